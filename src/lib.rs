@@ -1,0 +1,3 @@
+//! taktd schedules two-machine production cells.
+
+pub mod solver;

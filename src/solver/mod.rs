@@ -1,0 +1,61 @@
+//! The least maximum lateness for a two-machine cell: J2 | p_ij = 1 | Lmax.
+//!
+//! Time is cut into slots numbered from 0. A job's operations take one slot each, run in order and
+//! alternate between the machines. An operation in slot `t` completes at `t + 1`, and a job's
+//! lateness is its completion minus its due date.
+//!
+//! ```
+//! use taktd::solver::{self, Job, Machine};
+//!
+//! let jobs = [
+//!     Job::new(Machine::First, 3, Some(2)),
+//!     Job::new(Machine::Second, 2, Some(4)),
+//! ];
+//! let schedule = solver::solve(&jobs)?;
+//! assert_eq!(schedule.max_lateness(), Some(1));
+//!
+//! // The checker needs nothing from the scheduler but its claims.
+//! let lateness = solver::check(&jobs, schedule.operations(), schedule.proof())?;
+//! assert_eq!(lateness, Some(1));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod bound;
+mod check;
+mod problem;
+mod schedule;
+mod sweep;
+mod tighten;
+
+pub use check::{Violation, check};
+pub use problem::{Error, Job, MAX_DUE, MAX_OPERATIONS, Machine};
+pub use schedule::{Operation, Proof, Schedule, Witness};
+
+use sweep::Sweep;
+
+/// Finds an optimal schedule, tightens it, and has the independent checker verify it.
+///
+/// Against [`solve_plain`] it has the same maximum lateness, no job more tardy, no on-time job
+/// made late and no longer makespan. The same jobs in the same order give the same schedule.
+pub fn solve(jobs: &[Job]) -> Result<Schedule, Error> {
+    let schedule = tighten::tighten(jobs, solve_plain(jobs)?);
+    schedule.check(jobs)?;
+    Ok(schedule)
+}
+
+/// The bucket scheduler alone, in O(operations). [`Schedule::check`] verifies the result.
+pub fn solve_plain(jobs: &[Job]) -> Result<Schedule, Error> {
+    let mut sweep = Sweep::new(jobs.len(), problem::count_operations(jobs)?);
+    let overload = sweep.run(sweep::dated(jobs));
+    sweep.run(sweep::stock(jobs));
+    Ok(sweep.finish(overload.map(|proof| prefer_long_job(jobs, proof))))
+}
+
+/// One job that cannot fit is the easier explanation, so it wins a tie.
+fn prefer_long_job(jobs: &[Job], overload: Proof) -> Proof {
+    let too_long = |job: &Job| job.lateness(job.operation_count) == Some(overload.lower_bound);
+    match jobs.iter().position(too_long) {
+        Some(job) => Proof::new(overload.lower_bound, Witness::LongJob { job }),
+        None => overload,
+    }
+}
