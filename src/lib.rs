@@ -1,3 +1,40 @@
-//! taktd schedules two-machine production cells.
+//! taktd schedules two-machine production cells with the least maximum lateness, proves each
+//! schedule optimal, and streams each machine's operations to its controller.
+//!
+//! - [`solver`] is the scheduler on its own: pure, with no I/O.
+//! - [`api`] has the generated gRPC messages and clients.
+//! - [`Server`] runs the daemon inside another program.
 
+pub mod api;
 pub mod solver;
+
+mod access;
+mod cell;
+mod chart;
+mod cli;
+mod config;
+mod engine;
+mod error;
+mod grpc;
+mod jobfile;
+mod limits;
+mod server;
+mod store;
+mod web;
+mod words;
+
+/// The `taktd` binary's entry point. Not part of the API.
+#[doc(hidden)]
+pub use cli::main as run_command_line;
+pub use server::{Server, StartError};
+
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `taktd` command.
+
+fn main() -> std::process::ExitCode {
+    taktd::run_command_line()
+}

@@ -1,0 +1,38 @@
+//! Generates the gRPC code from `proto/` without a system `protoc`.
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::{env, fs};
+
+const SERVICES: [&str; 3] =
+    ["taktd/v1/planning.proto", "taktd/v1/dispatch.proto", "taktd/v1/history.proto"];
+
+/// Requests with unbounded lists. The server gets them as bytes and counts before it decodes.
+const UNDECODED: [&str; 3] = ["SubmitBatchRequest", "PreviewBatchRequest", "CancelJobsRequest"];
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=proto");
+    println!("cargo::rerun-if-changed=migrations");
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    let descriptors = protox::compile(SERVICES, ["proto"])?;
+    fs::write(out.join("descriptors.bin"), prost::Message::encode_to_vec(&descriptors))?;
+
+    let mut named = tonic_prost_build::Config::new();
+    named.enable_type_names();
+    tonic_prost_build::configure()
+        .build_server(false)
+        .btree_map(".")
+        .enum_attribute(".", "#[non_exhaustive]")
+        .compile_fds_with_config(descriptors.clone(), named)?;
+
+    // The server traits are generated apart so that they stay out of the public API.
+    fs::create_dir_all(out.join("server"))?;
+    let mut server = tonic_prost_build::configure()
+        .build_client(false)
+        .out_dir(out.join("server"))
+        .extern_path(".taktd.v1", "crate::api");
+    for request in UNDECODED {
+        server = server.extern_path(format!(".taktd.v1.{request}"), "crate::grpc::Undecoded");
+    }
+    Ok(server.compile_fds(descriptors)?)
+}

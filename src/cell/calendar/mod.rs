@@ -1,0 +1,147 @@
+//! Working hours, and the slots that fit in them.
+//!
+//! Working time is a series of spans. Slots are laid from the start of each span and numbered along
+//! all of them, so the slots between two instants are a subtraction, however far apart they are.
+
+mod civil;
+#[cfg(test)]
+mod tests;
+mod timeline;
+mod weekly;
+
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
+
+use super::Time;
+use crate::error::{Result, invalid, quoted};
+pub use timeline::{Ruler, Timeline};
+use weekly::Weekly;
+
+const MAX_SHIFTS: usize = 100;
+const MAX_CLOSED_DATES: usize = 4000;
+const MAX_SLOT_MICROS: i64 = 366 * 86_400 * Time::SECOND;
+/// Further from the epoch than any timestamp.
+const ENDLESS: i64 = 1 << 60;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Hours {
+    pub slot_micros: Option<i64>,
+    pub time_zone: String,
+    pub shifts: Vec<Shift>,
+    pub closed_dates: Vec<Date>,
+}
+
+impl Default for Hours {
+    fn default() -> Self {
+        Self { slot_micros: None, time_zone: "UTC".into(), shifts: vec![], closed_dates: vec![] }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shift {
+    /// From 0 for Monday.
+    pub days: Vec<u8>,
+    /// Minutes after local midnight.
+    pub start: u16,
+    /// Likewise; on the next day if not after `start`.
+    pub end: u16,
+}
+
+#[derive(Debug)]
+pub struct Calendar {
+    pub hours: Hours,
+    pub slot_micros: i64,
+    layout: Layout,
+}
+
+#[derive(Debug)]
+enum Layout {
+    /// Open all week, so only closed dates end a span.
+    Listed(Vec<Span>),
+    Weekly(Weekly),
+}
+
+/// Unbroken working time that holds at least one slot.
+#[derive(Clone, Copy, Debug)]
+struct Span {
+    start: Time,
+    end: Time,
+    /// The numbers of its first slot and of the slot after its last.
+    first: i64,
+    next: i64,
+}
+
+impl Calendar {
+    /// `None` if the hours have no slot duration.
+    pub fn new(hours: &Hours) -> Result<Option<Self>> {
+        let zone = TimeZone::get(&hours.time_zone).ok().filter(|zone| !zone.is_unknown());
+        let zone = zone.ok_or_else(|| {
+            let name = quoted(&hours.time_zone);
+            invalid("cell.time_zone", format!("{name} is not an IANA zone such as Europe/Berlin"))
+        })?;
+        let Some(slot_micros) = hours.slot_micros else {
+            if hours.shifts.is_empty() && hours.closed_dates.is_empty() {
+                return Ok(None);
+            }
+            return Err(invalid("cell.slot_duration", "shifts and closed dates need one"));
+        };
+        if !(1..=MAX_SLOT_MICROS).contains(&slot_micros) || slot_micros % 1000 != 0 {
+            let rule = "must be whole milliseconds, from 1 ms to 366 days";
+            return Err(invalid("cell.slot_duration", rule));
+        }
+        if hours.shifts.len() > MAX_SHIFTS {
+            return Err(invalid("cell.shifts", format!("more than {MAX_SHIFTS}")));
+        }
+        if hours.closed_dates.len() > MAX_CLOSED_DATES {
+            return Err(invalid("cell.closed_dates", format!("more than {MAX_CLOSED_DATES}")));
+        }
+
+        let closures = civil::closures(hours);
+        let layout = match civil::weekly_pattern(&hours.shifts) {
+            Some(pattern) => Layout::Weekly(Weekly::new(pattern, closures, &zone, slot_micros)?),
+            None => {
+                let instant = |minute| civil::instant(&zone, minute);
+                let starts = closures.iter().map(|closure| instant(closure.end));
+                let ends = closures.iter().map(|closure| instant(closure.start));
+                let open =
+                    [Time(-ENDLESS)].into_iter().chain(starts).zip(ends.chain([Time(ENDLESS)]));
+                Layout::Listed(lay_slots(open, slot_micros, 0))
+            }
+        };
+        Ok(Some(Self { hours: hours.clone(), slot_micros, layout }))
+    }
+
+    /// The first span that ends after `time`.
+    fn span_after(&self, time: Time) -> Span {
+        match &self.layout {
+            Layout::Listed(spans) => first_or_last(spans, |span| span.end <= time),
+            Layout::Weekly(weekly) => weekly.span_after(time),
+        }
+    }
+
+    fn span_of_slot(&self, number: i64) -> Span {
+        match &self.layout {
+            Layout::Listed(spans) => first_or_last(spans, |span| span.next <= number),
+            Layout::Weekly(weekly) => weekly.span_of_slot(number),
+        }
+    }
+}
+
+fn first_or_last(spans: &[Span], passed: impl Fn(&Span) -> bool) -> Span {
+    spans[spans.partition_point(passed).min(spans.len() - 1)]
+}
+
+fn lay_slots(
+    open: impl Iterator<Item = (Time, Time)>,
+    slot_micros: i64,
+    mut next: i64,
+) -> Vec<Span> {
+    open.filter(|&(start, end)| end - start >= slot_micros)
+        .map(|(start, end)| {
+            let first = next;
+            next += (end - start) / slot_micros;
+            Span { start, end, first, next }
+        })
+        .collect()
+}

@@ -1,0 +1,101 @@
+//! One revision's slots in real time.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Calendar, Span};
+use crate::cell::Time;
+
+/// Slots laid from `start` to the end of its span, and then from the start of each later span.
+#[derive(Clone, Debug)]
+pub struct Timeline {
+    pub calendar: Arc<Calendar>,
+    pub start: Time,
+}
+
+impl Timeline {
+    /// Starts at the first moment from `earliest` on at which a whole slot fits.
+    pub fn starting(calendar: Arc<Calendar>, earliest: Time) -> Self {
+        let span = calendar.span_after(earliest + (calendar.slot_micros - 1));
+        Self { start: earliest.max(span.start), calendar }
+    }
+
+    pub fn ruler(&self) -> Ruler<'_> {
+        let (calendar, start) = (&*self.calendar, self.start);
+        let home = calendar.span_after(start);
+        let home_slots = (home.end - start) / calendar.slot_micros;
+        Ruler { calendar, start, home, home_slots, last: home, seen: BTreeMap::new() }
+    }
+}
+
+/// Converts between times and slots counted from the timeline's start, remembering spans it met.
+pub struct Ruler<'a> {
+    calendar: &'a Calendar,
+    start: Time,
+    /// The span that holds `start`, and the slots that fit in it from there.
+    home: Span,
+    home_slots: i64,
+    last: Span,
+    /// By each span's end: the earliest time known to lead to it, and the span.
+    seen: BTreeMap<Time, (Time, Span)>,
+}
+
+impl Ruler<'_> {
+    pub fn slot_start(&mut self, slot: i64) -> Time {
+        let after =
+            |start: Time, slots: i64| start + slots.saturating_mul(self.calendar.slot_micros);
+        if slot < self.home_slots {
+            return after(self.start, slot);
+        }
+        let number = self.home.next + (slot - self.home_slots);
+        if !(self.last.first..self.last.next).contains(&number) {
+            self.last = self.calendar.span_of_slot(number);
+        }
+        after(self.last.start, number - self.last.first)
+    }
+
+    pub fn slot_end(&mut self, slot: i64) -> Time {
+        self.slot_start(slot) + self.calendar.slot_micros
+    }
+
+    /// The first slot after `slot` that follows closed hours.
+    pub fn next_opening(&mut self, slot: i64) -> i64 {
+        let start = self.slot_start(slot);
+        self.home_slots + (self.span_after(start).next - self.home.next)
+    }
+
+    /// The closed hours just before a slot that opens a span. Slot 0 follows `previous_end`.
+    pub fn closed_before(&mut self, slot: i64, previous_end: Option<Time>) -> Option<Range<Time>> {
+        let ended = if slot == 0 { previous_end? } else { self.slot_end(slot - 1) };
+        let (start, running) = (self.slot_start(slot), self.span_after(ended + -1));
+        (running.end < start).then_some(running.end..start)
+    }
+
+    /// The slots that have ended by `time`. Before the start, minus those that end after it.
+    pub fn slots_by(&mut self, time: Time) -> i64 {
+        let slot_micros = self.calendar.slot_micros;
+        if (self.home.start..=self.home.end).contains(&time) {
+            let behind = (self.start - self.home.start) / slot_micros;
+            return (time - self.start).div_euclid(slot_micros).max(-behind);
+        }
+        let span = self.span_after(time);
+        let number = span.first + (time - span.start).max(0) / slot_micros;
+        if time > self.start {
+            self.home_slots + (number - self.home.next)
+        } else {
+            (number - self.home.first) - (self.start - self.home.start) / slot_micros
+        }
+    }
+
+    fn span_after(&mut self, time: Time) -> Span {
+        match self.seen.range(time + 1..).next() {
+            Some((_, &(from, span))) if from <= time => span,
+            _ => {
+                let span = self.calendar.span_after(time);
+                self.seen.insert(span.end, (time.min(span.start), span));
+                span
+            }
+        }
+    }
+}

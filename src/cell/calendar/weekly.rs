@@ -1,0 +1,141 @@
+//! Working time that repeats each week, but for closed dates and changes of the zone's offset.
+//!
+//! Slots before a week are weeks times the regular count, plus corrections for the irregular
+//! weeks. The corrections are worked out once, as far from the origin as anyone has asked.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+use jiff::tz::TimeZone;
+
+use super::civil::{self, DAY, WEEK};
+use super::{ENDLESS, Span, lay_slots};
+use crate::cell::Time;
+use crate::error::{Result, invalid};
+
+/// From just before the year 1 to late in 9999. Beyond them the cell counts as always open.
+const WEEKS: Range<i64> = -105_670..416_060;
+/// Corrections are worked out this many weeks at a time.
+const STRIDE: i64 = 256;
+
+#[derive(Debug)]
+pub struct Weekly {
+    pattern: Vec<Range<i64>>,
+    closures: Vec<Range<i64>>,
+    zone: TimeZone,
+    slot_micros: i64,
+    regular_slots: i64,
+    /// For the weeks from 0 on, and for those before.
+    corrections: Mutex<[Corrections; 2]>,
+}
+
+/// Running totals of the slots that irregular weeks gain, by distance from the origin.
+#[derive(Debug, Default)]
+struct Corrections {
+    covered: i64,
+    totals: Vec<(i64, i64)>,
+}
+
+impl Weekly {
+    pub fn new(
+        pattern: Vec<Range<i64>>,
+        closures: Vec<Range<i64>>,
+        zone: &TimeZone,
+        slot_micros: i64,
+    ) -> Result<Self> {
+        let slots =
+            |range: &Range<i64>| (range.end - range.start) * 60 * Time::SECOND / slot_micros;
+        let regular_slots = pattern.iter().map(slots).sum();
+        if regular_slots == 0 {
+            return Err(invalid("cell.shifts", "no stretch of work is as long as one slot"));
+        }
+        let (zone, corrections) = (zone.clone(), Mutex::default());
+        Ok(Self { pattern, closures, zone, slot_micros, regular_slots, corrections })
+    }
+
+    pub fn span_after(&self, time: Time) -> Span {
+        // A span belongs to the week in which it starts, and is shorter than a week.
+        let from = self.minute_at(time).div_euclid(WEEK) - 1;
+        (from.max(WEEKS.start)..WEEKS.end)
+            .flat_map(|week| self.spans(week, self.slots_before(week)))
+            .find(|span| span.end > time)
+            .unwrap_or_else(|| self.beyond())
+    }
+
+    pub fn span_of_slot(&self, number: i64) -> Span {
+        let mut from = number.div_euclid(self.regular_slots).clamp(WEEKS.start, WEEKS.end);
+        while from > WEEKS.start && self.slots_before(from) > number {
+            from -= 1;
+        }
+        (from..WEEKS.end)
+            .filter(|&week| self.slots_before(week + 1) > number)
+            .flat_map(|week| self.spans(week, self.slots_before(week)))
+            .find(|span| span.next > number)
+            .unwrap_or_else(|| self.beyond())
+    }
+
+    fn beyond(&self) -> Span {
+        let start = civil::instant(&self.zone, (WEEKS.end + 1) * WEEK);
+        let open = [(start, Time(ENDLESS))].into_iter();
+        lay_slots(open, self.slot_micros, self.slots_before(WEEKS.end))[0]
+    }
+
+    fn minute_at(&self, time: Time) -> i64 {
+        civil::minute_of(self.zone.to_datetime(time.timestamp()))
+    }
+
+    fn spans(&self, week: i64, first: i64) -> Vec<Span> {
+        let instant = |minute| civil::instant(&self.zone, minute);
+        let open = (self.pattern.iter())
+            .flat_map(|range| {
+                civil::without(civil::shifted(range.clone(), week * WEEK), &self.closures)
+            })
+            .map(|range| (instant(range.start), instant(range.end)));
+        lay_slots(open, self.slot_micros, first)
+    }
+
+    fn slots_before(&self, week: i64) -> i64 {
+        let backwards = week < 0;
+        let mut sides = self.corrections.lock().unwrap_or_else(PoisonError::into_inner);
+        let side = &mut sides[usize::from(backwards)];
+        while side.covered < week.abs() {
+            self.extend(side, backwards);
+        }
+        let passed = side.totals.partition_point(|&(distance, _)| distance < week.abs());
+        let gained = passed.checked_sub(1).map_or(0, |last| side.totals[last].1);
+        week * self.regular_slots + week.signum() * gained
+    }
+
+    fn extend(&self, side: &mut Corrections, backwards: bool) {
+        // Going backwards, week -1 is at distance 0.
+        let flip = |number: i64| if backwards { -1 - number } else { number };
+        let first = flip(side.covered).min(flip(side.covered + STRIDE - 1));
+        let distances: BTreeSet<_> = self.irregular(first..first + STRIDE).map(flip).collect();
+        let mut total = side.totals.last().map_or(0, |&(_, total)| total);
+        for distance in distances {
+            let slots = self.spans(flip(distance), 0).last().map_or(0, |span| span.next);
+            if slots != self.regular_slots {
+                total += slots - self.regular_slots;
+                side.totals.push((distance, total));
+            }
+        }
+        side.covered += STRIDE;
+    }
+
+    /// Those of the weeks with a closure or a change of offset in reach of their spans.
+    fn irregular(&self, weeks: Range<i64>) -> impl Iterator<Item = i64> {
+        let minutes = (weeks.start - 1) * WEEK..(weeks.end + 2) * WEEK;
+        let end = civil::instant(&self.zone, minutes.end).timestamp();
+        let changes = self
+            .zone
+            .following(civil::instant(&self.zone, minutes.start).timestamp())
+            .take_while(move |change| change.timestamp() < end)
+            .map(|change| self.minute_at(Time::of(change.timestamp())))
+            .map(|minute| minute - DAY..minute + DAY);
+        changes
+            .chain(civil::overlapping(&self.closures, &minutes).iter().cloned())
+            .flat_map(|near| near.start.div_euclid(WEEK) - 1..=near.end.div_euclid(WEEK))
+            .filter(move |week| weeks.contains(week) && WEEKS.contains(week))
+    }
+}

@@ -1,0 +1,266 @@
+//! Seeded histories of a cell, judged by an observer that keeps its own books.
+
+mod observer;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::*;
+use crate::solver::Machine;
+use observer::Observer;
+
+const SLOT: i64 = 600 * Time::SECOND;
+
+pub struct World {
+    rng: Rng,
+    cell: Cell,
+    /// What a restart would find.
+    stored: Cell,
+    now: Time,
+    /// Time as it really passes, which no step of the clock moves.
+    elapsed: i64,
+    solving: Option<Draft>,
+    observer: Observer,
+    pub plans: Vec<Arc<Plan>>,
+    pub batches: Vec<Arc<Batch>>,
+    pub standings: Vec<Vec<Standing>>,
+}
+
+impl World {
+    /// Plays one history, and then lets the cell finish its work.
+    pub fn run(seed: u64) -> Self {
+        let mut world = Self::new(seed);
+        for _ in 0..60 {
+            world.step();
+        }
+        world.drain();
+        world.observer.every_live_job_is_wholly_released();
+        world
+    }
+
+    fn new(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let pacing = [Pacing::Immediate, Pacing::Clock, Pacing::Handshake][seed as usize % 3];
+        let mut hours = Hours { time_zone: "Europe/Berlin".into(), ..Hours::default() };
+        if pacing == Pacing::Clock || rng.bool() {
+            hours.slot_micros = Some(SLOT);
+            hours.shifts = random_shifts(&mut rng);
+        }
+        // The eve of the spring change of the clocks.
+        let now = Time::of("2027-03-27T20:00Z".parse().unwrap()) + rng.i64(0..SLOT);
+        let settings =
+            Settings::new("sim".into(), ["A".into(), "B".into()], pacing, hours).unwrap();
+        let cell = Cell::new(settings, now);
+        Self {
+            rng,
+            stored: cell.clone(),
+            cell,
+            now,
+            elapsed: 0,
+            solving: None,
+            observer: Observer::default(),
+            plans: vec![],
+            batches: vec![],
+            standings: vec![],
+        }
+    }
+
+    fn step(&mut self) {
+        match self.rng.u8(..32) {
+            0..4 => self.submit(),
+            4..10 => self.report(),
+            10..16 => self.advance_to_next_slot(),
+            16..22 => self.solve(),
+            22 => self.cancel(),
+            23 => self.change_due(),
+            24 => self.commit(self.cell.pause(self.now)),
+            25 | 26 if self.solving.is_none() => self.commit(self.cell.resume(self.now)),
+            27 => {
+                let by = self.rng.i64(-30 * SLOT..30 * SLOT);
+                self.now = self.now + by;
+                self.cell.clock_stepped(by);
+                self.observer.clock_steps_unsaved = true;
+            }
+            28 => {
+                self.pass(|rng| rng.i64(0..4 * SLOT));
+                (self.cell, self.solving) = (self.stored.clone(), None);
+                self.cell.restarted(self.now);
+                self.observer.restarted();
+            }
+            29 if self.solving.is_none() && self.cell.settings.calendar.is_some() => {
+                let shifts = Some(random_shifts(&mut self.rng));
+                self.commit(self.cell.update(Update { shifts, ..Update::default() }).unwrap());
+            }
+            _ => {
+                self.pass(|rng| rng.i64(0..SLOT / 4));
+                self.commit(self.cell.unchanged());
+            }
+        }
+    }
+
+    fn drain(&mut self) {
+        self.solving = None;
+        self.commit(self.cell.resume(self.now));
+        for _ in 0..10_000 {
+            if self.cell.open_operation_count() == 0 && self.cell.position.all_reported() {
+                return;
+            }
+            self.solve();
+            self.solve();
+            self.advance_to_next_slot();
+            for machine in Machine::BOTH {
+                let sequence = self.cell.position.heads[machine.index()];
+                let report = Report { machine, sequence, outcome: Outcome::Done };
+                if let Some(change) = self.cell.report(report, self.now).unwrap() {
+                    self.commit(change);
+                }
+            }
+        }
+        panic!("the cell is jammed: {:?}", self.cell.position);
+    }
+
+    fn pass(&mut self, micros: impl FnOnce(&mut Rng) -> i64) {
+        let micros = micros(&mut self.rng);
+        (self.now, self.elapsed) = (self.now + micros, self.elapsed + micros);
+    }
+
+    fn advance_to_next_slot(&mut self) {
+        let wait = self.cell.next_release().map_or(0, |start| (start - self.now).max(0));
+        self.pass(|rng| wait + rng.i64(0..Time::SECOND));
+        self.commit(self.cell.unchanged());
+    }
+
+    fn random_due(&mut self) -> Due {
+        match self.rng.u8(..6) {
+            0 => Due::Never,
+            1 | 2 if self.cell.settings.calendar.is_some() => {
+                Due::Time(self.now + self.rng.i64(-20 * SLOT..200 * SLOT))
+            }
+            _ => Due::Slots(self.rng.i64(-3..15)),
+        }
+    }
+
+    fn submit(&mut self) {
+        let mut batch = Batch::with_capacity(format!("b{}", self.batches.len()), 0);
+        for index in 0..self.rng.u32(1..5) {
+            let (first_machine, due) = (Machine::BOTH[self.rng.usize(..2)], self.random_due());
+            let work = Work { first_machine, operation_count: self.rng.u32(1..5), due };
+            batch.push(&format!("j{index}"), work, (index == 1).then_some(("part", "tür")));
+        }
+        self.batches.push(Arc::new(batch));
+        let batch = self.batches.last().unwrap().clone();
+        self.commit(self.cell.accept(batch, &Limits::default(), self.now).unwrap());
+    }
+
+    fn report(&mut self) {
+        let machine = Machine::BOTH[self.rng.usize(..2)];
+        let head = self.cell.position.heads[machine.index()];
+        let sequence = head + [0, 0, 0, 0, -1, 1][self.rng.usize(..6)];
+        let outcome =
+            [Outcome::Done, Outcome::Done, Outcome::Retry, Outcome::Scrap][self.rng.usize(..4)];
+        let report = Report { machine, sequence, outcome };
+        match self.cell.report(report, self.now) {
+            Ok(Some(change)) if outcome == Outcome::Done => self.commit(change),
+            Ok(Some(_)) => self.edit(Edit::Report(report)),
+            Ok(None) => assert!(sequence <= self.cell.position.reported[machine.index()]),
+            Err(error) if sequence > head => assert_eq!(error.reason, Reason::NotReleased),
+            Err(error) => assert_eq!(error.reason, Reason::OutcomeNotAllowed),
+        }
+    }
+
+    fn random_job(&mut self) -> Option<JobRef> {
+        let index = self.rng.choice(0..self.batches.len())?;
+        let job = self.rng.u32(..self.batches[index].work().len() as u32);
+        let batch = BatchNumber(index as i64 + 1);
+        (!self.cell.is_queued(batch)).then_some(JobRef { batch, index: job })
+    }
+
+    fn cancel(&mut self) {
+        if let Some(job) = self.random_job() {
+            let jobs = self.rng.bool().then(|| vec![job.index]);
+            self.edit(Edit::Cancel { batch: job.batch, jobs });
+        }
+    }
+
+    fn change_due(&mut self) {
+        if let Some(job) = self.random_job() {
+            let due = self.random_due();
+            self.edit(Edit::Due { job, due });
+        }
+    }
+
+    fn edit(&mut self, edit: Edit) {
+        if self.solving.is_none() {
+            match self.cell.draft(&Trigger::Edit(edit.clone()), self.now, self.now) {
+                Ok(draft) => self.solving = draft,
+                Err(error) => assert_eq!(error.reason, Reason::JobNotOpen),
+            }
+            self.observer.edit_under_way = Some(edit);
+        }
+    }
+
+    /// Starts or ends a solve. Anything at all can happen between the two, releases too.
+    fn solve(&mut self) {
+        if let Some(draft) = self.solving.take() {
+            match self.cell.adopt(draft, self.now) {
+                Ok(change) => self.commit(change),
+                Err(miss) => self.observer.misses.push(miss),
+            }
+        } else if let Some(trigger) = self.cell.trigger(self.now) {
+            self.solving = self.cell.draft(&trigger, self.now, self.now).unwrap();
+            self.observer.edit_under_way = None;
+        }
+    }
+
+    fn commit(&mut self, change: Change) {
+        let change = change.releasing(self.now);
+        if !change.alters(&self.cell) {
+            assert!(
+                change.accepted.is_none() && change.report.is_none() && change.departures.is_none()
+            );
+            return;
+        }
+        self.observer.observe(&self.cell, &change, self.now, self.elapsed);
+        if let Some(departures) = &change.departures {
+            self.plans.extend(change.next.plan.clone());
+            self.standings.extend(departures.jobs.iter().map(|(_, jobs)| jobs.clone()));
+        }
+        self.cell = change.next;
+        self.stored = self.cell.clone();
+    }
+}
+
+fn random_shifts(rng: &mut Rng) -> Vec<Shift> {
+    let start = rng.u16(..24) * 60;
+    let shift = Shift { days: (0..7).collect(), start, end: (start + 95) % 1440 };
+    if rng.bool() { vec![shift] } else { vec![] }
+}
+
+#[test]
+fn thousands_of_histories_keep_every_invariant() {
+    let (mut causes, mut misses) = (BTreeSet::new(), Vec::new());
+    for seed in 0..2100 {
+        let world = std::panic::catch_unwind(|| World::run(seed));
+        let world = world.unwrap_or_else(|_| panic!("seed {seed} broke an invariant"));
+        causes.extend(world.plans.iter().map(|plan| plan.summary.cause));
+        misses.extend(world.observer.misses);
+    }
+    assert_eq!(causes.len(), 9, "some kind of replan never happened: {causes:?}");
+    assert!(misses.contains(&Miss::Overtaken) && misses.contains(&Miss::TooLate));
+}
+
+#[test]
+fn the_same_inputs_give_the_same_schedules() {
+    for seed in 0..100 {
+        let [first, second] = [World::run(seed), World::run(seed)].map(|world| {
+            world
+                .plans
+                .iter()
+                .map(|plan| (plan.summary.clone(), plan.lanes.clone()))
+                .collect::<Vec<_>>()
+        });
+        assert_eq!(first, second);
+    }
+}

@@ -1,0 +1,144 @@
+//! `taktd health`, `backup`, `restore` and `token`.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_check_response::ServingStatus;
+use tonic_health::pb::health_client::HealthClient;
+
+use super::client::Connection;
+use super::output::{self, Format, Formatted, Out};
+use super::serve::Storage;
+use crate::access::{self, Grant, Role};
+use crate::config::{self, Config, parse_duration};
+use crate::{engine, store};
+
+#[derive(clap::Args)]
+pub struct HealthArgs {
+    /// How long to wait for the answer
+    #[arg(long, default_value = "5s", value_name = "DURATION", value_parser = parse_duration)]
+    timeout: Duration,
+    #[command(flatten)]
+    output: Formatted,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+pub async fn health(args: HealthArgs, out: Out<'_>) -> Result<()> {
+    let mut client = HealthClient::new(args.connection.open()?.0);
+    let answer =
+        tokio::time::timeout(args.timeout, client.check(HealthCheckRequest::default())).await;
+    let status =
+        answer.map_err(|_| anyhow!("the daemon did not answer in time"))??.into_inner().status();
+    match args.output.format {
+        Format::Json => output::json(out, &serde_json::json!({ "status": status.as_str_name() }))?,
+        Format::Table => writeln!(out, "{}", output::word(status.as_str_name(), 0))?,
+    }
+    ensure!(
+        status == ServingStatus::Serving,
+        "the daemon cannot write to its database, or is stopping"
+    );
+    Ok(())
+}
+
+#[derive(clap::Args)]
+pub struct BackupArgs {
+    /// The file to create
+    file: PathBuf,
+    #[command(flatten)]
+    storage: Storage,
+}
+
+pub async fn backup(args: BackupArgs, out: Out<'_>) -> Result<()> {
+    let database = args.storage.config()?.database;
+    store::backup(&database, &args.file).await?;
+    Ok(writeln!(out, "Copied {} to {}.", database.display(), args.file.display())?)
+}
+
+#[derive(clap::Args)]
+pub struct RestoreArgs {
+    /// What `taktd backup` wrote
+    file: PathBuf,
+    /// Pause every cell, so that nothing is released before it has been compared with the shop floor
+    #[arg(long)]
+    pause: bool,
+    #[command(flatten)]
+    storage: Storage,
+}
+
+pub async fn restore(args: RestoreArgs, out: Out<'_>) -> Result<()> {
+    let database = args.storage.config()?.database;
+    let replaced = store::restore(&args.file, &database, args.pause.then(engine::now)).await?;
+    writeln!(
+        out,
+        "Restored {} from {}, under a new log id.",
+        database.display(),
+        args.file.display()
+    )?;
+    if let Some(replaced) = replaced {
+        writeln!(out, "The database that was there is now {}.", replaced.display())?;
+    }
+    if !args.pause {
+        output::note(
+            "work that went out after the backup will be released again; --pause holds it back",
+        );
+    }
+    Ok(())
+}
+
+#[derive(clap::Args)]
+pub struct TokenArgs {
+    /// What the token may do
+    #[arg(long, value_enum)]
+    role: Role,
+    /// Who holds it [default: the role]
+    #[arg(long)]
+    name: Option<String>,
+    /// A machine of a controller; repeat for more
+    #[arg(long = "machine", value_name = "CELL/MACHINE")]
+    machines: Vec<String>,
+    /// Add the token's hash to this configuration file, instead of printing the entry
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+/// Only the token goes to standard output, so that a script can capture it.
+pub fn token(args: TokenArgs, out: Out) -> Result<()> {
+    let token = format!("taktd_{}", access::random_hex(32)?);
+    let name = args.name.unwrap_or_else(|| format!("{:?}", args.role).to_lowercase());
+    let grant =
+        Grant { name, sha256: access::hash(&token), role: args.role, machines: args.machines };
+    grant.validate().map_err(|problem| anyhow!(problem))?;
+    // JSON's strings and lists are TOML's too.
+    let fields = serde_json::to_value(&grant)?;
+    let lines =
+        ["name", "role", "machines", "sha256"].map(|key| format!("{key} = {}\n", fields[key]));
+    let entry = format!("\n[[tokens]]\n{}", lines.concat());
+
+    match &args.config {
+        None => output::say(format_args!(
+            "Add this to the daemon's configuration file and restart it:\n{entry}"
+        )),
+        Some(file) => {
+            let old = if file.exists() { config::read(file)? } else { String::new() };
+            Config::parse(&format!("{old}{entry}"), [])
+                .with_context(|| file.display().to_string())?;
+            let wide = std::fs::read(file).is_ok_and(|bytes| bytes.contains(&0));
+            ensure!(!wide, "{} is UTF-16; save it as UTF-8 first", file.display());
+            let append = std::fs::File::options()
+                .create(true)
+                .append(true)
+                .open(file)
+                .and_then(|mut file| file.write_all(entry.as_bytes()));
+            append.with_context(|| format!("cannot write {}", file.display()))?;
+            output::note(format_args!(
+                "its hash is in {}; restart the daemon. The token is shown only this once",
+                file.display()
+            ));
+        }
+    }
+    Ok(writeln!(out, "{token}")?)
+}

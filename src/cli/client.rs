@@ -1,0 +1,195 @@
+//! Reaching a daemon.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use jiff::tz::TimeZone;
+use tonic::metadata::{Ascii, MetadataValue};
+use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::{Request, Status};
+
+use crate::api::dispatch_service_client::DispatchServiceClient;
+use crate::api::history_service_client::HistoryServiceClient;
+use crate::api::planning_service_client::PlanningServiceClient;
+use crate::api::{self, GetCellRequest};
+
+const PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Default, clap::Args)]
+#[command(next_help_heading = "Connection")]
+pub struct Connection {
+    /// The daemon, as HOST:PORT, or https://HOST:PORT for TLS
+    #[arg(long, env = "TAKTD_SERVER", default_value = "127.0.0.1:50051", value_name = "ADDR")]
+    pub server: String,
+    /// A bearer token; the variable keeps it out of process lists
+    #[arg(long, env = "TAKTD_TOKEN", hide_env_values = true)]
+    pub token: Option<String>,
+    /// Trust this PEM certificate authority instead of the system's
+    #[arg(long, env = "TAKTD_CA", value_name = "FILE")]
+    pub ca: Option<PathBuf>,
+    /// A PEM client certificate
+    #[arg(long, env = "TAKTD_CLIENT_CERT", value_name = "FILE", requires = "client_key")]
+    pub client_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, env = "TAKTD_CLIENT_KEY", value_name = "FILE", requires = "client_cert")]
+    pub client_key: Option<PathBuf>,
+}
+
+/// A cell on a daemon.
+#[derive(clap::Args)]
+pub struct Target {
+    /// The cell
+    #[arg(long, env = "TAKTD_CELL", default_value = "default")]
+    pub cell: String,
+    #[command(flatten)]
+    pub connection: Connection,
+}
+
+#[derive(Clone)]
+pub struct Bearer(Option<MetadataValue<Ascii>>);
+
+impl Interceptor for Bearer {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        if let Some(value) = &self.0 {
+            request.metadata_mut().insert("authorization", value.clone());
+        }
+        Ok(request)
+    }
+}
+
+type Transport = InterceptedService<Channel, Bearer>;
+
+#[derive(Clone)]
+pub struct Client(pub Transport);
+
+impl Connection {
+    /// Connects at the first call, and again after a loss.
+    pub fn open(&self) -> Result<Client> {
+        let wants_tls = self.ca.is_some() || self.client_cert.is_some();
+        let url = match self.server.contains("://") {
+            true => self.server.clone(),
+            false => format!("{}://{}", if wants_tls { "https" } else { "http" }, self.server),
+        };
+        let mut endpoint = Endpoint::from_shared(url.clone())
+            .with_context(|| format!("--server: {:?} is not an address", self.server))?
+            .connect_timeout(PATIENCE)
+            .http2_keep_alive_interval(PATIENCE)
+            .keep_alive_timeout(PATIENCE);
+        if url.starts_with("https://") {
+            endpoint = endpoint.tls_config(self.tls()?).context("cannot set up TLS")?;
+        } else {
+            ensure!(!wants_tls, "certificates were given, but {url} is not an https:// address");
+        }
+        let bearer = self
+            .token
+            .as_ref()
+            .map(|token| format!("Bearer {}", token.trim()).parse::<MetadataValue<_>>());
+        let mut bearer =
+            bearer.transpose().context("the token has characters that no token has")?;
+        bearer.iter_mut().for_each(|value| value.set_sensitive(true));
+        Ok(Client(InterceptedService::new(endpoint.connect_lazy(), Bearer(bearer))))
+    }
+
+    fn tls(&self) -> Result<ClientTlsConfig> {
+        let read = |file: &PathBuf| {
+            std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))
+        };
+        let tls = match &self.ca {
+            Some(ca) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(ca)?)),
+            None => ClientTlsConfig::new().with_native_roots(),
+        };
+        Ok(match self.client_cert.as_ref().zip(self.client_key.as_ref()) {
+            Some((cert, key)) => tls.identity(Identity::from_pem(read(cert)?, read(key)?)),
+            None => tls,
+        })
+    }
+}
+
+impl Target {
+    /// The client, and the cell as it is now.
+    pub async fn open(&self) -> Result<(Client, api::Cell)> {
+        let client = self.connection.open()?;
+        let answer =
+            client.planning().get_cell(GetCellRequest { cell_id: self.cell.clone() }).await?;
+        Ok((client, answer.into_inner().cell.context("the daemon sent no cell")?))
+    }
+}
+
+impl Client {
+    pub fn planning(&self) -> PlanningServiceClient<Transport> {
+        PlanningServiceClient::new(self.0.clone())
+    }
+
+    pub fn dispatch(&self) -> DispatchServiceClient<Transport> {
+        DispatchServiceClient::new(self.0.clone())
+    }
+
+    pub fn history(&self) -> HistoryServiceClient<Transport> {
+        HistoryServiceClient::new(self.0.clone())
+    }
+}
+
+pub fn zone_of(cell: &api::Cell) -> Result<TimeZone> {
+    TimeZone::get(&cell.time_zone)
+        .with_context(|| format!("the cell's zone {:?} is not known here", cell.time_zone))
+}
+
+pub fn machines_of(cell: &api::Cell) -> Result<[String; 2]> {
+    cell.machines.clone().try_into().ok().context("the cell does not have two machines")
+}
+
+/// The cell's own spelling of a machine's name.
+pub fn machine_named(cell: &api::Cell, name: &str) -> String {
+    cell.machines
+        .iter()
+        .find(|known| known.to_lowercase() == name.to_lowercase())
+        .map_or(name, |known| known)
+        .into()
+}
+
+/// Follows page tokens until the list ends or `most` items are in.
+pub async fn gather<T>(
+    most: usize,
+    mut page: impl AsyncFnMut(String) -> Result<(Vec<T>, String), Status>,
+) -> Result<Vec<T>> {
+    let (mut items, mut token) = (Vec::new(), String::new());
+    loop {
+        let (more, next) = page(token).await?;
+        items.extend(more);
+        if next.is_empty() || items.len() >= most {
+            items.truncate(most);
+            return Ok(items);
+        }
+        token = next;
+    }
+}
+
+/// An error and its causes, with a status as its message alone.
+pub fn explain(error: &anyhow::Error) -> String {
+    let mut parts = Vec::new();
+    for cause in error.chain() {
+        if let Some(status) = cause.downcast_ref::<Status>() {
+            parts.push(describe(status));
+            break;
+        }
+        let text = cause.to_string();
+        if parts.last().is_none_or(|last: &String| !last.ends_with(&text)) {
+            parts.push(text);
+        }
+    }
+    parts.join(": ")
+}
+
+pub fn describe(status: &Status) -> String {
+    let root =
+        std::iter::successors(std::error::Error::source(status), |cause| cause.source()).last();
+    match root {
+        Some(cause) => format!(
+            "cannot reach the daemon ({cause}); check that it runs, and that --server and TLS match it"
+        ),
+        None => status.message().into(),
+    }
+}

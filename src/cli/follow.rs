@@ -1,0 +1,110 @@
+//! Following a machine's log through lost connections and restarts.
+
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use tonic::{Code, Status, Streaming};
+
+use super::client::{self, Client};
+use super::output;
+use crate::api::{self, SubscribeRequest, SubscribeResponse};
+
+const FIRST_BACKOFF: Duration = Duration::from_millis(50);
+const LAST_BACKOFF: Duration = Duration::from_secs(2);
+const MISSED_HEARTBEATS: u32 = 3;
+/// Also the least silence that counts as a lost stream, however short the heartbeat.
+const CALL_TIMEOUT: Duration = Duration::from_secs(15);
+
+pub struct Follower {
+    client: Client,
+    request: SubscribeRequest,
+    stream: Option<Streaming<SubscribeResponse>>,
+    silence: Duration,
+}
+
+/// Whether the same call may succeed later.
+pub fn is_transient(status: &Status) -> bool {
+    let from_transport = std::error::Error::source(status).is_some();
+    from_transport
+        || matches!(
+            status.code(),
+            Code::Unavailable | Code::Cancelled | Code::Unknown | Code::ResourceExhausted
+        )
+}
+
+impl Follower {
+    pub fn new(client: Client, request: SubscribeRequest) -> Self {
+        Self { client, request, stream: None, silence: CALL_TIMEOUT }
+    }
+
+    /// The next message, which carries on exactly where the last one ended.
+    pub async fn next(&mut self) -> Result<SubscribeResponse> {
+        let message = self.persist(Self::receive).await?;
+        // With no event yet there is no cursor, and others may report meanwhile: the head is one.
+        let first =
+            message.events.first().map_or(message.head_sequence, |event| event.sequence - 1);
+        let mut cursor = self.request.after_sequence.unwrap_or(first);
+        for event in &message.events {
+            cursor += 1;
+            ensure!(
+                event.sequence == cursor,
+                "the daemon sent event {} where {cursor} was due",
+                event.sequence
+            );
+        }
+        self.request.after_sequence = Some(cursor);
+        self.request.log_id.clone_from(&message.log_id);
+        let heartbeat =
+            message.heartbeat_interval.and_then(|interval| Duration::try_from(interval).ok());
+        self.silence =
+            CALL_TIMEOUT.max(heartbeat.unwrap_or_default().saturating_mul(MISSED_HEARTBEATS));
+        Ok(message)
+    }
+
+    pub async fn report(&mut self, sequence: i64, outcome: api::Outcome) -> Result<(), Status> {
+        let SubscribeRequest { cell_id, machine, log_id, .. } = self.request.clone();
+        let request =
+            api::ReportRequest { cell_id, machine, sequence, outcome: outcome.into(), log_id };
+        let client = self.client.clone();
+        self.persist(|_| {
+            let (client, request) = (client.clone(), request.clone());
+            Box::pin(async move { client.dispatch().report(request).await.map(drop) })
+        })
+        .await
+    }
+
+    fn receive(&mut self) -> Attempt<'_, SubscribeResponse> {
+        Box::pin(async {
+            let mut stream = match self.stream.take() {
+                Some(stream) => stream,
+                None => self.client.dispatch().subscribe(self.request.clone()).await?.into_inner(),
+            };
+            let message =
+                stream.message().await?.ok_or_else(|| Status::unavailable("the stream ended"))?;
+            self.stream = Some(stream);
+            Ok(message)
+        })
+    }
+
+    async fn persist<T>(
+        &mut self,
+        attempt: impl Fn(&mut Self) -> Attempt<'_, T>,
+    ) -> Result<T, Status> {
+        let mut backoff = FIRST_BACKOFF;
+        loop {
+            let result = tokio::time::timeout(self.silence, attempt(self)).await;
+            match result.unwrap_or_else(|_| Err(Status::unavailable("the daemon has gone silent")))
+            {
+                Err(status) if is_transient(&status) && backoff == FIRST_BACKOFF => {
+                    output::note(format_args!("{}; trying again", client::describe(&status)));
+                }
+                Err(status) if is_transient(&status) => {}
+                result => return result,
+            }
+            tokio::time::sleep(backoff).await;
+            backoff = LAST_BACKOFF.min(backoff * 2);
+        }
+    }
+}
+
+type Attempt<'a, T> = futures_util::future::BoxFuture<'a, Result<T, Status>>;

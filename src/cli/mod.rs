@@ -1,0 +1,123 @@
+//! The command line. Results go to standard output; notes, progress and logs to standard error.
+
+mod admin;
+mod cell;
+mod client;
+mod demo;
+mod edit;
+mod export;
+mod follow;
+mod gantt;
+mod history;
+mod input;
+mod output;
+mod saved;
+mod serve;
+mod show;
+mod solve;
+mod submit;
+mod tables;
+mod verify;
+mod watch;
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+
+/// Schedules two-machine production cells with the least maximum lateness, and proves it.
+#[derive(Parser)]
+#[command(
+    name = "taktd",
+    version,
+    after_help = "New here? Run `taktd demo` and open the address that it prints."
+)]
+enum Command {
+    /// Run a sample cell with simulated machines, and watch it on the board
+    Demo(demo::Args),
+    /// Run the daemon
+    Serve(serve::Args),
+    /// Schedule a job file without a daemon
+    Solve(solve::Args),
+    /// Check a saved result against its job file
+    Verify(verify::Args),
+    /// Send a job file to a cell, or preview what it would do
+    Submit(submit::Args),
+    /// Print a machine's events as they are released
+    Watch(watch::Args),
+    /// Report what became of an event
+    Report(edit::ReportArgs),
+    /// Drop the unreleased operations of some jobs or a whole batch
+    Cancel(edit::CancelArgs),
+    /// Change a job's due date
+    Due(edit::DueArgs),
+    /// List a cell's batches and schedules
+    History(history::Args),
+    /// Show a schedule, a batch or a job
+    Show(show::Args),
+    /// Create, inspect, change, pause and resume cells
+    #[command(subcommand)]
+    Cell(cell::Command),
+    /// Exit with 0 if the daemon is serving
+    Health(admin::HealthArgs),
+    /// Copy the database, even while it is served
+    Backup(admin::BackupArgs),
+    /// Put a backup in place, under a new log id
+    Restore(admin::RestoreArgs),
+    /// Make a bearer token
+    Token(admin::TokenArgs),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    output::honour_no_color();
+    let mut out = std::io::BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    match run(Command::parse(), &mut out).and_then(|()| Ok(out.flush()?)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            out.flush().ok();
+            output::say(format_args!("error: {}", client::explain(&error)));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(command: Command, out: output::Out) -> Result<()> {
+    match command {
+        Command::Solve(args) => solve::run(args, out),
+        Command::Verify(args) => verify::run(args, out),
+        Command::Token(args) => admin::token(args, out),
+        Command::Demo(args) => block_on(demo::run(args, out)),
+        Command::Serve(args) => block_on(serve::run(args)),
+        Command::Submit(args) => block_on(submit::run(args, out)),
+        Command::Watch(args) => block_on(watch::run(args, out)),
+        Command::Report(args) => block_on(edit::report(args, out)),
+        Command::Cancel(args) => block_on(edit::cancel(args, out)),
+        Command::Due(args) => block_on(edit::due(args, out)),
+        Command::History(args) => block_on(history::run(args, out)),
+        Command::Show(args) => block_on(show::run(args, out)),
+        Command::Cell(command) => block_on(cell::run(command, out)),
+        Command::Health(args) => block_on(admin::health(args, out)),
+        Command::Backup(args) => block_on(admin::backup(args, out)),
+        Command::Restore(args) => block_on(admin::restore(args, out)),
+        Command::Completions { shell } => {
+            // The generator panics if a write fails, so it writes to memory.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "taktd", &mut script);
+            Ok(out.write_all(&script)?)
+        }
+    }
+}
+
+fn block_on(command: impl Future<Output = Result<()>>) -> Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let result = runtime.block_on(command);
+    // A solve cannot be interrupted, and nothing is lost by leaving one behind.
+    runtime.shutdown_timeout(Duration::from_millis(500));
+    result
+}

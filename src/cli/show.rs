@@ -1,0 +1,269 @@
+//! `taktd show`.
+
+use std::collections::HashSet;
+
+use anyhow::{Context, Result, bail};
+
+use super::client::{self, Client, Target, gather};
+use super::output::{self, Out, ScheduleFormat, Wire, or_blank, word};
+use super::saved::Listed;
+use super::{export, gantt, tables};
+use crate::chart::{Caption, Phase};
+use crate::solver::Machine;
+use crate::{api, words};
+
+/// A table charts this many operations at most, and looks among this many late jobs for the worst.
+const CHARTED: usize = 20_000;
+const LISTED_JOBS: usize = 50;
+const PAGE: i32 = 10_000;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The revision to show [default: the latest]
+    #[arg(conflicts_with_all = ["batch", "job"], value_parser = clap::value_parser!(i64).range(1..))]
+    revision: Option<i64>,
+    /// Show this batch and its jobs instead
+    #[arg(long, value_name = "ID")]
+    batch: Option<String>,
+    /// Show this job instead, from --batch or else the latest batch that has it
+    #[arg(long, value_name = "ID")]
+    job: Option<String>,
+    /// How to print it; csv gives a revision's operations with planned and reported times
+    #[arg(long, value_enum, default_value = "table")]
+    format: ScheduleFormat,
+    #[command(flatten)]
+    target: Target,
+}
+
+struct Show {
+    client: Client,
+    cell: api::Cell,
+    format: ScheduleFormat,
+}
+
+pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
+    let (client, cell) = args.target.open().await?;
+    let show = Show { client, cell, format: args.format };
+    match (args.batch, args.job) {
+        (None, None) => show.schedule(args.revision.unwrap_or(0), out).await,
+        _ if args.format == ScheduleFormat::Csv => {
+            bail!("--format csv is for a revision; use json for a batch or a job")
+        }
+        (batch, Some(job)) => show.job(batch.unwrap_or_default(), job, out).await,
+        (Some(batch), None) => show.batch(batch, out).await,
+    }
+}
+
+impl Show {
+    async fn job(&self, batch_id: String, job_id: String, out: Out<'_>) -> Result<()> {
+        let request = api::GetJobRequest { cell_id: self.cell.id.clone(), batch_id, job_id };
+        let answer = self.client.history().get_job(request).await?.into_inner();
+        if self.format == ScheduleFormat::Json {
+            return output::json(out, &Wire(&answer));
+        }
+        tables::jobs(out, answer.job.as_slice(), 1, &client::zone_of(&self.cell)?)?;
+        for (key, value) in answer
+            .job
+            .iter()
+            .filter_map(|status| status.job.as_ref())
+            .flat_map(|job| &job.attributes)
+        {
+            writeln!(out, "  {}: {value:?}", key.escape_debug())?;
+        }
+        Ok(())
+    }
+
+    async fn batch(&self, batch_id: String, out: Out<'_>) -> Result<()> {
+        let request =
+            api::GetBatchRequest { cell_id: self.cell.id.clone(), batch_id: batch_id.clone() };
+        let batch = self
+            .client
+            .history()
+            .get_batch(request)
+            .await?
+            .into_inner()
+            .batch
+            .context("the daemon sent no batch")?;
+        let jobs =
+            self.jobs(api::ListJobsRequest { batch_id, ..Default::default() }, LISTED_JOBS).await?;
+        if self.format == ScheduleFormat::Json {
+            #[derive(serde::Serialize)]
+            struct Shown<'a, L> {
+                batch: Wire<'a, api::Batch>,
+                jobs: L,
+            }
+            return output::json(
+                out,
+                &Shown { batch: Wire(&batch), jobs: Listed(|| jobs.iter().map(Wire)) },
+            );
+        }
+        let zone = client::zone_of(&self.cell)?;
+        tables::batches(out, std::slice::from_ref(&batch), &zone)?;
+        writeln!(out)?;
+        tables::jobs(out, &jobs, batch.job_count, &zone)
+    }
+
+    async fn schedule(&self, revision: i64, out: Out<'_>) -> Result<()> {
+        let request = api::GetScheduleRequest { cell_id: self.cell.id.clone(), revision };
+        let schedule = self
+            .client
+            .history()
+            .get_schedule(request)
+            .await?
+            .into_inner()
+            .schedule
+            .context("the daemon sent no schedule")?;
+        let operations = self.operations(&schedule).await?;
+        let (revision, late_only) = (schedule.revision, self.format == ScheduleFormat::Table);
+        let jobs =
+            self.jobs(api::ListJobsRequest { revision, late_only, ..Default::default() }, CHARTED);
+        match self.format {
+            ScheduleFormat::Table => self.print(&schedule, &operations, jobs.await?, out),
+            ScheduleFormat::Csv => self.export(&operations, out),
+            ScheduleFormat::Json => {
+                #[derive(serde::Serialize)]
+                struct Shown<'a, J, O> {
+                    schedule: Wire<'a, api::Schedule>,
+                    jobs: J,
+                    operations: O,
+                }
+                let jobs = jobs.await?;
+                let (jobs, operations) =
+                    (Listed(|| jobs.iter().map(Wire)), Listed(|| operations.iter().map(Wire)));
+                output::json(out, &Shown { schedule: Wire(&schedule), jobs, operations })
+            }
+        }
+    }
+
+    /// A table is a summary; the other formats are whole.
+    fn most(&self, in_a_table: usize) -> usize {
+        if self.format == ScheduleFormat::Table { in_a_table } else { usize::MAX }
+    }
+
+    async fn jobs(
+        &self,
+        filter: api::ListJobsRequest,
+        in_a_table: usize,
+    ) -> Result<Vec<api::JobStatus>> {
+        let most = self.most(in_a_table);
+        gather(most, async |page_token| {
+            let (cell_id, page_size) = (self.cell.id.clone(), most.min(PAGE as usize) as i32);
+            let request = api::ListJobsRequest { cell_id, page_size, page_token, ..filter.clone() };
+            let page = self.client.history().list_jobs(request).await?.into_inner();
+            Ok((page.jobs, page.next_page_token))
+        })
+        .await
+    }
+
+    async fn operations(&self, schedule: &api::Schedule) -> Result<Vec<api::Operation>> {
+        let (most, revision) = (self.most(CHARTED), schedule.revision);
+        let progress =
+            output::progress((schedule.operation_count as u64).min(most as u64), "fetching");
+        gather(most, async |page_token| {
+            let request = api::ListOperationsRequest {
+                cell_id: self.cell.id.clone(),
+                revision,
+                page_size: PAGE,
+                page_token,
+                ..Default::default()
+            };
+            let page = self.client.history().list_operations(request).await?.into_inner();
+            progress.inc(page.operations.len() as u64);
+            Ok((page.operations, page.next_page_token))
+        })
+        .await
+    }
+
+    fn print(
+        &self,
+        schedule: &api::Schedule,
+        operations: &[api::Operation],
+        mut late: Vec<api::JobStatus>,
+        out: Out,
+    ) -> Result<()> {
+        let (machines, zone) = (client::machines_of(&self.cell)?, client::zone_of(&self.cell)?);
+        let slots = schedule.first_slot
+            ..operations.last().map_or(schedule.first_slot, |last| last.slot + 1);
+        let longest_id = operations
+            .iter()
+            .map(|step| console::measure_text_width(&step.job_id))
+            .max()
+            .unwrap_or(0);
+        let mut chart = gantt::chart(machines, slots.clone(), longest_id);
+        let late_ids: HashSet<_> = late
+            .iter()
+            .filter_map(|status| Some((&status.batch_id, &status.job.as_ref()?.id)))
+            .collect();
+        for step in operations {
+            let machine = Machine::BOTH[usize::from(step.machine != chart.machines[0])];
+            if let Some(caption) = chart.add(
+                machine,
+                step.slot,
+                Phase::Planned,
+                late_ids.contains(&(&step.batch_id, &step.job_id)),
+            ) {
+                *caption = Some(Caption { job_id: step.job_id.clone(), ..Caption::default() });
+            }
+        }
+        gantt::print(out, &tables::verdict(schedule), &chart)?;
+        late.sort_by_key(|job| std::cmp::Reverse(job.lateness));
+        late.truncate(gantt::LISTED_LATE_JOBS);
+        if !late.is_empty() {
+            writeln!(out)?;
+        }
+        tables::jobs(out, &late, schedule.late_job_count, &zone)?;
+
+        let (reason, made) =
+            (word(schedule.reason().as_str_name(), 2), tables::local(schedule.create_time, &zone));
+        let size = format!(
+            "{} in {}",
+            words::count(schedule.operation_count, "operation"),
+            words::count(schedule.makespan, "slot")
+        );
+        writeln!(out, "\nRevision {} ({reason}, {made}): {size}.", schedule.revision)?;
+        if (operations.len() as i64) < schedule.operation_count {
+            writeln!(
+                out,
+                "The chart ends at slot {}; --format csv or json lists everything.",
+                slots.end
+            )?;
+        }
+        Ok(())
+    }
+
+    fn export(&self, operations: &[api::Operation], out: Out) -> Result<()> {
+        let zone = client::zone_of(&self.cell)?;
+        let row = |step: &api::Operation| {
+            [
+                export::text(&step.batch_id),
+                export::text(&step.job_id),
+                step.operation.to_string(),
+                export::text(&step.machine),
+                step.slot.to_string(),
+                word(step.state().as_str_name(), 2),
+                or_blank((step.sequence > 0).then_some(step.sequence)),
+                tables::local(step.start_time, &zone),
+                tables::local(step.end_time, &zone),
+                or_blank(step.report_time.map(|_| word(step.outcome().as_str_name(), 1))),
+                tables::local(step.report_time, &zone),
+            ]
+        };
+        let header = [
+            "batch_id",
+            "job_id",
+            "operation",
+            "machine",
+            "slot",
+            "state",
+            "sequence",
+            "start_time",
+            "end_time",
+            "outcome",
+            "report_time",
+        ];
+        let texts = operations
+            .iter()
+            .flat_map(|step| [&step.batch_id, &step.job_id, &step.machine].map(String::as_str));
+        export::csv(out, texts, header, operations.iter().map(row))
+    }
+}

@@ -1,0 +1,99 @@
+//! The daemon's answers, for people.
+
+use anyhow::Result;
+use jiff::tz::TimeZone;
+use prost_types::Timestamp;
+
+use super::output::{self, Out, or_blank, word};
+use crate::{api, grpc, words};
+
+pub fn local(time: Option<Timestamp>, zone: &TimeZone) -> String {
+    or_blank(
+        time.and_then(|time| grpc::time_from(time, String::new).ok())
+            .map(|time| words::local(time, zone)),
+    )
+}
+
+pub fn verdict(schedule: &api::Schedule) -> String {
+    let proof =
+        schedule.proof.as_ref().map(|proof| (proof.lower_bound, proof.explanation.as_str()));
+    words::verdict(schedule.job_count, schedule.late_job_count, proof)
+}
+
+pub fn revision(out: Out, schedule: Option<&api::Schedule>) -> Result<()> {
+    if let Some(schedule) = schedule {
+        writeln!(out, "Revision {}: {}", schedule.revision, verdict(schedule))?;
+    }
+    Ok(())
+}
+
+/// Lists `jobs`, and says how many of `total` that leaves out.
+pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> Result<()> {
+    let row = |status: &api::JobStatus| {
+        let (id, operations) =
+            status.job.as_ref().map_or(("", 0), |job| (&job.id, job.operation_count));
+        [
+            id.into(),
+            status.batch_id.clone(),
+            word(status.state().as_str_name(), 2),
+            format!("{}/{operations}", status.released_operation_count),
+            or_blank(status.due_slot),
+            or_blank(status.completion_slot),
+            local(status.completion_time, zone),
+            or_blank(status.lateness.map(words::lateness)),
+            local(status.report_time, zone),
+        ]
+    };
+    let header =
+        ["job", "batch", "state", "released", "due", "completes", "at", "lateness", "reported"];
+    output::table(out, header, jobs.iter().map(row))?;
+    if total > jobs.len() as i64 {
+        writeln!(out, "and {} more", words::grouped(total - jobs.len() as i64))?;
+    }
+    Ok(())
+}
+
+pub fn batches(out: Out, batches: &[api::Batch], zone: &TimeZone) -> Result<()> {
+    let if_any = |number: i64| or_blank((number > 0).then_some(number));
+    let row = |batch: &api::Batch| {
+        [
+            batch.id.clone(),
+            local(batch.accept_time, zone),
+            word(batch.state().as_str_name(), 2),
+            words::grouped(batch.job_count),
+            words::grouped(batch.operation_count),
+            if_any(batch.revision),
+            if_any(batch.cancelled_job_count),
+            if_any(batch.scrapped_job_count),
+        ]
+    };
+    let header =
+        ["batch", "accepted", "state", "jobs", "operations", "revision", "cancelled", "scrapped"];
+    output::table(out, header, batches.iter().map(row))
+}
+
+pub fn schedules(out: Out, schedules: &[api::Schedule], zone: &TimeZone) -> Result<()> {
+    let row = |schedule: &api::Schedule| {
+        [
+            schedule.revision.to_string(),
+            local(schedule.create_time, zone),
+            word(schedule.reason().as_str_name(), 2),
+            schedule.first_slot.to_string(),
+            words::grouped(schedule.job_count),
+            words::grouped(schedule.operation_count),
+            words::grouped(schedule.late_job_count),
+            or_blank(schedule.max_lateness),
+        ]
+    };
+    let header = [
+        "revision",
+        "made",
+        "reason",
+        "first slot",
+        "jobs",
+        "operations",
+        "late jobs",
+        "max lateness",
+    ];
+    output::table(out, header, schedules.iter().map(row))
+}

@@ -1,0 +1,91 @@
+//! `taktd watch`.
+
+use anyhow::Result;
+use tonic_types::StatusExt;
+
+use super::client::{self, Target};
+use super::follow::{Follower, is_transient};
+use super::output::{self, Formatted, Out};
+use crate::{api, grpc};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The machine's name
+    machine: String,
+    /// Start after this event; 0 replays the whole log [default: the last reported]
+    #[arg(long, value_name = "SEQUENCE")]
+    after: Option<i64>,
+    /// Report each event done once it is printed, standing in for a controller
+    #[arg(long)]
+    confirm: bool,
+    /// Stop after this many events
+    #[arg(long, value_name = "N")]
+    count: Option<usize>,
+    /// Stop at the head of the log instead of waiting for more
+    #[arg(long)]
+    no_follow: bool,
+    #[command(flatten)]
+    output: Formatted,
+    #[command(flatten)]
+    target: Target,
+}
+
+pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
+    let machine = match args.target.open().await {
+        Ok((_, cell)) => client::machine_named(&cell, &args.machine),
+        // The daemon may come up later.
+        Err(error) if !args.no_follow && error.downcast_ref().is_some_and(is_transient) => {
+            args.machine
+        }
+        Err(error) => return Err(error),
+    };
+    let request = api::SubscribeRequest {
+        cell_id: args.target.cell,
+        machine,
+        after_sequence: args.after,
+        ..Default::default()
+    };
+    let mut follower = Follower::new(args.target.connection.open()?, request);
+    let mut left = args.count.unwrap_or(usize::MAX);
+    while left > 0 {
+        let mut message = follower.next().await?;
+        message.events.truncate(left);
+        left -= message.events.len();
+        for event in &message.events {
+            args.output.print(out, event, |out| print(out, event))?;
+        }
+        out.flush()?;
+        let last = message.events.last().map(|event| event.sequence);
+        // Done covers the earlier events, and a handshake cell never has two unreported.
+        if let Some(sequence) = last.filter(|_| args.confirm) {
+            match follower.report(sequence, api::Outcome::Done).await {
+                Err(status) if is_conflict(&status) => output::note(status.message()),
+                result => result?,
+            }
+        }
+        if args.no_follow && last.is_none_or(|last| last == message.head_sequence) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Someone else reported the event as a retry or a scrap.
+fn is_conflict(status: &tonic::Status) -> bool {
+    status.get_details_error_info().is_some_and(|info| info.reason == "REPORT_CONFLICT")
+}
+
+fn print(out: Out, event: &api::DispatchEvent) -> Result<()> {
+    let api::DispatchEvent { sequence, slot, batch_id, job_id, operation, .. } = event;
+    write!(
+        out,
+        "event {sequence:<4} slot {slot:<4} job {job_id}  operation {operation}  batch {batch_id}"
+    )?;
+    if let Some(start) = event.start_time.and_then(|time| grpc::time_from(time, String::new).ok()) {
+        write!(out, "  starts {}", start.timestamp())?;
+    }
+    for (key, value) in &event.attributes {
+        write!(out, "  {}={value:?}", key.escape_debug())?;
+    }
+    Ok(writeln!(out)?)
+}

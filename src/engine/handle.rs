@@ -1,0 +1,105 @@
+//! How the rest of the daemon reads a cell and sends it commands.
+
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use tokio::sync::{mpsc, oneshot, watch};
+
+use super::shutting_down;
+use crate::cell::{Accepted, Batch, Cell, Dropped, Edit, Report, Sequence, Time, Update};
+use crate::error::{Error, Reason, Result};
+use crate::solver::Machine;
+use crate::store::Blob;
+
+/// A cell as it is on disk. Readers answer from one view, so an answer is of one moment.
+#[derive(Debug)]
+pub struct View {
+    pub cell: Cell,
+    /// Why the cell cannot go on, and since when.
+    pub fault: Option<(Error, Time)>,
+}
+
+impl View {
+    pub fn id(&self) -> &str {
+        &self.cell.settings.id
+    }
+
+    /// What the cell is waiting for, and since when.
+    pub fn describe(&self, now: Time) -> (String, Time) {
+        match &self.fault {
+            Some((error, since)) => (error.message.clone(), *since),
+            None => (self.cell.describe(now), self.cell.activity().1),
+        }
+    }
+}
+
+pub(super) type Reply<T> = oneshot::Sender<Result<(T, Arc<View>)>>;
+
+/// Commands that need no solve, and so are served during one.
+pub(super) enum Quick {
+    /// Answers `None` if the batch's id is taken.
+    Accept(Arc<Batch>, Blob, Reply<Option<Accepted>>),
+    /// Answers whether the report is new.
+    Done(Report, Reply<bool>),
+    Pause(Reply<()>),
+}
+
+/// Commands that may replan, served one at a time.
+pub(super) enum Slow {
+    /// Answers `None` if no revision was needed.
+    Edit(Edit, Reply<Option<Dropped>>),
+    Update(Update, Reply<()>),
+    Resume(Reply<()>),
+}
+
+/// How far one subscriber has read.
+pub(super) struct Reader {
+    pub machine: Machine,
+    pub may_report: bool,
+    pub cursor: AtomicI64,
+}
+
+pub struct CellHandle {
+    pub(super) quick: mpsc::Sender<Quick>,
+    pub(super) slow: mpsc::Sender<Slow>,
+    pub(super) views: watch::Sender<Arc<View>>,
+    pub(super) readers: Mutex<Vec<Arc<Reader>>>,
+}
+
+impl CellHandle {
+    pub fn view(&self) -> Arc<View> {
+        self.views.borrow().clone()
+    }
+
+    /// Subscribers that could be the machine's controller.
+    pub fn controller_count(&self, machine: Machine) -> usize {
+        self.readers()
+            .iter()
+            .filter(|reader| reader.machine == machine && reader.may_report)
+            .count()
+    }
+
+    pub(super) fn slowest_cursor(&self, machine: Machine) -> Option<Sequence> {
+        let readers = self.readers();
+        let cursors = readers.iter().filter(|reader| reader.machine == machine);
+        cursors.map(|reader| Sequence(reader.cursor.load(Ordering::Relaxed))).min()
+    }
+
+    pub(super) fn readers(&self) -> MutexGuard<'_, Vec<Arc<Reader>>> {
+        self.readers.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Once sent, a command is carried out even if the caller goes away.
+    pub(super) async fn ask<C, T>(
+        &self,
+        mailbox: &mpsc::Sender<C>,
+        command: impl FnOnce(Reply<T>) -> C,
+    ) -> Result<(T, Arc<View>)> {
+        let (reply, answer) = oneshot::channel();
+        mailbox.send(command(reply)).await.ok();
+        answer.await.unwrap_or_else(|_| match &self.view().fault {
+            Some((error, _)) if error.reason == Reason::Damaged => Err(error.clone()),
+            _ => Err(shutting_down()),
+        })
+    }
+}

@@ -1,0 +1,285 @@
+//! History's answers about batches and jobs.
+//!
+//! The store is never behind a view but may be ahead of it, so the view is asked first.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Engine, View};
+use crate::cell::{
+    Batch, BatchNumber, JobRef, Outcome, Plan, Position, Progress, Revision, Stage, Standing, Time,
+};
+use crate::error::{Error, Reason, Result, invalid, quoted};
+use crate::solver::Machine;
+use crate::store::{BatchRecord, Window};
+
+/// Bounds the work for one page of a filtered list.
+const JOBS_SCANNED_PER_PAGE: u32 = 200_000;
+const BATCHES_SCANNED_PER_PAGE: usize = 200;
+
+pub struct BatchView {
+    pub record: BatchRecord,
+    pub progress: Progress,
+    pub stage: Stage,
+}
+
+pub struct JobView {
+    pub job: JobRef,
+    pub batch: Arc<Batch>,
+    pub standing: Standing,
+    pub stage: Stage,
+    pub reported_at: Option<Time>,
+}
+
+pub struct JobQuery {
+    /// One batch, or all.
+    pub only: Option<BatchRecord>,
+    pub from: JobRef,
+    pub late_only: bool,
+    pub limit: usize,
+}
+
+impl View {
+    /// Whether the latest plan has the batch.
+    pub(super) fn holds(&self, record: &BatchRecord) -> bool {
+        self.cell.plan.as_ref().is_some_and(|plan| plan.member(record.number).is_some())
+    }
+
+    /// `record` must have been read after this view was.
+    pub fn batch(&self, mut record: BatchRecord) -> Result<BatchView> {
+        if self.cell.is_queued(record.number) || record.first_revision.is_none() {
+            record.first_revision = None;
+            return Ok(BatchView { record, progress: Progress::default(), stage: Stage::Queued });
+        }
+        let planned = self.cell.plan.as_ref().and_then(|plan| Some(plan.member(record.number)?.1));
+        let progress = planned.or(record.departed.map(|(_, progress)| progress));
+        let progress = progress.ok_or_else(|| self.lost(&record))?;
+        Ok(BatchView {
+            stage: progress.stage(record.job_count, &self.cell.position),
+            record,
+            progress,
+        })
+    }
+
+    fn lost(&self, record: &BatchRecord) -> Error {
+        let unexplained =
+            || Reason::Damaged.because(format!("no plan accounts for batch {:?}", record.id));
+        self.fault.as_ref().map_or_else(unexplained, |(error, _)| error.clone())
+    }
+}
+
+impl Engine {
+    pub async fn find_batch(&self, view: &View, id: &str) -> Result<BatchRecord> {
+        if id.is_empty() {
+            return Err(invalid("batch_id", "must not be empty"));
+        }
+        let record = self.store.find_batch(view.id(), id).await?;
+        record.filter(|record| record.number <= view.cell.position.last_batch).ok_or_else(|| {
+            Reason::BatchNotFound.because(format!(
+                "batch_id: cell {:?} has no batch {}",
+                view.id(),
+                quoted(id)
+            ))
+        })
+    }
+
+    pub async fn batches(&self, view: &View, window: Window) -> Result<Vec<BatchView>> {
+        let records =
+            self.store.batch_records(view.id(), view.cell.position.last_batch, window).await?;
+        records.into_iter().map(|record| view.batch(record)).collect()
+    }
+
+    /// An empty `batch_id` means the latest batch that has such a job.
+    pub async fn job(&self, view: &View, batch_id: &str, job_id: &str) -> Result<JobView> {
+        let batches = match batch_id {
+            "" => {
+                self.store
+                    .batches_to_search(view.id(), job_id, view.cell.position.last_batch)
+                    .await?
+            }
+            id => vec![self.find_batch(view, id).await?.number],
+        };
+        self.job_view(view, self.find_job(view, &batches, job_id).await?).await
+    }
+
+    pub(super) async fn find_job(
+        &self,
+        view: &View,
+        batches: &[BatchNumber],
+        job_id: &str,
+    ) -> Result<JobRef> {
+        for &number in batches {
+            let (batch, id) = (self.batch(view.id(), number).await?, job_id.to_owned());
+            if let Some(index) =
+                self.pool.run(batch.work().len() / 16, move || Ok(batch.find(&id))).await?
+            {
+                return Ok(JobRef { batch: number, index });
+            }
+        }
+        Err(Reason::JobNotFound.because(format!("job_id: no job {} was found", quoted(job_id))))
+    }
+
+    pub(super) async fn job_view(&self, view: &View, job: JobRef) -> Result<JobView> {
+        let record = self.store.batch_record(view.id(), job.batch).await?;
+        let standings = self.standings(view, &record, job.index..job.index + 1).await?;
+        self.batch_job_views(view, job.batch, standings)
+            .await?
+            .pop()
+            .ok_or_else(|| view.lost(&record))
+    }
+
+    /// Like [`Engine::jobs`], for the jobs with operations in a revision, as far as it took them.
+    pub async fn jobs_of_revision(
+        &self,
+        view: &View,
+        revision: Revision,
+        query: JobQuery,
+    ) -> Result<(Vec<JobView>, Option<JobRef>)> {
+        let plan = self.plan(view, self.summary(view, revision).await?.revision).await?;
+        let frontier = self.released_until(view, revision).await?;
+        let heads = Machine::BOTH.map(|machine| plan.head_at(machine, frontier));
+        let reported = [0, 1].map(|side| heads[side].min(view.cell.position.reported[side]));
+        let position = Position { frontier, heads, reported, ..view.cell.position };
+
+        let select = move |plan: &Plan| {
+            let entries = &plan.backlog.entries;
+            let batch = query
+                .only
+                .map_or(0..entries.len(), |only| plan.entries_of(only.number, 0..u32::MAX));
+            let first = entries.partition_point(|entry| entry.job < query.from).max(batch.start);
+            let wanted = |&entry: &usize| {
+                entries[entry].remaining > 0 && (!query.late_only || plan.lateness(entry) > Some(0))
+            };
+            let mut wanted = (first..batch.end).filter(wanted);
+            let page: Vec<_> = wanted.by_ref().take(query.limit).collect();
+            (plan.standings_of(&page, frontier), wanted.next().map(|entry| entries[entry].job))
+        };
+        let (standings, next) =
+            self.pool.run(plan.memory_bytes() / 256, move || Ok(select(&plan))).await?;
+        Ok((self.job_views(view, &position, standings).await?, next))
+    }
+
+    /// A page of jobs as they stand now, and where to go on from.
+    pub async fn jobs(
+        &self,
+        view: &View,
+        query: JobQuery,
+    ) -> Result<(Vec<JobView>, Option<JobRef>)> {
+        let JobQuery { only, from, late_only, limit } = query;
+        let after = Some((Time(0), from.batch.0.saturating_sub(1)));
+        let window = Window { after, limit: BATCHES_SCANNED_PER_PAGE + 1, ..Window::default() };
+        let records = match only {
+            Some(record) => vec![record],
+            None => {
+                self.store.batch_records(view.id(), view.cell.position.last_batch, window).await?
+            }
+        };
+        let (mut jobs, mut scan) = (Vec::new(), JOBS_SCANNED_PER_PAGE);
+        for (scanned, record) in records.iter().enumerate() {
+            let next = |index| Some(JobRef { batch: record.number, index });
+            let start =
+                if record.number == from.batch { from.index.min(record.job_count) } else { 0 };
+            let room = limit - jobs.len();
+            if room == 0 || scan == 0 || scanned == BATCHES_SCANNED_PER_PAGE {
+                return Ok((jobs, next(start)));
+            }
+            let mut end = record.job_count.min(start + if late_only { scan } else { room as u32 });
+            scan = scan.saturating_sub(end - start);
+            let mut standings = self.standings(view, record, start..end).await?;
+            standings.retain(|job| !late_only || job.lateness() > Some(0));
+            if let Some(first_left_out) = standings.get(room) {
+                end = first_left_out.index;
+                standings.truncate(room);
+            }
+            jobs.extend(self.batch_job_views(view, record.number, standings).await?);
+            if end < record.job_count {
+                return Ok((jobs, next(end)));
+            }
+        }
+        Ok((jobs, None))
+    }
+
+    /// Each job is in the last plan that holds its batch, or else it departed before that.
+    pub(super) async fn standings(
+        &self,
+        view: &View,
+        record: &BatchRecord,
+        indices: Range<u32>,
+    ) -> Result<Vec<Standing>> {
+        let (number, position) = (record.number, view.cell.position);
+        if view.cell.is_queued(number) || record.first_revision.is_none() {
+            let batch = self.batch(view.id(), number).await?;
+            let queued = (0..).zip(batch.work()).skip(indices.start as usize).take(indices.len());
+            return Ok(queued.map(|(index, work)| Standing::queued(index, work.due)).collect());
+        }
+        let revision = match record.departed {
+            Some((last, _)) if !view.holds(record) => last,
+            _ => position.revision,
+        };
+        let plan = self.plan(view, revision).await?;
+        let entries = plan.entries_of(number, indices.clone());
+        let released = if position.frontier < plan.end() {
+            position.frontier - plan.summary.first_slot
+        } else {
+            0
+        };
+        let size = entries.len() + released as usize / 16;
+        let mut standings =
+            self.pool.run(size, move || Ok(plan.standings(entries, position.frontier))).await?;
+        if standings.len() < indices.len() {
+            let departed = self.store.departed_jobs(view.id(), number, indices.clone()).await?;
+            standings.extend(departed.into_iter().filter(|job| job.revision < revision));
+            standings.sort_by_key(|job| job.index);
+        }
+        if standings.len() == indices.len() { Ok(standings) } else { Err(view.lost(record)) }
+    }
+
+    pub(super) async fn batch_job_views(
+        &self,
+        view: &View,
+        batch: BatchNumber,
+        standings: Vec<Standing>,
+    ) -> Result<Vec<JobView>> {
+        let standings = standings.into_iter().map(|standing| (batch, standing)).collect();
+        self.job_views(view, &view.cell.position, standings).await
+    }
+
+    async fn job_views(
+        &self,
+        view: &View,
+        position: &Position,
+        standings: Vec<(BatchNumber, Standing)>,
+    ) -> Result<Vec<JobView>> {
+        let (mut jobs, mut names) = (Vec::with_capacity(standings.len()), self.names(view));
+        for (batch, standing) in standings {
+            let (job, stage) = (JobRef { batch, index: standing.index }, standing.stage(position));
+            jobs.push(JobView {
+                job,
+                batch: names.of(job).await?.clone(),
+                standing,
+                stage,
+                reported_at: None,
+            });
+        }
+        for machine in Machine::BOTH {
+            let (done, events): (Vec<_>, Vec<_>) = jobs
+                .iter_mut()
+                .filter_map(|job| {
+                    let finish = job.standing.finish()?;
+                    (job.stage == Stage::Done && finish.machine == machine)
+                        .then_some((job, finish.sequence))
+                })
+                .unzip();
+            for (job, report) in
+                done.into_iter().zip(self.store.reports(view.id(), machine, &events).await?)
+            {
+                match report {
+                    // A past revision does not know that its last operation of the job came back.
+                    Some(report) if report.outcome != Outcome::Done => job.stage = Stage::Released,
+                    report => job.reported_at = report.map(|report| report.at),
+                }
+            }
+        }
+        Ok(jobs)
+    }
+}

@@ -1,0 +1,128 @@
+//! The daemon's state for Prometheus. Gauges are read off the cells at each scrape.
+
+use std::sync::atomic::AtomicI64;
+
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+
+use super::{CellHandle, Engine, View, now};
+use crate::cell::{Activity, Time};
+use crate::solver::Machine;
+
+pub(super) struct Timings {
+    pub solve: Histogram,
+    pub commit: Histogram,
+}
+
+impl Default for Timings {
+    fn default() -> Self {
+        let from_100_microseconds = || Histogram::new(exponential_buckets(0.0001, 2.5, 14));
+        Self { solve: from_100_microseconds(), commit: from_100_microseconds() }
+    }
+}
+
+type Gauges = Family<Vec<(&'static str, String)>, Gauge<i64, AtomicI64>>;
+type CellGauge = (&'static str, &'static str, fn(&View) -> Option<i64>);
+type MachineGauge = (&'static str, &'static str, fn(&CellHandle, &View, Machine) -> i64);
+
+const CELL_GAUGES: [CellGauge; 8] = [
+    ("queued_batches", "Batches accepted and not yet scheduled", |view| {
+        Some(view.cell.queue.len() as i64)
+    }),
+    ("open_operations", "Unreleased operations", |view| {
+        Some(view.cell.open_operation_count() as i64)
+    }),
+    ("frontier_slot", "The first unreleased slot", |view| Some(view.cell.position.frontier.0)),
+    ("max_lateness_slots", "Maximum lateness of the latest revision", |view| {
+        Some(view.cell.plan.as_ref()?.summary.proof.as_ref()?.lower_bound)
+    }),
+    ("late_jobs", "Late jobs of the latest revision", |view| {
+        Some(view.cell.plan.as_ref()?.summary.late_job_count.into())
+    }),
+    ("cell_paused", "1 while the cell is paused", |view| {
+        Some(view.cell.position.paused_since.is_some().into())
+    }),
+    ("cell_faulted", "1 while the cell cannot go on", |view| Some(view.fault.is_some().into())),
+    ("cell_waiting_seconds", "How long the cell has waited for a report or a replan", |view| {
+        Some(match view.cell.activity() {
+            (Activity::AwaitingReport | Activity::Planning, since) => {
+                (now() - since).max(0) / Time::SECOND
+            }
+            _ => 0,
+        })
+    }),
+];
+
+const MACHINE_GAUGES: [MachineGauge; 3] = [
+    ("subscribers", "Open streams that may report for the machine", |cell, _, machine| {
+        cell.controller_count(machine) as i64
+    }),
+    (
+        "subscriber_lag_events",
+        "Released events not yet sent to the slowest subscriber",
+        |cell, view, machine| {
+            let head = view.cell.position.heads[machine.index()];
+            cell.slowest_cursor(machine).map_or(0, |cursor| (head - cursor).max(0))
+        },
+    ),
+    (
+        "unreported_events",
+        "Released events that the machine has not reported",
+        |_, view, machine| {
+            view.cell.position.heads[machine.index()] - view.cell.position.reported[machine.index()]
+        },
+    ),
+];
+
+impl Engine {
+    /// In the OpenMetrics text format.
+    pub fn metrics(&self) -> String {
+        let mut registry = Registry::with_prefix("taktd");
+        registry.register(
+            "solve_seconds",
+            "Time to solve and check a revision",
+            self.timings.solve.clone(),
+        );
+        registry.register(
+            "commit_seconds",
+            "Time to make a change durable",
+            self.timings.commit.clone(),
+        );
+        let writable: Gauge = Gauge::default();
+        writable.set((*self.writable().borrow()).into());
+        registry.register(
+            "database_writable",
+            "0 from a failed write until one succeeds",
+            writable,
+        );
+
+        let cells: Vec<_> =
+            self.cells("", usize::MAX).into_iter().map(|cell| (cell.view(), cell)).collect();
+        for (name, help, read) in CELL_GAUGES {
+            let gauges = Gauges::default();
+            for (view, value) in cells.iter().filter_map(|(view, _)| Some((view, read(view)?))) {
+                gauges.get_or_create(&vec![("cell", view.id().into())]).set(value);
+            }
+            registry.register(name, help, gauges);
+        }
+        for (name, help, read) in MACHINE_GAUGES {
+            let gauges = Gauges::default();
+            for ((view, cell), machine) in
+                cells.iter().flat_map(|cell| Machine::BOTH.map(|machine| (cell, machine)))
+            {
+                let labels = vec![
+                    ("cell", view.id().into()),
+                    ("machine", view.cell.settings.name(machine).into()),
+                ];
+                gauges.get_or_create(&labels).set(read(cell, view, machine));
+            }
+            registry.register(name, help, gauges);
+        }
+        let mut text = String::new();
+        prometheus_client::encoding::text::encode(&mut text, &registry)
+            .expect("a string takes any write");
+        text
+    }
+}

@@ -1,0 +1,178 @@
+//! The running daemon: a task for each cell, a pool of solver workers, and subscriptions.
+
+mod actor;
+mod cache;
+mod clock;
+mod commands;
+mod handle;
+mod jobs;
+mod metrics;
+mod pool;
+mod preview;
+mod retention;
+mod schedules;
+mod subscription;
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Duration;
+
+use tokio::sync::{Mutex, Semaphore};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+pub use crate::store::Window;
+pub use clock::now;
+pub use commands::Submission;
+pub use handle::{CellHandle, View};
+pub use jobs::{BatchView, JobQuery, JobView};
+pub use schedules::{Placed, Release};
+pub use subscription::{Event, Subscription};
+
+use crate::cell::{Cell, DEFAULT_CELL, Hours, Pacing, Settings, cell_or_default};
+use crate::error::{Error, Reason, Result, quoted};
+use crate::limits::{Limits, limit};
+use crate::store::{Store, StoredCell};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub limits: Limits,
+    pub workers: usize,
+    pub cache_bytes: usize,
+    pub heartbeat: Duration,
+    pub retention: Option<Duration>,
+}
+
+pub struct Engine {
+    pub options: Options,
+    pub pool: pool::Pool,
+    store: Store,
+    cache: cache::Cache,
+    timings: metrics::Timings,
+    cells: RwLock<BTreeMap<String, Arc<CellHandle>>>,
+    creating: Mutex<()>,
+    previews: Arc<Semaphore>,
+    streams: Arc<Semaphore>,
+    stopping: CancellationToken,
+    tasks: TaskTracker,
+}
+
+impl Engine {
+    /// Picks every cell up where the store left it.
+    pub async fn start(store: Store, options: Options) -> Result<Arc<Self>> {
+        let engine = Arc::new(Self {
+            options,
+            pool: pool::Pool::new(options.workers),
+            store,
+            cache: cache::Cache::new(options.cache_bytes, options.workers),
+            timings: metrics::Timings::default(),
+            cells: RwLock::default(),
+            creating: Mutex::default(),
+            previews: Arc::new(Semaphore::new(options.limits.previews)),
+            streams: Arc::new(Semaphore::new(options.limits.streams)),
+            stopping: CancellationToken::new(),
+            tasks: TaskTracker::new(),
+        });
+        let mut cells = Vec::new();
+        for id in engine.store.cell_ids().await? {
+            cells.push(engine.store.load_cell(&id).await?);
+        }
+        if cells.is_empty() {
+            let machines = ["A".into(), "B".into()];
+            let settings =
+                Settings::new(DEFAULT_CELL.into(), machines, Pacing::Immediate, Hours::default())?;
+            engine.create_cell(settings).await?;
+        }
+        for cell in cells {
+            engine.run_cell(cell);
+        }
+        if let Some(period) = options.retention {
+            engine.tasks.spawn(retention::run(engine.clone(), period));
+        }
+        Ok(engine)
+    }
+
+    /// Ends the streams and tells the cells to stop. What is not stored yet was not acknowledged.
+    pub fn begin_shutdown(&self) {
+        self.stopping.cancel();
+    }
+
+    pub async fn shut_down(&self) {
+        self.begin_shutdown();
+        self.tasks.close();
+        self.tasks.wait().await;
+        self.store.close().await;
+    }
+
+    pub fn log_id(&self) -> &str {
+        self.store.log_id()
+    }
+
+    /// Refuses a caller that knows another history. An empty id claims none.
+    pub fn require_log(&self, log_id: &str) -> Result<()> {
+        if log_id.is_empty() || log_id == self.log_id() {
+            return Ok(());
+        }
+        let (old, new) = (quoted(log_id), self.log_id());
+        Err(Reason::LogReplaced.because(format!(
+            "log_id: the log is {new:?}, not {old}; the database was restored or replaced, so \
+             sequence numbers may name other events"
+        )))
+    }
+
+    pub fn writable(&self) -> tokio::sync::watch::Receiver<bool> {
+        self.store.writable()
+    }
+
+    pub fn cell(&self, id: &str) -> Result<Arc<CellHandle>> {
+        let id = cell_or_default(id);
+        let cells = self.cells.read().unwrap_or_else(PoisonError::into_inner);
+        let unknown =
+            || Reason::CellNotFound.because(format!("cell_id: there is no cell {}", quoted(id)));
+        cells.get(id).cloned().ok_or_else(unknown)
+    }
+
+    /// Up to `limit` cells with ids after `after`, in order.
+    pub fn cells(&self, after: &str, limit: usize) -> Vec<Arc<CellHandle>> {
+        let cells = self.cells.read().unwrap_or_else(PoisonError::into_inner);
+        let later = cells.range::<str, _>((Bound::Excluded(after), Bound::Unbounded));
+        later.take(limit).map(|(_, cell)| cell.clone()).collect()
+    }
+
+    pub async fn create_cell(self: &Arc<Self>, settings: Settings) -> Result<Arc<CellHandle>> {
+        let engine = self.clone();
+        // In its own task, so that a caller who gives up leaves no cell stored but not running.
+        let create = self.tasks.spawn(async move {
+            let _one_at_a_time = engine.creating.lock().await;
+            let (id, limits) = (settings.id.clone(), engine.options.limits);
+            let exists =
+                || Reason::CellExists.because(format!("cell.id: cell {id:?} already exists"));
+            if engine.cell(&id).is_ok() {
+                return Err(exists());
+            }
+            let count = engine.cells.read().unwrap_or_else(PoisonError::into_inner).len();
+            limit!(limits.cells).check(count + 1, "cells")?;
+            let cell = Cell::new(settings, now());
+            if engine.store.create_cell(cell.clone()).await?.is_some() {
+                // An earlier attempt was stored although its commit reported a failure.
+                engine.run_cell(engine.store.load_cell(&id).await?);
+                return Err(exists());
+            }
+            tracing::info!(cell = id, "created the cell");
+            Ok(engine.run_cell(StoredCell { cell, version: 0, damage: None }))
+        });
+        create.await.unwrap_or_else(|_| Err(shutting_down()))
+    }
+
+    fn run_cell(self: &Arc<Self>, stored: StoredCell) -> Arc<CellHandle> {
+        let id = stored.cell.settings.id.clone();
+        let handle = Arc::new(actor::start(self, stored));
+        self.cells.write().unwrap_or_else(PoisonError::into_inner).insert(id, handle.clone());
+        handle
+    }
+}
+
+fn shutting_down() -> Error {
+    Reason::ShuttingDown.because("the daemon is shutting down")
+}

@@ -1,0 +1,34 @@
+//! Prunes finished history that is older than the retention period.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Engine, now};
+use crate::error::Result;
+
+const LONGEST_INTERVAL: Duration = Duration::from_secs(3600);
+
+pub(super) async fn run(engine: Arc<Engine>, period: Duration) {
+    let sweeps = async {
+        loop {
+            for cell in engine.cells("", usize::MAX) {
+                let view = cell.view();
+                if let Err(error) = prune(&engine, view.id(), period).await {
+                    tracing::warn!(cell = view.id(), %error, "could not prune history");
+                }
+            }
+            tokio::time::sleep(LONGEST_INTERVAL.min(period / 4)).await;
+        }
+    };
+    engine.stopping.run_until_cancelled(sweeps).await;
+}
+
+async fn prune(engine: &Engine, cell: &str, period: Duration) -> Result<()> {
+    let cutoff = now() + -i64::try_from(period.as_micros()).unwrap_or(i64::MAX);
+    let keep_from = engine.store.first_revision_in_use(cell, cutoff).await?;
+    let revisions = engine.store.prune(cell, keep_from).await?;
+    if revisions > 0 {
+        tracing::info!(cell, revisions, "pruned history");
+    }
+    Ok(())
+}

@@ -1,0 +1,149 @@
+//! History's answers about revisions and their operations.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Engine, View};
+use crate::cell::{Batch, Plan, Revision, Sequence, Slot, Summary, Time, Timeline};
+use crate::error::{Reason, Result};
+use crate::solver::Machine;
+use crate::store::{ReportRecord, Window};
+
+/// An operation as a revision planned it.
+pub struct Placed {
+    pub batch: Arc<Batch>,
+    pub index: u32,
+    pub number: u32,
+    pub machine: Machine,
+    pub slot: Slot,
+    pub times: Option<Range<Time>>,
+    pub release: Release,
+}
+
+#[derive(Clone, Copy)]
+pub enum Release {
+    Planned,
+    Replaced,
+    Released(Sequence),
+    /// The record is missing only if retention has just removed it.
+    Reported(Sequence, Option<ReportRecord>),
+}
+
+impl Engine {
+    /// Revision 0 means the latest.
+    pub async fn summary(&self, view: &View, revision: Revision) -> Result<Summary> {
+        let wanted = if revision == Revision(0) { view.cell.position.revision } else { revision };
+        self.stored_summary(view, wanted).await?.ok_or_else(|| {
+            let which = if wanted == Revision(0) { "yet".into() } else { wanted.to_string() };
+            Reason::RevisionNotFound
+                .because(format!("revision: cell {:?} has no revision {which}", view.id()))
+        })
+    }
+
+    pub(super) async fn stored_summary(
+        &self,
+        view: &View,
+        revision: Revision,
+    ) -> Result<Option<Summary>> {
+        match &view.cell.plan {
+            Some(plan) if plan.summary.revision == revision => Ok(Some(plan.summary.clone())),
+            _ if revision > view.cell.position.revision => Ok(None),
+            _ => self.store.summary(view.id(), revision).await,
+        }
+    }
+
+    pub async fn summaries(&self, view: &View, window: Window) -> Result<Vec<Summary>> {
+        self.store.summaries(view.id(), view.cell.position.revision, window).await
+    }
+
+    /// The slot up to which a revision's plan was released.
+    pub async fn released_until(&self, view: &View, revision: Revision) -> Result<Slot> {
+        let next = self.stored_summary(view, revision + 1).await?;
+        Ok(next.map_or(view.cell.position.frontier, |next| next.first_slot))
+    }
+
+    /// Up to `limit` operations of a plan, by slot and machine, from those positions in its lanes.
+    pub async fn operations(
+        &self,
+        view: &View,
+        plan: &Plan,
+        mut from: [usize; 2],
+        limit: usize,
+    ) -> Result<Vec<Placed>> {
+        let (revision, position) = (plan.summary.revision, &view.cell.position);
+        let released_until = self.released_until(view, revision).await?;
+        let (mut names, mut placed) = (self.names(view), Vec::new());
+        let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
+        while placed.len() < limit {
+            let heads = Machine::BOTH
+                .map(|machine| Some((machine, plan.lane(machine).get(from[machine.index()])?)));
+            let Some((machine, step)) =
+                heads.into_iter().flatten().min_by_key(|(_, step)| step.offset)
+            else {
+                break;
+            };
+            let (job, slot) = (plan.entry(step).job, plan.slot(step.offset));
+            let sequence = plan.sequence(machine, from[machine.index()]);
+            from[machine.index()] += 1;
+            let release = match slot < released_until {
+                true if sequence <= position.reported[machine.index()] => {
+                    Release::Reported(sequence, None)
+                }
+                true => Release::Released(sequence),
+                false if revision == position.revision => Release::Planned,
+                false => Release::Replaced,
+            };
+            let offset = i64::from(step.offset);
+            let times =
+                ruler.as_mut().map(|ruler| ruler.slot_start(offset)..ruler.slot_end(offset));
+            let batch = names.of(job).await?.clone();
+            placed.push(Placed {
+                batch,
+                index: job.index,
+                number: step.number,
+                machine,
+                slot,
+                times,
+                release,
+            });
+        }
+        for machine in Machine::BOTH {
+            let (events, records): (Vec<_>, Vec<_>) = (placed.iter_mut())
+                .filter_map(|operation| match &mut operation.release {
+                    Release::Reported(sequence, record) if operation.machine == machine => {
+                        Some((*sequence, record))
+                    }
+                    _ => None,
+                })
+                .unzip();
+            for (record, stored) in
+                records.into_iter().zip(self.store.reports(view.id(), machine, &events).await?)
+            {
+                *record = stored;
+            }
+        }
+        Ok(placed)
+    }
+
+    /// The plans that ran in `slots` as of `revision`, latest first and at most `most` of them, each
+    /// with the slots that it stands for.
+    pub async fn plans_over(
+        &self,
+        view: &View,
+        revision: Revision,
+        slots: Range<Slot>,
+        most: usize,
+    ) -> Result<Vec<(Arc<Plan>, Range<Slot>)>> {
+        let (mut plans, mut end) = (Vec::new(), slots.end);
+        while slots.start < end && plans.len() < most {
+            let Some(found) = self.store.revision_before(view.id(), end, revision).await? else {
+                break;
+            };
+            let plan = self.plan(view, found).await?;
+            let start = plan.summary.first_slot.max(slots.start);
+            plans.push((plan, start..end));
+            end = start;
+        }
+        Ok(plans)
+    }
+}

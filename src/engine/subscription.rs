@@ -1,0 +1,153 @@
+//! Reading a machine's dispatch log.
+//!
+//! A subscription is only a cursor. Its reader pulls the next events from the plans, past or live
+//! alike, so there is no hand-over that could drop one and no queue that could grow.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use tokio::sync::{OwnedSemaphorePermit, watch};
+
+use super::handle::Reader;
+use super::{CellHandle, Engine, View, shutting_down};
+use crate::cell::{Batch, Plan, Revision, Sequence, Slot, Time, Timeline};
+use crate::error::{Reason, Result};
+use crate::limits::limit;
+use crate::solver::Machine;
+
+/// A run of tiny revisions costs a read each, and should not hold a message back for long.
+const PLANS_PER_MESSAGE: usize = 64;
+
+pub struct Event<'a> {
+    pub sequence: Sequence,
+    pub slot: Slot,
+    pub batch: &'a Batch,
+    pub index: u32,
+    pub number: u32,
+    pub revision: Revision,
+    pub start: Option<Time>,
+}
+
+pub struct Subscription {
+    engine: Arc<Engine>,
+    cell: Arc<CellHandle>,
+    views: watch::Receiver<Arc<View>>,
+    reader: Arc<Reader>,
+    cursor: Sequence,
+    started: bool,
+    _permit: OwnedSemaphorePermit,
+}
+
+impl Engine {
+    /// Without a cursor, starts after the machine's last reported event.
+    pub async fn subscribe(
+        self: &Arc<Self>,
+        cell: Arc<CellHandle>,
+        machine: Machine,
+        after: Option<Sequence>,
+        may_report: bool,
+    ) -> Result<Subscription> {
+        let (view, limits) = (cell.view(), self.options.limits);
+        let head = view.cell.position.heads[machine.index()];
+        let cursor = after.unwrap_or(view.cell.position.reported[machine.index()]);
+        if cursor > head {
+            let problem = format!("after_sequence: {cursor} is beyond the head of the log, {head}");
+            return Err(Reason::NotReleased.because(problem));
+        }
+        let permit = self.streams.clone().try_acquire_owned();
+        let _permit =
+            permit.map_err(|_| limit!(limits.streams).exceeded("one more open stream"))?;
+        let reader = Arc::new(Reader { machine, may_report, cursor: cursor.0.into() });
+        cell.readers().push(reader.clone());
+        let (engine, views) = (self.clone(), cell.views.subscribe());
+        let subscription =
+            Subscription { engine, cell, views, reader, cursor, started: false, _permit };
+        // A cursor that cannot be served fails the call rather than the stream.
+        subscription.unread(&view).await?;
+        Ok(subscription)
+    }
+}
+
+impl Subscription {
+    /// Waits for events or the time for a heartbeat, and gives the head. The events go to `take`
+    /// until it answers that it has no room for more.
+    pub async fn next(&mut self, mut take: impl FnMut(Event) -> bool) -> Result<Sequence> {
+        let (machine, cursor) = (self.reader.machine, self.cursor);
+        if std::mem::replace(&mut self.started, true) {
+            let news =
+                self.views.wait_for(|view| view.cell.position.heads[machine.index()] > cursor);
+            let news = tokio::time::timeout(self.engine.options.heartbeat, news);
+            self.engine.stopping.run_until_cancelled(news).await.ok_or_else(shutting_down)?.ok();
+        }
+        let view = self.cell.view();
+        for _ in 0..PLANS_PER_MESSAGE {
+            match self.deliver(&view, &mut take).await {
+                Ok(true) => {}
+                Ok(false) => break,
+                // The whole events go out first; the next message meets the error again.
+                Err(_) if self.cursor > cursor => break,
+                Err(error) => return Err(error),
+            }
+        }
+        self.reader.cursor.store(self.cursor.0, Ordering::Relaxed);
+        Ok(view.cell.position.heads[machine.index()])
+    }
+
+    /// Hands over the unread events of one plan. Answers whether to go on to the next.
+    async fn deliver(&mut self, view: &View, take: &mut impl FnMut(Event) -> bool) -> Result<bool> {
+        let Some((plan, unread)) = self.unread(view).await? else { return Ok(false) };
+        let short = || {
+            Reason::Damaged
+                .because(format!("revision {} lacks released events", plan.summary.revision))
+        };
+        let steps = plan.lane(self.reader.machine).get(unread).filter(|steps| !steps.is_empty());
+        let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
+        let mut names = self.engine.names(view);
+        for step in steps.ok_or_else(short)? {
+            let job = plan.entry(step).job;
+            let batch = names.of(job).await?;
+            self.cursor = self.cursor + 1;
+            let has_room = take(Event {
+                sequence: self.cursor,
+                slot: plan.slot(step.offset),
+                batch,
+                index: job.index,
+                number: step.number,
+                revision: plan.summary.revision,
+                start: ruler.as_mut().map(|ruler| ruler.slot_start(step.offset.into())),
+            });
+            if !has_room {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The plan that released the next event, and the positions in its lane from there on.
+    async fn unread(&self, view: &View) -> Result<Option<(Arc<Plan>, Range<usize>)>> {
+        let (machine, store) = (self.reader.machine, &self.engine.store);
+        let head = view.cell.position.heads[machine.index()];
+        if self.cursor == head {
+            return Ok(None);
+        }
+        let before = |plan: &Plan| plan.summary.heads_before[machine.index()];
+        let (plan, last) = match &view.cell.plan {
+            Some(latest) if before(latest) <= self.cursor => (latest.clone(), head),
+            _ => match store.revision_after(view.id(), machine, self.cursor).await? {
+                Some((revision, last)) => {
+                    (self.engine.plan(view, revision).await?, last.unwrap_or(head).min(head))
+                }
+                None => return Err(store.pruned(view.id(), machine).await),
+            },
+        };
+        let positions = (self.cursor - before(&plan)) as usize..(last - before(&plan)) as usize;
+        Ok(Some((plan, positions)))
+    }
+}
+
+impl Drop for Subscription {
+    fn drop(&mut self) {
+        self.cell.readers().retain(|reader| !Arc::ptr_eq(reader, &self.reader));
+    }
+}

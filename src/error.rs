@@ -1,0 +1,58 @@
+//! The daemon's one error: a stable reason for programs and a message for people.
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    pub reason: Reason,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    InvalidField,
+    InvalidPageToken,
+    CellNotFound,
+    BatchNotFound,
+    JobNotFound,
+    RevisionNotFound,
+    CellExists,
+    BatchExists,
+    NoSlotDuration,
+    JobNotOpen,
+    UnreportedEvents,
+    OutcomeNotAllowed,
+    ReportConflict,
+    LogReplaced,
+    NotReleased,
+    Pruned,
+    LimitExceeded,
+    Unauthenticated,
+    Forbidden,
+    UnknownMethod,
+    StorageFailed,
+    ShuttingDown,
+    Interrupted,
+    Damaged,
+    Internal,
+}
+
+impl Reason {
+    pub fn because(self, message: impl Into<String>) -> Error {
+        Error { reason: self, message: message.into() }
+    }
+}
+
+/// A request's `field` has a value that no state of the daemon would accept.
+pub fn invalid(field: &str, problem: impl std::fmt::Display) -> Error {
+    Reason::InvalidField.because(format!("{field}: {problem}"))
+}
+
+/// Quotes a caller's text for a message. Cut short, because a status travels in a small header.
+pub fn quoted(text: &str) -> String {
+    match text.char_indices().nth(64) {
+        Some((cut, _)) => format!("{:?}...", &text[..cut]),
+        None => format!("{text:?}"),
+    }
+}

@@ -1,0 +1,179 @@
+//! What every call passes before a byte of it is decoded: who may make it, and how large it may be.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::{BodyExt, StreamBody};
+use hyper::body::{Frame, Incoming};
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tonic::body::Body;
+use tonic::service::Routes;
+use tonic_health::server::HealthReporter;
+use tower::ServiceExt;
+
+use super::{refusal, routes, set_health};
+use crate::access::Role::{Controller, Planner, Viewer};
+use crate::access::{Keyring, Role, credentials};
+use crate::engine::Engine;
+use crate::error::{Reason, Result, invalid, quoted};
+use crate::limits::{Limits, limit};
+
+/// For requests that carry no jobs. A cell with all its closed dates fits.
+pub const SMALL_REQUEST_BYTES: usize = 128 << 10;
+/// Reports and queries must get through while uploads fill the budget.
+const UNBUDGETED_BYTES: usize = 4 << 10;
+const UPLOAD_TIMEOUT: Duration = Duration::from_secs(120);
+/// A compression flag and a length come before each message.
+const PREFIX_BYTES: usize = 5;
+
+enum Rule {
+    /// Needs no token.
+    Probe,
+    /// Any role, with many small requests on one stream.
+    Reflection,
+    Small(&'static [Role]),
+    Jobs(&'static [Role]),
+}
+
+/// A method that is not listed here cannot be called.
+fn rule(path: &str) -> Option<Rule> {
+    Some(match path.strip_prefix('/')?.split_once('/')? {
+        ("grpc.health.v1.Health", "Check" | "Watch") => Rule::Probe,
+        ("grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection", _) => {
+            Rule::Reflection
+        }
+        ("taktd.v1.PlanningService", "GetCell") | ("taktd.v1.DispatchService", "Subscribe") => {
+            Rule::Small(&[Viewer, Planner, Controller])
+        }
+        ("taktd.v1.PlanningService", "ListCells")
+        | (
+            "taktd.v1.HistoryService",
+            "GetBatch" | "ListBatches" | "GetJob" | "ListJobs" | "GetSchedule" | "ListSchedules"
+            | "ListOperations",
+        ) => Rule::Small(&[Viewer, Planner]),
+        (
+            "taktd.v1.PlanningService",
+            "CreateCell" | "UpdateCell" | "PauseCell" | "ResumeCell" | "ChangeDueDate",
+        ) => Rule::Small(&[Planner]),
+        ("taktd.v1.PlanningService", "SubmitBatch" | "PreviewBatch" | "CancelJobs") => {
+            Rule::Jobs(&[Planner])
+        }
+        ("taktd.v1.DispatchService", "Report") => Rule::Small(&[Controller]),
+        _ => return None,
+    })
+}
+
+pub struct Gate {
+    routes: Routes,
+    health: HealthReporter,
+    keyring: Arc<Keyring>,
+    limits: Limits,
+    inbound_bytes: Semaphore,
+}
+
+impl Gate {
+    pub fn new(engine: Arc<Engine>, keyring: Arc<Keyring>) -> anyhow::Result<Self> {
+        let limits = engine.options.limits;
+        let (routes, health) = routes(engine)?;
+        Ok(Self {
+            routes,
+            health,
+            keyring,
+            limits,
+            inbound_bytes: Semaphore::new(limits.inbound_bytes),
+        })
+    }
+
+    pub async fn set_serving(&self, serving: bool) {
+        set_health(&self.health, serving).await;
+    }
+
+    pub async fn serve(&self, request: http::Request<Incoming>) -> http::Response<Body> {
+        match self.admit(request).await {
+            Ok((request, _budget)) => {
+                let Ok(response) = self.routes.clone().oneshot(request).await;
+                response
+            }
+            Err(error) => refusal(error),
+        }
+    }
+
+    async fn admit(
+        &self,
+        request: http::Request<Incoming>,
+    ) -> Result<(http::Request<Body>, Option<SemaphorePermit<'_>>)> {
+        let (mut head, body) = request.into_parts();
+        let path = head.uri.path();
+        let unknown =
+            || Reason::UnknownMethod.because(format!("there is no method {}", quoted(path)));
+        let identify = || self.keyring.identify(credentials(&head.headers, "Bearer"));
+        let (roles, carries_jobs) = match rule(path).ok_or_else(unknown)? {
+            Rule::Small(roles) => (roles, false),
+            Rule::Jobs(roles) => (roles, true),
+            open => {
+                if matches!(open, Rule::Reflection) {
+                    identify()?;
+                }
+                return Ok((http::Request::from_parts(head, Body::new(body)), None));
+            }
+        };
+        let caller = identify()?;
+        caller.require_role(roles, &format!("call {}", path.rsplit('/').next().unwrap_or(path)))?;
+        head.extensions.insert(caller);
+
+        let received = tokio::time::timeout(UPLOAD_TIMEOUT, self.receive(body, carries_jobs)).await;
+        let slow = |_| Reason::Interrupted.because("the request took over two minutes to arrive");
+        let (chunks, budget) = received.map_err(slow)??;
+        let frames = chunks.into_iter().map(|chunk| Ok::<_, Infallible>(Frame::data(chunk)));
+        let body = Body::new(StreamBody::new(futures_util::stream::iter(frames)));
+        Ok((http::Request::from_parts(head, body), budget))
+    }
+
+    /// Takes in one message, judging its size from its first bytes.
+    async fn receive(
+        &self,
+        mut body: Incoming,
+        carries_jobs: bool,
+    ) -> Result<(Vec<Bytes>, Option<SemaphorePermit<'_>>)> {
+        let (mut chunks, mut received) = (Vec::<Bytes>::new(), 0);
+        let (mut length, mut budget) = (None, None);
+        while length.is_none_or(|length| received < PREFIX_BYTES + length) {
+            let frame = body.frame().await.and_then(Result::ok);
+            let chunk = frame.and_then(|frame| frame.into_data().ok());
+            let chunk =
+                chunk.ok_or_else(|| invalid("request", "it ended before its message did"))?;
+            received += chunk.len();
+            // Many tiny frames would cost far more memory than the bytes that they carry.
+            match chunks.last_mut().filter(|last| last.len() + chunk.len() < 1024) {
+                Some(last) => *last = [&last[..], &chunk].concat().into(),
+                None => chunks.push(chunk),
+            }
+            if length.is_none() && received >= PREFIX_BYTES {
+                let prefix = chunks.iter().flatten().take(PREFIX_BYTES).skip(1);
+                let bytes = prefix.fold(0, |bytes, &byte| bytes << 8 | usize::from(byte));
+                (length, budget) = (Some(bytes), self.reserve(bytes, carries_jobs)?);
+            }
+        }
+        if length.is_some_and(|length| received > PREFIX_BYTES + length) {
+            return Err(invalid("request", "it has more than one message"));
+        }
+        Ok((chunks, budget))
+    }
+
+    fn reserve(&self, bytes: usize, carries_jobs: bool) -> Result<Option<SemaphorePermit<'_>>> {
+        let limits = &self.limits;
+        limit!(limits.request_bytes).check(bytes, "the request's bytes")?;
+        if !carries_jobs && bytes > SMALL_REQUEST_BYTES {
+            let problem =
+                format!("a request without jobs may have {SMALL_REQUEST_BYTES} bytes, not {bytes}");
+            return Err(Reason::LimitExceeded.because(problem));
+        }
+        let permit =
+            (bytes > UNBUDGETED_BYTES).then(|| self.inbound_bytes.try_acquire_many(bytes as u32));
+        permit.transpose().map_err(|_| {
+            limit!(limits.inbound_bytes).exceeded("the size of all requests under way")
+        })
+    }
+}

@@ -1,0 +1,215 @@
+//! `HistoryService`.
+
+use prost::Message;
+use prost_types::Timestamp;
+use tonic::{Request, Response};
+
+use super::generated::history_service_server::HistoryService;
+use super::job_wire::{self, job_status};
+use super::page::{self, Scope};
+use super::schedule_wire::{operation, schedule};
+use super::{Answer, Api, time_from};
+use crate::api;
+use crate::cell::{BatchNumber, JobRef, Revision, Time};
+use crate::engine::{JobQuery, Window};
+use crate::error::{Result, invalid};
+
+#[tonic::async_trait]
+impl HistoryService for Api {
+    async fn get_batch(
+        &self,
+        request: Request<api::GetBatchRequest>,
+    ) -> Answer<api::GetBatchResponse> {
+        let view = self.engine.cell(&request.get_ref().cell_id)?.view();
+        let batch =
+            view.batch(self.engine.find_batch(&view, &request.get_ref().batch_id).await?)?;
+        Ok(Response::new(api::GetBatchResponse { batch: Some(job_wire::batch(&batch, view.id())) }))
+    }
+
+    async fn list_batches(
+        &self,
+        request: Request<api::ListBatchesRequest>,
+    ) -> Answer<api::ListBatchesResponse> {
+        let api::ListBatchesRequest {
+            cell_id,
+            page_size,
+            page_token,
+            start_time,
+            end_time,
+            newest_first,
+        } = request.into_inner();
+        let view = self.engine.cell(&cell_id)?.view();
+        let list = TimeList::new(
+            ("ListBatches", view.id()),
+            [start_time, end_time],
+            newest_first,
+            page_size,
+            &page_token,
+        )?;
+        let found = self.engine.batches(&view, list.window).await?;
+        let (batches, next_page_token) = list.page(
+            &found,
+            |batch| job_wire::batch(batch, view.id()),
+            |batch| (batch.record.accepted_at, batch.record.number.0),
+        );
+        Ok(Response::new(api::ListBatchesResponse { batches, next_page_token }))
+    }
+
+    async fn get_job(&self, request: Request<api::GetJobRequest>) -> Answer<api::GetJobResponse> {
+        let request = request.into_inner();
+        let view = self.engine.cell(&request.cell_id)?.view();
+        let job = self.engine.job(&view, &request.batch_id, &request.job_id).await?;
+        Ok(Response::new(api::GetJobResponse { job: Some(job_status(&job, &view.cell.settings)) }))
+    }
+
+    async fn list_jobs(
+        &self,
+        request: Request<api::ListJobsRequest>,
+    ) -> Answer<api::ListJobsResponse> {
+        let request = request.into_inner();
+        let (view, size) =
+            (self.engine.cell(&request.cell_id)?.view(), page::DETAILS.of(request.page_size)?);
+        let scope = Scope::new((
+            "ListJobs",
+            view.id(),
+            &request.batch_id,
+            request.late_only,
+            request.revision,
+        ));
+        let (batch, index) = scope.position(&request.page_token)?.unwrap_or((BatchNumber(0), 0));
+        let only = match request.batch_id.as_str() {
+            "" => None,
+            id => Some(self.engine.find_batch(&view, id).await?),
+        };
+        let query = JobQuery {
+            only,
+            from: JobRef { batch, index },
+            late_only: request.late_only,
+            limit: size,
+        };
+        let (found, next) = match revision_from(request.revision)? {
+            Revision(0) => self.engine.jobs(&view, query).await?,
+            revision => self.engine.jobs_of_revision(&view, revision, query).await?,
+        };
+        let jobs = page::fill(found.iter().map(|job| job_status(job, &view.cell.settings)), size);
+        let next = found.get(jobs.len()).map(|left_out| left_out.job).or(next);
+        let next_page_token = scope.token(next.map(|job| (job.batch, job.index)));
+        Ok(Response::new(api::ListJobsResponse { jobs, next_page_token }))
+    }
+
+    async fn get_schedule(
+        &self,
+        request: Request<api::GetScheduleRequest>,
+    ) -> Answer<api::GetScheduleResponse> {
+        let view = self.engine.cell(&request.get_ref().cell_id)?.view();
+        let summary =
+            self.engine.summary(&view, revision_from(request.get_ref().revision)?).await?;
+        Ok(Response::new(api::GetScheduleResponse {
+            schedule: Some(schedule(&summary, &view.cell.settings)),
+        }))
+    }
+
+    async fn list_schedules(
+        &self,
+        request: Request<api::ListSchedulesRequest>,
+    ) -> Answer<api::ListSchedulesResponse> {
+        let api::ListSchedulesRequest {
+            cell_id,
+            page_size,
+            page_token,
+            start_time,
+            end_time,
+            newest_first,
+        } = request.into_inner();
+        let view = self.engine.cell(&cell_id)?.view();
+        let list = TimeList::new(
+            ("ListSchedules", view.id()),
+            [start_time, end_time],
+            newest_first,
+            page_size,
+            &page_token,
+        )?;
+        let found = self.engine.summaries(&view, list.window).await?;
+        let (schedules, next_page_token) = list.page(
+            &found,
+            |summary| schedule(summary, &view.cell.settings),
+            |summary| (summary.created, summary.revision.0),
+        );
+        Ok(Response::new(api::ListSchedulesResponse { schedules, next_page_token }))
+    }
+
+    async fn list_operations(
+        &self,
+        request: Request<api::ListOperationsRequest>,
+    ) -> Answer<api::ListOperationsResponse> {
+        let request = request.into_inner();
+        let (view, size) =
+            (self.engine.cell(&request.cell_id)?.view(), page::DETAILS.of(request.page_size)?);
+        let settings = &view.cell.settings;
+        // A lane that is not wanted starts beyond its end.
+        let mut from = [0_u32; 2];
+        if !request.machine.is_empty() {
+            from[1 - settings.machine(&request.machine, || "machine".into())?.index()] = u32::MAX;
+        }
+        let scope = Scope::new(("ListOperations", view.id(), request.revision, &request.machine));
+        let (revision, mut from) = scope
+            .position(&request.page_token)?
+            .unwrap_or((revision_from(request.revision)?, from));
+        let revision = self.engine.summary(&view, revision).await?.revision;
+        let plan = self.engine.plan(&view, revision).await?;
+
+        let found =
+            self.engine.operations(&view, &plan, from.map(|at| at as usize), size + 1).await?;
+        let operations = page::fill(found.iter().map(|placed| operation(placed, settings)), size);
+        found[..operations.len()].iter().for_each(|placed| from[placed.machine.index()] += 1);
+        let next_page_token =
+            scope.token((operations.len() < found.len()).then_some((revision, from)));
+        Ok(Response::new(api::ListOperationsResponse { operations, next_page_token }))
+    }
+}
+
+fn revision_from(revision: i64) -> Result<Revision> {
+    if revision < 0 {
+        Err(invalid("revision", "must not be negative"))
+    } else {
+        Ok(Revision(revision))
+    }
+}
+
+/// A list that can be cut to a time range. Its window has one row more than its page.
+struct TimeList {
+    scope: Scope,
+    window: Window,
+}
+
+impl TimeList {
+    fn new(
+        list: (&str, &str),
+        range: [Option<Timestamp>; 2],
+        newest_first: bool,
+        page_size: i32,
+        token: &str,
+    ) -> Result<Self> {
+        let bound = |time: Option<_>, field: &str| {
+            time.map(|time| time_from(time, || field.into())).transpose()
+        };
+        let (start, end) = (bound(range[0], "start_time")?, bound(range[1], "end_time")?);
+        if start.zip(end).is_some_and(|(start, end)| end < start) {
+            return Err(invalid("end_time", "is before start_time"));
+        }
+        let scope = Scope::new((list, start, end, newest_first));
+        let (after, limit) = (scope.position(token)?, page::SUMMARIES.of(page_size)? + 1);
+        Ok(Self { scope, window: Window { start, end, newest_first, after, limit } })
+    }
+
+    fn page<T, M: Message>(
+        &self,
+        found: &[T],
+        wire: impl Fn(&T) -> M,
+        key: impl Fn(&T) -> (Time, i64),
+    ) -> (Vec<M>, String) {
+        let page = page::fill(found.iter().map(wire), self.window.limit - 1);
+        let last = found[..page.len()].last().filter(|_| page.len() < found.len());
+        (page, self.scope.token(last.map(key)))
+    }
+}

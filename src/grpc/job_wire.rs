@@ -1,0 +1,233 @@
+//! Jobs and batches on the wire.
+
+use std::collections::BTreeMap;
+
+use prost::Message;
+
+use super::time_wire::{nearest_timestamp, time_from, timestamp};
+use super::undecoded::{self, malformed};
+use crate::api;
+use crate::cell::{Batch, Due, MAX_DUE_SLOTS, Settings, Stage, Work, job_path, validate_id};
+use crate::engine::{BatchView, JobView};
+use crate::error::{Result, invalid, quoted};
+use crate::limits::{Limits, limit};
+
+/// The number of the list in SubmitBatch's, PreviewBatch's and CancelJobs' requests.
+pub const LIST_FIELD: u32 = 3;
+const ATTRIBUTES_FIELD: u32 = 6;
+
+/// Decodes a request's `count` jobs one at a time.
+pub fn batch_from(
+    request: &[u8],
+    count: usize,
+    id: String,
+    settings: &Settings,
+    limits: &Limits,
+) -> Result<Batch> {
+    validate_id(&id, limits, || "batch_id".into())?;
+    limit!(limits.jobs_per_batch).check(count, "jobs")?;
+    if count == 0 {
+        return Err(invalid("jobs", "a batch needs at least one job"));
+    }
+    let (mut batch, mut job) = (Batch::with_capacity(id, count), api::Job::default());
+    undecoded::split::<()>(request, LIST_FIELD, |bytes| {
+        let index = batch.work().len();
+        // An attribute takes two bytes at least, so a short job cannot have too many.
+        if bytes.len() > 2 * limits.attributes_per_job {
+            let (bare, attributes) = undecoded::count::<api::Job>(bytes, ATTRIBUTES_FIELD)?;
+            let field =
+                std::fmt::from_fn(|out| write!(out, "{}.attributes", job_path(index, &bare.id)));
+            limit!(limits.attributes_per_job).check(attributes, field)?;
+        }
+        job.clear();
+        job.merge(bytes).map_err(malformed)?;
+        let work = work_from(&job, index, settings, limits)?;
+        batch.push(
+            &job.id,
+            work,
+            job.attributes.iter().map(|(key, value)| (key.as_str(), value.as_str())),
+        );
+        Ok(())
+    })?;
+    batch.require_unique_ids()?;
+    Ok(batch)
+}
+
+fn work_from(job: &api::Job, index: usize, settings: &Settings, limits: &Limits) -> Result<Work> {
+    let field = |name: &str| format!("{}.{name}", job_path(index, &job.id));
+    validate_id(&job.id, limits, || field("id"))?;
+    let first_machine = settings.machine(&job.first_machine, || field("first_machine"))?;
+    let count = job.operation_count;
+    if count < 1 {
+        return Err(invalid(&field("operation_count"), format!("must be at least 1, not {count}")));
+    }
+    if count as u64 > limits.unreleased_operations as u64 {
+        return Err(limit!(limits.unreleased_operations)
+            .exceeded(format!("{}: {count}", field("operation_count"))));
+    }
+    let bytes = job.attributes.iter().map(|(key, value)| key.len() + value.len()).sum();
+    let what = std::fmt::from_fn(|out| write!(out, "{}: bytes", field("attributes")));
+    limit!(limits.attribute_bytes).check(bytes, what)?;
+    Ok(Work { first_machine, operation_count: count as u32, due: due_from(job.due, field)? })
+}
+
+pub fn due_from(due: Option<api::job::Due>, field: impl Fn(&str) -> String) -> Result<Due> {
+    match due {
+        None => Ok(Due::Never),
+        Some(api::job::Due::DueTime(time)) => time_from(time, || field("due_time")).map(Due::Time),
+        Some(api::job::Due::DueSlots(slots))
+            if (-MAX_DUE_SLOTS..=MAX_DUE_SLOTS).contains(&slots) =>
+        {
+            Ok(Due::Slots(slots))
+        }
+        Some(api::job::Due::DueSlots(slots)) => {
+            Err(invalid(&field("due_slots"), format!("{slots} is further than 10^18 from zero")))
+        }
+    }
+}
+
+/// A CancelJobs request's `count` job ids.
+pub fn job_ids_from(request: &[u8], count: usize, limits: &Limits) -> Result<Vec<String>> {
+    limit!(limits.jobs_per_batch).check(count, "job_ids")?;
+    let mut ids = Vec::with_capacity(count);
+    undecoded::split::<()>(request, LIST_FIELD, |bytes| {
+        let not_text = |_| {
+            invalid("job_ids", format!("{} is not UTF-8", quoted(&String::from_utf8_lossy(bytes))))
+        };
+        ids.push(str::from_utf8(bytes).map_err(not_text)?.to_owned());
+        Ok(())
+    })?;
+    Ok(ids)
+}
+
+pub fn attributes(batch: &Batch, index: u32) -> BTreeMap<String, String> {
+    let mut attributes = BTreeMap::new();
+    for (key, value) in batch.attributes(index) {
+        attributes.insert(key.into(), value.into());
+    }
+    attributes
+}
+
+/// The job as it was submitted.
+pub fn job(batch: &Batch, index: u32, machines: &[String; 2]) -> api::Job {
+    let work = batch.work()[index as usize];
+    api::Job {
+        id: batch.job_id(index).into(),
+        first_machine: machines[work.first_machine.index()].clone(),
+        operation_count: work.operation_count.into(),
+        attributes: attributes(batch, index),
+        due: due(work.due),
+    }
+}
+
+fn due(due: Due) -> Option<api::job::Due> {
+    match due {
+        Due::Never => None,
+        Due::Slots(slots) => Some(api::job::Due::DueSlots(slots)),
+        Due::Time(time) => Some(api::job::Due::DueTime(nearest_timestamp(time))),
+    }
+}
+
+pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
+    let (batch, standing) = (&view.batch, &view.standing);
+    let job = api::Job { due: due(standing.due), ..job(batch, view.job.index, &settings.machines) };
+    api::JobStatus {
+        batch_id: batch.id.clone(),
+        job: Some(job),
+        state: states(view.stage).0.into(),
+        released_operation_count: standing.released.into(),
+        revision: standing.revision.0,
+        completion_slot: standing.finish().map(|finish| finish.completion.0),
+        completion_time: standing.finish().and_then(|finish| timestamp(finish.time?)),
+        due_slot: standing.due_slot.map(|slot| slot.0),
+        lateness: standing.lateness(),
+        report_time: view.reported_at.and_then(timestamp),
+    }
+}
+
+pub fn batch(view: &BatchView, cell_id: &str) -> api::Batch {
+    let record = &view.record;
+    api::Batch {
+        cell_id: cell_id.into(),
+        id: record.id.clone(),
+        state: states(view.stage).1.into(),
+        accept_time: timestamp(record.accepted_at),
+        job_count: record.job_count.into(),
+        operation_count: record.operation_count.into(),
+        revision: record.first_revision.unwrap_or_default().0,
+        cancelled_job_count: view.progress.cancelled.into(),
+        scrapped_job_count: view.progress.scrapped.into(),
+    }
+}
+
+fn states(stage: Stage) -> (api::JobState, api::BatchState) {
+    use api::{BatchState, JobState};
+    match stage {
+        Stage::Queued => (JobState::Queued, BatchState::Queued),
+        Stage::Planned => (JobState::Planned, BatchState::Planned),
+        Stage::Running => (JobState::Running, BatchState::Running),
+        Stage::Released => (JobState::Released, BatchState::Released),
+        Stage::Done => (JobState::Done, BatchState::Done),
+        Stage::Cancelled => (JobState::Cancelled, BatchState::Cancelled),
+        Stage::Scrapped => (JobState::Scrapped, BatchState::Scrapped),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use proptest::collection::{btree_map, vec};
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::cell::{Cell, Hours, Pacing, Time, Trigger};
+
+    fn any_job() -> impl Strategy<Value = api::Job> {
+        let edge = || prop_oneof![8 => 1..9_i64, 1 => any::<i64>(), 1 => Just(MAX_DUE_SLOTS), 1 => Just(-MAX_DUE_SLOTS)];
+        let time = |seconds| api::job::Due::DueTime(prost_types::Timestamp { seconds, nanos: 1 });
+        let due = prop_oneof![
+            edge().prop_map(api::job::Due::DueSlots),
+            (-1_i64 << 36..1 << 38).prop_map(time)
+        ];
+        (
+            "\\PC{1,4}",
+            "[AB]",
+            edge(),
+            proptest::option::of(due),
+            btree_map(".{0,3}", ".{0,50}", 0..3),
+        )
+            .prop_map(|(id, first_machine, operation_count, due, attributes)| api::Job {
+                id,
+                first_machine,
+                operation_count,
+                due,
+                attributes,
+            })
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(2000))]
+
+        #[test]
+        fn any_request_is_refused_or_can_be_scheduled(jobs in vec(any_job(), 0..4), flips in vec(any::<(usize, u8)>(), 0..2)) {
+            let mut bytes = api::SubmitBatchRequest { jobs, cell_id: "cell".into(), ..Default::default() }.encode_to_vec();
+            for (at, bits) in flips {
+                let at = at % bytes.len();
+                bytes[at] ^= bits;
+            }
+            let hours = Hours { slot_micros: Some(1000), ..Hours::default() };
+            let settings = Settings::new("cell".into(), ["A".into(), "B".into()], Pacing::Immediate, hours).unwrap();
+            let limits = Limits { unreleased_operations: 1000, ..Limits::default() };
+            let batch = undecoded::count::<api::SubmitBatchRequest>(&bytes, LIST_FIELD)
+                .and_then(|(_, count)| batch_from(&bytes, count, "batch".into(), &settings, &limits));
+            if let Ok(batch) = batch {
+                let decoded = api::SubmitBatchRequest::decode(bytes.as_slice()).unwrap();
+                prop_assert!(batch.ids().eq(decoded.jobs.iter().map(|job| &job.id)));
+                if let Ok(change) = Cell::new(settings, Time(0)).accept(Arc::new(batch), &limits, Time(0)) {
+                    prop_assert!(change.next.draft(&Trigger::Queue, Time(0), Time(0)).unwrap().is_some());
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The gRPC services: wire forms in, engine calls, wire forms out.
+
+mod cell_wire;
+mod dispatch;
+mod gate;
+mod history;
+mod job_wire;
+mod page;
+mod planning;
+mod schedule_wire;
+mod status;
+mod time_wire;
+mod undecoded;
+
+mod generated {
+    #![allow(clippy::all)]
+    include!(concat!(env!("OUT_DIR"), "/server/taktd.v1.rs"));
+}
+
+use std::sync::Arc;
+
+use tonic::server::NamedService;
+use tonic::service::Routes;
+use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
+
+pub use gate::Gate;
+pub use job_wire::job;
+pub use status::refusal;
+pub use time_wire::{nearest_timestamp, time_from};
+pub use undecoded::Undecoded;
+
+use crate::access::Caller;
+use crate::cell::cell_or_default;
+use crate::engine::Engine;
+use crate::error::{Reason, Result};
+use generated::dispatch_service_server::DispatchServiceServer;
+use generated::history_service_server::HistoryServiceServer;
+use generated::planning_service_server::PlanningServiceServer;
+
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+type Answer<T> = Result<tonic::Response<T>, tonic::Status>;
+
+#[derive(Clone)]
+struct Api {
+    engine: Arc<Engine>,
+}
+
+/// Every service, to be put behind a [`Gate`], which is what limits a request's size.
+fn routes(engine: Arc<Engine>) -> anyhow::Result<(Routes, HealthReporter)> {
+    let api = Api { engine };
+    let (health, health_service) = tonic_health::server::health_reporter();
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let routes =
+        Routes::new(PlanningServiceServer::new(api.clone()).max_decoding_message_size(usize::MAX))
+            .add_service(DispatchServiceServer::new(api.clone()))
+            .add_service(HistoryServiceServer::new(api))
+            .add_service(health_service.max_decoding_message_size(gate::SMALL_REQUEST_BYTES))
+            .add_service(
+                reflection().build_v1()?.max_decoding_message_size(gate::SMALL_REQUEST_BYTES),
+            )
+            .add_service(
+                reflection().build_v1alpha()?.max_decoding_message_size(gate::SMALL_REQUEST_BYTES),
+            );
+    Ok((routes.prepare(), health))
+}
+
+async fn set_health(health: &HealthReporter, serving: bool) {
+    let status = if serving { ServingStatus::Serving } else { ServingStatus::NotServing };
+    let services = [
+        "",
+        PlanningServiceServer::<Api>::NAME,
+        DispatchServiceServer::<Api>::NAME,
+        HistoryServiceServer::<Api>::NAME,
+    ];
+    for service in services {
+        health.set_service_status(service, status).await;
+    }
+}
+
+fn caller<T>(request: &tonic::Request<T>) -> Result<Caller> {
+    let caller = request.extensions().get().cloned();
+    caller.ok_or_else(|| Reason::Internal.because("the request did not pass the gate"))
+}

@@ -1,0 +1,215 @@
+//! `PlanningService`.
+
+use std::sync::Arc;
+
+use tonic::{Request, Response};
+
+use super::generated::planning_service_server::PlanningService;
+use super::job_wire::{self, LIST_FIELD, job_status};
+use super::page::{self, Scope};
+use super::schedule_wire::schedule;
+use super::{Answer, Api, Undecoded, caller, cell_or_default, cell_wire, undecoded};
+use crate::access::random_hex;
+use crate::api::{self, change_due_date_request};
+use crate::engine::{Engine, Submission, View};
+use crate::error::{Result, invalid};
+
+/// Decoding this much takes less than a hop to a worker.
+const INLINE_BYTES: usize = 4 << 10;
+const LISTED_RELEASED_JOBS: usize = 1000;
+
+#[tonic::async_trait]
+impl PlanningService for Api {
+    async fn create_cell(
+        &self,
+        request: Request<api::CreateCellRequest>,
+    ) -> Answer<api::CreateCellResponse> {
+        let cell = request.into_inner().cell.ok_or_else(|| invalid("cell", "is required"))?;
+        let handle = self.engine.create_cell(cell_wire::settings_from(cell)?).await?;
+        Ok(Response::new(api::CreateCellResponse {
+            cell: Some(cell_wire::cell(&handle, &handle.view())),
+        }))
+    }
+
+    async fn get_cell(
+        &self,
+        request: Request<api::GetCellRequest>,
+    ) -> Answer<api::GetCellResponse> {
+        let id = cell_or_default(&request.get_ref().cell_id);
+        caller(&request)?.require_own(id, None)?;
+        let handle = self.engine.cell(id)?;
+        Ok(Response::new(api::GetCellResponse {
+            cell: Some(cell_wire::cell(&handle, &handle.view())),
+        }))
+    }
+
+    async fn list_cells(
+        &self,
+        request: Request<api::ListCellsRequest>,
+    ) -> Answer<api::ListCellsResponse> {
+        let (request, scope) = (request.into_inner(), Scope::new("ListCells"));
+        let size = page::SUMMARIES.of(request.page_size)?;
+        let after: String = scope.position(&request.page_token)?.unwrap_or_default();
+        let handles = self.engine.cells(&after, size + 1);
+        let cells =
+            page::fill(handles.iter().map(|handle| cell_wire::cell(handle, &handle.view())), size);
+        let next = cells.last().filter(|_| cells.len() < handles.len()).map(|cell| &cell.id);
+        Ok(Response::new(api::ListCellsResponse { next_page_token: scope.token(next), cells }))
+    }
+
+    async fn update_cell(
+        &self,
+        request: Request<api::UpdateCellRequest>,
+    ) -> Answer<api::UpdateCellResponse> {
+        let api::UpdateCellRequest { cell, update_mask } = request.into_inner();
+        let (cell, mask) = (
+            cell.ok_or_else(|| invalid("cell", "is required"))?,
+            update_mask.unwrap_or_default().paths,
+        );
+        let handle = self.engine.cell(&cell.id)?;
+        let renames =
+            !cell.machines.is_empty() && cell.machines != handle.view().cell.settings.machines;
+        if renames && mask.iter().all(|path| path == "*") {
+            return Err(invalid("cell.machines", "cannot be changed").into());
+        }
+        let view = handle.update(cell_wire::update_from(cell, &mask)?).await?;
+        Ok(Response::new(api::UpdateCellResponse { cell: Some(cell_wire::cell(&handle, &view)) }))
+    }
+
+    async fn pause_cell(
+        &self,
+        request: Request<api::PauseCellRequest>,
+    ) -> Answer<api::PauseCellResponse> {
+        let handle = self.engine.cell(&request.get_ref().cell_id)?;
+        let view = handle.pause().await?;
+        Ok(Response::new(api::PauseCellResponse { cell: Some(cell_wire::cell(&handle, &view)) }))
+    }
+
+    async fn resume_cell(
+        &self,
+        request: Request<api::ResumeCellRequest>,
+    ) -> Answer<api::ResumeCellResponse> {
+        let handle = self.engine.cell(&request.get_ref().cell_id)?;
+        let view = handle.resume().await?;
+        Ok(Response::new(api::ResumeCellResponse { cell: Some(cell_wire::cell(&handle, &view)) }))
+    }
+
+    async fn submit_batch(&self, request: Request<Undecoded>) -> Answer<api::SubmitBatchResponse> {
+        let decode = |engine: &Engine, bytes: &[u8]| {
+            let (request, count) = undecoded::count::<api::SubmitBatchRequest>(bytes, LIST_FIELD)?;
+            let handle = engine.cell(&request.cell_id)?;
+            let id = if request.batch_id.is_empty() { random_hex(8)? } else { request.batch_id };
+            let batch = job_wire::batch_from(
+                bytes,
+                count,
+                id,
+                &handle.view().cell.settings,
+                &engine.options.limits,
+            )?;
+            Ok((handle, Submission::new(batch), request.wait))
+        };
+        let (handle, submission, wait) = self.decode(request, decode).await?;
+        let (batch, summary) = self.engine.submit(&handle, submission, wait).await?;
+        let settings = &handle.view().cell.settings;
+        Ok(Response::new(api::SubmitBatchResponse {
+            batch: Some(job_wire::batch(&batch, &settings.id)),
+            schedule: summary.map(|summary| schedule(&summary, settings)),
+        }))
+    }
+
+    async fn preview_batch(
+        &self,
+        request: Request<Undecoded>,
+    ) -> Answer<api::PreviewBatchResponse> {
+        let permit = self.engine.preview_permit()?;
+        let decode = |engine: &Engine, bytes: &[u8]| {
+            let (request, count) = undecoded::count::<api::PreviewBatchRequest>(bytes, LIST_FIELD)?;
+            let view = engine.cell(&request.cell_id)?.view();
+            let id = if request.batch_id.is_empty() { "preview" } else { &request.batch_id };
+            let batch = job_wire::batch_from(
+                bytes,
+                count,
+                id.into(),
+                &view.cell.settings,
+                &engine.options.limits,
+            )?;
+            Ok((request, view, batch))
+        };
+        let (request, view, batch) = self.decode(request, decode).await?;
+        let (scope, size) =
+            (Scope::new(("PreviewBatch", view.id())), page::PREVIEW.of(request.page_size)?);
+        let from = scope.position::<u32>(&request.page_token)?.unwrap_or(0) as usize;
+        let outlook = self.engine.preview(&view, batch, from..from + size, permit).await?;
+
+        let settings = &view.cell.settings;
+        let mut newly_late_jobs =
+            page::fill(outlook.jobs.iter().map(|job| job_status(job, settings)), size);
+        let next = Some(from + newly_late_jobs.len()).filter(|&next| next < outlook.job_count);
+        let jobs = newly_late_jobs
+            .split_off(outlook.newly_late_count.saturating_sub(from).min(newly_late_jobs.len()));
+        let schedule = schedule(&outlook.summary, settings);
+        Ok(Response::new(api::PreviewBatchResponse {
+            max_lateness_before: outlook.max_lateness_before,
+            max_lateness_after: schedule.max_lateness,
+            schedule: Some(schedule),
+            jobs,
+            newly_late_jobs,
+            newly_late_job_count: outlook.newly_late_count as i64,
+            next_page_token: scope.token(next),
+        }))
+    }
+
+    async fn cancel_jobs(&self, request: Request<Undecoded>) -> Answer<api::CancelJobsResponse> {
+        let decode = |engine: &Engine, bytes: &[u8]| {
+            let (request, count) = undecoded::count::<api::CancelJobsRequest>(bytes, LIST_FIELD)?;
+            Ok((request, job_wire::job_ids_from(bytes, count, &engine.options.limits)?))
+        };
+        let (request, job_ids) = self.decode(request, decode).await?;
+        let handle = self.engine.cell(&request.cell_id)?;
+        let done =
+            self.engine.cancel(&handle, &request.batch_id, job_ids, LISTED_RELEASED_JOBS).await?;
+        let released = done.released.iter().map(|job| job_status(job, &done.view.cell.settings));
+        Ok(Response::new(api::CancelJobsResponse {
+            cancelled_job_count: done.dropped.unwrap_or_default().jobs as i64,
+            dropped_operation_count: done.dropped.unwrap_or_default().operations as i64,
+            released_jobs: page::fill(released, LISTED_RELEASED_JOBS),
+            released_job_count: done.released_count as i64,
+            schedule: done.dropped.and_then(|_| latest_schedule(&done.view)),
+        }))
+    }
+
+    async fn change_due_date(
+        &self,
+        request: Request<api::ChangeDueDateRequest>,
+    ) -> Answer<api::ChangeDueDateResponse> {
+        let request = request.into_inner();
+        let handle = self.engine.cell(&request.cell_id)?;
+        let due = request.due.map(|due| match due {
+            change_due_date_request::Due::DueSlots(slots) => api::job::Due::DueSlots(slots),
+            change_due_date_request::Due::DueTime(time) => api::job::Due::DueTime(time),
+        });
+        let due = job_wire::due_from(due, str::to_owned)?;
+        let (job, view) =
+            self.engine.change_due(&handle, &request.batch_id, &request.job_id, due).await?;
+        let job = Some(job_status(&job, &view.cell.settings));
+        Ok(Response::new(api::ChangeDueDateResponse { job, schedule: latest_schedule(&view) }))
+    }
+}
+
+impl Api {
+    async fn decode<T: Send + 'static>(
+        &self,
+        request: Request<Undecoded>,
+        decode: impl FnOnce(&Engine, &[u8]) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (Undecoded(bytes), engine) = (request.into_inner(), Arc::clone(&self.engine));
+        if bytes.len() <= INLINE_BYTES {
+            return decode(&engine, &bytes);
+        }
+        self.engine.pool.run(bytes.len() / 8, move || decode(&engine, &bytes)).await
+    }
+}
+
+fn latest_schedule(view: &View) -> Option<api::Schedule> {
+    view.cell.plan.as_ref().map(|plan| schedule(&plan.summary, &view.cell.settings))
+}

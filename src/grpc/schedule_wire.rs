@@ -1,0 +1,90 @@
+//! Revisions and their operations on the wire.
+
+use super::time_wire::timestamp;
+use crate::api;
+use crate::cell::{Cause, Outcome, Proof, Settings, Subject, Summary};
+use crate::engine::{Placed, Release};
+use crate::solver::Machine;
+
+pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
+    let reason = match summary.cause {
+        Cause::Batch => api::ReplanReason::Batch,
+        Cause::Cancel => api::ReplanReason::Cancel,
+        Cause::DueChange => api::ReplanReason::DueChange,
+        Cause::Retry => api::ReplanReason::Retry,
+        Cause::Scrap => api::ReplanReason::Scrap,
+        Cause::CellUpdate => api::ReplanReason::CellUpdate,
+        Cause::Resume => api::ReplanReason::Resume,
+        Cause::Delay => api::ReplanReason::Delay,
+        Cause::ClockStep => api::ReplanReason::ClockStep,
+    };
+    let proof = |proof: &Proof| api::Proof {
+        lower_bound: proof.lower_bound,
+        explanation: proof.explain(settings, summary.first_slot),
+        witness: Some(witness(proof, settings)),
+    };
+    api::Schedule {
+        cell_id: settings.id.clone(),
+        revision: summary.revision.0,
+        first_slot: summary.first_slot.0,
+        max_lateness: summary.proof.as_ref().map(|proof| proof.lower_bound),
+        late_job_count: summary.late_job_count.into(),
+        proof: summary.proof.as_ref().map(proof),
+        reason: reason.into(),
+        create_time: timestamp(summary.created),
+        job_count: summary.job_count.into(),
+        operation_count: summary.operation_count.into(),
+        makespan: summary.makespan.into(),
+        start_time: summary.start.and_then(timestamp),
+        end_time: summary.end.and_then(timestamp),
+    }
+}
+
+fn witness(proof: &Proof, settings: &Settings) -> api::proof::Witness {
+    let (operation_count, due_by_slot) = (proof.operation_count.into(), proof.due_by_slot);
+    match proof.subject.clone() {
+        Subject::LongJob { batch_id, job_id } => api::proof::Witness::LongJob(api::LongJob {
+            batch_id,
+            job_id,
+            operation_count,
+            due_by_slot,
+        }),
+        Subject::Overload { machine, first_slot_idle } => {
+            let machine = settings.name(Machine::BOTH[machine % 2]).into();
+            api::proof::Witness::Overload(api::Overload {
+                machine,
+                due_by_slot,
+                operation_count,
+                first_slot_idle,
+            })
+        }
+    }
+}
+
+pub fn operation(placed: &Placed, settings: &Settings) -> api::Operation {
+    let (state, sequence, report) = match placed.release {
+        Release::Planned => (api::OperationState::Planned, 0, None),
+        Release::Replaced => (api::OperationState::Replaced, 0, None),
+        Release::Released(sequence) => (api::OperationState::Released, sequence.0, None),
+        Release::Reported(sequence, report) => (api::OperationState::Reported, sequence.0, report),
+    };
+    let outcome = match report.map(|report| report.outcome) {
+        None => api::Outcome::Unspecified,
+        Some(Outcome::Done) => api::Outcome::Done,
+        Some(Outcome::Retry) => api::Outcome::Retry,
+        Some(Outcome::Scrap) => api::Outcome::Scrap,
+    };
+    api::Operation {
+        batch_id: placed.batch.id.clone(),
+        job_id: placed.batch.job_id(placed.index).into(),
+        operation: placed.number.into(),
+        machine: settings.name(placed.machine).into(),
+        slot: placed.slot.0,
+        state: state.into(),
+        sequence,
+        start_time: placed.times.as_ref().and_then(|times| timestamp(times.start)),
+        end_time: placed.times.as_ref().and_then(|times| timestamp(times.end)),
+        outcome: outcome.into(),
+        report_time: report.and_then(|report| timestamp(report.at)),
+    }
+}

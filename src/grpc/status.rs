@@ -1,0 +1,46 @@
+//! The one place where errors become statuses.
+
+use std::collections::HashMap;
+
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+use crate::error::{Error, Reason};
+
+impl From<Error> for Status {
+    fn from(error: Error) -> Self {
+        let (code, reason) = match error.reason {
+            Reason::InvalidField => (Code::InvalidArgument, "INVALID_FIELD"),
+            Reason::InvalidPageToken => (Code::InvalidArgument, "INVALID_PAGE_TOKEN"),
+            Reason::CellNotFound => (Code::NotFound, "CELL_NOT_FOUND"),
+            Reason::BatchNotFound => (Code::NotFound, "BATCH_NOT_FOUND"),
+            Reason::JobNotFound => (Code::NotFound, "JOB_NOT_FOUND"),
+            Reason::RevisionNotFound => (Code::NotFound, "REVISION_NOT_FOUND"),
+            Reason::CellExists => (Code::AlreadyExists, "CELL_EXISTS"),
+            Reason::BatchExists => (Code::AlreadyExists, "BATCH_EXISTS"),
+            Reason::NoSlotDuration => (Code::FailedPrecondition, "NO_SLOT_DURATION"),
+            Reason::JobNotOpen => (Code::FailedPrecondition, "JOB_NOT_OPEN"),
+            Reason::UnreportedEvents => (Code::FailedPrecondition, "UNREPORTED_EVENTS"),
+            Reason::OutcomeNotAllowed => (Code::FailedPrecondition, "OUTCOME_NOT_ALLOWED"),
+            Reason::ReportConflict => (Code::FailedPrecondition, "REPORT_CONFLICT"),
+            Reason::LogReplaced => (Code::FailedPrecondition, "LOG_REPLACED"),
+            Reason::NotReleased => (Code::OutOfRange, "NOT_RELEASED"),
+            Reason::Pruned => (Code::OutOfRange, "PRUNED"),
+            Reason::LimitExceeded => (Code::ResourceExhausted, "LIMIT_EXCEEDED"),
+            Reason::Unauthenticated => (Code::Unauthenticated, "UNAUTHENTICATED"),
+            Reason::Forbidden => (Code::PermissionDenied, "FORBIDDEN"),
+            Reason::UnknownMethod => (Code::Unimplemented, "UNKNOWN_METHOD"),
+            Reason::StorageFailed => (Code::Unavailable, "STORAGE_FAILED"),
+            Reason::ShuttingDown => (Code::Unavailable, "SHUTTING_DOWN"),
+            Reason::Interrupted => (Code::Unavailable, "INTERRUPTED"),
+            Reason::Damaged => (Code::DataLoss, "DAMAGED"),
+            Reason::Internal => (Code::Internal, "INTERNAL"),
+        };
+        let details = ErrorDetails::with_error_info(reason, "taktd", HashMap::new());
+        Self::with_error_details(code, error.message, details)
+    }
+}
+
+pub fn refusal(error: Error) -> http::Response<tonic::body::Body> {
+    Status::from(error).into_http()
+}

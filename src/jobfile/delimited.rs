@@ -1,0 +1,73 @@
+//! CSV and its relatives.
+
+use anyhow::{Result, bail};
+
+use super::header::{Header, SEARCHED_ROWS};
+use super::{MAX_COLUMNS, Table};
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// The csv crate lets an unclosed quote swallow the rest of the file. Then it swallows this too.
+const LAST_ROW: &str = "\0";
+
+pub fn read(text: &str, table: &mut Table) -> Result<()> {
+    let declared = text.lines().next().and_then(|line| {
+        let line = line.trim_matches(['"', ' ']).as_bytes();
+        line.get(4).copied().filter(|_| line[..4].eq_ignore_ascii_case(b"sep="))
+    });
+    let delimiter = declared.filter(u8::is_ascii).unwrap_or_else(|| likeliest_delimiter(text));
+    if let Some(line) = text
+        .lines()
+        .position(|line| line.bytes().filter(|&byte| byte == delimiter).count() > 1 << 16)
+    {
+        bail!("row {} is over the limit of {MAX_COLUMNS} columns", line + 1);
+    }
+
+    let text = format!("{text}\n{LAST_ROW}");
+    let (mut reader, mut record) = (reader(&text, delimiter), csv::StringRecord::new());
+    while reader.read_record(&mut record)? {
+        // The position is that of any blank lines before the record.
+        let (line, byte) =
+            record.position().map_or((0, 0), |at| (at.line() as usize, at.byte() as usize));
+        let row = line + text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
+        match record.iter().next_back() {
+            Some(LAST_ROW) => {}
+            Some(last) if last.ends_with(LAST_ROW) => {
+                bail!("row {row}: a quote is opened and never closed")
+            }
+            _ => table.row(row, &record.iter().take(1 << 16).map(unwrapped).collect::<Vec<_>>())?,
+        }
+    }
+    Ok(())
+}
+
+fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes())
+}
+
+/// The one that makes the best header of some early line.
+fn likeliest_delimiter(text: &str) -> u8 {
+    let best_header = |&delimiter: &u8| {
+        let lines = text
+            .lines()
+            .filter(|line| !line.is_empty() && line.len() < 1 << 16)
+            .take(SEARCHED_ROWS);
+        let columns =
+            |line: &str| Header::of(&line.split(char::from(delimiter)).collect::<Vec<_>>()).found();
+        lines.map(columns).max()
+    };
+    DELIMITERS.into_iter().rev().max_by_key(best_header).unwrap_or(b',')
+}
+
+/// Takes off quotes that padding hid from the parser, and Excel's `="0012"`.
+fn unwrapped(cell: &str) -> &str {
+    let inner = if cell.starts_with(' ') {
+        cell.trim().strip_prefix('"')
+    } else {
+        cell.strip_prefix("=\"")
+    };
+    inner.and_then(|inner| inner.strip_suffix('"')).unwrap_or(cell)
+}

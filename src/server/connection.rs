@@ -1,0 +1,125 @@
+//! One connection's life. Each phase has a deadline, so no peer can hold a place or a shutdown.
+
+use std::convert::Infallible;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::response::IntoResponse;
+use hyper::server::conn::{http1, http2};
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use tokio::net::TcpStream;
+use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::server::TlsStream;
+use tokio_util::either::Either;
+use tokio_util::sync::CancellationToken;
+use tower::ServiceExt;
+
+use crate::error::Error;
+use crate::grpc::{self, Gate};
+use crate::limits::Limits;
+
+/// How long calls under way get to finish once a connection is to close.
+const GRACE: Duration = Duration::from_secs(2);
+/// A browser opens another when it needs one.
+const HTTP_LIFETIME: Duration = Duration::from_secs(300);
+/// Beside its streams, a connection has room for this many other calls.
+const CALLS: usize = 1024;
+
+#[derive(Clone)]
+pub struct Terms {
+    pub limits: Limits,
+    pub keepalive: Duration,
+    pub stopping: CancellationToken,
+}
+
+pub struct Link {
+    pub stream: TcpStream,
+    pub tls: Option<TlsAcceptor>,
+    pub terms: Terms,
+    /// The answer to every request, if the connection is over the limit.
+    pub refusal: Option<Error>,
+}
+
+pub async fn grpc(Link { stream, tls, terms, refusal }: Link, gate: Arc<Gate>) {
+    let Some(io) = secure(stream, tls, &terms).await else { return };
+    let (refused, used) = (refusal.is_some(), CancellationToken::new());
+    let service = service_fn(|request| {
+        used.cancel();
+        let (gate, refusal) = (gate.clone(), refusal.clone());
+        async move {
+            Ok::<_, Infallible>(match refusal {
+                Some(error) => grpc::refusal(error),
+                None => gate.serve(request).await,
+            })
+        }
+    });
+    let connection = http2::Builder::new(TokioExecutor::new())
+        .timer(TokioTimer::new())
+        .keep_alive_interval(terms.keepalive)
+        .keep_alive_timeout(terms.keepalive)
+        .max_concurrent_streams((terms.limits.streams + CALLS) as u32)
+        .max_pending_accept_reset_streams(CALLS)
+        .max_send_buf_size(128 << 10)
+        .serve_connection(io, service);
+    // Keepalive starts only after the HTTP/2 preface, which a silent peer never sends.
+    let expiry = async {
+        let patience = if refused { GRACE } else { 2 * terms.keepalive };
+        if timeout(patience, used.cancelled()).await.is_ok() && !refused {
+            std::future::pending().await
+        }
+    };
+    drive(connection, http2::Connection::graceful_shutdown, expiry, &terms).await;
+}
+
+pub async fn http(Link { stream, tls, terms, refusal }: Link, router: axum::Router) {
+    let Some(io) = secure(stream, tls, &terms).await else { return };
+    let lifetime = if refusal.is_some() { GRACE } else { HTTP_LIFETIME };
+    let service = service_fn(|request| {
+        let (router, refusal) = (router.clone(), refusal.clone());
+        async move {
+            match refusal {
+                Some(error) => Ok(error.into_response()),
+                None => router.oneshot(request).await,
+            }
+        }
+    });
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(2 * terms.keepalive)
+        .max_buf_size(32 << 10)
+        .serve_connection(io, service);
+    drive(connection, http1::Connection::graceful_shutdown, sleep(lifetime), &terms).await;
+}
+
+async fn secure(
+    stream: TcpStream,
+    tls: Option<TlsAcceptor>,
+    terms: &Terms,
+) -> Option<TokioIo<Either<TcpStream, TlsStream<TcpStream>>>> {
+    stream.set_nodelay(true).ok()?;
+    let Some(tls) = tls else { return Some(TokioIo::new(Either::Left(stream))) };
+    let handshake = timeout(2 * terms.keepalive, tls.accept(stream));
+    let stream = terms.stopping.run_until_cancelled(handshake).await?.ok()?;
+    let stream =
+        stream.inspect_err(|error| tracing::debug!(%error, "a TLS handshake failed")).ok()?;
+    Some(TokioIo::new(Either::Right(stream)))
+}
+
+async fn drive<C: Future>(
+    connection: C,
+    close: fn(Pin<&mut C>),
+    expiry: impl Future<Output = ()>,
+    terms: &Terms,
+) {
+    let mut connection = pin!(connection);
+    tokio::select! {
+        _ = &mut connection => return,
+        () = expiry => {}
+        () = terms.stopping.cancelled() => {}
+    }
+    close(connection.as_mut());
+    timeout(GRACE, connection).await.ok();
+}

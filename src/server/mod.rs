@@ -1,0 +1,154 @@
+//! Puts the daemon together: the store, the engine, and a listener each for gRPC and the board.
+
+mod connection;
+mod listener;
+mod tls;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use anyhow::{Context, bail};
+use tokio_util::sync::CancellationToken;
+
+use crate::access::Keyring;
+use crate::config::Config;
+use crate::engine::{Engine, Options};
+use crate::grpc::Gate;
+use crate::store::Store;
+use crate::web;
+use listener::Listener;
+
+/// The daemon, ready to run inside a tokio program.
+///
+/// ```no_run
+/// # async fn embed() -> Result<(), taktd::StartError> {
+/// let server = taktd::Server::bind("database = 'plant.db'\nlisten = '127.0.0.1:0'").await?;
+/// println!("gRPC on {}", server.grpc_address());
+/// server.run(std::future::pending()).await;
+/// # Ok(())
+/// # }
+/// ```
+pub struct Server {
+    config: Config,
+    engine: Arc<Engine>,
+    gate: Arc<Gate>,
+    grpc: Listener,
+    board: Option<(Listener, axum::Router)>,
+}
+
+/// Why the daemon could not start.
+#[derive(Debug, thiserror::Error)]
+#[error("{0:#}")]
+pub struct StartError(anyhow::Error);
+
+impl Server {
+    /// Opens the database, picks up its cells and binds the addresses. `config` is the text of a
+    /// configuration file; the environment is not read.
+    pub async fn bind(config: &str) -> Result<Self, StartError> {
+        async { Self::start(Config::parse(config, [])?).await }.await.map_err(StartError)
+    }
+
+    pub(crate) async fn start(config: Config) -> anyhow::Result<Self> {
+        let grpc_address = resolve(&config, "listen", &config.listen).await?;
+        let http_address = match config.http_listen.as_str() {
+            "off" => None,
+            address => Some(resolve(&config, "http_listen", address).await?),
+        };
+        let acceptor =
+            |protocol| config.tls.as_ref().map(|files| tls::acceptor(files, protocol)).transpose();
+        let (grpc_tls, http_tls) = (acceptor("h2")?, acceptor("http/1.1")?);
+        let store = Store::open(&config.database).await?;
+        let grpc = Listener::bind(grpc_address, grpc_tls, "--listen")?;
+        let http = http_address
+            .map(|address| Listener::bind(address, http_tls, "--http-listen"))
+            .transpose()?;
+
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let options = Options {
+            limits: config.limits,
+            workers: if config.workers == 0 { cores } else { config.workers },
+            cache_bytes: config.cache_bytes,
+            heartbeat: config.heartbeat,
+            retention: config.retention,
+        };
+        let engine = Engine::start(store, options).await?;
+        let keyring = Arc::new(Keyring::new(&config.tokens));
+        let gate = Arc::new(Gate::new(engine.clone(), keyring.clone())?);
+        gate.set_serving(true).await;
+        let board = http.map(|listener| {
+            let door = web::Door {
+                keyring,
+                address: listener.address.ip(),
+                hosts: config.http_hosts.clone(),
+            };
+            (listener, web::router(engine.clone(), door))
+        });
+        Ok(Self { config, engine, gate, grpc, board })
+    }
+
+    /// Where gRPC is served.
+    pub fn grpc_address(&self) -> SocketAddr {
+        self.grpc.address
+    }
+
+    /// Where the board and the metrics are served, unless they are off.
+    pub fn http_address(&self) -> Option<SocketAddr> {
+        self.board.as_ref().map(|(listener, _)| listener.address)
+    }
+
+    /// Serves until `shutdown` completes, then ends the streams and closes the database.
+    pub async fn run(self, shutdown: impl Future<Output = ()>) {
+        let Self { config, engine, gate, .. } = &self;
+        let stopping = CancellationToken::new();
+        let terms = connection::Terms {
+            limits: config.limits,
+            keepalive: config.keepalive,
+            stopping: stopping.clone(),
+        };
+        let grpc = self.grpc.serve(&terms, |link| connection::grpc(link, gate.clone()));
+        let board = async {
+            if let Some((listener, router)) = &self.board {
+                listener.serve(&terms, |link| connection::http(link, router.clone())).await;
+            }
+        };
+        let report_health = async {
+            let mut writable = engine.writable();
+            while writable.changed().await.is_ok() {
+                let serving = *writable.borrow_and_update();
+                gate.set_serving(serving).await;
+            }
+            std::future::pending().await
+        };
+        let stop = async {
+            tokio::select! { () = shutdown => {}, () = report_health => {} }
+            gate.set_serving(false).await;
+            engine.begin_shutdown();
+            stopping.cancel();
+        };
+        tokio::join!(grpc, board, stop);
+        engine.shut_down().await;
+    }
+}
+
+impl Drop for Server {
+    /// Cells must not go on releasing work that no one can receive.
+    fn drop(&mut self) {
+        self.engine.begin_shutdown();
+    }
+}
+
+/// Any address but loopback needs encryption and a way to tell who is calling.
+async fn resolve(config: &Config, key: &str, address: &str) -> anyhow::Result<SocketAddr> {
+    let found = tokio::net::lookup_host(address).await.ok().and_then(|found| found.min());
+    let found = found
+        .with_context(|| format!("{key}: {address:?} is not an address such as 127.0.0.1:50051"))?;
+    let guarded =
+        config.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some() || !config.tokens.is_empty());
+    if !found.ip().to_canonical().is_loopback() && !guarded && !config.insecure {
+        bail!(
+            "{key}: {address} is not a loopback address, so it needs TLS ([tls]) and credentials \
+             ([[tokens]] or tls.client_ca); to do without them, set insecure = true"
+        );
+    }
+    Ok(found)
+}

@@ -1,0 +1,51 @@
+//! TLS from PEM files.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use tokio_rustls::rustls::server::WebPkiClientVerifier;
+use tokio_rustls::rustls::{RootCertStore, ServerConfig, crypto};
+
+use crate::config::Tls;
+
+pub fn acceptor(files: &Tls, protocol: &str) -> Result<TlsAcceptor> {
+    #[allow(
+        deprecated,
+        reason = "ring lacks post-quantum key exchange, but it is the provider that tonic links here"
+    )]
+    let provider = Arc::new(crypto::ring::default_provider());
+    let verifier = match &files.client_ca {
+        Some(file) => {
+            let mut roots = RootCertStore::empty();
+            for certificate in certificates("tls.client_ca", file)? {
+                roots.add(certificate).context("tls.client_ca")?;
+            }
+            WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone()).build()?
+        }
+        None => WebPkiClientVerifier::no_client_auth(),
+    };
+    let chain = certificates("tls.cert", &files.cert)?;
+    let key = PrivateKeyDer::from_pem_file(&files.key);
+    let key = key.with_context(|| {
+        format!("tls.key: cannot read a private key from {}", files.key.display())
+    })?;
+    let mut config = ServerConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()?
+        .with_client_cert_verifier(verifier)
+        .with_single_cert(chain, key)
+        .context("tls.cert and tls.key do not go together")?;
+    config.alpn_protocols = vec![protocol.into()];
+    Ok(Arc::new(config).into())
+}
+
+fn certificates(key: &str, file: &Path) -> Result<Vec<CertificateDer<'static>>> {
+    let found =
+        CertificateDer::pem_file_iter(file).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let found = found.with_context(|| format!("{key}: cannot read {}", file.display()))?;
+    ensure!(!found.is_empty(), "{key}: {} has no PEM certificate", file.display());
+    Ok(found)
+}

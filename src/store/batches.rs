@@ -1,0 +1,192 @@
+//! Batches, their jobs, and the jobs that have left the plan.
+
+use std::ops::Range;
+
+use sqlx::sqlite::SqliteRow;
+use sqlx::{Row, SqliteConnection};
+
+use super::codec::{decode_batch, decode_standings};
+use super::{Blob, Store, Window, decoded, from_json, json};
+use crate::cell::{Accepted, Batch, BatchNumber, Progress, Revision, Standing, Time};
+use crate::error::{Error, Reason, Result};
+
+const MAX_INDEXED_JOBS: usize = 1000;
+
+/// What is known of a batch without reading its jobs.
+#[derive(Clone, Debug)]
+pub struct BatchRecord {
+    pub number: BatchNumber,
+    pub id: String,
+    pub accepted_at: Time,
+    pub job_count: u32,
+    pub operation_count: u32,
+    pub first_revision: Option<Revision>,
+    /// The last revision that holds it and its progress there, once a later one does not.
+    pub departed: Option<(Revision, Progress)>,
+}
+
+impl BatchRecord {
+    pub fn of(accepted: &Accepted) -> Self {
+        Self {
+            number: accepted.number,
+            id: accepted.batch.id.clone(),
+            accepted_at: accepted.at,
+            job_count: accepted.batch.work().len() as u32,
+            operation_count: accepted.batch.operation_count() as u32,
+            first_revision: None,
+            departed: None,
+        }
+    }
+
+    fn read(row: &SqliteRow) -> Result<Self> {
+        let revision =
+            |column: &str| row.try_get::<Option<i64>, _>(column).map(|number| number.map(Revision));
+        let progress = row.try_get::<Option<&str>, _>("progress")?.map(from_json).transpose()?;
+        Ok(Self {
+            number: BatchNumber(row.try_get("number")?),
+            id: row.try_get("id")?,
+            accepted_at: Time(row.try_get("created_at")?),
+            job_count: row.try_get("job_count")?,
+            operation_count: row.try_get("operation_count")?,
+            first_revision: revision("first_revision")?,
+            departed: revision("last_revision")?.zip(progress),
+        })
+    }
+}
+
+impl Store {
+    pub async fn find_batch(&self, cell: &str, id: &str) -> Result<Option<BatchRecord>> {
+        let query =
+            sqlx::query("SELECT * FROM batches WHERE cell = ? AND id = ?").bind(cell).bind(id);
+        query.fetch_optional(&self.readers).await?.as_ref().map(BatchRecord::read).transpose()
+    }
+
+    pub async fn batch_record(&self, cell: &str, number: BatchNumber) -> Result<BatchRecord> {
+        let query = sqlx::query("SELECT * FROM batches WHERE cell = ? AND number = ?");
+        let row = query.bind(cell).bind(number.0).fetch_optional(&self.readers).await?;
+        BatchRecord::read(&row.ok_or_else(|| gone(number))?)
+    }
+
+    pub async fn batch_records(
+        &self,
+        cell: &str,
+        last: BatchNumber,
+        window: Window,
+    ) -> Result<Vec<BatchRecord>> {
+        self.list("batches", cell, last.0, window).await?.iter().map(BatchRecord::read).collect()
+    }
+
+    pub async fn batch(&self, cell: &str, number: BatchNumber) -> Result<Batch> {
+        let row = sqlx::query(
+            "SELECT id, checksum, data FROM batches
+             JOIN batch_jobs ON batch_jobs.cell = batches.cell AND batch = number
+             WHERE batches.cell = ? AND number = ?",
+        )
+        .bind(cell)
+        .bind(number.0)
+        .fetch_optional(&self.readers)
+        .await?
+        .ok_or_else(|| gone(number))?;
+        let (cell, id): (String, String) = (cell.into(), row.try_get("id")?);
+        decoded(&row, format!("batch {id:?} of cell {cell:?}"), move |blob, checksum| {
+            (blob.checksum(&[&cell, &id], &[number.0]) == checksum)
+                .then(|| decode_batch(id, blob))?
+        })
+        .await
+    }
+
+    /// The batches up to `last` in which to look for the latest job of this id, newest first.
+    pub async fn batches_to_search(
+        &self,
+        cell: &str,
+        job_id: &str,
+        last: BatchNumber,
+    ) -> Result<Vec<BatchNumber>> {
+        let numbers: Vec<i64> = sqlx::query_scalar(
+            "WITH hit AS (SELECT max(batch) AS number FROM job_index WHERE cell = ?1 AND job_id = ?2 AND batch <= ?3)
+             SELECT number FROM batches INDEXED BY batches_unindexed
+             WHERE cell = ?1 AND NOT in_job_index AND number <= ?3 AND number > (SELECT coalesce(number, 0) FROM hit)
+             UNION ALL SELECT number FROM hit WHERE number IS NOT NULL
+             ORDER BY number DESC"
+,
+        )
+        .bind(cell)
+        .bind(job_id)
+        .bind(last.0)
+        .fetch_all(&self.readers)
+        .await?;
+        Ok(numbers.into_iter().map(BatchNumber).collect())
+    }
+
+    /// The batch's departed jobs with an index in `indices`, in no order.
+    pub async fn departed_jobs(
+        &self,
+        cell: &str,
+        batch: BatchNumber,
+        indices: Range<u32>,
+    ) -> Result<Vec<Standing>> {
+        let rows = sqlx::query(
+            "SELECT checksum, data FROM departed_jobs
+             WHERE cell = ? AND batch = ? AND first_index < ? AND last_index >= ?",
+        )
+        .bind(cell)
+        .bind(batch.0)
+        .bind(indices.end)
+        .bind(indices.start)
+        .fetch_all(&self.readers)
+        .await?;
+        let mut standings = Vec::new();
+        for row in &rows {
+            let (what, cell) =
+                (format!("the history of batch {batch} of cell {cell:?}"), cell.to_owned());
+            let decode = move |blob: &Blob, checksum| {
+                (blob.checksum(&[&cell], &[batch.0]) == checksum).then(|| decode_standings(blob))?
+            };
+            let jobs = decoded(row, what, decode).await?;
+            standings.extend(jobs.into_iter().filter(|job| indices.contains(&job.index)));
+        }
+        Ok(standings)
+    }
+}
+
+fn gone(number: BatchNumber) -> Error {
+    Reason::Pruned.because(format!("the cell's batch number {number} is no longer stored"))
+}
+
+/// The ids that `job_index` has for a batch, as a JSON array.
+pub fn indexed_ids(batch: &Batch) -> Option<String> {
+    (batch.work().len() <= MAX_INDEXED_JOBS).then(|| json(&batch.ids().collect::<Vec<_>>()))
+}
+
+pub async fn insert(
+    connection: &mut SqliteConnection,
+    cell: &str,
+    accepted: &Accepted,
+    blob: Blob,
+) -> sqlx::Result<()> {
+    let (record, ids) = (BatchRecord::of(accepted), indexed_ids(&accepted.batch));
+    let checksum = blob.checksum(&[cell, &record.id], &[record.number.0]);
+    sqlx::query(
+        "INSERT INTO batches (cell, number, id, created_at, job_count, operation_count, in_job_index)
+         VALUES (?, ?, ?, ?, ?, ?, ?);
+         INSERT INTO job_index (cell, job_id, batch) SELECT ?, value, ? FROM json_each(?);
+         INSERT INTO batch_jobs (cell, batch, checksum, data) VALUES (?, ?, ?, ?)",
+    )
+    .bind(cell)
+    .bind(record.number.0)
+    .bind(record.id)
+    .bind(record.accepted_at.0)
+    .bind(record.job_count)
+    .bind(record.operation_count)
+    .bind(ids.is_some())
+    .bind(cell)
+    .bind(record.number.0)
+    .bind(ids)
+    .bind(cell)
+    .bind(record.number.0)
+    .bind(checksum)
+    .bind(blob.data)
+    .execute(connection)
+    .await
+    .map(drop)
+}

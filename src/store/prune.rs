@@ -1,0 +1,120 @@
+//! Removing finished history.
+
+use sqlx::SqliteConnection;
+
+use super::writer::Write;
+use super::{Store, batches};
+use crate::cell::{BatchNumber, Revision, Sequence, Time};
+use crate::error::Result;
+use crate::solver::Machine;
+
+/// Keeps each transaction short, so that live cells hardly wait.
+const REVISIONS_PER_WRITE: i64 = 64;
+
+pub struct Pruning {
+    cell: String,
+    keep_from: Revision,
+    /// Each with its ids in the job index.
+    batches: Vec<(BatchNumber, Option<String>)>,
+}
+
+impl Store {
+    /// The first revision that is not finished history at `cutoff`: it was not replaced by then, or
+    /// it released an event that was not reported by then.
+    pub async fn first_revision_in_use(&self, cell: &str, cutoff: Time) -> Result<Revision> {
+        let latest: Option<i64> = sqlx::query_scalar(
+            "SELECT number FROM revisions WHERE cell = ? AND created_at < ?
+             ORDER BY created_at DESC, number DESC LIMIT 1",
+        )
+        .bind(cell)
+        .bind(cutoff.0)
+        .fetch_optional(&self.readers)
+        .await?;
+        let mut first = Revision(latest.unwrap_or(0));
+        for machine in Machine::BOTH {
+            let reported: Option<i64> = sqlx::query_scalar(
+                "SELECT sequence FROM reports WHERE cell = ? AND machine = ? AND reported_at < ?
+                 ORDER BY sequence DESC LIMIT 1",
+            )
+            .bind(cell)
+            .bind(machine as u8)
+            .bind(cutoff.0)
+            .fetch_optional(&self.readers)
+            .await?;
+            let unreported =
+                self.revision_after(cell, machine, Sequence(reported.unwrap_or(0))).await?;
+            first = first.min(unreported.map_or(Revision(0), |(revision, _)| revision));
+        }
+        Ok(first)
+    }
+
+    /// Removes the revisions before `keep_from`, with the batches and reports that only they need.
+    /// Returns how many revisions went.
+    pub async fn prune(&self, cell: &str, keep_from: Revision) -> Result<i64> {
+        let earliest: Option<i64> =
+            sqlx::query_scalar("SELECT min(number) FROM revisions WHERE cell = ?")
+                .bind(cell)
+                .fetch_one(&self.readers)
+                .await?;
+        let earliest = earliest.map_or(keep_from, Revision);
+        let mut reached = earliest;
+        while reached < keep_from {
+            reached = keep_from.min(reached + REVISIONS_PER_WRITE);
+            // Batches get their first revisions in order, which bounds the scan.
+            let finished: Vec<(i64, bool)> = sqlx::query_as(
+                "SELECT number, in_job_index FROM batches WHERE cell = ?1 AND last_revision < ?2 AND number < coalesce(
+                     (SELECT number FROM batches WHERE cell = ?1 AND first_revision >= ?2 ORDER BY number LIMIT 1),
+                     9223372036854775807)",
+            )
+            .bind(cell)
+            .bind(reached.0)
+            .fetch_all(&self.readers)
+            .await?;
+            let mut pruning =
+                Pruning { cell: cell.into(), keep_from: reached, batches: Vec::new() };
+            for (number, in_job_index) in finished {
+                let number = BatchNumber(number);
+                let ids = if in_job_index {
+                    batches::indexed_ids(&self.batch(cell, number).await?)
+                } else {
+                    None
+                };
+                pruning.batches.push((number, ids));
+            }
+            self.writer.write(Write::Prune(pruning)).await?;
+        }
+        Ok(reached - earliest)
+    }
+}
+
+impl Pruning {
+    pub async fn apply(self, connection: &mut SqliteConnection) -> sqlx::Result<()> {
+        // The report of the last pruned event stays: it is how the next pruning knows it is done.
+        sqlx::query(
+            "DELETE FROM reports WHERE cell = ?1 AND machine = 0
+                 AND sequence < (SELECT head_0 FROM revisions WHERE cell = ?1 AND number = ?2);
+             DELETE FROM reports WHERE cell = ?1 AND machine = 1
+                 AND sequence < (SELECT head_1 FROM revisions WHERE cell = ?1 AND number = ?2);
+             DELETE FROM plans WHERE cell = ?1 AND revision < ?2;
+             DELETE FROM revisions WHERE cell = ?1 AND number < ?2",
+        )
+        .bind(&self.cell)
+        .bind(self.keep_from.0)
+        .execute(&mut *connection)
+        .await?;
+        for (batch, ids) in self.batches {
+            sqlx::query(
+                "DELETE FROM job_index WHERE cell = ?1 AND batch = ?2 AND job_id IN (SELECT value FROM json_each(?3));
+                 DELETE FROM departed_jobs WHERE cell = ?1 AND batch = ?2;
+                 DELETE FROM batch_jobs WHERE cell = ?1 AND batch = ?2;
+                 DELETE FROM batches WHERE cell = ?1 AND number = ?2",
+            )
+            .bind(&self.cell)
+            .bind(batch.0)
+            .bind(ids)
+            .execute(&mut *connection)
+            .await?;
+        }
+        Ok(())
+    }
+}

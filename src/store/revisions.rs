@@ -1,0 +1,230 @@
+//! Revisions: their summaries, their plans, and which of them released what.
+
+use std::ops::RangeInclusive;
+
+use sqlx::sqlite::SqliteRow;
+use sqlx::{Row, SqliteConnection};
+
+use super::codec::{decode_plan, encode_plan, encode_standings};
+use super::{Blob, Store, Window, decoded, from_json, from_word, json, word};
+use crate::cell::{BatchNumber, Draft, Plan, Progress, Revision, Sequence, Slot, Summary, Time};
+use crate::error::{Error, Reason, Result};
+use crate::solver::Machine;
+
+/// Small enough that finding one job decodes little.
+const DEPARTED_JOBS_PER_ROW: usize = 2048;
+
+pub struct EncodedRevision {
+    plan: Blob,
+    departed_batches: Vec<(BatchNumber, Progress)>,
+    departed_jobs: Vec<(BatchNumber, RangeInclusive<u32>, Blob)>,
+}
+
+impl EncodedRevision {
+    pub fn of(draft: &Draft) -> Self {
+        let departed_jobs = draft.departures.jobs.iter().flat_map(|(batch, jobs)| {
+            jobs.chunks(DEPARTED_JOBS_PER_ROW).map(|jobs| {
+                (*batch, jobs[0].index..=jobs[jobs.len() - 1].index, encode_standings(jobs))
+            })
+        });
+        Self {
+            plan: encode_plan(&draft.plan),
+            departed_batches: draft.departures.batches.clone(),
+            departed_jobs: departed_jobs.collect(),
+        }
+    }
+
+    pub(super) async fn insert(
+        self,
+        connection: &mut SqliteConnection,
+        cell: &str,
+        summary: &Summary,
+        merged: RangeInclusive<BatchNumber>,
+    ) -> sqlx::Result<()> {
+        sqlx::query(
+            "INSERT INTO revisions (cell, number, cause, created_at, first_slot, head_0, head_1, job_count,
+                 operation_count, makespan, late_job_count, proof, starts_at, ends_at)
+             VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?);
+             INSERT INTO plans (cell, revision, checksum, data) VALUES (?, ?, ?, ?);
+             UPDATE batches SET first_revision = ? WHERE cell = ? AND number BETWEEN ? AND ?",
+        )
+        .bind(cell)
+        .bind(summary.revision.0)
+        .bind(word(&summary.cause))
+        .bind(summary.created.0)
+        .bind(summary.first_slot.0)
+        .bind(summary.heads_before[0].0)
+        .bind(summary.heads_before[1].0)
+        .bind(summary.job_count)
+        .bind(summary.operation_count)
+        .bind(summary.makespan)
+        .bind(summary.late_job_count)
+        .bind(summary.proof.as_ref().map(json))
+        .bind(summary.start.map(|time| time.0))
+        .bind(summary.end.map(|time| time.0))
+        .bind(cell)
+        .bind(summary.revision.0)
+        .bind(plan_checksum(&self.plan, cell, summary))
+        .bind(self.plan.data)
+        .bind(summary.revision.0)
+        .bind(cell)
+        .bind(merged.start().0)
+        .bind(merged.end().0)
+        .execute(&mut *connection)
+        .await?;
+        for (batch, progress) in self.departed_batches {
+            sqlx::query(
+                "UPDATE batches SET last_revision = ?, progress = ? WHERE cell = ? AND number = ?",
+            )
+            .bind(summary.revision.0 - 1)
+            .bind(json(&progress))
+            .bind(cell)
+            .bind(batch.0)
+            .execute(&mut *connection)
+            .await?;
+        }
+        for (batch, indices, blob) in self.departed_jobs {
+            sqlx::query(
+                "INSERT INTO departed_jobs (cell, batch, first_index, last_index, checksum, data)
+                 VALUES (?, ?, ?, ?, ?, ?)",
+            )
+            .bind(cell)
+            .bind(batch.0)
+            .bind(indices.start())
+            .bind(indices.end())
+            .bind(blob.checksum(&[cell], &[batch.0]))
+            .bind(blob.data)
+            .execute(&mut *connection)
+            .await?;
+        }
+        Ok(())
+    }
+}
+
+/// Covers every part of the summary that shapes an event.
+fn plan_checksum(blob: &Blob, cell: &str, summary: &Summary) -> u32 {
+    let &Summary { revision, first_slot, heads_before: [head_0, head_1], start, .. } = summary;
+    let (operations, start) = (summary.operation_count.into(), start.unwrap_or_default());
+    blob.checksum(&[cell], &[revision.0, first_slot.0, head_0.0, head_1.0, operations, start.0])
+}
+
+impl Store {
+    pub async fn summary(&self, cell: &str, revision: Revision) -> Result<Option<Summary>> {
+        let query = sqlx::query("SELECT * FROM revisions WHERE cell = ? AND number = ?");
+        let row = query.bind(cell).bind(revision.0).fetch_optional(&self.readers).await?;
+        row.as_ref().map(summary).transpose()
+    }
+
+    pub async fn summaries(
+        &self,
+        cell: &str,
+        last: Revision,
+        window: Window,
+    ) -> Result<Vec<Summary>> {
+        self.list("revisions", cell, last.0, window).await?.iter().map(summary).collect()
+    }
+
+    pub async fn plan(&self, cell: &str, revision: Revision) -> Result<Plan> {
+        let row = sqlx::query(
+            "SELECT * FROM revisions JOIN plans ON plans.cell = revisions.cell AND revision = number
+             WHERE revisions.cell = ? AND number = ?",
+        )
+        .bind(cell)
+        .bind(revision.0)
+        .fetch_optional(&self.readers)
+        .await?
+        .ok_or_else(|| Reason::Pruned.because(format!("revision {revision} is no longer stored")))?;
+        let (cell, summary) = (cell.to_owned(), summary(&row)?);
+        decoded(&row, format!("revision {revision} of cell {cell:?}"), move |blob, checksum| {
+            (plan_checksum(blob, &cell, &summary) == checksum)
+                .then(|| decode_plan(summary, blob))?
+        })
+        .await
+    }
+
+    /// The revision that released the machine's event after `cursor`, and the last event that it
+    /// released if it has a successor.
+    pub async fn revision_after(
+        &self,
+        cell: &str,
+        machine: Machine,
+        cursor: Sequence,
+    ) -> Result<Option<(Revision, Option<Sequence>)>> {
+        macro_rules! by {
+            ($head:literal) => {
+                concat!(
+                    "SELECT number, (SELECT ",
+                    $head,
+                    " FROM revisions WHERE cell = ?1 AND number = found.number + 1)
+                     FROM revisions AS found WHERE cell = ?1 AND ",
+                    $head,
+                    " <= ?2
+                     ORDER BY ",
+                    $head,
+                    " DESC, number DESC LIMIT 1"
+                )
+            };
+        }
+        let found: Option<(i64, Option<i64>)> =
+            sqlx::query_as([by!("head_0"), by!("head_1")][machine.index()])
+                .bind(cell)
+                .bind(cursor.0)
+                .fetch_optional(&self.readers)
+                .await?;
+        Ok(found.map(|(revision, last)| (Revision(revision), last.map(Sequence))))
+    }
+
+    /// The error for an event that retention has removed.
+    pub async fn pruned(&self, cell: &str, machine: Machine) -> Error {
+        let earliest =
+            self.summaries(cell, Revision(i64::MAX), Window { limit: 1, ..Window::default() });
+        match earliest.await {
+            Ok(earliest) => {
+                let head = earliest
+                    .first()
+                    .map_or(Sequence(0), |first| first.heads_before[machine.index()]);
+                let first = head + 1;
+                Reason::Pruned
+                    .because(format!("that event is pruned; the earliest sequence left is {first}"))
+            }
+            Err(error) => error,
+        }
+    }
+
+    /// The latest revision, up to `last`, that starts before `slot`.
+    pub async fn revision_before(
+        &self,
+        cell: &str,
+        slot: Slot,
+        last: Revision,
+    ) -> Result<Option<Revision>> {
+        let found = sqlx::query_scalar(
+            "SELECT number FROM revisions WHERE cell = ? AND first_slot < ? AND +number <= ?
+             ORDER BY first_slot DESC, number DESC LIMIT 1",
+        )
+        .bind(cell)
+        .bind(slot.0)
+        .bind(last.0)
+        .fetch_optional(&self.readers)
+        .await?;
+        Ok(found.map(Revision))
+    }
+}
+
+fn summary(row: &SqliteRow) -> Result<Summary> {
+    let time = |column: &str| row.try_get::<Option<i64>, _>(column).map(|time| time.map(Time));
+    Ok(Summary {
+        revision: Revision(row.try_get("number")?),
+        cause: from_word(row.try_get("cause")?)?,
+        created: Time(row.try_get("created_at")?),
+        first_slot: Slot(row.try_get("first_slot")?),
+        heads_before: [row.try_get("head_0")?, row.try_get("head_1")?].map(Sequence),
+        job_count: row.try_get("job_count")?,
+        operation_count: row.try_get("operation_count")?,
+        makespan: row.try_get("makespan")?,
+        late_job_count: row.try_get("late_job_count")?,
+        proof: row.try_get::<Option<&str>, _>("proof")?.map(from_json).transpose()?,
+        start: time("starts_at")?,
+        end: time("ends_at")?,
+    })
+}

@@ -1,0 +1,51 @@
+//! The board's first page: every cell and its state.
+
+use std::sync::Arc;
+
+use axum::extract::{Query, State};
+use axum::response::Html;
+use maud::{Markup, html};
+
+use super::layout;
+use crate::engine::{self, CellHandle, Engine};
+use crate::words;
+
+const CELLS_PER_PAGE: usize = 120;
+
+#[derive(serde::Deserialize)]
+pub struct Params {
+    #[serde(default)]
+    after: String,
+}
+
+pub async fn page(State(engine): State<Arc<Engine>>, Query(params): Query<Params>) -> Html<String> {
+    let cells = engine.cells(&params.after, CELLS_PER_PAGE + 1);
+    let content = html! {
+        h1 { "Cells" }
+        div #cells data-live {
+            div.cells { @for cell in cells.iter().take(CELLS_PER_PAGE) { (card(cell)) } }
+            @if cells.len() > CELLS_PER_PAGE {
+                p { a href={ "/?after=" (cells[CELLS_PER_PAGE - 1].view().id()) } { "More cells" } }
+            }
+        }
+    };
+    layout::page("Cells", content)
+}
+
+fn card(handle: &CellHandle) -> Markup {
+    let view = handle.view();
+    let summary = view.cell.plan.as_ref().map(|plan| &plan.summary);
+    html! {
+        a.card.cell href={ "/cells/" (view.id()) } {
+            div.row { h2 { (view.id()) } (layout::badge(&view)) }
+            p.waiting { (view.describe(engine::now()).0) }
+            dl.figures {
+                div { dt { "Open operations" } dd { (words::grouped(view.cell.open_operation_count() as i64)) } }
+                div { dt { "Late jobs" } dd { (words::grouped(summary.map_or(0, |summary| summary.late_job_count).into())) } }
+                div { dt { "Frontier" } dd { (words::grouped(view.cell.position.frontier.0)) } }
+            }
+            p.links { (layout::controllers(handle, &view)) }
+            p.muted { (layout::setup(&view.cell.settings)) }
+        }
+    }
+}

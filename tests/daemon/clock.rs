@@ -1,0 +1,151 @@
+//! Cells that keep time.
+
+use std::time::{Duration, SystemTime};
+
+use crate::support::*;
+
+const SLOT: Duration = Duration::from_millis(40);
+const HOUR: Duration = Duration::from_secs(3600);
+
+fn start(event: &DispatchEvent) -> SystemTime {
+    event.start_time.unwrap().try_into().unwrap()
+}
+
+fn timed(id: &str, operation_count: i64, due: prost_types::Timestamp) -> Job {
+    Job { due: Some(job::Due::DueTime(due)), ..job(id, "A", operation_count, 0) }
+}
+
+#[tokio::test]
+async fn slots_come_on_a_grid_never_early_and_a_rush_order_gets_in() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(cell("c", Pacing::Clock, Some(SLOT))).await.unwrap();
+    let mut stream = client.subscribe("c", "A", None).await.unwrap();
+    client
+        .submit("c", "b", (0..1000).map(|index| job(&format!("j{index}"), "A", 1, 5000)).collect())
+        .await;
+    let mut log = events(&mut stream, 3).await;
+    let rush = client.submit("c", "rush", vec![job("rush", "A", 1, 1)]).await;
+    while log.len() < rush.first_slot as usize + 10 {
+        log.extend(events(&mut stream, 1).await);
+        assert!(start(log.last().unwrap()) <= SystemTime::now(), "released early");
+    }
+    assert_eq!(log[rush.first_slot as usize].job_id, "rush");
+    for pair in log.windows(2) {
+        // A stalled test machine may force a new start, which is a new revision.
+        let gap = start(&pair[1]).duration_since(start(&pair[0])).unwrap();
+        assert!(gap == SLOT || (gap > SLOT && pair[1].revision > pair[0].revision), "{pair:?}");
+    }
+}
+
+#[tokio::test]
+async fn after_an_outage_the_cell_starts_anew_and_judges_due_times_from_there() {
+    let mut daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(cell("c", Pacing::Clock, Some(SLOT))).await.unwrap();
+    let first = client.submit("c", "b", vec![timed("j", 1000, SystemTime::now().into())]).await;
+    events(&mut client.subscribe("c", "A", None).await.unwrap(), 1).await;
+    daemon.kill();
+    let back = SystemTime::now() + 10 * SLOT;
+    eventually(async || (SystemTime::now() >= back).then_some(())).await;
+
+    let client = daemon.crash_and_restart();
+    let anew = eventually(async || {
+        client
+            .schedules("c")
+            .await
+            .pop()
+            .filter(|last| SystemTime::try_from(last.create_time.unwrap()).unwrap() >= back)
+    })
+    .await;
+    assert_eq!(anew.reason(), ReplanReason::Delay);
+    assert!(anew.max_lateness.unwrap() >= first.max_lateness.unwrap() + 8);
+    let log = events(
+        &mut client.subscribe("c", "A", Some(0)).await.unwrap(),
+        anew.first_slot as usize / 2 + 3,
+    )
+    .await;
+    assert!(log.iter().map(|event| event.operation).eq((1..).step_by(2).take(log.len())));
+    assert!(
+        log.iter()
+            .filter(|event| event.slot >= anew.first_slot)
+            .all(|event| (back..=SystemTime::now()).contains(&start(event)))
+    );
+}
+
+#[tokio::test]
+async fn work_waits_for_working_hours_and_crosses_the_clock_change() {
+    // One Saturday night shift a week, closed until the last one before the next change to summer time.
+    let berlin = jiff::tz::TimeZone::get("Europe/Berlin").unwrap();
+    let soon = jiff::Timestamp::now() + 72 * HOUR;
+    let change = berlin.following(soon).find(|change| change.dst().is_dst()).unwrap().timestamp();
+    let saturday = berlin.to_datetime(change).date().yesterday().unwrap();
+    let earlier = saturday.series(jiff::Span::new().weeks(-1)).skip(1).take(60);
+    let shifts = vec![Shift {
+        days: vec![Weekday::Saturday.into()],
+        start: "22:00".into(),
+        end: "06:00".into(),
+    }];
+    let closed_dates = earlier.map(|date| date.to_string()).collect();
+    let nights = Cell {
+        time_zone: "Europe/Berlin".into(),
+        shifts,
+        closed_dates,
+        ..cell("c", Pacing::Clock, Some(HOUR))
+    };
+    let at =
+        |hours: i64| timestamp(&(change + jiff::SignedDuration::from_hours(hours)).to_string());
+
+    let mut daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(nights.clone()).await.unwrap();
+    // The clocks jump at 02:00, four hours in, so the shift has 7 slots and the eighth waits a week.
+    let schedule = client
+        .submit(
+            "c",
+            "b",
+            vec![timed("j", 8, at(24)), timed("far", 1, timestamp("9999-12-31T00:00:00Z"))],
+        )
+        .await;
+    assert_eq!((schedule.start_time, schedule.max_lateness), (Some(at(-4)), Some(1)));
+    assert_eq!(client.job("c", "b", "j").await.unwrap().completion_time, Some(at(-4 + 167 + 1)));
+    let status = client.status("c").await;
+    assert_eq!((status.state(), status.frontier), (CellState::AwaitingClock, 0));
+    assert!(daemon.get("/cells/c").1.contains("closed Sun 06:00 – Sat 22:00"));
+
+    let planned = client.plan("c", 1).await;
+    client
+        .update(
+            Cell { slot_duration: Some((HOUR / 2).try_into().unwrap()), ..nights.clone() },
+            &["slot_duration"],
+        )
+        .await
+        .unwrap();
+    refused(
+        client.update(Cell { slot_duration: None, ..nights }, &["*"]).await,
+        Code::InvalidArgument,
+        "INVALID_FIELD",
+        &["removed"],
+    );
+    let client = daemon.crash_and_restart();
+    let updated = client.schedules("c").await.pop().unwrap();
+    assert_eq!((updated.reason(), updated.max_lateness), (ReplanReason::CellUpdate, Some(8 - 14)));
+    assert!(
+        client
+            .plan("c", 1)
+            .await
+            .iter()
+            .map(|step| step.end_time)
+            .eq(planned.iter().map(|step| step.end_time))
+    );
+}
+
+#[tokio::test]
+async fn an_immediate_cell_plans_each_batch_after_the_work_before_it() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(cell("i", Pacing::Immediate, Some(HOUR))).await.unwrap();
+    let first = client.submit("i", "one", vec![job("j", "A", 3, 3)]).await;
+    let second = client.submit("i", "two", vec![timed("j", 2, first.end_time.unwrap())]).await;
+    assert_eq!((second.start_time, second.max_lateness), (first.end_time, Some(2)));
+}

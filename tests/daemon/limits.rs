@@ -1,0 +1,110 @@
+//! Each limit refuses by name.
+
+use crate::handshake::handshake_cell;
+use crate::support::*;
+
+#[track_caller]
+fn over<T>(result: Result<T, Status>, key: &str) {
+    refused(result, Code::ResourceExhausted, "LIMIT_EXCEEDED", &[&format!("limits.{key}")]);
+}
+
+#[tokio::test]
+async fn limits_on_what_a_request_holds() {
+    let daemon = Daemon::with(
+        "[limits]\nrequest_bytes = 2000\njobs_per_batch = 5\nunreleased_operations = 10\nid_bytes = 8
+         attributes_per_job = 2\nattribute_bytes = 20\ncells = 2",
+    );
+    let client = handshake_cell(&daemon).await;
+    let with = |attributes: &[(&str, &str)]| {
+        vec![Job {
+            attributes: attributes.iter().map(|&(key, value)| (key.into(), value.into())).collect(),
+            ..job("j", "A", 1, 1)
+        }]
+    };
+    for (jobs, key) in [
+        (random_jobs(1, 200), "request_bytes"),
+        (random_jobs(1, 6), "jobs_per_batch"),
+        (vec![job("j", "A", i64::MAX, 1)], "unreleased_operations"),
+        (vec![job("x", "A", 6, 1), job("y", "A", 5, 1)], "unreleased_operations"),
+        (vec![job("123456789", "A", 1, 1)], "id_bytes"),
+        (with(&[("a", ""), ("b", ""), ("c", "")]), "attributes_per_job"),
+        (with(&[("a", "12345678901234567890")]), "attribute_bytes"),
+    ] {
+        over(client.preview("h", jobs.clone()).await, key);
+        over(client.try_submit("h", "b", jobs).await, key);
+    }
+    over(client.try_submit("h", "123456789", random_jobs(1, 1)).await, "id_bytes");
+    over(client.create(cell("third", Pacing::Immediate, None)).await, "cells");
+
+    let full = vec![job("12345678", "A", 10, 1)];
+    let first = client.submit("h", "full", full.clone()).await;
+    over(client.try_submit("h", "more", vec![job("j", "A", 2, 1)]).await, "unreleased_operations");
+    over(client.cancel("h", "full", &[""; 6]).await, "jobs_per_batch");
+    assert_eq!(client.submit("h", "full", full).await, first);
+}
+
+#[tokio::test]
+async fn limits_on_queued_work() {
+    for (limit, key) in
+        [("queued_batches = 1", "queued_batches"), ("queued_bytes = 100", "queued_bytes")]
+    {
+        let mut daemon = Daemon::stopped(&format!("[limits]\n{limit}"));
+        daemon.launch(&[("TEST_PANIC_IN_CELL", "default")]);
+        let request = SubmitBatchRequest { jobs: random_jobs(1, 1), ..Default::default() };
+        daemon.client().planning().submit_batch(request.clone()).await.unwrap();
+        over(daemon.client().planning().submit_batch(request).await, key);
+    }
+}
+
+#[tokio::test]
+async fn limits_on_what_is_open_at_once() {
+    let daemon = Daemon::with(
+        "[limits]\nconnections = 1\nstreams = 1\npreviews = 1\nrequest_bytes = 20000\ninbound_bytes = 20000",
+    );
+    let client = daemon.client();
+    let stream = client.subscribe("", "A", None).await.unwrap();
+    over(client.subscribe("", "B", None).await, "streams");
+    over(daemon.client().try_status("").await, "connections");
+    drop(stream);
+    eventually(async || client.subscribe("", "B", None).await.ok()).await;
+
+    // Each of these keeps a worker busy for a while, so that calls sent together overlap.
+    let slow = job("long", "A", 300_000, 0);
+    let large = Job { attributes: [("a".into(), "x".repeat(12_000))].into(), ..slow.clone() };
+    for (job, key) in [(slow, "previews"), (large, "inbound_bytes")] {
+        let refusal = eventually(async || {
+            let (first, second) = tokio::join!(
+                client.preview("", vec![job.clone()]),
+                client.preview("", vec![job.clone()])
+            );
+            first.and(second).err()
+        });
+        over(Err::<(), _>(refusal.await), key);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn thirty_megabytes_of_empty_elements_are_counted_and_never_decoded() {
+    /// SubmitBatch's jobs or CancelJobs' ids, with nothing in them.
+    #[derive(prost::Message)]
+    struct Flood {
+        #[prost(message, repeated, tag = "3")]
+        list: Vec<()>,
+    }
+    let daemon = Daemon::start();
+    // Decoding fifteen million jobs would take three times this much, and end the process.
+    let cap = rustix::process::Rlimit { current: Some(512 << 20), maximum: None };
+    rustix::process::prlimit(Some(daemon.pid()), rustix::process::Resource::Data, cap).unwrap();
+    let mut client = tonic::client::Grpc::new(daemon.client().0);
+    for method in ["SubmitBatch", "CancelJobs"] {
+        client.ready().await.unwrap();
+        let (flood, path) =
+            (Flood { list: vec![(); 15_000_000] }, format!("/taktd.v1.PlanningService/{method}"));
+        let codec = tonic_prost::ProstCodec::<Flood, ()>::default();
+        over(
+            client.unary(tonic::Request::new(flood), path.parse().unwrap(), codec).await,
+            "jobs_per_batch",
+        );
+    }
+}

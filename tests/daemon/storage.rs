@@ -1,0 +1,212 @@
+//! The database file: damage, versions, backups and retention.
+
+use crate::handshake::handshake_cell;
+use crate::support::*;
+
+#[tokio::test]
+async fn damage_is_reported_and_never_dispatched() {
+    let mut daemon = Daemon::start();
+    let client = handshake_cell(&daemon).await;
+    client.submit("h", "b", vec![job("x", "A", 3, 3)]).await;
+    for id in ["one", "two", "three", "four", "five"] {
+        client.submit("", id, vec![job(id, "A", 1, 1)]).await;
+    }
+    daemon.terminate().await;
+    daemon.sql(
+        "UPDATE plans SET data = unhex(hex(data) || '7801') WHERE cell = 'h' OR revision = 2;
+         UPDATE revisions SET first_slot = 99 WHERE cell = 'default' AND number = 3;
+         UPDATE batch_jobs SET data = unhex(replace(hex(data), hex('four'), hex('fool'))) WHERE batch = 4",
+    )
+    .await;
+
+    let client = daemon.crash_and_restart();
+    let mut stream = client.subscribe("", "A", Some(0)).await.unwrap();
+    assert_eq!(events(&mut stream, 1).await.len(), 1);
+    refused(stream.message().await, Code::DataLoss, "DAMAGED", &["revision 2"]);
+    refused(client.subscribe("", "A", Some(2)).await, Code::DataLoss, "DAMAGED", &["revision 3"]);
+    refused(
+        client.subscribe("", "A", Some(3)).await.unwrap().message().await,
+        Code::DataLoss,
+        "DAMAGED",
+        &["four"],
+    );
+    assert_eq!(client.log_after("", "A", Some(4)).await[0].job_id, "five");
+
+    assert_eq!(client.status("h").await.state(), CellState::Faulted);
+    refused(client.subscribe("h", "A", None).await, Code::DataLoss, "DAMAGED", &["revision 1"]);
+    refused(
+        client.report("h", "A", 1, Outcome::Done).await,
+        Code::DataLoss,
+        "DAMAGED",
+        &["backup"],
+    );
+    refused(
+        client.try_submit("h", "new", random_jobs(2, 3)).await,
+        Code::DataLoss,
+        "DAMAGED",
+        &["backup"],
+    );
+}
+
+#[tokio::test]
+async fn a_busy_newer_or_foreign_database_is_refused_untouched() {
+    let mut daemon = Daemon::start();
+    std::os::unix::fs::symlink("taktd.db", daemon.path("link.db")).unwrap();
+    for database in ["taktd.db", "link.db"] {
+        assert!(
+            daemon
+                .fails(&format!("serve --database {database}"))
+                .contains("in use by another taktd")
+        );
+    }
+    daemon.terminate().await;
+
+    let refuses = |daemon: &Daemon, why: &str| {
+        let before = std::fs::read(daemon.path("taktd.db")).unwrap();
+        let message = daemon.fails("serve");
+        assert!(message.contains(why), "{message}");
+        assert_eq!(std::fs::read(daemon.path("taktd.db")).unwrap(), before);
+    };
+    daemon.sql("INSERT INTO _sqlx_migrations VALUES (9999, 'future', 0, 1, x'', 0)").await;
+    refuses(&daemon, "a newer taktd wrote it");
+    let foreign = Daemon::stopped("");
+    foreign.sql("CREATE TABLE invoices (id)").await;
+    refuses(&foreign, "not a taktd database");
+    foreign.write("taktd.db", "some notes that happen to have this name");
+    refuses(&foreign, "not a database");
+}
+
+#[tokio::test]
+async fn a_restore_brings_history_back_under_a_new_log_id() {
+    let mut daemon = Daemon::start();
+    let client = daemon.client();
+    client.submit("", "kept", random_jobs(1, 4)).await;
+    let log_id =
+        client.subscribe("", "A", None).await.unwrap().message().await.unwrap().unwrap().log_id;
+    let kept = client.everything("").await;
+    daemon.run("backup copy.db");
+    assert!(daemon.fails("backup copy.db").contains("already exists"));
+    client.submit("", "lost", random_jobs(2, 4)).await;
+    assert!(daemon.fails("restore copy.db").contains("in use"));
+
+    daemon.kill();
+    assert!(daemon.fails("restore taktd.toml").contains("not a taktd database"));
+    assert!(daemon.run("restore copy.db --pause").contains("taktd.db.replaced-1"));
+    let client = daemon.crash_and_restart();
+    assert_eq!(client.everything("").await, kept);
+    assert!(client.status("").await.paused);
+    let subscribe =
+        SubscribeRequest { machine: "A".into(), log_id: log_id.clone(), ..Default::default() };
+    refused(
+        client.dispatch().subscribe(subscribe).await,
+        Code::FailedPrecondition,
+        "LOG_REPLACED",
+        &["restored"],
+    );
+    let report = ReportRequest {
+        machine: "A".into(),
+        sequence: 1,
+        outcome: Outcome::Done.into(),
+        log_id,
+        ..Default::default()
+    };
+    refused(
+        client.dispatch().report(report).await,
+        Code::FailedPrecondition,
+        "LOG_REPLACED",
+        &["restored"],
+    );
+
+    daemon.kill();
+    daemon.launch(&[("TAKTD_DATABASE", "taktd.db.replaced-1")]);
+    assert_eq!(daemon.client().batch("", "lost").await.unwrap().revision, 2);
+}
+
+#[tokio::test]
+async fn retention_prunes_only_what_is_finished() {
+    let mut daemon = Daemon::with("retention = '100ms'");
+    let client = handshake_cell(&daemon).await;
+    client.submit("h", "open", vec![job("soon", "A", 1, 1), job("later", "A", 1, 99)]).await;
+    for id in ["rush-1", "rush-2"] {
+        client.submit("h", id, vec![job(id, "A", 1, 1)]).await;
+        client.confirm("h").await;
+    }
+    for id in ["one", "two", "three", "four"] {
+        client.submit("", id, vec![job(id, "A", 1, 1)]).await;
+    }
+    client.report("", "A", 2, Outcome::Done).await.unwrap();
+    let earliest = async |cell, revision| {
+        eventually(async || (client.schedules(cell).await[0].revision == revision).then_some(()))
+            .await
+    };
+    earliest("", 3).await;
+    earliest("h", 3).await;
+
+    let client = daemon.crash_and_restart();
+    refused(
+        client.subscribe("", "A", Some(1)).await,
+        Code::OutOfRange,
+        "PRUNED",
+        &["earliest sequence left is 3"],
+    );
+    assert_eq!(client.log_after("", "A", None).await.len(), 2);
+    refused(client.job("", "", "two").await, Code::NotFound, "JOB_NOT_FOUND", &[]);
+    assert_eq!(client.batches(Default::default()).await.len(), 2);
+    let open = client
+        .jobs(ListJobsRequest {
+            cell_id: "h".into(),
+            batch_id: "open".into(),
+            ..Default::default()
+        })
+        .await;
+    assert_eq!(
+        open.iter().map(JobStatus::state).collect::<Vec<_>>(),
+        [JobState::Done, JobState::Planned]
+    );
+}
+
+/// Every field that the released version gave must still come back, and new ones may join them.
+fn contains(now: &serde_json::Value, then: &serde_json::Value) -> bool {
+    use serde_json::Value::{Array, Object};
+    match (now, then) {
+        (_, Object(then)) => {
+            then.iter().all(|(key, value)| key == "explanation" || contains(&now[key], value))
+        }
+        (Array(now), Array(then)) => {
+            now.len() == then.len() && now.iter().zip(then).all(|(now, then)| contains(now, then))
+        }
+        _ => now == then,
+    }
+}
+
+#[tokio::test]
+async fn the_first_release_s_database_opens_whole_and_goes_on() {
+    let mut daemon = Daemon::stopped("");
+    daemon.write("taktd.db", include_bytes!("../fixtures/release-0.1.db"));
+    daemon.launch(&[]);
+    let client = daemon.client();
+    eventually(async || (client.status("queued").await.revision == 1).then_some(())).await;
+    let answers: Vec<(String, serde_json::Value)> =
+        serde_json::from_str(include_str!("../fixtures/release-0.1.json")).unwrap();
+    assert!(answers.len() > 20);
+    for (command, then) in answers {
+        let lines = daemon.run(&format!("{command} --format json"));
+        let now = lines
+            .lines()
+            .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap())
+            .collect();
+        assert!(contains(&now, &then), "{command}: {now}");
+    }
+    let unreported = client
+        .status("paint")
+        .await
+        .machines
+        .into_iter()
+        .find(|machine| machine.reported_sequence < machine.head_sequence)
+        .unwrap();
+    client
+        .report("paint", &unreported.machine, unreported.head_sequence, Outcome::Retry)
+        .await
+        .unwrap();
+    assert_eq!(client.schedules("paint").await.pop().unwrap().reason(), ReplanReason::Retry);
+}
