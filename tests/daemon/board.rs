@@ -21,7 +21,7 @@ async fn a_cell_s_page_shows_its_state_and_keeps_ids_as_text() {
     for expected in [
         "done late",
         "running late",
-        "planned late\" href",
+        "planned late found",
         "B has not reported event 1",
         "no schedule does better",
         "&lt;img src=x&gt;",

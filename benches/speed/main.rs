@@ -1,0 +1,47 @@
+//! Benchmarks, each beside its baseline. `cargo bench --bench speed -- NAME...` runs some of them.
+
+mod bare;
+mod batches;
+mod daemon;
+mod live;
+mod measure;
+mod scale;
+mod shapes;
+mod solver;
+mod textbook;
+
+use anyhow::Result;
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<()> {
+    let args: Vec<_> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();
+    match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["--peak-of", shape, operations] => return solver::print_peak(shape, operations.parse()?),
+        ["--bare-copy-of", address] => return bare::serve(address).await,
+        ["--job-file", shape, operations] => {
+            return shapes::print_job_file(shape, operations.parse()?);
+        }
+        _ => {}
+    }
+    macro_rules! benchmarks {
+        ($($name:literal => $run:expr,)*) => {$(
+            if args.is_empty() || args.iter().any(|arg| arg == $name) {
+                println!("\n## {}\n", $name);
+                $run?;
+            }
+        )*};
+    }
+    benchmarks! {
+        "solver" => solver::beside_the_textbook(),
+        "solver-growth" => solver::growth(),
+        "submit" => batches::submit().await,
+        "daemon-growth" => batches::growth().await,
+        "replay" => batches::replay().await,
+        "small-batches" => live::small_batches().await,
+        "isolation" => live::isolation().await,
+        "rush" => live::rush_order().await,
+        "cells" => scale::many_cells().await,
+        "history" => scale::long_history().await,
+    }
+    Ok(())
+}

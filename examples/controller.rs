@@ -1,0 +1,75 @@
+//! A machine's controller: `cargo run --example controller -- CELL MACHINE`.
+//!
+//! It runs each event once and reports it, through lost connections and restarts of the daemon.
+
+mod support;
+
+use std::time::Duration;
+
+use taktd::api::dispatch_service_client::DispatchServiceClient;
+use taktd::api::{DispatchEvent, Outcome, ReportRequest, SubscribeRequest};
+use tokio::time::timeout;
+use tonic::Status;
+
+const CALL_TIMEOUT: Duration = Duration::from_secs(15);
+
+/// Drive the machine here. Reports of a retry or a scrap need a handshake cell.
+async fn run(event: &DispatchEvent) -> Outcome {
+    println!("{} {} {} {}", event.sequence, event.batch_id, event.job_id, event.operation);
+    Outcome::Done
+}
+
+async fn within<T>(
+    limit: Duration,
+    call: impl Future<Output = Result<T, Status>>,
+) -> Result<T, Status> {
+    timeout(limit, call).await.unwrap_or_else(|_| Err(Status::unavailable("the daemon is silent")))
+}
+
+#[tokio::main]
+async fn main() -> anyhow::Result<()> {
+    let Ok([cell_id, machine]) = <[String; 2]>::try_from(Vec::from_iter(std::env::args().skip(1)))
+    else {
+        anyhow::bail!("usage: controller CELL MACHINE");
+    };
+    let mut client =
+        DispatchServiceClient::with_interceptor(support::channel()?, support::bearer()?);
+    // With no cursor yet, the stream starts after the machine's last report.
+    let mut subscription = SubscribeRequest { cell_id, machine, ..Default::default() };
+    let (mut owed, mut failures) = (None::<ReportRequest>, 0);
+    loop {
+        let session = async {
+            // A report that got no answer is sent again, before the event could be received again.
+            if let Some(report) = owed.clone() {
+                within(CALL_TIMEOUT, client.report(report)).await?;
+            }
+            let mut stream =
+                within(CALL_TIMEOUT, client.subscribe(subscription.clone())).await?.into_inner();
+            let mut silence = CALL_TIMEOUT;
+            while let Some(message) = within(silence, stream.message()).await? {
+                let heartbeat = message
+                    .heartbeat_interval
+                    .and_then(|interval| Duration::try_from(interval).ok());
+                (silence, failures) = (heartbeat.map_or(silence, |interval| 3 * interval), 0);
+                subscription.log_id = message.log_id;
+                for event in message.events {
+                    let outcome = run(&event).await.into();
+                    subscription.after_sequence = Some(event.sequence);
+                    let SubscribeRequest { cell_id, machine, log_id, .. } = subscription.clone();
+                    let report = owed.insert(ReportRequest {
+                        cell_id,
+                        machine,
+                        sequence: event.sequence,
+                        outcome,
+                        log_id,
+                    });
+                    within(CALL_TIMEOUT, client.report(report.clone())).await?;
+                    owed = None;
+                }
+            }
+            Ok(())
+        };
+        let lost = session.await.err().unwrap_or(Status::unavailable("the stream ended"));
+        support::back_off(lost, &mut failures).await?;
+    }
+}

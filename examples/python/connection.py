@@ -1,0 +1,43 @@
+"""Connects as the `taktd` command does, from the same TAKTD_* variables."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+import grpc
+
+RETRYABLE = {
+    grpc.StatusCode.UNAVAILABLE,
+    grpc.StatusCode.DEADLINE_EXCEEDED,
+    grpc.StatusCode.CANCELLED,
+    grpc.StatusCode.UNKNOWN,
+}
+
+
+def channel() -> grpc.Channel:
+    def file(variable: str) -> bytes | None:
+        return Path(os.environ[variable]).read_bytes() if variable in os.environ else None
+
+    scheme, _, address = os.environ.get("TAKTD_SERVER", "127.0.0.1:50051").rpartition("://")
+    # Left alone, gRPC waits up to two minutes between attempts to reconnect.
+    options = [("grpc.keepalive_time_ms", 10_000), ("grpc.max_reconnect_backoff_ms", 2_000)]
+    if scheme != "https" and "TAKTD_CA" not in os.environ:
+        return grpc.insecure_channel(address, options)
+    tls = grpc.ssl_channel_credentials(
+        file("TAKTD_CA"), file("TAKTD_CLIENT_KEY"), file("TAKTD_CLIENT_CERT")
+    )
+    return grpc.secure_channel(address, tls, options)
+
+
+def bearer() -> tuple[tuple[str, str], ...]:
+    token = os.environ.get("TAKTD_TOKEN")
+    return (("authorization", f"Bearer {token}"),) if token else ()
+
+
+def back_off(error: grpc.RpcError, failures: int) -> None:
+    """Waits before another attempt, longer each time. Exits if no retry would help."""
+    if error.code() not in RETRYABLE:
+        sys.exit(f"{error.code().name}: {error.details()}")
+    print(f"trying again: {error.details()}", file=sys.stderr)
+    time.sleep(0.1 * 2 ** min(failures, 5))

@@ -1,0 +1,83 @@
+"""A machine's controller: `python controller.py CELL MACHINE`.
+
+It runs each event once and reports it, through lost connections and restarts of the daemon.
+"""
+
+import sys
+import threading
+
+from connection import back_off, bearer, channel
+from taktd.v1 import dispatch_pb2, dispatch_pb2_grpc
+
+import grpc
+
+CALL_TIMEOUT = 15.0
+
+
+def run(event: dispatch_pb2.DispatchEvent) -> "dispatch_pb2.Outcome.ValueType":
+    """Drive the machine here. Reports of a retry or a scrap need a handshake cell."""
+    print(event.sequence, event.batch_id, event.job_id, event.operation, flush=True)
+    return dispatch_pb2.OUTCOME_DONE
+
+
+class Controller:
+    def __init__(self, cell_id: str, machine: str) -> None:
+        self.stub = dispatch_pb2_grpc.DispatchServiceStub(channel())
+        # With no cursor yet, the stream starts after the machine's last report.
+        self.subscription = dispatch_pb2.SubscribeRequest(cell_id=cell_id, machine=machine)
+        self.owed: dispatch_pb2.ReportRequest | None = None
+        self.failures = 0
+
+    def report(self) -> None:
+        if self.owed is not None:
+            self.stub.Report(self.owed, timeout=CALL_TIMEOUT, metadata=bearer())
+            self.owed = None
+
+    def handle(self, event: dispatch_pb2.DispatchEvent) -> None:
+        self.owed = dispatch_pb2.ReportRequest(
+            cell_id=self.subscription.cell_id,
+            machine=self.subscription.machine,
+            log_id=self.subscription.log_id,
+            sequence=event.sequence,
+            outcome=run(event),
+        )
+        self.subscription.after_sequence = event.sequence
+        self.report()
+
+    def follow(self) -> None:
+        # A report that got no answer is sent again, before the event could be received again.
+        self.report()
+        stream = self.stub.Subscribe(self.subscription, metadata=bearer())
+        silence = CALL_TIMEOUT
+        try:
+            while True:
+                watchdog = threading.Timer(silence, stream.cancel)
+                watchdog.start()
+                try:
+                    message = next(stream, None)
+                finally:
+                    watchdog.cancel()
+                if message is None:
+                    return
+                silence = 3 * message.heartbeat_interval.ToTimedelta().total_seconds()
+                self.subscription.log_id, self.failures = message.log_id, 0
+                for event in message.events:
+                    self.handle(event)
+        finally:
+            stream.cancel()
+
+
+def main(cell_id: str, machine: str) -> None:
+    controller = Controller(cell_id, machine)
+    while True:
+        try:
+            controller.follow()
+        except grpc.RpcError as error:
+            back_off(error, controller.failures)
+            controller.failures += 1
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3:
+        sys.exit("usage: controller.py CELL MACHINE")
+    main(sys.argv[1], sys.argv[2])

@@ -1,0 +1,74 @@
+"""A daemon for tests that need more than Rust: other clients, and a browser."""
+
+import json
+import os
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+BUILD = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "debug"
+PATIENCE = 120
+
+
+def eventually(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.01)
+    return value
+
+
+class Daemon:
+    def __init__(self, folder):
+        self.folder = folder
+        self.env = {name: value for name, value in os.environ.items() if "TAKTD_" not in name}
+        self.address = self.board = "127.0.0.1:0"
+        self.children = []
+
+    def spawn(self, *command, env=None, **options):
+        environment = self.env | (env or {})
+        child = subprocess.Popen(command, cwd=self.folder, env=environment, text=True, **options)
+        self.children.append(child)
+        return child
+
+    def start(self):
+        """After a kill, on the same addresses."""
+        log = self.folder / "log"
+        command = ["serve", "--listen", self.address, "--http-listen", self.board]
+        with log.open("w") as stderr:
+            json_logs = {"TAKTD_LOG_FORMAT": "json"}
+            self.process = self.spawn(BUILD / "taktd", *command, env=json_logs, stderr=stderr)
+
+        def ready():
+            assert self.process.poll() is None, log.read_text()
+            lines = log.read_text().split("\n")[:-1]
+            return next((json.loads(line) for line in lines if '"ready"' in line), None)
+
+        addresses = eventually(ready)
+        self.address, self.board = addresses["grpc"], addresses["board"].split("//")[1]
+        self.env["TAKTD_SERVER"] = self.address
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def output(self, *command, env=None, stdin=""):
+        child = self.spawn(*command, env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        output, _ = child.communicate(stdin, timeout=PATIENCE)
+        assert child.returncode == 0, command
+        return output
+
+    def run(self, line, stdin=""):
+        return self.output(BUILD / "taktd", *line.split(), stdin=stdin)
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    daemon = Daemon(tmp_path)
+    yield daemon
+    for child in daemon.children:
+        child.kill()
+        child.wait()
