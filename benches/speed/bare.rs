@@ -1,9 +1,10 @@
 //! The floor for a replay: a tonic server that sends a daemon's messages from memory.
 
 use std::convert::Infallible;
+use std::future::ready;
 
 use anyhow::Result;
-use futures_util::stream;
+use futures_util::{StreamExt, stream};
 use prost::Message;
 use taktd::api::{SubscribeRequest, SubscribeResponse};
 use tonic::codec::{Codec, EncodeBuf, Encoder};
@@ -46,11 +47,8 @@ pub async fn serve(address: &str) -> Result<()> {
     daemon::replay(&Client::connect(address).await?, |message| messages.push(message)).await?;
     let messages: &'static [_] = messages.leak();
     let service = tower::service_fn(move |request: http::Request<tonic::body::Body>| async move {
-        let subscribe = tower::service_fn(async move |_| {
-            Ok(Response::new(stream::iter(
-                (0..messages.len()).map(move |index| Ok(&messages[index])),
-            )))
-        });
+        let replay = move || stream::iter(0..messages.len()).map(move |index| Ok(&messages[index]));
+        let subscribe = tower::service_fn(move |_| ready(Ok(Response::new(replay()))));
         Ok::<_, Infallible>(
             tonic::server::Grpc::new(Borrowing).server_streaming(subscribe, request).await,
         )

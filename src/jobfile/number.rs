@@ -9,10 +9,22 @@ pub fn parse(text: &str) -> Option<Result<i64, &'static str>> {
         Some(digits) => (true, digits),
         None => (false, text.strip_prefix('+').unwrap_or(text)),
     };
-    if digits.contains(['e', 'E']) && digits.replace(',', ".").parse::<f64>().is_ok() {
-        return Some(Err(
-            "a spreadsheet rounds numbers that it writes this way; give all the digits",
-        ));
+    if let Some((mantissa, exponent)) = digits.split_once(['e', 'E'])
+        && let Ok(value) = digits.replace(',', ".").parse::<f64>()
+    {
+        let decimals = mantissa.split_once(['.', ',']).map_or(0, |(_, decimals)| decimals.len());
+        let shows_every_digit =
+            exponent.parse::<usize>().is_ok_and(|exponent| exponent <= decimals.min(14));
+        return match shows_every_digit && value < 1e15 {
+            true => parse(&format!(
+                "{:.1$}",
+                if negative { -value } else { value },
+                decimals.clamp(4, 20)
+            )),
+            false => Some(Err(
+                "a spreadsheet rounds numbers that it writes this way; give all the digits",
+            )),
+        };
     }
     let is_mark = |c: char| ".,' \u{a0}\u{202f}\u{2019}".contains(c);
     let groups: Vec<_> = digits.split(is_mark).collect();

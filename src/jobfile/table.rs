@@ -12,6 +12,8 @@ use crate::solver::Machine;
 use crate::words;
 
 const LISTED_PROBLEMS: usize = 100;
+/// How spreadsheets number the days of the years 2020 to 2050.
+const DATE_SERIALS: std::ops::Range<i64> = 43_831..55_154;
 /// What holding one attribute costs beside its text.
 const ATTRIBUTE_OVERHEAD_BYTES: usize = 32;
 
@@ -287,6 +289,16 @@ impl<'a> Table<'a> {
             batch.operation_count() <= MAX_OPERATIONS,
             "the jobs are over the limit of {MAX_OPERATIONS} operations"
         );
+        let like_a_date =
+            |row: &&Row| matches!(row.due, Due::Slots(slots) if DATE_SERIALS.contains(&slots));
+        if let Some(row) = rows
+            .iter()
+            .find(like_a_date)
+            .filter(|_| batch.operation_count() < DATE_SERIALS.start as usize / 4)
+        {
+            let (unit, number) = (self.unit, row.number);
+            self.notes.push(format!("{unit} {number}: due is read as slots, though it could be a date that lost its format"));
+        }
         Ok(JobFile { batch, machines, notes: self.notes })
     }
 

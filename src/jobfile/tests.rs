@@ -125,8 +125,10 @@ fn spellings_of_a_date_agree_and_a_bare_one_ends_its_day() {
         "31 Jan 2027 13:30 UTC",
     ];
     assert_eq!(dues(with_dues(&times), &options()).0, [at("2027-01-31T13:30Z"); 6]);
-    let numbers = ["1234567", "1,234,567", "1.234.567,00", "1 234 567", "+1'234'567"];
-    assert_eq!(dues(with_dues(&numbers), &options()).0, [Due::Slots(1_234_567); 5]);
+    let numbers =
+        ["1234567", "1,234,567", "1.234.567,00", "1 234 567", "+1'234'567", "1.234567E+06"];
+    assert_eq!(dues(with_dues(&numbers), &options()).0, [Due::Slots(1_234_567); 6]);
+    assert!(dues(with_dues(&["46448"]), &options()).1[0].contains("could be a date"));
     assert!(matches!(dues(with_dues(&["9999-12-31"]), &options()).0[0], Due::Time(_)));
 }
 
@@ -190,6 +192,7 @@ fn a_file_that_would_lose_jobs_is_refused() {
     assert!(
         error(CLEAN.replace("Tür", "\"12 inch").replace("\"x, y\"", "")).contains("row 2: a quote")
     );
+    assert!(error(CLEAN.replace("Tür", "T\0")).contains("not a CSV"));
     assert!(error(CLEAN.replace("due", "deu")).contains("no column due"));
     assert!(error(CLEAN.replace("part", "Due")).contains("more than one column could be due"));
     assert!(error("").contains("no jobs") && error("[]").contains("no jobs"));

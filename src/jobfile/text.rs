@@ -54,7 +54,9 @@ fn evident(bytes: &[u8]) -> Option<&'static Encoding> {
         bytes.iter().take(4096).skip(side).step_by(2).filter(|&&byte| byte == 0).count()
     };
     match (zeros(0), zeros(1)) {
-        (0, 0) => str::from_utf8(bytes).is_ok().then_some(UTF_8),
+        (even, odd) if even.max(odd) <= bytes.len().min(4096) / 16 => {
+            str::from_utf8(bytes).is_ok().then_some(UTF_8)
+        }
         (even, odd) => Some(if odd >= even { UTF_16LE } else { UTF_16BE }),
     }
 }
