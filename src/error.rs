@@ -7,6 +7,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub struct Error {
     pub reason: Reason,
     pub message: String,
+    /// A fact of the message that programs may need, under a stable name.
+    pub detail: Option<(&'static str, String)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +30,7 @@ pub enum Reason {
     NotReleased,
     Pruned,
     LimitExceeded,
+    Busy,
     Unauthenticated,
     Forbidden,
     UnknownMethod,
@@ -38,15 +41,27 @@ pub enum Reason {
     Internal,
 }
 
+impl Error {
+    pub fn with(self, name: &'static str, value: impl ToString) -> Self {
+        Self { detail: Some((name, value.to_string())), ..self }
+    }
+}
+
 impl Reason {
     pub fn because(self, message: impl Into<String>) -> Error {
-        Error { reason: self, message: message.into() }
+        Error { reason: self, message: message.into(), detail: None }
     }
 }
 
 /// A request's `field` has a value that no state of the daemon would accept.
 pub fn invalid(field: &str, problem: impl std::fmt::Display) -> Error {
-    Reason::InvalidField.because(format!("{field}: {problem}"))
+    Reason::InvalidField.because(format!("{field}: {problem}")).with("field", without_job_id(field))
+}
+
+/// `jobs[3] ("door").id` as `jobs[3].id`.
+fn without_job_id(field: &str) -> String {
+    let parts = field.split_once(" (").zip(field.rsplit_once(')'));
+    parts.map_or(field.into(), |((list, _), (_, rest))| format!("{list}{rest}"))
 }
 
 /// Quotes a caller's text for a message. Cut short, because a status travels in a small header.

@@ -97,6 +97,13 @@ impl Limit {
 
     pub fn exceeded(self, what: impl Display) -> Error {
         let Self { key, value } = self;
-        Reason::LimitExceeded.because(format!("{what} is over the limit of {value} (limits.{key})"))
+        Reason::LimitExceeded
+            .because(format!("{what} is over the limit of {value} (limits.{key})"))
+            .with("limit", key)
+    }
+
+    /// For a limit on what is under way, where the same request may succeed soon.
+    pub fn busy(self, what: impl Display) -> Error {
+        Error { reason: Reason::Busy, ..self.exceeded(what) }
     }
 }

@@ -8,6 +8,7 @@ use tonic::metadata::AsciiMetadataValue;
 use tonic::service::Interceptor;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Code, Request, Status};
+use tonic_types::StatusExt;
 
 pub fn channel() -> anyhow::Result<Channel> {
     let server = env::var("TAKTD_SERVER").unwrap_or("127.0.0.1:50051".into());
@@ -47,8 +48,10 @@ pub fn bearer() -> anyhow::Result<impl Interceptor + Clone> {
 /// Waits before another attempt, longer each time. An error that no retry would cure is returned.
 pub async fn back_off(status: Status, failures: &mut u32) -> Result<(), Status> {
     let from_transport = std::error::Error::source(&status).is_some();
+    let busy = status.get_details_error_info().is_some_and(|info| info.reason == "BUSY");
     if !from_transport
         && !matches!(status.code(), Code::Unavailable | Code::Cancelled | Code::Unknown)
+        && !busy
     {
         return Err(status);
     }

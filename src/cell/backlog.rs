@@ -63,6 +63,8 @@ impl Cell {
                 let waits = unreported.iter().position(|&entry| entry == Some(index as u32));
                 if let Some(machine) = waits {
                     backlog.unreported[machine] = Some(backlog.entries.len() as u32);
+                    backlog.withdrawn[machine] =
+                        plan.backlog.withdrawn[machine] && frontier == plan.summary.first_slot;
                 } else if ran == entry.remaining {
                     leaving.push(index);
                     continue;
@@ -134,6 +136,14 @@ impl Backlog {
                 {
                     (entry.remaining, entry.ending, any) = (0, Some(Ending::Cancelled), true);
                 }
+                for (unreported, withdrawn) in self.unreported.iter().zip(&mut self.withdrawn) {
+                    let entry = unreported.map(|entry| self.entries[entry as usize]);
+                    if !*withdrawn
+                        && entry.is_some_and(|entry| entry.ending.is_none() && named(entry.job))
+                    {
+                        (*withdrawn, any) = (true, true);
+                    }
+                }
                 return Ok(any);
             }
             Edit::Due { job, due } => {
@@ -148,6 +158,9 @@ impl Backlog {
                     || Reason::Internal.because("the plan has no job for the unreported event");
                 let index = self.unreported[machine.index()].take().ok_or_else(lost)?;
                 let entry = &mut self.entries[index as usize];
+                if std::mem::take(&mut self.withdrawn[machine.index()]) {
+                    entry.ending = Some(Ending::Cancelled);
+                }
                 if *outcome == Outcome::Scrap {
                     (entry.remaining, entry.ending) = (0, Some(Ending::Scrapped));
                 } else {

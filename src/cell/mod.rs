@@ -24,7 +24,7 @@ use std::sync::Arc;
 pub use activity::Activity;
 pub use backlog::{Departures, Edit};
 pub use batch::{Batch, Due, JobRef, MAX_DUE_SLOTS, Work, job_path, validate_id};
-pub use calendar::{Calendar, Hours, Ruler, Shift, Timeline};
+pub use calendar::{Calendar, Hours, Ruler, Shift, Timeline, time_zone};
 pub use plan::{Backlog, Ending, Entry, Member, Plan, Step};
 pub use replan::{Draft, Dropped, Miss, Trigger};
 pub use report::{Outcome, Report};
@@ -96,11 +96,12 @@ impl Cell {
         let operations = self.open_operation_count() + batch.operation_count();
         limit!(limits.unreleased_operations)
             .check(operations, "the cell's unreleased operations")?;
-        limit!(limits.queued_batches).check(self.queue.len() + 1, "the cell's queued batches")?;
-        if !self.queue.is_empty() {
-            let queued = self.queue.iter().map(|queued| queued.batch.memory_bytes());
-            let bytes = queued.sum::<usize>() + batch.memory_bytes();
-            limit!(limits.queued_bytes).check(bytes, "the cell's queued bytes")?;
+        if self.queue.len() >= limits.queued_batches {
+            return Err(limit!(limits.queued_batches).busy("one more queued batch"));
+        }
+        let queued: usize = self.queue.iter().map(|queued| queued.batch.memory_bytes()).sum();
+        if queued > 0 && queued + batch.memory_bytes() > limits.queued_bytes {
+            return Err(limit!(limits.queued_bytes).busy("the size of the queue with this batch"));
         }
 
         let mut change = self.unchanged();
@@ -111,7 +112,7 @@ impl Cell {
         Ok(change)
     }
 
-    pub fn update(&self, update: Update) -> Result<Change> {
+    pub fn update(&self, update: Update, now: Time) -> Result<Change> {
         let (old, new) = (&self.settings, self.settings.updated(update)?);
         let mut change = self.unchanged();
         if (old.pacing, &old.hours) == (new.pacing, &new.hours) {
@@ -122,6 +123,10 @@ impl Cell {
             return Err(Reason::UnreportedEvents.because(
                 "cell.pacing: changes to or from handshake only when every released event is reported",
             ));
+        }
+        // A mistyped duration must not hold the cell once its slot is known to be over.
+        if old.hours.slot_micros != new.hours.slot_micros && self.position.all_reported() {
+            change.next.position.busy_until = self.position.busy_until.min(now);
         }
         change.next.settings = Arc::new(new);
         change.next.outdate(Cause::CellUpdate);

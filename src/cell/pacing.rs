@@ -49,6 +49,16 @@ impl Cell {
         }
     }
 
+    /// The slot that was just released reached the machines at `now`. If storing it took too long,
+    /// it still gets its whole length.
+    pub fn delivered(&mut self, now: Time) {
+        let start = self.position.busy_until + -self.slot_micros();
+        if self.settings.pacing == Pacing::Clock && now - start > self.grace_micros() {
+            self.position.busy_until = now + self.slot_micros();
+            self.outdate(Cause::Delay);
+        }
+    }
+
     /// When a running clock cell's next slot starts.
     pub fn next_release(&self) -> Option<Time> {
         let running = self.position.paused_since.is_none() && self.position.outdated.is_none();
@@ -65,8 +75,11 @@ impl Cell {
     }
 
     fn missed_next_start(&self, now: Time) -> bool {
-        let grace = (self.slot_micros() / 2).clamp(MIN_GRACE_MICROS, MAX_GRACE_MICROS);
-        self.next_start().is_some_and(|start| now - start > grace)
+        self.next_start().is_some_and(|start| now - start > self.grace_micros())
+    }
+
+    fn grace_micros(&self) -> i64 {
+        (self.slot_micros() / 2).clamp(MIN_GRACE_MICROS, MAX_GRACE_MICROS)
     }
 
     fn slot_micros(&self) -> i64 {

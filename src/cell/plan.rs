@@ -56,6 +56,8 @@ pub struct Backlog {
     pub members: Vec<Member>,
     /// The entry whose operation each machine had yet to report, in a handshake cell.
     pub unreported: [Option<u32>; 2],
+    /// Whether that job was cancelled with nothing left to drop, so that a retry must not revive it.
+    pub withdrawn: [bool; 2],
     pub timeline: Option<Timeline>,
     /// The planned end of the slot before the first.
     pub previous_end: Option<Time>,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Batch, BatchNumber, Cell, Draft, Position, Standing, Time, Trigger};
+use super::{Batch, BatchNumber, Cause, Cell, Draft, Due, Position, Standing, Time, Trigger};
 use crate::error::{Reason, Result};
 use crate::limits::Limits;
 
@@ -30,7 +30,8 @@ impl Cell {
         let draft = merge(&cell)?;
 
         let (mut max_lateness_before, mut newly_late) = (None, Vec::new());
-        if let Some(old) = &before.plan {
+        let restarted = before.restarted_draft(now)?;
+        if let Some(old) = restarted.as_ref().map(|draft| &draft.plan).or(before.plan.as_deref()) {
             for entry in old.open_entries(before.position.frontier) {
                 let (job, lateness) = (old.backlog.entries[entry].job, old.lateness(entry));
                 max_lateness_before = max_lateness_before.max(lateness);
@@ -47,5 +48,15 @@ impl Cell {
             .collect();
         let jobs = plan.standings_of(&entries, position.frontier);
         Ok(Preview { position, draft, max_lateness_before, newly_late_count, jobs })
+    }
+
+    /// The open work planned from now, if it has due times. Time that the cell has already lost
+    /// would otherwise be blamed on the new batch.
+    fn restarted_draft(&self, now: Time) -> Result<Option<Draft>> {
+        let timed = self.open_plan().is_some_and(|plan| {
+            plan.open_entries(self.position.frontier)
+                .any(|entry| matches!(plan.backlog.entries[entry].due, Due::Time(_)))
+        });
+        if timed { self.draft(&Trigger::Outdated(Cause::Delay), now, now) } else { Ok(None) }
     }
 }

@@ -89,7 +89,7 @@ impl Settings {
     }
 
     pub fn zone(&self) -> TimeZone {
-        TimeZone::get(&self.hours.time_zone).unwrap_or(TimeZone::UTC)
+        super::time_zone(&self.hours.time_zone).unwrap_or(TimeZone::UTC)
     }
 
     pub fn machine(&self, name: &str, field: impl FnOnce() -> String) -> Result<Machine> {

@@ -10,6 +10,7 @@ use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Status};
+use tonic_types::StatusExt;
 
 use crate::api::dispatch_service_client::DispatchServiceClient;
 use crate::api::history_service_client::HistoryServiceClient;
@@ -133,7 +134,7 @@ impl Client {
 }
 
 pub fn zone_of(cell: &api::Cell) -> Result<TimeZone> {
-    TimeZone::get(&cell.time_zone)
+    crate::cell::time_zone(&cell.time_zone)
         .with_context(|| format!("the cell's zone {:?} is not known here", cell.time_zone))
 }
 
@@ -181,6 +182,10 @@ pub fn explain(error: &anyhow::Error) -> String {
         }
     }
     parts.join(": ")
+}
+
+pub fn has_reason(status: &Status, reason: &str) -> bool {
+    status.get_details_error_info().is_some_and(|info| info.reason == reason)
 }
 
 pub fn describe(status: &Status) -> String {

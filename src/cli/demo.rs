@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::client::{Client, Connection};
+use super::client::{Client, Connection, has_reason};
 use super::follow::Follower;
 use super::output::Out;
 use super::{serve, tables};
@@ -181,7 +181,7 @@ async fn control(client: &Client, machine: &str, slot: Duration) -> Result<()> {
                 .await
             {
                 // The visitor may have reported the event by hand.
-                Err(status) if status.code() == tonic::Code::FailedPrecondition => {}
+                Err(status) if has_reason(&status, "REPORT_CONFLICT") => {}
                 result => result?,
             }
         }

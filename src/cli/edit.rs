@@ -63,8 +63,12 @@ pub async fn report(args: ReportArgs, out: Out<'_>) -> Result<()> {
 pub struct CancelArgs {
     /// The batch's id
     batch: String,
-    /// The jobs to cancel [default: the whole batch]
+    /// The jobs to cancel
+    #[arg(required_unless_present = "all")]
     jobs: Vec<String>,
+    /// Cancel the whole batch
+    #[arg(long, conflicts_with = "jobs")]
+    all: bool,
     #[command(flatten)]
     output: Formatted,
     #[command(flatten)]
@@ -77,6 +81,7 @@ pub async fn cancel(args: CancelArgs, out: Out<'_>) -> Result<()> {
         cell_id: cell.id.clone(),
         batch_id: args.batch,
         job_ids: args.jobs,
+        whole_batch: args.all,
     };
     let answer = client.planning().cancel_jobs(request).await?.into_inner();
     args.output.print(out, &answer, |out| {

@@ -26,10 +26,8 @@ pub struct Follower {
 pub fn is_transient(status: &Status) -> bool {
     let from_transport = std::error::Error::source(status).is_some();
     from_transport
-        || matches!(
-            status.code(),
-            Code::Unavailable | Code::Cancelled | Code::Unknown | Code::ResourceExhausted
-        )
+        || matches!(status.code(), Code::Unavailable | Code::Cancelled | Code::Unknown)
+        || client::has_reason(status, "BUSY")
 }
 
 impl Follower {

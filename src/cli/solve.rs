@@ -10,7 +10,7 @@ use super::input::{Input, machine_pair};
 use super::output::{self, Out, ScheduleFormat, or_blank};
 use super::saved::{self, Clock, Listed};
 use super::{export, gantt};
-use crate::cell::{Time, Timeline};
+use crate::cell::{Time, Timeline, time_zone};
 use crate::chart::{Caption, Chart, Phase};
 use crate::config::parse_duration;
 use crate::jobfile::{self, JobFile};
@@ -73,7 +73,7 @@ pub fn run(args: Args, out: Out) -> Result<()> {
 
 fn solve(args: &Args) -> Result<Solved> {
     let zone = match &args.time_zone {
-        Some(name) => TimeZone::get(name).map_err(|_| {
+        Some(name) => time_zone(name).ok_or_else(|| {
             anyhow!("--time-zone: {name:?} is not an IANA zone such as Europe/Berlin")
         })?,
         // Finding the system's zone reads the zone database, which plain slots have no use for.

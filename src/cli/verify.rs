@@ -9,6 +9,7 @@ use jiff::tz::TimeZone;
 use super::input::Input;
 use super::output::{self, Format, Formatted, Out};
 use super::saved::{self, Clock};
+use crate::cell::time_zone;
 use crate::jobfile::{self, JobFile};
 use crate::solver::{self, Job, Machine, Violation, Witness};
 
@@ -34,7 +35,8 @@ pub fn run(args: Args, out: Out) -> Result<()> {
     let zone = claimed
         .clock
         .as_ref()
-        .map_or(Ok(TimeZone::UTC), |clock| TimeZone::get(&clock.time_zone))?;
+        .map_or(Some(TimeZone::UTC), |clock| time_zone(&clock.time_zone))
+        .context("the result's time zone is not known")?;
     let timeline = claimed.clock.as_ref().map(Clock::timeline).transpose()?;
     let file = args.input.read(claimed.machines.clone(), zone)?;
     file.notes.iter().for_each(output::note);

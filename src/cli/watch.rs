@@ -1,7 +1,6 @@
 //! `taktd watch`.
 
 use anyhow::Result;
-use tonic_types::StatusExt;
 
 use super::client::{self, Target};
 use super::follow::{Follower, is_transient};
@@ -59,7 +58,10 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         // Done covers the earlier events, and a handshake cell never has two unreported.
         if let Some(sequence) = last.filter(|_| args.confirm) {
             match follower.report(sequence, api::Outcome::Done).await {
-                Err(status) if is_conflict(&status) => output::note(status.message()),
+                // Someone else reported the event as a retry or a scrap.
+                Err(status) if client::has_reason(&status, "REPORT_CONFLICT") => {
+                    output::note(status.message())
+                }
                 result => result?,
             }
         }
@@ -68,11 +70,6 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// Someone else reported the event as a retry or a scrap.
-fn is_conflict(status: &tonic::Status) -> bool {
-    status.get_details_error_info().is_some_and(|info| info.reason == "REPORT_CONFLICT")
 }
 
 fn print(out: Out, event: &api::DispatchEvent) -> Result<()> {

@@ -3,12 +3,14 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
+use futures_util::future::{BoxFuture, FutureExt, Shared};
 use hashlink::LinkedHashMap;
 use tokio::sync::Semaphore;
 
-use super::{Engine, View};
+use super::{Engine, View, shutting_down};
 use crate::cell::{Batch, BatchNumber, JobRef, Plan, Revision};
 use crate::error::{Reason, Result};
+use crate::store::Store;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
@@ -27,18 +29,24 @@ struct Items {
     /// Least recently used first.
     by_key: LinkedHashMap<Key, (Item, usize)>,
     bytes: usize,
+    /// Many readers of one large plan share one decoding of it.
+    loading: HashMap<Key, Shared<BoxFuture<'static, Result<Item>>>>,
 }
 
 pub struct Cache {
     items: Mutex<Items>,
     budget: usize,
-    /// Many readers of one large plan should not each decode a copy.
-    loads: Semaphore,
+    /// For batches, which live dispatch needs, and apart from them for past plans.
+    loads: [Arc<Semaphore>; 2],
 }
 
 impl Cache {
     pub fn new(budget: usize, workers: usize) -> Self {
-        Self { items: Mutex::default(), budget, loads: Semaphore::new(workers + 1) }
+        Self {
+            items: Mutex::default(),
+            budget,
+            loads: [(); 2].map(|()| Arc::new(Semaphore::new(workers + 1))),
+        }
     }
 
     pub fn keep_batch(&self, cell: &str, number: BatchNumber, batch: Arc<Batch>) {
@@ -72,29 +80,46 @@ impl Cache {
         drop(items);
     }
 
-    async fn get_or_load(
-        &self,
-        key: Key,
-        load: impl Future<Output = Result<Item>>,
-    ) -> Result<Item> {
+    /// A load has a task of its own, so that a caller who gives up neither wastes it nor frees its
+    /// place while it still runs.
+    async fn get_or_load(self: &Arc<Self>, store: &Arc<Store>, key: Key) -> Result<Item> {
         if let Some(item) = self.get(&key) {
             return Ok(item);
         }
-        let _permit = self.loads.acquire().await;
+        let permit =
+            self.loads[usize::from(matches!(key, Key::Plan(..)))].clone().acquire_owned().await;
         if let Some(item) = self.get(&key) {
             return Ok(item);
         }
-        let item = load.await?;
-        self.insert(key, item.clone());
-        Ok(item)
+        let (cache, store, wanted) = (self.clone(), store.clone(), key.clone());
+        let load = async move {
+            let item = match &key {
+                Key::Batch(cell, number) => {
+                    store.batch(cell, *number).await.map(Arc::new).map(Item::Batch)
+                }
+                Key::Plan(cell, revision) => {
+                    store.plan(cell, *revision).await.map(Arc::new).map(Item::Plan)
+                }
+            };
+            item.iter().for_each(|item| cache.insert(key.clone(), item.clone()));
+            cache.items().loading.remove(&key);
+            drop(permit);
+            item
+        };
+        let start = || {
+            tokio::spawn(load)
+                .map(|task| task.unwrap_or_else(|_| Err(shutting_down())))
+                .boxed()
+                .shared()
+        };
+        let loading = self.items().loading.entry(wanted).or_insert_with(start).clone();
+        loading.await
     }
 }
 
 impl Engine {
     pub async fn batch(&self, cell: &str, number: BatchNumber) -> Result<Arc<Batch>> {
-        let load =
-            async { Ok(Item::Batch(Arc::new(Box::pin(self.store.batch(cell, number)).await?))) };
-        match self.cache.get_or_load(Key::Batch(cell.into(), number), load).await? {
+        match self.cache.get_or_load(&self.store, Key::Batch(cell.into(), number)).await? {
             Item::Batch(batch) => Ok(batch),
             Item::Plan(_) => Err(Reason::Internal.because("the cache has a plan for a batch")),
         }
@@ -105,10 +130,7 @@ impl Engine {
         {
             return Ok(plan.clone());
         }
-        let load = async {
-            Ok(Item::Plan(Arc::new(Box::pin(self.store.plan(view.id(), revision)).await?)))
-        };
-        match self.cache.get_or_load(Key::Plan(view.id().into(), revision), load).await? {
+        match self.cache.get_or_load(&self.store, Key::Plan(view.id().into(), revision)).await? {
             Item::Plan(plan) => Ok(plan),
             Item::Batch(_) => Err(Reason::Internal.because("the cache has a batch for a plan")),
         }

@@ -179,7 +179,7 @@ impl CellHandle {
     }
 
     pub async fn resume(&self) -> Result<Arc<View>> {
-        Ok(self.ask(&self.slow, Slow::Resume).await?.1)
+        Ok(self.ask(&self.quick, Quick::Resume).await?.1)
     }
 
     pub async fn update(&self, update: Update) -> Result<Arc<View>> {

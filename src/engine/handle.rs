@@ -41,7 +41,9 @@ pub(super) enum Quick {
     Accept(Arc<Batch>, Blob, Reply<Option<Accepted>>),
     /// Answers whether the report is new.
     Done(Report, Reply<bool>),
+    /// These two share a mailbox, so that they take effect in the order sent.
     Pause(Reply<()>),
+    Resume(Reply<()>),
 }
 
 /// Commands that may replan, served one at a time.
@@ -49,7 +51,6 @@ pub(super) enum Slow {
     /// Answers `None` if no revision was needed.
     Edit(Edit, Reply<Option<Dropped>>),
     Update(Update, Reply<()>),
-    Resume(Reply<()>),
 }
 
 /// How far one subscriber has read.

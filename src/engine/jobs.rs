@@ -136,7 +136,7 @@ impl Engine {
         query: JobQuery,
     ) -> Result<(Vec<JobView>, Option<JobRef>)> {
         let plan = self.plan(view, self.summary(view, revision).await?.revision).await?;
-        let frontier = self.released_until(view, revision).await?;
+        let frontier = self.released_until(view, &plan).await?;
         let heads = Machine::BOTH.map(|machine| plan.head_at(machine, frontier));
         let reported = [0, 1].map(|side| heads[side].min(view.cell.position.reported[side]));
         let position = Position { frontier, heads, reported, ..view.cell.position };

@@ -46,9 +46,11 @@ pub struct Options {
 
 pub struct Engine {
     pub options: Options,
+    /// For requests. Replans have their own, so that no preview or query holds up a live cell.
     pub pool: pool::Pool,
-    store: Store,
-    cache: cache::Cache,
+    solvers: pool::Pool,
+    store: Arc<Store>,
+    cache: Arc<cache::Cache>,
     timings: metrics::Timings,
     cells: RwLock<BTreeMap<String, Arc<CellHandle>>>,
     creating: Mutex<()>,
@@ -64,8 +66,9 @@ impl Engine {
         let engine = Arc::new(Self {
             options,
             pool: pool::Pool::new(options.workers),
-            store,
-            cache: cache::Cache::new(options.cache_bytes, options.workers),
+            solvers: pool::Pool::new(options.workers),
+            store: Arc::new(store),
+            cache: Arc::new(cache::Cache::new(options.cache_bytes, options.workers)),
             timings: metrics::Timings::default(),
             cells: RwLock::default(),
             creating: Mutex::default(),

@@ -24,7 +24,7 @@ impl Engine {
     pub fn preview_permit(&self) -> Result<OwnedSemaphorePermit> {
         let limits = self.options.limits;
         let permit = self.previews.clone().try_acquire_owned();
-        permit.map_err(|_| limit!(limits.previews).exceeded("one more preview at the same time"))
+        permit.map_err(|_| limit!(limits.previews).busy("one more preview at the same time"))
     }
 
     pub async fn preview(

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Engine, View};
-use crate::cell::{Batch, Plan, Revision, Sequence, Slot, Summary, Time, Timeline};
+use crate::cell::{Batch, Plan, Position, Revision, Sequence, Slot, Summary, Time, Timeline};
 use crate::error::{Reason, Result};
 use crate::solver::Machine;
 use crate::store::{ReportRecord, Window};
@@ -56,10 +56,19 @@ impl Engine {
         self.store.summaries(view.id(), view.cell.position.revision, window).await
     }
 
-    /// The slot up to which a revision's plan was released.
-    pub async fn released_until(&self, view: &View, revision: Revision) -> Result<Slot> {
+    /// The slot up to which a plan was released. The next revision says so twice, by slot and by
+    /// sequence, and the two must agree before an event may rest on them.
+    pub async fn released_until(&self, view: &View, plan: &Plan) -> Result<Slot> {
+        let (revision, position) = (plan.summary.revision, view.cell.position);
         let next = self.stored_summary(view, revision + 1).await?;
-        Ok(next.map_or(view.cell.position.frontier, |next| next.first_slot))
+        let (frontier, heads) = next.map_or((position.frontier, position.heads), |next| {
+            (next.first_slot, next.heads_before)
+        });
+        if plan.admits(&Position { frontier, heads, reported: heads, ..position }) {
+            return Ok(frontier);
+        }
+        Err(Reason::Damaged
+            .because(format!("the record of what revision {revision} released is damaged")))
     }
 
     /// Up to `limit` operations of a plan, by slot and machine, from those positions in its lanes.
@@ -71,7 +80,7 @@ impl Engine {
         limit: usize,
     ) -> Result<Vec<Placed>> {
         let (revision, position) = (plan.summary.revision, &view.cell.position);
-        let released_until = self.released_until(view, revision).await?;
+        let released_until = self.released_until(view, plan).await?;
         let (mut names, mut placed) = (self.names(view), Vec::new());
         let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
         while placed.len() < limit {

@@ -55,9 +55,13 @@ impl Engine {
             let problem = format!("after_sequence: {cursor} is beyond the head of the log, {head}");
             return Err(Reason::NotReleased.because(problem));
         }
+        // Onlookers must not take the places that controllers need.
+        if !may_report && self.streams.available_permits() <= limits.streams / 4 {
+            return Err(limit!(limits.streams)
+                .busy("one more stream beside the quarter kept for controllers"));
+        }
         let permit = self.streams.clone().try_acquire_owned();
-        let _permit =
-            permit.map_err(|_| limit!(limits.streams).exceeded("one more open stream"))?;
+        let _permit = permit.map_err(|_| limit!(limits.streams).busy("one more open stream"))?;
         let reader = Arc::new(Reader { machine, may_report, cursor: cursor.0.into() });
         cell.readers().push(reader.clone());
         let (engine, views) = (self.clone(), cell.views.subscribe());
@@ -134,12 +138,15 @@ impl Subscription {
         let before = |plan: &Plan| plan.summary.heads_before[machine.index()];
         let (plan, last) = match &view.cell.plan {
             Some(latest) if before(latest) <= self.cursor => (latest.clone(), head),
-            _ => match store.revision_after(view.id(), machine, self.cursor).await? {
-                Some((revision, last)) => {
-                    (self.engine.plan(view, revision).await?, last.unwrap_or(head).min(head))
-                }
-                None => return Err(store.pruned(view.id(), machine).await),
-            },
+            _ => {
+                let Some(revision) = store.revision_after(view.id(), machine, self.cursor).await?
+                else {
+                    return Err(store.pruned(view.id(), machine).await);
+                };
+                let plan = self.engine.plan(view, revision).await?;
+                let last = plan.head_at(machine, self.engine.released_until(view, &plan).await?);
+                (plan, last)
+            }
         };
         let positions = (self.cursor - before(&plan)) as usize..(last - before(&plan)) as usize;
         Ok(Some((plan, positions)))

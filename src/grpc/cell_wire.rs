@@ -16,6 +16,9 @@ pub fn settings_from(mut cell: api::Cell) -> Result<Settings> {
         })?;
     let blank =
         Settings::new(std::mem::take(&mut cell.id), machines, Pacing::Immediate, Hours::default())?;
+    if cell.pacing == 0 {
+        cell.set_pacing(api::Pacing::Immediate);
+    }
     blank.updated(update_from(cell, &["*".into()])?)
 }
 
@@ -51,7 +54,11 @@ pub fn update_from(cell: api::Cell, mask: &[String]) -> Result<Update> {
 
 fn pacing_from(pacing: i32) -> Result<Pacing> {
     match api::Pacing::try_from(pacing) {
-        Ok(api::Pacing::Unspecified | api::Pacing::Immediate) => Ok(Pacing::Immediate),
+        // Read as immediate, an omission would release a paced cell's whole backlog.
+        Ok(api::Pacing::Unspecified) => {
+            Err(invalid("cell.pacing", "the mask names it, so it must be given"))
+        }
+        Ok(api::Pacing::Immediate) => Ok(Pacing::Immediate),
         Ok(api::Pacing::Clock) => Ok(Pacing::Clock),
         Ok(api::Pacing::Handshake) => Ok(Pacing::Handshake),
         Err(_) => Err(invalid("cell.pacing", format!("{pacing} is not a pacing"))),

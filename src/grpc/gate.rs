@@ -90,6 +90,10 @@ impl Gate {
         set_health(&self.health, serving).await;
     }
 
+    pub fn knows(&self, headers: &http::HeaderMap) -> bool {
+        self.keyring.identify(credentials(headers, "Bearer")).is_ok()
+    }
+
     pub async fn serve(&self, request: http::Request<Incoming>) -> http::Response<Body> {
         match self.admit(request).await {
             Ok((request, _budget)) => {
@@ -172,8 +176,8 @@ impl Gate {
         }
         let permit =
             (bytes > UNBUDGETED_BYTES).then(|| self.inbound_bytes.try_acquire_many(bytes as u32));
-        permit.transpose().map_err(|_| {
-            limit!(limits.inbound_bytes).exceeded("the size of all requests under way")
-        })
+        permit
+            .transpose()
+            .map_err(|_| limit!(limits.inbound_bytes).busy("the size of all requests under way"))
     }
 }

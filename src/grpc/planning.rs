@@ -162,6 +162,9 @@ impl PlanningService for Api {
     async fn cancel_jobs(&self, request: Request<Undecoded>) -> Answer<api::CancelJobsResponse> {
         let decode = |engine: &Engine, bytes: &[u8]| {
             let (request, count) = undecoded::count::<api::CancelJobsRequest>(bytes, LIST_FIELD)?;
+            if request.whole_batch != (count == 0) {
+                return Err(invalid("job_ids", "give either some jobs or whole_batch"));
+            }
             Ok((request, job_wire::job_ids_from(bytes, count, &engine.options.limits)?))
         };
         let (request, job_ids) = self.decode(request, decode).await?;

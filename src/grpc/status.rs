@@ -27,6 +27,7 @@ impl From<Error> for Status {
             Reason::NotReleased => (Code::OutOfRange, "NOT_RELEASED"),
             Reason::Pruned => (Code::OutOfRange, "PRUNED"),
             Reason::LimitExceeded => (Code::ResourceExhausted, "LIMIT_EXCEEDED"),
+            Reason::Busy => (Code::ResourceExhausted, "BUSY"),
             Reason::Unauthenticated => (Code::Unauthenticated, "UNAUTHENTICATED"),
             Reason::Forbidden => (Code::PermissionDenied, "FORBIDDEN"),
             Reason::UnknownMethod => (Code::Unimplemented, "UNKNOWN_METHOD"),
@@ -36,7 +37,8 @@ impl From<Error> for Status {
             Reason::Damaged => (Code::DataLoss, "DAMAGED"),
             Reason::Internal => (Code::Internal, "INTERNAL"),
         };
-        let details = ErrorDetails::with_error_info(reason, "taktd", HashMap::new());
+        let metadata = HashMap::from_iter(error.detail.map(|(name, value)| (name.into(), value)));
+        let details = ErrorDetails::with_error_info(reason, "taktd", metadata);
         Self::with_error_details(code, error.message, details)
     }
 }

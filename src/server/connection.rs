@@ -46,8 +46,10 @@ pub struct Link {
 pub async fn grpc(Link { stream, tls, terms, refusal }: Link, gate: Arc<Gate>) {
     let Some(io) = secure(stream, tls, &terms).await else { return };
     let (refused, used) = (refusal.is_some(), CancellationToken::new());
-    let service = service_fn(|request| {
-        used.cancel();
+    let service = service_fn(|request: http::Request<_>| {
+        if !used.is_cancelled() && gate.knows(request.headers()) {
+            used.cancel();
+        }
         let (gate, refusal) = (gate.clone(), refusal.clone());
         async move {
             Ok::<_, Infallible>(match refusal {
@@ -64,7 +66,7 @@ pub async fn grpc(Link { stream, tls, terms, refusal }: Link, gate: Arc<Gate>) {
         .max_pending_accept_reset_streams(CALLS)
         .max_send_buf_size(128 << 10)
         .serve_connection(io, service);
-    // Keepalive starts only after the HTTP/2 preface, which a silent peer never sends.
+    // Only a known caller keeps its place. Keepalive would not even start for a silent peer.
     let expiry = async {
         let patience = if refused { GRACE } else { 2 * terms.keepalive };
         if timeout(patience, used.cancelled()).await.is_ok() && !refused {

@@ -60,7 +60,7 @@ impl Listener {
                 Ok(permit) => (permit, None),
                 Err(_) => match overflow.clone().try_acquire_owned() {
                     Ok(permit) => {
-                        (permit, Some(limit!(limits.connections).exceeded("one more connection")))
+                        (permit, Some(limit!(limits.connections).busy("one more connection")))
                     }
                     Err(_) => continue,
                 },

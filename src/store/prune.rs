@@ -43,7 +43,7 @@ impl Store {
             .await?;
             let unreported =
                 self.revision_after(cell, machine, Sequence(reported.unwrap_or(0))).await?;
-            first = first.min(unreported.map_or(Revision(0), |(revision, _)| revision));
+            first = first.min(unreported.unwrap_or(Revision(0)));
         }
         Ok(first)
     }

@@ -142,36 +142,19 @@ impl Store {
         .await
     }
 
-    /// The revision that released the machine's event after `cursor`, and the last event that it
-    /// released if it has a successor.
+    /// The revision that released the machine's event after `cursor`.
     pub async fn revision_after(
         &self,
         cell: &str,
         machine: Machine,
         cursor: Sequence,
-    ) -> Result<Option<(Revision, Option<Sequence>)>> {
-        macro_rules! by {
-            ($head:literal) => {
-                concat!(
-                    "SELECT number, (SELECT ",
-                    $head,
-                    " FROM revisions WHERE cell = ?1 AND number = found.number + 1)
-                     FROM revisions AS found WHERE cell = ?1 AND ",
-                    $head,
-                    " <= ?2
-                     ORDER BY ",
-                    $head,
-                    " DESC, number DESC LIMIT 1"
-                )
-            };
-        }
-        let found: Option<(i64, Option<i64>)> =
-            sqlx::query_as([by!("head_0"), by!("head_1")][machine.index()])
-                .bind(cell)
-                .bind(cursor.0)
-                .fetch_optional(&self.readers)
-                .await?;
-        Ok(found.map(|(revision, last)| (Revision(revision), last.map(Sequence))))
+    ) -> Result<Option<Revision>> {
+        let by_head = [
+            "SELECT number FROM revisions WHERE cell = ? AND head_0 <= ? ORDER BY head_0 DESC, number DESC LIMIT 1",
+            "SELECT number FROM revisions WHERE cell = ? AND head_1 <= ? ORDER BY head_1 DESC, number DESC LIMIT 1",
+        ];
+        let query = sqlx::query_scalar(by_head[machine.index()]).bind(cell).bind(cursor.0);
+        Ok(query.fetch_optional(&self.readers).await?.map(Revision))
     }
 
     /// The error for an event that retention has removed.
@@ -186,6 +169,7 @@ impl Store {
                 let first = head + 1;
                 Reason::Pruned
                     .because(format!("that event is pruned; the earliest sequence left is {first}"))
+                    .with("earliest_sequence", first)
             }
             Err(error) => error,
         }

@@ -60,7 +60,7 @@ impl IntoResponse for Error {
             Reason::InvalidField => StatusCode::BAD_REQUEST,
             Reason::Unauthenticated => StatusCode::UNAUTHORIZED,
             Reason::Forbidden => StatusCode::FORBIDDEN,
-            Reason::LimitExceeded | Reason::StorageFailed | Reason::ShuttingDown => {
+            Reason::Busy | Reason::StorageFailed | Reason::ShuttingDown => {
                 StatusCode::SERVICE_UNAVAILABLE
             }
             _ => StatusCode::INTERNAL_SERVER_ERROR,

@@ -75,7 +75,7 @@ pub async fn draw<'a>(
     let plans =
         engine.plans_over(view, revision, Slot(slots.start)..Slot(slots.end), MOST_PLANS).await?;
     let position =
-        Position { frontier: engine.released_until(view, revision).await?, ..view.cell.position };
+        Position { frontier: engine.released_until(view, latest).await?, ..view.cell.position };
     let mut chart = Chart::new(settings.machines.clone(), slots.clone(), MOST_COLUMNS);
     if chart.is_detailed() {
         let mut names = engine.names(view);

@@ -198,3 +198,32 @@ fn tls_with_client_certificates() {
         );
     }
 }
+
+#[tokio::test]
+async fn onlookers_cannot_take_the_places_that_controllers_need() {
+    let (mut daemon, [viewer, _, controller]) = guarded();
+    daemon.kill();
+    daemon.launch(&[("TAKTD_LIMITS__STREAMS", "4"), ("TAKTD_KEEPALIVE", "1s")]);
+    let client = daemon.client();
+    let subscribe = async |token: &str| {
+        let mut request =
+            tonic::Request::new(SubscribeRequest { machine: "A".into(), ..Default::default() });
+        request.metadata_mut().insert("authorization", format!("Bearer {token}").parse().unwrap());
+        client.dispatch().subscribe(request).await
+    };
+    let _watching = futures_util::future::try_join_all([&viewer; 3].map(|token| subscribe(token)))
+        .await
+        .unwrap();
+    refused(subscribe(&viewer).await, Code::ResourceExhausted, "BUSY", &["kept for controllers"]);
+    subscribe(&controller).await.unwrap();
+
+    // A connection that never shows a token is closed in the end, even with a call open.
+    let mut anonymous = tonic_health::pb::health_client::HealthClient::new(daemon.client().0);
+    let mut watch = anonymous
+        .watch(tonic_health::pb::HealthCheckRequest::default())
+        .await
+        .unwrap()
+        .into_inner();
+    watch.message().await.unwrap();
+    assert!(tokio::time::timeout(PATIENCE, watch.message()).await.unwrap().is_err());
+}

@@ -105,6 +105,13 @@ async fn bad_input_is_named_and_nothing_is_stored() {
         "INVALID_FIELD",
         &["jobs"],
     );
+    let field = refused(
+        client.try_submit("", "b", vec![job("a) (b", "C", 1, 1)]).await,
+        Code::InvalidArgument,
+        "INVALID_FIELD",
+        &[],
+    );
+    assert_eq!(field["field"], "jobs[0].first_machine");
     refused(
         client.try_submit("paint", "b", vec![good]).await,
         Code::NotFound,
@@ -152,6 +159,7 @@ async fn cells_are_created_listed_and_checked() {
         (Cell { pacing: 9, ..good.clone() }, "cell.pacing"),
         (Cell { slot_duration: None, ..good.clone() }, "cell.slot_duration"),
         (Cell { time_zone: "Mars/Base".into(), ..good.clone() }, "cell.time_zone"),
+        (Cell { time_zone: "localtime".into(), ..good.clone() }, "cell.time_zone"),
         (Cell { shifts: shift("06:00", "25:00"), ..good.clone() }, "cell.shifts[0].end"),
         (Cell { shifts: shift("06:00", "07:00"), ..good.clone() }, "as long as one slot"),
         (Cell { closed_dates: vec!["2027-02-30".into()], ..good.clone() }, "cell.closed_dates[0]"),

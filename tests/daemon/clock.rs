@@ -149,3 +149,47 @@ async fn an_immediate_cell_plans_each_batch_after_the_work_before_it() {
     let second = client.submit("i", "two", vec![timed("j", 2, first.end_time.unwrap())]).await;
     assert_eq!((second.start_time, second.max_lateness), (first.end_time, Some(2)));
 }
+
+#[tokio::test]
+async fn a_slot_that_a_slow_commit_held_up_still_gets_its_whole_length() {
+    let (daemon, slot) = (Daemon::start(), Duration::from_millis(400));
+    let client = daemon.client();
+    client.create(cell("c", Pacing::Clock, Some(slot))).await.unwrap();
+    client
+        .submit("c", "b", (0..100).map(|index| job(&format!("j{index}"), "A", 1, 0)).collect())
+        .await;
+    let lock = daemon.sql_kept_open("BEGIN IMMEDIATE").await;
+    let held_up = client.status("c").await.frontier as usize;
+    let freed = SystemTime::now() + 3 * slot;
+    eventually(async || (SystemTime::now() >= freed).then_some(())).await;
+    drop(lock);
+    let log = events(&mut client.subscribe("c", "A", Some(0)).await.unwrap(), held_up + 2).await;
+    assert!(start(&log[held_up]) > freed || start(&log[held_up + 1]) >= freed + slot);
+}
+
+#[tokio::test]
+async fn a_mistyped_slot_duration_can_be_corrected() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(cell("c", Pacing::Clock, Some(15 * HOUR))).await.unwrap();
+    client.submit("c", "b", vec![job("j", "A", 2, 2)]).await;
+    client.confirm("c").await;
+    client.update(cell("c", Pacing::Clock, Some(SLOT)), &[]).await.unwrap();
+    assert_eq!(events(&mut client.subscribe("c", "B", None).await.unwrap(), 1).await[0].slot, 1);
+}
+
+#[tokio::test]
+async fn a_preview_does_not_blame_the_order_for_time_already_lost() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(cell("h", Pacing::Handshake, Some(SLOT))).await.unwrap();
+    let due = SystemTime::now() + 6 * SLOT;
+    client.submit("h", "b", vec![timed("j", 2, due.into())]).await;
+    eventually(async || (SystemTime::now() > due).then_some(())).await;
+    let preview = client.preview("h", vec![job("stock", "A", 1, None)]).await.unwrap();
+    assert!(preview.max_lateness_before > Some(0));
+    assert_eq!(
+        (preview.max_lateness_after, preview.newly_late_job_count),
+        (preview.max_lateness_before, 0)
+    );
+}

@@ -5,7 +5,11 @@ use crate::support::*;
 
 #[track_caller]
 fn over<T>(result: Result<T, Status>, key: &str) {
-    refused(result, Code::ResourceExhausted, "LIMIT_EXCEEDED", &[&format!("limits.{key}")]);
+    let passing =
+        ["queued_batches", "queued_bytes", "streams", "connections", "previews", "inbound_bytes"];
+    let reason = if passing.contains(&key) { "BUSY" } else { "LIMIT_EXCEEDED" };
+    let metadata = refused(result, Code::ResourceExhausted, reason, &[&format!("limits.{key}")]);
+    assert_eq!(metadata["limit"], key);
 }
 
 #[tokio::test]

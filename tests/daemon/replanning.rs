@@ -142,9 +142,86 @@ async fn pacing_changes_only_when_no_part_is_unaccounted_for() {
         "INVALID_FIELD",
         &["machines"],
     );
+    let no_pacing = cell("h", Pacing::Unspecified, None);
+    refused(
+        client.update(no_pacing, &["*"]).await,
+        Code::InvalidArgument,
+        "INVALID_FIELD",
+        &["pacing"],
+    );
     client.pause("h").await;
     client.confirm("h").await;
     client.update(immediate, &["pacing"]).await.unwrap();
     client.resume("h").await;
     assert_eq!(client.status("h").await.frontier, 4);
+}
+
+#[tokio::test]
+async fn a_retry_does_not_revive_a_job_that_was_cancelled_at_its_last_operation() {
+    let daemon = Daemon::start();
+    let client = handshake_cell(&daemon).await;
+    client.submit("h", "b", vec![job("x", "A", 1, 1), job("y", "B", 1, 1)]).await;
+    let nothing_named =
+        CancelJobsRequest { cell_id: "h".into(), batch_id: "b".into(), ..Default::default() };
+    refused(
+        client.planning().cancel_jobs(nothing_named).await,
+        Code::InvalidArgument,
+        "INVALID_FIELD",
+        &["whole_batch"],
+    );
+    assert_eq!(client.cancel("h", "b", &[]).await.unwrap().cancelled_job_count, 0);
+    client.report("h", "A", 1, Outcome::Retry).await.unwrap();
+    client.confirm("h").await;
+    let jobs = client.jobs(ListJobsRequest { cell_id: "h".into(), ..Default::default() }).await;
+    assert_eq!(
+        jobs.iter().map(JobStatus::state).collect::<Vec<_>>(),
+        [JobState::Cancelled, JobState::Done]
+    );
+}
+
+/// Starts a solve that outlasts a few calls, and gives whether it is still under way when asked.
+async fn start_long_solve(client: &Client) -> impl AsyncFn() -> bool {
+    let request = SubmitBatchRequest {
+        batch_id: "long".into(),
+        jobs: vec![job("x", "A", 2_000_000, 1)],
+        ..Default::default()
+    };
+    client.planning().submit_batch(request).await.unwrap();
+    async || client.status("").await.queued_batch_count == 1
+}
+
+#[tokio::test]
+async fn a_batch_that_is_cancelled_while_queued_never_goes_out() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    let _ = start_long_solve(&client).await;
+    client
+        .planning()
+        .submit_batch(SubmitBatchRequest {
+            batch_id: "next".into(),
+            jobs: random_jobs(1, 3),
+            ..Default::default()
+        })
+        .await
+        .unwrap();
+    let (solving, queued) =
+        tokio::join!(client.cancel("", "long", &[]), client.cancel("", "next", &[]));
+    assert_eq!((solving.unwrap().cancelled_job_count, queued.unwrap().cancelled_job_count), (1, 3));
+    assert_eq!(client.status("").await.frontier, 0);
+}
+
+#[tokio::test]
+async fn a_pause_is_not_undone_by_a_resume_that_was_sent_before_it() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.pause("").await;
+    let is_solving = start_long_solve(&client).await;
+    let pause_again = async {
+        eventually(async || (!client.status("").await.paused).then_some(())).await;
+        client.pause("").await;
+        assert!(is_solving().await);
+    };
+    tokio::join!(client.resume(""), pause_again);
+    let status = client.status("").await;
+    assert_eq!((status.paused, status.revision, status.frontier), (true, 1, 0));
 }

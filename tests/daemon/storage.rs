@@ -49,6 +49,35 @@ async fn damage_is_reported_and_never_dispatched() {
 }
 
 #[tokio::test]
+async fn a_damaged_summary_cannot_bring_cancelled_work_into_a_replay() {
+    let mut daemon = Daemon::start();
+    let client = handshake_cell(&daemon).await;
+    client.submit("h", "old", vec![job("x", "A", 1, 1), job("y", "A", 1, 2)]).await;
+    client.cancel("h", "old", &[]).await.unwrap();
+    client.confirm("h").await;
+    client.submit("h", "new", vec![job("z", "A", 1, 1)]).await;
+    daemon.terminate().await;
+    daemon.sql("UPDATE revisions SET head_0 = 2 WHERE number = 2").await;
+    refused(
+        daemon.crash_and_restart().subscribe("h", "A", Some(0)).await,
+        Code::DataLoss,
+        "DAMAGED",
+        &["revision 1"],
+    );
+}
+
+#[tokio::test]
+async fn a_cell_outlives_its_zone_s_removal_from_the_system() {
+    let mut daemon = Daemon::start();
+    daemon.run("cell create east --slot-duration 1h --time-zone Europe/Kiev");
+    std::fs::create_dir_all(daemon.path("zones/Etc")).unwrap();
+    daemon.write("zones/Etc/Other", "TZif");
+    daemon.kill();
+    daemon.launch(&[("TZDIR", daemon.path("zones").to_str().unwrap())]);
+    assert_eq!(daemon.client().status("east").await.state(), CellState::Idle);
+}
+
+#[tokio::test]
 async fn a_busy_newer_or_foreign_database_is_refused_untouched() {
     let mut daemon = Daemon::start();
     std::os::unix::fs::symlink("taktd.db", daemon.path("link.db")).unwrap();
@@ -143,12 +172,13 @@ async fn retention_prunes_only_what_is_finished() {
     earliest("h", 3).await;
 
     let client = daemon.crash_and_restart();
-    refused(
+    let pruned = refused(
         client.subscribe("", "A", Some(1)).await,
         Code::OutOfRange,
         "PRUNED",
         &["earliest sequence left is 3"],
     );
+    assert_eq!(pruned["earliest_sequence"], "3");
     assert_eq!(client.log_after("", "A", None).await.len(), 2);
     refused(client.job("", "", "two").await, Code::NotFound, "JOB_NOT_FOUND", &[]);
     assert_eq!(client.batches(Default::default()).await.len(), 2);

@@ -1,5 +1,6 @@
 //! A daemon under test, and short ways to call it.
 
+use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
@@ -161,15 +162,17 @@ impl Daemon {
         (response[9..12].parse().unwrap(), response)
     }
 
-    /// Changes the database of a stopped daemon behind its back.
+    /// Reaches into the database behind the daemon's back.
     pub async fn sql(&self, statement: &'static str) {
-        use sqlx::{ConnectOptions, Connection};
-        let options = sqlx::sqlite::SqliteConnectOptions::new()
-            .filename(self.path("taktd.db"))
-            .create_if_missing(true);
-        let mut connection = options.connect().await.unwrap();
+        sqlx::Connection::close(self.sql_kept_open(statement).await).await.unwrap();
+    }
+
+    pub async fn sql_kept_open(&self, statement: &'static str) -> sqlx::SqliteConnection {
+        let options = sqlx::sqlite::SqliteConnectOptions::new().filename(self.path("taktd.db"));
+        let mut connection =
+            sqlx::ConnectOptions::connect(&options.create_if_missing(true)).await.unwrap();
         sqlx::query(statement).execute(&mut connection).await.unwrap();
-        connection.close().await.unwrap();
+        connection
     }
 }
 
@@ -198,8 +201,14 @@ pub async fn eventually<T>(mut condition: impl AsyncFnMut() -> Option<T>) -> T {
     tokio::time::timeout(PATIENCE, polling).await.expect("the condition never held")
 }
 
+/// Gives the error's metadata.
 #[track_caller]
-pub fn refused<T>(result: Result<T, Status>, code: Code, reason: &str, naming: &[&str]) {
+pub fn refused<T>(
+    result: Result<T, Status>,
+    code: Code,
+    reason: &str,
+    naming: &[&str],
+) -> HashMap<String, String> {
     let status = result.err().expect("the call should have been refused");
     let given = status.get_details_error_info().map(|info| info.reason);
     assert_eq!((status.code(), given.as_deref()), (code, Some(reason)), "{status}");
@@ -208,6 +217,7 @@ pub fn refused<T>(result: Result<T, Status>, code: Code, reason: &str, naming: &
         "{} lacks one of {naming:?}",
         status.message()
     );
+    status.get_details_error_info().unwrap().metadata
 }
 
 pub fn job(
@@ -365,6 +375,7 @@ impl Client {
                 cell_id: cell.into(),
                 batch_id: batch.into(),
                 job_ids,
+                whole_batch: jobs.is_empty(),
             })
             .await?
             .into_inner())

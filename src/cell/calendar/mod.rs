@@ -10,7 +10,7 @@ mod timeline;
 mod weekly;
 
 use jiff::civil::Date;
-use jiff::tz::TimeZone;
+use jiff::tz::{TimeZone, TimeZoneDatabase};
 use serde::{Deserialize, Serialize};
 
 use super::Time;
@@ -75,8 +75,7 @@ struct Span {
 impl Calendar {
     /// `None` if the hours have no slot duration.
     pub fn new(hours: &Hours) -> Result<Option<Self>> {
-        let zone = TimeZone::get(&hours.time_zone).ok().filter(|zone| !zone.is_unknown());
-        let zone = zone.ok_or_else(|| {
+        let zone = time_zone(&hours.time_zone).ok_or_else(|| {
             let name = quoted(&hours.time_zone);
             invalid("cell.time_zone", format!("{name} is not an IANA zone such as Europe/Berlin"))
         })?;
@@ -126,6 +125,13 @@ impl Calendar {
             Layout::Weekly(weekly) => weekly.span_of_slot(number),
         }
     }
+}
+
+/// The system's rules where it has them. Only names that the binary also knows are accepted, so a
+/// stored name stays readable on any system, and `localtime` is not one.
+pub fn time_zone(name: &str) -> Option<TimeZone> {
+    let bundled = TimeZoneDatabase::bundled().get(name).ok().filter(|zone| !zone.is_unknown())?;
+    Some(TimeZone::get(name).unwrap_or(bundled))
 }
 
 fn first_or_last(spans: &[Span], passed: impl Fn(&Span) -> bool) -> Span {

@@ -66,6 +66,22 @@ fn far_and_past_times_round_down() {
     assert!(days.ruler().slot_start(1 << 30) > last);
 }
 
+#[test]
+fn a_slot_that_summer_time_squeezes_out_is_lost_every_year_for_ever() {
+    let start = at("2027-01-04T00:00Z");
+    let nights = timeline(&hours("Europe/Berlin", 480, &[(&[5], 22, 6)], &[]), start);
+    for year in [2028, 2499, 2500, 2501, 9000] {
+        let monday =
+            jiff::civil::date(year, 1, 1).nth_weekday(1, jiff::civil::Weekday::Monday).unwrap();
+        let time = at(&format!("{monday}T00:00Z"));
+        let slots = (time - start) / (7 * 1440 * MINUTE) - i64::from(year - 2027);
+        assert_eq!(nights.ruler().slots_by(time), slots);
+        assert!(
+            (nights.ruler().slot_end(slots - 1)..nights.ruler().slot_start(slots)).contains(&time)
+        );
+    }
+}
+
 /// Asks the zone about each quarter of an hour, with none of the calendar's arithmetic.
 fn slot_starts_by_walking(hours: &Hours, from: Time, days: i64) -> Vec<Time> {
     let zone = TimeZone::get(&hours.time_zone).unwrap();

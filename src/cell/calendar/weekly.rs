@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use jiff::tz::TimeZone;
 
@@ -18,6 +18,9 @@ use crate::error::{Result, invalid};
 const WEEKS: Range<i64> = -105_670..416_060;
 /// Corrections are worked out this many weeks at a time.
 const STRIDE: i64 = 256;
+/// The Gregorian calendar repeats after 400 years, and so does every zone's rule from 2100 on.
+const CYCLE: i64 = 20_871;
+const YEAR_2100: i64 = 3861;
 
 #[derive(Debug)]
 pub struct Weekly {
@@ -27,7 +30,7 @@ pub struct Weekly {
     slot_micros: i64,
     regular_slots: i64,
     /// For the weeks from 0 on, and for those before.
-    corrections: Mutex<[Corrections; 2]>,
+    corrections: [Mutex<Corrections>; 2],
 }
 
 /// Running totals of the slots that irregular weeks gain, by distance from the origin.
@@ -50,7 +53,7 @@ impl Weekly {
         if regular_slots == 0 {
             return Err(invalid("cell.shifts", "no stretch of work is as long as one slot"));
         }
-        let (zone, corrections) = (zone.clone(), Mutex::default());
+        let (zone, corrections) = (zone.clone(), Default::default());
         Ok(Self { pattern, closures, zone, slot_micros, regular_slots, corrections })
     }
 
@@ -96,31 +99,52 @@ impl Weekly {
     }
 
     fn slots_before(&self, week: i64) -> i64 {
-        let backwards = week < 0;
-        let mut sides = self.corrections.lock().unwrap_or_else(PoisonError::into_inner);
-        let side = &mut sides[usize::from(backwards)];
-        while side.covered < week.abs() {
-            self.extend(side, backwards);
+        let periodic_from =
+            self.closures.last().map_or(0, |last| last.end / WEEK + 2).max(YEAR_2100);
+        let cycles = (week - periodic_from - 1) / CYCLE;
+        if cycles > 0 {
+            let per_cycle =
+                self.slots_before(periodic_from + CYCLE) - self.slots_before(periodic_from);
+            return self.slots_before(week - cycles * CYCLE) + cycles * per_cycle;
         }
-        let passed = side.totals.partition_point(|&(distance, _)| distance < week.abs());
-        let gained = passed.checked_sub(1).map_or(0, |last| side.totals[last].1);
-        week * self.regular_slots + week.signum() * gained
+        let backwards = week < 0;
+        loop {
+            let side = self.side(backwards);
+            if side.covered >= week.abs() {
+                let passed = side.totals.partition_point(|&(distance, _)| distance < week.abs());
+                let gained = passed.checked_sub(1).map_or(0, |last| side.totals[last].1);
+                return week * self.regular_slots + week.signum() * gained;
+            }
+            // Unlocked meanwhile, since the cell's own task needs the near weeks at once.
+            let covered = side.covered;
+            drop(side);
+            self.extend(covered, backwards);
+        }
     }
 
-    fn extend(&self, side: &mut Corrections, backwards: bool) {
+    fn side(&self, backwards: bool) -> MutexGuard<'_, Corrections> {
+        self.corrections[usize::from(backwards)].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn extend(&self, covered: i64, backwards: bool) {
         // Going backwards, week -1 is at distance 0.
         let flip = |number: i64| if backwards { -1 - number } else { number };
-        let first = flip(side.covered).min(flip(side.covered + STRIDE - 1));
+        let first = flip(covered).min(flip(covered + STRIDE - 1));
         let distances: BTreeSet<_> = self.irregular(first..first + STRIDE).map(flip).collect();
-        let mut total = side.totals.last().map_or(0, |&(_, total)| total);
-        for distance in distances {
-            let slots = self.spans(flip(distance), 0).last().map_or(0, |span| span.next);
-            if slots != self.regular_slots {
-                total += slots - self.regular_slots;
+        let gain = |distance| {
+            self.spans(flip(distance), 0).last().map_or(0, |span| span.next) - self.regular_slots
+        };
+        let gains: Vec<_> =
+            distances.into_iter().map(|distance| (distance, gain(distance))).collect();
+
+        let mut side = self.side(backwards);
+        if side.covered == covered {
+            for (distance, gain) in gains.into_iter().filter(|&(_, gain)| gain != 0) {
+                let total = side.totals.last().map_or(0, |&(_, total)| total) + gain;
                 side.totals.push((distance, total));
             }
+            side.covered += STRIDE;
         }
-        side.covered += STRIDE;
     }
 
     /// Those of the weeks with a closure or a change of offset in reach of their spans.

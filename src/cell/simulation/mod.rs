@@ -81,7 +81,7 @@ impl World {
                 let by = self.rng.i64(-30 * SLOT..30 * SLOT);
                 self.now = self.now + by;
                 self.cell.clock_stepped(by);
-                self.observer.clock_steps_unsaved = true;
+                self.observer.timing_unsaved = true;
             }
             28 => {
                 self.pass(|rng| rng.i64(0..4 * SLOT));
@@ -91,7 +91,9 @@ impl World {
             }
             29 if self.solving.is_none() && self.cell.settings.calendar.is_some() => {
                 let shifts = Some(random_shifts(&mut self.rng));
-                self.commit(self.cell.update(Update { shifts, ..Update::default() }).unwrap());
+                self.commit(
+                    self.cell.update(Update { shifts, ..Update::default() }, self.now).unwrap(),
+                );
             }
             _ => {
                 self.pass(|rng| rng.i64(0..SLOT / 4));
@@ -227,8 +229,15 @@ impl World {
             self.plans.extend(change.next.plan.clone());
             self.standings.extend(departures.jobs.iter().map(|(_, jobs)| jobs.clone()));
         }
+        let released = change.next.position.frontier != self.cell.position.frontier;
         self.cell = change.next;
         self.stored = self.cell.clone();
+        if released && self.rng.u8(..8) == 0 {
+            // A slow disk.
+            self.pass(|rng| rng.i64(0..SLOT));
+            self.cell.delivered(self.now);
+            self.observer.delivered(self.elapsed);
+        }
     }
 }
 

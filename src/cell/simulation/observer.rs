@@ -10,7 +10,7 @@ use crate::solver::{self, Machine, Witness};
 pub struct Observer {
     pub edit_under_way: Option<Edit>,
     pub misses: Vec<Miss>,
-    pub clock_steps_unsaved: bool,
+    pub timing_unsaved: bool,
     jobs: BTreeMap<JobRef, Book>,
     logs: [Vec<(Slot, JobRef)>; 2],
     reported: [usize; 2],
@@ -24,6 +24,7 @@ struct Book {
     origin: Option<Slot>,
     released: u32,
     ending: Option<Ending>,
+    cancellation_sent: bool,
     last_event: Option<(Machine, usize)>,
 }
 
@@ -34,20 +35,31 @@ impl Book {
 }
 
 impl Observer {
-    /// A forward step that was never stored looks like a longer outage, and no one can tell.
+    pub fn delivered(&mut self, elapsed: i64) {
+        (self.last_release_elapsed, self.timing_unsaved) = (Some(elapsed), true);
+    }
+
+    /// A crash loses what the cell had noticed of the time and not yet stored.
     pub fn restarted(&mut self) {
-        if std::mem::take(&mut self.clock_steps_unsaved) {
+        if std::mem::take(&mut self.timing_unsaved) {
             self.last_release_elapsed = None;
         }
     }
 
     pub fn observe(&mut self, before: &Cell, change: &Change, now: Time, elapsed: i64) {
         let after = &change.next;
-        self.clock_steps_unsaved = false;
+        self.timing_unsaved = false;
         self.what_is_told_is_stored_first(before, change);
         if let Some(Accepted { number, batch, .. }) = &change.accepted {
             for (index, &work) in (0..).zip(batch.work()) {
-                let book = Book { work, origin: None, released: 0, ending: None, last_event: None };
+                let book = Book {
+                    work,
+                    origin: None,
+                    released: 0,
+                    ending: None,
+                    cancellation_sent: false,
+                    last_event: None,
+                };
                 self.jobs.insert(JobRef { batch: *number, index }, book);
             }
         }
@@ -85,9 +97,9 @@ impl Observer {
                 book.origin.get_or_insert(before.position.frontier);
             }
             match &edit {
-                Some(Edit::Cancel { batch, jobs }) if *batch == job.batch && book.is_open() => {
-                    let named = jobs.as_ref().is_none_or(|jobs| jobs.contains(&job.index));
-                    book.ending = named.then_some(Ending::Cancelled);
+                Some(Edit::Cancel { batch, jobs }) if *batch == job.batch => {
+                    book.cancellation_sent |=
+                        jobs.as_ref().is_none_or(|jobs| jobs.contains(&job.index));
                 }
                 Some(Edit::Due { job: changed, due }) if changed == job => book.work.due = *due,
                 Some(Edit::Report(Report { machine, sequence, outcome }))
@@ -99,6 +111,9 @@ impl Observer {
                     }
                 }
                 _ => {}
+            }
+            if book.cancellation_sent && book.is_open() {
+                book.ending = Some(Ending::Cancelled);
             }
         }
     }

@@ -40,6 +40,10 @@ struct Columns {
     hours: Option<String>,
     #[prost(sint64, optional, tag = "11")]
     previous_end: Option<i64>,
+    #[prost(bool, tag = "12")]
+    withdrawn_0: bool,
+    #[prost(bool, tag = "13")]
+    withdrawn_1: bool,
 }
 
 #[derive(Message)]
@@ -63,7 +67,7 @@ struct StoredMember {
 }
 
 pub fn encode_plan(plan: &Plan) -> Blob {
-    let Backlog { entries, members, unreported, timeline, previous_end } = &plan.backlog;
+    let Backlog { entries, members, unreported, withdrawn, timeline, previous_end } = &plan.backlog;
     let mut grid = vec![0; 2 * plan.summary.makespan as usize];
     for machine in Machine::BOTH {
         for step in plan.lane(machine) {
@@ -93,6 +97,8 @@ pub fn encode_plan(plan: &Plan) -> Blob {
         grid,
         unreported_0: unreported[0],
         unreported_1: unreported[1],
+        withdrawn_0: withdrawn[0],
+        withdrawn_1: withdrawn[1],
         hours: timeline.as_ref().map(|timeline| crate::store::json(&timeline.calendar.hours)),
         previous_end: previous_end.map(|time| time.0),
     })
@@ -122,6 +128,7 @@ impl Columns {
         let mut backlog = Backlog {
             entries: Vec::with_capacity(self.remaining.len()),
             unreported: [self.unreported_0, self.unreported_1],
+            withdrawn: [self.withdrawn_0, self.withdrawn_1],
             previous_end: self.previous_end.map(Time),
             ..Backlog::default()
         };

@@ -8,7 +8,10 @@ fn contents(plan: &Plan) -> String {
     let members: Vec<_> = backlog.members.iter().map(|member| plan.member(member.batch)).collect();
     let standings = plan.standings(0..backlog.entries.len(), plan.slot(1));
     let lanes = Machine::BOTH.map(|machine| plan.lane(machine));
-    format!("{:?}", (&backlog.entries, members, backlog.unreported, standings, lanes))
+    format!(
+        "{:?}",
+        (&backlog.entries, members, backlog.unreported, backlog.withdrawn, standings, lanes)
+    )
 }
 
 #[test]

@@ -1,5 +1,9 @@
 //! The task that owns a cell. It stores each change before anyone can see it.
 
+mod commands;
+mod replan;
+
+use std::collections::VecDeque;
 use std::future::pending;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -9,11 +13,10 @@ use tokio::sync::{mpsc, watch};
 use super::clock::Clock;
 use super::handle::{Quick, Reply, Slow};
 use super::{CellHandle, Engine, View};
-use crate::cell::{
-    Accepted, Batch, Cell, Change, Draft, Dropped, Edit, Miss, Pacing, Report, Time, Trigger,
-};
+use crate::cell::{Accepted, BatchNumber, Cell, Change, Time};
 use crate::error::{Error, Reason, Result};
-use crate::store::{Blob, Blobs, EncodedRevision, Refusal, StoredCell};
+use crate::store::{Blobs, Refusal, StoredCell};
+use replan::Lead;
 
 const MAILBOX: usize = 64;
 /// A waiting clock cell looks this often for a step of the system clock.
@@ -27,11 +30,17 @@ struct Actor {
     version: i64,
     views: watch::Sender<Arc<View>>,
     quick: mpsc::Receiver<Quick>,
+    slow: mpsc::Receiver<Slow>,
+    /// Slow commands that have been received, each with its batch if that was still queued then.
+    waiting: VecDeque<(Slow, Option<BatchNumber>)>,
+    /// The same for the one being served.
+    serving: Option<BatchNumber>,
+    /// Callers who are answered after the replan that their change may need.
+    settling: Vec<Reply<()>>,
     clock: Clock,
     /// After a failure: when to try again, and how long the wait was.
     retry: Option<(Instant, Duration)>,
-    /// How long the last replan took to solve and store.
-    replan_time: Duration,
+    lead: Lead,
 }
 
 /// A damaged cell gets no task: it can be read as far as it is whole, and takes no command.
@@ -46,30 +55,41 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
     let (quick_sender, quick) = mpsc::channel(MAILBOX);
     let (slow_sender, slow) = mpsc::channel(MAILBOX);
     if !damaged {
-        let (views, replan_time) = (views.clone(), Duration::ZERO);
         let actor = Actor {
             engine: engine.clone(),
             cell,
             version,
-            views,
+            views: views.clone(),
             quick,
+            slow,
+            waiting: VecDeque::new(),
+            serving: None,
+            settling: Vec::new(),
             clock,
             retry: None,
-            replan_time,
+            lead: Lead::default(),
         };
-        engine.tasks.spawn(engine.stopping.clone().run_until_cancelled_owned(actor.run(slow)));
+        engine.tasks.spawn(engine.stopping.clone().run_until_cancelled_owned(actor.run()));
     }
     CellHandle { quick: quick_sender, slow: slow_sender, views, readers: Default::default() }
 }
 
 impl Actor {
-    async fn run(mut self, mut slow: mpsc::Receiver<Slow>) {
+    async fn run(mut self) {
         loop {
+            let settling = std::mem::take(&mut self.settling);
             self.catch_up().await;
+            settling.into_iter().for_each(|reply| self.answer(reply, Ok(())));
+            if let Some((command, queued)) = self.waiting.pop_front() {
+                self.serving = queued;
+                self.serve_slow(command).await;
+                self.serving = None;
+                continue;
+            }
             let wait = self.wait();
             tokio::select! {
                 Some(command) = self.quick.recv() => self.serve_quick(command, false).await,
-                Some(command) = slow.recv() => self.serve_slow(command).await,
+                Some(command) = self.slow.recv() => self.take_in(command),
                 () = sleep(wait) => {}
             }
         }
@@ -83,7 +103,7 @@ impl Actor {
         let result = async {
             self.release().await?;
             let now = self.now();
-            match self.cell.trigger(now) {
+            match self.cell.trigger(now).filter(|_| !self.is_held(&self.cell)) {
                 Some(trigger) => self.replan(trigger).await.map(drop),
                 None => Ok(()),
             }
@@ -104,6 +124,7 @@ impl Actor {
     fn wait(&mut self) -> Option<Duration> {
         let now = self.now();
         match self.retry {
+            _ if !self.settling.is_empty() => Some(Duration::ZERO),
             Some((at, _)) => Some(at.saturating_duration_since(Instant::now())),
             None if self.cell.trigger(now).is_some() => Some(Duration::ZERO),
             None => self.until_release(now),
@@ -123,118 +144,19 @@ impl Actor {
         now
     }
 
-    async fn serve_quick(&mut self, command: Quick, solving: bool) {
-        match command {
-            Quick::Accept(batch, blob, reply) => {
-                let result = self.accept(batch, blob).await;
-                self.answer(reply, result);
-            }
-            Quick::Done(report, reply) => {
-                let result = self.done(report, solving).await;
-                self.answer(reply, result);
-            }
-            Quick::Pause(reply) => {
-                let now = self.now();
-                let result = self.commit(self.cell.pause(now), Blobs::default()).await;
-                self.answer(reply, result.map(drop));
-            }
-        }
+    /// A batch that was edited while it was queued does not go out before the edit has applied.
+    fn is_held(&self, cell: &Cell) -> bool {
+        let mut edited = self.waiting.iter().filter_map(|(_, batch)| *batch).chain(self.serving);
+        edited.any(|batch| !cell.is_queued(batch))
     }
 
-    async fn serve_slow(&mut self, command: Slow) {
-        let now = self.now();
-        let (change, reply) = match command {
-            Slow::Edit(edit, reply) => {
-                let result = self.edit(edit).await;
-                return self.answer(reply, result);
-            }
-            Slow::Update(update, reply) => (self.cell.update(update), reply),
-            Slow::Resume(reply) => (Ok(self.cell.resume(now)), reply),
-        };
-        let result = async { self.commit(change?, Blobs::default()).await }.await;
-        if result.is_ok() {
-            self.catch_up().await;
-        }
-        self.answer(reply, result.map(drop));
-    }
-
-    fn answer<T>(&self, reply: Reply<T>, result: Result<T>) {
-        reply.send(result.map(|value| (value, self.views.borrow().clone()))).ok();
-    }
-
-    async fn accept(&mut self, batch: Arc<Batch>, blob: Blob) -> Result<Option<Accepted>> {
-        let now = self.now();
-        let change = self.cell.accept(batch, &self.engine.options.limits, now)?;
-        let accepted = change.accepted.clone();
-        let stored = self.commit(change, Blobs { batch: Some(blob), revision: None }).await?;
-        Ok(accepted.filter(|_| stored))
-    }
-
-    /// During a solve the next slot waits for it, so that it comes from the better plan.
-    async fn done(&mut self, report: Report, solving: bool) -> Result<bool> {
-        let now = self.now();
-        let Some(change) = self.cell.report(report, now)? else { return Ok(false) };
-        self.commit(if solving { change } else { change.releasing(now) }, Blobs::default()).await
-    }
-
-    async fn edit(&mut self, edit: Edit) -> Result<Option<Dropped>> {
-        while edit.batch().is_some_and(|batch| self.cell.is_queued(batch)) {
-            self.replan(Trigger::Queue).await?;
-        }
-        self.replan(Trigger::Edit(edit)).await
+    fn releasing(&self, change: Change, now: Time) -> Change {
+        if self.is_held(&change.next) { change } else { change.releasing(now) }
     }
 
     async fn release(&mut self) -> Result<()> {
         let now = self.now();
-        self.commit(self.cell.unchanged().releasing(now), Blobs::default()).await.map(drop)
-    }
-
-    /// A clock cell goes on releasing during the first attempt. If a slot overtakes it, the next
-    /// attempt has a whole slot's time, and holds the frontier in case even that is too little.
-    async fn replan(&mut self, trigger: Trigger) -> Result<Option<Dropped>> {
-        let mut ticking = self.cell.settings.pacing == Pacing::Clock;
-        // A replan for a delay must leave time for itself, or it would cause the next delay.
-        let delayed = ticking && matches!(trigger, Trigger::Outdated(_));
-        let mut lead = if delayed { self.replan_time * 2 } else { Duration::ZERO };
-        loop {
-            let (started, now) = (Instant::now(), self.now());
-            let earliest = now + lead.as_micros() as i64;
-            let (engine, cell) = (self.engine.clone(), self.cell.clone());
-            let solving = draft(engine, cell, trigger.clone(), now, earliest);
-            let Some((draft, encoded)) = self.serve_during(solving, ticking).await? else {
-                return Ok(None);
-            };
-            let (dropped, now) = (draft.dropped, self.now());
-            match self.cell.adopt(draft, now) {
-                Ok(change) => {
-                    let blobs = Blobs { batch: None, revision: Some(encoded) };
-                    self.commit(change.releasing(now), blobs).await?;
-                    self.replan_time = started.elapsed();
-                    return Ok(Some(dropped));
-                }
-                Err(Miss::Overtaken) => {}
-                Err(Miss::TooLate) => lead = started.elapsed() * 2,
-            }
-            ticking = false;
-        }
-    }
-
-    async fn serve_during<T>(
-        &mut self,
-        solving: impl Future<Output = Result<T>>,
-        ticking: bool,
-    ) -> Result<T> {
-        let mut solving = std::pin::pin!(solving);
-        loop {
-            let now = self.now();
-            let wait = self.until_release(now).filter(|_| ticking && !self.cell.is_delayed(now));
-            tokio::select! {
-                biased;
-                solved = &mut solving => return solved,
-                () = sleep(wait) => self.release().await?,
-                Some(command) = self.quick.recv() => self.serve_quick(command, true).await,
-            }
-        }
+        self.commit(self.releasing(self.cell.unchanged(), now), Blobs::default()).await.map(drop)
     }
 
     /// Stores the change and then shows it. False if it brings a batch whose id is taken.
@@ -252,7 +174,13 @@ impl Actor {
         if let Some(Accepted { number, batch, .. }) = change.accepted {
             self.engine.cache.keep_batch(&self.cell.settings.id, number, batch);
         }
+        let released = change.next.position.frontier != self.cell.position.frontier;
         (self.cell, self.version, self.retry) = (change.next, self.version + 1, None);
+        if released {
+            let now = self.now();
+            self.cell.delivered(now);
+            self.lead.relax();
+        }
         self.publish(None);
         Ok(true)
     }
@@ -274,38 +202,6 @@ impl Actor {
         let fault = fault.map(|error| (error, since.unwrap_or_else(super::now)));
         self.views.send_replace(Arc::new(View { cell: self.cell.clone(), fault }));
     }
-}
-
-async fn draft(
-    engine: Arc<Engine>,
-    cell: Cell,
-    trigger: Trigger,
-    now: Time,
-    earliest: Time,
-) -> Result<Option<(Draft, EncodedRevision)>> {
-    let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
-    let solved = engine.pool.run(cell.replan_size(), move || {
-        #[cfg(debug_assertions)]
-        panic_if_told(&cell.settings.id);
-        let started = Instant::now();
-        let Some(draft) = cell.draft(&trigger, now, earliest)? else { return Ok(None) };
-        timer.observe(started.elapsed().as_secs_f64());
-        let encoded = EncodedRevision::of(&draft);
-        Ok(Some((draft, encoded)))
-    });
-    let mut solved = solved.await?;
-    if let Some((draft, _)) = &mut solved
-        && let Some(job) = draft.long_job
-    {
-        draft.name_long_job(&*engine.batch(&settings.id, job.batch).await?);
-    }
-    Ok(solved)
-}
-
-/// No input makes a solve panic, so the test of what one would do needs this. Debug builds only.
-#[cfg(debug_assertions)]
-fn panic_if_told(cell: &str) {
-    assert!(std::env::var("TEST_PANIC_IN_CELL").as_deref() != Ok(cell), "told to panic");
 }
 
 fn log(change: &Change) {

@@ -1,0 +1,85 @@
+//! Serving a cell's commands.
+
+use std::sync::Arc;
+
+use super::Actor;
+use crate::cell::{Accepted, Batch, Change, Dropped, Edit, Report, Trigger};
+use crate::engine::handle::{Quick, Reply, Slow};
+use crate::error::Result;
+use crate::store::{Blob, Blobs};
+
+impl Actor {
+    pub(super) async fn serve_quick(&mut self, command: Quick, solving: bool) {
+        let now = self.now();
+        match command {
+            Quick::Accept(batch, blob, reply) => {
+                let result = self.accept(batch, blob).await;
+                self.answer(reply, result);
+            }
+            Quick::Done(report, reply) => {
+                let result = self.done(report, solving).await;
+                self.answer(reply, result);
+            }
+            Quick::Pause(reply) => {
+                let result = self.commit(self.cell.pause(now), Blobs::default()).await;
+                self.answer(reply, result.map(drop));
+            }
+            Quick::Resume(reply) => self.settle(Ok(self.cell.resume(now)), reply).await,
+        }
+    }
+
+    pub(super) fn take_in(&mut self, command: Slow) {
+        let batch = match &command {
+            Slow::Edit(edit, _) => edit.batch().filter(|&batch| self.cell.is_queued(batch)),
+            Slow::Update(..) => None,
+        };
+        self.waiting.push_back((command, batch));
+    }
+
+    pub(super) async fn serve_slow(&mut self, command: Slow) {
+        match command {
+            Slow::Edit(edit, reply) => {
+                let result = self.edit(edit).await;
+                self.answer(reply, result);
+            }
+            Slow::Update(update, reply) => {
+                let now = self.now();
+                self.settle(self.cell.update(update, now), reply).await;
+            }
+        }
+    }
+
+    pub(super) fn answer<T>(&self, reply: Reply<T>, result: Result<T>) {
+        reply.send(result.map(|value| (value, self.views.borrow().clone()))).ok();
+    }
+
+    async fn settle(&mut self, change: Result<Change>, reply: Reply<()>) {
+        match async { self.commit(change?, Blobs::default()).await }.await {
+            Ok(_) => self.settling.push(reply),
+            Err(error) => self.answer(reply, Err(error)),
+        }
+    }
+
+    async fn accept(&mut self, batch: Arc<Batch>, blob: Blob) -> Result<Option<Accepted>> {
+        let now = self.now();
+        let change = self.cell.accept(batch, &self.engine.options.limits, now)?;
+        let accepted = change.accepted.clone();
+        let stored = self.commit(change, Blobs { batch: Some(blob), revision: None }).await?;
+        Ok(accepted.filter(|_| stored))
+    }
+
+    /// During a solve the next slot waits for it, so that it comes from the better plan.
+    async fn done(&mut self, report: Report, solving: bool) -> Result<bool> {
+        let now = self.now();
+        let Some(change) = self.cell.report(report, now)? else { return Ok(false) };
+        let change = if solving { change } else { self.releasing(change, now) };
+        self.commit(change, Blobs::default()).await
+    }
+
+    async fn edit(&mut self, edit: Edit) -> Result<Option<Dropped>> {
+        while edit.batch().is_some_and(|batch| self.cell.is_queued(batch)) {
+            self.replan(Trigger::Queue).await?;
+        }
+        self.replan(Trigger::Edit(edit)).await
+    }
+}
