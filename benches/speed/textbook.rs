@@ -15,17 +15,24 @@ pub struct Schedule {
 impl Schedule {
     fn new(jobs: &[Job], operations: usize) -> Self {
         let earliest = jobs.iter().map(|job| job.first_machine.index() as u32).collect();
-        Self { grid: vec![0; 2 * operations + 4], first_free: [0, 1], earliest }
+        // A fresh page that is read before it is written faults twice.
+        let mut grid = vec![0; 2 * operations + 4];
+        grid[..operations]
+            .iter_mut()
+            .step_by(1024)
+            .for_each(|cell| *cell = std::hint::black_box(0));
+        Self { grid, first_free: [0, 1], earliest }
     }
 
     fn place(&mut self, job: u32) {
         let earliest = &mut self.earliest[job as usize];
         let free = &mut self.first_free[*earliest as usize % 2];
         let position = (*earliest).max(*free);
-        self.grid[position as usize] = job + 1;
-        while self.grid[*free as usize] != 0 {
-            *free += 2;
+        let mut next = *free + 2 * u32::from(position == *free);
+        while self.grid[next as usize] != 0 {
+            next += 2;
         }
+        (*free, self.grid[position as usize]) = (next, job + 1);
         *earliest = (position ^ 1) + 2;
     }
 

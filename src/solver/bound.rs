@@ -1,6 +1,6 @@
 //! Whether a set of deadlines can be met, in O(jobs) and without scheduling.
 
-use super::sweep::{Route, sort_by_key};
+use super::sweep::Route;
 
 /// Scratch space for [`Bound::excess`]. An edge is `label << 1 | phase`, and a job of phase `p`
 /// has its operation with label `k` on machine `(k + p) % 2`.
@@ -22,8 +22,8 @@ impl Bound {
             self.starts.push(first_label << 1 | phase);
             self.ends.push((deadline + 1) << 1 | phase);
         }
-        sort_by_key(&mut self.starts, |&edge| edge.into());
-        sort_by_key(&mut self.ends, |&edge| edge.into());
+        sort(&mut self.starts);
+        sort(&mut self.ends);
 
         // A machine's load less the label can only peak just before a job ends. Counting every job
         // as running from its start for ever, less the same from its end, gives the load there.
@@ -42,6 +42,22 @@ impl Bound {
             started.add(end, -1);
         }
         excess as u32
+    }
+}
+
+/// Edges come nearly in order, so insertion is quickest. Where they do not, a radix sort takes over
+/// and keeps the time linear.
+fn sort(edges: &mut [u32]) {
+    let mut moves_left = 4 * edges.len();
+    for next in 1..edges.len() {
+        let (edge, mut place) = (edges[next], next);
+        while place > 0 && edges[place - 1] > edge {
+            edges[place] = edges[place - 1];
+            place -= 1;
+        }
+        edges[place] = edge;
+        let Some(left) = moves_left.checked_sub(next - place) else { return radsort::sort(edges) };
+        moves_left = left;
     }
 }
 

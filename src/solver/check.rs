@@ -75,6 +75,13 @@ impl<'a> Checker<'a> {
         Self { jobs, progress: jobs.iter().map(unstarted).collect(), machine_free_from: [0; 2] }
     }
 
+    /// Reads the jobs' records into the processor's cache. These reads overlap one another, where
+    /// those of `run` would each wait for memory in turn.
+    pub fn warm(&self, jobs: impl Iterator<Item = usize>) {
+        let records = jobs.filter_map(|job| self.progress.get(job));
+        std::hint::black_box(records.fold(0, |bits, progress| bits ^ progress.left));
+    }
+
     /// Runs the job's next operation and returns how many it has left.
     #[inline]
     pub fn run(&mut self, job: usize, machine: Machine, slot: u32) -> Result<u32, Violation> {

@@ -23,6 +23,7 @@
 mod bound;
 mod check;
 mod problem;
+mod prove;
 mod schedule;
 mod sweep;
 mod tighten;
@@ -31,31 +32,31 @@ pub use check::{Violation, check};
 pub use problem::{Error, Job, MAX_DUE, MAX_OPERATIONS, Machine};
 pub use schedule::{Operation, Proof, Schedule, Witness};
 
-use sweep::Sweep;
+use sweep::{Finished, Sweep};
 
 /// Finds an optimal schedule, tightens it, and has the independent checker verify it.
 ///
 /// Against [`solve_plain`] it has the same maximum lateness, no job more tardy, no on-time job
 /// made late and no longer makespan. The same jobs in the same order give the same schedule.
 pub fn solve(jobs: &[Job]) -> Result<Schedule, Error> {
-    let schedule = tighten::tighten(jobs, solve_plain(jobs)?);
+    let mut targets = Vec::with_capacity(jobs.len());
+    let plain = plain(jobs, |job| targets.push(job.into()))?;
+    let schedule = tighten::tighten(jobs, plain, targets);
     schedule.check(jobs)?;
     Ok(schedule)
 }
 
 /// The bucket scheduler alone, in O(operations). [`Schedule::check`] verifies the result.
 pub fn solve_plain(jobs: &[Job]) -> Result<Schedule, Error> {
-    let mut sweep = Sweep::new(jobs.len(), problem::count_operations(jobs)?);
-    let overload = sweep.run(sweep::dated(jobs));
-    sweep.run(sweep::stock(jobs));
-    Ok(sweep.finish(overload.map(|proof| prefer_long_job(jobs, proof))))
+    plain(jobs, drop)
 }
 
-/// One job that cannot fit is the easier explanation, so it wins a tie.
-fn prefer_long_job(jobs: &[Job], overload: Proof) -> Proof {
-    let too_long = |job: &Job| job.lateness(job.operation_count) == Some(overload.lower_bound);
-    match jobs.iter().position(too_long) {
-        Some(job) => Proof::new(overload.lower_bound, Witness::LongJob { job }),
-        None => overload,
-    }
+fn plain(jobs: &[Job], on_dated_finish: impl FnMut(Finished)) -> Result<Schedule, Error> {
+    let mut sweep = Sweep::new(jobs.len(), problem::count_operations(jobs)?);
+    let dated = sweep::dated(jobs);
+    let stock = if dated.len() < jobs.len() { sweep::stock(jobs) } else { Vec::new() };
+    sweep.run(dated, on_dated_finish);
+    sweep.run(stock, drop);
+    let schedule = sweep.finish();
+    Ok(Schedule { proof: prove::prove(jobs, &schedule), ..schedule })
 }

@@ -1,7 +1,11 @@
 //! The solver's output.
 
+use std::ops::Range;
+
 use super::check::Checker;
 use super::{Job, Machine, Violation};
+
+const CHECKED_AT_ONCE: usize = 1024;
 
 /// Which job each machine runs in each slot, with the proof that nothing does better.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,7 +46,7 @@ impl Schedule {
     /// Every operation, by slot and then machine.
     pub fn operations(&self) -> impl Iterator<Item = Operation> + '_ {
         let mut numbers = vec![0; self.completions.len()];
-        self.placements().map(move |(job, machine, slot)| {
+        self.placements(0..self.grid.len()).map(move |(job, machine, slot)| {
             numbers[job] += 1;
             Operation::new(job, numbers[job], machine, slot)
         })
@@ -51,14 +55,23 @@ impl Schedule {
     /// Runs the independent checker over the operations, the completions and the proof.
     pub fn check(&self, jobs: &[Job]) -> Result<(), Violation> {
         let mut checker = Checker::new(jobs);
-        self.placements()
-            .try_for_each(|(job, machine, slot)| checker.run(job, machine, slot).map(drop))?;
+        for first in (0..self.grid.len()).step_by(CHECKED_AT_ONCE) {
+            let positions = first..self.grid.len().min(first + CHECKED_AT_ONCE);
+            checker.warm(
+                self.grid[positions.clone()].iter().map(|&job| job.saturating_sub(1) as usize),
+            );
+            self.placements(positions)
+                .try_for_each(|(job, machine, slot)| checker.run(job, machine, slot).map(drop))?;
+        }
         checker.finish(self.proof)?;
         checker.confirm_completions(&self.completions)
     }
 
-    fn placements(&self) -> impl Iterator<Item = (usize, Machine, u32)> + '_ {
-        self.grid.iter().enumerate().filter_map(|(position, &job)| {
+    fn placements(
+        &self,
+        positions: Range<usize>,
+    ) -> impl Iterator<Item = (usize, Machine, u32)> + '_ {
+        positions.clone().zip(&self.grid[positions]).filter_map(|(position, &job)| {
             let job = (job as usize).checked_sub(1)?;
             Some((job, Machine::BOTH[position % 2], (position / 2) as u32))
         })

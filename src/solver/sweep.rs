@@ -1,15 +1,15 @@
 //! Brucker's bucket scheduler, without the buckets.
 //!
 //! An operation's label is the latest completion that keeps its job on time. A job's labels are
-//! consecutive, so merging the jobs (sorted by first label) with a queue of the jobs under way
-//! yields every operation in label order, whatever the gaps between due dates.
+//! consecutive, so a bucket is the jobs that start at its label and those left over from the bucket
+//! before. With the jobs sorted by first label, empty buckets cost nothing.
 
-use std::collections::VecDeque;
+use super::{Job, Schedule};
 
-use super::{Job, Machine, Proof, Schedule, Witness};
+const FINISHED_AT_ONCE: usize = 512;
 
 /// A job's first machine and length in one word, to keep sorted records small.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Route(u32);
 
 impl Route {
@@ -60,7 +60,7 @@ pub(super) fn stock(jobs: &[Job]) -> Vec<Waiting> {
 }
 
 /// A stable sort in linear time.
-pub(super) fn sort_by_key<T>(items: &mut [T], key: impl Fn(&T) -> i64) {
+fn sort_by_key<T>(items: &mut [T], key: impl Fn(&T) -> i64) {
     if items.len() < 256 {
         items.sort_by_key(key);
     } else if !items.is_sorted_by_key(&key) {
@@ -70,14 +70,50 @@ pub(super) fn sort_by_key<T>(items: &mut [T], key: impl Fn(&T) -> i64) {
     }
 }
 
-/// A job's next operation.
+/// A job that is under way.
 #[derive(Clone, Copy)]
 struct Next {
-    label: i64,
     job: u32,
+    route: Route,
     left: u32,
-    /// The first grid position that it may take; its parity is the machine.
+    /// The first grid position that its next operation may take; its parity is the machine.
     earliest: u32,
+}
+
+struct Buckets<'a> {
+    waiting: &'a [Waiting],
+    /// From `first` on, the jobs left over from the last bucket.
+    under_way: Vec<Next>,
+    first: usize,
+    label: i64,
+}
+
+impl Buckets<'_> {
+    /// The next bucket that is not empty, with its label. It is to be run from its end.
+    #[inline(always)]
+    fn next(&mut self) -> Option<(i64, &mut [Next])> {
+        let idle = self.first == self.under_way.len();
+        self.label = if idle { self.waiting.first()?.first_label } else { self.label + 1 };
+        let count = self.waiting.iter().take_while(|job| job.first_label == self.label).count();
+        for &Waiting { job, route, .. } in self.waiting.split_off(..count)?.iter().rev() {
+            self.under_way.push(Next {
+                job,
+                route,
+                left: route.length(),
+                earliest: route.first_machine(),
+            });
+        }
+        Some((self.label, &mut self.under_way[self.first..]))
+    }
+}
+
+/// A job whose last operation has just been placed.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Finished {
+    pub job: u32,
+    pub route: Route,
+    pub due: i64,
+    pub completion: u32,
 }
 
 /// A schedule being filled. Each run goes after the runs before it and uses their idle slots.
@@ -89,83 +125,79 @@ pub(super) struct Sweep {
 
 impl Sweep {
     pub fn new(job_count: usize, operation_count: usize) -> Self {
-        Self {
-            // Zeroed pages cost nothing until they are written.
-            grid: vec![0; 2 * operation_count + 4],
-            completions: vec![0; job_count],
-            first_free: [0, 1],
+        // The schedule takes half of this at least, and untouched pages cost nothing. But one that
+        // is read before it is written faults twice.
+        let mut grid = vec![0; 2 * operation_count + 4];
+        grid[..operation_count]
+            .iter_mut()
+            .step_by(1024)
+            .for_each(|cell| *cell = std::hint::black_box(0));
+        Self { grid, completions: vec![0; job_count], first_free: [0, 1] }
+    }
+
+    /// Places the jobs. A starting job leads its bucket, so they finish in order of due date, then
+    /// length, then input.
+    pub fn run(&mut self, mut waiting: Vec<Waiting>, mut on_finish: impl FnMut(Finished)) {
+        sort_by_key(&mut waiting, |job| job.first_label);
+        let mut buckets = Buckets { waiting: &waiting, under_way: Vec::new(), first: 0, label: 0 };
+        let mut finished = Vec::new();
+        // Finished jobs are recorded in bursts, so that their scattered writes overlap.
+        while let count @ 1.. = self.place_buckets(&mut buckets, &mut finished) {
+            for &job in &finished[..count] {
+                self.completions[job.job as usize] = job.completion;
+                on_finish(job);
+            }
+            if 2 * buckets.first > buckets.under_way.len() {
+                buckets.under_way.drain(..std::mem::take(&mut buckets.first));
+            }
         }
     }
 
-    /// Places the jobs, and for a first run returns the proof of their maximum lateness.
-    ///
-    /// The first operation to reach the maximum lateness did not wait for its predecessor, which
-    /// would have been as late. So it took its machine's first free slot, and every earlier slot
-    /// holds a label no greater than its own: an overload that meets the lateness exactly.
-    pub fn run(&mut self, mut waiting: Vec<Waiting>) -> Option<Proof> {
-        sort_by_key(&mut waiting, |job| job.first_label);
-        let mut waiting = waiting.iter().peekable();
-        let mut under_way = VecDeque::<Next>::new();
-        let (grid, mut first_free) = (self.grid.as_mut_slice(), self.first_free);
-        let (mut worst, mut worst_position) = (i64::MIN, None);
-        loop {
-            let label = under_way.front().map_or(i64::MAX, |next| next.label);
-            // A starting job leads its bucket, so the shorter of two jobs due together ends first.
-            let next = match waiting.next_if(|job| job.first_label <= label) {
-                Some(job) => Next {
-                    label: job.first_label,
-                    job: job.job,
-                    left: job.route.length(),
-                    earliest: job.route.first_machine(),
-                },
-                None => match under_way.pop_front() {
-                    Some(next) => next,
-                    None => break,
-                },
-            };
-
-            // Beyond the first free slot, only the predecessor's own successor wants this one.
-            let free = &mut first_free[next.earliest as usize % 2];
-            let position = next.earliest.max(*free);
-            grid[position as usize] = next.job + 1;
-            while grid[*free as usize] != 0 {
-                *free += 2;
+    /// Goes on until some hundreds of jobs have finished, or all. Returns how many are in `finished`.
+    fn place_buckets(&mut self, buckets: &mut Buckets, finished: &mut Vec<Finished>) -> usize {
+        let (grid, mut first_free, mut count) = (self.grid.as_mut_slice(), self.first_free, 0);
+        while count < FINISHED_AT_ONCE
+            && let Some((label, bucket)) = buckets.next()
+        {
+            if finished.len() < count + bucket.len() {
+                finished.resize(count + bucket.len(), Finished::default());
             }
-
-            let completion = position / 2 + 1;
-            if i64::from(completion) - next.label > worst {
-                (worst, worst_position) = (i64::from(completion) - next.label, Some(position));
+            let mut kept_from = bucket.len();
+            for index in (0..bucket.len()).rev() {
+                let Next { job, route, left, earliest } = bucket[index];
+                let position = place(grid, &mut first_free, job, earliest);
+                // Both records are written and one is kept, since a branch here would be a guess.
+                bucket[kept_from - 1] =
+                    Next { job, route, left: left - 1, earliest: (position ^ 1) + 2 };
+                finished[count] = Finished { job, route, due: label, completion: position / 2 + 1 };
+                kept_from -= usize::from(left > 1);
+                count += usize::from(left == 1);
             }
-            if next.left == 1 {
-                self.completions[next.job as usize] = completion;
-            } else {
-                under_way.push_back(Next {
-                    label: next.label + 1,
-                    left: next.left - 1,
-                    earliest: (position ^ 1) + 2,
-                    ..next
-                });
-            }
+            buckets.first += kept_from;
         }
         self.first_free = first_free;
-        worst_position.map(|position| overload(position, worst))
+        count
     }
 
-    pub fn finish(mut self, proof: Option<Proof>) -> Schedule {
+    /// The schedule, still without its proof.
+    pub fn finish(mut self) -> Schedule {
         let makespan = self.completions.iter().max().copied().unwrap_or(0);
         self.grid.truncate(2 * makespan as usize);
         self.grid.shrink_to_fit();
-        Schedule { grid: self.grid, completions: self.completions, proof }
+        Schedule { grid: self.grid, completions: self.completions, proof: None }
     }
 }
 
-fn overload(position: u32, lateness: i64) -> Proof {
-    let operation_count = position / 2 + 1;
-    let witness = Witness::Overload {
-        machine: Machine::BOTH[position as usize % 2],
-        due_by_slot: i64::from(operation_count) - lateness,
-        operation_count,
-        first_slot_idle: false,
-    };
-    Proof::new(lateness, witness)
+/// A position beyond the first free one is free too: only its own job's predecessor leads to it.
+#[inline(always)]
+fn place(grid: &mut [u32], first_free: &mut [u32; 2], job: u32, earliest: u32) -> u32 {
+    let free = &mut first_free[earliest as usize % 2];
+    let position = earliest.max(*free);
+    // Reading back the slot just written would stall the processor, so the scan comes first.
+    let mut next = *free + 2 * u32::from(position == *free);
+    while grid[next as usize] != 0 {
+        next += 2;
+    }
+    (*free, grid[position as usize]) = (next, job + 1);
+    position
 }

@@ -5,29 +5,37 @@
 //! the bucket scheduler runs again on those.
 
 use super::bound::Bound;
-use super::sweep::{self, Route, Sweep, Waiting, sort_by_key};
+use super::sweep::{self, Finished, Route, Sweep, Waiting};
 use super::{Job, Schedule};
 
-pub(super) fn tighten(jobs: &[Job], mut plain: Schedule) -> Schedule {
-    let stock = sweep::stock(jobs);
-    if stock.is_empty() {
-        // Only stock work can need the plain schedule again.
-        plain.grid = Vec::new();
-    }
-    let dated = stagger(dated_targets(jobs, &plain));
+/// `dated` are the dated jobs in the order in which the plain schedule finished them.
+pub(super) fn tighten(jobs: &[Job], plain: Schedule, mut dated: Vec<Target>) -> Schedule {
     let operation_count = jobs.iter().map(|job| job.operation_count as usize).sum();
+    let (proof, max_lateness) = (plain.proof, plain.max_lateness().unwrap_or(0));
     let schedule = |dated, stock| {
         let mut sweep = Sweep::new(jobs.len(), operation_count);
-        sweep.run(dated);
-        sweep.run(stock);
-        sweep.finish(plain.proof)
+        sweep.run(dated, drop);
+        sweep.run(stock, drop);
+        Schedule { proof, ..sweep.finish() }
     };
-    if stock.is_empty() {
-        return schedule(dated, stock);
+    let end = last_completion(&dated);
+    for target in &mut dated {
+        let due = target.rank;
+        target.cap =
+            (due + max_lateness).min(due.max(target.reached.into())).min(end.into()) as u32;
+    }
+    if dated.len() == jobs.len() {
+        drop(plain);
+        return schedule(stagger(dated), Vec::new());
     }
 
     // Stock work takes what slots are left, so its end is known only by trying.
-    [stagger(stock_targets(jobs, operation_count)), stock]
+    let (dated, stock) = (stagger(dated), sweep::stock(jobs));
+    let mut alone = Vec::with_capacity(stock.len());
+    Sweep::new(jobs.len(), operation_count).run(stock.clone(), |job| alone.push(Target::from(job)));
+    let end = last_completion(&alone);
+    alone.iter_mut().for_each(|target| target.cap = end);
+    [stagger(alone), stock]
         .into_iter()
         .map(|stock| schedule(dated.clone(), stock))
         .find(|tightened| tightened.makespan() <= plain.makespan())
@@ -36,8 +44,8 @@ pub(super) fn tighten(jobs: &[Job], mut plain: Schedule) -> Schedule {
 
 /// A job and the room that it has to move.
 #[derive(Clone, Copy)]
-struct Target {
-    /// The due date until the jobs are sorted; then the larger machine load up to this job.
+pub(super) struct Target {
+    /// At first the due date; then the larger machine load up to this job.
     rank: i64,
     job: u32,
     route: Route,
@@ -47,60 +55,28 @@ struct Target {
     cap: u32,
 }
 
+impl From<Finished> for Target {
+    fn from(Finished { job, route, due, completion }: Finished) -> Self {
+        Self { rank: due, job, route, reached: completion, cap: completion }
+    }
+}
+
 impl Target {
     fn deadline(&self, slack: u32) -> u32 {
         (self.rank as u32 + slack).max(self.route.length()).min(self.cap)
     }
 }
 
-fn dated_targets(jobs: &[Job], plain: &Schedule) -> Vec<Target> {
-    let dated = || {
-        (0..)
-            .zip(jobs.iter().zip(&plain.completions))
-            .filter_map(|(index, (job, &reached))| Some((index, job, job.due?, reached)))
-    };
-    let end = dated().map(|(.., reached)| reached).max().unwrap_or(0);
-    let max_lateness = plain.max_lateness().unwrap_or(0);
-    let mut targets = Vec::with_capacity(jobs.len());
-    targets.extend(dated().map(|(index, job, due, reached)| Target {
-        rank: due,
-        job: index,
-        route: Route::of(job),
-        reached,
-        cap: (due + max_lateness).min(due.max(reached.into())).min(end.into()) as u32,
-    }));
-    targets
-}
-
-/// Stock work as if it had the cell to itself.
-fn stock_targets(jobs: &[Job], operation_count: usize) -> Vec<Target> {
-    let mut sweep = Sweep::new(jobs.len(), operation_count);
-    sweep.run(sweep::stock(jobs));
-    let alone = sweep.finish(None);
-    (0..)
-        .zip(jobs.iter().zip(&alone.completions))
-        .filter(|(_, (job, _))| job.due.is_none())
-        .map(|(index, (job, &reached))| Target {
-            rank: 0,
-            job: index,
-            route: Route::of(job),
-            reached,
-            cap: alone.makespan(),
-        })
-        .collect()
+fn last_completion(targets: &[Target]) -> u32 {
+    targets.iter().map(|target| target.reached).max().unwrap_or(0)
 }
 
 /// Gives each job, in order of due date and length, the load up to it plus a common slack.
 fn stagger(mut targets: Vec<Target>) -> Vec<Waiting> {
-    sort_by_key(&mut targets, |target| target.rank);
-    for tied in targets.chunk_by_mut(|left, right| left.rank == right.rank) {
-        sort_by_key(tied, |target| target.route.length().into());
-    }
     let mut loads = [0; 2];
     for target in &mut targets {
-        let (first, length) = (target.route.first_machine() as usize, target.route.length());
-        loads[first] += length.div_ceil(2);
-        loads[1 - first] += length / 2;
+        let (first, length) = (target.route.first_machine(), target.route.length());
+        loads = [loads[0] + (length + 1 - first) / 2, loads[1] + (length + first) / 2];
         target.rank = loads[0].max(loads[1]).into();
     }
     let slack = least_slack(&targets);
@@ -113,7 +89,10 @@ fn stagger(mut targets: Vec<Target>) -> Vec<Waiting> {
 fn least_slack(targets: &[Target]) -> u32 {
     let needed = |target: &Target| target.reached.saturating_sub(target.rank as u32);
     let mut enough = targets.iter().map(needed).max().unwrap_or(0);
-    let (mut least, mut misses) = (0, 0_u32);
+    // What some of the jobs need, all of them need too, and it is found much faster.
+    let sample = &targets[..targets.len() / 16];
+    let mut least = if sample.len() >= 16 && enough > 0 { least_slack(sample) } else { 0 };
+    let mut misses = 0_u32;
     let mut bound = Bound::default();
     while least < enough {
         // A miss by `n` slots needs at least `n` more slack, and that is often the answer.
