@@ -7,8 +7,9 @@ use std::{env, fs};
 const SERVICES: [&str; 3] =
     ["taktd/v1/planning.proto", "taktd/v1/dispatch.proto", "taktd/v1/history.proto"];
 
-/// Requests with unbounded lists. The server gets them as bytes and counts before it decodes.
-const UNDECODED: [&str; 3] = ["SubmitBatchRequest", "PreviewBatchRequest", "CancelJobsRequest"];
+/// Messages with long lists, which the server handles as bytes, an element at a time.
+const ENCODED: [&str; 4] =
+    ["SubmitBatchRequest", "PreviewBatchRequest", "CancelJobsRequest", "SubscribeResponse"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
@@ -31,8 +32,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         .build_client(false)
         .out_dir(out.join("server"))
         .extern_path(".taktd.v1", "crate::api");
-    for request in UNDECODED {
-        server = server.extern_path(format!(".taktd.v1.{request}"), "crate::grpc::Undecoded");
+    for message in ENCODED {
+        server = server.extern_path(format!(".taktd.v1.{message}"), "crate::grpc::Encoded");
     }
     Ok(server.compile_fds(descriptors)?)
 }

@@ -1,5 +1,5 @@
 -- Times are microseconds since the Unix epoch. A column ending in _0 or _1 is for the cell's first
--- or second machine. Blobs are described in src/store/codec, and each has a checksum beside it.
+-- or second machine.
 
 CREATE TABLE meta (
     id INTEGER PRIMARY KEY CHECK (id = 1),
@@ -19,13 +19,21 @@ CREATE TABLE cells (
     hours TEXT NOT NULL
 ) STRICT;
 
--- Apart from cells, so that releasing a slot rewrites one short row.
+-- Jobs and plans, as src/store/codec describes them. One table, so that a commit appends to one page.
+CREATE TABLE blobs (
+    id INTEGER PRIMARY KEY,
+    checksum INTEGER NOT NULL,
+    data BLOB NOT NULL
+) STRICT;
+
+-- Apart from cells, so that releasing a slot rewrites one short row. A write that must be refused
+-- sets a column to -1, so that the constraint stops it and names the reason.
 CREATE TABLE positions (
     cell TEXT PRIMARY KEY,
     -- Every write to the cell checks and raises it.
-    version INTEGER NOT NULL DEFAULT 0,
+    version INTEGER NOT NULL DEFAULT 0 CONSTRAINT stale_version CHECK (version >= 0),
     revision INTEGER NOT NULL DEFAULT 0,
-    last_batch INTEGER NOT NULL DEFAULT 0,
+    last_batch INTEGER NOT NULL DEFAULT 0 CONSTRAINT batch_exists CHECK (last_batch >= 0),
     -- The batches after this one are the queue.
     last_scheduled_batch INTEGER NOT NULL DEFAULT 0,
     frontier INTEGER NOT NULL DEFAULT 0,
@@ -46,6 +54,7 @@ CREATE TABLE batches (
     created_at INTEGER NOT NULL,
     job_count INTEGER NOT NULL,
     operation_count INTEGER NOT NULL,
+    blob INTEGER NOT NULL,
     in_job_index INTEGER NOT NULL,
     first_revision INTEGER,
     -- These two are set when a replan leaves the batch out. Until then the latest plan knows.
@@ -57,14 +66,6 @@ CREATE TABLE batches (
 CREATE UNIQUE INDEX batches_by_id ON batches (cell, id);
 CREATE INDEX batches_by_time ON batches (cell, created_at, number);
 CREATE INDEX batches_unindexed ON batches (cell, number) WHERE NOT in_job_index;
-
-CREATE TABLE batch_jobs (
-    cell TEXT NOT NULL,
-    batch INTEGER NOT NULL,
-    checksum INTEGER NOT NULL,
-    data BLOB NOT NULL,
-    PRIMARY KEY (cell, batch)
-) STRICT;
 
 -- Finds a job without its batch. A row would cost a large batch more than its jobs do, so those are
 -- searched instead.
@@ -81,13 +82,13 @@ CREATE TABLE departed_jobs (
     batch INTEGER NOT NULL,
     first_index INTEGER NOT NULL,
     last_index INTEGER NOT NULL,
-    checksum INTEGER NOT NULL,
-    data BLOB NOT NULL,
+    blob INTEGER NOT NULL,
     PRIMARY KEY (cell, batch, first_index)
-) STRICT;
+) STRICT, WITHOUT ROWID;
 
 -- A revision released its slots up to the next one's first_slot, or the frontier. Its events are
--- numbered on from head_0 and head_1, so the dispatch logs need no table.
+-- numbered on from head_0 and head_1, so the dispatch logs need no table. Those three never fall
+-- from one revision to the next, so they are found by bisection and need no index.
 CREATE TABLE revisions (
     cell TEXT NOT NULL,
     number INTEGER NOT NULL,
@@ -103,21 +104,11 @@ CREATE TABLE revisions (
     proof TEXT,
     starts_at INTEGER,
     ends_at INTEGER,
+    blob INTEGER NOT NULL,
     PRIMARY KEY (cell, number)
 ) STRICT, WITHOUT ROWID;
 
 CREATE INDEX revisions_by_time ON revisions (cell, created_at, number);
-CREATE INDEX revisions_by_slot ON revisions (cell, first_slot, number);
-CREATE INDEX revisions_by_head_0 ON revisions (cell, head_0, number);
-CREATE INDEX revisions_by_head_1 ON revisions (cell, head_1, number);
-
-CREATE TABLE plans (
-    cell TEXT NOT NULL,
-    revision INTEGER NOT NULL,
-    checksum INTEGER NOT NULL,
-    data BLOB NOT NULL,
-    PRIMARY KEY (cell, revision)
-) STRICT;
 
 -- A row covers the events from first_sequence to sequence; all but the last are done.
 CREATE TABLE reports (

@@ -102,6 +102,19 @@ impl Batch {
         self.ids.get(index)
     }
 
+    /// Reads the jobs' texts into the processor's cache.
+    pub fn warm(&self, indices: impl Iterator<Item = u32>) {
+        let touch = |index: u32| {
+            let last_byte = self
+                .ids
+                .text
+                .as_bytes()
+                .get((self.ids.ends[index as usize] as usize).wrapping_sub(1));
+            self.attribute_ends[index as usize] ^ u32::from(last_byte.copied().unwrap_or(0))
+        };
+        std::hint::black_box(indices.fold(0, |bits, index| bits ^ touch(index)));
+    }
+
     pub fn ids(&self) -> impl Iterator<Item = &str> {
         (0..self.work.len() as u32).map(|index| self.job_id(index))
     }

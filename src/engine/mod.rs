@@ -149,21 +149,16 @@ impl Engine {
         let create = self.tasks.spawn(async move {
             let _one_at_a_time = engine.creating.lock().await;
             let (id, limits) = (settings.id.clone(), engine.options.limits);
-            let exists =
-                || Reason::CellExists.because(format!("cell.id: cell {id:?} already exists"));
             if engine.cell(&id).is_ok() {
-                return Err(exists());
+                return Err(
+                    Reason::CellExists.because(format!("cell.id: cell {id:?} already exists"))
+                );
             }
             let count = engine.cells.read().unwrap_or_else(PoisonError::into_inner).len();
             limit!(limits.cells).check(count + 1, "cells")?;
-            let cell = Cell::new(settings, now());
-            if engine.store.create_cell(cell.clone()).await?.is_some() {
-                // An earlier attempt was stored although its commit reported a failure.
-                engine.run_cell(engine.store.load_cell(&id).await?);
-                return Err(exists());
-            }
+            let stored = engine.store.create_cell(Cell::new(settings, now())).await?;
             tracing::info!(cell = id, "created the cell");
-            Ok(engine.run_cell(StoredCell { cell, version: 0, damage: None }))
+            Ok(engine.run_cell(stored))
         });
         create.await.unwrap_or_else(|_| Err(shutting_down()))
     }

@@ -18,6 +18,7 @@ use crate::solver::Machine;
 
 /// A run of tiny revisions costs a read each, and should not hold a message back for long.
 const PLANS_PER_MESSAGE: usize = 64;
+const EVENTS_AT_ONCE: usize = 256;
 
 pub struct Event<'a> {
     pub sequence: Sequence,
@@ -108,21 +109,28 @@ impl Subscription {
         let steps = plan.lane(self.reader.machine).get(unread).filter(|steps| !steps.is_empty());
         let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
         let mut names = self.engine.names(view);
-        for step in steps.ok_or_else(short)? {
-            let job = plan.entry(step).job;
-            let batch = names.of(job).await?;
-            self.cursor = self.cursor + 1;
-            let has_room = take(Event {
-                sequence: self.cursor,
-                slot: plan.slot(step.offset),
-                batch,
-                index: job.index,
-                number: step.number,
-                revision: plan.summary.revision,
-                start: ruler.as_mut().map(|ruler| ruler.slot_start(step.offset.into())),
-            });
-            if !has_room {
-                return Ok(false);
+        for steps in steps.ok_or_else(short)?.chunks(EVENTS_AT_ONCE) {
+            // A lane's jobs lie all over memory. Read in short loops of their own, they load together.
+            let jobs: Vec<_> = steps.iter().map(|step| (step, plan.entry(step).job)).collect();
+            for jobs in jobs.chunk_by(|left, right| left.1.batch == right.1.batch) {
+                let batch =
+                    names.of(jobs.iter().fold(jobs[0].1, |last, (_, job)| last.max(*job))).await?;
+                batch.warm(jobs.iter().map(|(_, job)| job.index));
+                for (step, job) in jobs {
+                    self.cursor = self.cursor + 1;
+                    let has_room = take(Event {
+                        sequence: self.cursor,
+                        slot: plan.slot(step.offset),
+                        batch,
+                        index: job.index,
+                        number: step.number,
+                        revision: plan.summary.revision,
+                        start: ruler.as_mut().map(|ruler| ruler.slot_start(step.offset.into())),
+                    });
+                    if !has_room {
+                        return Ok(false);
+                    }
+                }
             }
         }
         Ok(true)

@@ -1,11 +1,12 @@
 //! `DispatchService`.
 
 use futures_util::stream::{self, BoxStream};
+use prost::Message;
 use tonic::{Request, Response, Status};
 
 use super::generated::dispatch_service_server::DispatchService;
 use super::time_wire::{duration, timestamp};
-use super::{Answer, Api, caller, cell_or_default, job_wire};
+use super::{Answer, Api, Encoded, caller, cell_or_default, job_wire};
 use crate::access::Role;
 use crate::api;
 use crate::cell::{Outcome, Report, Sequence};
@@ -14,13 +15,12 @@ use crate::error::{Result, invalid};
 
 /// A message is closed once it is about this large. It is also most of what a subscriber that does
 /// not read can cost.
-const MESSAGE_BYTES: usize = 128 << 10;
-/// More than an event's numbers and framing take.
-const EVENT_BYTES: usize = 64;
+const MESSAGE_BYTES: usize = 64 << 10;
+const EVENTS_FIELD: u32 = 1;
 
 #[tonic::async_trait]
 impl DispatchService for Api {
-    type SubscribeStream = BoxStream<'static, Result<api::SubscribeResponse, Status>>;
+    type SubscribeStream = BoxStream<'static, Result<Encoded, Status>>;
 
     async fn subscribe(
         &self,
@@ -73,28 +73,25 @@ impl DispatchService for Api {
     }
 }
 
+/// Each event is encoded as it comes, from one struct whose strings are reused.
 async fn next_message(
     subscription: &mut Subscription,
-    mut message: api::SubscribeResponse,
-) -> Result<api::SubscribeResponse> {
-    let mut bytes = 0;
+    rest: api::SubscribeResponse,
+) -> Result<Encoded> {
+    let (mut bytes, mut wire) = (Vec::new(), api::DispatchEvent::default());
     let take = |event: Event| {
-        let event = api::DispatchEvent {
-            sequence: event.sequence.0,
-            slot: event.slot.0,
-            batch_id: event.batch.id.clone(),
-            job_id: event.batch.job_id(event.index).into(),
-            operation: event.number.into(),
-            revision: event.revision.0,
-            start_time: event.start.and_then(timestamp),
-            attributes: job_wire::attributes(event.batch, event.index),
-        };
-        let attributes = event.attributes.iter().map(|(key, value)| key.len() + value.len() + 16);
-        bytes +=
-            EVENT_BYTES + event.batch_id.len() + event.job_id.len() + attributes.sum::<usize>();
-        message.events.push(event);
-        bytes < MESSAGE_BYTES
+        wire.sequence = event.sequence.0;
+        wire.slot = event.slot.0;
+        wire.batch_id.clone_from(&event.batch.id);
+        event.batch.job_id(event.index).clone_into(&mut wire.job_id);
+        wire.operation = event.number.into();
+        wire.revision = event.revision.0;
+        wire.start_time = event.start.and_then(timestamp);
+        wire.attributes = job_wire::attributes(event.batch, event.index);
+        prost::encoding::message::encode(EVENTS_FIELD, &wire, &mut bytes);
+        bytes.len() < MESSAGE_BYTES
     };
-    message.head_sequence = subscription.next(take).await?.0;
-    Ok(message)
+    let head_sequence = subscription.next(take).await?.0;
+    bytes.extend(api::SubscribeResponse { head_sequence, ..rest }.encode_to_vec());
+    Ok(Encoded(bytes.into()))
 }

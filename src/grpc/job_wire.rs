@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use prost::Message;
 
+use super::encoded::{self, malformed};
 use super::time_wire::{nearest_timestamp, time_from, timestamp};
-use super::undecoded::{self, malformed};
 use crate::api;
 use crate::cell::{Batch, Due, MAX_DUE_SLOTS, Settings, Stage, Work, job_path, validate_id};
 use crate::engine::{BatchView, JobView};
@@ -30,11 +30,11 @@ pub fn batch_from(
         return Err(invalid("jobs", "a batch needs at least one job"));
     }
     let (mut batch, mut job) = (Batch::with_capacity(id, count), api::Job::default());
-    undecoded::split::<()>(request, LIST_FIELD, |bytes| {
+    encoded::split::<()>(request, LIST_FIELD, |bytes| {
         let index = batch.work().len();
         // An attribute takes two bytes at least, so a short job cannot have too many.
         if bytes.len() > 2 * limits.attributes_per_job {
-            let (bare, attributes) = undecoded::count::<api::Job>(bytes, ATTRIBUTES_FIELD)?;
+            let (bare, attributes) = encoded::count::<api::Job>(bytes, ATTRIBUTES_FIELD)?;
             let field =
                 std::fmt::from_fn(|out| write!(out, "{}.attributes", job_path(index, &bare.id)));
             limit!(limits.attributes_per_job).check(attributes, field)?;
@@ -90,7 +90,7 @@ pub fn due_from(due: Option<api::job::Due>, field: impl Fn(&str) -> String) -> R
 pub fn job_ids_from(request: &[u8], count: usize, limits: &Limits) -> Result<Vec<String>> {
     limit!(limits.jobs_per_batch).check(count, "job_ids")?;
     let mut ids = Vec::with_capacity(count);
-    undecoded::split::<()>(request, LIST_FIELD, |bytes| {
+    encoded::split::<()>(request, LIST_FIELD, |bytes| {
         let not_text = |_| {
             invalid("job_ids", format!("{} is not UTF-8", quoted(&String::from_utf8_lossy(bytes))))
         };
@@ -219,7 +219,7 @@ mod tests {
             let hours = Hours { slot_micros: Some(1000), ..Hours::default() };
             let settings = Settings::new("cell".into(), ["A".into(), "B".into()], Pacing::Immediate, hours).unwrap();
             let limits = Limits { unreleased_operations: 1000, ..Limits::default() };
-            let batch = undecoded::count::<api::SubmitBatchRequest>(&bytes, LIST_FIELD)
+            let batch = encoded::count::<api::SubmitBatchRequest>(&bytes, LIST_FIELD)
                 .and_then(|(_, count)| batch_from(&bytes, count, "batch".into(), &settings, &limits));
             if let Ok(batch) = batch {
                 let decoded = api::SubmitBatchRequest::decode(bytes.as_slice()).unwrap();

@@ -2,6 +2,7 @@
 
 mod cell_wire;
 mod dispatch;
+mod encoded;
 mod gate;
 mod history;
 mod job_wire;
@@ -10,7 +11,6 @@ mod planning;
 mod schedule_wire;
 mod status;
 mod time_wire;
-mod undecoded;
 
 mod generated {
     #![allow(clippy::all)]
@@ -24,11 +24,11 @@ use tonic::service::Routes;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
+pub use encoded::Encoded;
 pub use gate::Gate;
 pub use job_wire::job;
 pub use status::refusal;
 pub use time_wire::{nearest_timestamp, time_from};
-pub use undecoded::Undecoded;
 
 use crate::access::Caller;
 use crate::cell::cell_or_default;

@@ -8,7 +8,7 @@ use super::generated::planning_service_server::PlanningService;
 use super::job_wire::{self, LIST_FIELD, job_status};
 use super::page::{self, Scope};
 use super::schedule_wire::schedule;
-use super::{Answer, Api, Undecoded, caller, cell_or_default, cell_wire, undecoded};
+use super::{Answer, Api, Encoded, caller, cell_or_default, cell_wire, encoded};
 use crate::access::random_hex;
 use crate::api::{self, change_due_date_request};
 use crate::engine::{Engine, Submission, View};
@@ -94,9 +94,9 @@ impl PlanningService for Api {
         Ok(Response::new(api::ResumeCellResponse { cell: Some(cell_wire::cell(&handle, &view)) }))
     }
 
-    async fn submit_batch(&self, request: Request<Undecoded>) -> Answer<api::SubmitBatchResponse> {
+    async fn submit_batch(&self, request: Request<Encoded>) -> Answer<api::SubmitBatchResponse> {
         let decode = |engine: &Engine, bytes: &[u8]| {
-            let (request, count) = undecoded::count::<api::SubmitBatchRequest>(bytes, LIST_FIELD)?;
+            let (request, count) = encoded::count::<api::SubmitBatchRequest>(bytes, LIST_FIELD)?;
             let handle = engine.cell(&request.cell_id)?;
             let id = if request.batch_id.is_empty() { random_hex(8)? } else { request.batch_id };
             let batch = job_wire::batch_from(
@@ -117,13 +117,10 @@ impl PlanningService for Api {
         }))
     }
 
-    async fn preview_batch(
-        &self,
-        request: Request<Undecoded>,
-    ) -> Answer<api::PreviewBatchResponse> {
+    async fn preview_batch(&self, request: Request<Encoded>) -> Answer<api::PreviewBatchResponse> {
         let permit = self.engine.preview_permit()?;
         let decode = |engine: &Engine, bytes: &[u8]| {
-            let (request, count) = undecoded::count::<api::PreviewBatchRequest>(bytes, LIST_FIELD)?;
+            let (request, count) = encoded::count::<api::PreviewBatchRequest>(bytes, LIST_FIELD)?;
             let view = engine.cell(&request.cell_id)?.view();
             let id = if request.batch_id.is_empty() { "preview" } else { &request.batch_id };
             let batch = job_wire::batch_from(
@@ -159,9 +156,9 @@ impl PlanningService for Api {
         }))
     }
 
-    async fn cancel_jobs(&self, request: Request<Undecoded>) -> Answer<api::CancelJobsResponse> {
+    async fn cancel_jobs(&self, request: Request<Encoded>) -> Answer<api::CancelJobsResponse> {
         let decode = |engine: &Engine, bytes: &[u8]| {
-            let (request, count) = undecoded::count::<api::CancelJobsRequest>(bytes, LIST_FIELD)?;
+            let (request, count) = encoded::count::<api::CancelJobsRequest>(bytes, LIST_FIELD)?;
             if request.whole_batch != (count == 0) {
                 return Err(invalid("job_ids", "give either some jobs or whole_batch"));
             }
@@ -202,10 +199,10 @@ impl PlanningService for Api {
 impl Api {
     async fn decode<T: Send + 'static>(
         &self,
-        request: Request<Undecoded>,
+        request: Request<Encoded>,
         decode: impl FnOnce(&Engine, &[u8]) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (Undecoded(bytes), engine) = (request.into_inner(), Arc::clone(&self.engine));
+        let (Encoded(bytes), engine) = (request.into_inner(), Arc::clone(&self.engine));
         if bytes.len() <= INLINE_BYTES {
             return decode(&engine, &bytes);
         }

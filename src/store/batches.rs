@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
+use sqlx::Row;
 use sqlx::sqlite::SqliteRow;
-use sqlx::{Row, SqliteConnection};
 
 use super::codec::{decode_batch, decode_standings};
-use super::{Blob, Store, Window, decoded, from_json, json};
+use super::{Blob, Script, Store, Window, decoded, from_json, insert_blob, json};
 use crate::cell::{Accepted, Batch, BatchNumber, Progress, Revision, Standing, Time};
 use crate::error::{Error, Reason, Result};
 
@@ -78,9 +78,8 @@ impl Store {
 
     pub async fn batch(&self, cell: &str, number: BatchNumber) -> Result<Batch> {
         let row = sqlx::query(
-            "SELECT id, checksum, data FROM batches
-             JOIN batch_jobs ON batch_jobs.cell = batches.cell AND batch = number
-             WHERE batches.cell = ? AND number = ?",
+            "SELECT batches.id, checksum, data FROM batches LEFT JOIN blobs ON blobs.id = blob
+             WHERE cell = ? AND number = ?",
         )
         .bind(cell)
         .bind(number.0)
@@ -126,7 +125,7 @@ impl Store {
         indices: Range<u32>,
     ) -> Result<Vec<Standing>> {
         let rows = sqlx::query(
-            "SELECT checksum, data FROM departed_jobs
+            "SELECT checksum, data FROM departed_jobs LEFT JOIN blobs ON id = blob
              WHERE cell = ? AND batch = ? AND first_index < ? AND last_index >= ?",
         )
         .bind(cell)
@@ -158,35 +157,24 @@ pub fn indexed_ids(batch: &Batch) -> Option<String> {
     (batch.work().len() <= MAX_INDEXED_JOBS).then(|| json(&batch.ids().collect::<Vec<_>>()))
 }
 
-pub async fn insert(
-    connection: &mut SqliteConnection,
-    cell: &str,
-    accepted: &Accepted,
-    blob: Blob,
-) -> sqlx::Result<()> {
+pub fn insert(script: &mut Script, cell: &str, accepted: &Accepted, blob: Blob) {
     let (record, ids) = (BatchRecord::of(accepted), indexed_ids(&accepted.batch));
-    let checksum = blob.checksum(&[cell, &record.id], &[record.number.0]);
-    sqlx::query(
-        "INSERT INTO batches (cell, number, id, created_at, job_count, operation_count, in_job_index)
-         VALUES (?, ?, ?, ?, ?, ?, ?);
-         INSERT INTO job_index (cell, job_id, batch) SELECT ?, value, ? FROM json_each(?);
-         INSERT INTO batch_jobs (cell, batch, checksum, data) VALUES (?, ?, ?, ?)",
-    )
-    .bind(cell)
-    .bind(record.number.0)
-    .bind(record.id)
-    .bind(record.accepted_at.0)
-    .bind(record.job_count)
-    .bind(record.operation_count)
-    .bind(ids.is_some())
-    .bind(cell)
-    .bind(record.number.0)
-    .bind(ids)
-    .bind(cell)
-    .bind(record.number.0)
-    .bind(checksum)
-    .bind(blob.data)
-    .execute(connection)
-    .await
-    .map(drop)
+    insert_blob(script, blob.checksum(&[cell, &record.id], &[record.number.0]), blob);
+    script
+        .add(
+            "INSERT INTO batches (cell, number, id, created_at, job_count, operation_count, in_job_index, blob)
+             VALUES (?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
+        )
+        .bind(cell)
+        .bind(record.number.0)
+        .bind(record.id)
+        .bind(record.accepted_at.0)
+        .bind(record.job_count)
+        .bind(record.operation_count)
+        .bind(ids.is_some());
+    script
+        .add("INSERT INTO job_index (cell, job_id, batch) SELECT ?, value, ? FROM json_each(?)")
+        .bind(cell)
+        .bind(record.number.0)
+        .bind(ids);
 }

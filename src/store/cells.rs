@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use sqlx::Row;
 use sqlx::sqlite::SqliteRow;
-use sqlx::{Row, SqliteConnection};
 
 use super::writer::Write;
 use super::{
-    Blob, EncodedRevision, Store, batches, damaged, from_json, from_word, json, reports, word,
+    Blob, EncodedRevision, Script, Store, batches, damaged, from_json, from_word, json, reports,
+    word,
 };
 use crate::cell::{
     Accepted, BatchNumber, Cell, Change, Position, Revision, Sequence, Settings, Slot, Time,
@@ -30,7 +31,7 @@ pub struct Blobs {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refusal {
-    /// A cell or a batch with this id is stored already.
+    /// The change brings a batch whose id is taken.
     Exists,
     /// The cell is not at the version that the change was made from.
     Stale,
@@ -45,8 +46,11 @@ pub struct CellWrite {
 }
 
 impl Store {
-    pub async fn create_cell(&self, cell: Cell) -> Result<Option<Refusal>> {
-        self.writer.write(Write::Create(cell)).await
+    /// Gives the cell as stored, which is an earlier one if a commit that seemed to fail did not.
+    pub async fn create_cell(&self, cell: Cell) -> Result<StoredCell> {
+        let settings = cell.settings.clone();
+        self.writer.write(Write::Create(cell)).await?;
+        self.load_cell(&settings.id).await
     }
 
     /// Stores a change to `cell`, which was read at `version`, whole or not at all.
@@ -119,78 +123,64 @@ fn position(row: &SqliteRow) -> Result<Position> {
     })
 }
 
-pub async fn insert(
-    connection: &mut SqliteConnection,
-    cell: &Cell,
-) -> sqlx::Result<Option<Refusal>> {
-    let settings = &cell.settings;
-    let inserted = sqlx::query(
-        "INSERT INTO cells (id, machine_0, machine_1, pacing, hours) VALUES (?, ?, ?, ?, ?)
-         ON CONFLICT DO NOTHING",
-    )
-    .bind(&settings.id)
-    .bind(&settings.machines[0])
-    .bind(&settings.machines[1])
-    .bind(word(&settings.pacing))
-    .bind(json(&settings.hours))
-    .execute(&mut *connection)
-    .await?;
-    if inserted.rows_affected() == 0 {
-        return Ok(Some(Refusal::Exists));
+impl Refusal {
+    /// Only a write's first statement can fail in these ways, so a refusal needs no rollback.
+    pub(super) fn of(error: &sqlx::Error) -> Option<Self> {
+        match error.as_database_error()?.message().strip_prefix("CHECK constraint failed: ")? {
+            "stale_version" => Some(Self::Stale),
+            "batch_exists" => Some(Self::Exists),
+            _ => None,
+        }
     }
-    sqlx::query("INSERT INTO positions (cell, released_at, busy_until) VALUES (?, ?, ?)")
-        .bind(&settings.id)
-        .bind(cell.position.released_at.0)
-        .bind(cell.position.busy_until.0)
-        .execute(connection)
-        .await?;
-    Ok(None)
+}
+
+/// Leaves a stored cell of the same id as it is.
+pub fn insert(script: &mut Script, cell: &Cell) {
+    let settings = &cell.settings;
+    script.add("INSERT INTO cells (id, machine_0, machine_1, pacing, hours) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING")
+        .bind(&settings.id).bind(&settings.machines[0]).bind(&settings.machines[1]).bind(word(&settings.pacing)).bind(json(&settings.hours));
+    script.add("INSERT INTO positions (cell, released_at, busy_until) VALUES (?, ?, ?) ON CONFLICT DO NOTHING")
+        .bind(&settings.id).bind(cell.position.released_at.0).bind(cell.position.busy_until.0);
 }
 
 impl CellWrite {
-    /// Only the first statement can refuse, so a refusal needs no rollback of its group.
-    pub async fn apply(self, connection: &mut SqliteConnection) -> sqlx::Result<Option<Refusal>> {
-        if let Some(refusal) = self.advance(connection).await? {
-            return Ok(Some(refusal));
-        }
+    pub fn apply(self, script: &mut Script) {
+        self.advance(script);
         let Self { before, last_scheduled_before, change, blobs, .. } = self;
         let settings = &change.next.settings;
         if change.settings_changed {
-            sqlx::query("UPDATE cells SET pacing = ?, hours = ? WHERE id = ?")
+            script
+                .add("UPDATE cells SET pacing = ?, hours = ? WHERE id = ?")
                 .bind(word(&settings.pacing))
                 .bind(json(&settings.hours))
-                .bind(&settings.id)
-                .execute(&mut *connection)
-                .await?;
+                .bind(&settings.id);
         }
         if let Some((accepted, blob)) = change.accepted.as_ref().zip(blobs.batch) {
-            batches::insert(connection, &settings.id, accepted, blob).await?;
+            batches::insert(script, &settings.id, accepted, blob);
         }
         if let Some((report, at)) = change.report {
             let first = before.reported[report.machine.index()] + 1;
-            reports::insert(connection, &settings.id, report, first, at).await?;
+            reports::insert(script, &settings.id, report, first, at);
         }
         if let Some((revision, plan)) = blobs.revision.zip(change.next.plan.as_ref()) {
             let merged = last_scheduled_before + 1..=change.next.last_scheduled_batch();
-            revision.insert(connection, &settings.id, &plan.summary, merged).await?;
+            revision.insert(script, &settings.id, &plan.summary, merged);
         }
-        Ok(None)
     }
 
-    async fn advance(&self, connection: &mut SqliteConnection) -> sqlx::Result<Option<Refusal>> {
+    fn advance(&self, script: &mut Script) {
         let (cell, position) = (&self.change.next, &self.change.next.position);
-        let advanced = sqlx::query(
-            "UPDATE positions SET version = version + 1, revision = ?4, last_batch = ?5,
-                 last_scheduled_batch = ?6, frontier = ?7, head_0 = ?8, head_1 = ?9, reported_0 = ?10,
-                 reported_1 = ?11, released_at = ?12, busy_until = ?13, paused_since = ?14, outdated = ?15
-             WHERE cell = ?1 AND version = ?2
-                 AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = ?1 AND id = ?3)",
+        script.add(
+            "UPDATE positions SET version = iif(version = ?, version + 1, -1),
+                 last_batch = iif(EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?), -1, ?),
+                 revision = ?, last_scheduled_batch = ?, frontier = ?, head_0 = ?, head_1 = ?, reported_0 = ?,
+                 reported_1 = ?, released_at = ?, busy_until = ?, paused_since = ?, outdated = ?
+             WHERE cell = ?",
         )
-        .bind(&cell.settings.id)
         .bind(self.version)
         .bind(self.change.accepted.as_ref().map(|accepted| &accepted.batch.id))
-        .bind(position.revision.0)
         .bind(position.last_batch.0)
+        .bind(position.revision.0)
         .bind(cell.last_scheduled_batch().0)
         .bind(position.frontier.0)
         .bind(position.heads[0].0)
@@ -201,15 +191,6 @@ impl CellWrite {
         .bind(position.busy_until.0)
         .bind(position.paused_since.map(|time| time.0))
         .bind(position.outdated.as_ref().map(word))
-        .execute(&mut *connection)
-        .await?;
-        if advanced.rows_affected() == 1 {
-            return Ok(None);
-        }
-        let version: i64 = sqlx::query_scalar("SELECT version FROM positions WHERE cell = ?")
-            .bind(&cell.settings.id)
-            .fetch_one(connection)
-            .await?;
-        Ok(Some(if version == self.version { Refusal::Exists } else { Refusal::Stale }))
+        .bind(&cell.settings.id);
     }
 }

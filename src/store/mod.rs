@@ -1,7 +1,4 @@
 //! All SQL. One task writes, a transaction holds whole state changes, and nothing here decides.
-//!
-//! Where one query has several statements, none may skip a parameter number: sqlx would bind the
-//! later ones wrongly, in silence.
 
 mod backup;
 mod batches;
@@ -11,6 +8,7 @@ mod open;
 mod prune;
 mod reports;
 mod revisions;
+mod script;
 mod writer;
 
 use std::path::Path;
@@ -27,6 +25,8 @@ pub use cells::{Blobs, Refusal, StoredCell};
 pub use codec::{Blob, encode_batch};
 pub use reports::ReportRecord;
 pub use revisions::EncodedRevision;
+
+use script::Script;
 
 use crate::cell::Time;
 use crate::error::{Error, Reason, Result};
@@ -147,6 +147,11 @@ fn word(value: &impl Serialize) -> String {
 
 fn from_word<T: DeserializeOwned>(word: &str) -> Result<T> {
     from_json(&json(&word))
+}
+
+/// The statement that follows finds the blob's id as `last_insert_rowid()`.
+fn insert_blob(script: &mut Script, checksum: u32, blob: Blob) {
+    script.add("INSERT INTO blobs (checksum, data) VALUES (?, ?)").bind(checksum).bind(blob.data);
 }
 
 /// Checks and decodes a blob, off the async threads unless it is tiny.

@@ -85,7 +85,10 @@ pub async fn for_writing(path: &Path) -> Result<SqliteConnection> {
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full)
             .pragma("fullfsync", "ON")
-            .pragma("journal_size_limit", (8 << 20).to_string())
+            // A longer log lets a checkpoint write a busy page once for many commits.
+            .pragma("wal_autocheckpoint", "4000")
+            .pragma("journal_size_limit", (32 << 20).to_string())
+            .pragma("cache_size", "-32768")
             .connect()
             .await?;
         MIGRATOR.run(&mut connection).await?;

@@ -1,9 +1,7 @@
 //! Removing finished history.
 
-use sqlx::SqliteConnection;
-
 use super::writer::Write;
-use super::{Store, batches};
+use super::{Script, Store, batches};
 use crate::cell::{BatchNumber, Revision, Sequence, Time};
 use crate::error::Result;
 use crate::solver::Machine;
@@ -88,33 +86,34 @@ impl Store {
 }
 
 impl Pruning {
-    pub async fn apply(self, connection: &mut SqliteConnection) -> sqlx::Result<()> {
+    pub fn apply(self, script: &mut Script) {
+        let (cell, keep_from) = (self.cell.as_str(), self.keep_from.0);
         // The report of the last pruned event stays: it is how the next pruning knows it is done.
-        sqlx::query(
-            "DELETE FROM reports WHERE cell = ?1 AND machine = 0
-                 AND sequence < (SELECT head_0 FROM revisions WHERE cell = ?1 AND number = ?2);
-             DELETE FROM reports WHERE cell = ?1 AND machine = 1
-                 AND sequence < (SELECT head_1 FROM revisions WHERE cell = ?1 AND number = ?2);
-             DELETE FROM plans WHERE cell = ?1 AND revision < ?2;
-             DELETE FROM revisions WHERE cell = ?1 AND number < ?2",
-        )
-        .bind(&self.cell)
-        .bind(self.keep_from.0)
-        .execute(&mut *connection)
-        .await?;
-        for (batch, ids) in self.batches {
-            sqlx::query(
-                "DELETE FROM job_index WHERE cell = ?1 AND batch = ?2 AND job_id IN (SELECT value FROM json_each(?3));
-                 DELETE FROM departed_jobs WHERE cell = ?1 AND batch = ?2;
-                 DELETE FROM batch_jobs WHERE cell = ?1 AND batch = ?2;
-                 DELETE FROM batches WHERE cell = ?1 AND number = ?2",
-            )
-            .bind(&self.cell)
-            .bind(batch.0)
-            .bind(ids)
-            .execute(&mut *connection)
-            .await?;
+        for statement in [
+            "DELETE FROM reports WHERE cell = ? AND machine = 0
+                 AND sequence < (SELECT head_0 FROM revisions WHERE cell = ? AND number = ?)",
+            "DELETE FROM reports WHERE cell = ? AND machine = 1
+                 AND sequence < (SELECT head_1 FROM revisions WHERE cell = ? AND number = ?)",
+        ] {
+            script.add(statement).bind(cell).bind(cell).bind(keep_from);
         }
-        Ok(())
+        for statement in [
+            "DELETE FROM blobs WHERE id IN (SELECT blob FROM revisions WHERE cell = ? AND number < ?)",
+            "DELETE FROM revisions WHERE cell = ? AND number < ?",
+        ] {
+            script.add(statement).bind(cell).bind(keep_from);
+        }
+        for (batch, ids) in self.batches {
+            script.add("DELETE FROM job_index WHERE cell = ? AND batch = ? AND job_id IN (SELECT value FROM json_each(?))")
+                .bind(cell).bind(batch.0).bind(ids);
+            for statement in [
+                "DELETE FROM blobs WHERE id IN (SELECT blob FROM departed_jobs WHERE cell = ? AND batch = ?)",
+                "DELETE FROM departed_jobs WHERE cell = ? AND batch = ?",
+                "DELETE FROM blobs WHERE id IN (SELECT blob FROM batches WHERE cell = ? AND number = ?)",
+                "DELETE FROM batches WHERE cell = ? AND number = ?",
+            ] {
+                script.add(statement).bind(cell).bind(batch.0);
+            }
+        }
     }
 }

@@ -1,8 +1,6 @@
 //! What machines reported, and when.
 
-use sqlx::SqliteConnection;
-
-use super::{Store, from_word, json, word};
+use super::{Script, Store, from_word, json, word};
 use crate::cell::{Outcome, Report, Sequence, Time};
 use crate::error::Result;
 use crate::solver::Machine;
@@ -44,24 +42,16 @@ impl Store {
     }
 }
 
-pub async fn insert(
-    connection: &mut SqliteConnection,
-    cell: &str,
-    report: Report,
-    first: Sequence,
-    at: Time,
-) -> sqlx::Result<()> {
-    sqlx::query(
-        "INSERT INTO reports (cell, machine, sequence, first_sequence, outcome, reported_at)
+pub fn insert(script: &mut Script, cell: &str, report: Report, first: Sequence, at: Time) {
+    script
+        .add(
+            "INSERT INTO reports (cell, machine, sequence, first_sequence, outcome, reported_at)
          VALUES (?, ?, ?, ?, ?, ?)",
-    )
-    .bind(cell)
-    .bind(report.machine as u8)
-    .bind(report.sequence.0)
-    .bind(first.0)
-    .bind(word(&report.outcome))
-    .bind(at.0)
-    .execute(connection)
-    .await
-    .map(drop)
+        )
+        .bind(cell)
+        .bind(report.machine as u8)
+        .bind(report.sequence.0)
+        .bind(first.0)
+        .bind(word(&report.outcome))
+        .bind(at.0);
 }

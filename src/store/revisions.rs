@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 
 use sqlx::sqlite::SqliteRow;
-use sqlx::{Row, SqliteConnection};
+use sqlx::{AssertSqlSafe, Row};
 
 use super::codec::{decode_plan, encode_plan, encode_standings};
-use super::{Blob, Store, Window, decoded, from_json, from_word, json, word};
+use super::{Blob, Script, Store, Window, decoded, from_json, from_word, insert_blob, json, word};
 use crate::cell::{BatchNumber, Draft, Plan, Progress, Revision, Sequence, Slot, Summary, Time};
 use crate::error::{Error, Reason, Result};
 use crate::solver::Machine;
@@ -34,21 +34,19 @@ impl EncodedRevision {
         }
     }
 
-    pub(super) async fn insert(
+    pub(super) fn insert(
         self,
-        connection: &mut SqliteConnection,
+        script: &mut Script,
         cell: &str,
         summary: &Summary,
         merged: RangeInclusive<BatchNumber>,
-    ) -> sqlx::Result<()> {
-        sqlx::query(
+    ) {
+        insert_blob(script, plan_checksum(&self.plan, cell, summary), self.plan);
+        script.add(
             "INSERT INTO revisions (cell, number, cause, created_at, first_slot, head_0, head_1, job_count,
-                 operation_count, makespan, late_job_count, proof, starts_at, ends_at)
-             VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?);
-             INSERT INTO plans (cell, revision, checksum, data) VALUES (?, ?, ?, ?);
-             UPDATE batches SET first_revision = ? WHERE cell = ? AND number BETWEEN ? AND ?",
-        )
-        .bind(cell)
+                 operation_count, makespan, late_job_count, proof, starts_at, ends_at, blob)
+             VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
+        )        .bind(cell)
         .bind(summary.revision.0)
         .bind(word(&summary.cause))
         .bind(summary.created.0)
@@ -61,43 +59,29 @@ impl EncodedRevision {
         .bind(summary.late_job_count)
         .bind(summary.proof.as_ref().map(json))
         .bind(summary.start.map(|time| time.0))
-        .bind(summary.end.map(|time| time.0))
-        .bind(cell)
-        .bind(summary.revision.0)
-        .bind(plan_checksum(&self.plan, cell, summary))
-        .bind(self.plan.data)
-        .bind(summary.revision.0)
-        .bind(cell)
-        .bind(merged.start().0)
-        .bind(merged.end().0)
-        .execute(&mut *connection)
-        .await?;
-        for (batch, progress) in self.departed_batches {
-            sqlx::query(
-                "UPDATE batches SET last_revision = ?, progress = ? WHERE cell = ? AND number = ?",
-            )
-            .bind(summary.revision.0 - 1)
-            .bind(json(&progress))
+        .bind(summary.end.map(|time| time.0));
+        script
+            .add("UPDATE batches SET first_revision = ? WHERE cell = ? AND number BETWEEN ? AND ?")
+            .bind(summary.revision.0)
             .bind(cell)
-            .bind(batch.0)
-            .execute(&mut *connection)
-            .await?;
+            .bind(merged.start().0)
+            .bind(merged.end().0);
+        for (batch, progress) in self.departed_batches {
+            script.add("UPDATE batches SET last_revision = ?, progress = ? WHERE cell = ? AND number = ?")
+                .bind(summary.revision.0 - 1).bind(json(&progress)).bind(cell).bind(batch.0);
         }
         for (batch, indices, blob) in self.departed_jobs {
-            sqlx::query(
-                "INSERT INTO departed_jobs (cell, batch, first_index, last_index, checksum, data)
-                 VALUES (?, ?, ?, ?, ?, ?)",
-            )
-            .bind(cell)
-            .bind(batch.0)
-            .bind(indices.start())
-            .bind(indices.end())
-            .bind(blob.checksum(&[cell], &[batch.0]))
-            .bind(blob.data)
-            .execute(&mut *connection)
-            .await?;
+            insert_blob(script, blob.checksum(&[cell], &[batch.0]), blob);
+            script
+                .add(
+                    "INSERT INTO departed_jobs (cell, batch, first_index, last_index, blob)
+                 VALUES (?, ?, ?, ?, last_insert_rowid())",
+                )
+                .bind(cell)
+                .bind(batch.0)
+                .bind(indices.start())
+                .bind(indices.end());
         }
-        Ok(())
     }
 }
 
@@ -126,14 +110,15 @@ impl Store {
 
     pub async fn plan(&self, cell: &str, revision: Revision) -> Result<Plan> {
         let row = sqlx::query(
-            "SELECT * FROM revisions JOIN plans ON plans.cell = revisions.cell AND revision = number
-             WHERE revisions.cell = ? AND number = ?",
+            "SELECT * FROM revisions LEFT JOIN blobs ON id = blob WHERE cell = ? AND number = ?",
         )
         .bind(cell)
         .bind(revision.0)
         .fetch_optional(&self.readers)
         .await?
-        .ok_or_else(|| Reason::Pruned.because(format!("revision {revision} is no longer stored")))?;
+        .ok_or_else(|| {
+            Reason::Pruned.because(format!("revision {revision} is no longer stored"))
+        })?;
         let (cell, summary) = (cell.to_owned(), summary(&row)?);
         decoded(&row, format!("revision {revision} of cell {cell:?}"), move |blob, checksum| {
             (plan_checksum(blob, &cell, &summary) == checksum)
@@ -149,12 +134,13 @@ impl Store {
         machine: Machine,
         cursor: Sequence,
     ) -> Result<Option<Revision>> {
-        let by_head = [
-            "SELECT number FROM revisions WHERE cell = ? AND head_0 <= ? ORDER BY head_0 DESC, number DESC LIMIT 1",
-            "SELECT number FROM revisions WHERE cell = ? AND head_1 <= ? ORDER BY head_1 DESC, number DESC LIMIT 1",
-        ];
-        let query = sqlx::query_scalar(by_head[machine.index()]).bind(cell).bind(cursor.0);
-        Ok(query.fetch_optional(&self.readers).await?.map(Revision))
+        self.last_revision_with(
+            cell,
+            ["head_0", "head_1"][machine.index()],
+            cursor.0,
+            Revision(i64::MAX),
+        )
+        .await
     }
 
     /// The error for an event that retention has removed.
@@ -182,16 +168,33 @@ impl Store {
         slot: Slot,
         last: Revision,
     ) -> Result<Option<Revision>> {
-        let found = sqlx::query_scalar(
-            "SELECT number FROM revisions WHERE cell = ? AND first_slot < ? AND +number <= ?
-             ORDER BY first_slot DESC, number DESC LIMIT 1",
-        )
-        .bind(cell)
-        .bind(slot.0)
-        .bind(last.0)
-        .fetch_optional(&self.readers)
-        .await?;
-        Ok(found.map(Revision))
+        self.last_revision_with(cell, "first_slot", slot.0 - 1, last).await
+    }
+
+    /// Bisects for the last revision, up to `last`, whose rising `column` is at most `value`.
+    async fn last_revision_with(
+        &self,
+        cell: &str,
+        column: &str,
+        value: i64,
+        last: Revision,
+    ) -> Result<Option<Revision>> {
+        let fits = |number: &str| {
+            format!("(SELECT {column} <= ?2 FROM revisions WHERE cell = ?1 AND number = {number})")
+        };
+        let (middle, middle_fits, low_fits) =
+            ("(low + high + 1) / 2", fits("(low + high + 1) / 2"), fits("low"));
+        let sql = format!(
+            "WITH RECURSIVE span (low, high) AS (
+                 SELECT (SELECT min(number) FROM revisions WHERE cell = ?1),
+                     min(?3, (SELECT max(number) FROM revisions WHERE cell = ?1))
+                 UNION ALL
+                 SELECT iif({middle_fits}, {middle}, low), iif({middle_fits}, high, {middle} - 1)
+                 FROM span WHERE low < high)
+             SELECT low FROM span WHERE low = high AND {low_fits}"
+        );
+        let query = sqlx::query_scalar(AssertSqlSafe(sql)).bind(cell).bind(value).bind(last.0);
+        Ok(query.fetch_optional(&self.readers).await?.map(Revision))
     }
 }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use sqlx::{Connection, Executor, SqliteConnection};
 use tokio::sync::{mpsc, oneshot, watch};
 
+use super::Script;
 use super::cells::{self, CellWrite, Refusal};
 use super::prune::Pruning;
 use crate::cell::Cell;
@@ -108,18 +109,30 @@ async fn commit(
     writes: Vec<Write>,
     probe: bool,
 ) -> sqlx::Result<Vec<Option<Refusal>>> {
-    sqlx::query("BEGIN IMMEDIATE").execute(&mut *connection).await?;
+    let mut script = Script::default();
+    script.add("BEGIN IMMEDIATE");
     if probe {
-        connection.execute("UPDATE meta SET probes = probes + 1").await?;
+        script.add("UPDATE meta SET probes = probes + 1");
     }
-    let mut refusals = Vec::with_capacity(writes.len());
+    let (mut refusals, count) = (Vec::new(), writes.len());
     for write in writes {
-        refusals.push(match write {
-            Write::Create(cell) => cells::insert(connection, &cell).await?,
-            Write::Change(change) => change.apply(connection).await?,
-            Write::Prune(pruning) => pruning.apply(connection).await.map(|()| None)?,
+        match write {
+            Write::Create(cell) => cells::insert(&mut script, &cell),
+            Write::Change(change) => change.apply(&mut script),
+            Write::Prune(pruning) => pruning.apply(&mut script),
+        }
+        if refusals.len() + 1 == count {
+            script.add("COMMIT");
+        }
+        refusals.push(match std::mem::take(&mut script).run(connection).await {
+            Ok(()) => None,
+            Err(error) => Some(Refusal::of(&error).ok_or(error)?),
         });
     }
-    sqlx::query("COMMIT").execute(connection).await?;
+    // With no write, or the last one refused, nothing has reached a commit yet.
+    if refusals.last() != Some(&None) {
+        script.add("COMMIT");
+        script.run(connection).await?;
+    }
     Ok(refusals)
 }

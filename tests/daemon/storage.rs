@@ -12,12 +12,14 @@ async fn damage_is_reported_and_never_dispatched() {
         client.submit("", id, vec![job(id, "A", 1, 1)]).await;
     }
     daemon.terminate().await;
-    daemon.sql(
-        "UPDATE plans SET data = unhex(hex(data) || '7801') WHERE cell = 'h' OR revision = 2;
+    daemon
+        .sql(
+            "UPDATE blobs SET data = unhex(hex(data) || '7801')
+         WHERE id IN (SELECT blob FROM revisions WHERE cell = 'h' OR number = 2);
          UPDATE revisions SET first_slot = 99 WHERE cell = 'default' AND number = 3;
-         UPDATE batch_jobs SET data = unhex(replace(hex(data), hex('four'), hex('fool'))) WHERE batch = 4",
-    )
-    .await;
+         UPDATE blobs SET data = unhex(replace(hex(data), hex('four'), hex('fool')))",
+        )
+        .await;
 
     let client = daemon.crash_and_restart();
     let mut stream = client.subscribe("", "A", Some(0)).await.unwrap();

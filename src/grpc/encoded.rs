@@ -1,5 +1,5 @@
-//! Requests that are counted before they are decoded. Two bytes on the wire can be a hundred in
-//! memory, and prost has no cap on a repeated field.
+//! Messages kept as bytes. A request's list is counted before it is decoded, because two bytes on
+//! the wire can be a hundred in memory, and prost has no cap on a repeated field.
 
 use bytes::{Buf, BufMut, Bytes};
 use prost::encoding::{self, DecodeContext, WireType};
@@ -9,9 +9,9 @@ use crate::error::{Error, Result, invalid};
 
 /// A message's bytes, as tonic's codec hands them over.
 #[derive(Debug, Default)]
-pub struct Undecoded(pub Bytes);
+pub struct Encoded(pub Bytes);
 
-impl Message for Undecoded {
+impl Message for Encoded {
     fn merge(&mut self, mut buffer: impl Buf) -> Result<(), DecodeError> {
         self.0 = buffer.copy_to_bytes(buffer.remaining());
         Ok(())

@@ -1,0 +1,46 @@
+//! Statements that go to SQLite together. Waking its thread costs more than a small statement does.
+
+use sqlx::sqlite::SqliteArguments;
+use sqlx::{Arguments, AssertSqlSafe, Encode, Sqlite, SqliteConnection, Type};
+
+/// Few enough that the texts recur, and stay prepared.
+const STATEMENTS_PER_CALL: usize = 10;
+
+/// Parameters are plain `?`s, bound in order: across statements, sqlx misbinds numbered ones.
+#[derive(Default)]
+pub struct Script {
+    calls: Vec<(Vec<&'static str>, SqliteArguments)>,
+    unbindable: Option<sqlx::Error>,
+}
+
+impl Script {
+    pub fn add(&mut self, statement: &'static str) -> &mut Self {
+        match self.calls.last_mut() {
+            Some((statements, _)) if statements.len() < STATEMENTS_PER_CALL => {
+                statements.push(statement)
+            }
+            _ => self.calls.push((vec![statement], SqliteArguments::default())),
+        }
+        self
+    }
+
+    pub fn bind<'a>(&mut self, value: impl Encode<'a, Sqlite> + Type<Sqlite>) -> &mut Self {
+        if let Some(Err(error)) = self.calls.last_mut().map(|(_, arguments)| arguments.add(value)) {
+            self.unbindable = Some(sqlx::Error::Encode(error));
+        }
+        self
+    }
+
+    /// Stops at the first statement that fails.
+    pub async fn run(self, connection: &mut SqliteConnection) -> sqlx::Result<()> {
+        if let Some(error) = self.unbindable {
+            return Err(error);
+        }
+        for (statements, arguments) in self.calls {
+            sqlx::query_with(AssertSqlSafe(statements.join(";")), arguments)
+                .execute(&mut *connection)
+                .await?;
+        }
+        Ok(())
+    }
+}
