@@ -46,7 +46,9 @@ async def taktd(port: int) -> Step:
     await planning.CreateCell(planning_pb2.CreateCellRequest(cell=cell), wait_for_ready=True)
     # With one long job, each slot's one report releases the next slot.
     jobs = [job_pb2.Job(id="long", first_machine="A", operation_count=ROUNDS * STEPS + 1)]
-    await planning.SubmitBatch(planning_pb2.SubmitBatchRequest(cell_id="line", jobs=jobs, wait=True))
+    await planning.SubmitBatch(
+        planning_pb2.SubmitBatchRequest(cell_id="line", jobs=jobs, wait=True)
+    )
     requests = [dispatch_pb2.SubscribeRequest(cell_id="line", machine=name) for name in "AB"]
     streams = [aiter(dispatch.Subscribe(request)) for request in requests]
 
@@ -67,6 +69,16 @@ async def taktd(port: int) -> Step:
     return lambda slot: timed(report(slot), event(1 - slot % 2))
 
 
+async def empty_call(port: int) -> Step:
+    """What the gRPC client costs by itself: a call that touches no disk."""
+    stub = planning_pb2_grpc.PlanningServiceStub(grpc.aio.insecure_channel(f"127.0.0.1:{port}"))
+
+    async def call() -> None:
+        await stub.GetCell(planning_pb2.GetCellRequest())
+
+    return lambda _: timed(asyncio.sleep(0), call())
+
+
 async def jetstream(port: int) -> Step:
     context = (await nats.connect(f"127.0.0.1:{port}")).jetstream()
     await context.add_stream(name="line", subjects=["line"])
@@ -76,14 +88,16 @@ async def jetstream(port: int) -> Step:
 
 async def compare(ports: list[int]) -> None:
     steps = {"taktd": await taktd(ports[0]), "JetStream": await jetstream(ports[1])}
+    steps["empty"] = await empty_call(ports[0])
     samples: dict[str, list[float]] = {name: [] for name in steps}
     for first in range(0, ROUNDS * STEPS, STEPS):
         for name, step in steps.items():
             samples[name] += [await step(slot) for slot in range(first, first + STEPS)]
-    print("\n## jetstream\n\n| ms | taktd | JetStream | Ratio |\n|---|---|---|---|")
+    print("\n## jetstream\n\n| ms | taktd | JetStream | Ratio | A gRPC call with no write |")
+    print("|---|---|---|---|---|")
     for label, index in [("median", 49), ("p99", 98)]:
-        ours, theirs = (statistics.quantiles(times, n=100)[index] for times in samples.values())
-        print(f"| {label} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f}× |")
+        ours, theirs, empty = (statistics.quantiles(t, n=100)[index] for t in samples.values())
+        print(f"| {label} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f}× | {empty:.2f} |")
 
 
 def free_port() -> int:
@@ -94,13 +108,17 @@ def free_port() -> int:
 def main(binary: str, nats_server: str, parent: str) -> None:
     ports = [free_port(), free_port()]
     with tempfile.TemporaryDirectory(dir=parent) as folder:
-        settings = f'listen: "127.0.0.1:{ports[1]}"\njetstream {{store_dir: ".", sync_interval: always}}'
+        settings = (
+            f'listen: "127.0.0.1:{ports[1]}"\njetstream {{store_dir: ".", sync_interval: always}}'
+        )
         Path(folder, "nats.conf").write_text(settings)
         commands = [
             [binary, "serve", "--listen", f"127.0.0.1:{ports[0]}", "--http-listen", "off"],
             [nats_server, "--config", "nats.conf"],
         ]
-        servers = [subprocess.Popen(line, cwd=folder, stderr=subprocess.DEVNULL) for line in commands]
+        servers = [
+            subprocess.Popen(line, cwd=folder, stderr=subprocess.DEVNULL) for line in commands
+        ]
         try:
             asyncio.run(compare(ports))
         finally:

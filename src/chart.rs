@@ -30,6 +30,8 @@ pub struct Caption {
     pub operation: u32,
     pub operation_count: u32,
     pub lateness: Option<i64>,
+    /// Differs between neighbouring jobs, so that they can be told apart by colour.
+    pub serial: u32,
 }
 
 pub struct Chart {

@@ -60,7 +60,7 @@ impl Explanation {
         let needs = count(self.operation_count, "slot");
         let (from, due) = (self.start(), self.first_slot + self.due_by_slot);
         format!(
-            "job {job_id} needs {needs}{from} and is due by slot {due}, so it {}",
+            "{from}job {job_id} needs {needs} and is due by slot {due}, so it {}",
             self.result()
         )
     }
@@ -70,13 +70,13 @@ impl Explanation {
         let (from, due) = (self.start(), self.first_slot + self.due_by_slot);
         let idle = if first_slot_idle { " and can start none in the first slot" } else { "" };
         let result = self.result();
-        format!("{machine} must run {operations}{from} by slot {due}{idle}, so some job {result}")
+        format!("{from}{machine} must run {operations} by slot {due}{idle}, so some job {result}")
     }
 
     fn start(&self) -> String {
         match self.first_slot {
             0 => String::new(),
-            slot => format!(", starting at slot {slot},"),
+            slot => format!("from slot {slot} on, "),
         }
     }
 

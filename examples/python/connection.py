@@ -38,7 +38,9 @@ def bearer() -> tuple[tuple[str, str], ...]:
 def back_off(error: grpc.RpcError, failures: int) -> None:
     """Waits before another attempt, longer each time. Exits if no retry would help."""
     # grpcio-status would parse the details; the reason is plain text within them.
-    busy = error.code() == grpc.StatusCode.RESOURCE_EXHAUSTED and "BUSY" in str(error.trailing_metadata())
+    busy = error.code() == grpc.StatusCode.RESOURCE_EXHAUSTED and "BUSY" in str(
+        error.trailing_metadata()
+    )
     if error.code() not in RETRYABLE and not busy:
         sys.exit(f"{error.code().name}: {error.details()}")
     print(f"trying again: {error.details()}", file=sys.stderr)

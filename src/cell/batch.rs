@@ -1,6 +1,6 @@
 //! Submitted jobs, held in columns so that a million of them are a few allocations.
 
-use foldhash::{HashSet, HashSetExt};
+use std::hash::BuildHasher;
 
 use super::{BatchNumber, Time};
 use crate::error::{Result, invalid, quoted};
@@ -74,9 +74,19 @@ impl Batch {
         self.attribute_ends.push(self.attributes.ends.len() as u32);
     }
 
+    /// Sorting hashes brings equal ids together, and unlike a set it reads memory in order.
     pub fn require_unique_ids(&self) -> Result<()> {
-        let mut seen = HashSet::with_capacity(self.work.len());
-        match self.ids().position(|id| !seen.insert(id)) {
+        let hasher = foldhash::quality::RandomState::default();
+        let mut hashed: Vec<_> =
+            self.ids().map(|id| hasher.hash_one(id) as u32).zip(0_u32..).collect();
+        radsort::sort_by_key(&mut hashed, |&(hash, _)| hash);
+        let repeats = hashed.chunk_by(|left, right| left.0 == right.0).filter_map(|alike| {
+            let id = |position: usize| self.job_id(alike[position].1);
+            (1..alike.len())
+                .find(|&later| (0..later).any(|earlier| id(earlier) == id(later)))
+                .map(|later| alike[later].1 as usize)
+        });
+        match repeats.min() {
             Some(index) => Err(invalid(
                 &format!("{}.id", job_path(index, self.job_id(index as u32))),
                 "an earlier job of the batch has the same id",

@@ -7,6 +7,8 @@ use super::{
 };
 use crate::solver::Machine;
 
+const READ_AHEAD_SLOTS: u32 = 512;
+
 /// What was left of a job at the plan's first slot. A job with nothing left is here only if it
 /// ended in this revision or an operation of it may yet come back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -97,6 +99,18 @@ impl Plan {
         let mut cursors: Vec<_> = backlog.entries.iter().map(unstarted).collect();
         let mut lanes = [(); 2].map(|()| Vec::with_capacity(summary.makespan as usize));
         for offset in 0..summary.makespan {
+            // Read in a short loop of their own, the coming cursors load from memory together.
+            if offset % READ_AHEAD_SLOTS == 0 {
+                let coming = offset..summary.makespan.min(offset + READ_AHEAD_SLOTS);
+                let number = |machine, offset| {
+                    entry_at(machine, offset)
+                        .and_then(|entry| cursors.get(entry))
+                        .map_or(0, |cursor| cursor.number)
+                };
+                std::hint::black_box(coming.fold(0, |bits, offset| {
+                    bits ^ number(Machine::First, offset) ^ number(Machine::Second, offset)
+                }));
+            }
             for machine in Machine::BOTH {
                 let Some(entry) = entry_at(machine, offset) else { continue };
                 let cursor = cursors.get_mut(entry)?;

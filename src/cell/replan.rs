@@ -153,7 +153,12 @@ impl Cell {
             Some(Witness::LongJob { job }) => Some(backlog.entries[open[job] as usize].job),
             _ => None,
         };
-        let entry_at = |machine, offset| Some(open[schedule.job_at(machine, offset)?] as usize);
+        let all_open = open.len() == backlog.entries.len();
+        let entry_at = |machine, offset| {
+            schedule
+                .job_at(machine, offset)
+                .map(|job| if all_open { job } else { open[job] as usize })
+        };
         let plan = Plan::assemble(summary, backlog, entry_at);
         Ok((plan.ok_or_else(|| bug("the schedule does not fit its jobs"))?, long_job))
     }

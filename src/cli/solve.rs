@@ -204,6 +204,7 @@ impl Solved {
                     operation: number,
                     operation_count,
                     lateness,
+                    serial: job as u32,
                 });
             }
         }

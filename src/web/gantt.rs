@@ -28,7 +28,8 @@ pub fn ticks(chart: &Chart) -> impl Iterator<Item = i64> + use<> {
     let span = chart.slots.end - chart.slots.start;
     let steps = (0..18).flat_map(|power| [1, 2, 5].map(|digit| digit * 10_i64.pow(power)));
     let step = steps.into_iter().find(|step| span / step <= MOST_TICKS as i64).unwrap_or(span);
-    ((chart.slots.start + step - 1) / step * step..chart.slots.end).step_by(step as usize)
+    ((chart.slots.start + step - 1) / step * step..chart.slots.end - span / 20)
+        .step_by(step as usize)
 }
 
 pub fn html(chart: &Chart, marks: &Marks) -> Markup {
@@ -73,7 +74,8 @@ fn block(block: &Block, chart: &Chart, column: usize, marks: &Marks) -> Markup {
         Phase::Planned => ("planned", ""),
     };
     let (slot, late) = (chart.first_slot_of(column), block.late_operations > 0);
-    let Some(Caption { batch_id, job_id, operation, operation_count, lateness }) = &block.job
+    let Some(Caption { batch_id, job_id, operation, operation_count, lateness, serial }) =
+        &block.job
     else {
         let operations = words::count(block.operations, "operation");
         let title = format!(
@@ -93,7 +95,7 @@ fn block(block: &Block, chart: &Chart, column: usize, marks: &Marks) -> Markup {
     let link = marks.params.map(|params| params.with_job(batch_id, job_id).link());
     let found =
         marks.found.as_ref().is_some_and(|found| (&found.0, &found.1) == (batch_id, job_id));
-    let hue = crc32fast::hash(job_id.as_bytes()) % HUES;
+    let hue = serial % HUES;
     html! {
         a.op.{ "hue" (hue) }.(class).late[late].found[found] title=(title) href=[link] {
             b { (job_id) } small { (sign) (operation) "/" (operation_count) }

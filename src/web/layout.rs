@@ -3,8 +3,8 @@
 use axum::response::Html;
 use maud::{DOCTYPE, Markup, html};
 
-use crate::cell::{Activity, Pacing, Settings, Summary};
-use crate::engine::{CellHandle, View};
+use crate::cell::{Activity, Pacing, Settings, Summary, Time};
+use crate::engine::{self, CellHandle, View};
 use crate::solver::Machine;
 use crate::words;
 
@@ -42,10 +42,16 @@ pub fn page(title: &str, content: Markup) -> Html<String> {
 
 /// The cell's state as a sign and a word, so that colour is never all there is.
 pub fn badge(view: &View) -> Markup {
+    let slot = view.cell.settings.hours.slot_micros;
+    let overrun = engine::now() - view.cell.position.busy_until;
     let (class, text) = match view.cell.activity().0 {
         _ if view.fault.is_some() => ("bad", "✕ Faulted"),
         Activity::Idle => ("quiet", "○ Idle"),
         Activity::Planning => ("busy", "… Planning"),
+        Activity::AwaitingReport if slot.is_some_and(|slot| overrun > slot) => {
+            ("held", "! Report overdue")
+        }
+        Activity::AwaitingClock(_) if overrun > Time::SECOND => ("quiet", "○ Waiting"),
         Activity::AwaitingReport | Activity::AwaitingClock(_) => ("busy", "▶\u{fe0e} Running"),
         Activity::Paused => ("held", "‖ Paused"),
     };

@@ -91,6 +91,7 @@ pub async fn draw<'a>(
                     operation: step.number,
                     operation_count: batch.work()[job.index as usize].operation_count,
                     lateness,
+                    serial: job.index.wrapping_add((job.batch.0 as u32).wrapping_mul(3)),
                 });
             }
         }
@@ -113,14 +114,18 @@ pub async fn draw<'a>(
     let zone = settings.zone();
     let local =
         |time: Time, format| zone.to_datetime(time.timestamp()).strftime(format).to_string();
-    let format = if settings.hours.slot_micros.unwrap_or(0) % (60 * Time::SECOND) == 0 {
-        "%a %H:%M"
-    } else {
-        "%H:%M:%S"
-    };
     let time = |slot: i64| {
         let (plan, _) = plans.iter().find(|(_, slots)| slots.contains(&Slot(slot)))?;
-        Some(local(plan.slot_start(Slot(slot))?, format))
+        plan.slot_start(Slot(slot))
+    };
+    let times: Vec<_> = gantt::ticks(&chart).map(time).collect();
+    let known = || times.iter().flatten().copied();
+    let format = match known().max().zip(known().min()).map_or(0, |(last, first)| last - first)
+        / Time::SECOND
+    {
+        ..3600 => "%H:%M:%S",
+        3600..432_000 => "%a %H:%M",
+        _ => "%-d %b %H:%M",
     };
     let closures = plans
         .iter()
@@ -135,7 +140,10 @@ pub async fn draw<'a>(
     let closures: Vec<_> = closures.map(describe).collect();
     let marks = Marks {
         frontier: Some(position.frontier.0),
-        times: gantt::ticks(&chart).map(|slot| time(slot).unwrap_or_default()).collect(),
+        times: times
+            .iter()
+            .map(|time| time.map(|time| local(time, format)).unwrap_or_default())
+            .collect(),
         closures: if closures.len() > MOST_CLOSURES { Vec::new() } else { closures },
         ..Marks::default()
     };

@@ -18,6 +18,8 @@ impl Actor {
             }
             Quick::Done(report, reply) => {
                 let result = self.done(report, solving).await;
+                // The next event matters more than the receipt, so its stream goes first.
+                tokio::task::yield_now().await;
                 self.answer(reply, result);
             }
             Quick::Pause(reply) => {

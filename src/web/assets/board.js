@@ -4,7 +4,7 @@
 
 const REFRESH_MS = 1000;
 const TIMEOUT_MS = 8000;
-const SLOT_REM = 5.6;
+const SLOT_REM = 6;
 const KEYS = { ArrowLeft: "earlier", ArrowRight: "later", "-": "zoom-out", "+": "zoom-in", n: "now" };
 
 let latestRequest = 0;
