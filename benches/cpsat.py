@@ -5,6 +5,7 @@ Usage: cpsat.py TAKTD JOB_FILE...
 """
 
 import csv
+import itertools
 import json
 import statistics
 import subprocess
@@ -30,7 +31,7 @@ def cp_sat(file: str) -> tuple[float, float, float, bool]:
         for number, start in enumerate(starts):
             interval = model.new_fixed_size_interval_var(start, 1, "")
             machines[("AB".index(first) + number) % 2].append(interval)
-        for start, following in zip(starts, starts[1:], strict=False):
+        for start, following in itertools.pairwise(starts):
             model.add(following >= start + 1)
         model.add(lateness >= starts[-1] + 1 - due)
     for intervals in machines:

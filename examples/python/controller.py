@@ -6,10 +6,10 @@ It runs each event once and reports it, through lost connections and restarts of
 import sys
 import threading
 
-from connection import back_off, bearer, channel
+import grpc
 from taktd.v1 import dispatch_pb2, dispatch_pb2_grpc
 
-import grpc
+from connection import back_off, bearer, channel
 
 CALL_TIMEOUT = 15.0
 

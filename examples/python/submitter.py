@@ -3,10 +3,10 @@
 import itertools
 import sys
 
-from connection import back_off, bearer, channel
+import grpc
 from taktd.v1 import job_pb2, planning_pb2, planning_pb2_grpc
 
-import grpc
+from connection import back_off, bearer, channel
 
 
 def submit(stub: planning_pb2_grpc.PlanningServiceStub, cell_id: str, batch_id: str) -> None:

@@ -5,8 +5,9 @@ import shutil
 from urllib.parse import urlsplit
 
 import pytest
-from conftest import PATIENCE, ROOT
 from playwright.sync_api import expect, sync_playwright
+
+from conftest import PATIENCE, ROOT
 
 HEADER = "id,first_machine,operations,due,note\n"
 expect.set_options(timeout=PATIENCE * 1000)

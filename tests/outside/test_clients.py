@@ -6,8 +6,8 @@ import signal
 import subprocess
 import sys
 
+import grpc
 import pytest
-from conftest import BUILD, ROOT, eventually
 from taktd.v1 import (
     dispatch_pb2,
     dispatch_pb2_grpc,
@@ -18,7 +18,7 @@ from taktd.v1 import (
     planning_pb2_grpc,
 )
 
-import grpc
+from conftest import BUILD, ROOT, eventually
 
 EXAMPLES = {
     "rust": lambda name: [BUILD / "examples" / name],
