@@ -74,8 +74,10 @@ impl Caller {
     /// Keeps a controller to its own machine, or with no `machine` to their cells.
     pub fn require_own(&self, cell: &str, machine: Option<&str>) -> Result<()> {
         let is_named = |own: &String| {
-            own.split_once('/')
-                .is_some_and(|own| own.0 == cell && machine.is_none_or(|name| name == own.1))
+            own.split_once('/').is_some_and(|own| {
+                own.0 == cell
+                    && machine.is_none_or(|name| name.to_lowercase() == own.1.to_lowercase())
+            })
         };
         match self {
             Self::Holder(grant)

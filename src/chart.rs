@@ -8,6 +8,8 @@ use crate::solver::Machine;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Phase {
     Done,
+    Retried,
+    Scrapped,
     Running,
     Planned,
 }

@@ -1,6 +1,6 @@
 //! When the frontier moves.
 
-use super::{Cause, Cell, Change, Pacing, Time};
+use super::{Cause, Cell, Change, Pacing, Time, Timeline};
 use crate::solver::Machine;
 
 /// A slot may be released up to half its length late, within these bounds. Any later would squeeze
@@ -101,7 +101,15 @@ impl Cell {
             Pacing::Handshake | Pacing::Clock => return,
         };
         self.position.busy_until = match self.settings.pacing {
-            Pacing::Handshake => now + self.slot_micros(),
+            // Released outside working hours, it is expected to run when they begin.
+            Pacing::Handshake => {
+                let start = self
+                    .settings
+                    .calendar
+                    .clone()
+                    .map(|calendar| Timeline::starting(calendar, now).start);
+                start.unwrap_or(now) + self.slot_micros()
+            }
             Pacing::Immediate | Pacing::Clock => plan.time_at(frontier).unwrap_or(now),
         };
         self.position.frontier = frontier;

@@ -123,13 +123,18 @@ pub fn token(args: TokenArgs, out: Out) -> Result<()> {
             "Add this to the daemon's configuration file and restart it:\n{entry}"
         )),
         Some(file) => {
-            let old = if file.exists() { config::read(file)? } else { String::new() };
-            Config::parse(&format!("{old}{entry}"), [])
+            let old = config::read(file)?;
+            let new = Config::parse(&format!("{old}{entry}"), [])
                 .with_context(|| file.display().to_string())?;
+            if new.tokens.iter().filter(|other| other.name == grant.name).count() > 1 {
+                output::note(format_args!(
+                    "an earlier token is also named {:?}, and stays valid",
+                    grant.name
+                ));
+            }
             let wide = std::fs::read(file).is_ok_and(|bytes| bytes.contains(&0));
             ensure!(!wide, "{} is UTF-16; save it as UTF-8 first", file.display());
             let append = std::fs::File::options()
-                .create(true)
                 .append(true)
                 .open(file)
                 .and_then(|mut file| file.write_all(entry.as_bytes()));

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::client::{Connection, Target, gather};
+use super::client::{Client, Connection, Target, gather};
 use super::input::machine_pair;
 use super::output::{self, Formatted, Out, or_blank, word};
 use crate::config::parse_duration;
@@ -55,11 +55,18 @@ pub struct Common {
 
 #[derive(clap::Args)]
 pub struct Named {
-    /// The cell
-    #[arg(env = "TAKTD_CELL", default_value = "default")]
-    id: String,
+    /// The cell [default: that of --cell]
+    id: Option<String>,
     #[command(flatten)]
-    common: Common,
+    output: Formatted,
+    #[command(flatten)]
+    target: Target,
+}
+
+impl Named {
+    fn open(&self) -> Result<(Client, String)> {
+        Ok((self.target.connection.open()?, self.id.clone().unwrap_or(self.target.cell.clone())))
+    }
 }
 
 #[derive(clap::Args)]
@@ -73,10 +80,10 @@ pub struct Settings {
     /// An IANA zone, such as Europe/Berlin
     #[arg(long, alias = "zone", value_name = "ZONE")]
     time_zone: Option<String>,
-    /// Working hours, such as "mon-fri 06:00-14:00" or "sat,sun 22:00-06:00"; repeat for more; "none" is always open
+    /// Working hours, such as "mon-fri 06:00-14:00" or "sat,sun 22:00-06:00". Repeat for more; they replace all earlier ones, and "none" is always open
     #[arg(long = "shift", value_name = "SHIFT")]
     shifts: Vec<String>,
-    /// Closed dates as YYYY-MM-DD, with commas between; "none" clears them
+    /// Closed dates as YYYY-MM-DD, with commas between. They replace all earlier ones, and "none" clears them
     #[arg(long = "closed", value_name = "DATES", value_delimiter = ',')]
     closed_dates: Vec<String>,
 }
@@ -92,61 +99,68 @@ enum Pacing {
 }
 
 pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
-    let (cell, common) = match command {
+    let (cell, output) = match command {
         Command::List(common) => return list(common, out).await,
         Command::Create { id, machines, settings, common } => {
             let cell = Some(api::Cell { machines: machines.into(), ..settings.cell(id)? });
+            let client = common.connection.open()?;
             (
-                common
-                    .connection
-                    .open()?
+                client
                     .planning()
                     .create_cell(api::CreateCellRequest { cell })
                     .await?
                     .into_inner()
                     .cell,
-                common,
+                common.output,
             )
         }
-        Command::Get(Named { id, common }) => (
-            Some(Target { cell: id, connection: common.connection.clone() }.open().await?.1),
-            common,
-        ),
-        Command::Update { settings, named: Named { id, common } } => {
+        Command::Get(named) => {
+            let (client, cell_id) = named.open()?;
+            (
+                client
+                    .planning()
+                    .get_cell(api::GetCellRequest { cell_id })
+                    .await?
+                    .into_inner()
+                    .cell,
+                named.output,
+            )
+        }
+        Command::Update { settings, named } => {
+            let (client, id) = named.open()?;
             let request = api::UpdateCellRequest {
                 update_mask: Some(settings.mask()?),
                 cell: Some(settings.cell(id)?),
             };
+            (client.planning().update_cell(request).await?.into_inner().cell, named.output)
+        }
+        Command::Pause(named) => {
+            let (client, cell_id) = named.open()?;
             (
-                common.connection.open()?.planning().update_cell(request).await?.into_inner().cell,
-                common,
+                client
+                    .planning()
+                    .pause_cell(api::PauseCellRequest { cell_id })
+                    .await?
+                    .into_inner()
+                    .cell,
+                named.output,
             )
         }
-        Command::Pause(Named { id: cell_id, common }) => (
-            common
-                .connection
-                .open()?
-                .planning()
-                .pause_cell(api::PauseCellRequest { cell_id })
-                .await?
-                .into_inner()
-                .cell,
-            common,
-        ),
-        Command::Resume(Named { id: cell_id, common }) => (
-            common
-                .connection
-                .open()?
-                .planning()
-                .resume_cell(api::ResumeCellRequest { cell_id })
-                .await?
-                .into_inner()
-                .cell,
-            common,
-        ),
+        Command::Resume(named) => {
+            let (client, cell_id) = named.open()?;
+            (
+                client
+                    .planning()
+                    .resume_cell(api::ResumeCellRequest { cell_id })
+                    .await?
+                    .into_inner()
+                    .cell,
+                named.output,
+            )
+        }
     };
     let cell = cell.context("the daemon sent no cell")?;
-    common.output.print(out, &cell, |out| print(out, &cell))
+    output.print(out, &cell, |out| print(out, &cell))
 }
 
 impl Settings {

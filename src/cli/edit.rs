@@ -1,9 +1,9 @@
 //! `taktd report`, `taktd cancel` and `taktd due`.
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 
 use super::client::{self, Target};
-use super::output::{Formatted, Out};
+use super::output::{self, Formatted, Out};
 use super::{gantt, tables};
 use crate::api::{self, change_due_date_request};
 use crate::cell::Due;
@@ -55,7 +55,12 @@ pub async fn report(args: ReportArgs, out: Out<'_>) -> Result<()> {
     };
     let answer = client.dispatch().report(request).await?.into_inner();
     args.output.print(out, &answer, |out| {
-        Ok(writeln!(out, "{machine} has reported up to event {}.", answer.reported_sequence)?)
+        Ok(writeln!(
+            out,
+            "Event {} of {machine} is reported as {}.",
+            args.sequence,
+            output::word(outcome.as_str_name(), 1)
+        )?)
     })
 }
 
@@ -64,7 +69,6 @@ pub struct CancelArgs {
     /// The batch's id
     batch: String,
     /// The jobs to cancel
-    #[arg(required_unless_present = "all")]
     jobs: Vec<String>,
     /// Cancel the whole batch
     #[arg(long, conflicts_with = "jobs")]
@@ -76,6 +80,10 @@ pub struct CancelArgs {
 }
 
 pub async fn cancel(args: CancelArgs, out: Out<'_>) -> Result<()> {
+    ensure!(
+        args.all || !args.jobs.is_empty(),
+        "name the jobs to cancel, or give --all for the whole batch"
+    );
     let (client, cell) = args.target.open().await?;
     let request = api::CancelJobsRequest {
         cell_id: cell.id.clone(),
@@ -111,7 +119,7 @@ pub struct DueArgs {
     /// The job's id
     job: String,
     /// As in a job file: slots from the batch's first slot, a date or a time; "none" makes it stock work
-    #[arg(allow_negative_numbers = true)]
+    #[arg(allow_negative_numbers = true, value_parser = clap::builder::NonEmptyStringValueParser::new())]
     due: String,
     /// How to read a date such as 01/02/2027
     #[arg(long, value_enum)]
@@ -126,9 +134,12 @@ pub async fn due(args: DueArgs, out: Out<'_>) -> Result<()> {
     let (client, cell) = args.target.open().await?;
     let zone = client::zone_of(&cell)?;
     let text = if args.due == "none" { "" } else { &args.due };
-    let due = match jobfile::parse_due(text, args.date_order, &zone)
-        .map_err(|problem| anyhow!("{text:?}: {problem}"))?
-    {
+    let due = jobfile::parse_due(text, args.date_order, &zone)
+        .map_err(|problem| anyhow!("{text:?}: {problem}"))?;
+    if let Some(doubt) = jobfile::caveat(text, due, 0) {
+        output::note(format_args!("{text:?} {doubt}"));
+    }
+    let due = match due {
         Due::Never => None,
         Due::Slots(slots) => Some(change_due_date_request::Due::DueSlots(slots)),
         Due::Time(time) => {

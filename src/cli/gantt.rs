@@ -59,7 +59,8 @@ pub fn print(out: Out, verdict: &str, chart: &Chart) -> Result<()> {
         let tick =
             |column| format!("{:<1$}", chart.first_slot_of(column), width.unwrap_or(per_tick));
         line("", String::new())?;
-        line("slot", band.clone().step_by(per_tick).map(tick).collect())?;
+        let fits = |&column: &usize| width.is_some() || column + per_tick <= room;
+        line("slot", band.clone().step_by(per_tick).filter(fits).map(tick).collect())?;
         for (name, lane) in chart.machines.iter().zip(&chart.lanes) {
             line(
                 name,

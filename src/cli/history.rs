@@ -12,7 +12,7 @@ pub struct Args {
     /// From this date or time on, in the cell's zone
     #[arg(long, value_name = "TIME")]
     since: Option<String>,
-    /// Before this date or time
+    /// Up to this time, or to the end of this date
     #[arg(long, value_name = "TIME")]
     until: Option<String>,
     /// The most batches and the most schedules to list, counted from the latest; 0 lists all
@@ -28,7 +28,10 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     let (client, cell) = args.target.open().await?;
     let zone = client::zone_of(&cell)?;
     let time = |flag: &str, text: &Option<String>| {
-        let time = text.as_ref().map(|text| jobfile::parse_time(text, &zone)).transpose();
+        let time = text
+            .as_ref()
+            .map(|text| jobfile::parse_time(text, &zone, flag == "--until"))
+            .transpose();
         time.map(|time| time.map(grpc::nearest_timestamp))
             .map_err(|problem| anyhow!("{flag}: {problem}"))
     };

@@ -220,7 +220,11 @@ impl Show {
             words::count(schedule.operation_count, "operation"),
             words::count(schedule.makespan, "slot")
         );
-        writeln!(out, "\nRevision {} ({reason}, {made}): {size}.", schedule.revision)?;
+        writeln!(
+            out,
+            "\nRevision {} ({reason}, {made}): {size}. Times are in {}.",
+            schedule.revision, self.cell.time_zone
+        )?;
         if (operations.len() as i64) < schedule.operation_count {
             writeln!(
                 out,

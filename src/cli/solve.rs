@@ -10,7 +10,7 @@ use super::input::{Input, machine_pair};
 use super::output::{self, Out, ScheduleFormat, or_blank};
 use super::saved::{self, Clock, Listed};
 use super::{export, gantt};
-use crate::cell::{Time, Timeline, time_zone};
+use crate::cell::{Due, Time, Timeline, time_zone};
 use crate::chart::{Caption, Chart, Phase};
 use crate::config::parse_duration;
 use crate::jobfile::{self, JobFile};
@@ -104,9 +104,8 @@ fn clock(args: &Args, slot: Duration, zone: &TimeZone) -> Result<Clock> {
     );
     let time_zone = zone.iana_name().unwrap_or("UTC").to_owned();
     let start = match &args.start {
-        Some(text) => {
-            jobfile::parse_time(text, zone).map_err(|problem| anyhow!("--start: {problem}"))?
-        }
+        Some(text) => jobfile::parse_time(text, zone, false)
+            .map_err(|problem| anyhow!("--start: {problem}"))?,
         None => Time(jiff::Timestamp::now().as_second() * Time::SECOND),
     };
     if args.start.is_none() || args.time_zone.is_none() {
@@ -212,14 +211,19 @@ impl Solved {
     }
 
     /// Up to `most` of `jobs`, the latest first.
-    fn rows(&self, jobs: impl Iterator<Item = usize>, most: usize) -> Vec<[String; 5]> {
+    fn rows(&self, jobs: impl Iterator<Item = usize>, most: usize) -> Vec<[String; 6]> {
         let mut jobs: Vec<_> = jobs.collect();
         jobs.sort_by_cached_key(|&job| std::cmp::Reverse(self.lateness(job)));
         let row = |job: usize| {
+            let due_time = match self.file.batch.work()[job].due {
+                Due::Time(time) => words::local(time, &self.zone),
+                _ => String::new(),
+            };
             let (due, completion) = (self.jobs[job].due, self.schedule.completions()[job]);
             [
                 self.id(job).into(),
                 or_blank(due),
+                due_time,
                 completion.to_string(),
                 self.local(completion),
                 or_blank(self.lateness(job)),
@@ -241,7 +245,7 @@ impl Solved {
         if !rows.is_empty() {
             writeln!(out)?;
         }
-        output::table(out, ["late job", "due", "completes", "at", "late by"], rows)?;
+        output::table(out, ["late job", "due", "due at", "completes", "at", "late by"], rows)?;
         if unlisted > 0 {
             writeln!(out, "and {} more", words::grouped(unlisted as i64))?;
         }

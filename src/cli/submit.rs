@@ -44,6 +44,23 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     progress.inc(1);
     progress.set_message("scheduling");
 
+    if let Some(batch_id) = args.batch_id.clone()
+        && client
+            .history()
+            .get_batch(api::GetBatchRequest { cell_id: cell.id.clone(), batch_id })
+            .await
+            .is_ok()
+    {
+        progress.suspend(|| {
+            output::note("the cell already has a batch of this id, so submitting adds nothing")
+        });
+    }
+    if cell.status.as_ref().is_some_and(|status| status.paused) {
+        progress.suspend(|| {
+            output::note("the cell is paused, and releases nothing until `taktd cell resume`")
+        });
+    }
+
     if args.preview {
         let request = api::PreviewBatchRequest {
             cell_id: cell.id,

@@ -38,14 +38,28 @@ pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> R
             word(status.state().as_str_name(), 2),
             format!("{}/{operations}", status.released_operation_count),
             or_blank(status.due_slot),
+            match status.job.as_ref().and_then(|job| job.due) {
+                Some(api::job::Due::DueTime(time)) => local(Some(time), zone),
+                _ => String::new(),
+            },
             or_blank(status.completion_slot),
             local(status.completion_time, zone),
             or_blank(status.lateness.map(words::lateness)),
             local(status.report_time, zone),
         ]
     };
-    let header =
-        ["job", "batch", "state", "released", "due", "completes", "at", "lateness", "reported"];
+    let header = [
+        "job",
+        "batch",
+        "state",
+        "released",
+        "due",
+        "due at",
+        "completes",
+        "at",
+        "by the plan",
+        "reported",
+    ];
     output::table(out, header, jobs.iter().map(row))?;
     if total > jobs.len() as i64 {
         writeln!(out, "and {} more", words::grouped(total - jobs.len() as i64))?;

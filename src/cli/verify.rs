@@ -109,7 +109,11 @@ fn check(file: &JobFile, jobs: &[Job], claimed: &Claimed) -> Result<()> {
         ));
         completions[job] = step.slot.saturating_add(1).max(completions[job]);
     }
-    solver::check(jobs, operations, proof).map_err(|violation| named(violation, file))?;
+    // A job whose figures are wrong tells more than the proof that fails with it.
+    let proven = match solver::check(jobs, operations, proof) {
+        verdict @ (Ok(_) | Err(Violation::FalseWitness | Violation::NotProven)) => verdict,
+        Err(violation) => return Err(named(violation, file)),
+    };
 
     let mut listed = vec![false; jobs.len()];
     for stated in &claimed.jobs {
@@ -130,7 +134,7 @@ fn check(file: &JobFile, jobs: &[Job], claimed: &Claimed) -> Result<()> {
     ensure!(claimed.late_job_count == late, "late_job_count should be {late}");
     let makespan = completions.into_iter().max().unwrap_or(0);
     ensure!(claimed.makespan == makespan, "makespan should be {makespan}");
-    Ok(())
+    Ok(proven.map(drop)?)
 }
 
 /// The checker knows jobs and machines by position only.

@@ -261,25 +261,50 @@ impl Engine {
                 reported_at: None,
             });
         }
-        for machine in Machine::BOTH {
-            let (done, events): (Vec<_>, Vec<_>) = jobs
-                .iter_mut()
-                .filter_map(|job| {
-                    let finish = job.standing.finish()?;
-                    (job.stage == Stage::Done && finish.machine == machine)
-                        .then_some((job, finish.sequence))
-                })
-                .unzip();
-            for (job, report) in
-                done.into_iter().zip(self.store.reports(view.id(), machine, &events).await?)
-            {
-                match report {
-                    // A past revision does not know that its last operation of the job came back.
-                    Some(report) if report.outcome != Outcome::Done => job.stage = Stage::Released,
-                    report => job.reported_at = report.map(|report| report.at),
-                }
+        let last_event = |job: &JobView| {
+            let finish = job.standing.finish().filter(|_| job.stage == Stage::Done)?;
+            Some((finish.machine, finish.sequence))
+        };
+        let reports = self.reports(view, &jobs.iter().map(last_event).collect::<Vec<_>>()).await?;
+        for (job, report) in jobs.iter_mut().zip(reports) {
+            match report {
+                // A past revision does not know that its last operation of the job came back.
+                Some(report) if report.outcome != Outcome::Done => job.stage = Stage::Released,
+                report => job.reported_at = report.map(|report| report.at),
             }
         }
         Ok(jobs)
+    }
+
+    /// Up to `most` jobs of the latest plan's batches with `text` in their ids, in any ASCII case.
+    pub async fn jobs_like(
+        &self,
+        view: &View,
+        text: &str,
+        most: usize,
+    ) -> Result<Vec<(Arc<Batch>, u32)>> {
+        let members = view.cell.plan.iter().flat_map(|plan| plan.backlog.members.iter().rev());
+        let numbers: Vec<_> =
+            members.take(BATCHES_SCANNED_PER_PAGE).map(|member| member.batch).collect();
+        let mut found = Vec::new();
+        for number in numbers {
+            let (batch, text, room) =
+                (self.batch(view.id(), number).await?, text.to_owned(), most - found.len());
+            let size = batch.work().len();
+            let search = move || {
+                let has_text = |id: &str| {
+                    id.as_bytes()
+                        .windows(text.len().max(1))
+                        .any(|part| part.eq_ignore_ascii_case(text.as_bytes()))
+                };
+                let matches = (0..).zip(batch.ids()).filter(|(_, id)| has_text(id));
+                Ok(matches.take(room).map(|(index, _)| (batch.clone(), index)).collect::<Vec<_>>())
+            };
+            found.extend(self.pool.run(size, search).await?);
+            if found.len() == most {
+                break;
+            }
+        }
+        Ok(found)
     }
 }

@@ -116,22 +116,38 @@ impl Engine {
                 release,
             });
         }
-        for machine in Machine::BOTH {
-            let (events, records): (Vec<_>, Vec<_>) = (placed.iter_mut())
-                .filter_map(|operation| match &mut operation.release {
-                    Release::Reported(sequence, record) if operation.machine == machine => {
-                        Some((*sequence, record))
-                    }
-                    _ => None,
-                })
-                .unzip();
-            for (record, stored) in
-                records.into_iter().zip(self.store.reports(view.id(), machine, &events).await?)
-            {
-                *record = stored;
+        let reported = |operation: &Placed| match operation.release {
+            Release::Reported(sequence, _) => Some((operation.machine, sequence)),
+            _ => None,
+        };
+        let reports = self.reports(view, &placed.iter().map(reported).collect::<Vec<_>>()).await?;
+        for (operation, report) in placed.iter_mut().zip(reports) {
+            if let Release::Reported(_, record) = &mut operation.release {
+                *record = report;
             }
         }
         Ok(placed)
+    }
+
+    /// The report of each event that is given, in the same places.
+    pub async fn reports(
+        &self,
+        view: &View,
+        events: &[Option<(Machine, Sequence)>],
+    ) -> Result<Vec<Option<ReportRecord>>> {
+        let mut reports = vec![None; events.len()];
+        for machine in Machine::BOTH {
+            let own = events.iter().enumerate().filter_map(|(place, event)| {
+                event.filter(|event| event.0 == machine).map(|(_, sequence)| (place, sequence))
+            });
+            let (places, sequences): (Vec<_>, Vec<_>) = own.unzip();
+            for (place, report) in
+                places.into_iter().zip(self.store.reports(view.id(), machine, &sequences).await?)
+            {
+                reports[place] = report;
+            }
+        }
+        Ok(reports)
     }
 
     /// The plans that ran in `slots` as of `revision`, latest first and at most `most` of them, each

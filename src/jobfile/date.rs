@@ -89,6 +89,30 @@ impl Readings {
     }
 }
 
+/// What else a due date might have meant, where that is likely enough to say.
+pub fn caveat(text: &str, due: Due, operation_count: usize) -> Option<&'static str> {
+    let day = text.split([' ', 'T']).next().unwrap_or(text);
+    match due {
+        // As spreadsheets number days, and as YYYYMMDD, for the years 2020 to 2050.
+        Due::Slots(slots @ (43_831..55_154 | 20_200_101..20_510_101))
+            if slots as usize > 4 * operation_count =>
+        {
+            Some("is read as slots; if it is a date, write it as YYYY-MM-DD")
+        }
+        Due::Time(_) if day.len() == 8 && day.split(['/', '.']).all(|part| part.len() == 2) => {
+            Some("is read with its year last; write the year in full to be sure")
+        }
+        Due::Time(_)
+            if text
+                .get(day.len() + 1..)
+                .is_some_and(|time| time.bytes().all(|byte| b"0:.".contains(&byte))) =>
+        {
+            Some("is read as the start of that day; a date without a time means its end")
+        }
+        _ => None,
+    }
+}
+
 /// One due date on its own. A bare date means the end of that day.
 pub fn parse_due(
     text: &str,
@@ -98,9 +122,10 @@ pub fn parse_due(
     Readings::of(text.trim(), zone).under(order)
 }
 
-/// A moment given in a flag. A bare date means the start of that day.
-pub fn parse_time(text: &str, zone: &TimeZone) -> Result<Time, &'static str> {
-    match [DateOrder::Dmy, DateOrder::Mdy].map(|order| moment(text.trim(), order, zone, false)) {
+/// A moment given in a flag. A bare date means the start of that day, or with `end_of_day` its end.
+pub fn parse_time(text: &str, zone: &TimeZone, end_of_day: bool) -> Result<Time, &'static str> {
+    match [DateOrder::Dmy, DateOrder::Mdy].map(|order| moment(text.trim(), order, zone, end_of_day))
+    {
         [Ok(one), Ok(other)] if one != other => {
             Err("day and month could be read either way; write YYYY-MM-DD")
         }

@@ -34,10 +34,22 @@ pub fn read(text: &str, table: &mut Table) -> Result<()> {
             Some(last) if last.ends_with(LAST_ROW) => {
                 bail!("row {row}: a quote is opened and never closed")
             }
+            _ if swallows_rows(&record, delimiter) => {
+                bail!("row {row}: a quote runs on over later rows; double it or remove it")
+            }
             _ => table.row(row, &record.iter().take(1 << 16).map(unwrapped).collect::<Vec<_>>())?,
         }
     }
     Ok(())
+}
+
+/// A cell may have line breaks, but not before what looks like a whole row.
+fn swallows_rows(record: &csv::StringRecord, delimiter: u8) -> bool {
+    let is_row = |line: &str| {
+        line.bytes().filter(|&byte| byte == delimiter).count() + 1
+            >= record.len().max(Header::COMPLETE)
+    };
+    record.as_slice().contains('\n') && record.iter().any(|cell| cell.lines().skip(1).any(is_row))
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {

@@ -17,7 +17,7 @@ use anyhow::{Result, bail, ensure};
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
-pub use date::{DateOrder, parse_due, parse_time};
+pub use date::{DateOrder, caveat, parse_due, parse_time};
 
 use crate::cell::Batch;
 use table::Table;

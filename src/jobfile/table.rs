@@ -3,7 +3,7 @@
 use anyhow::{Result, bail, ensure};
 use foldhash::{HashMap, HashMapExt};
 
-use super::date::{DateOrder, Readings};
+use super::date::{DateOrder, Readings, caveat};
 use super::header::{Field, Header, SEARCHED_ROWS};
 use super::{JobFile, MAX_COLUMNS, MAX_JOBS, MAX_OPERATIONS, MAX_UNPACKED_BYTES, Options, number};
 use crate::cell::{Batch, Due, Work};
@@ -11,9 +11,8 @@ use crate::error::quoted;
 use crate::solver::Machine;
 use crate::words;
 
+const CUT_SHORT: &str = "ends before its due date, so it is read as stock work";
 const LISTED_PROBLEMS: usize = 100;
-/// How spreadsheets number the days of the years 2020 to 2050.
-const DATE_SERIALS: std::ops::Range<i64> = 43_831..55_154;
 /// What holding one attribute costs beside its text.
 const ATTRIBUTE_OVERHEAD_BYTES: usize = 32;
 
@@ -41,6 +40,8 @@ pub struct Table<'a> {
     machine_positions: HashMap<String, usize>,
     /// Due dates that wait for the file's order of day and month, by position in `rows`.
     dates: Vec<(usize, String, Readings)>,
+    /// The first due date with each caveat, likewise.
+    doubts: Vec<(usize, String, &'static str)>,
     problems: Vec<(usize, String)>,
     problem_count: usize,
     bytes: usize,
@@ -63,10 +64,16 @@ impl<'a> Table<'a> {
             machines: Vec::new(),
             machine_positions: HashMap::new(),
             dates: Vec::new(),
+            doubts: Vec::new(),
             problems: Vec::new(),
             problem_count: 0,
             bytes: 0,
         }
+    }
+
+    /// The header's columns, once it has been found.
+    pub fn width(&self) -> usize {
+        self.header.as_ref().map_or(0, |header| header.names.len())
     }
 
     /// The next row of a sheet or a delimited file.
@@ -76,6 +83,11 @@ impl<'a> Table<'a> {
         };
         ensure!(last < MAX_COLUMNS, "row {number} is over the limit of {MAX_COLUMNS} columns");
         if let Some(header) = self.header.take() {
+            if header.column(Field::Due) >= Some(cells.len())
+                && !self.notes.iter().any(|note| note.ends_with(CUT_SHORT))
+            {
+                self.notes.push(format!("row {number} {CUT_SHORT}"));
+            }
             let added = self.job(number, &header, &cells[..=last]);
             self.header = Some(header);
             return added;
@@ -108,19 +120,30 @@ impl<'a> Table<'a> {
     }
 
     fn uncontested(&self, number: usize, header: Header) -> Result<Header> {
-        match header.contested() {
-            Some(field) => {
-                bail!("{} {number}: more than one column could be {}", self.unit, field.name())
-            }
-            None => Ok(header),
-        }
+        let Some(field) = header.contested() else { return Ok(header) };
+        let names: Vec<_> = header.columns[field as usize]
+            .iter()
+            .map(|&column| quoted(&header.names[column]))
+            .collect();
+        bail!(
+            "{} {number}: more than one column could be {}: {}",
+            self.unit,
+            field.name(),
+            names.join(", ")
+        )
     }
 
     fn no_header<T>(&self) -> Result<T> {
         match &self.preamble {
             (0, _) => bail!("the file has no jobs"),
             (_, Some((row, nearest))) => {
-                bail!("row {row}: the header has no column {}", nearest.missing().join(" or "))
+                let found: Vec<_> =
+                    nearest.names.iter().take(12).map(|name| quoted(name)).collect();
+                bail!(
+                    "row {row}: the header has no column {}; it has {}",
+                    nearest.missing().join(" or "),
+                    found.join(", ")
+                )
             }
             (_, None) => {
                 bail!("there is no header with the columns id, first_machine, operations and due")
@@ -136,6 +159,7 @@ impl<'a> Table<'a> {
                 .and_then(|column| cells.get(column))
                 .map_or("", |cell| trimmed(cell))
         });
+        self.spend(id.len() + machine.len() + operations.len() + due.len())?;
         for (field, text) in [(Field::Id, id), (Field::FirstMachine, machine)] {
             if text.is_empty() {
                 self.problem(number, field.name(), text, "must not be empty");
@@ -167,6 +191,15 @@ impl<'a> Table<'a> {
         if settled.is_none() {
             self.dates.push((self.rows.len(), due.into(), readings));
         }
+        let doubt = readings
+            .under(None)
+            .or(readings.under(Some(DateOrder::Dmy)))
+            .ok()
+            .and_then(|reading| caveat(due, reading, 0));
+        if let Some(doubt) = doubt.filter(|doubt| self.doubts.iter().all(|known| known.2 != *doubt))
+        {
+            self.doubts.push((self.rows.len(), due.into(), doubt));
+        }
         let attributes = self.attributes(number, header, cells)?;
         let row = Row {
             number,
@@ -191,12 +224,7 @@ impl<'a> Table<'a> {
             match header.names.get(column) {
                 _ if value.is_empty() || !header.is_attribute(column) => {}
                 Some(name) => {
-                    self.bytes += name.len() + value.len() + ATTRIBUTE_OVERHEAD_BYTES;
-                    ensure!(
-                        self.bytes <= MAX_UNPACKED_BYTES,
-                        "the attributes are over the limit of {} MiB",
-                        MAX_UNPACKED_BYTES >> 20
-                    );
+                    self.spend(name.len() + value.len() + ATTRIBUTE_OVERHEAD_BYTES)?;
                     attributes.push((name.clone(), value.to_owned()));
                 }
                 None => self.problem(
@@ -212,6 +240,17 @@ impl<'a> Table<'a> {
             self.problem(number, &pair[1].0, &pair[1].1, "two columns have this name");
         }
         Ok(attributes)
+    }
+
+    /// A header or a merged cell is written once and repeated for every job.
+    fn spend(&mut self, bytes: usize) -> Result<()> {
+        self.bytes += bytes;
+        ensure!(
+            self.bytes <= MAX_UNPACKED_BYTES,
+            "the jobs' text is over the limit of {} MiB",
+            MAX_UNPACKED_BYTES >> 20
+        );
+        Ok(())
     }
 
     fn count_machine(&mut self, name: &str) -> usize {
@@ -289,15 +328,17 @@ impl<'a> Table<'a> {
             batch.operation_count() <= MAX_OPERATIONS,
             "the jobs are over the limit of {MAX_OPERATIONS} operations"
         );
-        let like_a_date =
-            |row: &&Row| matches!(row.due, Due::Slots(slots) if DATE_SERIALS.contains(&slots));
-        if let Some(row) = rows
-            .iter()
-            .find(like_a_date)
-            .filter(|_| batch.operation_count() < DATE_SERIALS.start as usize / 4)
-        {
-            let (unit, number) = (self.unit, row.number);
-            self.notes.push(format!("{unit} {number}: due is read as slots, though it could be a date that lost its format"));
+        let mut caveats = std::mem::take(&mut self.doubts);
+        caveats.retain(|(row, text, _)| {
+            caveat(text, rows[*row].due, batch.operation_count()).is_some()
+        });
+        for (row, text, doubt) in caveats {
+            self.notes.push(format!(
+                "{} {}: due {} {doubt}",
+                self.unit,
+                rows[row].number,
+                quoted(&text)
+            ));
         }
         Ok(JobFile { batch, machines, notes: self.notes })
     }

@@ -128,7 +128,7 @@ fn spellings_of_a_date_agree_and_a_bare_one_ends_its_day() {
     let numbers =
         ["1234567", "1,234,567", "1.234.567,00", "1 234 567", "+1'234'567", "1.234567E+06"];
     assert_eq!(dues(with_dues(&numbers), &options()).0, [Due::Slots(1_234_567); 6]);
-    assert!(dues(with_dues(&["46448"]), &options()).1[0].contains("could be a date"));
+    assert!(dues(with_dues(&["46448"]), &options()).1[0].contains("if it is a date"));
     assert!(matches!(dues(with_dues(&["9999-12-31"]), &options()).0[0], Due::Time(_)));
 }
 
@@ -204,6 +204,58 @@ fn a_file_that_would_lose_jobs_is_refused() {
 }
 
 #[test]
+fn a_due_date_is_never_dropped_or_reinterpreted_in_silence() {
+    for (due, doubt) in [
+        ("20270301", "as slots"),
+        ("27/03/01", "year last"),
+        ("2027-03-01 00:00:00", "start of that day"),
+    ] {
+        let notes = dues(with_dues(&["", due, due]), &options()).1;
+        assert!(
+            notes.len() == 1 && notes[0].starts_with("row 3") && notes[0].contains(doubt),
+            "{notes:?}"
+        );
+    }
+    assert!(dues("id,first_machine,operations,due\na,A,1", &options()).1[0].contains("stock work"));
+    assert!(
+        error(CLEAN.replace("Tür", "\"big").replace("\"x, y\"", "12\"")).contains("row 2: a quote")
+    );
+
+    let mut workbook = clean_workbook();
+    let sheet = workbook.worksheet_from_index(1).unwrap();
+    sheet.merge_range(5, 4, 6, 4, "9", &Format::new()).unwrap();
+    let (found, notes) = dues(workbook.save_to_buffer().unwrap(), &options());
+    assert_eq!((found, notes), ([7, 9, 9].map(Due::Slots).into(), vec![]));
+
+    let bytes = clean_workbook().save_to_buffer().unwrap();
+    let with_due = |cell: &'static str| {
+        rewritten(&bytes, "xl/worksheets/sheet2.xml", |xml| {
+            xml.replace("<c r=\"E4\"><v>7</v>", cell)
+        })
+    };
+    assert!(error(with_due("<c r=\"E4\"><f>3+4</f><v/>")).contains("row 4, column 5: the formula"));
+    assert_eq!(dues(with_due("<c r=\"E4\"><f>3+4</f><v>7</v>"), &options()).0[0], Due::Slots(7));
+    assert_eq!(
+        dues(with_due("<c r=\"E4\" t=\"str\"><f>T(1)</f><v></v>"), &options()).0[0],
+        Due::Never
+    );
+}
+
+/// The workbook with one of its parts changed.
+fn rewritten(workbook: &[u8], part: &str, change: impl FnOnce(String) -> String) -> Vec<u8> {
+    let mut original = zip::ZipArchive::new(Cursor::new(workbook)).unwrap();
+    let mut changed = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let (xml, position) =
+        (std::io::read_to_string(original.by_name(part).unwrap()), original.index_for_name(part));
+    for index in (0..original.len()).filter(|&index| Some(index) != position) {
+        changed.raw_copy_file(original.by_index(index).unwrap()).unwrap();
+    }
+    changed.start_file(part, zip::write::SimpleFileOptions::default()).unwrap();
+    changed.write_all(change(xml.unwrap()).as_bytes()).unwrap();
+    changed.finish().unwrap().into_inner()
+}
+
+#[test]
 fn files_over_a_limit_are_refused_by_name() {
     let mut bomb = zip::ZipWriter::new(Cursor::new(Vec::new()));
     bomb.start_file(
@@ -248,17 +300,13 @@ proptest! {
 
     #[test]
     fn no_sheet_panics(noise in vec((any::<usize>(), "[0-9A-Z<>\"-]{0,12}"), 1..4), part in "xl/(worksheets/sheet2|sharedStrings|styles|workbook)\\.xml") {
-        let mut original = zip::ZipArchive::new(Cursor::new(clean_workbook().save_to_buffer().unwrap())).unwrap();
-        let mut damaged = zip::ZipWriter::new(Cursor::new(Vec::new()));
-        let mut xml = std::io::read_to_string(original.by_name(&part).unwrap()).unwrap();
-        for (at, piece) in noise {
-            let digits: Vec<_> = xml.match_indices(|c: char| c.is_ascii_digit()).map(|(at, _)| at).collect();
-            xml.insert_str(digits[at % digits.len()], &piece);
-        }
-        let others: Vec<_> = (0..original.len()).filter(|&index| Some(index) != original.index_for_name(&part)).collect();
-        others.into_iter().for_each(|index| damaged.raw_copy_file(original.by_index(index).unwrap()).unwrap());
-        damaged.start_file(part, zip::write::SimpleFileOptions::default()).unwrap();
-        damaged.write_all(xml.as_bytes()).unwrap();
-        prop_assert!(is_refused_or_solvable(&damaged.finish().unwrap().into_inner()));
+        let damaged = rewritten(&clean_workbook().save_to_buffer().unwrap(), &part, |mut xml| {
+            for (at, piece) in noise {
+                let digits: Vec<_> = xml.match_indices(|c: char| c.is_ascii_digit()).map(|(at, _)| at).collect();
+                xml.insert_str(digits[at % digits.len()], &piece);
+            }
+            xml
+        });
+        prop_assert!(is_refused_or_solvable(&damaged));
     }
 }

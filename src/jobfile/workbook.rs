@@ -1,5 +1,6 @@
 //! xlsx, read cell by cell so that a far-off cell costs no grid.
 
+use std::collections::{BTreeMap, HashMap};
 use std::io::{self, Cursor, Read};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -27,7 +28,45 @@ pub fn read(bytes: &[u8], chosen: Option<&str>, table: &mut Table) -> Result<()>
         }
         None => sheet_with_jobs(&mut workbook)?,
     };
-    rows(&mut workbook, &sheet, |row, cells| table.row(row, cells).map(|()| true))
+    require_calculated(&mut workbook, &sheet)?;
+
+    // A cell that is merged down over several jobs belongs to each of them.
+    let merges = workbook.merge_cells_by_sheet_name(&sheet)?.into_iter();
+    let last_rows: HashMap<_, _> = merges
+        .map(|merge| {
+            ((merge.start.0 as usize + 1, merge.start.1 as usize), merge.end.0 as usize + 1)
+        })
+        .collect();
+    let mut merged = BTreeMap::<usize, (usize, String)>::new();
+    rows(&mut workbook, &sheet, |row, cells| {
+        merged.retain(|_, (last_row, _)| row <= *last_row);
+        for (column, text) in cells.iter().enumerate() {
+            merged.extend(
+                last_rows
+                    .get(&(row, column))
+                    .map(|&last_row| (column, (last_row, text.to_string()))),
+            );
+        }
+        let mut cells = cells.to_vec();
+        cells.resize(table.width().max(cells.len()), "");
+        for (&column, (_, text)) in merged.range(..cells.len()) {
+            cells[column] = text;
+        }
+        table.row(row, &cells).map(|()| true)
+    })
+}
+
+/// A script can save a formula without its result, which would read as an empty cell.
+fn require_calculated(workbook: &mut Workbook, sheet: &str) -> Result<()> {
+    let mut reader = workbook.worksheet_cells_reader(sheet)?;
+    while let Some(cell) = reader.next_cell_with_formula_metadata()? {
+        let (row, column) = (u64::from(cell.pos.0) + 1, u64::from(cell.pos.1) + 1);
+        ensure!(
+            cell.formula.is_none() || cell.value != DataRef::Empty,
+            "row {row}, column {column}: the formula has no saved result; open the workbook in a spreadsheet and save it"
+        );
+    }
+    Ok(())
 }
 
 /// An archive's own statement of its size proves nothing, so it is inflated and counted.

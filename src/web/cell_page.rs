@@ -8,8 +8,8 @@ use maud::{Markup, html};
 
 use super::window::{self, Drawn, Params};
 use super::{gantt, layout};
-use crate::cell::{Cause, Plan, Revision, Summary, Time};
-use crate::engine::{self, CellHandle, Engine, JobView, View, Window};
+use crate::cell::{Cause, Due, Plan, Revision, Summary, Time};
+use crate::engine::{CellHandle, Engine, JobView, View, Window};
 use crate::error::{Reason, Result};
 use crate::words;
 
@@ -48,7 +48,7 @@ pub async fn page(
                     input #job name="job" type="search" placeholder="Job id" value=[&params.job] autocomplete="off";
                     button { "Find" }
                 }
-                div #found data-live { (page.found(found.as_ref())) }
+                div #found data-live { @match &found { Some(job) => (page.found(job)), None => (page.near_misses().await?) } }
                 div #late data-live { (late_jobs) }
             }
             section.card #revisions data-live { (page.revisions(plan.as_deref()).await?) }
@@ -78,8 +78,8 @@ impl Page<'_> {
         ];
         html! {
             div {
-                div.row { h1 { (self.view.id()) } (layout::badge(self.view)) }
-                p.waiting { (self.view.describe(engine::now()).0) }
+                div.row { h1 { (self.view.id()) } (layout::badge(handle, self.view)) }
+                p.waiting { (layout::waiting(self.view)) }
                 p.links { (layout::controllers(handle, self.view)) span.muted { (layout::setup(&cell.settings)) } }
             }
             dl.figures { @for (name, value) in figures { div { dt { (name) } dd { (words::grouped(value)) } } } }
@@ -152,11 +152,20 @@ impl Page<'_> {
         }
     }
 
-    fn found(&self, job: Option<&JobView>) -> Markup {
-        let Some(JobView { job, batch, standing, stage, reported_at }) = job else {
-            let missing = self.params.job.as_ref().filter(|id| !id.is_empty());
-            return html! { @if let Some(id) = missing { p.muted { "No job has the id “" (id) "”." } } };
+    async fn near_misses(&self) -> Result<Markup> {
+        let Some(text) = self.params.job.as_ref().filter(|text| !text.is_empty()) else {
+            return Ok(html! {});
         };
+        let alike = self.engine.jobs_like(self.view, text, LISTED_ROWS).await?;
+        Ok(html! {
+            p.links {
+                span.muted { "No job has the id “" (text) "”." @if !alike.is_empty() { " These contain it:" } }
+                @for (batch, index) in &alike { a href=(self.params.with_job(&batch.id, batch.job_id(*index)).link()) { (batch.job_id(*index)) } }
+            }
+        })
+    }
+
+    fn found(&self, JobView { job, batch, standing, stage, reported_at }: &JobView) -> Markup {
         let span = self.params.span();
         html! {
             dl.facts {
@@ -171,7 +180,7 @@ impl Page<'_> {
                     }
                 }
                 @if let Some(due) = standing.due_slot {
-                    dt { "Due" } dd { "slot " (due) @if let Some(slots) = standing.lateness() { ", " b.over[slots > 0] { (words::lateness(slots)) } } }
+                    dt { "Due" } dd { "slot " (due) @if let Due::Time(time) = standing.due { ", " (self.local(time)) } @if let Some(slots) = standing.lateness() { ", " b.over[slots > 0] { (words::lateness(slots)) } } }
                 }
                 @if let Some(time) = reported_at { dt { "Reported" } dd { (self.local(*time)) } }
                 @for (key, value) in batch.attributes(job.index) { dt { (key) } dd { (value) } }

@@ -70,6 +70,8 @@ pub fn html(chart: &Chart, marks: &Marks) -> Markup {
 fn block(block: &Block, chart: &Chart, column: usize, marks: &Marks) -> Markup {
     let (class, sign) = match block.phase {
         Phase::Done => ("done", "✓ "),
+        Phase::Retried => ("retried", "↻ "),
+        Phase::Scrapped => ("scrapped", "✕ "),
         Phase::Running => ("running", "▶\u{fe0e} "),
         Phase::Planned => ("planned", ""),
     };
@@ -108,6 +110,8 @@ pub fn legend(live: bool) -> Markup {
         ul.legend {
             @if live {
                 li { i.op.done { "✓" } "Done" }
+                li { i.op.retried { "↻" } "Retried" }
+                li { i.op.scrapped { "✕" } "Scrapped" }
                 li { i.op.running { "▶\u{fe0e}" } "Running: released, not reported" }
             }
             li { i.op.planned {} "Planned" }

@@ -41,7 +41,8 @@ pub fn page(title: &str, content: Markup) -> Html<String> {
 }
 
 /// The cell's state as a sign and a word, so that colour is never all there is.
-pub fn badge(view: &View) -> Markup {
+pub fn badge(handle: &CellHandle, view: &View) -> Markup {
+    let unattended = Machine::BOTH.iter().any(|&machine| handle.controller_count(machine) == 0);
     let slot = view.cell.settings.hours.slot_micros;
     let overrun = engine::now() - view.cell.position.busy_until;
     let (class, text) = match view.cell.activity().0 {
@@ -51,11 +52,27 @@ pub fn badge(view: &View) -> Markup {
         Activity::AwaitingReport if slot.is_some_and(|slot| overrun > slot) => {
             ("held", "! Report overdue")
         }
+        Activity::AwaitingReport if unattended => ("held", "! No controller"),
         Activity::AwaitingClock(_) if overrun > Time::SECOND => ("quiet", "○ Waiting"),
         Activity::AwaitingReport | Activity::AwaitingClock(_) => ("busy", "▶\u{fe0e} Running"),
         Activity::Paused => ("held", "‖ Paused"),
     };
     html! { span.badge.(class) { (text) } }
+}
+
+/// A report that is not due yet is no cause for alarm.
+pub fn waiting(view: &View) -> String {
+    let (now, position) = (engine::now(), &view.cell.position);
+    match view.cell.activity().0 {
+        Activity::AwaitingReport if view.fault.is_none() && now < position.busy_until => {
+            format!(
+                "waiting for the reports of slot {}, due in {}",
+                position.frontier + -1,
+                words::between(now, position.busy_until)
+            )
+        }
+        _ => view.describe(now).0,
+    }
 }
 
 pub fn setup(settings: &Settings) -> String {

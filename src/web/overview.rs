@@ -7,7 +7,7 @@ use axum::response::Html;
 use maud::{Markup, html};
 
 use super::layout;
-use crate::engine::{self, CellHandle, Engine};
+use crate::engine::{CellHandle, Engine};
 use crate::words;
 
 const CELLS_PER_PAGE: usize = 120;
@@ -37,8 +37,8 @@ fn card(handle: &CellHandle) -> Markup {
     let summary = view.cell.plan.as_ref().map(|plan| &plan.summary);
     html! {
         a.card.cell href={ "/cells/" (view.id()) } {
-            div.row { h2 { (view.id()) } (layout::badge(&view)) }
-            p.waiting { (view.describe(engine::now()).0) }
+            div.row { h2 { (view.id()) } (layout::badge(handle, &view)) }
+            p.waiting { (layout::waiting(&view)) }
             dl.figures {
                 div { dt { "Open operations" } dd { (words::grouped(view.cell.open_operation_count() as i64)) } }
                 div { dt { "Late jobs" } dd { (words::grouped(summary.map_or(0, |summary| summary.late_job_count).into())) } }

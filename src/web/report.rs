@@ -21,12 +21,12 @@ pub struct Report {
     /// The schedule from its start, slot by slot.
     pub bands: Vec<Chart>,
     pub job_count: usize,
-    /// Id, due slot, completion, completion time and lateness.
-    pub jobs: Vec<[String; 5]>,
+    /// Id, due slot, due time, completion, completion time and lateness.
+    pub jobs: Vec<[String; 6]>,
 }
 
 pub fn page(report: &Report) -> String {
-    let (marks, timed) = (Marks::default(), report.jobs.iter().any(|job| !job[3].is_empty()));
+    let (marks, timed) = (Marks::default(), report.jobs.iter().any(|job| !job[4].is_empty()));
     let charted = report.bands.last().map_or(0, |band| band.slots.end);
     let body = html! {
         main {
@@ -47,11 +47,11 @@ pub fn page(report: &Report) -> String {
             section.card {
                 h2 { "Jobs, the latest first" }
                 table {
-                    tr { th { "Job" } th.number { "Due" } th.number { "Completes" } @if timed { th.number { "At" } } th.number { "Lateness" } }
-                    @for [id, due, completion, time, lateness] in &report.jobs {
+                    tr { th { "Job" } th.number { "Due" } @if timed { th.number { "Due at" } } th.number { "Completes" } @if timed { th.number { "At" } } th.number { "Lateness" } }
+                    @for [id, due, due_time, completion, time, lateness] in &report.jobs {
                         @let slots = lateness.parse::<i64>().ok();
                         tr {
-                            td { (id) } td.number { (due) } td.number { (completion) } @if timed { td.number { (time) } }
+                            td { (id) } td.number { (due) } @if timed { td.number { (due_time) } } td.number { (completion) } @if timed { td.number { (time) } }
                             td.number.over[slots > Some(0)] { (slots.map_or("no due date".into(), words::lateness)) }
                         }
                     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::gantt::{self, Marks};
-use crate::cell::{Plan, Position, Slot, Step, Time};
+use crate::cell::{Outcome, Plan, Position, Slot, Step, Time};
 use crate::chart::{Caption, Chart, Phase};
 use crate::engine::{Engine, View};
 use crate::error::Result;
@@ -78,8 +78,22 @@ pub async fn draw<'a>(
         Position { frontier: engine.released_until(view, latest).await?, ..view.cell.position };
     let mut chart = Chart::new(settings.machines.clone(), slots.clone(), MOST_COLUMNS);
     if chart.is_detailed() {
-        let mut names = engine.names(view);
-        for (plan, machine, step, phase) in operations(&plans, &position).collect::<Vec<_>>() {
+        let (mut names, shown) =
+            (engine.names(view), operations(&plans, &position).collect::<Vec<_>>());
+        let events: Vec<_> = shown
+            .iter()
+            .map(|&(plan, machine, step, phase)| {
+                (phase == Phase::Done)
+                    .then(|| (machine, plan.head_at(machine, plan.slot(step.offset + 1))))
+            })
+            .collect();
+        let reports = engine.reports(view, &events).await?;
+        for ((plan, machine, step, phase), report) in shown.into_iter().zip(reports) {
+            let phase = match report.map(|report| report.outcome) {
+                Some(Outcome::Retry) => Phase::Retried,
+                Some(Outcome::Scrap) => Phase::Scrapped,
+                _ => phase,
+            };
             let (job, lateness) = (plan.entry(step).job, plan.lateness(step.entry as usize));
             let batch = names.of(job).await?;
             if let Some(caption) =

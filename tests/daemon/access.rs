@@ -33,7 +33,7 @@ const CONTROLS: [&str; 3] = ["GetCell", "Subscribe", "Report"];
 /// A daemon, and its tokens for a viewer, a planner and the controller of machine A.
 fn guarded() -> (Daemon, [String; 3]) {
     let mut daemon = Daemon::stopped("log_level = 'trace'");
-    let roles = ["viewer", "planner", "controller --machine default/A"];
+    let roles = ["viewer", "planner", "controller --machine default/a"];
     let tokens = roles.map(|role| {
         daemon.run(&format!("token --config taktd.toml --role {role}")).trim().to_owned()
     });
@@ -103,9 +103,12 @@ fn a_controller_is_kept_to_its_own_machine() {
     );
     for command in ["report B 1", "watch B", "report A 1 --cell other"] {
         assert!(
-            daemon.fails(&format!("{command} --token {controller}")).contains("only for default/A")
+            daemon.fails(&format!("{command} --token {controller}")).contains("only for default/a")
         );
     }
+    assert!(
+        daemon.fails("token --role viewer --config typo.toml").contains("cannot read typo.toml")
+    );
     assert_eq!(daemon.run("health"), "serving\n");
 }
 

@@ -35,6 +35,12 @@ async fn a_cell_s_page_shows_its_state_and_keeps_ids_as_text() {
             && !past.contains("<b>rush</b>")
             && page.contains("<b>rush</b>")
     );
+    client.report("h", "B", 1, Outcome::Scrap).await.unwrap();
+    let later = daemon.get("/cells/h?job=US").1;
+    assert!(
+        later.contains("slot 1, scrapped")
+            && later.contains("These contain it:</span><a href=\"?batch=rush&amp;job=rush\">")
+    );
     assert!(daemon.get("/").1.contains("href=\"/cells/h\""));
     assert_eq!(
         ["/cells/none", "/cells/h?revision=9", "/cells/h?span=x"].map(|path| daemon.get(path).0),

@@ -193,3 +193,18 @@ async fn a_preview_does_not_blame_the_order_for_time_already_lost() {
         (preview.max_lateness_before, 0)
     );
 }
+
+#[tokio::test]
+async fn a_handshake_cell_that_releases_while_closed_does_not_plan_the_same_hour_twice() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    let today = jiff::tz::TimeZone::UTC.to_datetime(jiff::Timestamp::now()).date();
+    let closed_dates =
+        today.series(jiff::Span::new().days(1)).take(2).map(|date| date.to_string()).collect();
+    client.create(Cell { closed_dates, ..cell("h", Pacing::Handshake, Some(HOUR)) }).await.unwrap();
+    let first = client.submit("h", "one", vec![job("j", "A", 1, 1)]).await;
+    assert_eq!(
+        client.submit("h", "two", vec![job("j", "A", 1, 1)]).await.start_time,
+        first.end_time
+    );
+}

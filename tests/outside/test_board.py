@@ -47,7 +47,7 @@ def test_it_follows_the_cell_without_a_reload_and_says_when_it_cannot(daemon, bo
     expect(board.locator(".lane .running")).to_have_count(2)
     daemon.run("report A 1")
     expect(board.locator(".lane .done")).to_contain_text("✓")
-    expect(board.locator(".waiting")).to_contain_text("B has not reported event 1")
+    expect(board.locator(".waiting")).to_contain_text("waiting for the reports of slot 0")
 
     daemon.run("submit -", stdin=HEADER + "rush,A,4,1,")
     expect(board.locator(".lane .late", has_text="rush")).to_have_count(4)

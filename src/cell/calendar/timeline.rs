@@ -69,7 +69,9 @@ impl Ruler<'_> {
     pub fn closed_before(&mut self, slot: i64, previous_end: Option<Time>) -> Option<Range<Time>> {
         let ended = if slot == 0 { previous_end? } else { self.slot_end(slot - 1) };
         let (start, running) = (self.slot_start(slot), self.span_after(ended + -1));
-        (running.end < start).then_some(running.end..start)
+        // New hours may have closed the very span in which the earlier slot ran.
+        let closed = if running.start >= ended { ended } else { running.end };
+        (closed < start).then_some(closed..start)
     }
 
     /// The slots that have ended by `time`. Before the start, minus those that end after it.
