@@ -47,12 +47,13 @@ def cp_sat(file: str) -> tuple[float, float, float, bool]:
 
 
 def taktd(binary: str, file: str) -> tuple[float, int]:
-    times = []
+    times, result = [], Path(file).with_suffix(".json")
     for _ in range(21):
-        start = time.perf_counter()
-        output = subprocess.check_output([binary, "solve", file, "--format", "json"])
-        times.append(time.perf_counter() - start)
-    return statistics.median(times), json.loads(output)["max_lateness"]
+        with result.open("w") as output:
+            start = time.perf_counter()
+            subprocess.run([binary, "solve", file, "--format", "json"], stdout=output, check=True)
+            times.append(time.perf_counter() - start)
+    return statistics.median(times), json.loads(result.read_text())["max_lateness"]
 
 
 def main(binary: str, *files: str) -> None:
@@ -60,7 +61,7 @@ def main(binary: str, *files: str) -> None:
     print("|---|---|---|---|---|---|")
     for file in files:
         ours, optimum = taktd(binary, file)
-        theirs, bound, found, proven = cp_sat(file)
+        theirs, bound, found, proven = sorted(cp_sat(file) for _ in range(3))[1]
         if not bound <= optimum <= found:
             sys.exit(f"{file}: our optimum {optimum} is outside CP-SAT's {bound} to {found}")
         result = "the same, proven" if proven else f"unproven: {bound:g} to {found:g}"

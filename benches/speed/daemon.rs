@@ -30,6 +30,7 @@ pub struct Daemon {
 impl Daemon {
     pub fn start() -> Result<Self> {
         let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR"))?;
+        File::create(folder.path().join("taktd.toml"))?;
         let (child, address) = launch(&folder)?;
         Ok(Self { folder, child, address })
     }
@@ -47,6 +48,11 @@ impl Daemon {
     pub fn restart(&mut self) -> Result<()> {
         (self.child, self.address) = launch(&self.folder)?;
         Ok(())
+    }
+
+    /// Takes effect at the next start.
+    pub fn configure(&self, config: &str) -> Result<()> {
+        Ok(std::fs::write(self.folder.path().join("taktd.toml"), config)?)
     }
 
     pub fn memory(&self, key: &str) -> Result<f64> {
@@ -67,7 +73,15 @@ impl Drop for Daemon {
 fn launch(folder: &TempDir) -> Result<(Child, String)> {
     let log = folder.path().join("log");
     let mut child = Command::new(env!("CARGO_BIN_EXE_taktd"))
-        .args(["serve", "--listen", "127.0.0.1:0", "--http-listen", "off"])
+        .args([
+            "serve",
+            "--config",
+            "taktd.toml",
+            "--listen",
+            "127.0.0.1:0",
+            "--http-listen",
+            "off",
+        ])
         .envs(LIMITS)
         .current_dir(folder)
         .stderr(File::create(&log)?)

@@ -16,7 +16,9 @@ use anyhow::Result;
 async fn main() -> Result<()> {
     let args: Vec<_> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();
     match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["--peak-of", shape, operations] => return solver::print_peak(shape, operations.parse()?),
+        ["--trial", name, shape, operations] => {
+            return solver::print_trial(name, shape, operations.parse()?);
+        }
         ["--bare-copy-of", address] => return bare::serve(address).await,
         ["--job-file", shape, operations] => {
             return shapes::print_job_file(shape, operations.parse()?);

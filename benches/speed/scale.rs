@@ -63,6 +63,8 @@ pub async fn long_history() -> Result<()> {
         "Database, MB",
     ]);
     let (mut daemon, mut stored) = (Daemon::start()?, Vec::new());
+    // A short history would fit in the cache, and seem quicker for that alone.
+    daemon.configure("cache_bytes = 0")?;
     let jobs = shapes::jobs("spread", 1000);
     for total in [1000, 100_000] {
         let client = daemon.client().await?;

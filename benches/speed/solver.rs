@@ -11,26 +11,48 @@ use crate::textbook;
 
 const ROUNDS: usize = 5;
 
+/// Runs one solver once in a process of its own, so that none inherits another's heap.
+/// Gives milliseconds, peak bytes with the input, and the maximum lateness.
+fn trial(solver: &str, shape: &str, operations: u32) -> Result<[f64; 3]> {
+    let args = ["--trial", solver, shape, &operations.to_string()];
+    let output = Command::new(std::env::current_exe()?).args(args).output()?;
+    Ok(serde_json::from_slice(&output.stdout)?)
+}
+
+pub fn print_trial(solver: &str, shape: &str, operations: u32) -> Result<()> {
+    let before = memory(std::process::id(), "VmRSS")?;
+    let (jobs, mut samples) = (shapes::jobs(shape, operations), Samples::default());
+    let optimum = match solver {
+        "linked" => samples.time(|| textbook::linked(&jobs)).max_lateness(&jobs),
+        "vectors" => samples.time(|| textbook::vectors(&jobs)).max_lateness(&jobs),
+        "plain" => samples.time(|| solve_plain(&jobs))?.max_lateness(),
+        _ => samples.time(|| solve(&jobs))?.max_lateness(),
+    };
+    let peak = memory(std::process::id(), "VmHWM")? - before;
+    println!("{}", serde_json::json!([samples.median(), peak, optimum]));
+    Ok(())
+}
+
 pub fn beside_the_textbook() -> Result<()> {
     println!(
         "10^7 operations; ns an operation, and how many times faster than linked lists / vectors.\n"
     );
     header(&["Shape", "Linked lists", "Vectors", "Plain", "Faster", "Default", "Faster"]);
     for shape in SHAPES {
-        let jobs = shapes::jobs(shape, 10_000_000);
-        let mut samples: [Samples; 4] = Default::default();
+        let (mut samples, mut optima) = (<[Samples; 4]>::default(), Vec::new());
         for _ in 0..ROUNDS {
-            let optima = [
-                samples[0].time(|| textbook::linked(&jobs)).max_lateness(&jobs),
-                samples[1].time(|| textbook::vectors(&jobs)).max_lateness(&jobs),
-                samples[2].time(|| solve_plain(&jobs))?.max_lateness(),
-                samples[3].time(|| solve(&jobs))?.max_lateness(),
-            ];
-            ensure!(
-                optima.iter().all(|optimum| *optimum == optima[0]),
-                "the optima differ: {optima:?}"
-            );
+            for (samples, solver) in
+                samples.iter_mut().zip(["linked", "vectors", "plain", "default"])
+            {
+                let [time, _, optimum] = trial(solver, shape, 10_000_000)?;
+                samples.0.push(time);
+                optima.push(optimum);
+            }
         }
+        ensure!(
+            optima.iter().all(|optimum| *optimum == optima[0]),
+            "the optima differ: {optima:?}"
+        );
         let [linked, vectors, plain, default] = samples.map(|samples| samples.median() / 10.0);
         let faster =
             |ours: f64| format!("{ours:.1} | {:.1}× / {:.1}×", linked / ours, vectors / ours);
@@ -43,7 +65,6 @@ pub fn beside_the_textbook() -> Result<()> {
     Ok(())
 }
 
-/// Each solve has a process of its own, so that both sizes pay for fresh memory alike.
 pub fn growth() -> Result<()> {
     println!("The default solve; memory is the peak, the input included.\n");
     header(&[
@@ -57,15 +78,9 @@ pub fn growth() -> Result<()> {
     for shape in SHAPES {
         let mut samples: [[Samples; 2]; 2] = Default::default();
         for _ in 0..ROUNDS {
-            for (figures, operations) in samples.iter_mut().zip(["1000000", "10000000"]) {
-                let output = Command::new(std::env::current_exe()?)
-                    .args(["--peak-of", shape, operations])
-                    .output()?;
-                for (samples, figure) in
-                    figures.iter_mut().zip(String::from_utf8(output.stdout)?.split_whitespace())
-                {
-                    samples.0.push(figure.parse()?);
-                }
+            for (figures, operations) in samples.iter_mut().zip([1_000_000, 10_000_000]) {
+                let figures = figures.iter_mut().zip(trial("default", shape, operations)?);
+                figures.for_each(|(samples, figure)| samples.0.push(figure));
             }
         }
         let [[small, small_peak], [large, peak]] =
@@ -77,13 +92,5 @@ pub fn growth() -> Result<()> {
             peak / 1e7
         );
     }
-    Ok(())
-}
-
-pub fn print_peak(shape: &str, operations: u32) -> Result<()> {
-    let before = memory(std::process::id(), "VmRSS")?;
-    let (jobs, mut samples) = (shapes::jobs(shape, operations), Samples::default());
-    samples.time(|| solve(&jobs))?;
-    println!("{} {}", samples.median(), memory(std::process::id(), "VmHWM")? - before);
     Ok(())
 }

@@ -68,8 +68,11 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
 }
 
 pub fn json(out: Out, value: &impl serde::Serialize) -> Result<()> {
-    serde_json::to_writer(&mut *out, value).map_err(io::Error::from)?;
-    Ok(writeln!(out)?)
+    // A buffer of a known type lets JSON's many tiny writes be inlined.
+    let mut buffer = io::BufWriter::new(out);
+    serde_json::to_writer(&mut buffer, value).map_err(io::Error::from)?;
+    writeln!(buffer)?;
+    Ok(buffer.into_inner().map(drop).map_err(io::IntoInnerError::into_error)?)
 }
 
 /// A message in protobuf's JSON mapping, with the proto's field names and numbers as numbers.

@@ -17,7 +17,7 @@ use crate::limits::limit;
 use crate::solver::Machine;
 
 /// A run of tiny revisions costs a read each, and should not hold a message back for long.
-const PLANS_PER_MESSAGE: usize = 64;
+const PLANS_PER_MESSAGE: usize = 16;
 const EVENTS_AT_ONCE: usize = 256;
 
 pub struct Event<'a> {
