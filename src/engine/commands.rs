@@ -74,11 +74,7 @@ impl Engine {
     /// The stored batch of the same id, if there is one. Other content is an error.
     async fn repeated(&self, cell: &CellHandle, batch: Arc<Batch>) -> Result<Option<BatchRecord>> {
         let view = cell.view();
-        let record = self.store.find_batch(view.id(), &batch.id).await?;
-        let Some(record) = record.filter(|record| record.number <= view.cell.position.last_batch)
-        else {
-            return Ok(None);
-        };
+        let Some(record) = self.visible_batch(&view, &batch.id).await? else { return Ok(None) };
         let stored = self.batch(view.id(), record.number).await?;
         if self.pool.run(batch.work().len(), move || Ok(stored == batch)).await? {
             return Ok(Some(record));

@@ -24,6 +24,15 @@ impl View {
         &self.cell.settings.id
     }
 
+    /// A damaged cell takes no command and has no plan to work from.
+    pub(super) fn damage(&self) -> Option<Error> {
+        self.fault
+            .as_ref()
+            .map(|(error, _)| error)
+            .filter(|error| error.reason == Reason::Damaged)
+            .cloned()
+    }
+
     /// What the cell is waiting for, and since when.
     pub fn describe(&self, now: Time) -> (String, Time) {
         match &self.fault {
@@ -98,9 +107,6 @@ impl CellHandle {
     ) -> Result<(T, Arc<View>)> {
         let (reply, answer) = oneshot::channel();
         mailbox.send(command(reply)).await.ok();
-        answer.await.unwrap_or_else(|_| match &self.view().fault {
-            Some((error, _)) if error.reason == Reason::Damaged => Err(error.clone()),
-            _ => Err(shutting_down()),
-        })
+        answer.await.unwrap_or_else(|_| Err(self.view().damage().unwrap_or_else(shutting_down)))
     }
 }

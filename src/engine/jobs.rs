@@ -73,14 +73,19 @@ impl Engine {
         if id.is_empty() {
             return Err(invalid("batch_id", "must not be empty"));
         }
-        let record = self.store.find_batch(view.id(), id).await?;
-        record.filter(|record| record.number <= view.cell.position.last_batch).ok_or_else(|| {
+        self.visible_batch(view, id).await?.ok_or_else(|| {
             Reason::BatchNotFound.because(format!(
                 "batch_id: cell {:?} has no batch {}",
                 view.id(),
                 quoted(id)
             ))
         })
+    }
+
+    /// The batch of this id, unless it was accepted after the view was taken.
+    pub(super) async fn visible_batch(&self, view: &View, id: &str) -> Result<Option<BatchRecord>> {
+        let record = self.store.find_batch(view.id(), id).await?;
+        Ok(record.filter(|record| record.number <= view.cell.position.last_batch))
     }
 
     pub async fn batches(&self, view: &View, window: Window) -> Result<Vec<BatchView>> {

@@ -7,7 +7,7 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Engine, JobView, View, now};
 use crate::cell::{Batch, JobRef, Revision, Standing, Summary};
-use crate::error::{Reason, Result};
+use crate::error::Result;
 use crate::limits::limit;
 
 pub struct Outlook {
@@ -34,10 +34,8 @@ impl Engine {
         page: Range<usize>,
         permit: OwnedSemaphorePermit,
     ) -> Result<Outlook> {
-        if let Some((error, _)) =
-            view.fault.as_ref().filter(|(error, _)| error.reason == Reason::Damaged)
-        {
-            return Err(error.clone());
+        if let Some(error) = view.damage() {
+            return Err(error);
         }
         let (cell, batch, limits) = (view.cell.clone(), Arc::new(batch), self.options.limits);
         let (size, new) = (cell.replan_size() + batch.operation_count(), batch.clone());

@@ -1,5 +1,7 @@
 //! `DispatchService`.
 
+use std::sync::Arc;
+
 use futures_util::stream::{self, BoxStream};
 use prost::Message;
 use tonic::{Request, Response, Status};
@@ -7,11 +9,12 @@ use tonic::{Request, Response, Status};
 use super::generated::dispatch_service_server::DispatchService;
 use super::time_wire::{duration, timestamp};
 use super::{Answer, Api, Encoded, caller, cell_or_default, job_wire};
-use crate::access::Role;
+use crate::access::{Caller, Role};
 use crate::api;
 use crate::cell::{Outcome, Report, Sequence};
-use crate::engine::{Event, Subscription};
+use crate::engine::{CellHandle, Event, Subscription};
 use crate::error::{Result, invalid};
+use crate::solver::Machine;
 
 /// A message is closed once it is about this large. It is also most of what a subscriber that does
 /// not read can cost.
@@ -27,10 +30,8 @@ impl DispatchService for Api {
         request: Request<api::SubscribeRequest>,
     ) -> Answer<Self::SubscribeStream> {
         let (caller, request) = (caller(&request)?, request.into_inner());
-        caller.require_own(cell_or_default(&request.cell_id), Some(&request.machine))?;
-        self.engine.require_log(&request.log_id)?;
-        let handle = self.engine.cell(&request.cell_id)?;
-        let machine = handle.view().cell.settings.machine(&request.machine, || "machine".into())?;
+        let (handle, machine) =
+            self.open_log(&caller, &request.cell_id, &request.machine, &request.log_id)?;
         if request.after_sequence.is_some_and(|sequence| sequence < 0) {
             return Err(invalid("after_sequence", "must not be negative").into());
         }
@@ -52,10 +53,8 @@ impl DispatchService for Api {
 
     async fn report(&self, request: Request<api::ReportRequest>) -> Answer<api::ReportResponse> {
         let (caller, request) = (caller(&request)?, request.into_inner());
-        caller.require_own(cell_or_default(&request.cell_id), Some(&request.machine))?;
-        self.engine.require_log(&request.log_id)?;
-        let handle = self.engine.cell(&request.cell_id)?;
-        let machine = handle.view().cell.settings.machine(&request.machine, || "machine".into())?;
+        let (handle, machine) =
+            self.open_log(&caller, &request.cell_id, &request.machine, &request.log_id)?;
         let outcome = match request.outcome() {
             api::Outcome::Done => Outcome::Done,
             api::Outcome::Retry => Outcome::Retry,
@@ -70,6 +69,23 @@ impl DispatchService for Api {
         let report = Report { machine, sequence: Sequence(request.sequence), outcome };
         let reported_sequence = self.engine.report(&handle, report).await?.0;
         Ok(Response::new(api::ReportResponse { reported_sequence }))
+    }
+}
+
+impl Api {
+    /// The machine that a call names, if it is the caller's and its log is the one that they know.
+    fn open_log(
+        &self,
+        caller: &Caller,
+        cell_id: &str,
+        machine: &str,
+        log_id: &str,
+    ) -> Result<(Arc<CellHandle>, Machine)> {
+        caller.require_own(cell_or_default(cell_id), Some(machine))?;
+        self.engine.require_log(log_id)?;
+        let handle = self.engine.cell(cell_id)?;
+        let machine = handle.view().cell.settings.machine(machine, || "machine".into())?;
+        Ok((handle, machine))
     }
 }
 
