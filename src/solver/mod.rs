@@ -20,6 +20,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub mod shop;
+
 mod bound;
 mod check;
 mod problem;

@@ -1,0 +1,122 @@
+//! The bucket scheduler's idea for any shop: a machine that is free takes the waiting step with the
+//! earliest label. O(n log n) in the alternatives.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::model::{Model, Pick, Progress};
+
+/// At one time, parts arrive before machines choose.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Event {
+    Arrival { step: u32 },
+    Free { machine: usize },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Claim {
+    Open,
+    /// Left to this choice, whose machine is busy but will still finish it first.
+    Promised(u32),
+    Taken,
+}
+
+struct Dispatcher<'a> {
+    model: &'a Model,
+    progress: Progress,
+    events: BinaryHeap<Reverse<(i64, Event)>>,
+    /// For each machine: label, step and choice.
+    queues: Vec<BinaryHeap<Reverse<(i64, u32, u32)>>>,
+    has_free_event: Vec<bool>,
+    promised_work: Vec<i64>,
+    claims: Vec<Claim>,
+    order: Vec<Pick>,
+}
+
+/// A schedule of the dated jobs.
+pub fn dispatch(model: &Model) -> Vec<Pick> {
+    let machines = model.machines.len();
+    let arrivals = model.jobs[..model.dated_jobs]
+        .iter()
+        .map(|job| Reverse((job.release, Event::Arrival { step: job.steps.start as u32 })));
+    let mut dispatcher = Dispatcher {
+        model,
+        progress: Progress::new(model),
+        events: arrivals.collect(),
+        queues: vec![BinaryHeap::new(); machines],
+        has_free_event: vec![false; machines],
+        promised_work: vec![0; machines],
+        claims: vec![Claim::Open; model.dated_steps()],
+        order: Vec::with_capacity(model.steps.len()),
+    };
+    while let Some(Reverse((now, event))) = dispatcher.events.pop() {
+        match event {
+            Event::Arrival { step } => dispatcher.arrive(step, now),
+            Event::Free { machine } => dispatcher.choose(machine, now),
+        }
+    }
+    dispatcher.order
+}
+
+impl Dispatcher<'_> {
+    fn arrive(&mut self, step: u32, now: i64) {
+        let label = self.model.label(step as usize);
+        for (index, choice) in self.model.choices_of(step as usize) {
+            self.queues[choice.machine].push(Reverse((label, step, index)));
+            if !self.has_free_event[choice.machine] {
+                self.wake(choice.machine, now);
+            }
+        }
+    }
+
+    fn wake(&mut self, machine: usize, from: i64) {
+        let working = self.model.machines[machine].off.run(from, 1).start;
+        self.events.push(Reverse((working, Event::Free { machine })));
+        self.has_free_event[machine] = true;
+    }
+
+    fn choose(&mut self, machine: usize, now: i64) {
+        self.has_free_event[machine] = false;
+        while let Some(Reverse((_, step, choice))) = self.queues[machine].pop() {
+            if self.claims[step as usize] == Claim::Open {
+                self.promise(Pick { step, choice }, now);
+            }
+            if self.claims[step as usize] == Claim::Promised(choice) {
+                return self.start(Pick { step, choice }, now);
+            }
+        }
+    }
+
+    /// Gives the step to the machine that would finish it first, or on a tie to the one that asks.
+    fn promise(&mut self, asking: Pick, now: i64) {
+        let model = self.model;
+        let end = |choice: u32| {
+            let (slots, changeover) = self.progress.peek(model, Pick { choice, ..asking });
+            let machine = model.choices[choice as usize].machine;
+            let before = if choice == asking.choice { 0 } else { self.promised_work[machine] };
+            let work = before + changeover + model.choices[choice as usize].duration;
+            model.machines[machine].off.run(slots.start.max(now), work).end
+        };
+        let choices = model.choices_of(asking.step as usize).map(|(index, _)| index);
+        let best = choices.min_by_key(|&choice| (end(choice), choice != asking.choice));
+        let best = best.unwrap_or(asking.choice);
+        let choice = model.choices[best as usize];
+        self.promised_work[choice.machine] += choice.duration;
+        self.claims[asking.step as usize] = Claim::Promised(best);
+    }
+
+    fn start(&mut self, pick: Pick, now: i64) {
+        let (model, step) = (self.model, pick.step as usize);
+        let (choice, (slots, _)) =
+            (model.choices[pick.choice as usize], self.progress.run(model, pick));
+        self.promised_work[choice.machine] -= choice.duration;
+        self.claims[step] = Claim::Taken;
+        self.order.push(pick);
+        let end = slots.end.max(now);
+        self.wake(choice.machine, end);
+        if step + 1 < model.job_of(step).steps.end {
+            let next = Event::Arrival { step: pick.step + 1 };
+            self.events.push(Reverse((end + model.steps[step].wait, next)));
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! A valid problem as flat lists, which the first plan, the search and the bound all read.
+
+use std::ops::Range;
+
+use foldhash::HashMap;
+
+use super::{Error, OffTime, Operation, Problem};
+
+/// Keeps indices within 32 bits, and memory within a few gigabytes.
+const MAX_ALTERNATIVES: usize = 1 << 24;
+
+/// Dated jobs come first, so that the search can leave the stock work aside.
+pub struct Model {
+    pub machines: Vec<Machine>,
+    pub jobs: Vec<Job>,
+    /// Each job's steps, in order and end to end.
+    pub steps: Vec<Step>,
+    pub choices: Vec<Choice>,
+    pub dated_jobs: usize,
+    /// No job has a due date. All then count as due at 0, which makes their lateness the makespan.
+    pub is_all_stock: bool,
+}
+
+pub struct Machine {
+    pub off: OffTime,
+    pub first_family: Option<u32>,
+    changeovers: HashMap<(Option<u32>, Option<u32>), i64>,
+}
+
+pub struct Job {
+    /// Its position in the problem.
+    pub source: usize,
+    pub steps: Range<usize>,
+    pub release: i64,
+    pub due: Option<i64>,
+}
+
+pub struct Step {
+    pub job: u32,
+    choices: Range<u32>,
+    pub family: Option<u32>,
+    /// 0 for a job's last step.
+    pub wait: i64,
+    /// The least of its durations.
+    pub shortest: i64,
+    /// The least work and waits between its end and its job's.
+    pub tail: i64,
+}
+
+/// One alternative of a step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Choice {
+    pub machine: usize,
+    pub duration: i64,
+}
+
+/// A step and the choice that it runs on, both as indices into the model.
+///
+/// A list of these that keeps each job's order is a schedule: each machine takes its steps in the
+/// order listed, each as early as it can.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pick {
+    pub step: u32,
+    pub choice: u32,
+}
+
+/// A list of picks, as far as it has been run.
+pub struct Progress {
+    /// For each machine: when it is free, and its family.
+    pub machines: Vec<(i64, Option<u32>)>,
+    /// For each job: when its part is ready for the next step, or its completion.
+    pub parts: Vec<i64>,
+}
+
+impl Model {
+    pub fn new(problem: &Problem) -> Result<Self, Error> {
+        let is_all_stock = problem.jobs().all(|job| job.due.is_none());
+        let is_dated = |job: &usize| is_all_stock || problem.job(*job).due.is_some();
+        let (dated, stock): (Vec<_>, Vec<_>) = (0..problem.job_count()).partition(is_dated);
+        let mut model = Self {
+            machines: problem.machines().iter().map(Machine::new).collect(),
+            jobs: Vec::with_capacity(problem.job_count()),
+            steps: Vec::new(),
+            choices: Vec::new(),
+            dated_jobs: dated.len(),
+            is_all_stock,
+        };
+        for source in dated.into_iter().chain(stock) {
+            model.add(source, &problem.job(source))?;
+        }
+        Ok(model)
+    }
+
+    fn add(&mut self, source: usize, job: &super::Job) -> Result<(), Error> {
+        let first = self.steps.len();
+        for (index, step) in job.steps().enumerate() {
+            let first_choice = self.choices.len();
+            if first_choice + step.alternatives.len() > MAX_ALTERNATIVES {
+                return Err(Error::TooLarge("more than 2^24 alternatives to search"));
+            }
+            let choices = step.alternatives.iter();
+            self.choices
+                .extend(choices.map(|it| Choice { machine: it.machine, duration: it.duration }));
+            let durations = self.choices[first_choice..].iter().map(|choice| choice.duration);
+            self.steps.push(Step {
+                job: self.jobs.len() as u32,
+                choices: first_choice as u32..self.choices.len() as u32,
+                family: step.family,
+                wait: if index + 1 == job.step_count() { 0 } else { step.wait },
+                shortest: durations.min().unwrap_or(0),
+                tail: 0,
+            });
+        }
+        let mut after = 0;
+        for step in self.steps[first..].iter_mut().rev() {
+            step.tail = after + step.wait;
+            after = step.tail + step.shortest;
+        }
+        let due = if self.is_all_stock { Some(0) } else { job.due };
+        let steps = first..self.steps.len();
+        self.jobs.push(Job { source, steps, release: job.release.max(0), due });
+        Ok(())
+    }
+
+    pub fn dated_steps(&self) -> usize {
+        self.jobs.get(self.dated_jobs).map_or(self.steps.len(), |stock| stock.steps.start)
+    }
+
+    pub fn job_of(&self, step: usize) -> &Job {
+        &self.jobs[self.steps[step].job as usize]
+    }
+
+    /// Each with its index in the model.
+    #[inline]
+    pub fn choices_of(&self, step: usize) -> impl ExactSizeIterator<Item = (u32, Choice)> + '_ {
+        self.steps[step].choices.clone().map(|index| (index, self.choices[index as usize]))
+    }
+
+    /// The latest end of a dated job's step that keeps the job on time.
+    pub fn label(&self, step: usize) -> i64 {
+        self.job_of(step).due.unwrap_or(0) - self.steps[step].tail
+    }
+
+    pub fn has_changeovers(&self) -> bool {
+        self.machines.iter().any(Machine::has_changeovers)
+            && self.steps.iter().any(|step| step.family.is_some())
+    }
+
+    pub fn operations(&self, order: &[Pick]) -> Vec<Operation> {
+        let mut progress = Progress::new(self);
+        let operation = |&pick: &Pick| {
+            let (job, (slots, changeover)) =
+                (self.job_of(pick.step as usize), progress.run(self, pick));
+            let number = pick.step - job.steps.start as u32 + 1;
+            let machine = self.choices[pick.choice as usize].machine;
+            Operation::new(job.source, number, machine, slots, changeover)
+        };
+        order.iter().map(operation).collect()
+    }
+}
+
+impl Machine {
+    fn new(machine: &super::Machine) -> Self {
+        let rules = machine.changeovers.iter().map(|rule| ((rule.from, rule.to), rule.slots));
+        Self {
+            off: OffTime::new(&machine.off),
+            first_family: machine.family,
+            changeovers: rules.collect(),
+        }
+    }
+
+    pub fn has_changeovers(&self) -> bool {
+        !self.changeovers.is_empty()
+    }
+
+    #[inline]
+    pub fn changeover(&self, from: Option<u32>, to: Option<u32>) -> i64 {
+        if to.is_none() || from.is_none() || !self.has_changeovers() {
+            return 0;
+        }
+        let by_precedence = [(from, to), (None, to), (from, None), (None, None)];
+        let matching = if from == to { &by_precedence[..1] } else { &by_precedence[..] };
+        matching.iter().find_map(|rule| self.changeovers.get(rule)).copied().unwrap_or(0)
+    }
+}
+
+impl Progress {
+    pub fn new(model: &Model) -> Self {
+        let mut progress = Self { machines: Vec::new(), parts: Vec::new() };
+        progress.reset(model);
+        progress
+    }
+
+    pub fn reset(&mut self, model: &Model) {
+        self.machines.clear();
+        self.machines.extend(model.machines.iter().map(|machine| (0, machine.first_family)));
+        self.parts.clear();
+        self.parts.extend(model.jobs.iter().map(|job| job.release));
+    }
+
+    /// The slots and the changeover that the pick would get if it ran next.
+    #[inline]
+    pub fn peek(&self, model: &Model, pick: Pick) -> (Range<i64>, i64) {
+        let (step, choice) =
+            (&model.steps[pick.step as usize], model.choices[pick.choice as usize]);
+        let (machine, (free, family)) =
+            (&model.machines[choice.machine], self.machines[choice.machine]);
+        let changeover = machine.changeover(family, step.family);
+        let ready = free.max(self.parts[step.job as usize]);
+        (machine.off.run(ready, changeover + choice.duration), changeover)
+    }
+
+    #[inline]
+    pub fn run(&mut self, model: &Model, pick: Pick) -> (Range<i64>, i64) {
+        let (slots, changeover) = self.peek(model, pick);
+        let step = &model.steps[pick.step as usize];
+        let machine = &mut self.machines[model.choices[pick.choice as usize].machine];
+        *machine = (slots.end, step.family.or(machine.1));
+        self.parts[step.job as usize] = slots.end + step.wait;
+        (slots, changeover)
+    }
+}

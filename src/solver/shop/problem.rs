@@ -1,0 +1,320 @@
+//! A shop's machines and jobs, and what makes them invalid.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use super::Violation;
+use crate::solver::{self, MAX_DUE};
+
+/// Machines and jobs. Both are named by their positions, and families by any numbers.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    machines: Vec<Machine>,
+    jobs: Jobs,
+}
+
+/// Ten million short jobs should cost no more here than the bucket scheduler needs for them.
+#[derive(Clone, Debug)]
+enum Jobs {
+    Alternating(Vec<solver::Job>),
+    Any(Vec<Job>),
+}
+
+/// A machine as it is at slot 0. The default is always working and needs no changeovers.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Machine {
+    /// The slots in which it does no work, in any order. They may overlap.
+    pub off: Vec<Range<i64>>,
+    /// The family that it is set up for. Without one, its first family needs no changeover.
+    pub family: Option<u32>,
+    /// The rule that names more wins, and a named `to` beats a named `from`.
+    pub changeovers: Vec<Changeover>,
+}
+
+/// The time that a machine needs between two families.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Changeover {
+    /// `None` matches any family but the one that follows.
+    pub from: Option<u32>,
+    /// `None` matches any family but the one before.
+    pub to: Option<u32>,
+    /// Working slots, from 0.
+    pub slots: i64,
+}
+
+/// A route of steps, and its dates.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Job {
+    route: Route,
+    /// The job starts in no earlier slot.
+    pub release: i64,
+    /// The latest completion that is on time. Without one the job is stock work: it has no
+    /// lateness and gives way to dated work.
+    pub due: Option<i64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Route {
+    Steps(Vec<Step>),
+    Alternating(solver::Machine, u32),
+}
+
+/// One operation of a job, before a machine is chosen for it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Step {
+    /// At least one, each on another machine.
+    pub alternatives: Vec<Alternative>,
+    /// Without one the step needs no changeover, and leaves its machine's family as it was.
+    pub family: Option<u32>,
+    /// The slots that the part rests before the job's next step, holding no machine.
+    pub wait: i64,
+}
+
+/// A machine that can run a step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Alternative {
+    /// The machine's position.
+    pub machine: usize,
+    /// Working slots, from 1.
+    pub duration: i64,
+}
+
+/// Why there is no schedule. Jobs, steps and machines are named by their positions.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A job breaks a rule.
+    #[error("job {job} {problem}")]
+    Job {
+        /// The job.
+        job: usize,
+        /// What is wrong with it.
+        problem: &'static str,
+    },
+    /// A step breaks a rule.
+    #[error("step {step} of job {job} {problem}")]
+    Step {
+        /// The job.
+        job: usize,
+        /// The step, from 0.
+        step: usize,
+        /// What is wrong with it.
+        problem: &'static str,
+    },
+    /// A machine breaks a rule.
+    #[error("machine {machine} {problem}")]
+    Machine {
+        /// The machine.
+        machine: usize,
+        /// What is wrong with it.
+        problem: &'static str,
+    },
+    /// The problem is beyond what can be counted or held.
+    #[error("the problem has {0}")]
+    TooLarge(&'static str),
+    /// The checker refused the scheduler's result, which is a bug in this crate.
+    #[error("the checker refused the schedule: {0}")]
+    Refused(#[from] Violation),
+}
+
+impl Problem {
+    /// A shop with no jobs yet. [`solve`](super::solve) validates it.
+    pub fn new(machines: Vec<Machine>) -> Self {
+        Self { machines, jobs: Jobs::Alternating(Vec::new()) }
+    }
+
+    /// Adds a job at the next position.
+    #[inline]
+    pub fn push(&mut self, job: Job) {
+        match (&mut self.jobs, &job.route) {
+            (Jobs::Any(jobs), _) => jobs.push(job),
+            (Jobs::Alternating(jobs), &Route::Alternating(first, count)) if job.release <= 0 => {
+                jobs.push(solver::Job::new(first, count, job.due));
+            }
+            (Jobs::Alternating(jobs), _) => {
+                self.jobs = Jobs::Any(jobs.iter().copied().map(Job::from).chain([job]).collect());
+            }
+        }
+    }
+
+    pub(crate) fn machines(&self) -> &[Machine] {
+        &self.machines
+    }
+
+    pub(crate) fn machines_mut(&mut self) -> &mut [Machine] {
+        &mut self.machines
+    }
+
+    pub(crate) fn job_count(&self) -> usize {
+        match &self.jobs {
+            Jobs::Alternating(jobs) => jobs.len(),
+            Jobs::Any(jobs) => jobs.len(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn job(&self, job: usize) -> Cow<'_, Job> {
+        match &self.jobs {
+            Jobs::Alternating(jobs) => Cow::Owned(jobs[job].into()),
+            Jobs::Any(jobs) => Cow::Borrowed(&jobs[job]),
+        }
+    }
+
+    pub(crate) fn jobs(&self) -> impl Iterator<Item = Cow<'_, Job>> {
+        (0..self.job_count()).map(|job| self.job(job))
+    }
+
+    pub(super) fn alternating_jobs(&self) -> Option<&[solver::Job]> {
+        match &self.jobs {
+            Jobs::Alternating(jobs) => Some(jobs),
+            Jobs::Any(_) => None,
+        }
+    }
+
+    /// Keeps every time within [`MAX_DUE`] of zero, so that no sum of three overflows.
+    pub(super) fn validate(&self) -> Result<(), Error> {
+        let (mut start, mut longest_changeover) = (0, 0);
+        for (position, machine) in self.machines.iter().enumerate() {
+            machine.validate().map_err(|problem| Error::Machine { machine: position, problem })?;
+            start = machine.off.iter().map(|off| off.end).fold(start, i64::max);
+            let changeovers = machine.changeovers.iter().map(|rule| rule.slots);
+            longest_changeover = changeovers.fold(longest_changeover, i64::max);
+        }
+        let (mut length, mut steps) = (0_i64, 0_i64);
+        let mut last_named_by = vec![None; self.machines.len()];
+        for (position, job) in self.jobs().enumerate() {
+            let refuse = |problem| Err(Error::Job { job: position, problem });
+            if job.step_count() == 0 {
+                return refuse("has no steps");
+            }
+            if job.due.is_some_and(|due| !(-MAX_DUE..=MAX_DUE).contains(&due)) {
+                return refuse("is due more than 2^61 slots from zero");
+            }
+            (start, steps) = (start.max(job.release), steps + job.step_count() as i64);
+            match &job.route {
+                Route::Alternating(..) if self.machines.len() < 2 => {
+                    return refuse("alternates between two machines, and there are fewer");
+                }
+                &Route::Alternating(_, count) => length = length.saturating_add(count.into()),
+                Route::Steps(route) => {
+                    for (index, step) in route.iter().enumerate() {
+                        let longest =
+                            step.validate((position, index), &mut last_named_by).map_err(
+                                |problem| Error::Step { job: position, step: index, problem },
+                            )?;
+                        length = length.saturating_add(longest).saturating_add(step.wait);
+                    }
+                }
+            }
+        }
+        let changeovers = steps.saturating_mul(longest_changeover);
+        match start.saturating_add(length).saturating_add(changeovers) {
+            ..=MAX_DUE => Ok(()),
+            _ => Err(Error::TooLarge("work that could end beyond slot 2^61")),
+        }
+    }
+}
+
+impl Machine {
+    fn validate(&self) -> Result<(), &'static str> {
+        let mut pairs: Vec<_> = self.changeovers.iter().map(|rule| (rule.from, rule.to)).collect();
+        pairs.sort_unstable();
+        if pairs.windows(2).any(|pair| pair[0] == pair[1]) {
+            Err("has two changeovers between the same families")
+        } else if self.changeovers.iter().any(|rule| rule.slots < 0) {
+            Err("has a negative changeover")
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Changeover {
+    /// Describes a rule.
+    pub fn new(from: Option<u32>, to: Option<u32>, slots: i64) -> Self {
+        Self { from, to, slots }
+    }
+}
+
+impl Job {
+    /// Stock work that can start at once.
+    pub fn new(route: Vec<Step>) -> Self {
+        Self { route: Route::Steps(route), release: 0, due: None }
+    }
+
+    /// The job with this due date.
+    #[must_use]
+    pub fn due(self, due: i64) -> Self {
+        Self { due: Some(due), ..self }
+    }
+
+    #[inline]
+    pub(crate) fn step_count(&self) -> usize {
+        match self.route {
+            Route::Steps(ref steps) => steps.len(),
+            Route::Alternating(_, count) => count as usize,
+        }
+    }
+
+    pub(crate) fn step(&self, index: usize) -> &Step {
+        static ONE_SLOT: LazyLock<[Step; 2]> =
+            LazyLock::new(|| [0, 1].map(|machine| Step::new([(machine, 1)])));
+        match self.route {
+            Route::Steps(ref steps) => &steps[index],
+            Route::Alternating(first, _) => &ONE_SLOT[(first.index() + index) % 2],
+        }
+    }
+
+    pub(crate) fn steps(&self) -> impl DoubleEndedIterator<Item = &Step> + ExactSizeIterator {
+        (0..self.step_count()).map(|index| self.step(index))
+    }
+}
+
+/// One-slot steps that alternate between machines 0 and 1. However many, they take no memory.
+impl From<solver::Job> for Job {
+    #[inline]
+    fn from(job: solver::Job) -> Self {
+        let route = Route::Alternating(job.first_machine, job.operation_count);
+        Self { route, release: 0, due: job.due }
+    }
+}
+
+impl Step {
+    /// A step with no family and no wait, from pairs of a machine and its duration.
+    pub fn new(alternatives: impl IntoIterator<Item = (usize, i64)>) -> Self {
+        let alternative = |(machine, duration)| Alternative { machine, duration };
+        Self {
+            alternatives: alternatives.into_iter().map(alternative).collect(),
+            family: None,
+            wait: 0,
+        }
+    }
+
+    /// Gives the longest duration. `last_named_by` has, for each machine, the last step to name it.
+    fn validate(
+        &self,
+        place: (usize, usize),
+        last_named_by: &mut [Option<(usize, usize)>],
+    ) -> Result<i64, &'static str> {
+        for &Alternative { machine, duration } in &self.alternatives {
+            let named_by = last_named_by.get_mut(machine).ok_or("names an unknown machine")?;
+            if named_by.replace(place) == Some(place) {
+                return Err("names a machine twice");
+            }
+            if duration < 1 {
+                return Err("lasts less than one slot");
+            }
+        }
+        if self.wait < 0 {
+            return Err("has a negative wait");
+        }
+        let durations = self.alternatives.iter().map(|alternative| alternative.duration);
+        durations.max().ok_or("has no alternative")
+    }
+}

@@ -1,0 +1,82 @@
+//! Counting a search's work. One unit is about the timing of one operation.
+
+use super::Effort;
+use crate::solver::shop::model::Model;
+
+/// Calibrated on one core of the machine in `docs/performance.md`.
+const UNITS_PER_SECOND: f64 = 200e6;
+/// For each second of effort, n steps get at most this many times n³ units. Few steps have few
+/// orders, and should be answered in milliseconds.
+const UNITS_PER_CUBED_STEP: f64 = 40.0;
+const LEAST_STEPS: f64 = 26.0;
+/// Starting a thread or reading a clock costs far less than this.
+const MANY_UNITS: u64 = 200_000;
+/// Beyond so many steps, a schedule no longer fits the processor's caches.
+const CACHED_STEPS: usize = 20_000;
+
+#[derive(Clone, Copy)]
+pub struct Budget<'a> {
+    effort: Effort<'a>,
+    /// What a counted effort may spend in all.
+    total: f64,
+    /// How much dearer than the plainest one this problem's units are, in quarters.
+    price: u64,
+    spent: u64,
+    /// The share of the effort at which this walk stops.
+    last_share: f64,
+    next_look: u64,
+}
+
+impl<'a> Budget<'a> {
+    pub fn new(effort: Effort<'a>, model: &Model) -> Self {
+        let steps = (model.steps.len() as f64).max(LEAST_STEPS);
+        let per_second = UNITS_PER_SECOND.min(UNITS_PER_CUBED_STEP * steps * steps * steps);
+        let total = match effort {
+            Effort::Counted(length) => length.as_secs_f64() * per_second,
+            Effort::Timed(_) => f64::INFINITY,
+        };
+        let has_shifts = model.machines.iter().any(|machine| machine.off.stretches().len() > 1);
+        let price = 4
+            + 8 * u64::from(has_shifts)
+            + 2 * u64::from(model.has_changeovers())
+            + 7 * u64::from(model.steps.len() > CACHED_STEPS);
+        Self { effort, total, price, spent: 0, last_share: 1.0, next_look: 0 }
+    }
+
+    pub fn share_spent(&self) -> f64 {
+        match self.effort {
+            Effort::Counted(_) if self.total == 0.0 => 1.0,
+            Effort::Counted(_) => self.spent as f64 / self.total,
+            // The minimum also turns a share that is not a number into the end.
+            Effort::Timed(share) => share().min(1.0),
+        }
+    }
+
+    /// A copy for one walk.
+    pub fn until(self, last_share: f64) -> Self {
+        Self { last_share, next_look: 0, ..self }
+    }
+
+    pub fn catch_up_with(&mut self, walk: &Self) {
+        self.spent = self.spent.max(walk.spent);
+    }
+
+    pub fn is_worth_threads(&self) -> bool {
+        self.total * self.last_share - self.spent as f64 > MANY_UNITS as f64
+    }
+
+    #[inline]
+    pub fn spend(&mut self, units: usize) {
+        self.spent += units as u64 * self.price / 4;
+    }
+
+    pub fn is_spent(&mut self) -> bool {
+        if matches!(self.effort, Effort::Timed(_)) {
+            if self.spent < self.next_look {
+                return false;
+            }
+            self.next_look = self.spent + MANY_UNITS;
+        }
+        self.share_spent() >= self.last_share
+    }
+}

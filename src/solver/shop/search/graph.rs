@@ -1,0 +1,298 @@
+//! A schedule of the dated jobs as a graph: each step follows one of its job and one of its machine.
+//!
+//! Each node has its earliest slots (its head), and the latest that keep the maximum lateness within
+//! a target (its tail). The lateness of the worst path through a node is the target plus its end
+//! minus its latest end, exactly so unless a machine on the path is off.
+
+use std::ops::Range;
+
+use crate::solver::shop::model::{Model, Pick};
+
+/// Later than any latest slot that a due date gives.
+const NEVER: i64 = i64::MAX;
+
+#[derive(Clone, Copy, Default)]
+pub struct Node {
+    pub start: i64,
+    pub end: i64,
+    pub latest_start: i64,
+    pub latest_end: i64,
+    pub duration: i64,
+    /// The duration and the changeover.
+    pub work: i64,
+    /// The wait after the job's step before, or for its first step its release.
+    lag_before: i64,
+    /// The wait before the job's next step, or for its last step minus its due date.
+    lag_after: i64,
+    pub job_before: u32,
+    pub job_after: u32,
+    pub before: u32,
+    pub after: u32,
+    pub machine: u32,
+    pub choice: u32,
+    /// Its position in `Graph::order`.
+    rank: u32,
+    /// The machine's family once it has run.
+    pub family_after: Option<u32>,
+}
+
+pub struct Graph<'a> {
+    pub model: &'a Model,
+    /// The steps, and then the two nodes that stand for no step.
+    nodes: Vec<Node>,
+    /// Every node comes after those that it follows.
+    order: Vec<u32>,
+    pub lanes: Vec<Vec<u32>>,
+    /// Before a machine's first step and after its last.
+    pub no_step: u32,
+    /// Before a job's first step and after its last. Its latest start is the target.
+    pub no_job_step: u32,
+    pub has_changeovers: bool,
+    has_off_time: bool,
+    is_dragged: Vec<bool>,
+    dragged: Vec<u32>,
+}
+
+impl std::ops::Index<u32> for Graph<'_> {
+    type Output = Node;
+
+    #[inline]
+    fn index(&self, step: u32) -> &Node {
+        &self.nodes[step as usize]
+    }
+}
+
+impl<'a> Graph<'a> {
+    pub fn new(model: &'a Model) -> Self {
+        let count = model.dated_steps();
+        let (no_step, no_job_step) = (count as u32, count as u32 + 1);
+        let node = |step: usize| {
+            let job = model.job_of(step);
+            let (job_before, lag_before) = match step == job.steps.start {
+                true => (no_job_step, job.release),
+                false => (step as u32 - 1, model.steps[step - 1].wait),
+            };
+            let (job_after, lag_after) = match step + 1 == job.steps.end {
+                true => (no_job_step, -job.due.unwrap_or(0)),
+                false => (step as u32 + 1, model.steps[step].wait),
+            };
+            Node { job_before, lag_before, job_after, lag_after, ..Node::default() }
+        };
+        let nothing = Node { latest_start: NEVER, ..Node::default() };
+        Self {
+            model,
+            nodes: (0..count).map(node).chain([nothing; 2]).collect(),
+            order: Vec::new(),
+            lanes: vec![Vec::new(); model.machines.len()],
+            no_step,
+            no_job_step,
+            has_changeovers: model.has_changeovers(),
+            has_off_time: model.machines.iter().any(|machine| !machine.off.stretches().is_empty()),
+            is_dragged: vec![false; count + 2],
+            dragged: Vec::new(),
+        }
+    }
+
+    pub fn load(&mut self, picks: &[Pick]) {
+        self.lanes.iter_mut().for_each(Vec::clear);
+        self.order.clear();
+        for &pick in picks {
+            let lane = &self.lanes[self.model.choices[pick.choice as usize].machine];
+            self.nodes[pick.step as usize].rank = self.order.len() as u32;
+            self.order.push(pick.step);
+            self.link(pick, lane.len());
+        }
+        self.time_forward(0);
+        self.aim_at(self.max_lateness());
+    }
+
+    pub fn save(&self, picks: &mut Vec<Pick>) {
+        picks.clear();
+        picks.extend(self.order.iter().map(|&step| Pick { step, choice: self[step].choice }));
+    }
+
+    /// Each job's last step, and its lateness.
+    pub fn latenesses(&self) -> impl Iterator<Item = (u32, i64)> + '_ {
+        self.model.jobs[..self.model.dated_jobs].iter().map(|job| {
+            let last = job.steps.end as u32 - 1;
+            (last, self[last].end + self[last].lag_after)
+        })
+    }
+
+    pub fn max_lateness(&self) -> i64 {
+        self.latenesses().map(|(_, lateness)| lateness).max().unwrap_or(i64::MIN)
+    }
+
+    pub fn aim_at(&mut self, target: i64) {
+        self.nodes[self.no_job_step as usize].latest_start = target;
+        self.time_backward(self.order.len());
+    }
+
+    /// When the step's part is there.
+    #[inline]
+    pub fn ready(&self, node: &Node) -> i64 {
+        self[node.job_before].end + node.lag_before
+    }
+
+    /// The latest end that the rest of the step's job allows.
+    #[inline]
+    pub fn needed_by(&self, node: &Node) -> i64 {
+        self[node.job_after].latest_start - node.lag_after
+    }
+
+    #[inline]
+    pub fn run(&self, machine: u32, ready: i64, work: i64) -> Range<i64> {
+        match self.has_off_time {
+            true => self.model.machines[machine as usize].off.run(ready, work),
+            false => ready..ready + work,
+        }
+    }
+
+    /// The machine's family after `before`, which may be no step.
+    #[inline]
+    pub fn family_after(&self, before: u32, machine: u32) -> Option<u32> {
+        match before == self.no_step {
+            true => self.model.machines[machine as usize].first_family,
+            false => self[before].family_after,
+        }
+    }
+
+    /// False only if no path leads from one step to the other. Either may be no job step.
+    #[inline]
+    pub fn may_lead(&self, from: u32, to: u32) -> bool {
+        let (first, second) = (&self[from], &self[to]);
+        from.max(to) < self.no_step
+            && (from == to
+                || (first.end <= second.start
+                    && first.latest_end <= second.latest_start
+                    && first.rank < second.rank))
+    }
+
+    /// Puts a step right after another, or first if that is no step. The caller has made sure that
+    /// no cycle comes of it. Returns how many nodes were timed anew.
+    pub fn relocate(&mut self, pick: Pick, behind: u32) -> usize {
+        let old = self[pick.step];
+        self.nodes[old.before as usize].after = old.after;
+        self.nodes[old.after as usize].before = old.before;
+        let position = self.position_after(pick.step, old.machine as usize) - 1;
+        self.lanes[old.machine as usize].remove(position);
+        let machine = self.model.choices[pick.choice as usize].machine;
+        self.link(pick, self.position_after(behind, machine));
+
+        let (new, rank) = (self[pick.step], old.rank as usize);
+        let changed = if new.before != self.no_step && self[new.before].rank > old.rank {
+            self.drag(rank..self[new.before].rank as usize + 1, Direction::Later)
+        } else if new.after != self.no_step && self[new.after].rank < old.rank {
+            self.drag(self[new.after].rank as usize..rank + 1, Direction::Earlier)
+        } else {
+            rank..rank + 1
+        };
+        // A changeover that changed can be anywhere later on the machine.
+        let tails = if self.has_changeovers { self.order.len() } else { changed.end };
+        self.time_forward(changed.start);
+        self.time_backward(tails);
+        self.order.len() - changed.start + changed.len() + tails
+    }
+
+    fn position_after(&self, step: u32, machine: usize) -> usize {
+        match step == self.no_step {
+            true => 0,
+            false => {
+                self.lanes[machine].partition_point(|&other| self[other].rank <= self[step].rank)
+            }
+        }
+    }
+
+    fn link(&mut self, Pick { step, choice }: Pick, position: usize) {
+        let chosen = self.model.choices[choice as usize];
+        let lane = &mut self.lanes[chosen.machine];
+        let before = position.checked_sub(1).map_or(self.no_step, |before| lane[before]);
+        let after = lane.get(position).copied().unwrap_or(self.no_step);
+        lane.insert(position, step);
+        self.nodes[before as usize].after = step;
+        self.nodes[after as usize].before = step;
+        let (node, machine, duration) =
+            (&mut self.nodes[step as usize], chosen.machine as u32, chosen.duration);
+        *node = Node { before, after, choice, machine, duration, work: duration, ..*node };
+    }
+
+    /// Takes the step at one end of these ranks to the other end, with all that depends on it.
+    fn drag(&mut self, ranks: Range<usize>, direction: Direction) -> Range<usize> {
+        let rank_at = |distance: usize| match direction {
+            Direction::Later => ranks.start + distance,
+            Direction::Earlier => ranks.end - 1 - distance,
+        };
+        let (mut dragged, mut placed) = (std::mem::take(&mut self.dragged), 0);
+        for distance in 0..ranks.len() {
+            let step = self.order[rank_at(distance)];
+            let node = &self[step];
+            let neighbours = match direction {
+                Direction::Later => [node.job_before, node.before],
+                Direction::Earlier => [node.job_after, node.after],
+            };
+            if distance == 0 || neighbours.iter().any(|&other| self.is_dragged[other as usize]) {
+                self.is_dragged[step as usize] = true;
+                dragged.push(step);
+            } else {
+                self.place(step, rank_at(placed));
+                placed += 1;
+            }
+        }
+        for (distance, step) in (placed..).zip(dragged.drain(..)) {
+            self.is_dragged[step as usize] = false;
+            self.place(step, rank_at(distance));
+        }
+        self.dragged = dragged;
+        ranks
+    }
+
+    fn place(&mut self, step: u32, rank: usize) {
+        self.order[rank] = step;
+        self.nodes[step as usize].rank = rank as u32;
+    }
+
+    fn time_forward(&mut self, first_rank: usize) {
+        for rank in first_rank..self.order.len() {
+            let step = self.order[rank];
+            if self.has_changeovers {
+                self.change_over(step);
+            }
+            let node = &self[step];
+            let slots =
+                self.run(node.machine, self.ready(node).max(self[node.before].end), node.work);
+            let node = &mut self.nodes[step as usize];
+            (node.start, node.end) = (slots.start, slots.end);
+        }
+    }
+
+    fn change_over(&mut self, step: u32) {
+        let Node { before, machine, duration, .. } = self[step];
+        let (from, to) =
+            (self.family_after(before, machine), self.model.steps[step as usize].family);
+        let node = &mut self.nodes[step as usize];
+        node.work = duration + self.model.machines[machine as usize].changeover(from, to);
+        node.family_after = to.or(from);
+    }
+
+    fn time_backward(&mut self, ranks: usize) {
+        for rank in (0..ranks).rev() {
+            let step = self.order[rank];
+            let node = &self[step];
+            let latest_end = self.needed_by(node).min(self[node.after].latest_start);
+            let latest_start = match self.has_off_time {
+                true => self.model.machines[node.machine as usize]
+                    .off
+                    .latest_start(latest_end, node.work),
+                false => latest_end - node.work,
+            };
+            let node = &mut self.nodes[step as usize];
+            (node.latest_start, node.latest_end) = (latest_start, latest_end);
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Direction {
+    Later,
+    Earlier,
+}

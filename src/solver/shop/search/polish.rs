@@ -1,0 +1,288 @@
+//! Lowering the total tardiness or the makespan, without giving up anything that ranks higher.
+//!
+//! Heads and tails cannot judge a sum over jobs, so each move is tried in full. The schedule is a
+//! list in order of start. A move takes one step to another time or machine, and drags along as much
+//! of its job as must go with it. One that costs a little is kept too, at random, to get past ridges.
+
+use fastrand::Rng;
+
+use super::Found;
+use super::budget::Budget;
+use crate::solver::shop::bound::Bounds;
+use crate::solver::shop::model::{Model, Pick, Progress};
+
+const NO_STEP: u32 = u32::MAX;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Goal {
+    Tardiness,
+    Makespan,
+}
+
+/// The maximum lateness, the total tardiness and the makespan.
+type Cost = (i64, i128, i64);
+
+/// How a step runs in the present schedule.
+#[derive(Clone, Copy, Default)]
+struct Timing {
+    start: i64,
+    end: i64,
+    choice: u32,
+    machine_before: u32,
+    waited_for_machine: bool,
+}
+
+struct Walk<'a> {
+    model: &'a Model,
+    goal: Goal,
+    /// The jobs in the schedule are the model's first so many.
+    job_count: usize,
+    order: Vec<Pick>,
+    cost: Cost,
+    timings: Vec<Timing>,
+    /// The last steps of the jobs that the goal is about.
+    culprits: Vec<u32>,
+    progress: Progress,
+    trial: Vec<Pick>,
+    /// The steps that the move takes along, in their job's order, each with the start it aims for.
+    moved: Vec<(i64, Pick)>,
+}
+
+/// `None` if the schedule already meets the goal's bound.
+pub fn walk(
+    model: &Model,
+    from: &[Pick],
+    goal: Goal,
+    bounds: &Bounds,
+    budget: &mut Budget,
+    rng: &mut Rng,
+) -> Option<Found> {
+    let mut walk = Walk::new(model, from, goal);
+    budget.spend(8 * from.len());
+    let is_settled = |(lateness, tardiness, makespan): Cost| match goal {
+        Goal::Tardiness => lateness <= bounds.max_lateness() && tardiness <= bounds.total_tardiness,
+        Goal::Makespan => {
+            makespan <= bounds.makespan || (model.is_all_stock && lateness <= bounds.max_lateness())
+        }
+    };
+    let mut best = Found { order: walk.order.clone(), cost: walk.cost };
+    if is_settled(best.cost) {
+        return None;
+    }
+    let mean_duration =
+        model.steps.iter().map(|step| step.shortest).sum::<i64>() / model.steps.len() as i64;
+    let mut since_best = 0;
+    while !is_settled(best.cost) && !budget.is_spent() {
+        since_best += 1;
+        if since_best > from.len() * from.len() {
+            walk.restart_near(&best.order, rng);
+            budget.spend(16 * from.len());
+            since_best = 0;
+        }
+        walk.propose(rng);
+        let allowance = rng.i64(0..=mean_duration) >> rng.u32(..4);
+        let (lateness, tardiness, makespan) = walk.cost;
+        let most = match goal {
+            _ if model.is_all_stock => (lateness + allowance, i128::MAX, i64::MAX),
+            Goal::Tardiness => (lateness, tardiness + i128::from(allowance), i64::MAX),
+            Goal::Makespan => (lateness, tardiness, makespan + allowance),
+        };
+        let (is_kept, steps_run) = walk.try_out(most);
+        budget.spend(from.len() / 2 + steps_run + model.machines.len() / 4 + 60);
+        if is_kept {
+            walk.adopt_trial();
+            budget.spend(4 * from.len());
+            if walk.cost < best.cost {
+                best.order.clone_from(&walk.order);
+                (best.cost, since_best) = (walk.cost, 0);
+            }
+        }
+    }
+    Some(best)
+}
+
+impl<'a> Walk<'a> {
+    fn new(model: &'a Model, order: &[Pick], goal: Goal) -> Self {
+        let mut walk = Self {
+            model,
+            goal,
+            job_count: if order.len() < model.steps.len() {
+                model.dated_jobs
+            } else {
+                model.jobs.len()
+            },
+            order: Vec::new(),
+            cost: Cost::default(),
+            timings: vec![Timing::default(); order.len()],
+            culprits: Vec::new(),
+            progress: Progress::new(model),
+            trial: order.to_vec(),
+            moved: Vec::new(),
+        };
+        walk.adopt_trial();
+        walk
+    }
+
+    fn adopt_trial(&mut self) {
+        let model = self.model;
+        std::mem::swap(&mut self.order, &mut self.trial);
+        self.progress.reset(model);
+        let mut last_steps = vec![NO_STEP; model.machines.len()];
+        for &pick in &self.order {
+            let (machine, job) =
+                (model.choices[pick.choice as usize].machine, model.steps[pick.step as usize].job);
+            let waited_for_machine =
+                self.progress.machines[machine].0 > self.progress.parts[job as usize];
+            let machine_before = std::mem::replace(&mut last_steps[machine], pick.step);
+            let (slots, _) = self.progress.run(model, pick);
+            self.timings[pick.step as usize] = Timing {
+                start: slots.start,
+                end: slots.end,
+                choice: pick.choice,
+                machine_before,
+                waited_for_machine,
+            };
+        }
+        self.order.sort_by_key(|pick| self.timings[pick.step as usize].start);
+
+        let jobs = || model.jobs[..self.job_count].iter().zip(&self.progress.parts);
+        let latenesses = || jobs().filter_map(|(job, &end)| Some(end - job.due?));
+        let tardiness = latenesses().map(|lateness| i128::from(lateness.max(0))).sum();
+        let makespan = jobs().map(|(_, &end)| end).max().unwrap_or(0);
+        let max_lateness = latenesses().max().unwrap_or(i64::MIN);
+        self.cost = (max_lateness, if model.is_all_stock { 0 } else { tardiness }, makespan);
+        let culprits = jobs().filter(|&(job, &end)| match self.goal {
+            Goal::Tardiness => job.due.is_some_and(|due| end - due >= max_lateness.min(1)),
+            Goal::Makespan => end == makespan,
+        });
+        self.culprits.clear();
+        self.culprits.extend(culprits.map(|(job, _)| job.steps.end as u32 - 1));
+    }
+
+    /// Goes a few moves away from a schedule, whatever they cost.
+    fn restart_near(&mut self, order: &[Pick], rng: &mut Rng) {
+        order.clone_into(&mut self.trial);
+        for _ in 0..rng.u8(1..5) {
+            self.adopt_trial();
+            self.propose(rng);
+        }
+        self.adopt_trial();
+    }
+
+    /// Makes `trial` a neighbour of the schedule.
+    fn propose(&mut self, rng: &mut Rng) {
+        let step = match rng.u8(..8) {
+            0 => rng.u32(..self.order.len() as u32),
+            _ => self.step_that_holds_up_a_culprit(rng),
+        };
+        let timing = self.timings[step as usize];
+        let mut rival = step;
+        for _ in 0..=rng.u32(..).trailing_zeros() {
+            rival = Some(self.timings[rival as usize].machine_before)
+                .filter(|&it| it != NO_STEP)
+                .unwrap_or(rival);
+        }
+        let (rival_timing, keep_gaps) = (self.timings[rival as usize], rng.bool());
+        let mut choices = self.model.choices_of(step as usize);
+        let choice =
+            choices.nth(rng.u32(..choices.len() as u32) as usize).map_or(timing.choice, |it| it.0);
+        if choice != timing.choice && rng.bool() {
+            let sooner_by = rng.i64(0..=timing.end - rival_timing.start);
+            self.move_earlier(Pick { step, choice }, timing.start - sooner_by, false);
+        } else if rng.bool() {
+            self.move_earlier(Pick { step, choice: timing.choice }, rival_timing.start, keep_gaps);
+        } else {
+            let much_later = (timing.end - timing.start).saturating_mul(rng.i64(0..16));
+            let start =
+                timing.start + if rng.u8(..4) == 0 { much_later.min(self.cost.2) } else { 0 };
+            self.move_later(Pick { step: rival, choice: rival_timing.choice }, start, keep_gaps);
+        }
+    }
+
+    /// A step on the longest path to a culprit. Those near its end are likelier.
+    fn step_that_holds_up_a_culprit(&self, rng: &mut Rng) -> u32 {
+        let mut step = self.culprits[rng.u32(..self.culprits.len() as u32) as usize];
+        let stays_in_job = rng.bool();
+        let reach = 2 << rng.u32(1..7);
+        for _ in 0..rng.u32(..reach) {
+            let (timing, job) = (&self.timings[step as usize], self.model.job_of(step as usize));
+            step = match step as usize == job.steps.start {
+                true if stays_in_job => job.steps.end as u32 - 1,
+                _ if timing.waited_for_machine && !stays_in_job => timing.machine_before,
+                true => break,
+                false => step - 1,
+            };
+        }
+        step
+    }
+
+    /// With `keep_gaps`, the job's earlier steps go far enough ahead to be done by then.
+    fn move_earlier(&mut self, pick: Pick, mut start: i64, keep_gaps: bool) {
+        self.moved.clear();
+        self.moved.push((start, pick));
+        for step in (self.model.job_of(pick.step as usize).steps.start..pick.step as usize).rev() {
+            start -= self.length_of(step) * i64::from(keep_gaps);
+            if self.timings[step].start < start {
+                break;
+            }
+            self.moved.push((start, Pick { step: step as u32, choice: self.timings[step].choice }));
+        }
+        self.moved.reverse();
+        self.merge(|moved, other| moved <= other);
+    }
+
+    fn move_later(&mut self, pick: Pick, mut start: i64, keep_gaps: bool) {
+        self.moved.clear();
+        self.moved.push((start, pick));
+        for step in pick.step as usize + 1..self.model.job_of(pick.step as usize).steps.end {
+            start += self.length_of(step - 1) * i64::from(keep_gaps);
+            if self.timings[step].start > start {
+                break;
+            }
+            self.moved.push((start, Pick { step: step as u32, choice: self.timings[step].choice }));
+        }
+        self.merge(|moved, other| moved < other);
+    }
+
+    fn length_of(&self, step: usize) -> i64 {
+        self.model.choices[self.timings[step].choice as usize].duration
+            + self.model.steps[step].wait
+    }
+
+    /// Makes `trial` the schedule with the moved steps in their new places.
+    fn merge(&mut self, goes_before: impl Fn(i64, i64) -> bool) {
+        let steps = self.moved[0].1.step..=self.moved[self.moved.len() - 1].1.step;
+        let mut rest = self.order.as_slice();
+        self.trial.clear();
+        for &(start, pick) in &self.moved {
+            let stays_ahead =
+                |other: &Pick| !goes_before(start, self.timings[other.step as usize].start);
+            let ahead;
+            (ahead, rest) = rest.split_at(rest.partition_point(stays_ahead));
+            self.trial.extend(ahead.iter().filter(|other| !steps.contains(&other.step)));
+            self.trial.push(pick);
+        }
+        self.trial.extend(rest.iter().filter(|other| !steps.contains(&other.step)));
+    }
+
+    /// Whether `trial` costs no more than `most` in each respect, or lowers the maximum lateness;
+    /// and how many steps it took to find out.
+    fn try_out(&mut self, most: Cost) -> (bool, usize) {
+        let model = self.model;
+        self.progress.reset(model);
+        let mut cost = (i64::MIN, 0, 0);
+        for (count, &pick) in self.trial.iter().enumerate() {
+            let (end, step) =
+                (self.progress.run(model, pick).0.end, &model.steps[pick.step as usize]);
+            if step.tail > 0 {
+                continue;
+            }
+            let lateness = model.jobs[step.job as usize].due.map_or(i64::MIN, |due| end - due);
+            cost = (cost.0.max(lateness), cost.1 + i128::from(lateness.max(0)), cost.2.max(end));
+            if cost.0 > most.0 || (cost.0 >= self.cost.0 && (cost.1 > most.1 || cost.2 > most.2)) {
+                return (false, count);
+            }
+        }
+        (true, self.trial.len())
+    }
+}

@@ -1,0 +1,132 @@
+//! Tabu search on the maximum lateness: always take the best move, but undo none for a while.
+
+use fastrand::Rng;
+
+use super::Found;
+use super::budget::Budget;
+use super::graph::Graph;
+use super::moves::{Move, Neighbourhood};
+use crate::solver::shop::model::{Model, Pick};
+
+/// The moves for which undoing one is forbidden: at least this many, and under twice as many.
+const TENURE: u32 = 4;
+/// After this many moves for each step with no new best, the walk goes back to the best.
+const PATIENCE_PER_STEP: u32 = 50;
+const MOVES_AT_RANDOM: u32 = 3;
+const TABU_BITS: u32 = 12;
+
+/// `None` if the schedule already meets the bound.
+pub fn walk(
+    model: &Model,
+    from: &[Pick],
+    bound: i64,
+    budget: &mut Budget,
+    rng: &mut Rng,
+) -> Option<Found> {
+    let mut graph = Graph::new(model);
+    graph.load(from);
+    budget.spend(8 * from.len());
+    let (mut order, mut best) = (from.to_vec(), graph.max_lateness());
+    if best <= bound {
+        return None;
+    }
+    let (mut neighbourhood, mut tabu) = (Neighbourhood::default(), TabuList::new());
+    let (mut lateness, mut since_best, mut random_moves) = (best, 0, 0);
+    let patience = PATIENCE_PER_STEP.saturating_mul(from.len() as u32);
+    while best > bound && !budget.is_spent() {
+        neighbourhood.explore(&graph, lateness, rng);
+        budget.spend(2 * neighbourhood.steps_timed + model.dated_jobs + 50);
+        let chosen = match random_moves {
+            0 => tabu.choose(&neighbourhood, rng),
+            _ => any(&neighbourhood.moves, rng),
+        };
+        random_moves -= random_moves.min(1);
+        if let Some(chosen) = chosen {
+            tabu.forbid_undoing(&chosen, &neighbourhood.path, &graph, rng);
+            budget.spend(graph.relocate(chosen.pick, chosen.behind));
+            lateness = graph.max_lateness();
+        }
+        since_best += 1;
+        if lateness < best {
+            (best, since_best) = (lateness, 0);
+            graph.save(&mut order);
+            graph.aim_at(best);
+            budget.spend(2 * order.len());
+        } else if since_best > patience || chosen.is_none() {
+            graph.load(&order);
+            budget.spend(4 * order.len());
+            (lateness, since_best, random_moves) = (best, 0, MOVES_AT_RANDOM);
+        }
+    }
+    Some(Found { order, cost: (best, 0, 0) })
+}
+
+fn any(moves: &[Move], rng: &mut Rng) -> Option<Move> {
+    (!moves.is_empty()).then(|| moves[rng.u32(..moves.len() as u32) as usize])
+}
+
+/// What recent moves took apart: one step before another, or a step on one of its choices.
+struct TabuList {
+    now: u64,
+    /// By a hash of the pair. Few entries are in force at once, so they seldom collide.
+    until: Vec<u64>,
+}
+
+impl TabuList {
+    fn new() -> Self {
+        Self { now: 0, until: vec![0; 1 << TABU_BITS] }
+    }
+
+    /// The best move that is allowed, or that promises a new best. Failing those, any.
+    fn choose(&self, neighbourhood: &Neighbourhood, rng: &mut Rng) -> Option<Move> {
+        let (mut chosen, mut ties) = (None::<Move>, 0);
+        for candidate in &neighbourhood.moves {
+            let least = chosen.map_or(i64::MAX, |chosen| chosen.excess);
+            // A change of machine is judged too kindly to be trusted with breaking the rule.
+            let is_promising = candidate.excess < 0 && candidate.to.is_some();
+            if candidate.excess > least
+                || (!is_promising && self.forbids(candidate, &neighbourhood.path))
+            {
+                continue;
+            }
+            ties = if candidate.excess < least { 1 } else { ties + 1 };
+            if ties == 1 || rng.u32(..ties) == 0 {
+                chosen = Some(*candidate);
+            }
+        }
+        chosen.or_else(|| any(&neighbourhood.moves, rng))
+    }
+
+    fn forbids(&self, candidate: &Move, path: &[u32]) -> bool {
+        let is_tabu = |(first, second)| self.until[slot(first, second)] > self.now;
+        match candidate.to {
+            None => is_tabu((candidate.pick.step, !candidate.pick.choice)),
+            Some(_) => {
+                reversed_pairs(candidate, path).any(|(first, second)| is_tabu((second, first)))
+            }
+        }
+    }
+
+    fn forbid_undoing(&mut self, chosen: &Move, path: &[u32], graph: &Graph, rng: &mut Rng) {
+        self.now += 1;
+        let until = self.now + u64::from(rng.u32(TENURE..2 * TENURE));
+        if chosen.to.is_none() {
+            let longer = until + u64::from(rng.u32(..=path.len().min(64) as u32));
+            self.until[slot(chosen.pick.step, !graph[chosen.pick.step].choice)] = longer;
+        }
+        reversed_pairs(chosen, path)
+            .for_each(|(first, second)| self.until[slot(first, second)] = until);
+    }
+}
+
+/// The pairs of steps, in their present order, that a move would turn round.
+fn reversed_pairs(chosen: &Move, path: &[u32]) -> impl Iterator<Item = (u32, u32)> {
+    let (from, to, step) = (chosen.from, chosen.to.unwrap_or(chosen.from), chosen.pick.step);
+    let passed = if from < to { &path[from + 1..=to] } else { &path[to..from] };
+    passed.iter().map(move |&other| if from < to { (step, other) } else { (other, step) })
+}
+
+fn slot(first: u32, second: u32) -> usize {
+    let pair = u64::from(first) << 32 | u64::from(second);
+    (pair.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - TABU_BITS)) as usize
+}

@@ -1,0 +1,7 @@
+//! The shop solver, through its public API.
+
+mod checker;
+mod exhaustive;
+mod rules;
+mod search;
+mod support;

@@ -1,0 +1,73 @@
+//! The search on shops too large to work out.
+
+use std::num::NonZeroUsize;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use crate::support::*;
+
+fn busy_shop(seed: u64) -> Shop {
+    Shop::random(&mut fastrand::Rng::with_seed(seed), 6, 40, 6)
+}
+
+fn cost(schedule: &Schedule) -> (Option<i64>, i64) {
+    (schedule.figures().max_lateness, schedule.figures().total_tardiness)
+}
+
+#[test]
+fn any_number_of_threads_gives_the_same_schedule_and_it_beats_the_first_plan() {
+    for seed in 0..3 {
+        let problem = busy_shop(seed).problem();
+        let [alone, two, many] = [1, 2, 7].map(|threads| {
+            let mut options = effort(40);
+            options.threads = NonZeroUsize::new(threads).unwrap();
+            solve(&problem, &options).unwrap()
+        });
+        assert!(alone == two && alone == many);
+        assert!(cost(&alone) < cost(&solve(&problem, &effort(0)).unwrap()));
+    }
+}
+
+#[test]
+fn no_move_ever_breaks_a_schedule() {
+    for seed in 0..150 {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let problem = Shop::random(rng, 2 + seed as usize % 4, 8, 9).problem();
+        let (first, searched) =
+            (solve(&problem, &effort(0)).unwrap(), solve(&problem, &effort(30)).unwrap());
+        assert!(searched.figures().max_lateness <= first.figures().max_lateness, "seed {seed}");
+    }
+}
+
+/// A cost for each slot would make this run for years.
+#[test]
+fn lengths_of_a_million_or_a_million_million_slots_are_planned_like_lengths_of_one() {
+    let plan = |scale: i64| {
+        let mut shop = busy_shop(1);
+        for machine in &mut shop.machines {
+            machine.off.iter_mut().for_each(|off| *off = off.start * scale..off.end * scale);
+            machine.changeovers.iter_mut().for_each(|rule| rule.slots *= scale);
+        }
+        for job in &mut shop.jobs {
+            (job.release, job.due) = (job.release * scale, job.due.map(|due| due * scale));
+            for step in &mut job.steps {
+                step.wait *= scale;
+                step.alternatives.iter_mut().for_each(|it| it.duration *= scale);
+            }
+        }
+        let first = solve(&shop.problem(), &effort(0)).unwrap();
+        assert!(cost(&solve(&shop.problem(), &effort(20)).unwrap()) < cost(&first));
+        first
+            .operations()
+            .map(|it| (it.job, it.machine, it.start / scale, it.end / scale))
+            .collect::<Vec<_>>()
+    };
+    assert!(plan(1_000_000) == plan(1) && plan(1_000_000_000_000) == plan(1));
+}
+
+#[test]
+fn a_timed_search_ends_when_its_clock_says_so() {
+    let looks = AtomicU32::new(0);
+    let clock = || f64::from(looks.fetch_add(1, Ordering::Relaxed)) / 100.0;
+    solve(&busy_shop(2).problem(), &Options::new(Effort::Timed(&clock))).unwrap();
+    assert!((70..120).contains(&looks.into_inner()));
+}

@@ -1,0 +1,99 @@
+use std::time::Duration;
+
+use fastrand::Rng;
+pub use taktd::solver::shop::*;
+
+/// A problem that a test can read and change.
+#[derive(Clone, Debug, Default)]
+pub struct Shop {
+    pub machines: Vec<Machine>,
+    pub jobs: Vec<Order>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Order {
+    pub steps: Vec<Step>,
+    pub release: i64,
+    pub due: Option<i64>,
+}
+
+impl Shop {
+    pub fn with_machines(count: usize) -> Self {
+        Self { machines: vec![Machine::default(); count], jobs: Vec::new() }
+    }
+
+    pub fn add(
+        &mut self,
+        steps: impl IntoIterator<Item = Step>,
+        due: impl Into<Option<i64>>,
+    ) -> &mut Order {
+        self.jobs.push(Order { steps: steps.into_iter().collect(), release: 0, due: due.into() });
+        self.jobs.last_mut().unwrap()
+    }
+
+    pub fn problem(&self) -> Problem {
+        let mut problem = Problem::new(self.machines.clone());
+        for order in &self.jobs {
+            let mut job = Job::new(order.steps.clone());
+            (job.release, job.due) = (order.release, order.due);
+            problem.push(job);
+        }
+        problem
+    }
+
+    pub fn solve(&self) -> Schedule {
+        solve(&self.problem(), &Options::default()).unwrap()
+    }
+
+    /// Every feature at once.
+    pub fn random(rng: &mut Rng, machines: usize, jobs: usize, most_steps: usize) -> Self {
+        let mut shop = Self::with_machines(machines);
+        let family = |rng: &mut Rng| rng.choice([None, Some(0), Some(1), Some(2)]).unwrap();
+        let horizon = (jobs * most_steps * 4 / machines) as i64;
+        for machine in &mut shop.machines {
+            for _ in 0..rng.usize(..3) {
+                let start = rng.i64(-2..horizon);
+                machine.off.push(start..start + rng.i64(1..5));
+            }
+            machine.family = family(rng);
+            for _ in 0..rng.usize(..5) {
+                let rule = Changeover::new(family(rng), family(rng), rng.i64(0..5));
+                machine.changeovers.retain(|other| (other.from, other.to) != (rule.from, rule.to));
+                machine.changeovers.push(rule);
+            }
+        }
+        for _ in 0..jobs {
+            let steps: Vec<_> = (0..rng.usize(1..=most_steps))
+                .map(|_| {
+                    let count = rng.usize(1..=2);
+                    let chosen = rng.choose_multiple(0..machines, count);
+                    let mut step =
+                        Step::new(chosen.into_iter().map(|machine| (machine, rng.i64(1..6))));
+                    (step.family, step.wait) = (family(rng), rng.i64(-3..4).max(0));
+                    step
+                })
+                .collect();
+            let due = (rng.u8(..6) > 0).then(|| rng.i64(-2..horizon + 4));
+            shop.add(steps, due).release = rng.i64(-4..horizon / 2);
+        }
+        shop
+    }
+}
+
+pub fn on(machine: usize, duration: i64) -> Step {
+    Step::new([(machine, duration)])
+}
+
+pub fn of_family(mut step: Step, family: u32) -> Step {
+    step.family = Some(family);
+    step
+}
+
+pub fn then_wait(mut step: Step, wait: i64) -> Step {
+    step.wait = wait;
+    step
+}
+
+pub fn effort(milliseconds: u64) -> Options<'static> {
+    Options::new(Effort::Counted(Duration::from_millis(milliseconds)))
+}
