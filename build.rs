@@ -8,8 +8,14 @@ const SERVICES: [&str; 3] =
     ["taktd/v1/planning.proto", "taktd/v1/dispatch.proto", "taktd/v1/history.proto"];
 
 /// Messages with long lists, which the server handles as bytes, an element at a time.
-const ENCODED: [&str; 4] =
-    ["SubmitBatchRequest", "PreviewBatchRequest", "CancelJobsRequest", "SubscribeResponse"];
+const ENCODED: [&str; 6] = [
+    "CreateCellRequest",
+    "UpdateCellRequest",
+    "SubmitBatchRequest",
+    "PreviewBatchRequest",
+    "CancelJobsRequest",
+    "SubscribeResponse",
+];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");

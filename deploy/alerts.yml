@@ -16,7 +16,7 @@ groups:
         for: 1m
         labels: { severity: page }
         annotations: { summary: "Cell {{ $labels.cell }} cannot go on; `taktd cell get` says why" }
-      # Raise the threshold where one operation takes longer than this.
+      # Counted from an operation's last slot. Raise the threshold where a slot takes longer than this.
       - alert: TaktdCellWaiting
         expr: taktd_cell_waiting_seconds > 1800
         labels: { severity: warning }

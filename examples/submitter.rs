@@ -26,6 +26,7 @@ async fn main() -> anyhow::Result<()> {
         operation_count,
         due: Some(job::Due::DueSlots(due)),
         attributes: [("colour".into(), "signal white".into())].into(),
+        ..Default::default()
     };
     let jobs = [("door", 0, 4, 4), ("hinge", 0, 2, 3), ("rim", 1, 3, 5)].map(job).into();
     let request = SubmitBatchRequest { cell_id, batch_id, jobs, wait: true };

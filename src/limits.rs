@@ -7,6 +7,8 @@ use serde::Deserialize;
 use crate::error::{Error, Reason, Result};
 use crate::solver::MAX_OPERATIONS;
 
+pub const MAX_MACHINES: usize = 1000;
+
 /// Names a limit for a refusal: `limit!(limits.cells)` is its key and its value.
 macro_rules! limit {
     ($limits:ident . $key:ident) => {
@@ -22,6 +24,11 @@ pub struct Limits {
     pub inbound_bytes: usize,
     pub jobs_per_batch: usize,
     pub unreleased_operations: usize,
+    pub unreleased_alternatives: usize,
+    pub steps_per_job: usize,
+    pub alternatives_per_step: usize,
+    pub machines_per_cell: usize,
+    pub search_effort_seconds: usize,
     pub id_bytes: usize,
     pub attributes_per_job: usize,
     pub attribute_bytes: usize,
@@ -40,6 +47,11 @@ impl Default for Limits {
             inbound_bytes: 256 << 20,
             jobs_per_batch: 1_000_000,
             unreleased_operations: 20_000_000,
+            unreleased_alternatives: 2_000_000,
+            steps_per_job: 1000,
+            alternatives_per_step: 100,
+            machines_per_cell: MAX_MACHINES,
+            search_effort_seconds: 60,
             id_bytes: 256,
             attributes_per_job: 64,
             attribute_bytes: 16 << 10,
@@ -54,7 +66,8 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// The ceilings keep offsets within 32 bits and any one job well within a 4 MiB message.
+    /// The ceilings keep counts within 32 bits, a plan's slots within 61, and any one job well within
+    /// a 4 MiB message.
     pub fn validate(&self) -> Result<(), String> {
         let operations = MAX_OPERATIONS as usize / 2;
         let ceilings = [
@@ -62,6 +75,11 @@ impl Limits {
             (limit!(self.inbound_bytes), usize::MAX >> 4),
             (limit!(self.jobs_per_batch), operations),
             (limit!(self.unreleased_operations), operations),
+            (limit!(self.unreleased_alternatives), 4_000_000),
+            (limit!(self.steps_per_job), 100_000),
+            (limit!(self.alternatives_per_step), MAX_MACHINES),
+            (limit!(self.machines_per_cell), MAX_MACHINES),
+            (limit!(self.search_effort_seconds), 86_400),
             (limit!(self.id_bytes), 1024),
             (limit!(self.attributes_per_job), 4096),
             (limit!(self.attribute_bytes), 256 << 10),

@@ -1,5 +1,7 @@
 //! The least maximum lateness for a two-machine cell: J2 | p_ij = 1 | Lmax.
 //!
+//! For any other machines and routes, see [`shop`].
+//!
 //! Time is cut into slots numbered from 0. A job's operations take one slot each, run in order and
 //! alternate between the machines. An operation in slot `t` completes at `t + 1`, and a job's
 //! lateness is its completion minus its due date.

@@ -40,7 +40,7 @@ impl Neighbourhood {
         self.steps_timed = self.path.len();
         let mut first = 0;
         for last in 0..self.path.len() {
-            self.to_other_machines(graph, last);
+            self.onto_other_machines(graph, last);
             if self.path.get(last + 1) != Some(&graph[self.path[last]].after) {
                 self.within_block(graph, first, last, rng);
                 first = last + 1;
@@ -119,7 +119,7 @@ impl Neighbourhood {
     }
 
     /// For each other alternative of a step, the move to the best place on that machine.
-    fn to_other_machines(&mut self, graph: &Graph, from: usize) {
+    fn onto_other_machines(&mut self, graph: &Graph, from: usize) {
         let (step, node) = (self.path[from], &graph[self.path[from]]);
         let choices = graph.model.choices_of(step as usize);
         if choices.len() == 1 {
