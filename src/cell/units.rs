@@ -1,6 +1,6 @@
 //! Numbers that must not be mixed up.
 
-use std::ops::{Add, Sub};
+use std::ops::{Add, Index, IndexMut, Sub};
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -45,6 +45,66 @@ unit! {
     BatchNumber,
     /// Microseconds since the Unix epoch.
     Time,
+}
+
+/// A machine's position in its cell's list.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct Machine(pub u16);
+
+impl Machine {
+    pub fn first(count: usize) -> impl ExactSizeIterator<Item = Self> + Clone {
+        (0..count as u16).map(Self)
+    }
+
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+
+    /// Where a job in the short form that is on this machine is `operations` operations later.
+    pub fn alternated(self, operations: u32) -> Self {
+        Self(self.0 ^ (operations % 2) as u16)
+    }
+}
+
+/// A place in each machine's log. A machine that was added later is at 0.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Sequences(Vec<Sequence>);
+
+impl Sequences {
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Sequence> {
+        self.0.iter().copied()
+    }
+
+    pub fn grow_to(&mut self, machines: usize) {
+        self.0.resize(machines.max(self.0.len()), Sequence(0));
+    }
+}
+
+impl FromIterator<Sequence> for Sequences {
+    fn from_iter<I: IntoIterator<Item = Sequence>>(sequences: I) -> Self {
+        Self(sequences.into_iter().collect())
+    }
+}
+
+impl Index<Machine> for Sequences {
+    type Output = Sequence;
+
+    fn index(&self, machine: Machine) -> &Sequence {
+        self.0.get(machine.index()).unwrap_or(&Sequence(0))
+    }
+}
+
+impl IndexMut<Machine> for Sequences {
+    fn index_mut(&mut self, machine: Machine) -> &mut Sequence {
+        self.grow_to(machine.index() + 1);
+        &mut self.0[machine.index()]
+    }
 }
 
 impl Time {

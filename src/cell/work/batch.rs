@@ -1,0 +1,292 @@
+//! Submitted jobs, held in columns so that a million of them are a few allocations.
+
+use std::collections::BTreeMap;
+use std::hash::BuildHasher;
+
+use super::texts::{Texts, part};
+use super::{Release, Routing, Step};
+use crate::cell::{BatchNumber, Machine, Shop, Time};
+use crate::error::{Error, Result, invalid, quoted};
+use crate::limits::{Limits, limit};
+
+/// The largest `due_slots` either way. It leaves the solver room to add any frontier.
+pub const MAX_DUE_SLOTS: i64 = 1_000_000_000_000_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Due {
+    Never,
+    /// From the first slot of the first revision that holds the job's batch.
+    Slots(i64),
+    Time(Time),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct JobRef {
+    pub batch: BatchNumber,
+    pub index: u32,
+}
+
+/// What every job has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Work {
+    /// Means nothing for a job with a route.
+    pub first_machine: Machine,
+    pub operation_count: u32,
+    pub due: Due,
+}
+
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Batch {
+    pub id: String,
+    work: Vec<Work>,
+    ids: Texts,
+    /// Keys and values in turn.
+    attributes: Texts,
+    attribute_ends: Vec<u32>,
+    operation_count: usize,
+    /// For the jobs with a route or a release, by rising index.
+    routings: Vec<(u32, Routing)>,
+    routing_bytes: usize,
+    /// The first field that needs a slot duration, as a request names it.
+    timed_field: Option<String>,
+    /// What the routes' names of machines and groups stood for when the batch was accepted.
+    resolved: BTreeMap<String, Vec<Machine>>,
+    /// The machines that steps may run on, beyond one each.
+    further_alternatives: usize,
+}
+
+impl Work {
+    pub fn routed(steps: usize, due: Due) -> Self {
+        Self { first_machine: Machine(0), operation_count: steps as u32, due }
+    }
+}
+
+impl Batch {
+    pub fn with_capacity(id: String, jobs: usize) -> Self {
+        Self {
+            id,
+            work: Vec::with_capacity(jobs),
+            ids: Texts { text: String::new(), ends: Vec::with_capacity(jobs) },
+            attribute_ends: Vec::with_capacity(jobs),
+            ..Self::default()
+        }
+    }
+
+    /// Attributes come sorted by key, so that equal content makes equal batches.
+    pub fn push<'a>(
+        &mut self,
+        id: &str,
+        work: Work,
+        attributes: impl IntoIterator<Item = (&'a str, &'a str)>,
+    ) {
+        if matches!(work.due, Due::Time(_)) && self.timed_field.is_none() {
+            self.timed_field = Some(format!("{}.due_time", job_path(self.work.len(), id)));
+        }
+        self.operation_count += work.operation_count as usize;
+        self.work.push(work);
+        self.ids.push(id);
+        for (key, value) in attributes {
+            self.attributes.push(key);
+            self.attributes.push(value);
+        }
+        self.attribute_ends.push(self.attributes.ends.len() as u32);
+    }
+
+    /// Completes the job that was pushed last.
+    pub fn route_last(&mut self, routing: Routing) {
+        let index = self.work.len() as u32 - 1;
+        if routing == Routing::default() {
+            return;
+        }
+        if self.timed_field.is_none() {
+            let path = |field| format!("{}.{field}", job_path(index as usize, self.job_id(index)));
+            self.timed_field = routing.timed_field().map(path);
+        }
+        self.routing_bytes += routing.memory_bytes();
+        self.routings.push((index, routing));
+    }
+
+    /// Fixes which machines each step may run on.
+    pub fn resolve(&mut self, shop: &Shop) -> Result<()> {
+        if shop.machines.len() != 2
+            && let Some(index) =
+                (0..self.work.len() as u32).find(|&index| self.route(index).is_empty())
+        {
+            return Err(short_form_refused(&job_path(index as usize, self.job_id(index)), shop));
+        }
+        let (directory, mut resolved) = (shop.directory(), BTreeMap::new());
+        for (index, routing) in &self.routings {
+            for (step, Step { alternatives, .. }) in routing.steps.iter().enumerate() {
+                for (position, name) in alternatives.iter().map(|it| &it.machine).enumerate() {
+                    let field = || {
+                        let job = job_path(*index as usize, self.job_id(*index));
+                        format!("{job}.route[{step}].alternatives[{position}].machine")
+                    };
+                    if alternatives[..position].iter().any(|earlier| earlier.machine == *name) {
+                        return Err(invalid(
+                            &field(),
+                            format!("the step names {} twice", quoted(name)),
+                        ));
+                    }
+                    if !resolved.contains_key(name) {
+                        resolved.insert(name.clone(), directory.require(name, field)?.to_vec());
+                    }
+                }
+            }
+        }
+        self.set_resolved(resolved);
+        Ok(())
+    }
+
+    pub fn set_resolved(&mut self, resolved: BTreeMap<String, Vec<Machine>>) {
+        self.resolved = resolved;
+        let steps = self.routings.iter().flat_map(|(_, routing)| &routing.steps);
+        let machines =
+            |step: &Step| step.alternatives.iter().map(|it| self.machines(&it.machine).len()).sum();
+        self.further_alternatives =
+            steps.map(|step| usize::saturating_sub(machines(step), 1)).sum();
+    }
+
+    /// Whether both were submitted alike, whatever their groups stood for.
+    pub fn has_same_jobs(&self, other: &Self) -> bool {
+        (&self.work, &self.ids, &self.attributes, &self.attribute_ends, &self.routings)
+            == (&other.work, &other.ids, &other.attributes, &other.attribute_ends, &other.routings)
+    }
+
+    /// Sorting hashes brings equal ids together, and unlike a set it reads memory in order.
+    pub fn require_unique_ids(&self) -> Result<()> {
+        let hasher = foldhash::quality::RandomState::default();
+        let mut hashed: Vec<_> =
+            self.ids().map(|id| hasher.hash_one(id) as u32).zip(0_u32..).collect();
+        radsort::sort_by_key(&mut hashed, |&(hash, _)| hash);
+        let repeats = hashed.chunk_by(|left, right| left.0 == right.0).filter_map(|alike| {
+            let id = |position: usize| self.job_id(alike[position].1);
+            (1..alike.len())
+                .find(|&later| (0..later).any(|earlier| id(earlier) == id(later)))
+                .map(|later| alike[later].1 as usize)
+        });
+        match repeats.min() {
+            Some(index) => Err(invalid(
+                &format!("{}.id", job_path(index, self.job_id(index as u32))),
+                "an earlier job of the batch has the same id",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub fn work(&self) -> &[Work] {
+        &self.work
+    }
+
+    pub fn operation_count(&self) -> usize {
+        self.operation_count
+    }
+
+    pub fn further_alternatives(&self) -> usize {
+        self.further_alternatives
+    }
+
+    pub fn timed_field(&self) -> Option<&str> {
+        self.timed_field.as_deref()
+    }
+
+    /// Whether any job has a route or a release, so that a replan needs more than its `Work`.
+    pub fn is_routed(&self) -> bool {
+        !self.routings.is_empty()
+    }
+
+    pub fn routings(&self) -> &[(u32, Routing)] {
+        &self.routings
+    }
+
+    fn routing(&self, index: u32) -> Option<&Routing> {
+        let found = self.routings.binary_search_by_key(&index, |&(index, _)| index).ok()?;
+        Some(&self.routings[found].1)
+    }
+
+    /// Empty for a job in the short form.
+    pub fn route(&self, index: u32) -> &[Step] {
+        self.routing(index).map_or(&[], |routing| &routing.steps)
+    }
+
+    /// The step of the job's operation `number`, unless the job is in the short form.
+    pub fn step(&self, index: u32, number: u32) -> Option<&Step> {
+        self.route(index).get(number.checked_sub(1)? as usize)
+    }
+
+    pub fn release(&self, index: u32) -> Option<Release> {
+        self.routing(index)?.release
+    }
+
+    pub fn resolved(&self) -> &BTreeMap<String, Vec<Machine>> {
+        &self.resolved
+    }
+
+    /// What a name in one of the routes stands for.
+    pub fn machines(&self, name: &str) -> &[Machine] {
+        self.resolved.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn job_id(&self, index: u32) -> &str {
+        self.ids.get(index)
+    }
+
+    /// Reads the jobs' texts into the processor's cache.
+    pub fn warm(&self, indices: impl Iterator<Item = u32>) {
+        let touch = |index: u32| {
+            let last_byte = self
+                .ids
+                .text
+                .as_bytes()
+                .get((self.ids.ends[index as usize] as usize).wrapping_sub(1));
+            self.attribute_ends[index as usize] ^ u32::from(last_byte.copied().unwrap_or(0))
+        };
+        std::hint::black_box(indices.fold(0, |bits, index| bits ^ touch(index)));
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = &str> {
+        (0..self.work.len() as u32).map(|index| self.job_id(index))
+    }
+
+    pub fn find(&self, job_id: &str) -> Option<u32> {
+        self.ids().position(|id| id == job_id).map(|index| index as u32)
+    }
+
+    pub fn attributes(&self, index: u32) -> impl ExactSizeIterator<Item = (&str, &str)> {
+        part(&self.attribute_ends, index)
+            .step_by(2)
+            .map(|key| (self.attributes.get(key), self.attributes.get(key + 1)))
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        let texts = self.ids.text.len() + self.attributes.text.len() + self.routing_bytes;
+        256 + texts + self.work.len() * (size_of::<Work>() + 8) + self.attributes.ends.len() * 4
+    }
+}
+
+/// How errors name a job: `jobs[3] ("door")`.
+pub fn job_path(index: usize, id: &str) -> String {
+    format!("jobs[{index}] ({})", quoted(id))
+}
+
+pub fn short_form_refused(job: &str, shop: &Shop) -> Error {
+    let problem = format!(
+        "is for a cell with two machines, and this has {}; give a route",
+        shop.machines.len()
+    );
+    invalid(&format!("{job}.first_machine"), problem)
+}
+
+/// Checks a job's or batch's id. Control characters would corrupt logs and terminals.
+pub fn validate_id(id: &str, limits: &Limits, field: impl Fn() -> String) -> Result<()> {
+    if id.is_empty() {
+        return Err(invalid(&field(), "must not be empty"));
+    }
+    if id.len() > limits.id_bytes {
+        return limit!(limits.id_bytes).check(id.len(), format!("{}: bytes", field()));
+    }
+    if id.contains(char::is_control) {
+        return Err(invalid(&field(), "must not contain control characters"));
+    }
+    Ok(())
+}

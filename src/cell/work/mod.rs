@@ -1,0 +1,10 @@
+//! Work as it was submitted.
+
+mod batch;
+mod route;
+mod texts;
+
+pub use batch::{
+    Batch, Due, JobRef, MAX_DUE_SLOTS, Work, job_path, short_form_refused, validate_id,
+};
+pub use route::{Alternative, Length, MAX_RELEASE_SLOTS, Release, Routing, Step};

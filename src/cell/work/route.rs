@@ -1,0 +1,108 @@
+//! What a job has beyond the short form: its steps and its release.
+
+use serde::{Deserialize, Serialize};
+
+use crate::cell::Time;
+
+/// The furthest `release_slots` from zero. No release time is further, whatever the slot.
+pub const MAX_RELEASE_SLOTS: i64 = 1_000_000_000_000_000;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Routing {
+    /// Empty for a job in the short form.
+    pub steps: Vec<Step>,
+    pub release: Option<Release>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Release {
+    /// Counted as `Due::Slots` is.
+    Slots(i64),
+    Time(Time),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Step {
+    pub name: String,
+    pub alternatives: Vec<Alternative>,
+    /// Empty if it has none.
+    pub family: String,
+    pub wait: Option<Length>,
+    /// Sorted by key.
+    pub attributes: Vec<(String, String)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Alternative {
+    /// A machine's or a group's name.
+    pub machine: String,
+    pub duration: Length,
+}
+
+/// A duration, a wait or a changeover. A time stays one, since the cell's slots can change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Length {
+    Slots(i64),
+    Micros(i64),
+}
+
+impl Length {
+    /// With `limits.unreleased_alternatives`, these keep any plan within the solver's range, even at
+    /// one millisecond a slot.
+    const MAX_SLOTS: i64 = 100_000_000_000;
+    const MAX_MICROS: i64 = 1000 * 86_400 * Time::SECOND;
+
+    pub fn in_range(self) -> Result<Self, &'static str> {
+        match self {
+            Self::Slots(..0) | Self::Micros(..0) => Err("must not be negative"),
+            Self::Slots(0..=Self::MAX_SLOTS) | Self::Micros(0..=Self::MAX_MICROS) => Ok(self),
+            Self::Slots(_) => Err("is over the limit of 10^11 slots"),
+            Self::Micros(_) => Err("is over the limit of 1,000 days"),
+        }
+    }
+
+    pub fn is_zero(self) -> bool {
+        matches!(self, Self::Slots(0) | Self::Micros(0))
+    }
+
+    pub fn is_timed(self) -> bool {
+        matches!(self, Self::Micros(_))
+    }
+
+    /// Rounds up. A time is accepted only where there is a slot duration.
+    pub fn slots(self, slot_micros: Option<i64>) -> i64 {
+        match (self, slot_micros) {
+            (Self::Micros(micros), Some(slot)) => (micros + slot - 1) / slot,
+            (Self::Slots(slots) | Self::Micros(slots), _) => slots,
+        }
+    }
+}
+
+impl Routing {
+    /// The first field that needs a slot duration, as a request names it.
+    pub fn timed_field(&self) -> Option<String> {
+        if matches!(self.release, Some(Release::Time(_))) {
+            return Some("release_time".into());
+        }
+        self.steps.iter().enumerate().find_map(|(index, step)| {
+            match step.alternatives.iter().position(|alternative| alternative.duration.is_timed()) {
+                Some(timed) => Some(format!("route[{index}].alternatives[{timed}].duration")),
+                None => {
+                    step.wait.filter(|wait| wait.is_timed()).map(|_| format!("route[{index}].wait"))
+                }
+            }
+        })
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        const ALLOCATION: usize = 32;
+        let step_bytes = |step: &Step| {
+            let machines = step.alternatives.iter().map(|alternative| &alternative.machine);
+            let attributes = step.attributes.iter().flat_map(|(key, value)| [key, value]);
+            let texts = machines.chain(attributes).map(|text| text.len() + 2 * ALLOCATION);
+            size_of::<Step>() + step.name.len() + step.family.len() + texts.sum::<usize>()
+        };
+        size_of::<Self>() + self.steps.iter().map(step_bytes).sum::<usize>()
+    }
+}
