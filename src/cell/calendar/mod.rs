@@ -4,6 +4,7 @@
 //! all of them, so the slots between two instants are a subtraction, however far apart they are.
 
 mod civil;
+mod pattern;
 #[cfg(test)]
 mod tests;
 mod timeline;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Time;
 use crate::error::{Result, invalid, quoted};
+pub use pattern::Pattern;
 pub use timeline::{Ruler, Timeline};
 use weekly::Weekly;
 
@@ -109,6 +111,10 @@ impl Calendar {
             }
         };
         Ok(Some(Self { hours: hours.clone(), slot_micros, layout }))
+    }
+
+    pub fn zone(&self) -> TimeZone {
+        time_zone(&self.hours.time_zone).unwrap_or(TimeZone::UTC)
     }
 
     /// The first span that ends after `time`.

@@ -90,6 +90,10 @@ impl Ruler<'_> {
         }
     }
 
+    pub fn slots_begun_before(&mut self, time: Time) -> i64 {
+        self.slots_by(time + (self.calendar.slot_micros - 1))
+    }
+
     fn span_after(&mut self, time: Time) -> Span {
         match self.seen.range(time + 1..).next() {
             Some((_, &(from, span))) if from <= time => span,

@@ -15,7 +15,7 @@ use crate::cell::Time;
 use crate::error::{Result, invalid};
 
 /// From just before the year 1 to late in 9999. Beyond them the cell counts as always open.
-const WEEKS: Range<i64> = -105_670..416_060;
+pub const WEEKS: Range<i64> = -105_670..416_060;
 /// Corrections are worked out this many weeks at a time.
 const STRIDE: i64 = 256;
 /// The Gregorian calendar repeats after 400 years, and so does every zone's rule from 2100 on.

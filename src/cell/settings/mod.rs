@@ -1,0 +1,137 @@
+//! What a planner chooses about a cell.
+
+mod off_hours;
+mod shop;
+
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
+
+pub use off_hours::OffHours;
+pub use shop::{
+    ANY_FAMILY, Changeover, Downtime, Group, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
+    MachineShifts, Shop, at_most, listed,
+};
+
+use super::{Calendar, Hours, Shift};
+use crate::error::{Reason, Result, invalid, quoted};
+
+pub const DEFAULT_CELL: &str = "default";
+const MAX_NAME_BYTES: usize = 64;
+
+pub fn cell_or_default(id: &str) -> &str {
+    if id.is_empty() { DEFAULT_CELL } else { id }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Pacing {
+    Immediate,
+    Clock,
+    Handshake,
+}
+
+#[derive(Debug)]
+pub struct Settings {
+    pub id: String,
+    pub shop: Shop,
+    pub pacing: Pacing,
+    pub hours: Hours,
+    /// `hours` ready for use, if they have a slot duration.
+    pub calendar: Option<Arc<Calendar>>,
+}
+
+/// New values for some of the settings.
+#[derive(Debug, Default)]
+pub struct Update {
+    pub pacing: Option<Pacing>,
+    pub slot_micros: Option<Option<i64>>,
+    pub time_zone: Option<String>,
+    pub shifts: Option<Vec<Shift>>,
+    pub closed_dates: Option<Vec<jiff::civil::Date>>,
+    pub machines: Option<Vec<String>>,
+    pub groups: Option<Vec<Group>>,
+    pub changeovers: Option<Vec<Changeover>>,
+    pub machine_shifts: Option<Vec<MachineShifts>>,
+    pub downtime: Option<Vec<Downtime>>,
+    pub effort_micros: Option<Option<i64>>,
+}
+
+impl Settings {
+    pub fn new(id: String, shop: Shop, pacing: Pacing, hours: Hours) -> Result<Self> {
+        let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+        // A name of dots alone could not be a path segment on the board.
+        if id.len() > MAX_NAME_BYTES || !id.bytes().all(allowed) || id.bytes().all(|b| b == b'.') {
+            let rule = "1 to 64 letters, digits, '-', '_' or '.'";
+            return Err(invalid("cell.id", format!("{} is not {rule}", quoted(&id))));
+        }
+        shop.validate()?;
+        let calendar = Calendar::new(&hours)?.map(Arc::new);
+        if pacing == Pacing::Clock && calendar.is_none() {
+            return Err(invalid("cell.slot_duration", "clock pacing needs one"));
+        }
+        if let Some(field) = shop.timed_field().filter(|_| calendar.is_none()) {
+            return Err(invalid("cell.slot_duration", format!("{field} needs one")));
+        }
+        if !shop.machine_shifts.is_empty() {
+            shop.require_working_slots(&hours)?;
+        }
+        Ok(Self { id, shop, pacing, hours, calendar })
+    }
+
+    /// A new cell, with the defaults where the update says nothing.
+    pub fn create(id: String, update: Update) -> Result<Self> {
+        let (shop, hours) = Default::default();
+        Self { id, shop, pacing: Pacing::Immediate, hours, calendar: None }.updated(update)
+    }
+
+    pub fn updated(&self, update: Update) -> Result<Self> {
+        let (hours, shop) = (self.hours.clone(), self.shop.clone());
+        if update.slot_micros == Some(None) && hours.slot_micros.is_some() {
+            return Err(invalid("cell.slot_duration", "can be changed but not removed"));
+        }
+        if update.machines.as_ref().is_some_and(|machines| !machines.starts_with(&shop.machines)) {
+            let problem =
+                format!("cannot be changed, but more can follow {}", listed(&shop.machines));
+            return Err(invalid("cell.machines", problem));
+        }
+        let hours = Hours {
+            slot_micros: update.slot_micros.unwrap_or(hours.slot_micros),
+            time_zone: update.time_zone.unwrap_or(hours.time_zone),
+            shifts: update.shifts.unwrap_or(hours.shifts),
+            closed_dates: update.closed_dates.unwrap_or(hours.closed_dates),
+        };
+        let shop = Shop {
+            machines: update.machines.unwrap_or(shop.machines),
+            groups: update.groups.unwrap_or(shop.groups),
+            changeovers: update.changeovers.unwrap_or(shop.changeovers),
+            machine_shifts: update.machine_shifts.unwrap_or(shop.machine_shifts),
+            downtime: update.downtime.unwrap_or(shop.downtime),
+            effort_micros: update.effort_micros.unwrap_or(shop.effort_micros),
+        };
+        Self::new(self.id.clone(), shop, update.pacing.unwrap_or(self.pacing), hours)
+    }
+
+    pub fn zone(&self) -> TimeZone {
+        super::time_zone(&self.hours.time_zone).unwrap_or(TimeZone::UTC)
+    }
+
+    pub fn require_calendar(&self, field: &str) -> Result<()> {
+        let problem =
+            format!("{field}: cell {:?} has no slot duration to turn it into slots", self.id);
+        self.calendar.as_ref().map(drop).ok_or(Reason::NoSlotDuration.because(problem))
+    }
+}
+
+/// Checks the name of a machine, a group or a family.
+pub fn validate_name(name: &str, field: impl FnOnce() -> String) -> Result<()> {
+    if (1..=MAX_NAME_BYTES).contains(&name.len())
+        && name.trim() == name
+        && !name.contains(char::is_control)
+    {
+        return Ok(());
+    }
+    let rule = "1 to 64 bytes without control characters or spaces around them";
+    Err(invalid(&field(), format!("{} is not {rule}", quoted(name))))
+}

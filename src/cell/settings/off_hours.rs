@@ -1,0 +1,152 @@
+//! When machines are off: outside their own shifts, and during downtime.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
+
+use super::Shop;
+use crate::cell::calendar::{Calendar, Pattern};
+use crate::cell::{Hours, Machine, Shift, Time, Timeline};
+use crate::error::{Result, invalid};
+use crate::solver::shop::OffTime;
+
+const WEEK_MICROS: i64 = 7 * 86_400 * Time::SECOND;
+/// Own shifts are laid out this far ahead at most. Beyond that a machine keeps the cell's hours.
+const MOST_WEEKS: i64 = 5218;
+const MOST_STRETCHES: i64 = 2_000_000;
+
+/// A shop's off time with its groups resolved. Each plan keeps the one that it was made under.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct OffHours {
+    shifts: Vec<(Vec<Machine>, Vec<Shift>)>,
+    downtime: Vec<(Vec<Machine>, Range<Time>)>,
+}
+
+impl OffHours {
+    /// Leaves out downtime that is over by `since`.
+    pub fn of(shop: &Shop, since: Time) -> Self {
+        if !shop.has_off_time(since) {
+            return Self::default();
+        }
+        let directory = shop.directory();
+        let machines = |name: &str| directory.machines(name).to_vec();
+        let coming = shop.downtime.iter().filter(|downtime| downtime.times.end > since);
+        Self {
+            shifts: shop
+                .machine_shifts
+                .iter()
+                .map(|own| (machines(&own.machine), own.shifts.clone()))
+                .collect(),
+            downtime: coming
+                .map(|downtime| (machines(&downtime.machine), downtime.times.clone()))
+                .collect(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.shifts.is_empty() && self.downtime.is_empty()
+    }
+
+    /// Whether there is off time without end, so that only a part of it can be listed.
+    pub fn recurs(&self) -> bool {
+        !self.shifts.is_empty()
+    }
+
+    /// The timeline's slots that the machine's off time touches: all of those in `slots`, and maybe
+    /// others.
+    pub fn slots(&self, machine: Machine, timeline: &Timeline, slots: Range<i64>) -> OffTime {
+        let mut ruler = timeline.ruler();
+        let mut times: Vec<_> = self.downtime_of(machine).collect();
+        if let Some(pattern) = self.pattern_of(machine) {
+            let last = timeline.start + self.weeks_ahead() * WEEK_MICROS;
+            let within =
+                ruler.slot_start(slots.start).min(last)..ruler.slot_end(slots.end).min(last);
+            times.extend(pattern.gaps(&timeline.calendar.zone(), within));
+        }
+        let touched =
+            |off: &Range<Time>| ruler.slots_by(off.start)..ruler.slots_begun_before(off.end);
+        OffTime::new(&times.iter().map(touched).collect::<Vec<_>>())
+    }
+
+    /// The slot by which the machine has had `work` working slots.
+    pub fn end_of(&self, work: i64, machine: Machine, timeline: &Timeline) -> i64 {
+        let mut horizon = work;
+        loop {
+            let end = self.slots(machine, timeline, 0..horizon).run(0, work).end;
+            if end <= horizon {
+                return end;
+            }
+            horizon = end.saturating_mul(2);
+        }
+    }
+
+    /// The first moment from `time` on at which the machine is not off.
+    pub fn back_on(&self, machine: Machine, zone: &TimeZone, mut time: Time) -> Time {
+        let pattern = self.pattern_of(machine);
+        loop {
+            let gaps = pattern.iter().flat_map(|pattern| pattern.gaps(zone, time..time + 1));
+            match self.downtime_of(machine).chain(gaps).find(|off| off.contains(&time)) {
+                Some(off) => time = off.end,
+                None => return time,
+            }
+        }
+    }
+
+    fn downtime_of(&self, machine: Machine) -> impl Iterator<Item = Range<Time>> {
+        let own = self.downtime.iter().filter(move |(machines, _)| machines.contains(&machine));
+        own.map(|(_, times)| times.clone())
+    }
+
+    fn pattern_of(&self, machine: Machine) -> Option<Pattern> {
+        Pattern::of(&self.shifts.iter().find(|(machines, _)| machines.contains(&machine))?.1)
+    }
+
+    fn weeks_ahead(&self) -> i64 {
+        let each_week = self.shifts.iter().map(|(machines, shifts)| {
+            machines.len() * shifts.iter().map(|shift| shift.days.len()).sum::<usize>()
+        });
+        MOST_WEEKS.min(MOST_STRETCHES / each_week.sum::<usize>().max(1) as i64).max(4)
+    }
+}
+
+impl Shop {
+    pub fn has_off_time(&self, since: Time) -> bool {
+        !self.machine_shifts.is_empty()
+            || self.downtime.iter().any(|downtime| downtime.times.end > since)
+    }
+
+    /// Refuses own shifts that leave a machine no slot, since its work would never end.
+    pub(super) fn require_working_slots(&self, hours: &Hours) -> Result<()> {
+        let regular = Hours {
+            shifts: hours.shifts.clone(),
+            slot_micros: hours.slot_micros,
+            ..Hours::default()
+        };
+        let Some(calendar) = Calendar::new(&regular)?.map(Arc::new) else { return Ok(()) };
+        let timeline = Timeline::starting(calendar, Time(0));
+        let mut ruler = timeline.ruler();
+        let weeks = ruler.slots_by(Time(WEEK_MICROS))..ruler.slots_by(Time(3 * WEEK_MICROS));
+        for (index, own) in self.machine_shifts.iter().enumerate() {
+            let Some(pattern) = Pattern::of(&own.shifts) else { continue };
+            let problem = if Pattern::of(&hours.shifts).is_some() {
+                let alone = OffHours {
+                    shifts: vec![(vec![Machine(0)], own.shifts.clone())],
+                    downtime: vec![],
+                };
+                let off = alone.slots(Machine(0), &timeline, weeks.clone());
+                (off.worked_by(weeks.end) == off.worked_by(weeks.start))
+                    .then_some("no slot of the cell's hours lies wholly within them")
+            } else {
+                // A cell that is always open lays its slots from any moment.
+                (pattern.longest_micros() < 2 * timeline.calendar.slot_micros)
+                    .then_some("in a cell without shifts, one must be as long as two slots")
+            };
+            if let Some(problem) = problem {
+                return Err(invalid(&format!("cell.machine_shifts[{index}].shifts"), problem));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,267 @@
+//! A cell's machines, and all that is said about them.
+
+use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::cell::{Length, Machine, Shift, Time};
+use crate::error::{Result, invalid, quoted};
+use crate::limits::MAX_MACHINES;
+
+/// Matches any other family in a changeover.
+pub const ANY_FAMILY: &str = "*";
+const DEFAULT_EFFORT: Duration = Duration::from_secs(1);
+const NAMES_IN_A_MESSAGE: usize = 12;
+
+/// These keep a whole cell within one message.
+pub const MAX_GROUPS: usize = 1000;
+pub const MAX_CHANGEOVERS: usize = 5000;
+pub const MAX_DOWNTIME: usize = 1000;
+const MAX_GROUP_MEMBERS: usize = 10_000;
+const MAX_MACHINE_SHIFTS: usize = 5000;
+/// Counting a group's rule once for each of its machines.
+const MAX_RESOLVED_CHANGEOVERS: usize = 200_000;
+
+/// Wherever a `machine` is named below, a group may be.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Shop {
+    pub machines: Vec<String>,
+    pub groups: Vec<Group>,
+    pub changeovers: Vec<Changeover>,
+    pub machine_shifts: Vec<MachineShifts>,
+    pub downtime: Vec<Downtime>,
+    pub effort_micros: Option<i64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Group {
+    pub name: String,
+    pub machines: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Changeover {
+    pub machine: String,
+    pub from: String,
+    pub to: String,
+    pub length: Length,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MachineShifts {
+    pub machine: String,
+    pub shifts: Vec<Shift>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Downtime {
+    pub id: String,
+    pub machine: String,
+    pub times: Range<Time>,
+    pub reason: String,
+}
+
+/// The machines that each machine's or group's name stands for.
+pub struct Directory<'a> {
+    shop: &'a Shop,
+    by_name: BTreeMap<&'a str, Vec<Machine>>,
+}
+
+impl Shop {
+    pub fn with_machines(machines: Vec<String>) -> Self {
+        Self { machines, ..Self::default() }
+    }
+
+    pub fn all(&self) -> impl ExactSizeIterator<Item = Machine> + use<> {
+        Machine::first(self.machines.len())
+    }
+
+    /// Empty for a machine that the cell does not have, which only a damaged record can name.
+    pub fn name(&self, machine: Machine) -> &str {
+        self.machines.get(machine.index()).map_or("", String::as_str)
+    }
+
+    pub fn machine(&self, name: &str, field: impl FnOnce() -> String) -> Result<Machine> {
+        let unknown =
+            || format!("unknown machine {}; the cell has {}", quoted(name), listed(&self.machines));
+        self.all()
+            .find(|&machine| self.name(machine) == name)
+            .ok_or_else(|| invalid(&field(), unknown()))
+    }
+
+    pub fn effort(&self) -> Duration {
+        self.effort_micros
+            .map_or(DEFAULT_EFFORT, |micros| Duration::from_micros(micros.unsigned_abs()))
+    }
+
+    pub fn directory(&self) -> Directory<'_> {
+        let mut by_name: BTreeMap<_, _> =
+            self.all().map(|machine| (self.name(machine), vec![machine])).collect();
+        let members = |group: &Group| -> Vec<_> {
+            group
+                .machines
+                .iter()
+                .filter_map(|name| by_name.get(name.as_str()))
+                .flatten()
+                .copied()
+                .collect()
+        };
+        let groups: Vec<_> =
+            self.groups.iter().map(|group| (group.name.as_str(), members(group))).collect();
+        by_name.extend(groups);
+        Directory { shop: self, by_name }
+    }
+
+    /// The first field that needs a slot duration.
+    pub fn timed_field(&self) -> Option<String> {
+        let changeover = self.changeovers.iter().position(|rule| rule.length.is_timed());
+        (changeover.map(|index| format!("cell.changeovers[{index}].duration")))
+            .or(self.machine_shifts.first().map(|_| "cell.machine_shifts".into()))
+            .or(self.downtime.first().map(|_| "cell.downtime".into()))
+    }
+
+    /// Checks that names are distinct and lead somewhere.
+    pub fn validate(&self) -> Result<()> {
+        let total = |counts: &mut dyn Iterator<Item = usize>| counts.sum::<usize>();
+        for (field, count, most) in [
+            ("machines", self.machines.len(), MAX_MACHINES),
+            ("groups", self.groups.len(), MAX_GROUPS),
+            (
+                "groups.machines",
+                total(&mut self.groups.iter().map(|it| it.machines.len())),
+                MAX_GROUP_MEMBERS,
+            ),
+            ("changeovers", self.changeovers.len(), MAX_CHANGEOVERS),
+            (
+                "machine_shifts",
+                total(&mut self.machine_shifts.iter().map(|it| it.shifts.len())),
+                MAX_MACHINE_SHIFTS,
+            ),
+            ("downtime", self.downtime.len(), MAX_DOWNTIME),
+        ] {
+            at_most(field, count, most)?;
+        }
+        if self.machines.is_empty() {
+            return Err(invalid("cell.machines", "a cell needs at least one"));
+        }
+        self.validate_names()?;
+        let directory = self.directory();
+        self.validate_changeovers(&directory)?;
+        self.validate_off_time(&directory)
+    }
+
+    fn validate_names(&self) -> Result<()> {
+        let mut folded = HashSet::new();
+        if let Some(name) = self.machines.iter().find(|name| !folded.insert(name.to_lowercase())) {
+            let problem =
+                format!("{} comes twice; names must differ in more than case", quoted(name));
+            return Err(invalid("cell.machines", problem));
+        }
+        for (index, group) in self.groups.iter().enumerate() {
+            let field = |name: &str| format!("cell.groups[{index}].{name}");
+            if !folded.insert(group.name.to_lowercase()) {
+                let problem =
+                    format!("{} is a machine's or another group's name", quoted(&group.name));
+                return Err(invalid(&field("name"), problem));
+            }
+            let mut members = HashSet::new();
+            for name in &group.machines {
+                if !members.insert(self.machine(name, || field("machines"))?) {
+                    return Err(invalid(
+                        &field("machines"),
+                        format!("{} comes twice", quoted(name)),
+                    ));
+                }
+            }
+            if members.is_empty() {
+                return Err(invalid(&field("machines"), "a group needs at least one"));
+            }
+        }
+        Ok(())
+    }
+
+    fn validate_changeovers(&self, directory: &Directory) -> Result<()> {
+        let (mut rules, mut resolved) = (HashSet::new(), 0);
+        for (index, rule) in self.changeovers.iter().enumerate() {
+            let field = format!("cell.changeovers[{index}]");
+            resolved += directory.require(&rule.machine, || format!("{field}.machine"))?.len();
+            if !rules.insert((&rule.machine, &rule.from, &rule.to)) {
+                return Err(invalid(&field, "an earlier one has the same machine and families"));
+            }
+        }
+        at_most(
+            "changeovers, counted for each machine of a group",
+            resolved,
+            MAX_RESOLVED_CHANGEOVERS,
+        )
+    }
+
+    fn validate_off_time(&self, directory: &Directory) -> Result<()> {
+        let mut with_shifts = HashSet::new();
+        for (index, own) in self.machine_shifts.iter().enumerate() {
+            let field = |name: &str| format!("cell.machine_shifts[{index}].{name}");
+            let machines = directory.require(&own.machine, || field("machine"))?;
+            if let Some(&machine) = machines.iter().find(|&&machine| !with_shifts.insert(machine)) {
+                let problem = format!("{} already has its own shifts", quoted(self.name(machine)));
+                return Err(invalid(&field("machine"), problem));
+            }
+            if own.shifts.is_empty() {
+                return Err(invalid(&field("shifts"), "needs at least one"));
+            }
+        }
+        let mut ids = HashSet::new();
+        for (index, downtime) in self.downtime.iter().enumerate() {
+            let field = |name: &str| format!("cell.downtime[{index}].{name}");
+            directory.require(&downtime.machine, || field("machine"))?;
+            if downtime.times.is_empty() {
+                return Err(invalid(&field("end_time"), "must be after the start"));
+            }
+            if !downtime.id.is_empty() && !ids.insert(&downtime.id) {
+                return Err(invalid(&field("id"), "an earlier one has the same id"));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Directory<'_> {
+    /// None for an unknown name.
+    pub fn machines(&self, name: &str) -> &[Machine] {
+        self.by_name.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn is_group(&self, name: &str) -> bool {
+        self.machines(name).first().is_some_and(|&first| self.shop.name(first) != name)
+    }
+
+    pub fn require(&self, name: &str, field: impl FnOnce() -> String) -> Result<&[Machine]> {
+        Some(self.machines(name)).filter(|machines| !machines.is_empty()).ok_or_else(|| {
+            let known = listed(&self.by_name.keys().collect::<Vec<_>>());
+            invalid(
+                &field(),
+                format!("unknown machine or group {}; the cell has {known}", quoted(name)),
+            )
+        })
+    }
+}
+
+pub fn at_most(field: &str, count: usize, most: usize) -> Result<()> {
+    match count <= most {
+        true => Ok(()),
+        false => Err(invalid(&format!("cell.{field}"), format!("{count} is more than {most}"))),
+    }
+}
+
+/// `"saw", "lathe" and "booth"`, cut short where there are many.
+pub fn listed(names: &[impl AsRef<str>]) -> String {
+    let mut shown: Vec<_> =
+        names.iter().take(NAMES_IN_A_MESSAGE).map(|name| quoted(name.as_ref())).collect();
+    let last = match names.len() - shown.len() {
+        0 => shown.pop().unwrap_or_default(),
+        more => format!("{more} more"),
+    };
+    if shown.is_empty() { last } else { format!("{} and {last}", shown.join(", ")) }
+}
