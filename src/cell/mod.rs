@@ -3,38 +3,30 @@
 //! Each input leaves the cell as it is and returns a [`Change`]: the next cell and what to store.
 //! The caller stores it, and only then adopts it and tells anyone.
 
-mod activity;
-mod backlog;
-mod batch;
 mod calendar;
-mod pacing;
-mod plan;
-mod preview;
-mod replan;
-mod report;
+mod planning;
+mod release;
 mod settings;
 #[cfg(test)]
 pub mod simulation;
-mod standing;
-mod summary;
 mod units;
+mod work;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub use activity::Activity;
-pub use backlog::{Departures, Edit};
-pub use batch::{Batch, Due, JobRef, MAX_DUE_SLOTS, Work, job_path, validate_id};
 pub use calendar::{Calendar, Hours, Ruler, Shift, Timeline, time_zone};
-pub use plan::{Backlog, Ending, Entry, Member, Plan, Step};
-pub use replan::{Draft, Dropped, Miss, Trigger};
-pub use report::{Outcome, Report};
-pub use settings::{DEFAULT_CELL, Pacing, Settings, Update, cell_or_default};
-pub use standing::{Fate, Finish, Progress, Stage, Standing};
-pub use summary::{Cause, Proof, Subject, Summary};
-pub use units::{BatchNumber, Revision, Sequence, Slot, Time};
+pub use planning::*;
+pub use release::{Activity, Outcome, Report};
+pub use settings::*;
+pub use units::{BatchNumber, Machine, Revision, Sequence, Sequences, Slot, Time};
+pub use work::*;
 
 use crate::error::{Reason, Result};
 use crate::limits::{Limits, limit};
+
+/// From here on a cell takes no batch, so that no slot or lateness can overflow.
+const LAST_FRONTIER: Slot = Slot(MAX_DUE_SLOTS / 100);
 
 /// Cheap to clone: everything large is shared.
 #[derive(Clone, Debug)]
@@ -43,22 +35,26 @@ pub struct Cell {
     pub position: Position,
     /// The latest revision.
     pub plan: Option<Arc<Plan>>,
+    /// Those of the plan's batches that have routes or releases.
+    pub routed: Arc<BTreeMap<BatchNumber, Arc<Batch>>>,
     /// Accepted and not yet scheduled, oldest first.
     pub queue: Vec<Accepted>,
 }
 
 /// The small part of a cell that most changes touch.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Position {
     pub revision: Revision,
     pub last_batch: BatchNumber,
     pub frontier: Slot,
-    pub heads: [Sequence; 2],
-    pub reported: [Sequence; 2],
-    /// When the frontier last moved, or the cell was created.
+    pub heads: Sequences,
+    pub reported: Sequences,
+    /// When an operation was last released, or the cell was created.
     pub released_at: Time,
-    /// When the released work is expected to end.
+    /// When the slot before the frontier is expected to end. No new plan starts sooner.
     pub busy_until: Time,
+    /// When the frontier's slot is expected to start. Slots that go by are counted from here.
+    pub frontier_at: Time,
     pub paused_since: Option<Time>,
     /// The plan's times no longer hold, and nothing is released until a replan.
     pub outdated: Option<Cause>,
@@ -84,14 +80,27 @@ pub struct Change {
 
 impl Cell {
     pub fn new(settings: Settings, now: Time) -> Self {
-        let position = Position { released_at: now, busy_until: now, ..Position::default() };
-        Self { settings: Arc::new(settings), position, plan: None, queue: Vec::new() }
+        let mut position =
+            Position { released_at: now, busy_until: now, frontier_at: now, ..Position::default() };
+        position.grow_to(settings.shop.machines.len());
+        Self {
+            settings: Arc::new(settings),
+            position,
+            plan: None,
+            routed: Arc::default(),
+            queue: Vec::new(),
+        }
     }
 
+    /// The batch must have been resolved against this cell's shop.
     pub fn accept(&self, batch: Arc<Batch>, limits: &Limits, now: Time) -> Result<Change> {
-        if let Some(index) = batch.first_timed() {
-            let job = job_path(index as usize, batch.job_id(index));
-            self.settings.require_calendar(&format!("{job}.due_time"))?;
+        if let Some(field) = batch.timed_field() {
+            self.settings.require_calendar(field)?;
+        }
+        if self.position.frontier > LAST_FRONTIER {
+            return Err(
+                Reason::LimitExceeded.because("cell_id: the cell has used up its 10^16 slots")
+            );
         }
         let operations = self.open_operation_count() + batch.operation_count();
         limit!(limits.unreleased_operations)
@@ -108,14 +117,15 @@ impl Cell {
         let accepted = Accepted { number: self.position.last_batch + 1, at: now, batch };
         change.next.position.last_batch = accepted.number;
         change.next.queue.push(accepted.clone());
+        change.next.require_searchable(limits, now)?;
         change.accepted = Some(accepted);
         Ok(change)
     }
 
-    pub fn update(&self, update: Update, now: Time) -> Result<Change> {
+    pub fn update(&self, update: Update, limits: &Limits, now: Time) -> Result<Change> {
         let (old, new) = (&self.settings, self.settings.updated(update)?);
         let mut change = self.unchanged();
-        if (old.pacing, &old.hours) == (new.pacing, &new.hours) {
+        if (old.pacing, &old.hours, &old.shop) == (new.pacing, &new.hours, &new.shop) {
             return Ok(change);
         }
         let was_handshake = old.pacing == Pacing::Handshake;
@@ -124,11 +134,16 @@ impl Cell {
                 "cell.pacing: changes to or from handshake only when every released event is reported",
             ));
         }
+        let new_off_time = new.shop.has_off_time(now) && !old.shop.has_off_time(now);
         // A mistyped duration must not hold the cell once its slot is known to be over.
         if old.hours.slot_micros != new.hours.slot_micros && self.position.all_reported() {
             change.next.position.busy_until = self.position.busy_until.min(now);
         }
+        change.next.position.grow_to(new.shop.machines.len());
         change.next.settings = Arc::new(new);
+        if new_off_time {
+            change.next.require_searchable(limits, now)?;
+        }
         change.next.outdate(Cause::CellUpdate);
         change.settings_changed = true;
         Ok(change)
@@ -154,24 +169,53 @@ impl Cell {
     }
 
     pub fn open_job_count(&self) -> usize {
-        let planned =
-            self.open_plan().map(|plan| plan.open_entries(self.position.frontier).count());
+        let planned = self.open_plan().map(|plan| plan.open_entries(&self.position.heads).count());
         planned.unwrap_or(0)
             + self.queue.iter().map(|queued| queued.batch.work().len()).sum::<usize>()
     }
 
     pub fn open_operation_count(&self) -> usize {
-        let planned = self.plan.as_ref().map_or(0, |plan| {
-            let released = |m: usize| self.position.heads[m] - plan.summary.heads_before[m];
-            i64::from(plan.summary.operation_count) - released(0) - released(1)
-        });
-        let queued = self.queue.iter().map(|queued| queued.batch.operation_count());
-        planned.max(0) as usize + queued.sum::<usize>()
+        let planned =
+            self.plan.as_ref().map_or(0, |plan| plan.unreleased_count(&self.position.heads));
+        planned + self.queue.iter().map(|queued| queued.batch.operation_count()).sum::<usize>()
     }
 
-    /// The plan, if it has unreleased slots.
+    /// False only if a replan is sure to go to the exact scheduler.
+    pub fn may_need_search(&self, now: Time) -> bool {
+        let (heads, frontier) = (&self.position.heads, self.position.frontier);
+        let is_held = |plan: &Arc<Plan>| {
+            plan.machines().any(|machine| plan.busy_until(machine, heads) > frontier)
+        };
+        self.open_routed_batches().next().is_some()
+            || self.settings.shop.has_off_time(now)
+            || self.plan.as_ref().is_some_and(is_held)
+    }
+
+    /// Those that a replan may have to read, the queued ones included.
+    fn open_routed_batches(&self) -> impl Iterator<Item = &Arc<Batch>> {
+        let may_come_back =
+            self.settings.pacing == Pacing::Handshake && !self.position.all_reported();
+        let is_open = may_come_back || self.open_plan().is_some();
+        let queued =
+            self.queue.iter().map(|queued| &queued.batch).filter(|batch| batch.is_routed());
+        self.routed.values().filter(move |_| is_open).chain(queued)
+    }
+
+    /// The search needs far more memory for an operation than the exact scheduler does.
+    fn require_searchable(&self, limits: &Limits, now: Time) -> Result<()> {
+        if !self.may_need_search(now) {
+            return Ok(());
+        }
+        let further: usize =
+            self.open_routed_batches().map(|batch| batch.further_alternatives()).sum();
+        let what =
+            "the cell's unreleased operations, each counted for every machine that it may run on";
+        limit!(limits.unreleased_alternatives).check(self.open_operation_count() + further, what)
+    }
+
+    /// The plan, if it has unreleased operations.
     fn open_plan(&self) -> Option<&Arc<Plan>> {
-        self.plan.as_ref().filter(|plan| self.position.frontier < plan.end())
+        self.plan.as_ref().filter(|plan| plan.unreleased_count(&self.position.heads) > 0)
     }
 
     fn outdate(&mut self, cause: Cause) {
@@ -182,6 +226,11 @@ impl Cell {
 }
 
 impl Position {
+    fn grow_to(&mut self, machines: usize) {
+        self.heads.grow_to(machines);
+        self.reported.grow_to(machines);
+    }
+
     fn all_reported(&self) -> bool {
         self.reported == self.heads
     }

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{
-    BatchNumber, Due, Ending, Plan, Position, Revision, Ruler, Sequence, Slot, Time, Timeline,
+use super::{Ending, Plan};
+use crate::cell::{
+    BatchNumber, Due, Machine, Position, Revision, Ruler, Sequence, Sequences, Slot, Time, Timeline,
 };
-use crate::solver::Machine;
 
 /// How far a job or a batch has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,23 +78,21 @@ impl Standing {
             Fate::Ended(Ending::Cancelled) => Stage::Cancelled,
             Fate::Ended(Ending::Scrapped) => Stage::Scrapped,
             Fate::Finishes(Finish { machine, sequence, .. }) => {
-                let mut last_events = [Sequence(0); 2];
-                last_events[machine.index()] = sequence;
-                live_stage(last_events, self.released > 0, position)
+                live_stage(&[(machine, sequence)], self.released > 0, position)
             }
         }
     }
 }
 
 /// What decides a batch's stage.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Progress {
     pub cancelled: u32,
     pub scrapped: u32,
     /// The slot of its first operation.
     pub start: Option<Slot>,
-    /// On each machine, the last event that finishes one of its jobs.
-    pub last_events: [Sequence; 2],
+    /// For the machines that finish any of its jobs, in order: the last event that does.
+    pub last_events: Vec<(Machine, Sequence)>,
 }
 
 impl Progress {
@@ -105,14 +103,15 @@ impl Progress {
             Stage::Scrapped
         } else {
             let started = self.start.is_some_and(|start| start < position.frontier);
-            live_stage(self.last_events, started, position)
+            live_stage(&self.last_events, started, position)
         }
     }
 }
 
-fn live_stage(last_events: [Sequence; 2], started: bool, position: &Position) -> Stage {
-    let reached = |marks: [Sequence; 2]| last_events[0] <= marks[0] && last_events[1] <= marks[1];
-    match (reached(position.reported), reached(position.heads), started) {
+fn live_stage(last_events: &[(Machine, Sequence)], started: bool, position: &Position) -> Stage {
+    let reached =
+        |marks: &Sequences| last_events.iter().all(|&(machine, event)| event <= marks[machine]);
+    match (reached(&position.reported), reached(&position.heads), started) {
         (true, _, _) => Stage::Done,
         (_, true, _) => Stage::Released,
         (_, _, true) => Stage::Running,
@@ -121,10 +120,10 @@ fn live_stage(last_events: [Sequence; 2], started: bool, position: &Position) ->
 }
 
 impl Plan {
-    /// The standing of each of `entries` once the frontier is at `frontier`.
-    pub fn standings(&self, entries: Range<usize>, frontier: Slot) -> Vec<Standing> {
+    /// The standing of each of `entries` once the logs have these heads.
+    pub fn standings(&self, entries: Range<usize>, heads: &Sequences) -> Vec<Standing> {
         let mut ruler = self.backlog.timeline.as_ref().map(Timeline::ruler);
-        let released = self.released(entries.clone(), frontier);
+        let released = self.released(entries.clone(), heads);
         entries
             .zip(released)
             .map(|(entry, released)| self.standing(entry, released, &mut ruler))
@@ -132,10 +131,13 @@ impl Plan {
     }
 
     /// The same for entries picked from anywhere in the plan, each with its batch.
-    pub fn standings_of(&self, entries: &[usize], frontier: Slot) -> Vec<(BatchNumber, Standing)> {
+    pub fn standings_of(
+        &self,
+        entries: &[usize],
+        heads: &Sequences,
+    ) -> Vec<(BatchNumber, Standing)> {
         let first = entries.iter().copied().min().unwrap_or(0);
-        let released =
-            self.released(first..entries.iter().max().map_or(0, |last| last + 1), frontier);
+        let released = self.released(first..entries.iter().max().map_or(0, |last| last + 1), heads);
         let mut ruler = self.backlog.timeline.as_ref().map(Timeline::ruler);
         let standing = |&entry: &usize| {
             (
@@ -148,12 +150,12 @@ impl Plan {
 
     pub fn lateness(&self, entry: usize) -> Option<i64> {
         let job = &self.backlog.entries[entry];
-        Some(self.slot(self.completions[entry]) - job.due_slot.filter(|_| job.ending.is_none())?)
+        Some(self.slot(self.last_event(entry).2) - job.due_slot.filter(|_| job.ending.is_none())?)
     }
 
     /// Up to `most` late entries with their lateness, the latest first.
     pub fn latest_entries(&self, most: usize) -> Vec<(usize, i64)> {
-        let open = self.open_entries(self.summary.first_slot);
+        let open = self.open_entries(&self.summary.heads_before);
         let mut late: Vec<_> = open
             .filter_map(|entry| Some((entry, self.lateness(entry).filter(|&slots| slots > 0)?)))
             .collect();
@@ -166,24 +168,28 @@ impl Plan {
         late
     }
 
-    /// The entries with operations at or beyond `frontier`.
-    pub fn open_entries(&self, frontier: Slot) -> impl Iterator<Item = usize> {
-        let offset = frontier - self.summary.first_slot;
-        let any = if frontier < self.end() { self.completions.len() } else { 0 };
-        (0..any).filter(move |&entry| i64::from(self.completions[entry]) > offset)
+    /// The entries with unreleased operations.
+    pub fn open_entries(&self, heads: &Sequences) -> impl Iterator<Item = usize> + use<'_> {
+        let released: Vec<_> =
+            self.machines().map(|machine| self.released_count(machine, heads)).collect();
+        let any = if self.unreleased_count(heads) > 0 { self.last_operations.len() } else { 0 };
+        (0..any).filter(move |&entry| {
+            let last = self.last_operations[entry];
+            last.count as usize > released[last.machine.index()]
+        })
     }
 
-    /// How many operations of each of `entries` lie before `frontier`, earlier revisions included.
-    pub(super) fn released(&self, entries: Range<usize>, frontier: Slot) -> Vec<u32> {
+    /// How many operations of each of `entries` are released, earlier revisions included.
+    pub(super) fn released(&self, entries: Range<usize>, heads: &Sequences) -> Vec<u32> {
         let jobs = self.backlog.entries[entries.clone()].iter();
-        if frontier >= self.end() {
+        if self.unreleased_count(heads) == 0 {
             return jobs.map(|job| job.released + job.remaining).collect();
         }
         let mut released: Vec<_> = jobs.map(|job| job.released).collect();
-        for machine in Machine::BOTH {
-            for step in &self.lane(machine)[..self.steps_before(machine, frontier)] {
-                if entries.contains(&(step.entry as usize)) {
-                    released[step.entry as usize - entries.start] += 1;
+        for machine in self.machines() {
+            for operation in self.lane(machine).range(0..self.released_count(machine, heads)) {
+                if entries.contains(&(operation.entry as usize)) {
+                    released[operation.entry as usize - entries.start] += 1;
                 }
             }
         }
@@ -198,14 +204,12 @@ impl Plan {
     ) -> Standing {
         let job = &self.backlog.entries[entry];
         let fate = job.ending.map(Fate::Ended).unwrap_or_else(|| {
-            let (machine, completion) =
-                (self.last_machine(entry), self.slot(self.completions[entry]));
-            let time = match self.completions[entry] {
+            let (machine, sequence, end) = self.last_event(entry);
+            let time = match end {
                 0 => self.backlog.previous_end,
-                offset => ruler.as_mut().map(|ruler| ruler.slot_end(i64::from(offset) - 1)),
+                _ => ruler.as_mut().map(|ruler| ruler.slot_end(end - 1)),
             };
-            let sequence = self.head_at(machine, completion);
-            Fate::Finishes(Finish { completion, time, machine, sequence })
+            Fate::Finishes(Finish { completion: self.slot(end), time, machine, sequence })
         });
         let revision = self.summary.revision;
         Standing {
@@ -221,10 +225,10 @@ impl Plan {
     /// `progress` with the ends of these entries added.
     pub(super) fn progress_with(
         &self,
-        mut progress: Progress,
+        progress: &Progress,
         entries: impl Iterator<Item = usize>,
     ) -> Progress {
-        let mut last = [None; 2];
+        let mut progress = progress.clone();
         for entry in entries {
             match self.backlog.entries[entry].ending {
                 Some(Ending::Cancelled) => {
@@ -232,22 +236,40 @@ impl Plan {
                 }
                 Some(Ending::Scrapped) => progress.scrapped = progress.scrapped.saturating_add(1),
                 None => {
-                    let last = &mut last[self.last_machine(entry).index()];
-                    *last = Some(self.completions[entry]).max(*last);
+                    let (events, (machine, event)) =
+                        (&mut progress.last_events, self.last_sequence(entry));
+                    match events.binary_search_by_key(&machine, |&(machine, _)| machine) {
+                        Ok(known) => events[known].1 = event.max(events[known].1),
+                        Err(place) => events.insert(place, (machine, event)),
+                    }
                 }
-            }
-        }
-        for machine in Machine::BOTH {
-            if let Some(completion) = last[machine.index()] {
-                let event = &mut progress.last_events[machine.index()];
-                *event = self.head_at(machine, self.slot(completion)).max(*event);
             }
         }
         progress
     }
 
-    fn last_machine(&self, entry: usize) -> Machine {
-        let job = &self.backlog.entries[entry];
-        job.next_machine.after(job.remaining).after(1)
+    /// The event of the entry's last operation. With none in the plan, that is an unreported one.
+    fn last_sequence(&self, entry: usize) -> (Machine, Sequence) {
+        let last = self.last_operations[entry];
+        let awaits =
+            |&machine: &Machine| self.backlog.carried(machine).unreported == Some(entry as u32);
+        let machine = if last.count > 0 {
+            last.machine
+        } else {
+            self.machines().find(awaits).unwrap_or_default()
+        };
+        (machine, self.summary.heads_before[machine] + last.count.into())
+    }
+
+    /// The same, and the end of that operation.
+    fn last_event(&self, entry: usize) -> (Machine, Sequence, i64) {
+        let (machine, sequence) = self.last_sequence(entry);
+        let position = (self.last_operations[entry].count as usize).checked_sub(1);
+        let operation = position.and_then(|position| self.lane(machine).get(position));
+        (
+            machine,
+            sequence,
+            operation.map_or(self.backlog.carried(machine).busy_until, |last| last.end),
+        )
     }
 }

@@ -2,9 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Revision, Sequence, Settings, Slot, Time};
-use crate::solver::Machine;
-use crate::words::Explanation;
+use crate::cell::{Machine, Revision, Sequences, Slot, Time};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Summary {
@@ -13,10 +11,14 @@ pub struct Summary {
     pub created: Time,
     pub first_slot: Slot,
     /// Each machine's last event before the first slot.
-    pub heads_before: [Sequence; 2],
+    pub heads_before: Sequences,
     pub job_count: u32,
     pub operation_count: u32,
-    pub makespan: u32,
+    pub makespan: i64,
+    pub max_lateness: Option<i64>,
+    /// Release 0.1 recorded neither this nor the slot duration.
+    pub total_tardiness: Option<i64>,
+    pub slot_micros: Option<i64>,
     pub late_job_count: u32,
     pub proof: Option<Proof>,
     pub start: Option<Time>,
@@ -42,28 +44,33 @@ pub enum Cause {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Proof {
     pub lower_bound: i64,
+    /// Of a long job or an overload.
     pub operation_count: u32,
     pub due_by_slot: i64,
     pub subject: Subject,
+    /// Where the revision has times, and the search made it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub times: Option<ProofTimes>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Subject {
     LongJob { batch_id: String, job_id: String },
-    Overload { machine: usize, first_slot_idle: bool },
+    Overload { machine: Machine, first_slot_idle: bool },
+    Bottleneck { machines: Vec<Machine>, work_slots: i64, from_slot: i64 },
 }
 
-impl Proof {
-    pub fn explain(&self, settings: &Settings, first_slot: Slot) -> String {
-        let &Self { lower_bound, operation_count, due_by_slot, .. } = self;
-        let words =
-            Explanation { lower_bound, first_slot: first_slot.0, operation_count, due_by_slot };
-        match self.subject {
-            Subject::LongJob { ref job_id, .. } => words.long_job(job_id),
-            Subject::Overload { machine, first_slot_idle } => {
-                words.overload(settings.name(Machine::BOTH[machine % 2]), first_slot_idle)
-            }
-        }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ProofTimes {
+    /// When a bottleneck's work can start, or a long job can end.
+    pub earliest: Time,
+    /// `None` if that is no later than the revision's start.
+    pub due_by: Option<Time>,
+}
+
+impl Summary {
+    pub fn is_optimal(&self) -> bool {
+        self.proof.as_ref().is_some_and(|proof| Some(proof.lower_bound) == self.max_lateness)
     }
 }

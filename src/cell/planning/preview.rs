@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Batch, BatchNumber, Cause, Cell, Draft, Due, Position, Standing, Time, Trigger};
+use super::{Cause, Draft, Standing, Trigger};
+use crate::cell::{Batch, BatchNumber, Cell, Due, Position, Time};
 use crate::error::{Reason, Result};
 use crate::limits::Limits;
 
@@ -32,7 +33,7 @@ impl Cell {
         let (mut max_lateness_before, mut newly_late) = (None, Vec::new());
         let restarted = before.restarted_draft(now)?;
         if let Some(old) = restarted.as_ref().map(|draft| &draft.plan).or(before.plan.as_deref()) {
-            for entry in old.open_entries(before.position.frontier) {
+            for entry in old.open_entries(&before.position.heads) {
                 let (job, lateness) = (old.backlog.entries[entry].job, old.lateness(entry));
                 max_lateness_before = max_lateness_before.max(lateness);
                 let moved = draft.plan.entries_of(job.batch, job.index..job.index + 1).start;
@@ -46,7 +47,7 @@ impl Cell {
             .into_iter()
             .chain(plan.entries_of(position.last_batch, 0..u32::MAX))
             .collect();
-        let jobs = plan.standings_of(&entries, position.frontier);
+        let jobs = plan.standings_of(&entries, &position.heads);
         Ok(Preview { position, draft, max_lateness_before, newly_late_count, jobs })
     }
 
@@ -54,7 +55,7 @@ impl Cell {
     /// would otherwise be blamed on the new batch.
     fn restarted_draft(&self, now: Time) -> Result<Option<Draft>> {
         let timed = self.open_plan().is_some_and(|plan| {
-            plan.open_entries(self.position.frontier)
+            plan.open_entries(&self.position.heads)
                 .any(|entry| matches!(plan.backlog.entries[entry].due, Due::Time(_)))
         });
         if timed { self.draft(&Trigger::Outdated(Cause::Delay), now, now) } else { Ok(None) }

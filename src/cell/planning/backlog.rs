@@ -1,0 +1,228 @@
+//! The part of a plan that is decided before its operations are placed, and the edits to it.
+
+use std::ops::Range;
+
+use super::Progress;
+use crate::cell::{
+    Accepted, BatchNumber, Due, JobRef, Machine, OffHours, Outcome, Report, Slot, Time, Timeline,
+    Work,
+};
+use crate::error::{Reason, Result};
+
+/// The open work and the state of the machines at a plan's first slot.
+#[derive(Debug, Default)]
+pub struct Backlog {
+    /// Sorted by job.
+    pub entries: Vec<Entry>,
+    /// Sorted by batch.
+    pub members: Vec<Member>,
+    pub machines: Vec<Carried>,
+    /// Sorted by entry.
+    pub held_parts: Vec<HeldPart>,
+    pub timeline: Option<Timeline>,
+    pub off_hours: OffHours,
+    /// The planned end of the slot before the first.
+    pub previous_end: Option<Time>,
+}
+
+/// What was left of a job at the plan's first slot. A job with nothing left is here only if it
+/// ended in this revision or an operation of it may yet come back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Entry {
+    pub job: JobRef,
+    /// 0 or 1. It means nothing for a job with a route.
+    pub next_machine: Machine,
+    pub released: u32,
+    pub remaining: u32,
+    pub due: Due,
+    pub due_slot: Option<Slot>,
+    pub ending: Option<Ending>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Cancelled,
+    Scrapped,
+}
+
+/// A batch that has entries in the plan.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Member {
+    pub batch: BatchNumber,
+    /// Where the batch's due dates and releases in slots count from.
+    pub origin: Slot,
+    pub entries: Range<usize>,
+    /// Whether a replan needs the batch itself, for its routes and releases.
+    pub is_routed: bool,
+    /// What the batch had behind it when the plan was made.
+    pub past: Progress,
+}
+
+/// What a machine brings into a plan from the revisions before.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Carried {
+    /// Empty until it has run a step that has one.
+    pub family: String,
+    /// The slots for which its last released operation still holds it.
+    pub busy_until: i64,
+    /// The entry whose operation it had yet to report, in a handshake cell.
+    pub unreported: Option<u32>,
+    /// Whether that job was cancelled with nothing left to drop, so that a retry must not revive it.
+    pub withdrawn: bool,
+}
+
+/// A part that is still in a machine, or resting, at the plan's first slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct HeldPart {
+    pub entry: u32,
+    /// The machine, while it is in one.
+    pub machine: Option<Machine>,
+    /// The slots until its next operation may start.
+    pub until: i64,
+}
+
+/// A change to work that is already planned.
+#[derive(Clone, Debug)]
+pub enum Edit {
+    /// `jobs` are sorted indices, or `None` for the whole batch.
+    Cancel {
+        batch: BatchNumber,
+        jobs: Option<Vec<u32>>,
+    },
+    Due {
+        job: JobRef,
+        due: Due,
+    },
+    /// A retry or a scrap.
+    Report(Report),
+}
+
+impl Edit {
+    /// The batch that must be planned before the edit can apply.
+    pub fn batch(&self) -> Option<BatchNumber> {
+        match self {
+            Self::Cancel { batch, .. } | Self::Due { job: JobRef { batch, .. }, .. } => {
+                Some(*batch)
+            }
+            Self::Report(_) => None,
+        }
+    }
+}
+
+impl Entry {
+    pub fn unstarted(job: JobRef, work: &Work) -> Self {
+        Self {
+            job,
+            next_machine: work.first_machine,
+            released: 0,
+            remaining: work.operation_count,
+            due: work.due,
+            due_slot: None,
+            ending: None,
+        }
+    }
+}
+
+impl Backlog {
+    pub fn carried(&self, machine: Machine) -> &Carried {
+        static UNUSED: Carried =
+            Carried { family: String::new(), busy_until: 0, unreported: None, withdrawn: false };
+        self.machines.get(machine.index()).unwrap_or(&UNUSED)
+    }
+
+    pub(super) fn held_until(&self, entry: usize) -> i64 {
+        let found = self.held_parts.binary_search_by_key(&entry, |part| part.entry as usize);
+        found.map_or(0, |index| self.held_parts[index].until)
+    }
+
+    pub(super) fn add(&mut self, accepted: &Accepted, origin: Slot) {
+        let (batch, first) = (accepted.number, self.entries.len());
+        let entry = |(work, index)| Entry::unstarted(JobRef { batch, index }, work);
+        self.entries.extend(accepted.batch.work().iter().zip(0..).map(entry));
+        let entries = first..self.entries.len();
+        self.members.push(Member {
+            batch,
+            origin,
+            entries,
+            is_routed: accepted.batch.is_routed(),
+            past: Progress::default(),
+        });
+    }
+
+    /// Returns whether the edit calls for a revision.
+    pub(super) fn apply(&mut self, edit: &Edit) -> Result<bool> {
+        match edit {
+            Edit::Cancel { batch, jobs } => {
+                let named = |job: JobRef| {
+                    job.batch == *batch
+                        && jobs.as_ref().is_none_or(|jobs| jobs.binary_search(&job.index).is_ok())
+                };
+                let mut any = false;
+                for entry in
+                    self.entries.iter_mut().filter(|entry| entry.remaining > 0 && named(entry.job))
+                {
+                    (entry.remaining, entry.ending, any) = (0, Some(Ending::Cancelled), true);
+                }
+                for Carried { unreported, withdrawn, .. } in &mut self.machines {
+                    let entry = unreported.map(|entry| self.entries[entry as usize]);
+                    if !*withdrawn
+                        && entry.is_some_and(|entry| entry.ending.is_none() && named(entry.job))
+                    {
+                        (*withdrawn, any) = (true, true);
+                    }
+                }
+                return Ok(any);
+            }
+            Edit::Due { job, due } => {
+                let entry =
+                    self.entries.iter_mut().find(|entry| entry.job == *job && entry.remaining > 0);
+                let closed =
+                    || Reason::JobNotOpen.because("job_id: the job has no unreleased operation");
+                entry.ok_or_else(closed)?.due = *due;
+            }
+            Edit::Report(report) => self.take_back(*report)?,
+        }
+        Ok(true)
+    }
+
+    /// A retry or a scrap. Either way the operation keeps its slots, so that a log never overlaps.
+    fn take_back(&mut self, Report { machine, outcome, .. }: Report) -> Result<()> {
+        let lost = || Reason::Internal.because("the plan has no job for the unreported event");
+        let carried = self.machines.get_mut(machine.index()).ok_or_else(lost)?;
+        let index = carried.unreported.take().ok_or_else(lost)?;
+        let entry = &mut self.entries[index as usize];
+        if std::mem::take(&mut carried.withdrawn) {
+            entry.ending = Some(Ending::Cancelled);
+        }
+        if outcome == Outcome::Scrap {
+            (entry.remaining, entry.ending) = (0, Some(Ending::Scrapped));
+        } else {
+            entry.released -= 1;
+            entry.remaining += u32::from(entry.ending.is_none());
+            entry.next_machine = entry.next_machine.alternated(1);
+        }
+        // The wait belongs after a step that went well.
+        for part in self.held_parts.iter_mut().filter(|part| part.entry == index) {
+            part.until = carried.busy_until;
+        }
+        self.held_parts.retain(|part| part.until > 0);
+        Ok(())
+    }
+
+    /// Turns due dates into slots. A job with nothing left to plan keeps the slot that it had.
+    pub(super) fn settle_due_slots(&mut self, first_slot: Slot) {
+        let mut ruler = self.timeline.as_ref().map(Timeline::ruler);
+        for member in &self.members {
+            for entry in &mut self.entries[member.entries.clone()] {
+                entry.due_slot = match entry.due {
+                    Due::Never => None,
+                    Due::Slots(slots) => Some(member.origin + slots),
+                    Due::Time(_) if entry.remaining == 0 => entry.due_slot,
+                    Due::Time(time) => {
+                        ruler.as_mut().map(|ruler| first_slot + ruler.slots_by(time))
+                    }
+                };
+            }
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! What is left of a cell's plan for the next revision, and what leaves it.
+
+use std::sync::Arc;
+
+use super::restart::Restart;
+use super::{Backlog, Carried, Entry, HeldPart, Member, Plan, Progress, Standing};
+use crate::cell::{BatchNumber, Cell, JobRef, Machine, Pacing, Step, Timeline};
+
+/// What a replan leaves behind, for history.
+#[derive(Debug, Default)]
+pub struct Departures {
+    /// Batches that have no entry any more. The old plan still answers for their jobs.
+    pub batches: Vec<(BatchNumber, Progress)>,
+    /// Jobs that left a batch that goes on.
+    pub jobs: Vec<(BatchNumber, Vec<Standing>)>,
+    /// The old plan's released operations, if they are so small a part that a replay should not
+    /// have to read the rest.
+    pub released: Option<Arc<Plan>>,
+}
+
+/// A smaller plan is read in about the time of any one row.
+const OPERATIONS_WORTH_AN_EXCERPT: usize = 1000;
+
+impl Cell {
+    /// What is left of a job is again a job of the same problem.
+    pub(super) fn carry_over(&self, restart: &Restart) -> (Backlog, Departures) {
+        let held = |&busy_until| Carried { busy_until, ..Carried::default() };
+        let mut backlog = Backlog {
+            machines: restart.busy.iter().map(held).collect(),
+            timeline: restart.timeline.clone(),
+            off_hours: restart.off_hours.clone(),
+            ..Backlog::default()
+        };
+        let Some(plan) = &self.plan else { return (backlog, Departures::default()) };
+        backlog.previous_end = plan.time_at(restart.first_slot);
+        let departures = self.carry_jobs(plan, &mut backlog);
+
+        let find = |old: u32, entries: &[Entry]| {
+            let job = plan.backlog.entries[old as usize].job;
+            entries.binary_search_by_key(&job, |entry| entry.job).ok().map(|new| new as u32)
+        };
+        let renumbered = |part: &HeldPart| {
+            Some(HeldPart { entry: find(part.entry, &backlog.entries)?, ..*part })
+        };
+        backlog.held_parts = restart.held_parts.iter().filter_map(renumbered).collect();
+        for (machine, carried) in plan.machines().zip(&mut backlog.machines) {
+            let has_moved_on = plan.released_count(machine, &self.position.heads) > 0;
+            carried.family = self.present_family(plan, machine).into();
+            carried.unreported =
+                self.unreported_entry(plan, machine).and_then(|old| find(old, &backlog.entries));
+            carried.withdrawn = carried.unreported.is_some()
+                && plan.backlog.carried(machine).withdrawn
+                && !has_moved_on;
+        }
+        (backlog, departures)
+    }
+
+    fn carry_jobs(&self, plan: &Plan, backlog: &mut Backlog) -> Departures {
+        let heads = &self.position.heads;
+        let mut departures = Departures { released: self.excerpt(plan), ..Departures::default() };
+        let mut unreported: Vec<_> =
+            plan.machines().filter_map(|machine| self.unreported_entry(plan, machine)).collect();
+        unreported.sort_unstable();
+        let released = plan.released(0..plan.backlog.entries.len(), heads);
+        let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
+
+        for (member, progress) in plan.backlog.members.iter().zip(&plan.progress) {
+            let (first, mut leaving) = (backlog.entries.len(), Vec::new());
+            for index in member.entries.clone() {
+                let entry = plan.backlog.entries[index];
+                let ran = released[index] - entry.released;
+                if ran == entry.remaining && unreported.binary_search(&(index as u32)).is_err() {
+                    leaving.push(index);
+                    continue;
+                }
+                backlog.entries.push(Entry {
+                    next_machine: entry.next_machine.alternated(ran),
+                    released: released[index],
+                    remaining: entry.remaining - ran,
+                    ..entry
+                });
+            }
+            if backlog.entries.len() == first {
+                departures.batches.push((member.batch, progress.clone()));
+                continue;
+            }
+            let mut past = plan.progress_with(&member.past, leaving.iter().copied());
+            past.start = progress.start.filter(|&start| start < self.position.frontier);
+            backlog.members.push(Member { entries: first..backlog.entries.len(), past, ..*member });
+            if !leaving.is_empty() {
+                let standing = |index| plan.standing(index, released[index], &mut ruler);
+                departures.jobs.push((member.batch, leaving.into_iter().map(standing).collect()));
+            }
+        }
+        departures
+    }
+
+    fn excerpt(&self, plan: &Plan) -> Option<Arc<Plan>> {
+        let all = plan.summary.operation_count as usize;
+        let released = all.saturating_sub(plan.unreleased_count(&self.position.heads));
+        let is_worthwhile = all >= OPERATIONS_WORTH_AN_EXCERPT && (1..all / 8).contains(&released);
+        is_worthwhile.then(|| plan.excerpt(&self.position.heads))?.map(Arc::new)
+    }
+
+    /// The entry whose operation the machine may still put back or scrap.
+    fn unreported_entry(&self, plan: &Plan, machine: Machine) -> Option<u32> {
+        if self.settings.pacing != Pacing::Handshake || self.is_reported(machine) {
+            return None;
+        }
+        let last = plan.last_released(machine, &self.position.heads);
+        last.map(|operation| operation.entry).or(plan.backlog.carried(machine).unreported)
+    }
+
+    fn present_family<'a>(&'a self, plan: &'a Plan, machine: Machine) -> &'a str {
+        let released = if self.routed.is_empty() {
+            0
+        } else {
+            plan.released_count(machine, &self.position.heads)
+        };
+        let steps = plan.lane(machine).range(0..released).rev();
+        let mut steps = steps
+            .filter_map(|operation| self.step_of(plan.entry(&operation).job, operation.number));
+        steps
+            .find(|step| !step.family.is_empty())
+            .map_or(&plan.backlog.carried(machine).family, |step| &step.family)
+    }
+
+    /// For a job of the plan that has a route.
+    pub(super) fn step_of(&self, job: JobRef, number: u32) -> Option<&Step> {
+        self.routed.get(&job.batch)?.step(job.index, number)
+    }
+}

@@ -1,0 +1,247 @@
+//! One revision in full: its jobs and each machine's operations. A plan never changes.
+//!
+//! What it has released is the start of each lane, up to the machines' heads.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use super::{Backlog, Entry, Lane, Member, Operation, Placement, Progress, Summary};
+use crate::cell::{BatchNumber, Due, JobRef, Machine, Position, Sequence, Sequences, Slot, Time};
+
+#[derive(Debug)]
+pub struct Plan {
+    pub summary: Summary,
+    pub backlog: Backlog,
+    /// For the machines that the cell had then.
+    lanes: Vec<Lane>,
+    /// For each entry.
+    pub(super) last_operations: Vec<LastOperation>,
+    /// For each member, once the whole plan has run.
+    pub(super) progress: Vec<Progress>,
+}
+
+/// Where an entry's last operation is, if it has any in the plan.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct LastOperation {
+    pub machine: Machine,
+    /// The operations of its lane up to and including it, or 0 if there is none.
+    pub count: u32,
+}
+
+impl Plan {
+    /// The placements come in order of start. `None` unless they are each entry's remaining
+    /// operations, on the summary's machines.
+    pub fn assemble(
+        summary: Summary,
+        backlog: Backlog,
+        placements: impl Iterator<Item = Placement>,
+    ) -> Option<Self> {
+        let mut lanes = vec![Lane::EMPTY; summary.heads_before.len()];
+        let unplaced = |entry: &Entry| (entry.released, LastOperation::default());
+        let mut placed: Vec<_> = backlog.entries.iter().map(unplaced).collect();
+        let (mut starts, mut unstarted) =
+            (vec![None; backlog.members.len()], backlog.members.len());
+        for Placement { machine, entry, slots, changeover } in placements {
+            let (lane, (number, last)) =
+                (lanes.get_mut(machine.index())?, placed.get_mut(entry as usize)?);
+            if unstarted > 0 && last.count == 0 {
+                let member =
+                    backlog.members.partition_point(|member| member.entries.end <= entry as usize);
+                unstarted -= usize::from(starts.get(member)?.is_none());
+                starts[member].get_or_insert(summary.first_slot + slots.start);
+            }
+            *number = number.checked_add(1)?;
+            lane.push(Operation {
+                entry,
+                number: *number,
+                start: slots.start,
+                end: slots.end,
+                changeover,
+            });
+            *last = LastOperation { machine, count: lane.len() as u32 };
+        }
+        let is_whole =
+            |(entry, (number, _)): (&Entry, &(u32, _))| number - entry.released == entry.remaining;
+        if !backlog.entries.iter().zip(&placed).all(is_whole) {
+            return None;
+        }
+        lanes.iter_mut().for_each(Lane::shrink_to_fit);
+
+        let last_operations = placed.iter().map(|&(_, last)| last).collect();
+        let mut plan = Self { summary, backlog, lanes, last_operations, progress: Vec::new() };
+        let progress = plan.backlog.members.iter().zip(starts).map(|(member, start)| {
+            let progress = plan.progress_with(&member.past, member.entries.clone());
+            Progress { start: progress.start.or(start), ..progress }
+        });
+        plan.progress = progress.collect();
+        Some(plan)
+    }
+
+    /// Only what was released up to `heads`, with no more of each job than its events need.
+    pub fn excerpt(&self, heads: &Sequences) -> Option<Self> {
+        let positions = |machine| 0..self.released_count(machine, heads);
+        let operations: Vec<_> = self.in_order(positions).collect();
+        let mut occurrences: Vec<_> =
+            operations.iter().map(|(.., operation)| operation.entry).collect();
+        occurrences.sort_unstable();
+        let mut backlog = Backlog { timeline: self.backlog.timeline.clone(), ..Backlog::default() };
+        for same in occurrences.chunk_by(u32::eq) {
+            let (entry, remaining) = (self.backlog.entries[same[0] as usize], same.len() as u32);
+            backlog.entries.push(Entry { remaining, due: Due::Never, due_slot: None, ..entry });
+        }
+        for same in backlog.entries.chunk_by(|left, right| left.job.batch == right.job.batch) {
+            let first = backlog.members.last().map_or(0, |last| last.entries.end);
+            let entries = first..first + same.len();
+            backlog.members.push(Member { batch: same[0].job.batch, entries, ..Member::default() });
+        }
+        occurrences.dedup();
+        let placements = operations.into_iter().map(|(machine, _, operation)| Placement {
+            machine,
+            entry: occurrences.partition_point(|&other| other < operation.entry) as u32,
+            slots: operation.start..operation.end,
+            changeover: operation.changeover,
+        });
+        Self::assemble(self.summary.clone(), backlog, placements)
+    }
+
+    pub fn machines(&self) -> impl ExactSizeIterator<Item = Machine> + use<> {
+        Machine::first(self.lanes.len())
+    }
+
+    /// Empty for a machine that was added later.
+    pub fn lane(&self, machine: Machine) -> &Lane {
+        static NONE: Lane = Lane::EMPTY;
+        self.lanes.get(machine.index()).unwrap_or(&NONE)
+    }
+
+    /// The operations at some positions of each lane, by start and machine, each with its position.
+    pub fn in_order(
+        &self,
+        positions: impl Fn(Machine) -> Range<usize>,
+    ) -> impl Iterator<Item = (Machine, usize, Operation)> {
+        let next = |machine: Machine, positions: Range<usize>| {
+            let start = self.lane(machine).range(positions.clone()).next()?.start;
+            Some(Reverse((start, machine, positions.start, positions.end)))
+        };
+        let mut heap: BinaryHeap<_> =
+            self.machines().filter_map(|machine| next(machine, positions(machine))).collect();
+        std::iter::from_fn(move || {
+            let Reverse((_, machine, position, end)) = heap.pop()?;
+            heap.extend(next(machine, position + 1..end));
+            Some((machine, position, self.lane(machine).get(position)?))
+        })
+    }
+
+    pub fn entry(&self, operation: &Operation) -> &Entry {
+        &self.backlog.entries[operation.entry as usize]
+    }
+
+    pub fn slot(&self, offset: i64) -> Slot {
+        self.summary.first_slot + offset
+    }
+
+    pub fn offset(&self, slot: Slot) -> i64 {
+        slot - self.summary.first_slot
+    }
+
+    /// The slot after the last.
+    pub fn end(&self) -> Slot {
+        self.slot(self.summary.makespan)
+    }
+
+    /// The sequence number of the machine's operation at `position`, if it is released from this plan.
+    pub fn sequence(&self, machine: Machine, position: usize) -> Sequence {
+        self.summary.heads_before[machine] + (position as i64 + 1)
+    }
+
+    /// How many of the machine's operations are released once the logs have these heads.
+    pub fn released_count(&self, machine: Machine, heads: &Sequences) -> usize {
+        ((heads[machine] - self.summary.heads_before[machine]).max(0) as usize)
+            .min(self.lane(machine).len())
+    }
+
+    pub fn unreleased_count(&self, heads: &Sequences) -> usize {
+        self.machines()
+            .map(|machine| self.lane(machine).len() - self.released_count(machine, heads))
+            .sum()
+    }
+
+    /// Each machine's first unreleased operation.
+    pub fn next_operations(&self, heads: &Sequences) -> impl Iterator<Item = (Machine, Operation)> {
+        let next =
+            |machine| Some((machine, self.lane(machine).get(self.released_count(machine, heads))?));
+        self.machines().filter_map(next)
+    }
+
+    /// The machine's last released operation, unless that is of an earlier revision.
+    pub fn last_released(&self, machine: Machine, heads: &Sequences) -> Option<Operation> {
+        self.lane(machine).get(self.released_count(machine, heads).checked_sub(1)?)
+    }
+
+    /// When the machine's last released operation ends, or the first slot if that was earlier.
+    pub fn busy_until(&self, machine: Machine, heads: &Sequences) -> Slot {
+        let carried = || self.backlog.carried(machine).busy_until;
+        self.slot(
+            self.last_released(machine, heads).map_or_else(carried, |operation| operation.end),
+        )
+    }
+
+    /// The machine's last event once all that starts before `frontier` is released.
+    pub fn head_at(&self, machine: Machine, frontier: Slot) -> Sequence {
+        self.summary.heads_before[machine]
+            + self.lane(machine).begun_before(self.offset(frontier)) as i64
+    }
+
+    /// Whether a cell with this plan as its latest can be at this position.
+    pub fn admits(&self, position: &Position) -> bool {
+        (self.summary.first_slot..=self.end()).contains(&position.frontier)
+            && Machine::first(self.lanes.len().max(position.heads.len())).all(|machine| {
+                let head = self.head_at(machine, position.frontier);
+                position.heads[machine] == head && position.reported[machine] <= head
+            })
+    }
+
+    /// Whether the next revision can have begun here. It may start later than operations that it
+    /// took over, where slots went by while released ones ran.
+    pub fn can_end_at(&self, first_slot: Slot, heads: &Sequences) -> bool {
+        Machine::first(self.lanes.len().max(heads.len())).all(|machine| {
+            (self.summary.heads_before[machine]..=self.head_at(machine, first_slot))
+                .contains(&heads[machine])
+        })
+    }
+
+    pub fn member(&self, batch: BatchNumber) -> Option<(&Member, &Progress)> {
+        let members = &self.backlog.members;
+        let index = members.binary_search_by_key(&batch, |member| member.batch).ok()?;
+        Some((&members[index], &self.progress[index]))
+    }
+
+    /// The positions of a batch's entries with an index in `indices`.
+    pub fn entries_of(&self, batch: BatchNumber, indices: Range<u32>) -> Range<usize> {
+        let position = |index| {
+            self.backlog.entries.partition_point(|entry| entry.job < JobRef { batch, index })
+        };
+        position(indices.start)..position(indices.end)
+    }
+
+    pub fn slot_start(&self, slot: Slot) -> Option<Time> {
+        Some(self.backlog.timeline.as_ref()?.ruler().slot_start(self.offset(slot)))
+    }
+
+    /// The planned end of the slot before `frontier`.
+    pub fn time_at(&self, frontier: Slot) -> Option<Time> {
+        match self.offset(frontier) {
+            0 => self.backlog.previous_end,
+            offset => Some(self.backlog.timeline.as_ref()?.ruler().slot_end(offset - 1)),
+        }
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        let lanes = self.lanes.iter().map(|lane| lane.memory_bytes() + 128).sum::<usize>();
+        let members = self.progress.len() * (size_of::<Member>() + size_of::<Progress>() + 64);
+        1024 + lanes
+            + members
+            + self.last_operations.len() * (size_of::<Entry>() + size_of::<LastOperation>())
+    }
+}

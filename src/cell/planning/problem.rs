@@ -1,0 +1,217 @@
+//! Putting a shop and its jobs to the solver, which knows no names or clocks.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use foldhash::HashMap;
+
+use super::{Carried, Entry, Proof, ProofTimes, Subject};
+use crate::cell::{
+    ANY_FAMILY, Batch, Machine, OffHours, Release, Ruler, Shop, Slot, Step, Timeline,
+};
+use crate::solver::{self, shop};
+
+/// A solver's problem in the making. Slots count from the timeline's start.
+pub struct ShopProblem<'a> {
+    problem: shop::Problem,
+    shop: &'a Shop,
+    off_hours: &'a OffHours,
+    timeline: Option<&'a Timeline>,
+    ruler: Option<Ruler<'a>>,
+    families: HashMap<String, u32>,
+    /// For each machine, the off time that is given in slots.
+    blocked: Vec<Vec<std::ops::Range<i64>>>,
+}
+
+impl<'a> ShopProblem<'a> {
+    pub fn new(
+        shop: &'a Shop,
+        off_hours: &'a OffHours,
+        timeline: Option<&'a Timeline>,
+        carried: &[Carried],
+    ) -> Self {
+        let mut new = Self {
+            problem: shop::Problem::new(vec![shop::Machine::default(); shop.machines.len()]),
+            shop,
+            off_hours,
+            timeline,
+            ruler: timeline.map(Timeline::ruler),
+            families: HashMap::default(),
+            blocked: vec![Vec::new(); shop.machines.len()],
+        };
+        for (machine, carried) in shop.all().zip(carried) {
+            new.problem.machines_mut()[machine.index()].family = new.family(&carried.family);
+            new.block(machine, 0..carried.busy_until);
+        }
+        if !shop.changeovers.is_empty() {
+            new.add_changeovers();
+        }
+        new
+    }
+
+    pub fn block(&mut self, machine: Machine, slots: std::ops::Range<i64>) {
+        self.blocked[machine.index()].push(slots);
+    }
+
+    fn add_changeovers(&mut self) {
+        let (directory, mut rules) = (self.shop.directory(), BTreeMap::new());
+        for rule in &self.shop.changeovers {
+            let [from, to] =
+                [&rule.from, &rule.to].map(|name| self.family(name).filter(|_| name != ANY_FAMILY));
+            // The larger claim wins: a machine's own rule, and else the longer.
+            let claim = (!directory.is_group(&rule.machine), rule.length.slots(self.slot_micros()));
+            for &machine in directory.machines(&rule.machine) {
+                let best = rules.entry((machine, from, to)).or_insert(claim);
+                *best = claim.max(*best);
+            }
+        }
+        for ((machine, from, to), (_, slots)) in rules {
+            self.problem.machines_mut()[machine.index()]
+                .changeovers
+                .push(shop::Changeover::new(from, to, slots));
+        }
+    }
+
+    fn slot_micros(&self) -> Option<i64> {
+        self.timeline.map(|timeline| timeline.calendar.slot_micros)
+    }
+
+    fn family(&mut self, name: &str) -> Option<u32> {
+        if name.is_empty() {
+            return None;
+        }
+        let next = self.families.len() as u32;
+        let known = self.families.get(name).copied();
+        Some(known.unwrap_or_else(|| *self.families.entry(name.into()).or_insert(next)))
+    }
+
+    /// The first slot in which a job may start. A release in slots counts from `origin`.
+    pub fn release_slot(&mut self, batch: &Batch, index: u32, origin: i64) -> i64 {
+        match (batch.release(index), &mut self.ruler) {
+            (Some(Release::Slots(slots)), _) => origin + slots,
+            (Some(Release::Time(time)), Some(ruler)) => ruler.slots_begun_before(time),
+            _ => 0,
+        }
+    }
+
+    /// Adds what is left of a job. Without its batch it is taken to be in the short form.
+    #[inline]
+    pub fn push(&mut self, batch: Option<&Batch>, entry: &Entry, ready: i64, first_slot: Slot) {
+        let mut job = match batch.map(|batch| (batch, batch.route(entry.job.index))) {
+            Some((batch, route @ [_, ..])) => {
+                let steps = route.iter().skip(entry.released as usize);
+                shop::Job::new(steps.map(|step| self.step(batch, step)).collect())
+            }
+            _ => solver::Job::new(
+                solver::Machine::BOTH[entry.next_machine.index() % 2],
+                entry.remaining,
+                None,
+            )
+            .into(),
+        };
+        (job.release, job.due) = (ready, entry.due_slot.map(|due| due - first_slot));
+        self.problem.push(job);
+    }
+
+    fn step(&mut self, batch: &Batch, step: &Step) -> shop::Step {
+        // Sorted, a machine's first claim wins: its own name, and else the shorter duration.
+        let mut claims = Vec::new();
+        for alternative in &step.alternatives {
+            let duration = alternative.duration.slots(self.slot_micros());
+            for &machine in batch.machines(&alternative.machine) {
+                claims.push((
+                    machine.index(),
+                    self.shop.name(machine) != alternative.machine,
+                    duration,
+                ));
+            }
+        }
+        claims.sort_unstable();
+        claims.dedup_by_key(|&mut (machine, ..)| machine);
+        let mut posed =
+            shop::Step::new(claims.into_iter().map(|(machine, _, duration)| (machine, duration)));
+        posed.family = self.family(&step.family);
+        posed.wait = step.wait.map_or(0, |wait| wait.slots(self.slot_micros()));
+        posed
+    }
+
+    /// The problem, with its machines' off time known at least up to `horizon`.
+    pub fn up_to(&mut self, horizon: i64) -> &shop::Problem {
+        for (index, machine) in self.shop.all().zip(self.problem.machines_mut()) {
+            machine.off.clone_from(&self.blocked[index.index()]);
+            if let Some(timeline) = self.timeline.filter(|_| !self.off_hours.is_empty()) {
+                machine.off.extend_from_slice(
+                    self.off_hours.slots(index, timeline, 0..horizon).stretches(),
+                );
+            }
+        }
+        &self.problem
+    }
+
+    /// Own shifts go on for ever, so they are laid out only as far as first plans show to be needed.
+    pub fn solve(&mut self, options: &shop::Options) -> Result<shop::Schedule, shop::Error> {
+        if !self.off_hours.recurs() {
+            return shop::solve(self.up_to(0), options);
+        }
+        let first_plan = shop::Options::new(shop::Effort::Counted(Duration::ZERO));
+        let (mut horizon, mut is_ample) = (0_i64, false);
+        loop {
+            let schedule =
+                shop::solve(self.up_to(horizon), if is_ample { options } else { &first_plan })?;
+            let makespan = schedule.figures().makespan;
+            if is_ample && makespan <= horizon {
+                return Ok(schedule);
+            }
+            is_ample = makespan.saturating_mul(2) <= horizon;
+            if !is_ample {
+                horizon = makespan.saturating_mul(8).min(solver::MAX_DUE * 2);
+            }
+        }
+    }
+
+    /// `None` unless the work has the bucket scheduler's shape.
+    pub fn solve_plain(&mut self) -> Option<Result<shop::Schedule, shop::Error>> {
+        shop::solve_plain(self.up_to(0)).filter(|_| !self.off_hours.recurs())
+    }
+
+    pub fn job(&self, position: usize) -> std::borrow::Cow<'_, shop::Job> {
+        self.problem.job(position)
+    }
+
+    /// A long job has no name yet.
+    pub fn proof_of(&mut self, schedule: &shop::Schedule) -> Option<Proof> {
+        let (lower_bound, is_exact) =
+            (schedule.proof()?.lower_bound, schedule.as_exact().is_some());
+        let (subject, operation_count, due_by_slot) = match schedule.proof()?.witness {
+            shop::Witness::LongJob { job } => {
+                let (unnamed, job) = (
+                    Subject::LongJob { batch_id: String::new(), job_id: String::new() },
+                    self.job(job),
+                );
+                (unnamed, job.step_count() as u32, job.due?)
+            }
+            shop::Witness::Bottleneck { ref machines, work_slots, from_slot, due_by_slot } => {
+                let machines: Vec<_> =
+                    machines.iter().map(|&machine| Machine(machine as u16)).collect();
+                match is_exact {
+                    true => (
+                        Subject::Overload { machine: machines[0], first_slot_idle: from_slot > 0 },
+                        work_slots as u32,
+                        due_by_slot,
+                    ),
+                    false => {
+                        (Subject::Bottleneck { machines, work_slots, from_slot }, 0, due_by_slot)
+                    }
+                }
+            }
+        };
+        let times = self.ruler.as_mut().filter(|_| !is_exact).map(|ruler| ProofTimes {
+            earliest: match subject {
+                Subject::Bottleneck { from_slot, .. } => ruler.slot_start(from_slot),
+                _ => ruler.slot_end(lower_bound + due_by_slot - 1),
+            },
+            due_by: (due_by_slot > 0).then(|| ruler.slot_end(due_by_slot - 1)),
+        });
+        Some(Proof { lower_bound, operation_count, due_by_slot, subject, times })
+    }
+}
