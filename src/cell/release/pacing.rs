@@ -1,7 +1,6 @@
 //! When the frontier moves.
 
-use super::{Cause, Cell, Change, Pacing, Time, Timeline};
-use crate::solver::Machine;
+use crate::cell::{Cause, Cell, Change, Pacing, Slot, Time, Timeline};
 
 /// A slot may be released up to half its length late, within these bounds. Any later would squeeze
 /// the operation; any stricter and a timer's jitter would count as an outage.
@@ -36,6 +35,7 @@ impl Cell {
         if self.settings.pacing != Pacing::Immediate {
             self.position.released_at = self.position.released_at + by_micros;
             self.position.busy_until = self.position.busy_until + by_micros;
+            self.position.frontier_at = self.position.frontier_at + by_micros;
         }
         if self.settings.pacing == Pacing::Clock {
             self.outdate(Cause::ClockStep);
@@ -55,23 +55,40 @@ impl Cell {
         let start = self.position.busy_until + -self.slot_micros();
         if self.settings.pacing == Pacing::Clock && now - start > self.grace_micros() {
             self.position.busy_until = now + self.slot_micros();
+            self.position.frontier_at = self.position.busy_until;
             self.outdate(Cause::Delay);
         }
     }
 
-    /// When a running clock cell's next slot starts.
-    pub fn next_release(&self) -> Option<Time> {
-        let running = self.position.paused_since.is_none() && self.position.outdated.is_none();
-        (running && self.settings.pacing == Pacing::Clock).then(|| self.next_start())?
+    /// When the next operation is released, if it waits for nothing but the time.
+    pub fn next_release(&self, now: Time) -> Option<Time> {
+        if self.position.paused_since.is_some() || self.position.outdated.is_some() {
+            return None;
+        }
+        match self.settings.pacing {
+            Pacing::Immediate => None,
+            Pacing::Clock => self.next_start(),
+            Pacing::Handshake => self.handshake_release(now),
+        }
     }
 
     /// Whether a running clock cell is too late for its next slot, and needs a new start.
     pub fn is_delayed(&self, now: Time) -> bool {
-        self.next_release().is_some() && self.missed_next_start(now)
+        self.settings.pacing == Pacing::Clock
+            && self.next_release(now).is_some()
+            && self.missed_next_start(now)
+    }
+
+    /// The next slot in which an operation starts. Those before it need no release.
+    pub fn next_slot(&self) -> Option<Slot> {
+        let plan = self.plan.as_ref()?;
+        let starts =
+            plan.next_operations(&self.position.heads).map(|(_, operation)| operation.start);
+        Some(plan.slot(starts.min()?))
     }
 
     fn next_start(&self) -> Option<Time> {
-        self.open_plan()?.slot_start(self.position.frontier)
+        self.plan.as_ref()?.slot_start(self.next_slot()?)
     }
 
     fn missed_next_start(&self, now: Time) -> bool {
@@ -82,38 +99,42 @@ impl Cell {
         (self.slot_micros() / 2).clamp(MIN_GRACE_MICROS, MAX_GRACE_MICROS)
     }
 
-    fn slot_micros(&self) -> i64 {
+    pub(super) fn slot_micros(&self) -> i64 {
         self.settings.hours.slot_micros.unwrap_or(0)
     }
 
     fn release(&mut self, now: Time) {
         let Some(plan) = self.open_plan().cloned() else { return };
-        if self.position.paused_since.is_some() || self.position.outdated.is_some() {
-            return;
-        }
-        let started = || self.next_start().is_some_and(|start| start <= now);
-        let frontier = match self.settings.pacing {
-            Pacing::Immediate => plan.end(),
-            Pacing::Handshake if self.position.all_reported() => self.position.frontier + 1,
-            Pacing::Clock if started() && !self.missed_next_start(now) => {
-                self.position.frontier + 1
-            }
-            Pacing::Handshake | Pacing::Clock => return,
+        let is_time = |cell: &Self| cell.next_release(now).is_some_and(|start| start <= now);
+        let release_until = |cell: &mut Self, frontier: Slot, busy_until: Time| {
+            let position = &mut cell.position;
+            plan.machines()
+                .for_each(|machine| position.heads[machine] = plan.head_at(machine, frontier));
+            (position.frontier, position.released_at) = (frontier, now);
+            (position.busy_until, position.frontier_at) = (busy_until, busy_until);
         };
-        self.position.busy_until = match self.settings.pacing {
-            // Released outside working hours, it is expected to run when they begin.
+        match self.settings.pacing {
+            Pacing::Immediate => {
+                if self.position.paused_since.is_none() && self.position.outdated.is_none() {
+                    release_until(self, plan.end(), plan.time_at(plan.end()).unwrap_or(now));
+                }
+            }
+            Pacing::Clock => {
+                if let Some(slot) =
+                    self.next_slot().filter(|_| is_time(self) && !self.is_delayed(now))
+                {
+                    release_until(self, slot + 1, plan.time_at(slot + 1).unwrap_or(now));
+                }
+            }
             Pacing::Handshake => {
-                let start = self
-                    .settings
-                    .calendar
-                    .clone()
-                    .map(|calendar| Timeline::starting(calendar, now).start);
-                start.unwrap_or(now) + self.slot_micros()
+                while let Some(slot) = self.next_slot().filter(|_| is_time(self)) {
+                    // Released outside working hours, it is expected to run when they begin.
+                    let calendar = self.settings.calendar.clone();
+                    let start =
+                        calendar.map_or(now, |calendar| Timeline::starting(calendar, now).start);
+                    release_until(self, slot + 1, start + self.slot_micros());
+                }
             }
-            Pacing::Immediate | Pacing::Clock => plan.time_at(frontier).unwrap_or(now),
-        };
-        self.position.frontier = frontier;
-        self.position.heads = Machine::BOTH.map(|machine| plan.head_at(machine, frontier));
-        self.position.released_at = now;
+        }
     }
 }

@@ -2,9 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Cell, Change, Pacing, Sequence, Time};
+use crate::cell::{Cell, Change, Machine, Pacing, Sequence, Time};
 use crate::error::{Reason, Result};
-use crate::solver::Machine;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -26,14 +25,14 @@ impl Cell {
     /// A retry or a scrap must be stored with its replan, so those go through [`Cell::draft`].
     pub fn report(&self, report: Report, now: Time) -> Result<Option<Change>> {
         let Report { machine, sequence, outcome } = report;
-        let head = self.position.heads[machine.index()];
+        let head = self.position.heads[machine];
         if sequence > head {
-            let name = self.settings.name(machine);
+            let name = self.settings.shop.name(machine);
             let problem =
                 format!("sequence: event {sequence} is not released; {name} is at {head}");
             return Err(Reason::NotReleased.because(problem));
         }
-        if sequence <= self.position.reported[machine.index()] {
+        if sequence <= self.position.reported[machine] {
             return Ok(None);
         }
         if outcome != Outcome::Done && self.settings.pacing != Pacing::Handshake {
@@ -42,7 +41,7 @@ impl Cell {
         }
         let mut change = self.unchanged();
         let position = &mut change.next.position;
-        position.reported[machine.index()] = sequence;
+        position.reported[machine] = sequence;
         if position.all_reported() && self.settings.pacing != Pacing::Clock {
             position.busy_until = position.busy_until.min(now);
         }
