@@ -1,6 +1,8 @@
 //! Seeded histories of a cell, judged by an observer that keeps its own books.
 
+mod books;
 mod observer;
+mod shops;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -8,12 +10,13 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::*;
-use crate::solver::Machine;
 use observer::Observer;
 
 const SLOT: i64 = 600 * Time::SECOND;
 
 pub struct World {
+    /// Whether it has any machines and routes, or is a two-machine cell with short jobs.
+    is_shop: bool,
     rng: Rng,
     cell: Cell,
     /// What a restart would find.
@@ -30,6 +33,7 @@ pub struct World {
 
 impl World {
     /// Plays one history, and then lets the cell finish its work.
+    /// A third of the seeds give a shop.
     pub fn run(seed: u64) -> Self {
         let mut world = Self::new(seed);
         for _ in 0..60 {
@@ -43,17 +47,23 @@ impl World {
     fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let pacing = [Pacing::Immediate, Pacing::Clock, Pacing::Handshake][seed as usize % 3];
+        let is_shop = seed / 3 % 3 == 2;
         let mut hours = Hours { time_zone: "Europe/Berlin".into(), ..Hours::default() };
         if pacing == Pacing::Clock || rng.bool() {
             hours.slot_micros = Some(SLOT);
-            hours.shifts = random_shifts(&mut rng);
+            hours.shifts =
+                if is_shop { shops::cell_shifts(&mut rng) } else { random_shifts(&mut rng) };
         }
         // The eve of the spring change of the clocks.
         let now = Time::of("2027-03-27T20:00Z".parse().unwrap()) + rng.i64(0..SLOT);
-        let settings =
-            Settings::new("sim".into(), ["A".into(), "B".into()], pacing, hours).unwrap();
+        let shop = match is_shop {
+            true => shops::shop(&mut rng, hours.slot_micros.map(|_| now)),
+            false => Shop::with_machines(vec!["A".into(), "B".into()]),
+        };
+        let settings = Settings::new("sim".into(), shop, pacing, hours).unwrap();
         let cell = Cell::new(settings, now);
         Self {
+            is_shop,
             rng,
             stored: cell.clone(),
             cell,
@@ -89,10 +99,20 @@ impl World {
                 self.cell.restarted(self.now);
                 self.observer.restarted();
             }
+            29 if self.solving.is_none() && self.is_shop => {
+                let update = shops::update(&mut self.rng, &self.cell.settings, self.now);
+                self.commit(self.cell.update(update, &Limits::default(), self.now).unwrap());
+            }
             29 if self.solving.is_none() && self.cell.settings.calendar.is_some() => {
                 let shifts = Some(random_shifts(&mut self.rng));
                 self.commit(
-                    self.cell.update(Update { shifts, ..Update::default() }, self.now).unwrap(),
+                    self.cell
+                        .update(
+                            Update { shifts, ..Update::default() },
+                            &Limits::default(),
+                            self.now,
+                        )
+                        .unwrap(),
                 );
             }
             _ => {
@@ -112,8 +132,8 @@ impl World {
             self.solve();
             self.solve();
             self.advance_to_next_slot();
-            for machine in Machine::BOTH {
-                let sequence = self.cell.position.heads[machine.index()];
+            for machine in self.cell.settings.shop.all() {
+                let sequence = self.cell.position.heads[machine];
                 let report = Report { machine, sequence, outcome: Outcome::Done };
                 if let Some(change) = self.cell.report(report, self.now).unwrap() {
                     self.commit(change);
@@ -129,7 +149,7 @@ impl World {
     }
 
     fn advance_to_next_slot(&mut self) {
-        let wait = self.cell.next_release().map_or(0, |start| (start - self.now).max(0));
+        let wait = self.cell.next_release(self.now).map_or(0, |start| (start - self.now).max(0));
         self.pass(|rng| wait + rng.i64(0..Time::SECOND));
         self.commit(self.cell.unchanged());
     }
@@ -147,18 +167,27 @@ impl World {
     fn submit(&mut self) {
         let mut batch = Batch::with_capacity(format!("b{}", self.batches.len()), 0);
         for index in 0..self.rng.u32(1..5) {
-            let (first_machine, due) = (Machine::BOTH[self.rng.usize(..2)], self.random_due());
-            let work = Work { first_machine, operation_count: self.rng.u32(1..5), due };
+            let (first_machine, due) = (Machine(self.rng.u16(..2)), self.random_due());
+            let routing = match self.is_shop {
+                true => shops::routing(&mut self.rng, &self.cell.settings, self.now),
+                false => Routing::default(),
+            };
+            let work = match routing.steps.len() {
+                0 => Work { first_machine, operation_count: self.rng.u32(1..5), due },
+                steps => Work::routed(steps, due),
+            };
             batch.push(&format!("j{index}"), work, (index == 1).then_some(("part", "tür")));
+            batch.route_last(routing);
         }
+        batch.resolve(&self.cell.settings.shop).unwrap();
         self.batches.push(Arc::new(batch));
         let batch = self.batches.last().unwrap().clone();
         self.commit(self.cell.accept(batch, &Limits::default(), self.now).unwrap());
     }
 
     fn report(&mut self) {
-        let machine = Machine::BOTH[self.rng.usize(..2)];
-        let head = self.cell.position.heads[machine.index()];
+        let machine = Machine(self.rng.u16(..self.cell.settings.shop.machines.len() as u16));
+        let head = self.cell.position.heads[machine];
         let sequence = head + [0, 0, 0, 0, -1, 1][self.rng.usize(..6)];
         let outcome =
             [Outcome::Done, Outcome::Done, Outcome::Retry, Outcome::Scrap][self.rng.usize(..4)];
@@ -166,7 +195,7 @@ impl World {
         match self.cell.report(report, self.now) {
             Ok(Some(change)) if outcome == Outcome::Done => self.commit(change),
             Ok(Some(_)) => self.edit(Edit::Report(report)),
-            Ok(None) => assert!(sequence <= self.cell.position.reported[machine.index()]),
+            Ok(None) => assert!(sequence <= self.cell.position.reported[machine]),
             Err(error) if sequence > head => assert_eq!(error.reason, Reason::NotReleased),
             Err(error) => assert_eq!(error.reason, Reason::OutcomeNotAllowed),
         }
@@ -229,7 +258,7 @@ impl World {
             self.plans.extend(change.next.plan.clone());
             self.standings.extend(departures.jobs.iter().map(|(_, jobs)| jobs.clone()));
         }
-        let released = change.next.position.frontier != self.cell.position.frontier;
+        let released = change.next.position.heads != self.cell.position.heads;
         self.cell = change.next;
         self.stored = self.cell.clone();
         if released && self.rng.u8(..8) == 0 {
@@ -249,14 +278,16 @@ fn random_shifts(rng: &mut Rng) -> Vec<Shift> {
 
 #[test]
 fn thousands_of_histories_keep_every_invariant() {
-    let (mut causes, mut misses) = (BTreeSet::new(), Vec::new());
-    for seed in 0..2100 {
+    let (mut causes, mut misses, mut seen) = (BTreeSet::new(), Vec::new(), BTreeSet::new());
+    for seed in 0..3150 {
         let world = std::panic::catch_unwind(|| World::run(seed));
         let world = world.unwrap_or_else(|_| panic!("seed {seed} broke an invariant"));
         causes.extend(world.plans.iter().map(|plan| plan.summary.cause));
         misses.extend(world.observer.misses);
+        seen.extend(world.observer.seen);
     }
     assert_eq!(causes.len(), 9, "some kind of replan never happened: {causes:?}");
+    assert_eq!(seen.len(), 7, "some case never came up: {seen:?}");
     assert!(misses.contains(&Miss::Overtaken) && misses.contains(&Miss::TooLate));
 }
 
@@ -267,7 +298,9 @@ fn the_same_inputs_give_the_same_schedules() {
             world
                 .plans
                 .iter()
-                .map(|plan| (plan.summary.clone(), plan.lanes.clone()))
+                .map(|plan| {
+                    (plan.summary.clone(), plan.in_order(|_| 0..usize::MAX).collect::<Vec<_>>())
+                })
                 .collect::<Vec<_>>()
         });
         assert_eq!(first, second);

@@ -1,37 +1,29 @@
 //! The invariants, each by its name. The observer sees only what is stored.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::SLOT;
+use super::books::{Event, JobBook, MachineBook};
 use crate::cell::*;
-use crate::solver::{self, Machine, Witness};
+use crate::solver::{self, Witness};
+
+const GRACE: i64 = 2 * Time::SECOND;
+/// The one machine that is ever off.
+const SOMETIMES_OFF: Machine = Machine(1);
 
 #[derive(Default)]
 pub struct Observer {
     pub edit_under_way: Option<Edit>,
     pub misses: Vec<Miss>,
+    /// The rarer cases that this history met.
+    pub seen: BTreeSet<&'static str>,
     pub timing_unsaved: bool,
-    jobs: BTreeMap<JobRef, Book>,
-    logs: [Vec<(Slot, JobRef)>; 2],
-    reported: [usize; 2],
+    jobs: BTreeMap<JobRef, JobBook>,
+    machines: Vec<MachineBook>,
     departed_jobs: BTreeMap<JobRef, Standing>,
     departed_batches: BTreeMap<BatchNumber, Progress>,
     last_release_elapsed: Option<i64>,
-}
-
-struct Book {
-    work: Work,
-    origin: Option<Slot>,
-    released: u32,
-    ending: Option<Ending>,
-    cancellation_sent: bool,
-    last_event: Option<(Machine, usize)>,
-}
-
-impl Book {
-    fn is_open(&self) -> bool {
-        self.origin.is_some() && self.ending.is_none() && self.released < self.work.operation_count
-    }
+    has_had_off_time: bool,
 }
 
 impl Observer {
@@ -43,42 +35,65 @@ impl Observer {
     pub fn restarted(&mut self) {
         if std::mem::take(&mut self.timing_unsaved) {
             self.last_release_elapsed = None;
+            self.machines
+                .iter_mut()
+                .flat_map(|machine| &mut machine.log)
+                .for_each(|event| event.over_at = i64::MIN / 2);
         }
     }
 
     pub fn observe(&mut self, before: &Cell, change: &Change, now: Time, elapsed: i64) {
         let after = &change.next;
         self.timing_unsaved = false;
+        self.machines.resize_with(after.settings.shop.machines.len(), MachineBook::default);
+        self.has_had_off_time |=
+            after.settings.shop.has_off_time(Time(0)) || before.settings.shop.has_off_time(Time(0));
         self.what_is_told_is_stored_first(before, change);
         if let Some(Accepted { number, batch, .. }) = &change.accepted {
-            for (index, &work) in (0..).zip(batch.work()) {
-                let book = Book {
-                    work,
-                    origin: None,
-                    released: 0,
-                    ending: None,
-                    cancellation_sent: false,
-                    last_event: None,
-                };
-                self.jobs.insert(JobRef { batch: *number, index }, book);
+            for index in 0..batch.work().len() as u32 {
+                self.jobs.insert(
+                    JobRef { batch: *number, index },
+                    JobBook::new(batch, index, &after.settings.shop),
+                );
             }
         }
         if let Some((report, _)) = change.report {
-            self.reported[report.machine.index()] = report.sequence.0 as usize;
+            self.machines[report.machine.index()].reported = report.sequence.0 as usize;
         }
         if let Some(departures) = &change.departures {
             self.revised(before, after, departures);
             self.a_sequence_names_one_event_for_ever(before, after);
             self.the_revision_holds_all_open_work_with_its_proof(after);
         }
-        if after.position.frontier != before.position.frontier {
-            self.releases_follow_the_pacing(before, after, now, elapsed);
-            self.each_operation_is_released_once_after_its_predecessor(before, after);
+        if after.position.heads.iter().ne(self.heads().iter()) {
+            self.releases_follow_the_pacing(after, now, elapsed);
+            let plan = after.plan.as_ref().unwrap();
+            let heads = self.heads();
+            let released = |machine| {
+                plan.released_count(machine, &heads)
+                    ..plan.released_count(machine, &after.position.heads)
+            };
+            for (machine, position, operation) in plan.in_order(released) {
+                self.no_machine_or_part_is_booked_twice(after, machine, operation, elapsed);
+                self.nothing_goes_out_too_soon_or_to_a_machine_that_is_off(
+                    after, machine, operation, now,
+                );
+                self.each_operation_is_released_once_as_its_step_says(
+                    plan, machine, operation, elapsed,
+                );
+                assert_eq!(plan.sequence(machine, position), self.heads()[machine]);
+            }
         }
+        assert_eq!(after.position.heads, self.heads());
+        assert!(after.plan.as_ref().is_none_or(|plan| plan.admits(&after.position)));
         // The slowest check, so it skips some of the plain releases.
         if change.departures.is_some() || after.position.frontier.0 % 5 == 0 {
             self.history_tells_the_truth(after);
         }
+    }
+
+    fn heads(&self) -> Sequences {
+        self.machines.iter().map(|machine| Sequence(machine.log.len() as i64)).collect()
     }
 
     fn revised(&mut self, before: &Cell, after: &Cell, departures: &Departures) {
@@ -87,14 +102,14 @@ impl Observer {
                 jobs.iter().map(|job| (JobRef { batch: *batch, index: job.index }, *job));
             self.departed_jobs.extend(standings);
         }
-        for &(batch, progress) in &departures.batches {
-            self.departed_batches.insert(batch, progress);
-            self.departed_jobs.extend(standings(before, batch));
+        for (batch, progress) in &departures.batches {
+            self.departed_batches.insert(*batch, progress.clone());
+            self.departed_jobs.extend(standings(before, *batch));
         }
         let edit = self.edit_under_way.take();
         for (job, book) in &mut self.jobs {
             if !after.is_queued(job.batch) {
-                book.origin.get_or_insert(before.position.frontier);
+                book.origin.get_or_insert(after.plan.as_ref().unwrap().summary.first_slot);
             }
             match &edit {
                 Some(Edit::Cancel { batch, jobs }) if *batch == job.batch => {
@@ -103,11 +118,11 @@ impl Observer {
                 }
                 Some(Edit::Due { job: changed, due }) if changed == job => book.work.due = *due,
                 Some(Edit::Report(Report { machine, sequence, outcome }))
-                    if self.logs[machine.index()][sequence.0 as usize - 1].1 == *job =>
+                    if self.machines[machine.index()].log[sequence.0 as usize - 1].job == *job =>
                 {
                     match outcome {
                         Outcome::Scrap => book.ending = Some(Ending::Scrapped),
-                        _ => book.released -= 1,
+                        _ => (book.released, book.rests) = (book.released - 1, 0),
                     }
                 }
                 _ => {}
@@ -119,46 +134,90 @@ impl Observer {
     }
 
     fn what_is_told_is_stored_first(&self, before: &Cell, change: &Change) {
-        let (old, new) = (before.position, change.next.position);
+        let (old, new) = (&before.position, &change.next.position);
         assert_eq!(new.last_batch != old.last_batch, change.accepted.is_some());
-        assert_eq!(new.reported != old.reported, change.report.is_some());
+        let total =
+            |position: &Position| position.reported.iter().map(|sequence| sequence.0).sum::<i64>();
+        assert_eq!(total(new) != total(old), change.report.is_some());
         assert_eq!(new.revision != old.revision, change.departures.is_some());
     }
 
-    fn a_sequence_names_one_event_for_ever(&self, before: &Cell, after: &Cell) {
-        let summary = &after.plan.as_ref().unwrap().summary;
-        assert_eq!(summary.revision, before.position.revision + 1);
-        assert_eq!(summary.first_slot, before.position.frontier);
-        assert_eq!(
-            summary.heads_before,
-            self.logs.each_ref().map(|log| Sequence(log.len() as i64))
-        );
+    fn a_sequence_names_one_event_for_ever(&mut self, before: &Cell, after: &Cell) {
+        let plan = after.plan.as_ref().unwrap();
+        assert_eq!(plan.summary.revision, before.position.revision + 1);
+        assert_eq!(plan.summary.heads_before, self.heads());
+        assert!(plan.summary.first_slot >= before.position.frontier);
+        if let Some(old) = &before.plan {
+            assert!(old.can_end_at(plan.summary.first_slot, &plan.summary.heads_before));
+            let events = |plan: &Plan| -> Vec<_> {
+                let released = plan
+                    .in_order(|machine| 0..plan.released_count(machine, &before.position.heads));
+                released
+                    .map(|(machine, place, it)| {
+                        (machine, place, plan.entry(&it).job, Operation { entry: 0, ..it })
+                    })
+                    .collect()
+            };
+            assert_eq!(events(&old.excerpt(&before.position.heads).unwrap()), events(old));
+        }
+        let cases = [
+            (plan.summary.first_slot > before.position.frontier, "slots went by"),
+            (
+                plan.backlog.machines.iter().any(|machine| machine.busy_until > 0),
+                "a machine was held",
+            ),
+            (
+                plan.backlog.held_parts.iter().any(|part| part.machine.is_none()),
+                "a part was resting",
+            ),
+            (plan.summary.proof.is_some() && !plan.summary.is_optimal(), "the bound was not met"),
+        ];
+        self.seen.extend(cases.into_iter().filter(|&(met, _)| met).map(|(_, case)| case));
     }
 
     fn the_revision_holds_all_open_work_with_its_proof(&self, after: &Cell) {
         let plan = after.plan.as_ref().unwrap();
-        let first_slot = plan.summary.first_slot;
         let open: Vec<_> = self.jobs.iter().filter(|(_, book)| book.is_open()).collect();
-        let rest = |(_, book): &(&JobRef, &Book)| {
-            let due = match book.work.due {
-                Due::Never => None,
-                Due::Slots(slots) => Some(book.origin.unwrap() + slots - first_slot),
-                Due::Time(time) => {
-                    Some(plan.backlog.timeline.as_ref().unwrap().ruler().slots_by(time))
-                }
-            };
-            let machine = book.work.first_machine.after(book.released);
-            solver::Job::new(machine, book.work.operation_count - book.released, due)
+        let due = |book: &JobBook| match book.work.due {
+            Due::Never => None,
+            Due::Slots(slots) => Some(plan.offset(book.origin.unwrap() + slots)),
+            Due::Time(time) => Some(plan.backlog.timeline.as_ref().unwrap().ruler().slots_by(time)),
+        };
+        let (mut operations, mut latenesses) = (Vec::new(), Vec::new());
+        for (machine, _, operation) in plan.in_order(|_| 0..usize::MAX) {
+            let job = open.iter().position(|(job, _)| **job == plan.entry(&operation).job).unwrap();
+            let book = open[job].1;
+            operations.push((job, operation.number - book.released, machine, operation.start));
+            latenesses.extend(
+                due(book)
+                    .filter(|_| operation.number == book.work.operation_count)
+                    .map(|due| operation.end - due),
+            );
+        }
+        let summary = &plan.summary;
+        assert_eq!(
+            operations.len() as u32,
+            open.iter().map(|(_, book)| book.work.operation_count - book.released).sum::<u32>()
+        );
+        assert_eq!(summary.max_lateness, latenesses.iter().copied().max());
+        assert_eq!(
+            summary.total_tardiness,
+            Some(latenesses.iter().map(|&lateness| lateness.max(0)).sum())
+        );
+        assert!(summary.proof.as_ref().map(|proof| proof.lower_bound) <= summary.max_lateness);
+        if !after.settings.shop.groups.is_empty() {
+            return;
+        }
+
+        let side = |machine: Machine| solver::Machine::BOTH[machine.index()];
+        let rest = |(_, book): &(&JobRef, &JobBook)| {
+            let machine = side(book.work.first_machine.alternated(book.released));
+            solver::Job::new(machine, book.work.operation_count - book.released, due(book))
         };
         let jobs: Vec<_> = open.iter().map(rest).collect();
-        let mut operations = Vec::new();
-        for machine in Machine::BOTH {
-            for step in plan.lane(machine) {
-                let job = open.iter().position(|(job, _)| **job == plan.entry(step).job).unwrap();
-                let number = step.number - open[job].1.released;
-                operations.push(solver::Operation::new(job, number, machine, step.offset));
-            }
-        }
+        let operations = operations.into_iter().map(|(job, number, machine, slot)| {
+            solver::Operation::new(job, number, side(machine), slot as u32)
+        });
         let proof = plan.summary.proof.as_ref().map(|proof| {
             let &Proof { lower_bound, operation_count, due_by_slot, .. } = proof;
             let is_named = |job: &solver::Job| {
@@ -168,8 +227,9 @@ impl Observer {
                 Subject::LongJob { .. } => {
                     Witness::LongJob { job: jobs.iter().position(is_named).unwrap() }
                 }
+                Subject::Bottleneck { .. } => panic!("the search took exact work"),
                 Subject::Overload { machine, first_slot_idle } => {
-                    let machine = Machine::BOTH[machine];
+                    let machine = solver::Machine::BOTH[machine.index()];
                     Witness::Overload { machine, due_by_slot, operation_count, first_slot_idle }
                 }
             };
@@ -178,69 +238,155 @@ impl Observer {
         solver::check(&jobs, operations, proof).unwrap();
     }
 
-    fn releases_follow_the_pacing(&mut self, before: &Cell, after: &Cell, now: Time, elapsed: i64) {
-        let (plan, slot) = (after.plan.as_ref().unwrap(), before.position.frontier);
+    fn releases_follow_the_pacing(&mut self, after: &Cell, now: Time, elapsed: i64) {
+        let (plan, frontier) = (after.plan.as_ref().unwrap(), after.position.frontier);
         assert!(after.position.paused_since.is_none(), "a paused cell released");
-        let moved = after.position.frontier - slot;
         match after.settings.pacing {
-            Pacing::Immediate => assert_eq!(after.position.frontier, plan.end()),
+            Pacing::Immediate => assert_eq!(frontier, plan.end()),
             Pacing::Handshake => {
-                assert_eq!(moved, 1);
-                assert_eq!(
-                    self.reported,
-                    self.logs.each_ref().map(Vec::len),
-                    "a part is in two places"
-                );
+                for machine in after.settings.shop.all().filter(|&machine| !self.may_pause(machine))
+                {
+                    let book = &self.machines[machine.index()];
+                    let is_awaited = |event: &Event| event.slots.end < frontier;
+                    assert!(
+                        !book.log[book.reported..].iter().any(is_awaited),
+                        "the cell is out of step"
+                    );
+                }
             }
             Pacing::Clock => {
-                assert_eq!(moved, 1);
-                let grace = 2 * Time::SECOND;
-                assert!((0..=grace).contains(&(now - plan.slot_start(slot).unwrap())), "drift");
+                assert!(
+                    (0..=GRACE).contains(&(now - plan.slot_start(frontier + -1).unwrap())),
+                    "drift"
+                );
                 let previous = self.last_release_elapsed.replace(elapsed);
                 assert!(
-                    previous.is_none_or(|previous| elapsed - previous >= SLOT - grace),
+                    previous.is_none_or(|previous| elapsed - previous >= SLOT - GRACE),
                     "burst"
                 );
-                let local = after.settings.zone().to_datetime(now.timestamp());
-                let minute = local.hour() as u16 * 60 + local.minute() as u16;
-                let inside = |shift: &Shift| (minute + 1440 - shift.start) % 1440 <= 95;
-                assert!(after.settings.hours.shifts.iter().all(inside), "released while closed");
+                assert!(
+                    is_within(&after.settings.hours.shifts, after, now),
+                    "released while closed"
+                );
             }
         }
     }
 
-    fn each_operation_is_released_once_after_its_predecessor(
-        &mut self,
-        before: &Cell,
+    /// Off time that changes under a running operation changes its end.
+    fn may_pause(&self, machine: Machine) -> bool {
+        machine == SOMETIMES_OFF && self.has_had_off_time
+    }
+
+    fn no_machine_or_part_is_booked_twice(
+        &self,
         after: &Cell,
+        machine: Machine,
+        operation: Operation,
+        elapsed: i64,
     ) {
         let plan = after.plan.as_ref().unwrap();
-        for slot in (before.position.frontier.0..after.position.frontier.0).map(Slot) {
-            for machine in Machine::BOTH {
-                let position = plan.steps_before(machine, slot);
-                let step = plan.lane(machine).get(position);
-                let Some(step) = step.filter(|step| plan.slot(step.offset) == slot) else {
-                    continue;
-                };
-                let job = plan.entry(step).job;
-                let book = self.jobs.get_mut(&job).unwrap();
-                assert!(book.is_open());
-                assert_eq!(step.number, book.released + 1);
-                assert_eq!(machine, book.work.first_machine.after(book.released));
-                let earlier = |(machine, event): (Machine, usize)| {
-                    self.logs[machine.index()][event - 1].0 < slot
-                };
-                assert!(book.last_event.is_none_or(earlier));
-                let log = &mut self.logs[machine.index()];
-                log.push((slot, job));
-                assert_eq!(plan.sequence(machine, position), Sequence(log.len() as i64));
-                (book.released, book.last_event) = (step.number, Some((machine, log.len())));
+        let job = &self.jobs[&plan.entry(&operation).job];
+        let on_machine = (machine, self.machines[machine.index()].log.len());
+        for ((machine, event), rests) in
+            job.last_event.map(|last| (last, job.rests)).into_iter().chain([(on_machine, 0)])
+        {
+            let book = &self.machines[machine.index()];
+            let Some(before) = event.checked_sub(1).map(|index| &book.log[index]) else { continue };
+            let least_end =
+                if self.may_pause(machine) { before.slots.start + 1 } else { before.slots.end };
+            assert!(plan.slot(operation.start) >= least_end + rests, "slots overlap");
+            match after.settings.pacing {
+                Pacing::Immediate => {}
+                Pacing::Handshake => assert!(event <= book.reported, "a part is in two places"),
+                Pacing::Clock => {
+                    assert!(elapsed >= before.over_at + rests * SLOT - GRACE, "work was cut short")
+                }
             }
         }
-        assert_eq!(
-            after.position.heads,
-            self.logs.each_ref().map(|log| Sequence(log.len() as i64))
+    }
+
+    fn nothing_goes_out_too_soon_or_to_a_machine_that_is_off(
+        &mut self,
+        after: &Cell,
+        machine: Machine,
+        operation: Operation,
+        now: Time,
+    ) {
+        let (plan, shop) = (after.plan.as_ref().unwrap(), &after.settings.shop);
+        let (job, slot) = (&self.jobs[&plan.entry(&operation).job], plan.slot(operation.start));
+        let Some(start) = (if after.settings.pacing == Pacing::Immediate {
+            plan.slot_start(slot)
+        } else {
+            Some(now)
+        }) else {
+            return;
+        };
+        match job.release.filter(|_| job.last_event.is_none()) {
+            Some(Release::Slots(slots)) => assert!(slot >= job.origin.unwrap() + slots),
+            Some(Release::Time(time)) => {
+                assert!(start >= time, "released too soon");
+                self.seen.insert("a release time");
+            }
+            None => {}
+        }
+        if machine == SOMETIMES_OFF {
+            assert!(
+                !shop.downtime.iter().any(|downtime| downtime.times.contains(&start)),
+                "the machine is down"
+            );
+            assert!(
+                shop.machine_shifts.iter().all(|own| is_within(&own.shifts, after, start)),
+                "the machine is off"
+            );
+        }
+    }
+
+    fn each_operation_is_released_once_as_its_step_says(
+        &mut self,
+        plan: &Plan,
+        machine: Machine,
+        operation: Operation,
+        elapsed: i64,
+    ) {
+        let (job, may_pause) = (plan.entry(&operation).job, self.may_pause(machine));
+        let (book, lane) = (self.jobs.get_mut(&job).unwrap(), &mut self.machines[machine.index()]);
+        assert!(book.is_open());
+        assert_eq!(operation.number, book.released + 1);
+        let (durations, family, wait) = &book.steps[book.released as usize];
+        let changeover = match (lane.family.as_str(), family.as_str()) {
+            (from, to)
+                if machine != Machine(0) || from.is_empty() || to.is_empty() || from == to =>
+            {
+                0
+            }
+            ("black", "white") => 3,
+            _ => 1,
+        };
+        let work = changeover
+            + durations
+                .iter()
+                .find(|(allowed, _)| *allowed == machine)
+                .expect("the wrong machine")
+                .1;
+        let length = operation.end - operation.start;
+        assert!(
+            operation.changeover == changeover && (length == work || (may_pause && length > work))
         );
+        self.seen.extend(
+            (changeover > 0 && lane.log.last().is_some_and(|last| last.slots.start < plan.slot(0)))
+                .then_some("a family was carried"),
+        );
+        self.seen.extend((length > work).then_some("an operation paused"));
+        if !family.is_empty() {
+            lane.family.clone_from(family);
+        }
+        lane.log.push(Event {
+            job,
+            slots: plan.slot(operation.start)..plan.slot(operation.end),
+            over_at: elapsed + work * SLOT,
+        });
+        (book.released, book.last_event, book.rests) =
+            (operation.number, Some((machine, lane.log.len())), *wait);
     }
 
     fn history_tells_the_truth(&self, cell: &Cell) {
@@ -258,8 +404,15 @@ impl Observer {
                 if let (Stage::Done | Stage::Released, Some((machine, event))) =
                     (stage, book.last_event)
                 {
-                    let slot = self.logs[machine.index()][event - 1].0;
-                    assert_eq!(standing.finish().unwrap().completion, slot + 1);
+                    let (finish, end) = (
+                        standing.finish().unwrap(),
+                        self.machines[machine.index()].log[event - 1].slots.end,
+                    );
+                    assert_eq!(
+                        (finish.machine, finish.sequence),
+                        (machine, Sequence(event as i64))
+                    );
+                    assert!(finish.completion == end || self.may_pause(machine));
                 }
                 stages.push((stage, book.last_event.is_some()));
             }
@@ -272,18 +425,20 @@ impl Observer {
                 (0..4).find(|&last| all_in(&order[..=last])).map_or(under_way, |last| order[last]);
             let member = cell.plan.as_ref().unwrap().member(batch);
             let progress =
-                member.map_or_else(|| self.departed_batches[&batch], |(_, progress)| progress);
+                member.map_or_else(|| &self.departed_batches[&batch], |(_, progress)| progress);
             assert_eq!(progress.stage(stages.len() as u32, &cell.position), expected);
         }
     }
 
-    fn stage(&self, book: &Book) -> Stage {
+    fn stage(&self, book: &JobBook) -> Stage {
         match (book.ending, book.last_event) {
             (Some(Ending::Cancelled), _) => Stage::Cancelled,
             (Some(Ending::Scrapped), _) => Stage::Scrapped,
             _ if book.released == 0 => Stage::Planned,
             _ if book.is_open() => Stage::Running,
-            (_, Some((machine, event))) if event <= self.reported[machine.index()] => Stage::Done,
+            (_, Some((machine, event))) if event <= self.machines[machine.index()].reported => {
+                Stage::Done
+            }
             _ => Stage::Released,
         }
     }
@@ -295,8 +450,17 @@ impl Observer {
     }
 }
 
+/// Each simulated shift is daily.
+fn is_within(shifts: &[Shift], cell: &Cell, time: Time) -> bool {
+    let local = cell.settings.zone().to_datetime(time.timestamp());
+    let minute = local.hour() as u16 * 60 + local.minute() as u16;
+    shifts.iter().all(|shift| {
+        (minute + 1440 - shift.start) % 1440 <= (shift.end + 1440 - shift.start) % 1440
+    })
+}
+
 fn standings(cell: &Cell, batch: BatchNumber) -> impl Iterator<Item = (JobRef, Standing)> {
     let plan = cell.plan.as_ref().unwrap();
-    let standings = plan.standings(plan.entries_of(batch, 0..u32::MAX), cell.position.frontier);
+    let standings = plan.standings(plan.entries_of(batch, 0..u32::MAX), &cell.position.heads);
     standings.into_iter().map(move |standing| (JobRef { batch, index: standing.index }, standing))
 }
