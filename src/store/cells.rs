@@ -1,17 +1,18 @@
 //! Storing a cell's changes and loading it again.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use sqlx::Row;
 use sqlx::sqlite::SqliteRow;
+use sqlx::{Row, SqliteConnection};
 
 use super::writer::Write;
 use super::{
-    Blob, EncodedRevision, Script, Store, batches, damaged, from_json, from_word, json, reports,
-    word,
+    Blob, EncodedRevision, Part, Script, Store, batches, damaged, from_json, from_word, json,
+    reports, word,
 };
 use crate::cell::{
-    Accepted, BatchNumber, Cell, Change, Position, Revision, Sequence, Settings, Slot, Time,
+    Accepted, BatchNumber, Cell, Change, Position, Revision, Sequences, Settings, Slot, Time,
 };
 use crate::error::{Error, Reason, Result};
 
@@ -39,7 +40,7 @@ pub enum Refusal {
 
 pub struct CellWrite {
     version: i64,
-    before: Position,
+    reported_before: Sequences,
     last_scheduled_before: BatchNumber,
     change: Change,
     blobs: Blobs,
@@ -49,7 +50,7 @@ impl Store {
     /// Gives the cell as stored, which is an earlier one if a commit that seemed to fail did not.
     pub async fn create_cell(&self, cell: Cell) -> Result<StoredCell> {
         let settings = cell.settings.clone();
-        self.writer.write(Write::Create(cell)).await?;
+        self.writer.write(Write::Create(Box::new(cell))).await?;
         self.load_cell(&settings.id).await
     }
 
@@ -61,8 +62,9 @@ impl Store {
         change: Change,
         blobs: Blobs,
     ) -> Result<Option<Refusal>> {
-        let (before, last_scheduled_before) = (cell.position, cell.last_scheduled_batch());
-        let write = CellWrite { version, before, last_scheduled_before, change, blobs };
+        let (reported_before, last_scheduled_before) =
+            (cell.position.reported.clone(), cell.last_scheduled_batch());
+        let write = CellWrite { version, reported_before, last_scheduled_before, change, blobs };
         self.writer.write(Write::Change(Box::new(write))).await
     }
 
@@ -75,10 +77,10 @@ impl Store {
             .bind(id)
             .fetch_one(&self.readers)
             .await?;
-        let machines = [row.try_get("machine_0")?, row.try_get("machine_1")?];
+        let shop = from_json(row.try_get("shop")?)?;
         let (pacing, hours) =
             (from_word(row.try_get("pacing")?)?, from_json(row.try_get("hours")?)?);
-        let settings = Settings::new(id.into(), machines, pacing, hours)
+        let settings = Settings::new(id.into(), shop, pacing, hours)
             .map_err(|error| damaged(format!("cell {id:?} ({error})")))?;
         let mut cell = Cell { position: position(&row)?, ..Cell::new(settings, Time(0)) };
         let last_scheduled = BatchNumber(row.try_get("last_scheduled_batch")?);
@@ -90,18 +92,22 @@ impl Store {
     }
 
     async fn load_work(&self, cell: &mut Cell, last_scheduled: BatchNumber) -> Result<()> {
-        let (id, position) = (&cell.settings.id, cell.position);
+        let (id, position) = (&cell.settings.id, &cell.position);
         let mut queue = Vec::new();
         for number in (last_scheduled.0 + 1..=position.last_batch.0).map(BatchNumber) {
             let at = self.batch_record(id, number).await?.accepted_at;
             queue.push(Accepted { number, at, batch: Arc::new(self.batch(id, number).await?) });
         }
         if position.revision > Revision(0) {
-            let plan = self.plan(id, position.revision).await?;
-            if !plan.admits(&position) {
+            let plan = self.plan(id, position.revision, Part::Whole).await?;
+            if !plan.admits(position) || position.heads.len() != cell.settings.shop.machines.len() {
                 return Err(damaged(format!("the position of cell {id:?}")));
             }
-            cell.plan = Some(Arc::new(plan));
+            let mut routed = BTreeMap::new();
+            for member in plan.backlog.members.iter().filter(|member| member.is_routed) {
+                routed.insert(member.batch, Arc::new(self.batch(id, member.batch).await?));
+            }
+            (cell.plan, cell.routed) = (Some(Arc::new(plan)), Arc::new(routed));
         }
         cell.queue = queue;
         Ok(())
@@ -114,43 +120,64 @@ fn position(row: &SqliteRow) -> Result<Position> {
         revision: Revision(number("revision")?),
         last_batch: BatchNumber(number("last_batch")?),
         frontier: Slot(number("frontier")?),
-        heads: [number("head_0")?, number("head_1")?].map(Sequence),
-        reported: [number("reported_0")?, number("reported_1")?].map(Sequence),
+        heads: from_json(row.try_get("heads")?)?,
+        reported: from_json(row.try_get("reported")?)?,
         released_at: Time(number("released_at")?),
         busy_until: Time(number("busy_until")?),
+        frontier_at: Time(number("frontier_at")?),
         paused_since: row.try_get::<Option<i64>, _>("paused_since")?.map(Time),
         outdated: row.try_get::<Option<&str>, _>("outdated")?.map(from_word).transpose()?,
     })
 }
 
-impl Refusal {
-    /// Only a write's first statement can fail in these ways, so a refusal needs no rollback.
-    pub(super) fn of(error: &sqlx::Error) -> Option<Self> {
-        match error.as_database_error()?.message().strip_prefix("CHECK constraint failed: ")? {
-            "stale_version" => Some(Self::Stale),
-            "batch_exists" => Some(Self::Exists),
-            _ => None,
-        }
-    }
-}
-
 /// Leaves a stored cell of the same id as it is.
 pub fn insert(script: &mut Script, cell: &Cell) {
-    let settings = &cell.settings;
-    script.add("INSERT INTO cells (id, machine_0, machine_1, pacing, hours) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING")
-        .bind(&settings.id).bind(&settings.machines[0]).bind(&settings.machines[1]).bind(word(&settings.pacing)).bind(json(&settings.hours));
-    script.add("INSERT INTO positions (cell, released_at, busy_until) VALUES (?, ?, ?) ON CONFLICT DO NOTHING")
-        .bind(&settings.id).bind(cell.position.released_at.0).bind(cell.position.busy_until.0);
+    let (settings, position) = (&cell.settings, &cell.position);
+    script
+        .add("INSERT INTO cells (id, shop, pacing, hours) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING")
+        .bind(&settings.id)
+        .bind(json(&settings.shop))
+        .bind(word(&settings.pacing))
+        .bind(json(&settings.hours));
+    script
+        .add(
+            "INSERT INTO positions (cell, heads, reported, released_at, busy_until, frontier_at)
+             VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+        )
+        .bind(&settings.id)
+        .bind(json(&position.heads))
+        .bind(json(&position.reported))
+        .bind(position.released_at.0)
+        .bind(position.busy_until.0)
+        .bind(position.frontier_at.0);
 }
 
 impl CellWrite {
-    pub fn apply(self, script: &mut Script) {
+    /// Runs the script with the update of the position. Unless that is refused, which changes
+    /// nothing, the rest of the change is left in the script.
+    pub async fn apply(
+        self,
+        script: &mut Script,
+        connection: &mut SqliteConnection,
+    ) -> sqlx::Result<Option<Refusal>> {
         self.advance(script);
-        let Self { before, last_scheduled_before, change, blobs, .. } = self;
+        if std::mem::take(script).run(connection).await? == 1 {
+            self.insert_records(script);
+            return Ok(None);
+        }
+        let query = sqlx::query_scalar("SELECT version FROM positions WHERE cell = ?");
+        let version: Option<i64> =
+            query.bind(&self.change.next.settings.id).fetch_optional(connection).await?;
+        Ok(Some(if version == Some(self.version) { Refusal::Exists } else { Refusal::Stale }))
+    }
+
+    fn insert_records(self, script: &mut Script) {
+        let Self { reported_before, last_scheduled_before, change, blobs, .. } = self;
         let settings = &change.next.settings;
         if change.settings_changed {
             script
-                .add("UPDATE cells SET pacing = ?, hours = ? WHERE id = ?")
+                .add("UPDATE cells SET shop = ?, pacing = ?, hours = ? WHERE id = ?")
+                .bind(json(&settings.shop))
                 .bind(word(&settings.pacing))
                 .bind(json(&settings.hours))
                 .bind(&settings.id);
@@ -159,7 +186,7 @@ impl CellWrite {
             batches::insert(script, &settings.id, accepted, blob);
         }
         if let Some((report, at)) = change.report {
-            let first = before.reported[report.machine.index()] + 1;
+            let first = reported_before[report.machine] + 1;
             reports::insert(script, &settings.id, report, first, at);
         }
         if let Some((revision, plan)) = blobs.revision.zip(change.next.plan.as_ref()) {
@@ -170,27 +197,28 @@ impl CellWrite {
 
     fn advance(&self, script: &mut Script) {
         let (cell, position) = (&self.change.next, &self.change.next.position);
-        script.add(
-            "UPDATE positions SET version = iif(version = ?, version + 1, -1),
-                 last_batch = iif(EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?), -1, ?),
-                 revision = ?, last_scheduled_batch = ?, frontier = ?, head_0 = ?, head_1 = ?, reported_0 = ?,
-                 reported_1 = ?, released_at = ?, busy_until = ?, paused_since = ?, outdated = ?
-             WHERE cell = ?",
-        )
-        .bind(self.version)
-        .bind(self.change.accepted.as_ref().map(|accepted| &accepted.batch.id))
-        .bind(position.last_batch.0)
-        .bind(position.revision.0)
-        .bind(cell.last_scheduled_batch().0)
-        .bind(position.frontier.0)
-        .bind(position.heads[0].0)
-        .bind(position.heads[1].0)
-        .bind(position.reported[0].0)
-        .bind(position.reported[1].0)
-        .bind(position.released_at.0)
-        .bind(position.busy_until.0)
-        .bind(position.paused_since.map(|time| time.0))
-        .bind(position.outdated.as_ref().map(word))
-        .bind(&cell.settings.id);
+        script
+            .add(
+                "UPDATE positions SET version = version + 1, last_batch = ?, revision = ?,
+                     last_scheduled_batch = ?, frontier = ?, heads = ?, reported = ?, released_at = ?,
+                     busy_until = ?, frontier_at = ?, paused_since = ?, outdated = ?
+                 WHERE cell = ? AND version = ?
+                     AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?)
+                 RETURNING version",
+            )
+            .bind(position.last_batch.0)
+            .bind(position.revision.0)
+            .bind(cell.last_scheduled_batch().0)
+            .bind(position.frontier.0)
+            .bind(json(&position.heads))
+            .bind(json(&position.reported))
+            .bind(position.released_at.0)
+            .bind(position.busy_until.0)
+            .bind(position.frontier_at.0)
+            .bind(position.paused_since.map(|time| time.0))
+            .bind(position.outdated.as_ref().map(word))
+            .bind(&cell.settings.id)
+            .bind(self.version)
+            .bind(self.change.accepted.as_ref().map(|accepted| &accepted.batch.id));
     }
 }

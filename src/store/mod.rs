@@ -24,7 +24,7 @@ pub use batches::BatchRecord;
 pub use cells::{Blobs, Refusal, StoredCell};
 pub use codec::{Blob, encode_batch};
 pub use reports::ReportRecord;
-pub use revisions::EncodedRevision;
+pub use revisions::{EncodedRevision, Part};
 
 use script::Script;
 

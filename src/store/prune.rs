@@ -2,9 +2,8 @@
 
 use super::writer::Write;
 use super::{Script, Store, batches};
-use crate::cell::{BatchNumber, Revision, Sequence, Time};
+use crate::cell::{BatchNumber, Machine, Revision, Sequence, Sequences, Time};
 use crate::error::Result;
-use crate::solver::Machine;
 
 /// Keeps each transaction short, so that live cells hardly wait.
 const REVISIONS_PER_WRITE: i64 = 64;
@@ -12,6 +11,8 @@ const REVISIONS_PER_WRITE: i64 = 64;
 pub struct Pruning {
     cell: String,
     keep_from: Revision,
+    /// Each machine's last event before that revision.
+    heads: Sequences,
     /// Each with its ids in the job index.
     batches: Vec<(BatchNumber, Option<String>)>,
 }
@@ -19,7 +20,12 @@ pub struct Pruning {
 impl Store {
     /// The first revision that is not finished history at `cutoff`: it was not replaced by then, or
     /// it released an event that was not reported by then.
-    pub async fn first_revision_in_use(&self, cell: &str, cutoff: Time) -> Result<Revision> {
+    pub async fn first_revision_in_use(
+        &self,
+        cell: &str,
+        machines: usize,
+        cutoff: Time,
+    ) -> Result<Revision> {
         let latest: Option<i64> = sqlx::query_scalar(
             "SELECT number FROM revisions WHERE cell = ? AND created_at < ?
              ORDER BY created_at DESC, number DESC LIMIT 1",
@@ -29,13 +35,13 @@ impl Store {
         .fetch_optional(&self.readers)
         .await?;
         let mut first = Revision(latest.unwrap_or(0));
-        for machine in Machine::BOTH {
+        for machine in Machine::first(machines) {
             let reported: Option<i64> = sqlx::query_scalar(
                 "SELECT sequence FROM reports WHERE cell = ? AND machine = ? AND reported_at < ?
                  ORDER BY sequence DESC LIMIT 1",
             )
             .bind(cell)
-            .bind(machine as u8)
+            .bind(machine.0)
             .bind(cutoff.0)
             .fetch_optional(&self.readers)
             .await?;
@@ -68,8 +74,13 @@ impl Store {
             .bind(reached.0)
             .fetch_all(&self.readers)
             .await?;
+            let heads = self
+                .summary(cell, reached)
+                .await?
+                .map(|kept| kept.heads_before)
+                .unwrap_or_default();
             let mut pruning =
-                Pruning { cell: cell.into(), keep_from: reached, batches: Vec::new() };
+                Pruning { cell: cell.into(), keep_from: reached, heads, batches: Vec::new() };
             for (number, in_job_index) in finished {
                 let number = BatchNumber(number);
                 let ids = if in_job_index {
@@ -89,16 +100,13 @@ impl Pruning {
     pub fn apply(self, script: &mut Script) {
         let (cell, keep_from) = (self.cell.as_str(), self.keep_from.0);
         // The report of the last pruned event stays: it is how the next pruning knows it is done.
-        for statement in [
-            "DELETE FROM reports WHERE cell = ? AND machine = 0
-                 AND sequence < (SELECT head_0 FROM revisions WHERE cell = ? AND number = ?)",
-            "DELETE FROM reports WHERE cell = ? AND machine = 1
-                 AND sequence < (SELECT head_1 FROM revisions WHERE cell = ? AND number = ?)",
-        ] {
-            script.add(statement).bind(cell).bind(cell).bind(keep_from);
+        for (machine, head) in (0..).zip(self.heads.iter()) {
+            let statement = "DELETE FROM reports WHERE cell = ? AND machine = ? AND sequence < ?";
+            script.add(statement).bind(cell).bind(machine).bind(head.0);
         }
         for statement in [
             "DELETE FROM blobs WHERE id IN (SELECT blob FROM revisions WHERE cell = ? AND number < ?)",
+            "DELETE FROM blobs WHERE id IN (SELECT released_blob FROM revisions WHERE cell = ? AND number < ?)",
             "DELETE FROM revisions WHERE cell = ? AND number < ?",
         ] {
             script.add(statement).bind(cell).bind(keep_from);

@@ -1,9 +1,8 @@
 //! What machines reported, and when.
 
 use super::{Script, Store, from_word, json, word};
-use crate::cell::{Outcome, Report, Sequence, Time};
+use crate::cell::{Machine, Outcome, Report, Sequence, Time};
 use crate::error::Result;
-use crate::solver::Machine;
 
 #[derive(Clone, Copy, Debug)]
 pub struct ReportRecord {
@@ -29,7 +28,7 @@ impl Store {
                  SELECT min(sequence) FROM reports WHERE cell = ?1 AND machine = ?2 AND sequence >= event.value)",
         )
         .bind(cell)
-        .bind(machine as u8)
+        .bind(machine.0)
         .bind(json(&events))
         .fetch_all(&self.readers)
         .await?;
@@ -49,7 +48,7 @@ pub fn insert(script: &mut Script, cell: &str, report: Report, first: Sequence, 
          VALUES (?, ?, ?, ?, ?, ?)",
         )
         .bind(cell)
-        .bind(report.machine as u8)
+        .bind(report.machine.0)
         .bind(report.sequence.0)
         .bind(first.0)
         .bind(word(&report.outcome))

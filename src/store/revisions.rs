@@ -7,15 +7,18 @@ use sqlx::{AssertSqlSafe, Row};
 
 use super::codec::{decode_plan, encode_plan, encode_standings};
 use super::{Blob, Script, Store, Window, decoded, from_json, from_word, insert_blob, json, word};
-use crate::cell::{BatchNumber, Draft, Plan, Progress, Revision, Sequence, Slot, Summary, Time};
+use crate::cell::{
+    BatchNumber, Draft, Machine, Plan, Progress, Revision, Sequence, Slot, Summary, Time,
+};
 use crate::error::{Error, Reason, Result};
-use crate::solver::Machine;
 
 /// Small enough that finding one job decodes little.
 const DEPARTED_JOBS_PER_ROW: usize = 2048;
 
 pub struct EncodedRevision {
     plan: Blob,
+    /// What the revision before released, and the keys for its checksum.
+    released: Option<(Blob, Vec<i64>)>,
     departed_batches: Vec<(BatchNumber, Progress)>,
     departed_jobs: Vec<(BatchNumber, RangeInclusive<u32>, Blob)>,
 }
@@ -29,6 +32,8 @@ impl EncodedRevision {
         });
         Self {
             plan: encode_plan(&draft.plan),
+            released: (draft.departures.released.as_ref())
+                .map(|excerpt| (encode_plan(excerpt), Part::Released.keys(&excerpt.summary))),
             departed_batches: draft.departures.batches.clone(),
             departed_jobs: departed_jobs.collect(),
         }
@@ -41,25 +46,37 @@ impl EncodedRevision {
         summary: &Summary,
         merged: RangeInclusive<BatchNumber>,
     ) {
-        insert_blob(script, plan_checksum(&self.plan, cell, summary), self.plan);
-        script.add(
-            "INSERT INTO revisions (cell, number, cause, created_at, first_slot, head_0, head_1, job_count,
-                 operation_count, makespan, late_job_count, proof, starts_at, ends_at, blob)
-             VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
-        )        .bind(cell)
-        .bind(summary.revision.0)
-        .bind(word(&summary.cause))
-        .bind(summary.created.0)
-        .bind(summary.first_slot.0)
-        .bind(summary.heads_before[0].0)
-        .bind(summary.heads_before[1].0)
-        .bind(summary.job_count)
-        .bind(summary.operation_count)
-        .bind(summary.makespan)
-        .bind(summary.late_job_count)
-        .bind(summary.proof.as_ref().map(json))
-        .bind(summary.start.map(|time| time.0))
-        .bind(summary.end.map(|time| time.0));
+        if let Some((blob, keys)) = self.released {
+            insert_blob(script, blob.checksum(&[cell], &keys), blob);
+            script
+                .add("UPDATE revisions SET released_blob = last_insert_rowid() WHERE cell = ? AND number = ?")
+                .bind(cell)
+                .bind(summary.revision.0 - 1);
+        }
+        insert_blob(script, self.plan.checksum(&[cell], &Part::Whole.keys(summary)), self.plan);
+        script
+            .add(
+                "INSERT INTO revisions (cell, number, cause, created_at, first_slot, heads, job_count,
+                     operation_count, makespan, late_job_count, max_lateness, total_tardiness, proof,
+                     slot_micros, starts_at, ends_at, blob)
+                 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
+            )
+            .bind(cell)
+            .bind(summary.revision.0)
+            .bind(word(&summary.cause))
+            .bind(summary.created.0)
+            .bind(summary.first_slot.0)
+            .bind(json(&summary.heads_before))
+            .bind(summary.job_count)
+            .bind(summary.operation_count)
+            .bind(summary.makespan)
+            .bind(summary.late_job_count)
+            .bind(summary.max_lateness)
+            .bind(summary.total_tardiness)
+            .bind(summary.proof.as_ref().map(json))
+            .bind(summary.slot_micros)
+            .bind(summary.start.map(|time| time.0))
+            .bind(summary.end.map(|time| time.0));
         script
             .add("UPDATE batches SET first_revision = ? WHERE cell = ? AND number BETWEEN ? AND ?")
             .bind(summary.revision.0)
@@ -85,11 +102,23 @@ impl EncodedRevision {
     }
 }
 
-/// Covers every part of the summary that shapes an event.
-fn plan_checksum(blob: &Blob, cell: &str, summary: &Summary) -> u32 {
-    let &Summary { revision, first_slot, heads_before: [head_0, head_1], start, .. } = summary;
-    let (operations, start) = (summary.operation_count.into(), start.unwrap_or_default());
-    blob.checksum(&[cell], &[revision.0, first_slot.0, head_0.0, head_1.0, operations, start.0])
+/// How much of a revision's plan to read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Part {
+    Whole,
+    /// At least the operations that it released, and enough of their jobs to make events.
+    Released,
+}
+
+impl Part {
+    /// What its blob's checksum covers too: every part of the summary that shapes an event.
+    fn keys(self, summary: &Summary) -> Vec<i64> {
+        let mut keys = vec![summary.revision.0, summary.first_slot.0];
+        keys.extend(summary.heads_before.iter().map(|head| head.0));
+        keys.extend([summary.operation_count.into(), summary.start.unwrap_or_default().0]);
+        keys.extend((self == Self::Released).then_some(1));
+        keys
+    }
 }
 
 impl Store {
@@ -108,10 +137,12 @@ impl Store {
         self.list("revisions", cell, last.0, window).await?.iter().map(summary).collect()
     }
 
-    pub async fn plan(&self, cell: &str, revision: Revision) -> Result<Plan> {
+    pub async fn plan(&self, cell: &str, revision: Revision, part: Part) -> Result<Plan> {
         let row = sqlx::query(
-            "SELECT * FROM revisions LEFT JOIN blobs ON id = blob WHERE cell = ? AND number = ?",
+            "SELECT * FROM revisions LEFT JOIN blobs ON id = coalesce(CASE WHEN ? THEN released_blob END, blob)
+             WHERE cell = ? AND number = ?",
         )
+        .bind(part == Part::Released)
         .bind(cell)
         .bind(revision.0)
         .fetch_optional(&self.readers)
@@ -120,8 +151,9 @@ impl Store {
             Reason::Pruned.because(format!("revision {revision} is no longer stored"))
         })?;
         let (cell, summary) = (cell.to_owned(), summary(&row)?);
+        let stored = row.try_get::<Option<i64>, _>("released_blob")?.map_or(Part::Whole, |_| part);
         decoded(&row, format!("revision {revision} of cell {cell:?}"), move |blob, checksum| {
-            (plan_checksum(blob, &cell, &summary) == checksum)
+            (blob.checksum(&[&cell], &stored.keys(&summary)) == checksum)
                 .then(|| decode_plan(summary, blob))?
         })
         .await
@@ -134,13 +166,8 @@ impl Store {
         machine: Machine,
         cursor: Sequence,
     ) -> Result<Option<Revision>> {
-        self.last_revision_with(
-            cell,
-            ["head_0", "head_1"][machine.index()],
-            cursor.0,
-            Revision(i64::MAX),
-        )
-        .await
+        let head = format!("coalesce(heads ->> {}, 0)", machine.0);
+        self.last_revision_with(cell, &head, cursor.0, Revision(i64::MAX)).await
     }
 
     /// The error for an event that retention has removed.
@@ -149,9 +176,8 @@ impl Store {
             self.summaries(cell, Revision(i64::MAX), Window { limit: 1, ..Window::default() });
         match earliest.await {
             Ok(earliest) => {
-                let head = earliest
-                    .first()
-                    .map_or(Sequence(0), |first| first.heads_before[machine.index()]);
+                let head =
+                    earliest.first().map_or(Sequence(0), |first| first.heads_before[machine]);
                 let first = head + 1;
                 Reason::Pruned
                     .because(format!("that event is pruned; the earliest sequence left is {first}"))
@@ -171,16 +197,18 @@ impl Store {
         self.last_revision_with(cell, "first_slot", slot.0 - 1, last).await
     }
 
-    /// Bisects for the last revision, up to `last`, whose rising `column` is at most `value`.
+    /// Bisects for the last revision, up to `last`, whose rising `expression` is at most `value`.
     async fn last_revision_with(
         &self,
         cell: &str,
-        column: &str,
+        expression: &str,
         value: i64,
         last: Revision,
     ) -> Result<Option<Revision>> {
         let fits = |number: &str| {
-            format!("(SELECT {column} <= ?2 FROM revisions WHERE cell = ?1 AND number = {number})")
+            format!(
+                "(SELECT {expression} <= ?2 FROM revisions WHERE cell = ?1 AND number = {number})"
+            )
         };
         let (middle, middle_fits, low_fits) =
             ("(low + high + 1) / 2", fits("(low + high + 1) / 2"), fits("low"));
@@ -205,10 +233,13 @@ fn summary(row: &SqliteRow) -> Result<Summary> {
         cause: from_word(row.try_get("cause")?)?,
         created: Time(row.try_get("created_at")?),
         first_slot: Slot(row.try_get("first_slot")?),
-        heads_before: [row.try_get("head_0")?, row.try_get("head_1")?].map(Sequence),
+        heads_before: from_json(row.try_get("heads")?)?,
         job_count: row.try_get("job_count")?,
         operation_count: row.try_get("operation_count")?,
         makespan: row.try_get("makespan")?,
+        max_lateness: row.try_get("max_lateness")?,
+        total_tardiness: row.try_get("total_tardiness")?,
+        slot_micros: row.try_get("slot_micros")?,
         late_job_count: row.try_get("late_job_count")?,
         proof: row.try_get::<Option<&str>, _>("proof")?.map(from_json).transpose()?,
         start: time("starts_at")?,

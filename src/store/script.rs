@@ -31,16 +31,17 @@ impl Script {
         self
     }
 
-    /// Stops at the first statement that fails.
-    pub async fn run(self, connection: &mut SqliteConnection) -> sqlx::Result<()> {
+    /// Stops at the first statement that fails. Gives the number of rows returned: SQLite's count of
+    /// changed rows is stale after a statement such as `BEGIN`.
+    pub async fn run(self, connection: &mut SqliteConnection) -> sqlx::Result<usize> {
         if let Some(error) = self.unbindable {
             return Err(error);
         }
+        let mut rows = 0;
         for (statements, arguments) in self.calls {
-            sqlx::query_with(AssertSqlSafe(statements.join(";")), arguments)
-                .execute(&mut *connection)
-                .await?;
+            let query = sqlx::query_with(AssertSqlSafe(statements.join(";")), arguments);
+            rows += query.fetch_all(&mut *connection).await?.len();
         }
-        Ok(())
+        Ok(rows)
     }
 }

@@ -15,7 +15,7 @@ const MAX_GROUP: usize = 256;
 const PROBE_INTERVAL: Duration = Duration::from_millis(250);
 
 pub enum Write {
-    Create(Cell),
+    Create(Box<Cell>),
     Change(Box<CellWrite>),
     Prune(Pruning),
 }
@@ -114,25 +114,17 @@ async fn commit(
     if probe {
         script.add("UPDATE meta SET probes = probes + 1");
     }
-    let (mut refusals, count) = (Vec::new(), writes.len());
+    let mut refusals = Vec::new();
     for write in writes {
+        let mut refusal = None;
         match write {
             Write::Create(cell) => cells::insert(&mut script, &cell),
-            Write::Change(change) => change.apply(&mut script),
+            Write::Change(change) => refusal = change.apply(&mut script, connection).await?,
             Write::Prune(pruning) => pruning.apply(&mut script),
         }
-        if refusals.len() + 1 == count {
-            script.add("COMMIT");
-        }
-        refusals.push(match std::mem::take(&mut script).run(connection).await {
-            Ok(()) => None,
-            Err(error) => Some(Refusal::of(&error).ok_or(error)?),
-        });
+        refusals.push(refusal);
     }
-    // With no write, or the last one refused, nothing has reached a commit yet.
-    if refusals.last() != Some(&None) {
-        script.add("COMMIT");
-        script.run(connection).await?;
-    }
+    script.add("COMMIT");
+    script.run(connection).await?;
     Ok(refusals)
 }

@@ -2,6 +2,7 @@
 
 use prost::Message;
 
+use super::route::{StoredName, StoredRouting};
 use super::{Blob, Traits};
 use crate::cell::{Batch, Work};
 
@@ -18,6 +19,10 @@ struct Columns {
     text: String,
     #[prost(uint32, repeated, tag = "5")]
     text_lengths: Vec<u32>,
+    #[prost(message, repeated, tag = "6")]
+    routings: Vec<StoredRouting>,
+    #[prost(message, repeated, tag = "7")]
+    names: Vec<StoredName>,
 }
 
 pub fn encode_batch(batch: &Batch) -> Blob {
@@ -25,6 +30,8 @@ pub fn encode_batch(batch: &Batch) -> Blob {
     let mut columns = Columns {
         traits: Traits::of(work.clone().map(|work| (work.first_machine, work.due, None))),
         operation_counts: work.map(|work| work.operation_count).collect(),
+        routings: batch.routings().iter().map(StoredRouting::of).collect(),
+        names: batch.resolved().iter().map(StoredName::of).collect(),
         ..Columns::default()
     };
     let mut push = |text: &str| {
@@ -52,6 +59,7 @@ pub fn decode_batch(id: String, blob: &Blob) -> Option<Batch> {
     };
     let mut batch = Batch::with_capacity(id, columns.operation_counts.len());
     let (mut traits, mut attributes) = (columns.traits.jobs(), Vec::new());
+    let mut routings = columns.routings.into_iter().peekable();
     for (index, &operation_count) in columns.operation_counts.iter().enumerate() {
         let (first_machine, due, _) = traits.next()?;
         let id = next_text()?;
@@ -59,6 +67,10 @@ pub fn decode_batch(id: String, blob: &Blob) -> Option<Batch> {
             attributes.push((next_text()?, next_text()?));
         }
         batch.push(id, Work { first_machine, operation_count, due }, attributes.drain(..));
+        if let Some(routing) = routings.next_if(|routing| routing.job as usize == index) {
+            batch.route_last(routing.read()?);
+        }
     }
+    batch.set_resolved(columns.names.into_iter().map(StoredName::read).collect::<Option<_>>()?);
     Some(batch)
 }

@@ -2,7 +2,9 @@
 //! with zstd. Field numbers and codes here are part of the database format.
 
 mod batch;
+mod operations;
 mod plan;
+mod route;
 mod standing;
 #[cfg(test)]
 mod tests;
@@ -16,8 +18,7 @@ pub use batch::{decode_batch, encode_batch};
 pub use plan::{decode_plan, encode_plan};
 pub use standing::{decode_standings, encode_standings};
 
-use crate::cell::{Due, Ending, Time};
-use crate::solver::Machine;
+use crate::cell::{Due, Ending, Machine, Time};
 
 /// Setting up zstd costs more than it saves on less than this.
 const COMPRESS_FROM_BYTES: usize = 512;
@@ -77,10 +78,14 @@ impl Blob {
     }
 }
 
+fn machine(index: u32) -> Option<Machine> {
+    index.try_into().ok().map(Machine)
+}
+
 /// What every kind of job record has. Due dates are stored as differences, which are often small.
 #[derive(Message)]
 struct Traits {
-    /// Bit 0: the machine. Bits 1 and 2: the kind of due date. Bits 3 and 4: the ending.
+    /// Bit 0: the machine, where it is one of two. Bits 1 and 2: the kind of due date. Bits 3 and 4: the ending.
     #[prost(bytes = "vec", tag = "1")]
     flags: Vec<u8>,
     #[prost(sint64, repeated, tag = "2")]
@@ -103,7 +108,7 @@ impl Traits {
                     Some(Ending::Scrapped) => 2,
                 };
                 let step = value.wrapping_sub(std::mem::replace(&mut previous, value));
-                (machine as u8 | kind << 1 | ending << 3, step)
+                ((machine.0 % 2) as u8 | kind << 1 | ending << 3, step)
             })
             .unzip();
         Self { flags, due_steps }
@@ -116,7 +121,7 @@ impl Traits {
             let dues = [Due::Never, Due::Slots(value), Due::Time(Time(value))];
             let endings = [None, Some(Ending::Cancelled), Some(Ending::Scrapped)];
             let flags = usize::from(flags);
-            Some((Machine::BOTH[flags & 1], *dues.get(flags >> 1 & 3)?, *endings.get(flags >> 3)?))
+            Some((Machine(flags as u16 & 1), *dues.get(flags >> 1 & 3)?, *endings.get(flags >> 3)?))
         })
     }
 }

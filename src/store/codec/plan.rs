@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use prost::Message;
 
+use super::operations::{self, Listed};
 use super::{Blob, Traits};
 use crate::cell::{
-    Backlog, BatchNumber, Calendar, Due, Entry, JobRef, Member, Plan, Progress, Sequence, Slot,
-    Summary, Time, Timeline,
+    Backlog, BatchNumber, Calendar, Carried, Due, Entry, HeldPart, JobRef, Member, Plan, Progress,
+    Sequence, Slot, Summary, Time, Timeline,
 };
-use crate::solver::Machine;
+use crate::store::json;
 
 #[derive(Message)]
 struct Columns {
@@ -27,10 +28,10 @@ struct Columns {
     /// For the entries with a due time only.
     #[prost(sint64, repeated, tag = "6")]
     timed_due_slots: Vec<i64>,
-    /// At `2 * offset + machine`: the entry plus one, or 0 when idle, XOR the same for the other
-    /// machine a slot earlier. A job that runs on without a wait is all zeros.
+    /// The operations, unless they are `listed`.
     #[prost(uint32, repeated, tag = "7")]
     grid: Vec<u32>,
+    /// Format 1 has this, the next and `withdrawn_*` in place of `machines`.
     #[prost(uint32, optional, tag = "8")]
     unreported_0: Option<u32>,
     #[prost(uint32, optional, tag = "9")]
@@ -44,6 +45,38 @@ struct Columns {
     withdrawn_0: bool,
     #[prost(bool, tag = "13")]
     withdrawn_1: bool,
+    #[prost(message, optional, tag = "14")]
+    listed: Option<Listed>,
+    /// Up to the last that carries anything.
+    #[prost(message, repeated, tag = "15")]
+    machines: Vec<StoredMachine>,
+    #[prost(message, repeated, tag = "16")]
+    held_parts: Vec<StoredPart>,
+    /// As JSON, like the hours.
+    #[prost(string, optional, tag = "17")]
+    off_hours: Option<String>,
+}
+
+#[derive(Message)]
+struct StoredMachine {
+    #[prost(string, tag = "1")]
+    family: String,
+    #[prost(int64, tag = "2")]
+    busy_until: i64,
+    #[prost(uint32, optional, tag = "3")]
+    unreported: Option<u32>,
+    #[prost(bool, tag = "4")]
+    withdrawn: bool,
+}
+
+#[derive(Message)]
+struct StoredPart {
+    #[prost(uint32, tag = "1")]
+    entry: u32,
+    #[prost(uint32, optional, tag = "2")]
+    machine: Option<u32>,
+    #[prost(int64, tag = "3")]
+    until: i64,
 }
 
 #[derive(Message)]
@@ -60,23 +93,38 @@ struct StoredMember {
     scrapped: u32,
     #[prost(int64, optional, tag = "6")]
     start: Option<i64>,
+    /// Format 1 has this and the next in place of the two lists.
     #[prost(int64, tag = "7")]
     last_event_0: i64,
     #[prost(int64, tag = "8")]
     last_event_1: i64,
+    #[prost(uint32, repeated, tag = "9")]
+    last_event_machines: Vec<u32>,
+    #[prost(int64, repeated, tag = "10")]
+    last_events: Vec<i64>,
+    #[prost(bool, tag = "11")]
+    is_routed: bool,
 }
 
 pub fn encode_plan(plan: &Plan) -> Blob {
-    let Backlog { entries, members, unreported, withdrawn, timeline, previous_end } = &plan.backlog;
-    let mut grid = vec![0; 2 * plan.summary.makespan as usize];
-    for machine in Machine::BOTH {
-        for step in plan.lane(machine) {
-            grid[2 * step.offset as usize + machine.index()] = step.entry + 1;
-        }
-    }
-    for position in (2..grid.len()).rev() {
-        grid[position] ^= grid[(position ^ 1) - 2];
-    }
+    let Backlog { entries, members, machines, held_parts, timeline, off_hours, previous_end } =
+        &plan.backlog;
+    let grid = operations::grid(plan);
+    let carrying = machines
+        .iter()
+        .rposition(|machine| *machine != Carried::default())
+        .map_or(0, |last| last + 1);
+    let machine = |Carried { family, busy_until, unreported, withdrawn }| StoredMachine {
+        family,
+        busy_until,
+        unreported,
+        withdrawn,
+    };
+    let part = |&HeldPart { entry, machine, until }| StoredPart {
+        entry,
+        machine: machine.map(|machine| machine.0.into()),
+        until,
+    };
     let mut index_gaps = Vec::with_capacity(entries.len());
     for member in members {
         let mut next = 0;
@@ -94,47 +142,72 @@ pub fn encode_plan(plan: &Plan) -> Blob {
         released: entries.iter().map(|entry| entry.released).collect(),
         remaining: entries.iter().map(|entry| entry.remaining).collect(),
         timed_due_slots: timed.map(|entry| entry.due_slot.unwrap_or_default().0).collect(),
-        grid,
-        unreported_0: unreported[0],
-        unreported_1: unreported[1],
-        withdrawn_0: withdrawn[0],
-        withdrawn_1: withdrawn[1],
-        hours: timeline.as_ref().map(|timeline| crate::store::json(&timeline.calendar.hours)),
+        listed: grid.is_none().then(|| Listed::of(plan)),
+        grid: grid.unwrap_or_default(),
+        machines: machines[..carrying].iter().cloned().map(machine).collect(),
+        held_parts: held_parts.iter().map(part).collect(),
+        hours: timeline.as_ref().map(|timeline| json(&timeline.calendar.hours)),
+        off_hours: (!off_hours.is_empty()).then(|| json(off_hours)),
         previous_end: previous_end.map(|time| time.0),
+        ..Columns::default()
     })
 }
 
 pub fn decode_plan(summary: Summary, blob: &Blob) -> Option<Plan> {
-    let mut columns: Columns = blob.unpack()?;
+    let columns: Columns = blob.unpack()?;
     let mut backlog = columns.backlog()?;
+    backlog.machines.resize(summary.heads_before.len(), Carried::default());
     if let Some(hours) = &columns.hours {
         let calendar = Calendar::new(&serde_json::from_str(hours).ok()?).ok()??;
         backlog.timeline = Some(Timeline { calendar: Arc::new(calendar), start: summary.start? });
     }
-    let grid = &mut columns.grid;
-    if grid.len() != 2 * summary.makespan as usize {
-        return None;
+    if let Some(off_hours) = &columns.off_hours {
+        backlog.off_hours = serde_json::from_str(off_hours).ok()?;
     }
-    for position in 2..grid.len() {
-        grid[position] ^= grid[(position ^ 1) - 2];
+    match columns.listed {
+        Some(listed) => Plan::assemble(summary, backlog, listed.placements()),
+        None => Plan::assemble(summary, backlog, operations::in_grid(columns.grid)),
     }
-    Plan::assemble(summary, backlog, |machine, offset| {
-        (grid[2 * offset as usize + machine.index()] as usize).checked_sub(1)
-    })
 }
 
 impl Columns {
+    fn carried(&self) -> Vec<Carried> {
+        if self.machines.is_empty() {
+            let pair =
+                [(self.unreported_0, self.withdrawn_0), (self.unreported_1, self.withdrawn_1)];
+            return pair
+                .map(|(unreported, withdrawn)| Carried {
+                    unreported,
+                    withdrawn,
+                    ..Carried::default()
+                })
+                .into();
+        }
+        let read = |&StoredMachine { ref family, busy_until, unreported, withdrawn }| Carried {
+            family: family.clone(),
+            busy_until,
+            unreported,
+            withdrawn,
+        };
+        self.machines.iter().map(read).collect()
+    }
+
     fn backlog(&self) -> Option<Backlog> {
+        let part = |&StoredPart { entry, machine, until }| HeldPart {
+            entry,
+            machine: machine.and_then(super::machine),
+            until,
+        };
         let mut backlog = Backlog {
             entries: Vec::with_capacity(self.remaining.len()),
-            unreported: [self.unreported_0, self.unreported_1],
-            withdrawn: [self.withdrawn_0, self.withdrawn_1],
+            machines: self.carried(),
+            held_parts: self.held_parts.iter().map(part).collect(),
             previous_end: self.previous_end.map(Time),
             ..Backlog::default()
         };
         let (mut traits, mut timed) = (self.traits.jobs(), self.timed_due_slots.iter());
         for stored in &self.members {
-            let member = stored.starting_at(backlog.entries.len());
+            let member = stored.starting_at(backlog.entries.len())?;
             let mut next = 0_u32;
             for position in member.entries.clone() {
                 let (next_machine, due, ending) = traits.next()?;
@@ -160,8 +233,9 @@ impl Columns {
             }
             backlog.members.push(member);
         }
-        let exists = |&entry: &u32| (entry as usize) < backlog.entries.len();
-        backlog.unreported.iter().flatten().all(exists).then_some(backlog)
+        let unreported = backlog.machines.iter().filter_map(|machine| machine.unreported);
+        let named = unreported.chain(backlog.held_parts.iter().map(|part| part.entry)).max();
+        named.is_none_or(|entry| (entry as usize) < backlog.entries.len()).then_some(backlog)
     }
 }
 
@@ -174,19 +248,36 @@ impl StoredMember {
             cancelled: member.past.cancelled,
             scrapped: member.past.scrapped,
             start: member.past.start.map(|slot| slot.0),
-            last_event_0: member.past.last_events[0].0,
-            last_event_1: member.past.last_events[1].0,
+            last_event_machines: member
+                .past
+                .last_events
+                .iter()
+                .map(|(machine, _)| machine.0.into())
+                .collect(),
+            last_events: member.past.last_events.iter().map(|(_, event)| event.0).collect(),
+            is_routed: member.is_routed,
+            ..Self::default()
         }
     }
 
-    fn starting_at(&self, first: usize) -> Member {
+    fn starting_at(&self, first: usize) -> Option<Member> {
+        let pair =
+            (0..).zip([self.last_event_0, self.last_event_1]).filter(|&(_, event)| event > 0);
+        let listed = self.last_event_machines.iter().copied().zip(self.last_events.iter().copied());
+        let event = |(machine, event)| Some((super::machine(machine)?, Sequence(event)));
         let past = Progress {
             cancelled: self.cancelled,
             scrapped: self.scrapped,
             start: self.start.map(Slot),
-            last_events: [self.last_event_0, self.last_event_1].map(Sequence),
+            last_events: pair.chain(listed).map(event).collect::<Option<_>>()?,
         };
-        let entries = first..first + self.entry_count as usize;
-        Member { batch: BatchNumber(self.batch), origin: Slot(self.origin), entries, past }
+        let (entries, is_routed) = (first..first + self.entry_count as usize, self.is_routed);
+        Some(Member {
+            batch: BatchNumber(self.batch),
+            origin: Slot(self.origin),
+            entries,
+            is_routed,
+            past,
+        })
     }
 }

@@ -3,12 +3,11 @@
 use prost::Message;
 
 use super::{Blob, Traits};
-use crate::cell::{Fate, Finish, Revision, Sequence, Slot, Standing, Time};
-use crate::solver::Machine;
+use crate::cell::{Fate, Finish, Machine, Revision, Sequence, Slot, Standing, Time};
 
 #[derive(Message)]
 struct Columns {
-    /// The machine is that of the job's last operation.
+    /// The machine is the lowest bit of that of the job's last operation.
     #[prost(message, required, tag = "1")]
     traits: Traits,
     #[prost(message, repeated, tag = "2")]
@@ -31,13 +30,16 @@ struct StoredJob {
     completion_time: Option<i64>,
     #[prost(int64, tag = "7")]
     sequence: i64,
+    /// The machine's other bits.
+    #[prost(uint32, tag = "8")]
+    machine_pair: u32,
 }
 
 pub fn encode_standings(standings: &[Standing]) -> Blob {
     let traits = Traits::of(standings.iter().map(|job| match job.fate {
         Fate::Finishes(finish) => (finish.machine, job.due, None),
-        Fate::Ended(ending) => (Machine::First, job.due, Some(ending)),
-        Fate::Unplanned => (Machine::First, job.due, None),
+        Fate::Ended(ending) => (Machine(0), job.due, Some(ending)),
+        Fate::Unplanned => (Machine(0), job.due, None),
     }));
     let stored = |job: &Standing| StoredJob {
         index: job.index,
@@ -47,6 +49,7 @@ pub fn encode_standings(standings: &[Standing]) -> Blob {
         completion: job.finish().map_or(0, |finish| finish.completion.0),
         completion_time: job.finish().and_then(|finish| Some(finish.time?.0)),
         sequence: job.finish().map_or(0, |finish| finish.sequence.0),
+        machine_pair: job.finish().map_or(0, |finish| u32::from(finish.machine.0) / 2),
     };
     Blob::pack(&Columns { traits, jobs: standings.iter().map(stored).collect() })
 }
@@ -59,7 +62,7 @@ pub fn decode_standings(blob: &Blob) -> Option<Vec<Standing>> {
         let finish = Finish {
             completion: Slot(job.completion),
             time: job.completion_time.map(Time),
-            machine,
+            machine: super::machine(job.machine_pair.checked_mul(2)? + u32::from(machine.0))?,
             sequence: Sequence(job.sequence),
         };
         Some(Standing {

@@ -6,11 +6,20 @@ use crate::cell::{Batch, Plan, Work};
 fn contents(plan: &Plan) -> String {
     let backlog = &plan.backlog;
     let members: Vec<_> = backlog.members.iter().map(|member| plan.member(member.batch)).collect();
-    let standings = plan.standings(0..backlog.entries.len(), plan.slot(1));
-    let lanes = Machine::BOTH.map(|machine| plan.lane(machine));
+    let heads = plan.machines().map(|machine| plan.head_at(machine, plan.slot(2))).collect();
+    let standings = plan.standings(0..backlog.entries.len(), &heads);
+    let lanes: Vec<_> = plan.machines().map(|machine| plan.lane(machine)).collect();
     format!(
         "{:?}",
-        (&backlog.entries, members, backlog.unreported, backlog.withdrawn, standings, lanes)
+        (
+            &backlog.entries,
+            members,
+            &backlog.machines,
+            &backlog.held_parts,
+            &backlog.off_hours,
+            standings,
+            lanes
+        )
     )
 }
 
@@ -38,7 +47,7 @@ fn a_large_batch_is_compressed_and_reads_back() {
     let mut batch = Batch::default();
     for index in 0..2000 {
         let due = Due::Slots([i64::MIN, i64::MAX][index % 2]);
-        let work = Work { first_machine: Machine::First, operation_count: 3, due };
+        let work = Work { first_machine: Machine(0), operation_count: 3, due };
         batch.push(&format!("job-{index}"), work, [("recipe", "")]);
     }
     let blob = encode_batch(&batch);
