@@ -10,12 +10,12 @@ use tokio::sync::Semaphore;
 use super::{Engine, View, shutting_down};
 use crate::cell::{Batch, BatchNumber, JobRef, Plan, Revision};
 use crate::error::{Reason, Result};
-use crate::store::Store;
+use crate::store::{Part, Store};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
     Batch(String, BatchNumber),
-    Plan(String, Revision),
+    Plan(String, Revision, Part),
 }
 
 #[derive(Clone)]
@@ -97,8 +97,8 @@ impl Cache {
                 Key::Batch(cell, number) => {
                     store.batch(cell, *number).await.map(Arc::new).map(Item::Batch)
                 }
-                Key::Plan(cell, revision) => {
-                    store.plan(cell, *revision).await.map(Arc::new).map(Item::Plan)
+                Key::Plan(cell, revision, part) => {
+                    store.plan(cell, *revision, *part).await.map(Arc::new).map(Item::Plan)
                 }
             };
             item.iter().for_each(|item| cache.insert(key.clone(), item.clone()));
@@ -126,11 +126,24 @@ impl Engine {
     }
 
     pub async fn plan(&self, view: &View, revision: Revision) -> Result<Arc<Plan>> {
+        self.part_of_plan(view, revision, Part::Whole).await
+    }
+
+    pub(super) async fn part_of_plan(
+        &self,
+        view: &View,
+        revision: Revision,
+        part: Part,
+    ) -> Result<Arc<Plan>> {
         if let Some(plan) = view.cell.plan.as_ref().filter(|plan| plan.summary.revision == revision)
         {
             return Ok(plan.clone());
         }
-        match self.cache.get_or_load(&self.store, Key::Plan(view.id().into(), revision)).await? {
+        match self
+            .cache
+            .get_or_load(&self.store, Key::Plan(view.id().into(), revision, part))
+            .await?
+        {
             Item::Plan(plan) => Ok(plan),
             Item::Batch(_) => Err(Reason::Internal.because("the cache has a batch for a plan")),
         }

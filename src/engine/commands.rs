@@ -6,19 +6,20 @@ use foldhash::HashMap;
 
 use super::handle::{Quick, Slow};
 use super::{BatchView, CellHandle, Engine, JobView, View, shutting_down};
-use crate::cell::{Batch, Dropped, Due, Edit, Outcome, Report, Sequence, Summary, Update};
+use crate::cell::{Batch, Dropped, Due, Edit, Outcome, Report, Sequence, Shop, Summary, Update};
 use crate::error::{Reason, Result, quoted};
 use crate::store::{BatchRecord, Blob, encode_batch};
 
 /// A batch ready to store. Making one takes time in proportion to its jobs.
 pub struct Submission {
     batch: Arc<Batch>,
-    blob: Blob,
+    /// An error if the batch names what the cell does not have.
+    blob: Result<Blob>,
 }
 
 impl Submission {
-    pub fn new(batch: Batch) -> Self {
-        Self { blob: encode_batch(&batch), batch: Arc::new(batch) }
+    pub fn new(mut batch: Batch, shop: &Shop) -> Self {
+        Self { blob: batch.resolve(shop).map(|()| encode_batch(&batch)), batch: Arc::new(batch) }
     }
 }
 
@@ -40,7 +41,12 @@ impl Engine {
         wait: bool,
     ) -> Result<(BatchView, Option<Summary>)> {
         let Submission { batch, blob } = submission;
-        let answer = cell.ask(&cell.quick, |reply| Quick::Accept(batch.clone(), blob, reply)).await;
+        let answer = match blob {
+            Ok(blob) => {
+                cell.ask(&cell.quick, |reply| Quick::Accept(batch.clone(), blob, reply)).await
+            }
+            Err(error) => Err(error),
+        };
         let (mut record, mut view) = match answer {
             Ok((Some(accepted), view)) => (BatchRecord::of(&accepted), view),
             // A repeat gets its first answer even where a new batch would be refused.
@@ -76,7 +82,7 @@ impl Engine {
         let view = cell.view();
         let Some(record) = self.visible_batch(&view, &batch.id).await? else { return Ok(None) };
         let stored = self.batch(view.id(), record.number).await?;
-        if self.pool.run(batch.work().len(), move || Ok(stored == batch)).await? {
+        if self.pool.run(batch.work().len(), move || Ok(stored.has_same_jobs(&batch))).await? {
             return Ok(Some(record));
         }
         let problem =
@@ -165,7 +171,7 @@ impl Engine {
                 None => return Err(self.store.pruned(view.id(), report.machine).await),
             }
         }
-        Ok(view.cell.position.reported[report.machine.index()])
+        Ok(view.cell.position.reported[report.machine])
     }
 }
 
@@ -179,7 +185,7 @@ impl CellHandle {
     }
 
     pub async fn update(&self, update: Update) -> Result<Arc<View>> {
-        Ok(self.ask(&self.slow, |reply| Slow::Update(update, reply)).await?.1)
+        Ok(self.ask(&self.slow, |reply| Slow::Update(Box::new(update), reply)).await?.1)
     }
 }
 

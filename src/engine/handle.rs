@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::shutting_down;
-use crate::cell::{Accepted, Batch, Cell, Dropped, Edit, Report, Sequence, Time, Update};
+use crate::cell::{Accepted, Batch, Cell, Dropped, Edit, Machine, Report, Sequence, Time, Update};
 use crate::error::{Error, Reason, Result};
-use crate::solver::Machine;
+use crate::present;
 use crate::store::Blob;
 
 /// A cell as it is on disk. Readers answer from one view, so an answer is of one moment.
@@ -37,7 +37,7 @@ impl View {
     pub fn describe(&self, now: Time) -> (String, Time) {
         match &self.fault {
             Some((error, since)) => (error.message.clone(), *since),
-            None => (self.cell.describe(now), self.cell.activity().1),
+            None => (present::activity(&self.cell, now), self.cell.activity(now).1),
         }
     }
 }
@@ -59,7 +59,7 @@ pub(super) enum Quick {
 pub(super) enum Slow {
     /// Answers `None` if no revision was needed.
     Edit(Edit, Reply<Option<Dropped>>),
-    Update(Update, Reply<()>),
+    Update(Box<Update>, Reply<()>),
 }
 
 /// How far one subscriber has read.

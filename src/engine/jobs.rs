@@ -10,7 +10,6 @@ use crate::cell::{
     Batch, BatchNumber, JobRef, Outcome, Plan, Position, Progress, Revision, Stage, Standing, Time,
 };
 use crate::error::{Error, Reason, Result, invalid, quoted};
-use crate::solver::Machine;
 use crate::store::{BatchRecord, Window};
 
 /// Bounds the work for one page of a filtered list.
@@ -52,7 +51,7 @@ impl View {
             return Ok(BatchView { record, progress: Progress::default(), stage: Stage::Queued });
         }
         let planned = self.cell.plan.as_ref().and_then(|plan| Some(plan.member(record.number)?.1));
-        let progress = planned.or(record.departed.map(|(_, progress)| progress));
+        let progress = planned.or(record.departed.as_ref().map(|(_, progress)| progress)).cloned();
         let progress = progress.ok_or_else(|| self.lost(&record))?;
         Ok(BatchView {
             stage: progress.stage(record.job_count, &self.cell.position),
@@ -141,10 +140,8 @@ impl Engine {
         query: JobQuery,
     ) -> Result<(Vec<JobView>, Option<JobRef>)> {
         let plan = self.plan(view, self.summary(view, revision).await?.revision).await?;
-        let frontier = self.released_until(view, &plan).await?;
-        let heads = Machine::BOTH.map(|machine| plan.head_at(machine, frontier));
-        let reported = [0, 1].map(|side| heads[side].min(view.cell.position.reported[side]));
-        let position = Position { frontier, heads, reported, ..view.cell.position };
+        let position = self.last_position(view, &plan).await?;
+        let heads = position.heads.clone();
 
         let select = move |plan: &Plan| {
             let entries = &plan.backlog.entries;
@@ -157,7 +154,7 @@ impl Engine {
             };
             let mut wanted = (first..batch.end).filter(wanted);
             let page: Vec<_> = wanted.by_ref().take(query.limit).collect();
-            (plan.standings_of(&page, frontier), wanted.next().map(|entry| entries[entry].job))
+            (plan.standings_of(&page, &heads), wanted.next().map(|entry| entries[entry].job))
         };
         let (standings, next) =
             self.pool.run(plan.memory_bytes() / 256, move || Ok(select(&plan))).await?;
@@ -211,7 +208,7 @@ impl Engine {
         record: &BatchRecord,
         indices: Range<u32>,
     ) -> Result<Vec<Standing>> {
-        let (number, position) = (record.number, view.cell.position);
+        let (number, position) = (record.number, &view.cell.position);
         if view.cell.is_queued(number) || record.first_revision.is_none() {
             let batch = self.batch(view.id(), number).await?;
             let queued = (0..).zip(batch.work()).skip(indices.start as usize).take(indices.len());
@@ -223,14 +220,15 @@ impl Engine {
         };
         let plan = self.plan(view, revision).await?;
         let entries = plan.entries_of(number, indices.clone());
-        let released = if position.frontier < plan.end() {
-            position.frontier - plan.summary.first_slot
+        let (heads, unreleased) = (position.heads.clone(), plan.unreleased_count(&position.heads));
+        let scanned = if unreleased > 0 {
+            (plan.summary.operation_count as usize).saturating_sub(unreleased)
         } else {
             0
         };
-        let size = entries.len() + released as usize / 16;
+        let size = entries.len() + scanned / 16;
         let mut standings =
-            self.pool.run(size, move || Ok(plan.standings(entries, position.frontier))).await?;
+            self.pool.run(size, move || Ok(plan.standings(entries, &heads))).await?;
         if standings.len() < indices.len() {
             let departed = self.store.departed_jobs(view.id(), number, indices.clone()).await?;
             standings.extend(departed.into_iter().filter(|job| job.revision < revision));

@@ -8,8 +8,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use super::{CellHandle, Engine, View, now};
-use crate::cell::{Activity, Time};
-use crate::solver::Machine;
+use crate::cell::{Activity, Machine, Time};
 
 pub(super) struct Timings {
     pub solve: Histogram,
@@ -27,7 +26,7 @@ type Gauges = Family<Vec<(&'static str, String)>, Gauge<i64, AtomicI64>>;
 type CellGauge = (&'static str, &'static str, fn(&View) -> Option<i64>);
 type MachineGauge = (&'static str, &'static str, fn(&CellHandle, &View, Machine) -> i64);
 
-const CELL_GAUGES: [CellGauge; 8] = [
+const CELL_GAUGES: [CellGauge; 9] = [
     ("queued_batches", "Batches accepted and not yet scheduled", |view| {
         Some(view.cell.queue.len() as i64)
     }),
@@ -36,8 +35,13 @@ const CELL_GAUGES: [CellGauge; 8] = [
     }),
     ("frontier_slot", "The first unreleased slot", |view| Some(view.cell.position.frontier.0)),
     ("max_lateness_slots", "Maximum lateness of the latest revision", |view| {
-        Some(view.cell.plan.as_ref()?.summary.proof.as_ref()?.lower_bound)
+        view.cell.plan.as_ref()?.summary.max_lateness
     }),
+    (
+        "lateness_lower_bound_slots",
+        "What no schedule of the latest revision's work can beat",
+        |view| Some(view.cell.plan.as_ref()?.summary.proof.as_ref()?.lower_bound),
+    ),
     ("late_jobs", "Late jobs of the latest revision", |view| {
         Some(view.cell.plan.as_ref()?.summary.late_job_count.into())
     }),
@@ -46,12 +50,13 @@ const CELL_GAUGES: [CellGauge; 8] = [
     }),
     ("cell_faulted", "1 while the cell cannot go on", |view| Some(view.fault.is_some().into())),
     ("cell_waiting_seconds", "How long the cell has waited for a report or a replan", |view| {
-        Some(match view.cell.activity() {
-            (Activity::AwaitingReport | Activity::Planning, since) => {
-                (now() - since).max(0) / Time::SECOND
-            }
-            _ => 0,
-        })
+        let since = match view.cell.activity(now()) {
+            // A long operation is not waited for until its last slot.
+            (Activity::AwaitingReport, since) => since + view.cell.reports_due_after_micros(),
+            (Activity::Planning, since) => since,
+            _ => return Some(0),
+        };
+        Some((now() - since).max(0) / Time::SECOND)
     }),
 ];
 
@@ -63,16 +68,14 @@ const MACHINE_GAUGES: [MachineGauge; 3] = [
         "subscriber_lag_events",
         "Released events not yet sent to the slowest subscriber",
         |cell, view, machine| {
-            let head = view.cell.position.heads[machine.index()];
+            let head = view.cell.position.heads[machine];
             cell.slowest_cursor(machine).map_or(0, |cursor| (head - cursor).max(0))
         },
     ),
     (
         "unreported_events",
         "Released events that the machine has not reported",
-        |_, view, machine| {
-            view.cell.position.heads[machine.index()] - view.cell.position.reported[machine.index()]
-        },
+        |_, view, machine| view.cell.position.heads[machine] - view.cell.position.reported[machine],
     ),
 ];
 
@@ -109,12 +112,12 @@ impl Engine {
         }
         for (name, help, read) in MACHINE_GAUGES {
             let gauges = Gauges::default();
-            for ((view, cell), machine) in
-                cells.iter().flat_map(|cell| Machine::BOTH.map(|machine| (cell, machine)))
-            {
+            for ((view, cell), machine) in cells.iter().flat_map(|cell| {
+                cell.0.cell.settings.shop.all().map(move |machine| (cell, machine))
+            }) {
                 let labels = vec![
                     ("cell", view.id().into()),
-                    ("machine", view.cell.settings.name(machine).into()),
+                    ("machine", view.cell.settings.shop.name(machine).into()),
                 ];
                 gauges.get_or_create(&labels).set(read(cell, view, machine));
             }

@@ -27,10 +27,10 @@ pub use clock::now;
 pub use commands::Submission;
 pub use handle::{CellHandle, View};
 pub use jobs::{BatchView, JobQuery, JobView};
-pub use schedules::{Placed, Release};
+pub use schedules::{Placed, Release, Stint};
 pub use subscription::{Event, Subscription};
 
-use crate::cell::{Cell, DEFAULT_CELL, Hours, Pacing, Settings, cell_or_default};
+use crate::cell::{Cell, DEFAULT_CELL, Hours, Pacing, Settings, Shop, cell_or_default};
 use crate::error::{Error, Reason, Result, quoted};
 use crate::limits::{Limits, limit};
 use crate::store::{Store, StoredCell};
@@ -82,9 +82,9 @@ impl Engine {
             cells.push(engine.store.load_cell(&id).await?);
         }
         if cells.is_empty() {
-            let machines = ["A".into(), "B".into()];
+            let shop = Shop::with_machines(vec!["A".into(), "B".into()]);
             let settings =
-                Settings::new(DEFAULT_CELL.into(), machines, Pacing::Immediate, Hours::default())?;
+                Settings::new(DEFAULT_CELL.into(), shop, Pacing::Immediate, Hours::default())?;
             engine.create_cell(settings).await?;
         }
         for cell in cells {

@@ -38,7 +38,7 @@ impl Engine {
             return Err(error);
         }
         let (cell, batch, limits) = (view.cell.clone(), Arc::new(batch), self.options.limits);
-        let (size, new) = (cell.replan_size() + batch.operation_count(), batch.clone());
+        let (size, new) = (cell.replan_size(now()) + batch.replan_size(), batch.clone());
         let solve = move || {
             let _held_while_solving = permit;
             cell.preview(new, &limits, now())

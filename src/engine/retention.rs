@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Engine, now};
+use super::{Engine, View, now};
 use crate::error::Result;
 
 const LONGEST_INTERVAL: Duration = Duration::from_secs(3600);
@@ -13,7 +13,7 @@ pub(super) async fn run(engine: Arc<Engine>, period: Duration) {
         loop {
             for cell in engine.cells("", usize::MAX) {
                 let view = cell.view();
-                if let Err(error) = prune(&engine, view.id(), period).await {
+                if let Err(error) = prune(&engine, &view, period).await {
                     tracing::warn!(cell = view.id(), %error, "could not prune history");
                 }
             }
@@ -23,9 +23,10 @@ pub(super) async fn run(engine: Arc<Engine>, period: Duration) {
     engine.stopping.run_until_cancelled(sweeps).await;
 }
 
-async fn prune(engine: &Engine, cell: &str, period: Duration) -> Result<()> {
+async fn prune(engine: &Engine, view: &View, period: Duration) -> Result<()> {
+    let (cell, machines) = (view.id(), view.cell.settings.shop.machines.len());
     let cutoff = now() + -i64::try_from(period.as_micros()).unwrap_or(i64::MAX);
-    let keep_from = engine.store.first_revision_in_use(cell, cutoff).await?;
+    let keep_from = engine.store.first_revision_in_use(cell, machines, cutoff).await?;
     let revisions = engine.store.prune(cell, keep_from).await?;
     if revisions > 0 {
         tracing::info!(cell, revisions, "pruned history");

@@ -1,12 +1,14 @@
 //! History's answers about revisions and their operations.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Engine, View};
-use crate::cell::{Batch, Plan, Position, Revision, Sequence, Slot, Summary, Time, Timeline};
-use crate::error::{Reason, Result};
-use crate::solver::Machine;
+use crate::cell::{
+    Batch, Machine, Plan, Position, Revision, Sequence, Sequences, Slot, Summary, Time, Timeline,
+};
+use crate::error::{Error, Reason, Result};
 use crate::store::{ReportRecord, Window};
 
 /// An operation as a revision planned it.
@@ -15,9 +17,20 @@ pub struct Placed {
     pub index: u32,
     pub number: u32,
     pub machine: Machine,
-    pub slot: Slot,
+    pub slots: Range<Slot>,
+    pub changeover: i64,
     pub times: Option<Range<Time>>,
     pub release: Release,
+}
+
+/// A plan, for the time that it was the latest.
+#[derive(Clone)]
+pub struct Stint {
+    pub plan: Arc<Plan>,
+    /// Those of the slots asked for in which it was.
+    pub slots: Range<Slot>,
+    /// How far it was released, if it has been replaced.
+    pub heads: Option<Sequences>,
 }
 
 #[derive(Clone, Copy)]
@@ -56,63 +69,63 @@ impl Engine {
         self.store.summaries(view.id(), view.cell.position.revision, window).await
     }
 
-    /// The slot up to which a plan was released. The next revision says so twice, by slot and by
-    /// sequence, and the two must agree before an event may rest on them.
-    pub async fn released_until(&self, view: &View, plan: &Plan) -> Result<Slot> {
-        let (revision, position) = (plan.summary.revision, view.cell.position);
-        let next = self.stored_summary(view, revision + 1).await?;
-        let (frontier, heads) = next.map_or((position.frontier, position.heads), |next| {
-            (next.first_slot, next.heads_before)
-        });
-        if plan.admits(&Position { frontier, heads, reported: heads, ..position }) {
-            return Ok(frontier);
+    /// Where the cell was when a plan was replaced, or is now, with today's reports. The next revision
+    /// says so twice, by slot and by sequence, and the two must agree before an event may rest on them.
+    pub async fn last_position(&self, view: &View, plan: &Plan) -> Result<Position> {
+        let (revision, mut position) = (plan.summary.revision, view.cell.position.clone());
+        if let Some(next) = self.stored_summary(view, revision + 1).await? {
+            (position.frontier, position.heads) = (next.first_slot, next.heads_before);
+            let reported = |machine| position.reported[machine].min(position.heads[machine]);
+            position.reported = Machine::first(position.heads.len()).map(reported).collect();
+        }
+        if plan.can_end_at(position.frontier, &position.heads) {
+            return Ok(position);
         }
         Err(Reason::Damaged
             .because(format!("the record of what revision {revision} released is damaged")))
     }
 
-    /// Up to `limit` operations of a plan, by slot and machine, from those positions in its lanes.
+    /// Up to `limit` operations of a plan, by slot and machine, from the slot and machine `from` on.
     pub async fn operations(
         &self,
         view: &View,
         plan: &Plan,
-        mut from: [usize; 2],
+        only: Option<Machine>,
+        from: (Slot, Machine),
         limit: usize,
     ) -> Result<Vec<Placed>> {
-        let (revision, position) = (plan.summary.revision, &view.cell.position);
-        let released_until = self.released_until(view, plan).await?;
+        let position = self.last_position(view, plan).await?;
         let (mut names, mut placed) = (self.names(view), Vec::new());
         let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
-        while placed.len() < limit {
-            let heads = Machine::BOTH
-                .map(|machine| Some((machine, plan.lane(machine).get(from[machine.index()])?)));
-            let Some((machine, step)) =
-                heads.into_iter().flatten().min_by_key(|(_, step)| step.offset)
-            else {
-                break;
+        let wanted = |machine: Machine| match only.is_none_or(|only| only == machine) {
+            true => {
+                plan.lane(machine).begun_before(plan.offset(from.0 + i64::from(machine < from.1)))
+                    ..usize::MAX
+            }
+            false => 0..0,
+        };
+        let page: Vec<_> = plan.in_order(wanted).take(limit).collect();
+        for (machine, place, operation) in page {
+            let (job, sequence) = (plan.entry(&operation).job, plan.sequence(machine, place));
+            let release = if sequence <= position.reported[machine] {
+                Release::Reported(sequence, None)
+            } else if sequence <= position.heads[machine] {
+                Release::Released(sequence)
+            } else if plan.summary.revision == position.revision {
+                Release::Planned
+            } else {
+                Release::Replaced
             };
-            let (job, slot) = (plan.entry(step).job, plan.slot(step.offset));
-            let sequence = plan.sequence(machine, from[machine.index()]);
-            from[machine.index()] += 1;
-            let release = match slot < released_until {
-                true if sequence <= position.reported[machine.index()] => {
-                    Release::Reported(sequence, None)
-                }
-                true => Release::Released(sequence),
-                false if revision == position.revision => Release::Planned,
-                false => Release::Replaced,
-            };
-            let offset = i64::from(step.offset);
-            let times =
-                ruler.as_mut().map(|ruler| ruler.slot_start(offset)..ruler.slot_end(offset));
-            let batch = names.of(job).await?.clone();
             placed.push(Placed {
-                batch,
+                batch: names.of(job).await?.clone(),
                 index: job.index,
-                number: step.number,
+                number: operation.number,
                 machine,
-                slot,
-                times,
+                slots: plan.slot(operation.start)..plan.slot(operation.end),
+                changeover: operation.changeover,
+                times: ruler.as_mut().map(|ruler| {
+                    ruler.slot_start(operation.start)..ruler.slot_end(operation.end - 1)
+                }),
                 release,
             });
         }
@@ -136,11 +149,13 @@ impl Engine {
         events: &[Option<(Machine, Sequence)>],
     ) -> Result<Vec<Option<ReportRecord>>> {
         let mut reports = vec![None; events.len()];
-        for machine in Machine::BOTH {
-            let own = events.iter().enumerate().filter_map(|(place, event)| {
-                event.filter(|event| event.0 == machine).map(|(_, sequence)| (place, sequence))
-            });
-            let (places, sequences): (Vec<_>, Vec<_>) = own.unzip();
+        let mut by_machine = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
+        for (place, event) in events.iter().enumerate() {
+            if let Some((machine, sequence)) = *event {
+                by_machine.entry(machine).or_default().extend([(place, sequence)]);
+            }
+        }
+        for (machine, (places, sequences)) in by_machine {
             for (place, report) in
                 places.into_iter().zip(self.store.reports(view.id(), machine, &sequences).await?)
             {
@@ -150,25 +165,46 @@ impl Engine {
         Ok(reports)
     }
 
-    /// The plans that ran in `slots` as of `revision`, latest first and at most `most` of them, each
-    /// with the slots that it stands for.
+    /// The plans with operations in `slots` as of `revision`, latest first and about `most` of them.
     pub async fn plans_over(
         &self,
         view: &View,
         revision: Revision,
         slots: Range<Slot>,
         most: usize,
-    ) -> Result<Vec<(Arc<Plan>, Range<Slot>)>> {
-        let (mut plans, mut end) = (Vec::new(), slots.end);
-        while slots.start < end && plans.len() < most {
+    ) -> Result<Vec<Stint>> {
+        let (mut stints, mut end) = (Vec::<Stint>::new(), slots.end);
+        let stint = async |found: Revision, slots: Range<Slot>| {
+            let plan = self.plan(view, found).await?;
+            let heads = if found < revision {
+                Some(self.last_position(view, &plan).await?.heads)
+            } else {
+                None
+            };
+            Ok::<_, Error>(Stint { plan, slots, heads })
+        };
+        while slots.start < end && stints.len() < most {
             let Some(found) = self.store.revision_before(view.id(), end, revision).await? else {
                 break;
             };
-            let plan = self.plan(view, found).await?;
-            let start = plan.summary.first_slot.max(slots.start);
-            plans.push((plan, start..end));
-            end = start;
+            let mut found = stint(found, end..end).await?;
+            end = found.plan.summary.first_slot.max(slots.start);
+            found.slots.start = end;
+            stints.push(found);
         }
-        Ok(plans)
+        // An operation that reaches into the slots may be of any earlier revision.
+        let mut earlier = BTreeSet::new();
+        if let Some(first) = stints.last().map(|stint| stint.plan.clone()) {
+            let reaches_in =
+                |&machine: &Machine| first.slot(first.backlog.carried(machine).busy_until) > end;
+            for machine in first.machines().filter(reaches_in).take(most) {
+                let before_last = first.summary.heads_before[machine] + -1;
+                earlier.extend(self.store.revision_after(view.id(), machine, before_last).await?);
+            }
+        }
+        for found in earlier.into_iter().rev() {
+            stints.push(stint(found, end..end).await?);
+        }
+        Ok(stints)
     }
 }

@@ -11,10 +11,10 @@ use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::handle::Reader;
 use super::{CellHandle, Engine, View, shutting_down};
-use crate::cell::{Batch, Plan, Revision, Sequence, Slot, Time, Timeline};
+use crate::cell::{Batch, Machine, Plan, Revision, Sequence, Slot, Time, Timeline};
 use crate::error::{Reason, Result};
 use crate::limits::limit;
-use crate::solver::Machine;
+use crate::store::Part;
 
 /// A run of tiny revisions costs a read each, and should not hold a message back for long.
 const PLANS_PER_MESSAGE: usize = 16;
@@ -22,7 +22,8 @@ const EVENTS_AT_ONCE: usize = 256;
 
 pub struct Event<'a> {
     pub sequence: Sequence,
-    pub slot: Slot,
+    pub slots: Range<Slot>,
+    pub changeover: i64,
     pub batch: &'a Batch,
     pub index: u32,
     pub number: u32,
@@ -50,8 +51,8 @@ impl Engine {
         may_report: bool,
     ) -> Result<Subscription> {
         let (view, limits) = (cell.view(), self.options.limits);
-        let head = view.cell.position.heads[machine.index()];
-        let cursor = after.unwrap_or(view.cell.position.reported[machine.index()]);
+        let head = view.cell.position.heads[machine];
+        let cursor = after.unwrap_or(view.cell.position.reported[machine]);
         if cursor > head {
             let problem = format!("after_sequence: {cursor} is beyond the head of the log, {head}");
             return Err(Reason::NotReleased.because(problem));
@@ -80,8 +81,7 @@ impl Subscription {
     pub async fn next(&mut self, mut take: impl FnMut(Event) -> bool) -> Result<Sequence> {
         let (machine, cursor) = (self.reader.machine, self.cursor);
         if std::mem::replace(&mut self.started, true) {
-            let news =
-                self.views.wait_for(|view| view.cell.position.heads[machine.index()] > cursor);
+            let news = self.views.wait_for(|view| view.cell.position.heads[machine] > cursor);
             let news = tokio::time::timeout(self.engine.options.heartbeat, news);
             self.engine.stopping.run_until_cancelled(news).await.ok_or_else(shutting_down)?.ok();
         }
@@ -96,7 +96,7 @@ impl Subscription {
             }
         }
         self.reader.cursor.store(self.cursor.0, Ordering::Relaxed);
-        Ok(view.cell.position.heads[machine.index()])
+        Ok(view.cell.position.heads[machine])
     }
 
     /// Hands over the unread events of one plan. Answers whether to go on to the next.
@@ -106,26 +106,32 @@ impl Subscription {
             Reason::Damaged
                 .because(format!("revision {} lacks released events", plan.summary.revision))
         };
-        let steps = plan.lane(self.reader.machine).get(unread).filter(|steps| !steps.is_empty());
+        let lane = plan.lane(self.reader.machine);
+        if unread.is_empty() || unread.end > lane.len() {
+            return Err(short());
+        }
         let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
         let mut names = self.engine.names(view);
-        for steps in steps.ok_or_else(short)?.chunks(EVENTS_AT_ONCE) {
+        for first in unread.clone().step_by(EVENTS_AT_ONCE) {
+            let operations = lane.range(first..unread.end.min(first + EVENTS_AT_ONCE));
             // A lane's jobs lie all over memory. Read in short loops of their own, they load together.
-            let jobs: Vec<_> = steps.iter().map(|step| (step, plan.entry(step).job)).collect();
+            let jobs: Vec<_> =
+                operations.map(|operation| (operation, plan.entry(&operation).job)).collect();
             for jobs in jobs.chunk_by(|left, right| left.1.batch == right.1.batch) {
                 let batch =
                     names.of(jobs.iter().fold(jobs[0].1, |last, (_, job)| last.max(*job))).await?;
                 batch.warm(jobs.iter().map(|(_, job)| job.index));
-                for (step, job) in jobs {
+                for (operation, job) in jobs {
                     self.cursor = self.cursor + 1;
                     let has_room = take(Event {
                         sequence: self.cursor,
-                        slot: plan.slot(step.offset),
+                        slots: plan.slot(operation.start)..plan.slot(operation.end),
+                        changeover: operation.changeover,
                         batch,
                         index: job.index,
-                        number: step.number,
+                        number: operation.number,
                         revision: plan.summary.revision,
-                        start: ruler.as_mut().map(|ruler| ruler.slot_start(step.offset.into())),
+                        start: ruler.as_mut().map(|ruler| ruler.slot_start(operation.start)),
                     });
                     if !has_room {
                         return Ok(false);
@@ -139,11 +145,11 @@ impl Subscription {
     /// The plan that released the next event, and the positions in its lane from there on.
     async fn unread(&self, view: &View) -> Result<Option<(Arc<Plan>, Range<usize>)>> {
         let (machine, store) = (self.reader.machine, &self.engine.store);
-        let head = view.cell.position.heads[machine.index()];
+        let head = view.cell.position.heads[machine];
         if self.cursor == head {
             return Ok(None);
         }
-        let before = |plan: &Plan| plan.summary.heads_before[machine.index()];
+        let before = |plan: &Plan| plan.summary.heads_before[machine];
         let (plan, last) = match &view.cell.plan {
             Some(latest) if before(latest) <= self.cursor => (latest.clone(), head),
             _ => {
@@ -151,8 +157,8 @@ impl Subscription {
                 else {
                     return Err(store.pruned(view.id(), machine).await);
                 };
-                let plan = self.engine.plan(view, revision).await?;
-                let last = plan.head_at(machine, self.engine.released_until(view, &plan).await?);
+                let plan = self.engine.part_of_plan(view, revision, Part::Released).await?;
+                let last = self.engine.last_position(view, &plan).await?.heads[machine];
                 (plan, last)
             }
         };

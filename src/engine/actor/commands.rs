@@ -46,7 +46,8 @@ impl Actor {
             }
             Slow::Update(update, reply) => {
                 let now = self.now();
-                self.settle(self.cell.update(update, now), reply).await;
+                self.settle(self.cell.update(*update, &self.engine.options.limits, now), reply)
+                    .await;
             }
         }
     }

@@ -132,7 +132,7 @@ impl Actor {
     }
 
     fn until_release(&self, now: Time) -> Option<Duration> {
-        let micros = (self.cell.next_release()? - now).max(0);
+        let micros = (self.cell.next_release(now)? - now).max(0);
         Some(Duration::from_micros(micros as u64).min(LONGEST_SLEEP))
     }
 
@@ -174,7 +174,7 @@ impl Actor {
         if let Some(Accepted { number, batch, .. }) = change.accepted {
             self.engine.cache.keep_batch(&self.cell.settings.id, number, batch);
         }
-        let released = change.next.position.frontier != self.cell.position.frontier;
+        let released = change.next.position.heads != self.cell.position.heads;
         (self.cell, self.version, self.retry) = (change.next, self.version + 1, None);
         if released {
             let now = self.now();
@@ -217,7 +217,8 @@ fn log(change: &Change) {
             revision = summary.revision.0,
             reason = ?summary.cause,
             operations = summary.operation_count,
-            max_lateness = summary.proof.as_ref().map(|proof| proof.lower_bound),
+            max_lateness = summary.max_lateness,
+            lower_bound = summary.proof.as_ref().map(|proof| proof.lower_bound),
             "stored a revision"
         );
     }

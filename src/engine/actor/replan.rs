@@ -19,10 +19,11 @@ pub(super) struct Lead {
 }
 
 impl Lead {
-    /// One stalled attempt says little, so the cap grows only while no slot goes out.
-    fn next(&mut self) -> Duration {
+    /// One stalled attempt says little, so the cap grows only while no slot goes out. A search
+    /// takes its `effort` every time.
+    fn next(&mut self, effort: Duration) -> Duration {
         self.misses += 1;
-        (self.last_attempt * 2).min(FIRST_LEAD_CAP * 2_u32.pow(self.misses.min(16)))
+        (self.last_attempt * 2).min(FIRST_LEAD_CAP * 2_u32.pow(self.misses.min(16)) + effort * 2)
     }
 
     pub fn relax(&mut self) {
@@ -36,7 +37,13 @@ impl Actor {
     pub(super) async fn replan(&mut self, trigger: Trigger) -> Result<Option<Dropped>> {
         let mut ticking = self.cell.settings.pacing == Pacing::Clock;
         let delayed = ticking && matches!(trigger, Trigger::Outdated(_));
-        let mut lead = if delayed { self.lead.next() } else { Duration::ZERO };
+        let now = self.now();
+        let effort = if self.cell.may_need_search(now) {
+            self.cell.settings.shop.effort()
+        } else {
+            Duration::ZERO
+        };
+        let mut lead = if delayed { self.lead.next(effort) } else { Duration::ZERO };
         loop {
             let (started, now) = (Instant::now(), self.now());
             let earliest = now + lead.as_micros() as i64;
@@ -56,7 +63,7 @@ impl Actor {
                 Err(Miss::Overtaken) => {}
                 Err(Miss::TooLate) => {
                     self.lead.last_attempt = started.elapsed();
-                    lead = self.lead.next();
+                    lead = self.lead.next(effort);
                 }
             }
             ticking = false;
@@ -92,7 +99,7 @@ async fn draft(
     earliest: Time,
 ) -> Result<Option<(Draft, EncodedRevision)>> {
     let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
-    let solved = engine.solvers.run(cell.replan_size(), move || {
+    let solved = engine.solvers.run(cell.replan_size(now), move || {
         #[cfg(debug_assertions)]
         panic_if_told(&cell.settings.id);
         let started = Instant::now();
