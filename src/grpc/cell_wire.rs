@@ -1,28 +1,34 @@
 //! Cells on the wire.
 
-use super::time_wire::{duration, micros_from, timestamp};
+use super::shop_wire::{self, list_from};
+use super::time_wire::{duration, length_of, micros_from, timestamp};
 use crate::api;
-use crate::cell::{Activity, Hours, Pacing, Settings, Shift, Update};
+use crate::cell::{Activity, Hours, Length, Machine, Pacing, Settings, Update};
 use crate::engine::{self, CellHandle, View};
 use crate::error::{Result, invalid, quoted};
-use crate::solver::Machine;
+use crate::limits::{Limits, limit};
 
-const UPDATABLE: [&str; 5] = ["pacing", "slot_duration", "time_zone", "shifts", "closed_dates"];
+/// "*" in a mask names only the first five, so that a client that knows no others clears none.
+const UPDATABLE: [&str; 11] = [
+    "pacing",
+    "slot_duration",
+    "time_zone",
+    "shifts",
+    "closed_dates",
+    "machines",
+    "groups",
+    "changeovers",
+    "machine_shifts",
+    "downtime",
+    "search_effort",
+];
+const NAMED_BY_STAR: usize = 5;
 
-pub fn settings_from(mut cell: api::Cell) -> Result<Settings> {
-    let machines =
-        <[String; 2]>::try_from(std::mem::take(&mut cell.machines)).map_err(|names| {
-            invalid("cell.machines", format!("a cell has two, not {}", names.len()))
-        })?;
-    let blank =
-        Settings::new(std::mem::take(&mut cell.id), machines, Pacing::Immediate, Hours::default())?;
-    if cell.pacing == 0 {
-        cell.set_pacing(api::Pacing::Immediate);
-    }
-    blank.updated(update_from(cell, &["*".into()])?)
+pub fn settings_from(cell: api::Cell, limits: &Limits) -> Result<Settings> {
+    Settings::create(cell.id.clone(), update_from(cell, &[], limits)?)
 }
 
-pub fn update_from(cell: api::Cell, mask: &[String]) -> Result<Update> {
+pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<Update> {
     if let Some(path) = mask.iter().find(|path| *path != "*" && !UPDATABLE.contains(&path.as_str()))
     {
         let known = UPDATABLE.join(", ");
@@ -31,25 +37,51 @@ pub fn update_from(cell: api::Cell, mask: &[String]) -> Result<Update> {
             format!("{} cannot be changed; these can: {known}", quoted(path)),
         ));
     }
-    let named = |field: &str, is_set: bool| match mask {
-        [] => is_set,
-        paths => paths.iter().any(|path| path == "*" || path == field),
+    let named = |field: &str, is_set: bool| {
+        let star_names_it = is_set || UPDATABLE[..NAMED_BY_STAR].contains(&field);
+        (mask.is_empty() && is_set)
+            || mask.iter().any(|path| path == field || (path == "*" && star_names_it))
     };
+    macro_rules! list {
+        ($field:ident, $from:path) => {
+            named(stringify!($field), !cell.$field.is_empty())
+                .then(|| list_from(concat!("cell.", stringify!($field)), &cell.$field, $from))
+                .transpose()?
+        };
+    }
     let time_zone = || {
         if cell.time_zone.is_empty() { Hours::default().time_zone } else { cell.time_zone.clone() }
     };
-    let shifts = || cell.shifts.iter().enumerate().map(shift_from).collect();
     let closed_dates = || cell.closed_dates.iter().enumerate().map(date_from).collect();
     Ok(Update {
         pacing: named("pacing", cell.pacing != 0).then(|| pacing_from(cell.pacing)).transpose()?,
         slot_micros: named("slot_duration", cell.slot_duration.is_some())
             .then(|| cell.slot_duration.map(micros_from)),
         time_zone: named("time_zone", !cell.time_zone.is_empty()).then(time_zone),
-        shifts: named("shifts", !cell.shifts.is_empty()).then(shifts).transpose()?,
+        shifts: list!(shifts, shop_wire::shift_from),
         closed_dates: named("closed_dates", !cell.closed_dates.is_empty())
             .then(closed_dates)
             .transpose()?,
+        machines: named("machines", !cell.machines.is_empty())
+            .then(|| shop_wire::machines_from(&cell.machines))
+            .transpose()?,
+        groups: list!(groups, shop_wire::group_from),
+        changeovers: list!(changeovers, shop_wire::changeover_from),
+        machine_shifts: list!(machine_shifts, shop_wire::machine_shifts_from),
+        downtime: list!(downtime, shop_wire::downtime_from),
+        effort_micros: named("search_effort", cell.search_effort.is_some())
+            .then(|| cell.search_effort.map(|effort| effort_from(effort, limits)).transpose())
+            .transpose()?,
     })
+}
+
+fn effort_from(effort: prost_types::Duration, limits: &Limits) -> Result<i64> {
+    let Length::Micros(micros @ 0..) = length_of(effort) else {
+        return Err(invalid("cell.search_effort", "must not be negative"));
+    };
+    let seconds = (micros as u64).div_ceil(1_000_000).try_into().unwrap_or(usize::MAX);
+    limit!(limits.search_effort_seconds).check(seconds, "cell.search_effort: seconds")?;
+    Ok(micros)
 }
 
 fn pacing_from(pacing: i32) -> Result<Pacing> {
@@ -65,30 +97,6 @@ fn pacing_from(pacing: i32) -> Result<Pacing> {
     }
 }
 
-fn shift_from((index, shift): (usize, &api::Shift)) -> Result<Shift> {
-    let field = |name: &str| format!("cell.shifts[{index}].{name}");
-    let minutes = |name: &str, text: &str, latest: u16| {
-        let parts = text.split_once(':').filter(|(_, minutes)| minutes.len() == 2);
-        let parts = parts
-            .and_then(|(hours, minutes)| hours.parse::<u8>().ok().zip(minutes.parse::<u8>().ok()));
-        parts
-            .filter(|&(_, minutes)| minutes < 60)
-            .map(|(hours, minutes)| u16::from(hours) * 60 + u16::from(minutes))
-            .filter(|&minutes| minutes <= latest)
-            .ok_or_else(|| {
-                invalid(&field(name), format!("{} is not a time as HH:MM", quoted(text)))
-            })
-    };
-    if shift.days.is_empty() || !shift.days.iter().all(|day| (1..=7).contains(day)) {
-        return Err(invalid(&field("days"), "needs one or more days of the week"));
-    }
-    Ok(Shift {
-        days: (0..7).filter(|&day| shift.days.contains(&(i32::from(day) + 1))).collect(),
-        start: minutes("start", &shift.start, 1439)?,
-        end: minutes("end", &shift.end, 1440)?,
-    })
-}
-
 fn date_from((index, text): (usize, &String)) -> Result<jiff::civil::Date> {
     let date = text
         .parse()
@@ -99,33 +107,33 @@ fn date_from((index, text): (usize, &String)) -> Result<jiff::civil::Date> {
 }
 
 pub fn cell(handle: &CellHandle, view: &View) -> api::Cell {
-    let settings = &view.cell.settings;
+    let (settings, shop) = (&view.cell.settings, &view.cell.settings.shop);
     let pacing = match settings.pacing {
         Pacing::Immediate => api::Pacing::Immediate,
         Pacing::Clock => api::Pacing::Clock,
         Pacing::Handshake => api::Pacing::Handshake,
     };
-    let clock = |minutes: u16| format!("{:02}:{:02}", minutes / 60, minutes % 60);
-    let shift = |shift: &Shift| api::Shift {
-        days: shift.days.iter().map(|&day| i32::from(day) + 1).collect(),
-        start: clock(shift.start),
-        end: clock(shift.end),
-    };
     api::Cell {
         id: settings.id.clone(),
-        machines: settings.machines.to_vec(),
+        machines: shop.machines.clone(),
         pacing: pacing.into(),
         slot_duration: settings.hours.slot_micros.map(duration),
         time_zone: settings.hours.time_zone.clone(),
-        shifts: settings.hours.shifts.iter().map(shift).collect(),
+        shifts: settings.hours.shifts.iter().map(shop_wire::shift).collect(),
         closed_dates: settings.hours.closed_dates.iter().map(ToString::to_string).collect(),
         status: Some(status(handle, view)),
+        groups: shop.groups.iter().map(shop_wire::group).collect(),
+        changeovers: shop.changeovers.iter().map(shop_wire::changeover).collect(),
+        machine_shifts: shop.machine_shifts.iter().map(shop_wire::machine_shifts).collect(),
+        downtime: shop.downtime.iter().map(shop_wire::downtime).collect(),
+        search_effort: shop.effort_micros.map(duration),
     }
 }
 
 fn status(handle: &CellHandle, view: &View) -> api::CellStatus {
     let (cell, position) = (&view.cell, &view.cell.position);
-    let state = match cell.activity().0 {
+    let now = engine::now();
+    let state = match cell.activity(now).0 {
         _ if view.fault.is_some() => api::CellState::Faulted,
         Activity::Idle => api::CellState::Idle,
         Activity::Planning => api::CellState::Planning,
@@ -134,12 +142,12 @@ fn status(handle: &CellHandle, view: &View) -> api::CellStatus {
         Activity::Paused => api::CellState::Paused,
     };
     let machine = |machine: Machine| api::MachineStatus {
-        machine: cell.settings.name(machine).into(),
-        head_sequence: position.heads[machine.index()].0,
-        reported_sequence: position.reported[machine.index()].0,
+        machine: cell.settings.shop.name(machine).into(),
+        head_sequence: position.heads[machine].0,
+        reported_sequence: position.reported[machine].0,
         subscriber_count: handle.controller_count(machine) as i32,
     };
-    let (description, since) = view.describe(engine::now());
+    let (description, since) = view.describe(now);
     api::CellStatus {
         state: state.into(),
         description,
@@ -149,7 +157,7 @@ fn status(handle: &CellHandle, view: &View) -> api::CellStatus {
         open_job_count: cell.open_job_count() as i64,
         open_operation_count: cell.open_operation_count() as i64,
         queued_batch_count: cell.queue.len() as i64,
-        machines: Machine::BOTH.map(machine).to_vec(),
+        machines: cell.settings.shop.all().map(machine).collect(),
         paused: position.paused_since.is_some(),
     }
 }
@@ -178,7 +186,7 @@ mod tests {
             let (id, machines) = ("cell".into(), vec!["A".into(), "B".into()]);
             let slot_duration = Some(prost_types::Duration { seconds, nanos });
             let cell = api::Cell { id, machines, slot_duration, time_zone, shifts, closed_dates, ..Default::default() };
-            if let Ok(settings) = settings_from(cell) {
+            if let Ok(settings) = settings_from(cell, &Limits::default()) {
                 let timeline = Timeline::starting(settings.calendar.unwrap(), Time(year * 31_556_952 * Time::SECOND));
                 let mut ruler = timeline.ruler();
                 let end = ruler.slot_end(99);

@@ -11,10 +11,9 @@ use super::time_wire::{duration, timestamp};
 use super::{Answer, Api, Encoded, caller, cell_or_default, job_wire};
 use crate::access::{Caller, Role};
 use crate::api;
-use crate::cell::{Outcome, Report, Sequence};
+use crate::cell::{Machine, Outcome, Report, Sequence};
 use crate::engine::{CellHandle, Event, Subscription};
 use crate::error::{Result, invalid};
-use crate::solver::Machine;
 
 /// A message is closed once it is about this large. It is also most of what a subscriber that does
 /// not read can cost.
@@ -84,7 +83,7 @@ impl Api {
         caller.require_own(cell_or_default(cell_id), Some(machine))?;
         self.engine.require_log(log_id)?;
         let handle = self.engine.cell(cell_id)?;
-        let machine = handle.view().cell.settings.machine(machine, || "machine".into())?;
+        let machine = handle.view().cell.settings.shop.machine(machine, || "machine".into())?;
         Ok((handle, machine))
     }
 }
@@ -97,13 +96,17 @@ async fn next_message(
     let (mut bytes, mut wire) = (Vec::new(), api::DispatchEvent::default());
     let take = |event: Event| {
         wire.sequence = event.sequence.0;
-        wire.slot = event.slot.0;
+        let step = event.batch.step(event.index, event.number);
+        (wire.slot, wire.end_slot) = (event.slots.start.0, event.slots.end.0);
+        wire.changeover_slots = event.changeover;
+        step.map_or("", |step| &step.name).clone_into(&mut wire.step_name);
+        step.map_or("", |step| &step.family).clone_into(&mut wire.family);
         wire.batch_id.clone_from(&event.batch.id);
         event.batch.job_id(event.index).clone_into(&mut wire.job_id);
         wire.operation = event.number.into();
         wire.revision = event.revision.0;
         wire.start_time = event.start.and_then(timestamp);
-        wire.attributes = job_wire::attributes(event.batch, event.index);
+        wire.attributes = job_wire::attributes(event.batch, event.index, step);
         prost::encoding::message::encode(EVENTS_FIELD, &wire, &mut bytes);
         bytes.len() < MESSAGE_BYTES
     };

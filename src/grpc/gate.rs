@@ -20,8 +20,10 @@ use crate::engine::Engine;
 use crate::error::{Reason, Result, invalid, quoted};
 use crate::limits::{Limits, limit};
 
-/// For requests that carry no jobs. A cell with all its closed dates fits.
+/// For requests that carry no jobs and no cell.
 pub const SMALL_REQUEST_BYTES: usize = 128 << 10;
+/// A cell with all its lists full fits.
+const CELL_REQUEST_BYTES: usize = 3 << 20;
 /// Reports and queries must get through while uploads fill the budget.
 const UNBUDGETED_BYTES: usize = 4 << 10;
 const UPLOAD_TIMEOUT: Duration = Duration::from_secs(120);
@@ -34,6 +36,7 @@ enum Rule {
     /// Any role, with many small requests on one stream.
     Reflection,
     Small(&'static [Role]),
+    Cell(&'static [Role]),
     Jobs(&'static [Role]),
 }
 
@@ -53,10 +56,10 @@ fn rule(path: &str) -> Option<Rule> {
             "GetBatch" | "ListBatches" | "GetJob" | "ListJobs" | "GetSchedule" | "ListSchedules"
             | "ListOperations",
         ) => Rule::Small(&[Viewer, Planner]),
-        (
-            "taktd.v1.PlanningService",
-            "CreateCell" | "UpdateCell" | "PauseCell" | "ResumeCell" | "ChangeDueDate",
-        ) => Rule::Small(&[Planner]),
+        ("taktd.v1.PlanningService", "PauseCell" | "ResumeCell" | "ChangeDueDate") => {
+            Rule::Small(&[Planner])
+        }
+        ("taktd.v1.PlanningService", "CreateCell" | "UpdateCell") => Rule::Cell(&[Planner]),
         ("taktd.v1.PlanningService", "SubmitBatch" | "PreviewBatch" | "CancelJobs") => {
             Rule::Jobs(&[Planner])
         }
@@ -113,9 +116,10 @@ impl Gate {
         let unknown =
             || Reason::UnknownMethod.because(format!("there is no method {}", quoted(path)));
         let identify = || self.keyring.identify(credentials(&head.headers, "Bearer"));
-        let (roles, carries_jobs) = match rule(path).ok_or_else(unknown)? {
-            Rule::Small(roles) => (roles, false),
-            Rule::Jobs(roles) => (roles, true),
+        let (roles, most_bytes) = match rule(path).ok_or_else(unknown)? {
+            Rule::Small(roles) => (roles, SMALL_REQUEST_BYTES),
+            Rule::Cell(roles) => (roles, CELL_REQUEST_BYTES),
+            Rule::Jobs(roles) => (roles, usize::MAX),
             open => {
                 if matches!(open, Rule::Reflection) {
                     identify()?;
@@ -127,7 +131,7 @@ impl Gate {
         caller.require_role(roles, &format!("call {}", path.rsplit('/').next().unwrap_or(path)))?;
         head.extensions.insert(caller);
 
-        let received = tokio::time::timeout(UPLOAD_TIMEOUT, self.receive(body, carries_jobs)).await;
+        let received = tokio::time::timeout(UPLOAD_TIMEOUT, self.receive(body, most_bytes)).await;
         let slow = |_| Reason::Interrupted.because("the request took over two minutes to arrive");
         let (chunks, budget) = received.map_err(slow)??;
         let frames = chunks.into_iter().map(|chunk| Ok::<_, Infallible>(Frame::data(chunk)));
@@ -139,7 +143,7 @@ impl Gate {
     async fn receive(
         &self,
         mut body: Incoming,
-        carries_jobs: bool,
+        most_bytes: usize,
     ) -> Result<(Vec<Bytes>, Option<SemaphorePermit<'_>>)> {
         let (mut chunks, mut received) = (Vec::<Bytes>::new(), 0);
         let (mut length, mut budget) = (None, None);
@@ -157,7 +161,7 @@ impl Gate {
             if length.is_none() && received >= PREFIX_BYTES {
                 let prefix = chunks.iter().flatten().take(PREFIX_BYTES).skip(1);
                 let bytes = prefix.fold(0, |bytes, &byte| bytes << 8 | usize::from(byte));
-                (length, budget) = (Some(bytes), self.reserve(bytes, carries_jobs)?);
+                (length, budget) = (Some(bytes), self.reserve(bytes, most_bytes)?);
             }
         }
         if length.is_some_and(|length| received > PREFIX_BYTES + length) {
@@ -166,12 +170,11 @@ impl Gate {
         Ok((chunks, budget))
     }
 
-    fn reserve(&self, bytes: usize, carries_jobs: bool) -> Result<Option<SemaphorePermit<'_>>> {
+    fn reserve(&self, bytes: usize, most_bytes: usize) -> Result<Option<SemaphorePermit<'_>>> {
         let limits = &self.limits;
         limit!(limits.request_bytes).check(bytes, "the request's bytes")?;
-        if !carries_jobs && bytes > SMALL_REQUEST_BYTES {
-            let problem =
-                format!("a request without jobs may have {SMALL_REQUEST_BYTES} bytes, not {bytes}");
+        if bytes > most_bytes {
+            let problem = format!("this method's request may have {most_bytes} bytes, not {bytes}");
             return Err(Reason::LimitExceeded.because(problem));
         }
         let permit =

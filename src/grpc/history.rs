@@ -10,7 +10,7 @@ use super::page::{self, Scope};
 use super::schedule_wire::{operation, schedule};
 use super::{Answer, Api, time_from};
 use crate::api;
-use crate::cell::{BatchNumber, JobRef, Revision, Time};
+use crate::cell::{BatchNumber, JobRef, Machine, Revision, Slot, Time};
 use crate::engine::{JobQuery, Window};
 use crate::error::{Result, invalid};
 
@@ -146,24 +146,19 @@ impl HistoryService for Api {
         let (view, size) =
             (self.engine.cell(&request.cell_id)?.view(), page::DETAILS.of(request.page_size)?);
         let settings = &view.cell.settings;
-        // A lane that is not wanted starts beyond its end.
-        let mut from = [0_u32; 2];
-        if !request.machine.is_empty() {
-            from[1 - settings.machine(&request.machine, || "machine".into())?.index()] = u32::MAX;
-        }
+        let only = Some(&request.machine).filter(|name| !name.is_empty());
+        let only = only.map(|name| settings.shop.machine(name, || "machine".into())).transpose()?;
         let scope = Scope::new(("ListOperations", view.id(), request.revision, &request.machine));
-        let (revision, mut from) = scope
-            .position(&request.page_token)?
-            .unwrap_or((revision_from(request.revision)?, from));
+        let first_page = (revision_from(request.revision)?, Slot(0), Machine(0));
+        let (revision, slot, machine) = scope.position(&request.page_token)?.unwrap_or(first_page);
         let revision = self.engine.summary(&view, revision).await?.revision;
         let plan = self.engine.plan(&view, revision).await?;
 
-        let found =
-            self.engine.operations(&view, &plan, from.map(|at| at as usize), size + 1).await?;
+        let found = self.engine.operations(&view, &plan, only, (slot, machine), size + 1).await?;
         let operations = page::fill(found.iter().map(|placed| operation(placed, settings)), size);
-        found[..operations.len()].iter().for_each(|placed| from[placed.machine.index()] += 1);
-        let next_page_token =
-            scope.token((operations.len() < found.len()).then_some((revision, from)));
+        let next =
+            found.get(operations.len()).map(|next| (revision, next.slots.start, next.machine));
+        let next_page_token = scope.token(next);
         Ok(Response::new(api::ListOperationsResponse { operations, next_page_token }))
     }
 }

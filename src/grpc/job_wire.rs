@@ -4,17 +4,21 @@ use std::collections::BTreeMap;
 
 use prost::Message;
 
+use super::counts;
 use super::encoded::{self, malformed};
+use super::route_wire::{self, check_attributes};
 use super::time_wire::{nearest_timestamp, time_from, timestamp};
 use crate::api;
-use crate::cell::{Batch, Due, MAX_DUE_SLOTS, Settings, Stage, Work, job_path, validate_id};
+use crate::cell::{
+    Batch, Due, MAX_DUE_SLOTS, Settings, Stage, Step, Work, job_path, short_form_refused,
+    validate_id,
+};
 use crate::engine::{BatchView, JobView};
 use crate::error::{Result, invalid, quoted};
 use crate::limits::{Limits, limit};
 
 /// The number of the list in SubmitBatch's, PreviewBatch's and CancelJobs' requests.
 pub const LIST_FIELD: u32 = 3;
-const ATTRIBUTES_FIELD: u32 = 6;
 
 /// Decodes a request's `count` jobs one at a time.
 pub fn batch_from(
@@ -30,15 +34,10 @@ pub fn batch_from(
         return Err(invalid("jobs", "a batch needs at least one job"));
     }
     let (mut batch, mut job) = (Batch::with_capacity(id, count), api::Job::default());
+    let mut alternatives = 0;
     encoded::split::<()>(request, LIST_FIELD, |bytes| {
         let index = batch.work().len();
-        // An attribute takes two bytes at least, so a short job cannot have too many.
-        if bytes.len() > 2 * limits.attributes_per_job {
-            let (bare, attributes) = encoded::count::<api::Job>(bytes, ATTRIBUTES_FIELD)?;
-            let field =
-                std::fmt::from_fn(|out| write!(out, "{}.attributes", job_path(index, &bare.id)));
-            limit!(limits.attributes_per_job).check(attributes, field)?;
-        }
+        counts::check_job(bytes, index, limits)?;
         job.clear();
         job.merge(bytes).map_err(malformed)?;
         let work = work_from(&job, index, settings, limits)?;
@@ -47,6 +46,14 @@ pub fn batch_from(
             work,
             job.attributes.iter().map(|(key, value)| (key.as_str(), value.as_str())),
         );
+        if !job.route.is_empty() || job.release.is_some() {
+            alternatives += job.route.iter().map(|step| step.alternatives.len()).sum::<usize>();
+            limit!(limits.unreleased_alternatives).check(alternatives, "jobs: alternatives")?;
+            let field =
+                |name: &str| format!("{}.{name}", job_path(index, batch.job_id(index as u32)));
+            let routing = route_wire::routing_from(&mut job, limits, field)?;
+            batch.route_last(routing);
+        }
         Ok(())
     })?;
     batch.require_unique_ids()?;
@@ -56,7 +63,28 @@ pub fn batch_from(
 fn work_from(job: &api::Job, index: usize, settings: &Settings, limits: &Limits) -> Result<Work> {
     let field = |name: &str| format!("{}.{name}", job_path(index, &job.id));
     validate_id(&job.id, limits, || field("id"))?;
-    let first_machine = settings.machine(&job.first_machine, || field("first_machine"))?;
+    check_attributes(&job.attributes, limits, || field("attributes"))?;
+    let due = due_from(job.due, field)?;
+    match (job.route.len(), !job.first_machine.is_empty() || job.operation_count != 0) {
+        (0, true) => {}
+        (0, false) => {
+            return Err(invalid(
+                &field("route"),
+                "a job needs steps, or first_machine and operation_count",
+            ));
+        }
+        (steps, false) => return Ok(Work::routed(steps, due)),
+        (_, true) => {
+            return Err(invalid(
+                &field("route"),
+                "give either this or first_machine and operation_count",
+            ));
+        }
+    }
+    let first_machine = settings.shop.machine(&job.first_machine, || field("first_machine"))?;
+    if first_machine.index() > 1 {
+        return Err(short_form_refused(&job_path(index, &job.id), &settings.shop));
+    }
     let count = job.operation_count;
     if count < 1 {
         return Err(invalid(&field("operation_count"), format!("must be at least 1, not {count}")));
@@ -65,10 +93,7 @@ fn work_from(job: &api::Job, index: usize, settings: &Settings, limits: &Limits)
         return Err(limit!(limits.unreleased_operations)
             .exceeded(format!("{}: {count}", field("operation_count"))));
     }
-    let bytes = job.attributes.iter().map(|(key, value)| key.len() + value.len()).sum();
-    let what = std::fmt::from_fn(|out| write!(out, "{}: bytes", field("attributes")));
-    limit!(limits.attribute_bytes).check(bytes, what)?;
-    Ok(Work { first_machine, operation_count: count as u32, due: due_from(job.due, field)? })
+    Ok(Work { first_machine, operation_count: count as u32, due })
 }
 
 pub fn due_from(due: Option<api::job::Due>, field: impl Fn(&str) -> String) -> Result<Due> {
@@ -100,22 +125,27 @@ pub fn job_ids_from(request: &[u8], count: usize, limits: &Limits) -> Result<Vec
     Ok(ids)
 }
 
-pub fn attributes(batch: &Batch, index: u32) -> BTreeMap<String, String> {
+/// The step's over the job's.
+pub fn attributes(batch: &Batch, index: u32, step: Option<&Step>) -> BTreeMap<String, String> {
     let mut attributes = BTreeMap::new();
     for (key, value) in batch.attributes(index) {
         attributes.insert(key.into(), value.into());
     }
+    attributes.extend(step.into_iter().flat_map(|step| step.attributes.iter().cloned()));
     attributes
 }
 
 /// The job as it was submitted.
-pub fn job(batch: &Batch, index: u32, machines: &[String; 2]) -> api::Job {
-    let work = batch.work()[index as usize];
+pub fn job(batch: &Batch, index: u32, machines: &[String]) -> api::Job {
+    let (work, route) = (batch.work()[index as usize], batch.route(index));
+    let first_machine = machines.get(work.first_machine.index()).filter(|_| route.is_empty());
     api::Job {
         id: batch.job_id(index).into(),
-        first_machine: machines[work.first_machine.index()].clone(),
-        operation_count: work.operation_count.into(),
-        attributes: attributes(batch, index),
+        first_machine: first_machine.cloned().unwrap_or_default(),
+        operation_count: if route.is_empty() { work.operation_count.into() } else { 0 },
+        attributes: attributes(batch, index, None),
+        route: route.iter().map(route_wire::step).collect(),
+        release: batch.release(index).map(route_wire::release),
         due: due(work.due),
     }
 }
@@ -130,7 +160,8 @@ fn due(due: Due) -> Option<api::job::Due> {
 
 pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
     let (batch, standing) = (&view.batch, &view.standing);
-    let job = api::Job { due: due(standing.due), ..job(batch, view.job.index, &settings.machines) };
+    let job =
+        api::Job { due: due(standing.due), ..job(batch, view.job.index, &settings.shop.machines) };
     api::JobStatus {
         batch_id: batch.id.clone(),
         job: Some(job),
@@ -181,7 +212,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::cell::{Cell, Hours, Pacing, Time, Trigger};
+    use crate::cell::{Cell, Group, Hours, Pacing, Shop, Time, Trigger};
 
     fn any_job() -> impl Strategy<Value = api::Job> {
         let edge = || prop_oneof![8 => 1..9_i64, 1 => any::<i64>(), 1 => Just(MAX_DUE_SLOTS), 1 => Just(-MAX_DUE_SLOTS)];
@@ -203,25 +234,59 @@ mod tests {
                 operation_count,
                 due,
                 attributes,
+                ..Default::default()
             })
+    }
+
+    fn any_routed_job() -> impl Strategy<Value = api::Job> {
+        let edge = || prop_oneof![12 => 1..9_i64, 1 => any::<i64>(), 2 => Just(100_000_000_000)];
+        let time = |seconds| prost_types::Duration { seconds: seconds % 86_400_001, nanos: 0 };
+        let length = prop_oneof![
+            edge().prop_map(api::alternative::Length::DurationSlots),
+            edge().prop_map(move |seconds| api::alternative::Length::Duration(time(seconds))),
+        ];
+        let alternative = ("A|B|both", length)
+            .prop_map(|(machine, length)| api::Alternative { machine, length: Some(length) });
+        let step = (vec(alternative, 1..3), "|red|blue", edge()).prop_map(
+            |(alternatives, family, wait)| api::Step {
+                alternatives,
+                family,
+                rest: Some(api::step::Rest::WaitSlots(wait)),
+                ..Default::default()
+            },
+        );
+        let release = prop_oneof![edge(), Just(crate::cell::MAX_RELEASE_SLOTS)]
+            .prop_map(api::job::Release::ReleaseSlots);
+        (any_job(), vec(step, 1..3), proptest::option::of(release)).prop_map(
+            |(job, route, release)| api::Job {
+                first_machine: String::new(),
+                operation_count: 0,
+                route,
+                release,
+                ..job
+            },
+        )
     }
 
     proptest! {
         #![proptest_config(crate::seeded(2000))]
 
         #[test]
-        fn any_request_is_refused_or_can_be_scheduled(jobs in vec(any_job(), 0..4), flips in vec(any::<(usize, u8)>(), 0..2)) {
+        fn any_request_is_refused_or_can_be_scheduled(jobs in vec(prop_oneof![any_job(), any_routed_job()], 0..4), flips in vec(any::<(usize, u8)>(), 0..2)) {
             let mut bytes = api::SubmitBatchRequest { jobs, cell_id: "cell".into(), ..Default::default() }.encode_to_vec();
             for (at, bits) in flips {
                 let at = at % bytes.len();
                 bytes[at] ^= bits;
             }
             let hours = Hours { slot_micros: Some(1000), ..Hours::default() };
-            let settings = Settings::new("cell".into(), ["A".into(), "B".into()], Pacing::Immediate, hours).unwrap();
+            let machines = vec!["A".to_owned(), "B".into()];
+            let groups = vec![Group { name: "both".into(), machines: machines.clone() }];
+            let shop = Shop { machines, groups, effort_micros: Some(1000), ..Shop::default() };
+            let settings = Settings::new("cell".into(), shop, Pacing::Immediate, hours).unwrap();
             let limits = Limits { unreleased_operations: 1000, ..Limits::default() };
             let batch = encoded::count::<api::SubmitBatchRequest>(&bytes, LIST_FIELD)
                 .and_then(|(_, count)| batch_from(&bytes, count, "batch".into(), &settings, &limits));
-            if let Ok(batch) = batch {
+            if let Ok(mut batch) = batch && batch.resolve(&settings.shop).is_ok() {
                 let decoded = api::SubmitBatchRequest::decode(bytes.as_slice()).unwrap();
                 prop_assert!(batch.ids().eq(decoded.jobs.iter().map(|job| &job.id)));
                 if let Ok(change) = Cell::new(settings, Time(0)).accept(Arc::new(batch), &limits, Time(0)) {

@@ -1,6 +1,7 @@
 //! The gRPC services: wire forms in, engine calls, wire forms out.
 
 mod cell_wire;
+mod counts;
 mod dispatch;
 mod encoded;
 mod gate;
@@ -8,7 +9,9 @@ mod history;
 mod job_wire;
 mod page;
 mod planning;
+mod route_wire;
 mod schedule_wire;
+mod shop_wire;
 mod status;
 mod time_wire;
 
@@ -24,11 +27,12 @@ use tonic::service::Routes;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
+pub use cell_wire::settings_from;
 pub use encoded::Encoded;
 pub use gate::Gate;
 pub use job_wire::job;
 pub use status::refusal;
-pub use time_wire::{nearest_timestamp, time_from};
+pub use time_wire::{duration, micros_from, nearest_timestamp, time_from};
 
 use crate::access::Caller;
 use crate::cell::cell_or_default;

@@ -8,11 +8,11 @@ use super::generated::planning_service_server::PlanningService;
 use super::job_wire::{self, LIST_FIELD, job_status};
 use super::page::{self, Scope};
 use super::schedule_wire::schedule;
-use super::{Answer, Api, Encoded, caller, cell_or_default, cell_wire, encoded};
+use super::{Answer, Api, Encoded, caller, cell_or_default, cell_wire, counts, encoded};
 use crate::access::random_hex;
 use crate::api::{self, change_due_date_request};
 use crate::engine::{Engine, Submission, View};
-use crate::error::{Result, invalid};
+use crate::error::{Error, Result, invalid};
 
 /// Decoding this much takes less than a hop to a worker.
 const INLINE_BYTES: usize = 4 << 10;
@@ -20,12 +20,13 @@ const LISTED_RELEASED_JOBS: usize = 1000;
 
 #[tonic::async_trait]
 impl PlanningService for Api {
-    async fn create_cell(
-        &self,
-        request: Request<api::CreateCellRequest>,
-    ) -> Answer<api::CreateCellResponse> {
-        let cell = request.into_inner().cell.ok_or_else(|| invalid("cell", "is required"))?;
-        let handle = self.engine.create_cell(cell_wire::settings_from(cell)?).await?;
+    async fn create_cell(&self, request: Request<Encoded>) -> Answer<api::CreateCellResponse> {
+        let decode = |engine: &Engine, bytes: &[u8]| {
+            let api::CreateCellRequest { cell } =
+                counts::cell_request(bytes, &engine.options.limits)?;
+            cell_wire::settings_from(cell.ok_or_else(no_cell)?, &engine.options.limits)
+        };
+        let handle = self.engine.create_cell(self.decode(request, decode).await?).await?;
         Ok(Response::new(api::CreateCellResponse {
             cell: Some(cell_wire::cell(&handle, &handle.view())),
         }))
@@ -57,22 +58,18 @@ impl PlanningService for Api {
         Ok(Response::new(api::ListCellsResponse { next_page_token: scope.token(next), cells }))
     }
 
-    async fn update_cell(
-        &self,
-        request: Request<api::UpdateCellRequest>,
-    ) -> Answer<api::UpdateCellResponse> {
-        let api::UpdateCellRequest { cell, update_mask } = request.into_inner();
-        let (cell, mask) = (
-            cell.ok_or_else(|| invalid("cell", "is required"))?,
-            update_mask.unwrap_or_default().paths,
-        );
-        let handle = self.engine.cell(&cell.id)?;
-        let renames =
-            !cell.machines.is_empty() && cell.machines != handle.view().cell.settings.machines;
-        if renames && mask.iter().all(|path| path == "*") {
-            return Err(invalid("cell.machines", "cannot be changed").into());
-        }
-        let view = handle.update(cell_wire::update_from(cell, &mask)?).await?;
+    async fn update_cell(&self, request: Request<Encoded>) -> Answer<api::UpdateCellResponse> {
+        let decode = |engine: &Engine, bytes: &[u8]| {
+            let api::UpdateCellRequest { cell, update_mask } =
+                counts::cell_request(bytes, &engine.options.limits)?;
+            let (cell, mask) = (cell.ok_or_else(no_cell)?, update_mask.unwrap_or_default().paths);
+            Ok((
+                engine.cell(&cell.id)?,
+                cell_wire::update_from(cell, &mask, &engine.options.limits)?,
+            ))
+        };
+        let (handle, update) = self.decode(request, decode).await?;
+        let view = handle.update(update).await?;
         Ok(Response::new(api::UpdateCellResponse { cell: Some(cell_wire::cell(&handle, &view)) }))
     }
 
@@ -98,15 +95,10 @@ impl PlanningService for Api {
         let decode = |engine: &Engine, bytes: &[u8]| {
             let (request, count) = encoded::count::<api::SubmitBatchRequest>(bytes, LIST_FIELD)?;
             let handle = engine.cell(&request.cell_id)?;
+            let settings = handle.view().cell.settings.clone();
             let id = if request.batch_id.is_empty() { random_hex(8)? } else { request.batch_id };
-            let batch = job_wire::batch_from(
-                bytes,
-                count,
-                id,
-                &handle.view().cell.settings,
-                &engine.options.limits,
-            )?;
-            Ok((handle, Submission::new(batch), request.wait))
+            let batch = job_wire::batch_from(bytes, count, id, &settings, &engine.options.limits)?;
+            Ok((handle, Submission::new(batch, &settings.shop), request.wait))
         };
         let (handle, submission, wait) = self.decode(request, decode).await?;
         let (batch, summary) = self.engine.submit(&handle, submission, wait).await?;
@@ -123,13 +115,14 @@ impl PlanningService for Api {
             let (request, count) = encoded::count::<api::PreviewBatchRequest>(bytes, LIST_FIELD)?;
             let view = engine.cell(&request.cell_id)?.view();
             let id = if request.batch_id.is_empty() { "preview" } else { &request.batch_id };
-            let batch = job_wire::batch_from(
+            let mut batch = job_wire::batch_from(
                 bytes,
                 count,
                 id.into(),
                 &view.cell.settings,
                 &engine.options.limits,
             )?;
+            batch.resolve(&view.cell.settings.shop)?;
             Ok((request, view, batch))
         };
         let (request, view, batch) = self.decode(request, decode).await?;
@@ -208,6 +201,10 @@ impl Api {
         }
         self.engine.pool.run(bytes.len() / 8, move || decode(&engine, &bytes)).await
     }
+}
+
+fn no_cell() -> Error {
+    invalid("cell", "is required")
 }
 
 fn latest_schedule(view: &View) -> Option<api::Schedule> {

@@ -1,10 +1,10 @@
 //! Revisions and their operations on the wire.
 
-use super::time_wire::timestamp;
+use super::time_wire::{duration, timestamp};
 use crate::api;
 use crate::cell::{Cause, Outcome, Proof, Settings, Subject, Summary};
 use crate::engine::{Placed, Release};
-use crate::solver::Machine;
+use crate::present::explain;
 
 pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
     let reason = match summary.cause {
@@ -20,21 +20,24 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
     };
     let proof = |proof: &Proof| api::Proof {
         lower_bound: proof.lower_bound,
-        explanation: proof.explain(settings, summary.first_slot),
+        explanation: explain(proof, settings, summary.first_slot, summary.slot_micros),
         witness: Some(witness(proof, settings)),
     };
     api::Schedule {
         cell_id: settings.id.clone(),
         revision: summary.revision.0,
         first_slot: summary.first_slot.0,
-        max_lateness: summary.proof.as_ref().map(|proof| proof.lower_bound),
+        max_lateness: summary.max_lateness,
+        optimal: summary.is_optimal(),
+        total_tardiness: summary.total_tardiness,
+        slot_duration: summary.slot_micros.map(duration),
         late_job_count: summary.late_job_count.into(),
         proof: summary.proof.as_ref().map(proof),
         reason: reason.into(),
         create_time: timestamp(summary.created),
         job_count: summary.job_count.into(),
         operation_count: summary.operation_count.into(),
-        makespan: summary.makespan.into(),
+        makespan: summary.makespan,
         start_time: summary.start.and_then(timestamp),
         end_time: summary.end.and_then(timestamp),
     }
@@ -49,8 +52,18 @@ fn witness(proof: &Proof, settings: &Settings) -> api::proof::Witness {
             operation_count,
             due_by_slot,
         }),
+        Subject::Bottleneck { machines, work_slots, from_slot } => {
+            let machines =
+                machines.into_iter().map(|machine| settings.shop.name(machine).into()).collect();
+            api::proof::Witness::Bottleneck(api::Bottleneck {
+                machines,
+                work_slots,
+                from_slot,
+                due_by_slot,
+            })
+        }
         Subject::Overload { machine, first_slot_idle } => {
-            let machine = settings.name(Machine::BOTH[machine % 2]).into();
+            let machine = settings.shop.name(machine).into();
             api::proof::Witness::Overload(api::Overload {
                 machine,
                 due_by_slot,
@@ -74,12 +87,17 @@ pub fn operation(placed: &Placed, settings: &Settings) -> api::Operation {
         Some(Outcome::Retry) => api::Outcome::Retry,
         Some(Outcome::Scrap) => api::Outcome::Scrap,
     };
+    let step = placed.batch.step(placed.index, placed.number);
     api::Operation {
         batch_id: placed.batch.id.clone(),
         job_id: placed.batch.job_id(placed.index).into(),
         operation: placed.number.into(),
-        machine: settings.name(placed.machine).into(),
-        slot: placed.slot.0,
+        machine: settings.shop.name(placed.machine).into(),
+        slot: placed.slots.start.0,
+        end_slot: placed.slots.end.0,
+        changeover_slots: placed.changeover,
+        step_name: step.map(|step| step.name.clone()).unwrap_or_default(),
+        family: step.map(|step| step.family.clone()).unwrap_or_default(),
         state: state.into(),
         sequence,
         start_time: placed.times.as_ref().and_then(|times| timestamp(times.start)),

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use prost_types::{Duration, Timestamp};
 
-use crate::cell::Time;
+use crate::cell::{Length, Time};
 use crate::error::{Result, invalid};
 
 /// The years 1 to 9999, which is all that a `Timestamp` may hold.
@@ -31,6 +31,20 @@ pub fn time_from(timestamp: Timestamp, field: impl FnOnce() -> String) -> Result
 
 pub fn duration(micros: i64) -> Duration {
     Duration { seconds: micros / Time::SECOND, nanos: (micros % Time::SECOND * 1000) as i32 }
+}
+
+/// Rounds up. A malformed duration comes out as negative, which [`in_range`] refuses.
+pub fn length_of(Duration { seconds, nanos }: Duration) -> Length {
+    Length::Micros(match nanos {
+        0..1_000_000_000 if seconds >= 0 => {
+            seconds.saturating_mul(Time::SECOND).saturating_add(i64::from(nanos + 999) / 1000)
+        }
+        _ => -1,
+    })
+}
+
+pub fn in_range(length: Length, field: impl FnOnce() -> String) -> Result<Length> {
+    length.in_range().map_err(|problem| invalid(&field(), problem))
 }
 
 /// A duration that is not whole microseconds comes out as 0, which no setting accepts.
