@@ -1,7 +1,8 @@
-//! taktd schedules two-machine production cells with the least maximum lateness, proves each
-//! schedule optimal, and streams each machine's operations to its controller.
+//! taktd schedules a shop's machines to keep the worst lateness low, proves how far from the best each
+//! schedule can be, and streams each machine's operations to its controller.
 //!
-//! - [`solver`] is the scheduler on its own: pure, with no I/O.
+//! - [`solver::shop`] is the scheduler on its own: pure, with no I/O. [`solver`] is its exact part,
+//!   for two-machine cells.
 //! - [`api`] has the generated gRPC messages and clients.
 //! - [`Server`] runs the daemon inside another program.
 
@@ -10,7 +11,6 @@ pub mod solver;
 
 mod access;
 mod cell;
-mod chart;
 mod cli;
 mod config;
 mod engine;
@@ -18,10 +18,10 @@ mod error;
 mod grpc;
 mod jobfile;
 mod limits;
+mod present;
 mod server;
 mod store;
 mod web;
-mod words;
 
 /// The `taktd` binary's entry point. Not part of the API.
 #[doc(hidden)]

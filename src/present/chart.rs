@@ -1,0 +1,175 @@
+//! A Gantt chart, apart from how it is drawn. However long its window, it has a bounded size.
+
+use std::ops::Range;
+
+use crate::cell::{Batch, Machine};
+use crate::solver::shop::OffTime;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Phase {
+    #[default]
+    Done,
+    Retried,
+    Scrapped,
+    Running,
+    Planned,
+}
+
+/// An operation to be drawn.
+#[derive(Clone, Debug)]
+pub struct Bar {
+    pub machine: Machine,
+    pub slots: Range<i64>,
+    /// In working slots.
+    pub changeover: i64,
+    pub phase: Phase,
+    pub is_late: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Caption {
+    pub batch_id: String,
+    pub job_id: String,
+    pub operation: u32,
+    pub operation_count: u32,
+    pub step_name: String,
+    pub family: String,
+    pub lateness: Option<i64>,
+    /// Differs between neighbouring jobs, so that they can be told apart by colour.
+    pub serial: u32,
+}
+
+/// What one machine does in one column's slots.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Column {
+    /// Changeovers included.
+    pub busy_slots: i64,
+    pub changeover_slots: i64,
+    pub operations: u32,
+    pub late_operations: u32,
+    /// That of its last operation.
+    pub phase: Phase,
+}
+
+pub struct Lane {
+    pub name: String,
+    pub off: OffTime,
+    pub columns: Vec<Column>,
+    /// Empty unless the chart is detailed.
+    pub bars: Vec<(Bar, Caption)>,
+}
+
+pub struct Chart {
+    pub slots: Range<i64>,
+    pub slots_per_column: i64,
+    pub lanes: Vec<Lane>,
+    /// Whether its operations are few enough to be shown one by one.
+    pub is_detailed: bool,
+}
+
+impl Chart {
+    /// `off` gives a machine's off time, at least within the slots.
+    pub fn new(
+        machines: &[String],
+        slots: Range<i64>,
+        most_columns: usize,
+        off: impl Fn(Machine) -> OffTime,
+    ) -> Self {
+        let span = (slots.end - slots.start).max(1) as u64;
+        let slots_per_column = span.div_ceil(most_columns as u64);
+        let columns = vec![Column::default(); span.div_ceil(slots_per_column) as usize];
+        let lane = |(machine, name): (Machine, &String)| Lane {
+            name: name.clone(),
+            off: off(machine),
+            columns: columns.clone(),
+            bars: Vec::new(),
+        };
+        let lanes = Machine::first(machines.len()).zip(machines).map(lane).collect();
+        Self { slots, slots_per_column: slots_per_column as i64, lanes, is_detailed: false }
+    }
+
+    pub fn column_count(&self) -> usize {
+        self.lanes.first().map_or(0, |lane| lane.columns.len())
+    }
+
+    pub fn slots_of(&self, column: usize) -> Range<i64> {
+        let start = self.slots.start + column as i64 * self.slots_per_column;
+        start..start + self.slots_per_column
+    }
+
+    /// The part of these slots that is in the window.
+    pub fn clip(&self, slots: &Range<i64>) -> Range<i64> {
+        overlap(slots, &self.slots)
+    }
+
+    /// `caption` is called only if the chart is detailed.
+    pub fn add(&mut self, bar: Bar, caption: impl FnOnce() -> Caption) {
+        let (shown, index) = (self.clip(&bar.slots), bar.machine.index());
+        if shown.is_empty() || index >= self.lanes.len() {
+            return;
+        }
+        let changeover = self.lanes[index].changeover_of(&bar);
+        let column_at = |slot: i64| ((slot - self.slots.start) / self.slots_per_column) as usize;
+        for column in column_at(shown.start)..=column_at(shown.end - 1) {
+            let (within, lane) = (self.slots_of(column), &mut self.lanes[index]);
+            let [busy, changeover] =
+                [&shown, &changeover].map(|slots| lane.working_slots(overlap(slots, &within)));
+            let column = &mut lane.columns[column];
+            column.busy_slots += busy;
+            column.changeover_slots += changeover;
+            column.operations += 1;
+            column.late_operations += u32::from(bar.is_late);
+            column.phase = column.phase.max(bar.phase);
+        }
+        if self.is_detailed {
+            self.lanes[index].bars.push((bar, caption()));
+        }
+    }
+}
+
+impl Caption {
+    /// What the batch knows of one of its operations.
+    pub fn of(batch: &Batch, index: u32, operation: u32) -> Self {
+        let step = batch.step(index, operation);
+        Self {
+            batch_id: batch.id.clone(),
+            job_id: batch.job_id(index).into(),
+            operation,
+            operation_count: batch.work()[index as usize].operation_count,
+            step_name: step.map(|step| step.name.clone()).unwrap_or_default(),
+            family: step.map(|step| step.family.clone()).unwrap_or_default(),
+            lateness: None,
+            serial: index,
+        }
+    }
+}
+
+impl Lane {
+    pub fn changeover_of(&self, bar: &Bar) -> Range<i64> {
+        let end = if bar.changeover > 0 {
+            self.off.run(bar.slots.start, bar.changeover).end
+        } else {
+            bar.slots.start
+        };
+        bar.slots.start..end.min(bar.slots.end)
+    }
+
+    pub fn working_slots(&self, slots: Range<i64>) -> i64 {
+        if slots.is_empty() {
+            0
+        } else {
+            self.off.worked_by(slots.end) - self.off.worked_by(slots.start)
+        }
+    }
+}
+
+/// The median of some operations' lengths, for choosing a window that shows them well.
+pub fn typical_length(lengths: impl Iterator<Item = i64>) -> i64 {
+    let mut lengths: Vec<_> = lengths.collect();
+    lengths.sort_unstable();
+    lengths.get(lengths.len() / 2).copied().unwrap_or(1)
+}
+
+fn overlap(one: &Range<i64>, other: &Range<i64>) -> Range<i64> {
+    one.start.max(other.start)..one.end.min(other.end)
+}

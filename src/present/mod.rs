@@ -1,0 +1,9 @@
+//! What people read: sentences, times and charts, for the API, the terminal, the board and reports.
+
+mod activity;
+pub mod chart;
+mod verdict;
+pub mod words;
+
+pub use activity::activity;
+pub use verdict::{Verdict, explain};

@@ -1,0 +1,76 @@
+//! Numbers, lengths and times in words.
+
+use jiff::tz::TimeZone;
+
+use crate::cell::Time;
+
+/// "1 job", "1,200 jobs".
+pub fn count(number: impl TryInto<i64>, noun: &str) -> String {
+    let number = number.try_into().unwrap_or(i64::MAX);
+    let suffix = match (number, noun.ends_with("ch")) {
+        (1 | -1, _) => "",
+        (_, true) => "es",
+        (_, false) => "s",
+    };
+    format!("{} {noun}{suffix}", grouped(number))
+}
+
+/// "1,200".
+pub fn grouped(number: i64) -> String {
+    let sign = if number < 0 { "-" } else { "" };
+    format!("{sign}{}", indicatif::HumanCount(number.unsigned_abs()))
+}
+
+/// "9 minutes": the time from `start` to `end`, rounded down to one unit.
+pub fn between(start: Time, end: Time) -> String {
+    match (end - start).max(0) / Time::SECOND {
+        seconds @ ..120 => count(seconds, "second"),
+        seconds @ ..7200 => count(seconds / 60, "minute"),
+        seconds @ ..172_800 => count(seconds / 3600, "hour"),
+        seconds => count(seconds / 86_400, "day"),
+    }
+}
+
+/// "84 slots", or with their duration "84 slots (7 h)".
+pub fn slots(slots: i64, slot_micros: Option<i64>) -> String {
+    match slot_micros.filter(|_| slots != 0) {
+        Some(slot_micros) => format!("{} ({})", count(slots, "slot"), length(slots, slot_micros)),
+        None => count(slots, "slot"),
+    }
+}
+
+/// "41 h 5 min": so many slots, exactly. There are no days, since a working day has no one length.
+pub fn length(slots: i64, slot_micros: i64) -> String {
+    let millis = (i128::from(slots) * i128::from(slot_micros) / 1000).unsigned_abs();
+    let parts = [
+        (millis / 3_600_000, "h"),
+        (millis / 60_000 % 60, "min"),
+        (millis / 1000 % 60, "s"),
+        (millis % 1000, "ms"),
+    ];
+    let parts = parts.into_iter().filter(|&(amount, _)| amount > 0);
+    let parts = parts
+        .map(|(amount, unit)| format!("{} {unit}", grouped(amount.try_into().unwrap_or(i64::MAX))));
+    parts.reduce(|text, part| format!("{text} {part}")).unwrap_or("0 s".into())
+}
+
+/// "Mon 1 Mar 2027 06:00", with seconds if it has any. `None` beyond the year 9999.
+pub fn day_and_time(time: Time, zone: &TimeZone) -> Option<String> {
+    let local = zone.to_datetime(jiff::Timestamp::from_microsecond(time.0).ok()?);
+    let format = if local.second() == 0 { "%a %-d %b %Y %H:%M" } else { "%a %-d %b %Y %H:%M:%S" };
+    Some(local.strftime(format).to_string())
+}
+
+/// "7 late", "on time", "3 early".
+pub fn lateness(slots: i64) -> String {
+    match slots {
+        1.. => format!("{} late", grouped(slots)),
+        0 => "on time".into(),
+        _ => format!("{} early", grouped(slots.saturating_neg())),
+    }
+}
+
+/// "2027-03-31 14:00:00", which spreadsheets read as a time too.
+pub fn local(time: Time, zone: &TimeZone) -> String {
+    zone.to_datetime(time.timestamp()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+}
