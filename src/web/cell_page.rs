@@ -11,7 +11,7 @@ use super::{gantt, layout};
 use crate::cell::{Cause, Due, Plan, Revision, Summary, Time};
 use crate::engine::{CellHandle, Engine, JobView, View, Window};
 use crate::error::{Reason, Result};
-use crate::words;
+use crate::present::{Verdict, words};
 
 const LISTED_ROWS: usize = 8;
 
@@ -93,7 +93,7 @@ impl Page<'_> {
         } else {
             self.view.cell.position.frontier
         };
-        let slots = params.slots(focus, plan.end());
+        let slots = params.slots(focus, plan);
         let Drawn { chart, mut marks, drawn_from } =
             window::draw(self.engine, self.view, plan, slots.clone()).await?;
         marks.params = Some(params);
@@ -128,11 +128,11 @@ impl Page<'_> {
             @if summary.revision != self.view.cell.position.revision {
                 p.notice { "This is revision " (summary.revision) " of " (self.local(summary.created)) ", which a later one has replaced." }
             }
-            (layout::headline(&layout::verdict(summary, &self.view.cell.settings), summary.late_job_count > 0))
+            (layout::headline(&Verdict::of(summary, &self.view.cell.settings).to_string(), summary.late_job_count > 0))
             (gantt::html(&chart, &marks))
             @if let Some(slot) = drawn_from { p.muted { "Slots before " (slot) " are not drawn here; move the window earlier to see what is still stored." } }
             div.row.wrap {
-                (gantt::legend(true))
+                (gantt::legend(true, &chart))
                 nav.controls aria-label="Window" {
                     @for (id, text, name, to) in controls { a id=(id) href=(to.link()) title=(name) aria-label=(name) { (text) } }
                 }
@@ -166,7 +166,7 @@ impl Page<'_> {
     }
 
     fn found(&self, JobView { job, batch, standing, stage, reported_at }: &JobView) -> Markup {
-        let span = self.params.span();
+        let span = self.params.span(self.view.cell.plan.as_deref());
         html! {
             dl.facts {
                 dt { "Job" } dd { b { (batch.job_id(job.index)) } " of batch " (batch.id) }
@@ -204,7 +204,7 @@ impl Page<'_> {
             rows.push(html! {
                 tr {
                     td { a href=(self.params.with_job(&batch.id, id).link()) { (id) } } td.optional { (batch.id) }
-                    td.number { (due) } td.number { (due + lateness) } td.number.over { (words::count(lateness, "slot")) }
+                    td.number { (due) } td.number { (due + lateness) } td.number.over { (words::slots(lateness, plan.summary.slot_micros)) }
                 }
             });
         }
@@ -232,7 +232,7 @@ impl Page<'_> {
                 tr.shown[shown.is_some_and(|plan| plan.summary.revision == summary.revision)] {
                     td { a href=(link) { "#" (summary.revision) } } td { (reason(summary.cause)) } td.optional { (self.local(summary.created)) }
                     td.number { (words::grouped(summary.late_job_count.into())) }
-                    td.number { @if let Some(proof) = &summary.proof { (words::lateness(proof.lower_bound)) } }
+                    td.number { @if let Some(slots) = summary.max_lateness { (words::lateness(slots)) } }
                 }
             }
         };

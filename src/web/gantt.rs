@@ -1,30 +1,43 @@
 //! A chart as HTML.
 
+use std::ops::Range;
+
+use jiff::tz::TimeZone;
 use maud::{Markup, html};
 
 use super::window::Params;
-use crate::chart::{Block, Caption, Chart, Phase};
-use crate::words;
+use crate::cell::Time;
+use crate::present::chart::{Bar, Caption, Chart, Column, Lane, Phase};
+use crate::present::words;
 
 const MOST_TICKS: usize = 8;
 const HUES: u32 = 8;
+/// More to a lane leave no room for borders.
+const ROOMY_BARS: usize = 64;
+/// For all lanes together.
+const MOST_COLUMNS: usize = 4096;
 
 /// What is drawn over the lanes.
 #[derive(Default)]
 pub struct Marks<'a> {
     pub frontier: Option<i64>,
-    /// The start time of each of [`ticks`].
+    /// The start time of each of the axis's ticks.
     pub times: Vec<String>,
     /// Slots that follow closed hours, each with a description of them.
     pub closures: Vec<(i64, String)>,
     /// The batch and id of a job to pick out.
     pub found: Option<(String, String)>,
-    /// The page that a block leads to, with its job picked.
+    /// The page that a bar leads to, with its job picked.
     pub params: Option<&'a Params>,
 }
 
+/// How many columns a chart of so many lanes may have.
+pub fn most_columns(lanes: usize) -> usize {
+    (MOST_COLUMNS / lanes.max(1)).clamp(8, 256)
+}
+
 /// Round slot numbers within the chart.
-pub fn ticks(chart: &Chart) -> impl Iterator<Item = i64> + use<> {
+fn ticks(chart: &Chart) -> impl Iterator<Item = i64> + use<> {
     let span = chart.slots.end - chart.slots.start;
     let steps = (0..18).flat_map(|power| [1, 2, 5].map(|digit| digit * 10_i64.pow(power)));
     let step = steps.into_iter().find(|step| span / step <= MOST_TICKS as i64).unwrap_or(span);
@@ -32,32 +45,43 @@ pub fn ticks(chart: &Chart) -> impl Iterator<Item = i64> + use<> {
         .step_by(step as usize)
 }
 
+/// For [`Marks::times`], as exact as the chart's length calls for.
+pub fn tick_times(
+    chart: &Chart,
+    zone: &TimeZone,
+    start_of: impl Fn(i64) -> Option<Time>,
+) -> Vec<String> {
+    let times: Vec<_> = ticks(chart).map(start_of).collect();
+    let known = || times.iter().flatten().copied();
+    let format = match known().max().zip(known().min()).map_or(0, |(last, first)| last - first)
+        / Time::SECOND
+    {
+        ..3600 => "%H:%M:%S",
+        3600..432_000 => "%a %H:%M",
+        _ => "%-d %b %H:%M",
+    };
+    let local = |time: Time| zone.to_datetime(time.timestamp()).strftime(format).to_string();
+    times.iter().map(|time| time.map(local).unwrap_or_default()).collect()
+}
+
 pub fn html(chart: &Chart, marks: &Marks) -> Markup {
-    let columns = chart.lanes[0].len();
-    let span = (columns as i64 * chart.slots_per_column) as f64;
-    let left = |slot: i64| format!("left:{:.3}%", (slot - chart.slots.start) as f64 * 100.0 / span);
+    let span = chart.slots.end - chart.slots.start;
+    let left = |slot: i64| format!("left:{:.3}%", percent(slot, &chart.slots));
     let visible = |slot: &i64| (chart.slots.start..=chart.slots.end).contains(slot);
+    let is_dense =
+        !chart.is_detailed || chart.lanes.iter().any(|lane| lane.bars.len() > ROOMY_BARS);
     html! {
-        div.gantt.dense[columns > 64 || !chart.is_detailed()] data-from=(chart.slots.start) data-span=(chart.slots.end - chart.slots.start) {
-            div.machines { @for name in &chart.machines { div title=(name) { span { (name) } } } }
-            div.plot style={ "--columns:" (columns) } {
+        div.gantt.dense[is_dense].several[chart.lanes.len() > 3].many[chart.lanes.len() > 12] data-from=(chart.slots.start) data-span=(span) {
+            div.machines { @for lane in &chart.lanes { div title=(lane.name) { span { (lane.name) } } } }
+            div.plot {
                 div.axis {
                     @for (index, slot) in ticks(chart).enumerate() {
                         span style=(left(slot)) { b { (words::grouped(slot)) } @if let Some(time) = marks.times.get(index) { small { (time) } } }
                     }
                 }
-                @for (name, lane) in chart.machines.iter().zip(&chart.lanes) {
-                    div.lane role="group" aria-label=(name) {
-                        @for (column, block) in lane.iter().enumerate() {
-                            @match block {
-                                None => { i {} }
-                                Some(block) => { (self::block(block, chart, column, marks)) }
-                            }
-                        }
-                    }
-                }
+                @for lane in &chart.lanes { (self::lane(lane, chart, marks)) }
                 @for (slot, text) in &marks.closures {
-                    div.closed.at-frontier[marks.frontier == Some(*slot)].near-end[(slot - chart.slots.start) as f64 > span * 0.7] style=(left(*slot)) title=(text) { @if marks.closures.len() <= 3 { span { (text) } } }
+                    div.closed.at-frontier[marks.frontier == Some(*slot)].near-end[percent(*slot, &chart.slots) > 70.0] style=(left(*slot)) title=(text) { @if marks.closures.len() <= 3 { span { (text) } } }
                 }
                 @if let Some(frontier) = marks.frontier.filter(visible) {
                     div.frontier style=(left(frontier)) { span { "frontier" } }
@@ -67,45 +91,101 @@ pub fn html(chart: &Chart, marks: &Marks) -> Markup {
     }
 }
 
-fn block(block: &Block, chart: &Chart, column: usize, marks: &Marks) -> Markup {
-    let (class, sign) = match block.phase {
+fn lane(lane: &Lane, chart: &Chart, marks: &Marks) -> Markup {
+    // Off time far narrower than a column could not be seen, and there may be years of it.
+    let off = lane.off.stretches().iter().map(|off| chart.clip(off));
+    let off = off.filter(|off| off.end - off.start > chart.slots_per_column / 2);
+    let busy = lane.columns.iter().enumerate().filter(|(_, column)| column.busy_slots > 0);
+    html! {
+        div.lane role="group" aria-label=(lane.name) {
+            @for (bar, caption) in &lane.bars { (self::bar(bar, caption, lane, chart, marks)) }
+            @for (index, column) in busy.filter(|_| !chart.is_detailed) { (self::column(column, chart.slots_of(index), chart)) }
+            @for off in off { i.off style=(place(&off, &chart.slots)) title={ "off from slot " (off.start) " until " (off.end) } {} }
+        }
+    }
+}
+
+fn percent(slot: i64, within: &Range<i64>) -> f64 {
+    (slot - within.start) as f64 * 100.0 / (within.end - within.start).max(1) as f64
+}
+
+fn place(slots: &Range<i64>, within: &Range<i64>) -> String {
+    let [start, end] = [slots.start, slots.end].map(|slot| percent(slot, within));
+    format!("left:{start:.3}%;width:{:.3}%", end - start)
+}
+
+fn class_and_sign(phase: Phase) -> (&'static str, &'static str) {
+    match phase {
         Phase::Done => ("done", "✓ "),
         Phase::Retried => ("retried", "↻ "),
         Phase::Scrapped => ("scrapped", "✕ "),
         Phase::Running => ("running", "▶\u{fe0e} "),
         Phase::Planned => ("planned", ""),
-    };
-    let (slot, late) = (chart.first_slot_of(column), block.late_operations > 0);
-    let Some(Caption { batch_id, job_id, operation, operation_count, lateness, serial }) =
-        &block.job
-    else {
-        let operations = words::count(block.operations, "operation");
-        let title = format!(
-            "from slot {slot}: {operations}, {class}, {} of late jobs",
-            block.late_operations
-        );
-        let height = format!(
-            "height:{}%",
-            (100 * i64::from(block.operations) / chart.slots_per_column).max(8)
-        );
-        return html! { div.op.(class).late[late] title=(title) style=(height) {} };
-    };
-    let lateness = lateness.map_or("no due date".into(), words::lateness);
+    }
+}
+
+fn column(column: &Column, slots: Range<i64>, chart: &Chart) -> Markup {
+    let (class, operations) =
+        (class_and_sign(column.phase).0, words::count(column.operations, "operation"));
     let title = format!(
-        "{job_id}: operation {operation} of {operation_count}, slot {slot}, {class}, {lateness}"
+        "from slot {}: {operations}, {class}, {} of late jobs",
+        slots.start, column.late_operations
     );
+    let height = percent(column.busy_slots, &(0..chart.slots_per_column)).max(8.0);
+    let style = format!("{};height:{height:.0}%", place(&chart.clip(&slots), &chart.slots));
+    let changeover = percent(column.changeover_slots, &(0..column.busy_slots));
+    html! {
+        div.op.(class).late[column.late_operations > 0] title=(title) style=(style) {
+            @if changeover >= 1.0 { i.changeover style={ "width:100%;height:" (changeover as u8) "%" } {} }
+        }
+    }
+}
+
+fn bar(bar: &Bar, caption: &Caption, lane: &Lane, chart: &Chart, marks: &Marks) -> Markup {
+    let Caption {
+        batch_id,
+        job_id,
+        operation,
+        operation_count,
+        step_name,
+        family,
+        lateness,
+        serial,
+    } = caption;
+    let (class, sign) = class_and_sign(bar.phase);
+    let slots = match bar.slots.end - bar.slots.start {
+        1 => format!("slot {}", bar.slots.start),
+        _ => format!("from slot {} until {}", bar.slots.start, bar.slots.end),
+    };
+    let facts = [
+        format!("{job_id}: operation {operation} of {operation_count}"),
+        if step_name.is_empty() { String::new() } else { format!("step {step_name}") },
+        family.clone(),
+        slots,
+        if bar.changeover > 0 {
+            format!("{} of changeover", words::count(bar.changeover, "slot"))
+        } else {
+            String::new()
+        },
+        class.into(),
+        lateness.map_or("no due date".into(), words::lateness),
+    ];
+    let title = facts.into_iter().filter(|fact| !fact.is_empty()).collect::<Vec<_>>().join(", ");
     let link = marks.params.map(|params| params.with_job(batch_id, job_id).link());
     let found =
         marks.found.as_ref().is_some_and(|found| (&found.0, &found.1) == (batch_id, job_id));
-    let hue = serial % HUES;
+    let (shown, changeover) = (chart.clip(&bar.slots), chart.clip(&lane.changeover_of(bar)));
     html! {
-        a.op.{ "hue" (hue) }.(class).late[late].found[found] title=(title) href=[link] {
+        a.op.{ "hue" (serial % HUES) }.(class).late[bar.is_late].found[found] title=(title) href=[link] style=(place(&shown, &chart.slots)) {
+            @if !changeover.is_empty() { i.changeover style=(place(&changeover, &shown)) {} }
             b { (job_id) } small { (sign) (operation) "/" (operation_count) }
         }
     }
 }
 
-pub fn legend(live: bool) -> Markup {
+pub fn legend(live: bool, chart: &Chart) -> Markup {
+    let has_changeover =
+        chart.lanes.iter().flat_map(|lane| &lane.columns).any(|column| column.changeover_slots > 0);
     html! {
         ul.legend {
             @if live {
@@ -116,6 +196,8 @@ pub fn legend(live: bool) -> Markup {
             }
             li { i.op.planned {} "Planned" }
             li { i.op.planned.late {} "Late job" }
+            @if has_changeover { li { i.changeover {} "Changeover" } }
+            @if chart.lanes.iter().any(|lane| !lane.off.stretches().is_empty()) { li { i.off {} "Machine off" } }
             @if live { li { i.closed {} "Closed hours" } }
         }
     }

@@ -3,10 +3,11 @@
 use axum::response::Html;
 use maud::{DOCTYPE, Markup, html};
 
-use crate::cell::{Activity, Pacing, Settings, Summary, Time};
+use crate::cell::{Activity, Cell, Pacing, Settings, Time, listed};
 use crate::engine::{self, CellHandle, View};
-use crate::solver::Machine;
-use crate::words;
+use crate::present::words;
+
+const MACHINES_NAMED: usize = 4;
 
 pub fn document(title: &str, head: Markup, body: Markup) -> String {
     let page = html! {
@@ -42,10 +43,11 @@ pub fn page(title: &str, content: Markup) -> Html<String> {
 
 /// The cell's state as a sign and a word, so that colour is never all there is.
 pub fn badge(handle: &CellHandle, view: &View) -> Markup {
-    let unattended = Machine::BOTH.iter().any(|&machine| handle.controller_count(machine) == 0);
+    let unattended =
+        view.cell.settings.shop.all().any(|machine| handle.controller_count(machine) == 0);
     let slot = view.cell.settings.hours.slot_micros;
-    let overrun = engine::now() - view.cell.position.busy_until;
-    let (class, text) = match view.cell.activity().0 {
+    let (now, overrun) = (engine::now(), engine::now() - under_way_until(&view.cell));
+    let (class, text) = match view.cell.activity(now).0 {
         _ if view.fault.is_some() => ("bad", "✕ Faulted"),
         Activity::Idle => ("quiet", "○ Idle"),
         Activity::Planning => ("busy", "… Planning"),
@@ -60,15 +62,30 @@ pub fn badge(handle: &CellHandle, view: &View) -> Markup {
     html! { span.badge.(class) { (text) } }
 }
 
+/// When the released work that the cell is waiting on should end.
+fn under_way_until(cell: &Cell) -> Time {
+    let awaited = || cell.position.busy_until + cell.reports_due_after_micros();
+    let planned =
+        cell.plan.as_ref().filter(|_| cell.settings.pacing == Pacing::Clock).and_then(|plan| {
+            plan.time_at(
+                plan.machines()
+                    .map(|machine| plan.busy_until(machine, &cell.position.heads))
+                    .max()?,
+            )
+        });
+    planned.unwrap_or_else(awaited)
+}
+
 /// A report that is not due yet is no cause for alarm.
 pub fn waiting(view: &View) -> String {
-    let (now, position) = (engine::now(), &view.cell.position);
-    match view.cell.activity().0 {
-        Activity::AwaitingReport if view.fault.is_none() && now < position.busy_until => {
+    let (now, due) = (engine::now(), under_way_until(&view.cell));
+    match view.cell.activity(now).0 {
+        Activity::AwaitingReport if view.fault.is_none() && now < due => {
+            let end = view.cell.awaited_reports().map(|(_, end)| end).max().unwrap_or_default();
             format!(
                 "waiting for the reports of slot {}, due in {}",
-                position.frontier + -1,
-                words::between(now, position.busy_until)
+                end + -1,
+                words::between(now, due)
             )
         }
         _ => view.describe(now).0,
@@ -89,24 +106,24 @@ pub fn setup(settings: &Settings) -> String {
 }
 
 pub fn controllers(handle: &CellHandle, view: &View) -> Markup {
+    let shop = &view.cell.settings.shop;
+    let connected = |machine| handle.controller_count(machine) > 0;
     html! {
-        @for machine in Machine::BOTH {
-            @let connected = handle.controller_count(machine) > 0;
-            span.link.off[!connected] {
-                (if connected { "● " } else { "○ " }) b { (view.cell.settings.name(machine)) }
-                (if connected { " connected" } else { " not connected" })
+        @if shop.machines.len() > MACHINES_NAMED {
+            @let absent: Vec<_> = shop.all().filter(|&machine| !connected(machine)).map(|machine| shop.name(machine)).collect();
+            span.link.off[!absent.is_empty()] title=[(!absent.is_empty()).then(|| format!("not connected: {}", listed(&absent)))] {
+                (if absent.is_empty() { "● " } else { "○ " })
+                b { (shop.machines.len() - absent.len()) " of " (shop.machines.len()) } " machines connected"
+            }
+        } @else {
+            @for machine in shop.all() {
+                span.link.off[!connected(machine)] {
+                    (if connected(machine) { "● " } else { "○ " }) b { (shop.name(machine)) }
+                    (if connected(machine) { " connected" } else { " not connected" })
+                }
             }
         }
     }
-}
-
-pub fn verdict(summary: &Summary, settings: &Settings) -> String {
-    let explanation = summary
-        .proof
-        .as_ref()
-        .map(|proof| (proof.lower_bound, proof.explain(settings, summary.first_slot)));
-    let proof = explanation.as_ref().map(|(bound, explanation)| (*bound, explanation.as_str()));
-    words::verdict(summary.job_count.into(), summary.late_job_count.into(), proof)
 }
 
 /// A verdict with its outcome set off from its proof.

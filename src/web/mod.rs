@@ -7,6 +7,7 @@ mod gantt;
 mod layout;
 mod overview;
 pub mod report;
+mod scene;
 mod window;
 
 use std::sync::Arc;
@@ -20,6 +21,7 @@ use http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
 use maud::html;
 
 pub use door::Door;
+pub use gantt::most_columns;
 
 use crate::engine::Engine;
 use crate::error::{Error, Reason, Result};

@@ -8,7 +8,7 @@ use maud::{Markup, html};
 
 use super::layout;
 use crate::engine::{CellHandle, Engine};
-use crate::words;
+use crate::present::words;
 
 const CELLS_PER_PAGE: usize = 120;
 

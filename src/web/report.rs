@@ -1,32 +1,54 @@
 //! One schedule as a page that needs nothing beside it.
 
+use std::ops::Range;
+
 use maud::{PreEscaped, html};
 
 use super::gantt::{self, Marks};
 use super::{STYLE, layout};
-use crate::chart::Chart;
-use crate::words;
+use crate::cell::Timeline;
+use crate::present::chart::Chart;
+use crate::present::words;
 
-pub const OVERVIEW_COLUMNS: usize = 200;
-pub const BAND_SLOTS: usize = 20;
-pub const BANDS: usize = 25;
 pub const LISTED_JOBS: usize = 2000;
+
+/// A band has about so many operations in each lane, and all bands together so many lanes.
+const BAND_OPERATIONS: i64 = 20;
+const BANDED_LANES: usize = 50;
+/// A chart with more operations shows how busy its machines are instead.
+pub const DETAILED_OPERATIONS: usize = 2500;
 
 pub struct Report {
     pub title: String,
     pub verdict: String,
     pub late: bool,
     pub size: String,
+    pub timeline: Option<Timeline>,
     pub overview: Chart,
-    /// The schedule from its start, slot by slot.
+    /// The schedule from its start, more closely.
     pub bands: Vec<Chart>,
     pub job_count: usize,
     /// Id, due slot, due time, completion, completion time and lateness.
     pub jobs: Vec<[String; 6]>,
 }
 
+/// The slots of the bands for a schedule.
+pub fn bands(makespan: i64, typical_length: i64, lanes: usize) -> impl Iterator<Item = Range<i64>> {
+    let span = typical_length.max(1).saturating_mul(BAND_OPERATIONS);
+    let starts = (0..makespan).step_by(span as usize).take((BANDED_LANES / lanes).clamp(2, 25));
+    starts.map(move |start| start..start + span)
+}
+
 pub fn page(report: &Report) -> String {
-    let (marks, timed) = (Marks::default(), report.jobs.iter().any(|job| !job[4].is_empty()));
+    let timed = report.jobs.iter().any(|job| !job[4].is_empty());
+    let drawn = |chart: &Chart| {
+        let times = report.timeline.as_ref().map(|timeline| {
+            gantt::tick_times(chart, &timeline.calendar.zone(), |slot| {
+                Some(timeline.ruler().slot_start(slot))
+            })
+        });
+        gantt::html(chart, &Marks { times: times.unwrap_or_default(), ..Marks::default() })
+    };
     let charted = report.bands.last().map_or(0, |band| band.slots.end);
     let body = html! {
         main {
@@ -34,13 +56,13 @@ pub fn page(report: &Report) -> String {
             p.muted { (words::count(report.job_count, "job")) ", " (report.size) }
             section.card {
                 (layout::headline(&report.verdict, report.late))
-                (gantt::html(&report.overview, &marks))
-                (gantt::legend(false))
+                (drawn(&report.overview))
+                (gantt::legend(false, &report.overview))
             }
             @if report.bands.len() > 1 {
                 section.card {
-                    h2 { "Slot by slot" }
-                    @for band in &report.bands { (gantt::html(band, &marks)) }
+                    h2 { "In detail" }
+                    @for band in &report.bands { (drawn(band)) }
                     @if charted < report.overview.slots.end { p.muted { "The first " (charted) " slots are shown." } }
                 }
             }

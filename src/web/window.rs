@@ -1,20 +1,19 @@
 //! The part of a cell's timeline that a page shows.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::gantt::{self, Marks};
-use crate::cell::{Outcome, Plan, Position, Slot, Step, Time};
-use crate::chart::{Caption, Chart, Phase};
+use super::scene::Scene;
+use crate::cell::{Plan, Slot, Time};
 use crate::engine::{Engine, View};
 use crate::error::Result;
-use crate::solver::Machine;
+use crate::present::chart::{self, Chart};
 
-const DEFAULT_SPAN: i64 = 16;
-const SPANS: Range<i64> = 4..1 << 32;
-const MOST_COLUMNS: usize = 256;
+/// The operations of typical length that fit across a screen, unless the browser says otherwise.
+const DEFAULT_FIT: i64 = 16;
+const SPANS: Range<i64> = 4..1 << 60;
 /// Each earlier revision in a window is a plan to read.
 const MOST_PLANS: usize = 64;
 const MOST_CLOSURES: usize = 60;
@@ -25,6 +24,9 @@ pub struct Params {
     /// The first slot. Without it the window follows the frontier.
     pub from: Option<i64>,
     pub span: Option<i64>,
+    /// Without a span: how many operations of typical length fit across the screen.
+    #[serde(skip_serializing)]
+    pub fit: Option<i64>,
     pub revision: Option<i64>,
     pub batch: Option<String>,
     pub job: Option<String>,
@@ -45,16 +47,23 @@ impl Params {
         Self { from: Some(slots.start.max(0)), span: Some(slots.end - slots.start), ..self.clone() }
     }
 
-    pub fn span(&self) -> i64 {
-        self.span.unwrap_or(DEFAULT_SPAN).clamp(SPANS.start, SPANS.end)
+    pub fn span(&self, plan: Option<&Plan>) -> i64 {
+        let fitted =
+            || self.fit.unwrap_or(DEFAULT_FIT).saturating_mul(plan.map_or(1, typical_length));
+        self.span.unwrap_or_else(fitted).clamp(SPANS.start, SPANS.end)
     }
 
     /// Unless `from` is set, `focus` is a quarter of the way in.
-    pub fn slots(&self, focus: Slot, end: Slot) -> Range<i64> {
-        let span = self.span();
+    pub fn slots(&self, focus: Slot, plan: &Plan) -> Range<i64> {
+        let (span, end) = (self.span(Some(plan)), plan.end());
         let from = self.from.unwrap_or((focus.0 - span / 4).min(end.0 + 1 - span)).clamp(0, end.0);
         from..from + span
     }
+}
+
+fn typical_length(plan: &Plan) -> i64 {
+    let sample = plan.machines().flat_map(|machine| plan.lane(machine).range(0..16));
+    chart::typical_length(sample.map(|operation| operation.end - operation.start))
 }
 
 pub struct Drawn<'a> {
@@ -71,79 +80,22 @@ pub async fn draw<'a>(
     latest: &Plan,
     slots: Range<i64>,
 ) -> Result<Drawn<'a>> {
-    let (settings, revision) = (&view.cell.settings, latest.summary.revision);
-    let plans =
-        engine.plans_over(view, revision, Slot(slots.start)..Slot(slots.end), MOST_PLANS).await?;
-    let position =
-        Position { frontier: engine.released_until(view, latest).await?, ..view.cell.position };
-    let mut chart = Chart::new(settings.machines.clone(), slots.clone(), MOST_COLUMNS);
-    if chart.is_detailed() {
-        let (mut names, shown) =
-            (engine.names(view), operations(&plans, &position).collect::<Vec<_>>());
-        let events: Vec<_> = shown
-            .iter()
-            .map(|&(plan, machine, step, phase)| {
-                (phase == Phase::Done)
-                    .then(|| (machine, plan.head_at(machine, plan.slot(step.offset + 1))))
-            })
-            .collect();
-        let reports = engine.reports(view, &events).await?;
-        for ((plan, machine, step, phase), report) in shown.into_iter().zip(reports) {
-            let phase = match report.map(|report| report.outcome) {
-                Some(Outcome::Retry) => Phase::Retried,
-                Some(Outcome::Scrap) => Phase::Scrapped,
-                _ => phase,
-            };
-            let (job, lateness) = (plan.entry(step).job, plan.lateness(step.entry as usize));
-            let batch = names.of(job).await?;
-            if let Some(caption) =
-                chart.add(machine, plan.slot(step.offset).0, phase, lateness > Some(0))
-            {
-                *caption = Some(Caption {
-                    batch_id: batch.id.clone(),
-                    job_id: batch.job_id(job.index).into(),
-                    operation: step.number,
-                    operation_count: batch.work()[job.index as usize].operation_count,
-                    lateness,
-                    serial: job.index.wrapping_add((job.batch.0 as u32).wrapping_mul(3)),
-                });
-            }
-        }
-    } else {
-        let plans = plans.clone();
-        let summarise = move || {
-            for (plan, machine, step, phase) in operations(&plans, &position) {
-                chart.add(
-                    machine,
-                    plan.slot(step.offset).0,
-                    phase,
-                    plan.lateness(step.entry as usize) > Some(0),
-                );
-            }
-            Ok(chart)
-        };
-        chart = engine.pool.run((slots.end - slots.start) as usize / 8, summarise).await?;
-    }
+    let (settings, window) = (&view.cell.settings, Slot(slots.start)..Slot(slots.end));
+    let stints =
+        engine.plans_over(view, latest.summary.revision, window.clone(), MOST_PLANS).await?;
+    let position = engine.last_position(view, latest).await?;
+    let frontier = position.frontier;
+    let chart = Scene { stints: stints.clone(), window, position }.chart(engine, view).await?;
 
     let zone = settings.zone();
     let local =
         |time: Time, format| zone.to_datetime(time.timestamp()).strftime(format).to_string();
-    let time = |slot: i64| {
-        let (plan, _) = plans.iter().find(|(_, slots)| slots.contains(&Slot(slot)))?;
-        plan.slot_start(Slot(slot))
+    let start_of = |slot: i64| {
+        stints.iter().find(|stint| stint.slots.contains(&Slot(slot)))?.plan.slot_start(Slot(slot))
     };
-    let times: Vec<_> = gantt::ticks(&chart).map(time).collect();
-    let known = || times.iter().flatten().copied();
-    let format = match known().max().zip(known().min()).map_or(0, |(last, first)| last - first)
-        / Time::SECOND
-    {
-        ..3600 => "%H:%M:%S",
-        3600..432_000 => "%a %H:%M",
-        _ => "%-d %b %H:%M",
-    };
-    let closures = plans
+    let closures = stints
         .iter()
-        .flat_map(|(plan, slots)| closures(plan, slots.clone()))
+        .flat_map(|stint| closures(&stint.plan, stint.slots.clone()))
         .take(MOST_CLOSURES + 1);
     let describe = |(slot, hours): (Slot, Range<Time>)| {
         (
@@ -153,41 +105,14 @@ pub async fn draw<'a>(
     };
     let closures: Vec<_> = closures.map(describe).collect();
     let marks = Marks {
-        frontier: Some(position.frontier.0),
-        times: times
-            .iter()
-            .map(|time| time.map(|time| local(time, format)).unwrap_or_default())
-            .collect(),
+        frontier: Some(frontier.0),
+        times: gantt::tick_times(&chart, &zone, start_of),
         closures: if closures.len() > MOST_CLOSURES { Vec::new() } else { closures },
         ..Marks::default()
     };
     let drawn_from =
-        plans.last().map(|(_, slots)| slots.start).filter(|start| start.0 > slots.start);
+        stints.last().map(|stint| stint.slots.start).filter(|start| start.0 > slots.start);
     Ok(Drawn { chart, marks, drawn_from })
-}
-
-fn operations<'a>(
-    plans: &'a [(Arc<Plan>, Range<Slot>)],
-    position: &'a Position,
-) -> impl Iterator<Item = (&'a Plan, Machine, &'a Step, Phase)> {
-    let lanes = plans
-        .iter()
-        .flat_map(|(plan, slots)| Machine::BOTH.map(|machine| (&**plan, slots, machine)));
-    lanes.flat_map(move |(plan, slots, machine)| {
-        (plan.steps_before(machine, slots.start)..plan.steps_before(machine, slots.end)).map(
-            move |index| {
-                let step = &plan.lane(machine)[index];
-                let phase = match plan.slot(step.offset) < position.frontier {
-                    true if plan.sequence(machine, index) <= position.reported[machine.index()] => {
-                        Phase::Done
-                    }
-                    true => Phase::Running,
-                    false => Phase::Planned,
-                };
-                (plan, machine, step, phase)
-            },
-        )
-    })
 }
 
 /// The slots that follow closed hours, and those hours.

@@ -4,7 +4,7 @@
 
 const REFRESH_MS = 1000;
 const TIMEOUT_MS = 8000;
-const SLOT_REM = 6;
+const OPERATION_REM = 6;
 const KEYS = { ArrowLeft: "earlier", ArrowRight: "later", "-": "zoom-out", "+": "zoom-in", n: "now" };
 
 let latestRequest = 0;
@@ -24,7 +24,7 @@ async function fetchPage() {
   const url = address();
   if (!url.searchParams.has("span")) {
     const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
-    url.searchParams.set("span", Math.round(innerWidth / rem / SLOT_REM) + 1);
+    url.searchParams.set("fit", Math.round(innerWidth / rem / OPERATION_REM) + 1);
   }
   const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
   if (!response.ok) throw new Error(response.statusText);

@@ -1,0 +1,138 @@
+//! A window's operations and off time, gathered from the revisions that it spans.
+
+use std::ops::Range;
+
+use super::gantt;
+use crate::cell::{Machine, Operation, Outcome, Plan, Position, Sequence, Slot};
+use crate::engine::{Engine, Stint, View};
+use crate::error::Result;
+use crate::present::chart::{Bar, Caption, Chart, Phase};
+use crate::solver::shop::OffTime;
+
+/// A window with more shows how busy the machines are instead.
+const MOST_BARS: usize = 512;
+
+pub struct Scene {
+    pub stints: Vec<Stint>,
+    pub window: Range<Slot>,
+    /// As of the latest of the stints.
+    pub position: Position,
+}
+
+struct Shown<'a> {
+    plan: &'a Plan,
+    operation: Operation,
+    sequence: Sequence,
+    bar: Bar,
+}
+
+impl Scene {
+    pub async fn chart(self, engine: &Engine, view: &View) -> Result<Chart> {
+        let count: usize = self.lanes().map(|(.., positions)| positions.len()).sum();
+        let settings = view.cell.settings.clone();
+        let summarise = move || {
+            let (machines, slots) =
+                (&settings.shop.machines, self.window.start.0..self.window.end.0);
+            let mut chart =
+                Chart::new(machines, slots, gantt::most_columns(machines.len()), |machine| {
+                    self.off(machine)
+                });
+            chart.is_detailed = count <= MOST_BARS;
+            if !chart.is_detailed {
+                self.operations().for_each(|shown| chart.add(shown.bar, Caption::default));
+            }
+            Ok((self, chart))
+        };
+        let (scene, mut chart) = engine.pool.run(count / 8, summarise).await?;
+        if chart.is_detailed {
+            scene.add_bars(&mut chart, engine, view).await?;
+        }
+        Ok(chart)
+    }
+
+    async fn add_bars(&self, chart: &mut Chart, engine: &Engine, view: &View) -> Result<()> {
+        let (mut names, shown) = (engine.names(view), self.operations().collect::<Vec<_>>());
+        let event = |shown: &Shown| {
+            (shown.bar.phase == Phase::Done).then_some((shown.bar.machine, shown.sequence))
+        };
+        let events: Vec<_> = shown.iter().map(event).collect();
+        let reports = engine.reports(view, &events).await?;
+        for (Shown { plan, operation, bar, .. }, report) in shown.into_iter().zip(reports) {
+            let phase = match report.map(|report| report.outcome) {
+                Some(Outcome::Retry) => Phase::Retried,
+                Some(Outcome::Scrap) => Phase::Scrapped,
+                _ => bar.phase,
+            };
+            let job = plan.entry(&operation).job;
+            let batch = names.of(job).await?;
+            chart.add(Bar { phase, ..bar }, || Caption {
+                lateness: plan.lateness(operation.entry as usize),
+                serial: job.index.wrapping_add((job.batch.0 as u32).wrapping_mul(3)),
+                ..Caption::of(batch, job.index, operation.number)
+            });
+        }
+        Ok(())
+    }
+
+    /// The positions in each stint's lanes that are in the window and were not replaced.
+    fn lanes(&self) -> impl Iterator<Item = (&Plan, Machine, Range<usize>)> {
+        self.stints.iter().flat_map(move |Stint { plan, heads, .. }| {
+            plan.machines().map(move |machine| {
+                let within = plan
+                    .lane(machine)
+                    .overlapping(plan.offset(self.window.start)..plan.offset(self.window.end));
+                let kept =
+                    heads.as_ref().map_or(usize::MAX, |heads| plan.released_count(machine, heads));
+                (&**plan, machine, within.start..within.end.min(kept))
+            })
+        })
+    }
+
+    fn operations(&self) -> impl Iterator<Item = Shown<'_>> {
+        self.lanes().flat_map(move |(plan, machine, positions)| {
+            plan.lane(machine).range(positions.clone()).zip(positions).map(
+                move |(operation, position)| {
+                    let sequence = plan.sequence(machine, position);
+                    let phase = match sequence <= self.position.heads[machine] {
+                        true if sequence <= self.position.reported[machine] => Phase::Done,
+                        true => Phase::Running,
+                        false => Phase::Planned,
+                    };
+                    let slots = plan.slot(operation.start).0..plan.slot(operation.end).0;
+                    let is_late = plan.lateness(operation.entry as usize) > Some(0);
+                    Shown {
+                        plan,
+                        operation,
+                        sequence,
+                        bar: Bar {
+                            machine,
+                            slots,
+                            changeover: operation.changeover,
+                            phase,
+                            is_late,
+                        },
+                    }
+                },
+            )
+        })
+    }
+
+    fn off(&self, machine: Machine) -> OffTime {
+        let mut stretches = Vec::new();
+        for Stint { plan, slots, .. } in
+            self.stints.iter().filter(|stint| !stint.plan.backlog.off_hours.is_empty())
+        {
+            let Some(timeline) = &plan.backlog.timeline else { continue };
+            let off = plan.backlog.off_hours.slots(
+                machine,
+                timeline,
+                plan.offset(slots.start)..plan.offset(slots.end),
+            );
+            let within = |off: &Range<i64>| {
+                plan.slot(off.start).max(slots.start).0..plan.slot(off.end).min(slots.end).0
+            };
+            stretches.extend(off.stretches().iter().map(within));
+        }
+        OffTime::new(&stretches)
+    }
+}
