@@ -1,7 +1,19 @@
-//! Which column is which.
+//! Which column is which, and so which form a file has.
+
+use super::values::length::Unit;
+use super::values::trimmed;
 
 /// A title and notes may stand above the header, but not this many rows of them.
 pub const SEARCHED_ROWS: usize = 100;
+pub const FIELDS: usize = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// A row for each job, which alternates between two machines.
+    Short,
+    /// A row for each step, or for each of its alternatives.
+    Routing,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Field {
@@ -9,13 +21,43 @@ pub enum Field {
     FirstMachine,
     Operations,
     Due,
+    Step,
+    Machine,
+    Duration,
+    Release,
+    Family,
+    Wait,
+}
+
+impl Form {
+    /// Any other column is an attribute.
+    pub fn fields(self) -> &'static [Field] {
+        use Field::*;
+        match self {
+            Self::Short => &[Id, FirstMachine, Operations, Due],
+            Self::Routing => &[Id, Machine, Duration, Due, Step, Release, Family, Wait],
+        }
+    }
+
+    fn required(self) -> &'static [Field] {
+        &self.fields()[..if self == Self::Short { 4 } else { 3 }]
+    }
 }
 
 impl Field {
-    pub const ALL: [Self; 4] = [Self::Id, Self::FirstMachine, Self::Operations, Self::Due];
-
     pub fn name(self) -> &'static str {
-        ["id", "first_machine", "operations", "due"][self as usize]
+        [
+            "id",
+            "first_machine",
+            "operations",
+            "due",
+            "step",
+            "machine",
+            "duration",
+            "release",
+            "family",
+            "wait",
+        ][self as usize]
     }
 
     /// Its own name first, which wins over the others.
@@ -25,45 +67,79 @@ impl Field {
             Self::FirstMachine => &["firstmachine"],
             Self::Operations => &["operations", "operationcount"],
             Self::Due => &["due", "duedate", "duetime", "dueslots"],
+            Self::Step => &["step"],
+            Self::Machine => &["machine"],
+            Self::Duration => &["duration"],
+            Self::Release => &["release", "releasedate", "releasetime", "releaseslots"],
+            Self::Family => &["family"],
+            Self::Wait => &["wait"],
         }
+    }
+
+    /// The unit in a header such as "Duration (min)" or "wait_in_hours".
+    fn unit_in(self, bare: &str) -> Option<Unit> {
+        let unit = bare
+            .strip_prefix(self.name())
+            .filter(|_| matches!(self, Self::Duration | Self::Wait))?;
+        Unit::named(unit.strip_prefix("in").unwrap_or(unit))
     }
 }
 
 pub struct Header {
+    pub form: Form,
     /// For each field, the columns that claim it. More than one is a mistake in the file.
-    pub columns: [Vec<usize>; 4],
+    pub columns: [Vec<usize>; FIELDS],
     /// Each column's name as an attribute.
     pub names: Vec<String>,
 }
 
 impl Header {
-    pub const COMPLETE: usize = Field::ALL.len();
+    /// The least [`Header::score`] of a header that has all it needs.
+    pub const COMPLETE: usize = 4;
 
     pub fn of(cells: &[&str]) -> Self {
-        let bare = |cell: &&str| {
-            cell.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
+        let bare: Vec<_> = cells.iter().map(|cell| bare(cell)).collect();
+        let claims = |field: Field, spellings: &[&str]| -> Vec<_> {
+            let claims =
+                |name: &String| spellings.contains(&name.as_str()) || field.unit_in(name).is_some();
+            (0..bare.len()).filter(|&column| claims(&bare[column])).collect()
         };
-        let bare: Vec<_> = cells.iter().map(bare).collect();
-        let claims = |spellings: &[&str]| -> Vec<_> {
-            (0..bare.len()).filter(|&column| spellings.contains(&bare[column].as_str())).collect()
+        let columns_of = |field: Field| {
+            let exact = claims(field, &field.spellings()[..1]);
+            if exact.is_empty() { claims(field, field.spellings()) } else { exact }
         };
-        let columns = Field::ALL.map(|field| {
-            let exact = claims(&field.spellings()[..1]);
-            if exact.is_empty() { claims(field.spellings()) } else { exact }
-        });
-        let name = |(column, cell): (usize, &&str)| match super::table::trimmed(cell) {
+        let has = |fields: [Field; 2]| {
+            fields.into_iter().filter(|&field| !columns_of(field).is_empty()).count()
+        };
+        let short = has([Field::FirstMachine, Field::Operations]);
+        let form = if short < 2 && has([Field::Machine, Field::Duration]) > short {
+            Form::Routing
+        } else {
+            Form::Short
+        };
+        let mut columns = <[Vec<usize>; FIELDS]>::default();
+        form.fields().iter().for_each(|&field| columns[field as usize] = columns_of(field));
+        let name = |(column, cell): (usize, &&str)| match trimmed(cell) {
             "" => format!("column {}", column + 1),
             name => name.strip_prefix("attributes.").unwrap_or(name).into(),
         };
-        Self { columns, names: cells.iter().enumerate().map(name).collect() }
+        Self { form, columns, names: cells.iter().enumerate().map(name).collect() }
     }
 
-    pub fn found(&self) -> usize {
-        self.columns.iter().filter(|columns| !columns.is_empty()).count()
+    /// How much like a header the row is. A workbook with both forms is read for the short one.
+    pub fn score(&self) -> usize {
+        match self.missing().len() {
+            0 => Self::COMPLETE + usize::from(self.form == Form::Short),
+            missing => self.form.required().len() - missing,
+        }
     }
 
     pub fn column(&self, field: Field) -> Option<usize> {
         self.columns[field as usize].first().copied()
+    }
+
+    pub fn unit(&self, field: Field) -> Option<Unit> {
+        field.unit_in(&bare(&self.names[self.column(field)?]))
     }
 
     pub fn is_attribute(&self, column: usize) -> bool {
@@ -72,14 +148,28 @@ impl Header {
 
     /// The first field that two columns claim.
     pub fn contested(&self) -> Option<Field> {
-        Field::ALL.into_iter().find(|&field| self.columns[field as usize].len() > 1)
+        self.form.fields().iter().copied().find(|&field| self.columns[field as usize].len() > 1)
     }
 
     pub fn missing(&self) -> Vec<&'static str> {
-        Field::ALL
-            .into_iter()
-            .filter(|&field| self.column(field).is_none())
-            .map(Field::name)
-            .collect()
+        let missing = self.form.required().iter().filter(|&&field| self.column(field).is_none());
+        missing.map(|field| field.name()).collect()
     }
+
+    /// A column that starts like a routing field's name and was not taken for it.
+    pub fn near_miss(&self) -> Option<(&str, Field)> {
+        let absent = [Field::Due, Field::Release, Field::Wait]
+            .into_iter()
+            .filter(|&field| self.column(field).is_none());
+        absent.filter(|_| self.form == Form::Routing).find_map(|field| {
+            Some((
+                self.names.iter().find(|name| bare(name).starts_with(field.name()))?.as_str(),
+                field,
+            ))
+        })
+    }
+}
+
+fn bare(cell: &str) -> String {
+    cell.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
 }

@@ -1,40 +1,56 @@
-//! Job files as people save them. Every format becomes rows of text, and one table reads those.
+//! Job files as people save them, read in three stages: bytes to a grid of text, the grid to records,
+//! and records to jobs.
 
-mod date;
-mod delimited;
+mod findings;
+mod grid;
 mod header;
-mod json;
-mod number;
-mod table;
+mod jobs;
+mod records;
 #[cfg(test)]
 mod tests;
-mod text;
-mod workbook;
+mod values;
 
 use std::io::Read;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
-pub use date::{DateOrder, caveat, parse_due, parse_time};
+pub use grid::decode_text;
+pub use values::date::{DateOrder, caveat, parse_due, parse_time};
+pub use values::length::{Unit, parse as parse_length};
 
-use crate::cell::Batch;
-use table::Table;
+use crate::cell::{Batch, Shop};
+use records::Records;
 
 const MAX_FILE_BYTES: usize = 128 << 20;
 /// For what a workbook inflates to, and for the text that any file's jobs add up to.
 const MAX_UNPACKED_BYTES: usize = 256 << 20;
-const MAX_JOBS: usize = 5_000_000;
+/// Jobs in the short form, or rows of a routing file.
+const MAX_ROWS: usize = 5_000_000;
 const MAX_OPERATIONS: usize = 100_000_000;
 const MAX_COLUMNS: usize = 1024;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum InputFormat {
+    /// CSV, TSV, xlsx or JSON with named columns
+    Table,
+    /// A published job-shop instance: a line of machine and duration pairs for each job
+    #[value(aliases = ["jssp", "jobshop", "job-shop", "taillard", "txt"])]
+    Jsp,
+    /// A published flexible job-shop instance, with alternatives for each step
+    #[value(aliases = ["fjsp", "flexible"])]
+    Fjs,
+}
+
 pub struct Options {
+    pub format: Option<InputFormat>,
+    pub duration_unit: Option<Unit>,
     pub encoding: Option<&'static Encoding>,
     pub date_order: Option<DateOrder>,
     pub sheet: Option<String>,
-    /// Taken from the file if not given.
-    pub machines: Option<[String; 2]>,
+    /// Without one, the machines are taken from the file.
+    pub shop: Option<Shop>,
     /// For dates and times without an offset.
     pub zone: TimeZone,
 }
@@ -42,12 +58,12 @@ pub struct Options {
 #[derive(Debug)]
 pub struct JobFile {
     pub batch: Batch,
-    pub machines: [String; 2],
+    pub machines: Vec<String>,
     /// What was assumed, each with the flag that settles it.
     pub notes: Vec<String>,
 }
 
-/// Tells the format from the content. The error lists every bad value.
+/// The error lists every bad value.
 pub fn read(input: impl Read, options: &Options) -> Result<JobFile> {
     let mut bytes = Vec::new();
     input.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
@@ -56,25 +72,7 @@ pub fn read(input: impl Read, options: &Options) -> Result<JobFile> {
         "the file is over the limit of {} MiB",
         MAX_FILE_BYTES >> 20
     );
-    let mut table = Table::new(options);
-    if bytes.starts_with(b"PK\x03\x04") {
-        workbook::read(&bytes, options.sheet.as_deref(), &mut table)?;
-    } else if bytes.starts_with(b"\xD0\xCF\x11\xE0") {
-        bail!(
-            "this is an old .xls or a password-protected workbook; save it as a plain .xlsx or as CSV"
-        );
-    } else {
-        let text = text::decode(&bytes, options.encoding, &mut table.notes)?;
-        if json::is_json(&text) {
-            json::read(&text, &mut table)?;
-        } else {
-            delimited::read(&text, &mut table)?;
-        }
-    }
-    table.finish()
-}
-
-/// The text of any file that a person may have saved again, such as a result to verify.
-pub fn decode_text(bytes: &[u8]) -> Result<String> {
-    text::decode(bytes, None, &mut Vec::new())
+    let mut records = Records::new(options);
+    grid::read(&bytes, options, &mut records)?;
+    records.finish()
 }

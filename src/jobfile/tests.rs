@@ -12,7 +12,15 @@ const CLEAN: &str =
 
 fn options() -> Options {
     let zone = TimeZone::get("Europe/Berlin").unwrap();
-    Options { encoding: None, date_order: None, sheet: None, machines: None, zone }
+    Options {
+        format: None,
+        duration_unit: None,
+        encoding: None,
+        date_order: None,
+        sheet: None,
+        shop: None,
+        zone,
+    }
 }
 
 fn error(bytes: impl AsRef<[u8]>) -> String {

@@ -1,4 +1,4 @@
-//! Due dates: slots, ISO dates and times, and common local spellings.
+//! Due dates and releases: slots, ISO dates and times, and common local spellings.
 
 use jiff::Timestamp;
 use jiff::civil::{self, Date};
@@ -44,7 +44,8 @@ pub struct Readings {
 }
 
 impl Readings {
-    pub fn of(text: &str, zone: &TimeZone) -> Self {
+    /// A bare date means the start of that day, or with `end_of_day` its end.
+    pub fn of(text: &str, zone: &TimeZone, end_of_day: bool) -> Self {
         let slots = |slots: i64| {
             let in_range = (-MAX_DUE_SLOTS..=MAX_DUE_SLOTS).contains(&slots);
             if in_range { Ok(Due::Slots(slots)) } else { Err("further than 10^18 slots from zero") }
@@ -53,7 +54,7 @@ impl Readings {
             Some(number) => [number.and_then(slots); 2],
             None if text.is_empty() => [Ok(Due::Never); 2],
             None => [DateOrder::Dmy, DateOrder::Mdy]
-                .map(|order| moment(text, order, zone, true).map(Due::Time)),
+                .map(|order| moment(text, order, zone, end_of_day).map(Due::Time)),
         };
         Self {
             by_order,
@@ -90,12 +91,12 @@ impl Readings {
 }
 
 /// What else a due date might have meant, where that is likely enough to say.
-pub fn caveat(text: &str, due: Due, operation_count: usize) -> Option<&'static str> {
+pub fn caveat(text: &str, due: Due, work_slots: usize, end_of_day: bool) -> Option<&'static str> {
     let day = text.split([' ', 'T']).next().unwrap_or(text);
     match due {
         // As spreadsheets number days, and as YYYYMMDD, for the years 2020 to 2050.
         Due::Slots(slots @ (43_831..55_154 | 20_200_101..20_510_101))
-            if slots as usize > 4 * operation_count =>
+            if slots as usize > work_slots.saturating_mul(4) =>
         {
             Some("is read as slots; if it is a date, write it as YYYY-MM-DD")
         }
@@ -103,9 +104,10 @@ pub fn caveat(text: &str, due: Due, operation_count: usize) -> Option<&'static s
             Some("is read with its year last; write the year in full to be sure")
         }
         Due::Time(_)
-            if text
-                .get(day.len() + 1..)
-                .is_some_and(|time| time.bytes().all(|byte| b"0:.".contains(&byte))) =>
+            if end_of_day
+                && text
+                    .get(day.len() + 1..)
+                    .is_some_and(|time| time.bytes().all(|byte| b"0:.".contains(&byte))) =>
         {
             Some("is read as the start of that day; a date without a time means its end")
         }
@@ -119,7 +121,7 @@ pub fn parse_due(
     order: Option<DateOrder>,
     zone: &TimeZone,
 ) -> Result<Due, &'static str> {
-    Readings::of(text.trim(), zone).under(order)
+    Readings::of(text.trim(), zone, true).under(order)
 }
 
 /// A moment given in a flag. A bare date means the start of that day, or with `end_of_day` its end.

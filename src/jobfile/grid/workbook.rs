@@ -6,13 +6,14 @@ use std::io::{self, Cursor, Read};
 use anyhow::{Context, Result, bail, ensure};
 use calamine::{DataRef, Reader, SheetVisible, Xlsx};
 
-use super::header::{Header, SEARCHED_ROWS};
-use super::{MAX_COLUMNS, MAX_UNPACKED_BYTES, Table};
 use crate::error::quoted;
+use crate::jobfile::header::{Header, SEARCHED_ROWS};
+use crate::jobfile::records::Records;
+use crate::jobfile::{MAX_COLUMNS, MAX_UNPACKED_BYTES};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
-pub fn read(bytes: &[u8], chosen: Option<&str>, table: &mut Table) -> Result<()> {
+pub fn read(bytes: &[u8], chosen: Option<&str>, records: &mut Records) -> Result<()> {
     require_bounded(bytes)?;
     let mut workbook =
         Xlsx::new(Cursor::new(bytes)).context("this is not a readable xlsx workbook")?;
@@ -48,11 +49,11 @@ pub fn read(bytes: &[u8], chosen: Option<&str>, table: &mut Table) -> Result<()>
             );
         }
         let mut cells = cells.to_vec();
-        cells.resize(table.width().max(cells.len()), "");
+        cells.resize(records.width().max(cells.len()), "");
         for (&column, (_, text)) in merged.range(..cells.len()) {
             cells[column] = text;
         }
-        table.row(row, &cells).map(|()| true)
+        records.row(row, &cells).map(|()| true)
     })
 }
 
@@ -96,7 +97,7 @@ fn sheet_with_jobs(workbook: &mut Workbook) -> Result<String> {
         let (mut best, mut seen) = (0, 0);
         // A chart sheet has no cells to read, and scores nothing.
         let _ = rows(workbook, &name, |_, cells| {
-            (best, seen) = (best.max(Header::of(cells).found()), seen + 1);
+            (best, seen) = (best.max(Header::of(cells).score()), seen + 1);
             Ok(seen < SEARCHED_ROWS)
         });
         scored.push((best, name));
@@ -108,7 +109,7 @@ fn sheet_with_jobs(workbook: &mut Workbook) -> Result<String> {
         .context("the workbook has no visible sheet")?;
     let mut names: Vec<_> =
         scored.into_iter().filter(|(score, _)| *score == best).map(|(_, name)| name).collect();
-    if best == Header::COMPLETE && names.len() > 1 {
+    if best >= Header::COMPLETE && names.len() > 1 {
         bail!("the sheets {names:?} all have jobs; choose one with --sheet");
     }
     Ok(names.swap_remove(0))

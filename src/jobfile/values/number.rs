@@ -1,5 +1,9 @@
 //! Whole numbers as spreadsheets write them.
 
+pub const NOT_WHOLE: &str = "not a whole number";
+pub const DOUBTFUL_MARK: &str =
+    "the mark could be a decimal point or a thousands separator; write the digits alone";
+
 /// `None` if the text is not meant as a number, as a date is not.
 pub fn parse(text: &str) -> Option<Result<i64, &'static str>> {
     if let Ok(number) = text.parse() {
@@ -44,10 +48,8 @@ pub fn parse(text: &str) -> Option<Result<i64, &'static str>> {
         return None;
     }
     Some(match fraction {
-        [fraction] if fraction.len() == 3 && whole.len() == 1 && leads_groups => Err(
-            "the mark could be a decimal point or a thousands separator; write the digits alone",
-        ),
-        [fraction] if fraction.bytes().any(|digit| digit != b'0') => Err("not a whole number"),
+        [fraction] if fraction.len() == 3 && whole.len() == 1 && leads_groups => Err(DOUBTFUL_MARK),
+        [fraction] if fraction.bytes().any(|digit| digit != b'0') => Err(NOT_WHOLE),
         _ => whole
             .concat()
             .parse::<i64>()

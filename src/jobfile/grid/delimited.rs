@@ -2,14 +2,16 @@
 
 use anyhow::{Result, bail};
 
-use super::header::{Header, SEARCHED_ROWS};
-use super::{MAX_COLUMNS, Table};
+use crate::jobfile::MAX_COLUMNS;
+use crate::jobfile::header::{Header, SEARCHED_ROWS};
+use crate::jobfile::records::Records;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
+const FEWEST_COLUMNS: usize = 3;
 /// The csv crate lets an unclosed quote swallow the rest of the file. Then it swallows this too.
 const LAST_ROW: &str = "\0";
 
-pub fn read(text: &str, table: &mut Table) -> Result<()> {
+pub fn read(text: &str, records: &mut Records) -> Result<()> {
     let declared = text.lines().next().and_then(|line| {
         let line = line.trim_matches(['"', ' ']).as_bytes();
         line.get(4).copied().filter(|_| line[..4].eq_ignore_ascii_case(b"sep="))
@@ -37,7 +39,9 @@ pub fn read(text: &str, table: &mut Table) -> Result<()> {
             _ if swallows_rows(&record, delimiter) => {
                 bail!("row {row}: a quote runs on over later rows; double it or remove it")
             }
-            _ => table.row(row, &record.iter().take(1 << 16).map(unwrapped).collect::<Vec<_>>())?,
+            _ => {
+                records.row(row, &record.iter().take(1 << 16).map(unwrapped).collect::<Vec<_>>())?
+            }
         }
     }
     Ok(())
@@ -47,7 +51,7 @@ pub fn read(text: &str, table: &mut Table) -> Result<()> {
 fn swallows_rows(record: &csv::StringRecord, delimiter: u8) -> bool {
     let is_row = |line: &str| {
         line.bytes().filter(|&byte| byte == delimiter).count() + 1
-            >= record.len().max(Header::COMPLETE)
+            >= record.len().max(FEWEST_COLUMNS)
     };
     record.as_slice().contains('\n') && record.iter().any(|cell| cell.lines().skip(1).any(is_row))
 }
@@ -68,7 +72,7 @@ fn likeliest_delimiter(text: &str) -> u8 {
             .filter(|line| !line.is_empty() && line.len() < 1 << 16)
             .take(SEARCHED_ROWS);
         let columns =
-            |line: &str| Header::of(&line.split(char::from(delimiter)).collect::<Vec<_>>()).found();
+            |line: &str| Header::of(&line.split(char::from(delimiter)).collect::<Vec<_>>()).score();
         lines.map(columns).max()
     };
     DELIMITERS.into_iter().rev().max_by_key(best_header).unwrap_or(b',')

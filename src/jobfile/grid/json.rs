@@ -1,4 +1,6 @@
 //! JSON: a list of jobs, an object with such a list as `jobs`, or one job a line.
+//!
+//! A job is a row, or has its steps as a `route` in the shape of the API's.
 
 use std::fmt;
 
@@ -7,7 +9,12 @@ use serde::Deserialize;
 use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{MAX_COLUMNS, MAX_JOBS, Table};
+use crate::jobfile::header::{self, Header};
+use crate::jobfile::records::Records;
+use crate::jobfile::{MAX_COLUMNS, MAX_ROWS};
+
+/// A name and its value.
+type Field = (String, String);
 
 /// A title in brackets is not JSON.
 pub fn is_json(text: &str) -> bool {
@@ -15,17 +22,19 @@ pub fn is_json(text: &str) -> bool {
     matches!((marks.next(), marks.next()), (Some('['), Some('{' | ']') | None) | (Some('{'), _))
 }
 
-pub fn read(text: &str, table: &mut Table) -> Result<()> {
+pub fn read(text: &str, records: &mut Records) -> Result<()> {
     let (mut line, mut counted) = (1, 0);
     for value in serde_json::Deserializer::from_str(text).into_iter::<&RawValue>() {
         for job in jobs_in(value.context("this is not valid JSON")?)? {
             let offset = job.get().as_ptr().addr() - text.as_ptr().addr();
             line += text[counted..offset].matches('\n').count();
             counted = offset;
-            let fields = fields_of(job).with_context(|| format!("line {line}"))?;
-            let (names, values): (Vec<_>, Vec<_>) =
-                fields.iter().map(|(name, value)| (name.as_str(), value.as_str())).unzip();
-            table.object(line, &names, &values)?;
+            let mut take = |fields: &[Field], place: Option<usize>| {
+                let (names, values): (Vec<_>, Vec<_>) =
+                    fields.iter().map(|(name, value)| (name.as_str(), value.as_str())).unzip();
+                records.object(line, &names, &values, place)
+            };
+            rows_of(job, line, &mut take)?;
         }
     }
     Ok(())
@@ -46,9 +55,66 @@ fn jobs_in(value: &RawValue) -> Result<Vec<&RawValue>> {
     }
 }
 
+/// Hands over a job as one row, or as one for each alternative with its step's place in the route.
+fn rows_of(
+    job: &RawValue,
+    line: usize,
+    take: &mut impl FnMut(&[Field], Option<usize>) -> Result<()>,
+) -> Result<()> {
+    let at_line = || format!("line {line}");
+    let mut fields = fields_of(job).with_context(at_line)?;
+    // In the short form a route is an attribute like any other. The daemon lists a routed job with
+    // the short form's fields empty.
+    let names = |fields: &[Field]| {
+        Header::of(
+            &fields
+                .iter()
+                .filter(|it| !it.1.is_empty())
+                .map(|it| it.0.as_str())
+                .collect::<Vec<_>>(),
+        )
+    };
+    let is_routed = fields.iter().any(|field| is_list(field, "route"))
+        && names(&fields).column(header::Field::FirstMachine).is_none();
+    let Some(route) = is_routed.then(|| take_list(&mut fields, "route")).flatten() else {
+        return take(&fields, None);
+    };
+    fields.retain(|(name, _)| !["first_machine", "operation_count"].contains(&name.as_str()));
+    let steps = objects_in(&route).with_context(at_line)?;
+    ensure!(!steps.is_empty(), "line {line}: the route has no steps");
+    for (index, mut step) in steps.into_iter().enumerate() {
+        let alternatives = take_list(&mut step, "alternatives")
+            .map_or(Ok(vec![Vec::new()]), |list| objects_in(&list));
+        let alternatives = alternatives.with_context(at_line)?;
+        ensure!(!alternatives.is_empty(), "line {line}: step {} has no alternatives", index + 1);
+        step.iter_mut()
+            .filter(|(name, _)| name == "name")
+            .for_each(|(name, _)| *name = "step".into());
+        // A step's attributes go over its job's.
+        let inherited = fields.iter().filter(|field| step.iter().all(|own| own.0 != field.0));
+        let shared: Vec<_> = inherited.chain(&step).cloned().collect();
+        alternatives
+            .into_iter()
+            .try_for_each(|alternative| take(&[&shared[..], &alternative].concat(), Some(index)))?;
+    }
+    Ok(())
+}
+
+fn is_list(field: &Field, name: &str) -> bool {
+    field.0 == name && field.1.starts_with('[')
+}
+
+fn take_list(fields: &mut Vec<Field>, name: &str) -> Option<String> {
+    Some(fields.remove(fields.iter().position(|field| is_list(field, name))?).1)
+}
+
+fn objects_in(list: &str) -> Result<Vec<Vec<Field>>> {
+    members(serde_json::from_str(list)?)?.into_iter().map(|(_, object)| fields_of(object)).collect()
+}
+
 /// A job's fields as text, with those of `attributes` marked as such.
-fn fields_of(job: &RawValue) -> Result<Vec<(String, String)>> {
-    ensure!(job.get().starts_with('{'), "a job must be an object");
+fn fields_of(job: &RawValue) -> Result<Vec<Field>> {
+    ensure!(job.get().starts_with('{'), "a job or a step must be an object");
     let mut fields = Vec::new();
     for (name, value) in members(job)? {
         if name == "attributes" && value.get().starts_with('{') {
@@ -92,9 +158,9 @@ impl<'de> Visitor<'de> for Members<'de> {
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<Self, A::Error> {
         while let Some(value) = list.next_element()? {
-            if self.0.len() == MAX_JOBS {
+            if self.0.len() == MAX_ROWS {
                 return Err(de::Error::custom(format!(
-                    "a list is over the limit of {MAX_JOBS} jobs"
+                    "a list is over the limit of {MAX_ROWS} jobs"
                 )));
             }
             self.0.push((String::new(), value));

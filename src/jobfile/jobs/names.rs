@@ -1,0 +1,118 @@
+//! The names of machines and families in a file, and the ways in which they are spelt.
+
+use foldhash::HashMap;
+
+use crate::error::quoted;
+use crate::jobfile::findings::Findings;
+use crate::limits::MAX_MACHINES;
+
+const NOTED_PAIRS: usize = 10;
+
+/// Each spelling has a position, in order of first use.
+#[derive(Default)]
+pub struct Spellings {
+    /// With how many rows use it.
+    all: Vec<(String, usize)>,
+    positions: HashMap<String, usize>,
+}
+
+impl Spellings {
+    pub fn count(&mut self, name: &str) -> usize {
+        let position = self.positions.get(name).copied().unwrap_or_else(|| {
+            self.positions.insert(name.into(), self.all.len());
+            self.all.push((name.into(), 0));
+            self.all.len() - 1
+        });
+        self.all[position].1 += 1;
+        position
+    }
+
+    pub fn get(&self, position: usize) -> &str {
+        &self.all[position].0
+    }
+
+    /// Those that are not empty.
+    pub fn commonest_first(&self) -> Vec<&str> {
+        let mut spellings: Vec<_> = self.all.iter().filter(|(name, _)| !name.is_empty()).collect();
+        spellings.sort_by_key(|(_, rows)| std::cmp::Reverse(*rows));
+        spellings.into_iter().map(|(name, _)| name.as_str()).collect()
+    }
+
+    /// The names, whatever their case, in order of first use and each in its commonest spelling.
+    pub fn distinct(&self) -> Vec<String> {
+        let mut commonest: HashMap<_, _> = self
+            .commonest_first()
+            .into_iter()
+            .rev()
+            .map(|name| (name.to_lowercase(), name))
+            .collect();
+        self.all
+            .iter()
+            .filter_map(|(name, _)| commonest.remove(&name.to_lowercase()))
+            .map(String::from)
+            .collect()
+    }
+
+    /// For each spelling, the position of the known name that it is, exactly or else but for case.
+    pub fn among(&self, known: &[impl AsRef<str>]) -> Vec<Option<usize>> {
+        let names = || known.iter().map(AsRef::as_ref).enumerate().rev();
+        let exact: HashMap<_, _> = names().map(|(position, name)| (name, position)).collect();
+        let folded: HashMap<_, _> =
+            names().map(|(position, name)| (name.to_lowercase(), position)).collect();
+        let find = |name: &String| {
+            exact.get(name.as_str()).or_else(|| folded.get(&name.to_lowercase())).copied()
+        };
+        self.all.iter().map(|(name, _)| find(name)).collect()
+    }
+
+    /// Notes the spellings that were taken for a name of another case.
+    pub fn note_merged(&self, known: &[String], what: &str, findings: &mut Findings) {
+        let merged = self
+            .all
+            .iter()
+            .zip(self.among(known))
+            .filter_map(|((name, _), found)| Some((name, &known[found?])));
+        for (name, known) in merged.filter(|(name, known)| name != known).take(NOTED_PAIRS) {
+            findings.notes.push(format!("{what} {} is taken for {}", quoted(name), quoted(known)));
+        }
+    }
+}
+
+/// Notes the pairs that one slip of the finger could explain.
+pub fn note_similar(names: &[String], what: &str, findings: &mut Findings) {
+    let names = &names[..names.len().min(MAX_MACHINES)];
+    let folded: Vec<_> = names.iter().map(|name| Folded::of(name)).collect();
+    let pairs = (0..names.len()).flat_map(|later| (0..later).map(move |earlier| (earlier, later)));
+    for (earlier, later) in
+        pairs.filter(|&(earlier, later)| folded[earlier].is_like(&folded[later])).take(NOTED_PAIRS)
+    {
+        let (earlier, later) = (quoted(&names[earlier]), quoted(&names[later]));
+        findings
+            .notes
+            .push(format!("{later} is close to {earlier}, and is taken for another {what}"));
+    }
+}
+
+/// A name's letters, and what tells it from its siblings: its numbers and any letter on its own.
+struct Folded {
+    letters: String,
+    marks: String,
+}
+
+impl Folded {
+    fn of(name: &str) -> Self {
+        let name: String = name.to_lowercase().chars().take(64).collect();
+        let words = name.split(|c: char| !c.is_alphabetic());
+        let (single, longer): (Vec<_>, Vec<_>) = words.partition(|word| word.chars().count() == 1);
+        let numbers = name.split(|c: char| !c.is_numeric()).filter(|number| !number.is_empty());
+        let numbers: Vec<_> = numbers.map(|number| number.trim_start_matches('0')).collect();
+        Self { letters: longer.concat(), marks: format!("{numbers:?}{single:?}") }
+    }
+
+    fn is_like(&self, other: &Self) -> bool {
+        let slips = usize::from(self.letters.len().max(other.letters.len()) >= 3);
+        self.marks == other.marks
+            && self.letters.len().abs_diff(other.letters.len()) <= 2
+            && strsim::osa_distance(&self.letters, &other.letters) <= slips
+    }
+}

@@ -1,0 +1,358 @@
+//! Jobs from a routing file: a row for each step, or for each of a step's alternatives.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{Result, ensure};
+use foldhash::HashMap;
+use hashlink::LinkedHashMap;
+
+use super::dates::Dates;
+use super::names::{Spellings, note_similar};
+use crate::cell::{
+    ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Work,
+    listed,
+};
+use crate::jobfile::Options;
+use crate::jobfile::findings::Findings;
+use crate::jobfile::header::Field;
+use crate::jobfile::records::Record;
+use crate::jobfile::values::length::{self, Unit};
+use crate::jobfile::values::number;
+use crate::limits::MAX_MACHINES;
+use crate::present::words;
+
+const NO_TIME: &str = "has a duration of 0, which is taken as one slot";
+const DOUBTFUL_POINT: &str = "has a time such as 1.250, whose point is read as a decimal point";
+const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier";
+const UNNUMBERED: &str =
+    "has a step that is not a number, so its job's steps go in the file's order";
+
+pub struct Rows<'a> {
+    options: &'a Options,
+    rows: Vec<Row>,
+    /// Positions of rows, by id in order of first use.
+    jobs: LinkedHashMap<String, Vec<usize>>,
+    machines: Spellings,
+    families: Spellings,
+    /// For each row, its due date and then its release.
+    dates: Dates<'a>,
+}
+
+struct Row {
+    number: usize,
+    step: String,
+    place: Option<usize>,
+    /// These two are positions among the spellings.
+    machine: usize,
+    family: usize,
+    duration: Length,
+    wait: Option<Length>,
+    attributes: Vec<(String, String)>,
+}
+
+/// What each spelling in the file stands for.
+struct Names {
+    machines: Vec<String>,
+    families: Vec<String>,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        let (rows, jobs, machines, families) = Default::default();
+        Self { options, rows, jobs, machines, families, dates: Dates::new(options) }
+    }
+
+    pub fn push(&mut self, record: Record, findings: &mut Findings) {
+        let number = record.number;
+        for field in [Field::Id, Field::Machine, Field::Step, Field::Family] {
+            if matches!(field, Field::Id | Field::Machine) || !record.get(field).is_empty() {
+                findings.require_text(number, field.name(), record.get(field));
+            }
+        }
+        if record.get(Field::Family) == ANY_FAMILY {
+            findings.problem(
+                number,
+                Field::Family.name(),
+                ANY_FAMILY,
+                "is for changeovers, where it means any family",
+            );
+        }
+        let mut duration = self.length(&record, Field::Duration, findings);
+        if duration.is_some_and(Length::is_zero) {
+            findings.note_once(number, NO_TIME);
+            duration = None;
+        }
+        let has_wait = !record.get(Field::Wait).is_empty();
+        let wait = has_wait.then(|| self.length(&record, Field::Wait, findings)).flatten();
+        for field in [Field::Due, Field::Release] {
+            self.dates.read(number, field, record.get(field));
+        }
+        match self.jobs.get_mut(record.get(Field::Id)) {
+            Some(rows) => rows.push(self.rows.len()),
+            None => drop(self.jobs.insert(record.get(Field::Id).into(), vec![self.rows.len()])),
+        }
+        self.rows.push(Row {
+            number,
+            step: record.get(Field::Step).into(),
+            place: record.place,
+            machine: self.machines.count(record.get(Field::Machine)),
+            family: self.families.count(record.get(Field::Family)),
+            duration: duration.unwrap_or(Length::Slots(1)),
+            wait: wait.filter(|wait| !wait.is_zero()),
+            attributes: record.attributes,
+        });
+    }
+
+    fn length(&self, record: &Record, field: Field, findings: &mut Findings) -> Option<Length> {
+        let (text, unit) = (record.get(field), record.unit(field).or(self.options.duration_unit));
+        let length = length::parse(text, unit.unwrap_or(Unit::Slots));
+        if length.is_ok_and(Length::is_timed) && length::has_doubtful_point(text) {
+            findings.note_once(record.number, DOUBTFUL_POINT);
+        }
+        length
+            .inspect_err(|problem| findings.problem(record.number, field.name(), text, problem))
+            .ok()
+    }
+
+    pub fn finish(
+        mut self,
+        announced: Option<Vec<String>>,
+        findings: &mut Findings,
+    ) -> Result<(Batch, Vec<String>)> {
+        self.dates.settle(findings);
+        let machines = match (&self.options.shop, announced) {
+            (Some(shop), _) => shop.machines.clone(),
+            (None, Some(announced)) => announced,
+            (None, None) => self.machines_in_file(findings)?,
+        };
+        let names = Names {
+            machines: self.machine_names(&machines, findings),
+            families: self.family_names(findings),
+        };
+        let (mut batch, mut work_slots) =
+            (Batch::with_capacity(String::new(), self.jobs.len()), 0_usize);
+        for (id, rows) in &self.jobs {
+            let mut steps: Vec<_> = self
+                .steps(rows, findings)
+                .iter()
+                .map(|rows| self.step(rows, &names, findings))
+                .collect();
+            if let Some(row) = self.row_with_last_wait(rows, &steps) {
+                findings.note_once(row, LAST_WAIT);
+            }
+            let attributes = take_shared_attributes(&mut steps);
+            let due = self.agreed_date(rows, Field::Due, findings);
+            let release = self.release(rows, findings);
+            for step in &steps {
+                let slots = if let Length::Slots(slots) = step.alternatives[0].duration {
+                    slots
+                } else {
+                    1
+                };
+                work_slots = work_slots.saturating_add(slots as usize);
+            }
+            batch.push(id, Work::routed(steps.len(), due), super::pairs(&attributes));
+            batch.route_last(Routing { steps, release });
+        }
+        findings.refuse_problems()?;
+        self.dates.note_doubts(work_slots, findings);
+        Ok((batch, machines))
+    }
+
+    fn machines_in_file(&self, findings: &mut Findings) -> Result<Vec<String>> {
+        let machines = self.machines.distinct();
+        let count = words::count(machines.len(), "machine");
+        ensure!(
+            machines.len() <= MAX_MACHINES,
+            "the file names {count}, over the limit of {MAX_MACHINES}"
+        );
+        findings.notes.push(format!("the file names {count}: {}", machines.join(", ")));
+        self.machines.note_merged(&machines, "machine", findings);
+        note_similar(&machines, "machine", findings);
+        Ok(machines)
+    }
+
+    fn machine_names(&self, machines: &[String], findings: &mut Findings) -> Vec<String> {
+        let groups =
+            self.options.shop.iter().flat_map(|shop| &shop.groups).map(|group| &group.name);
+        let known: Vec<_> = machines.iter().chain(groups).collect();
+        let found = self.machines.among(&known);
+        for row in self.rows.iter().filter(|row| found[row.machine].is_none()) {
+            if let name = self.machines.get(row.machine)
+                && !name.is_empty()
+            {
+                let problem = std::fmt::from_fn(|out| {
+                    write!(out, "the machines and groups are {}", listed(&known))
+                });
+                findings.problem(row.number, Field::Machine.name(), name, problem);
+            }
+        }
+        found
+            .into_iter()
+            .map(|found| found.map_or(String::new(), |position| known[position].clone()))
+            .collect()
+    }
+
+    /// A family that missed its changeover's rule by its spelling would be painted in a dirty booth.
+    fn family_names(&self, findings: &mut Findings) -> Vec<String> {
+        let rules = self.options.shop.iter().flat_map(|shop| &shop.changeovers);
+        let in_rules: BTreeSet<_> = rules
+            .flat_map(|rule| [&rule.from, &rule.to])
+            .filter(|name| *name != ANY_FAMILY)
+            .collect();
+        let folded: BTreeSet<_> = in_rules.iter().map(|name| name.to_lowercase()).collect();
+        let others = self
+            .families
+            .distinct()
+            .into_iter()
+            .filter(|name| !folded.contains(&name.to_lowercase()));
+        let known: Vec<_> = in_rules.into_iter().cloned().chain(others).collect();
+        if self.options.shop.as_ref().is_some_and(|shop| !shop.changeovers.is_empty()) {
+            self.families.note_merged(&known, "family", findings);
+            note_similar(&known, "family", findings);
+        }
+        let found = self.families.among(&known).into_iter();
+        found.map(|found| found.map_or(String::new(), |position| known[position].clone())).collect()
+    }
+
+    /// A job's rows by step, in the order in which the steps run.
+    fn steps(&self, rows: &[usize], findings: &mut Findings) -> Vec<Vec<&Row>> {
+        let whole = |row: &Row| {
+            row.place.map(|place| place as i64).or_else(|| number::parse(&row.step)?.ok())
+        };
+        let (mut steps, mut positions) = (Vec::<Vec<&Row>>::new(), HashMap::default());
+        for row in rows.iter().map(|&row| &self.rows[row]) {
+            // 10, 010 and 10.0 are one step, and a row that names none is a step of its own.
+            let position = match whole(row).ok_or(row.step.as_str()) {
+                Err("") => steps.len(),
+                key => *positions.entry(key).or_insert(steps.len()),
+            };
+            steps.resize_with(steps.len().max(position + 1), Vec::new);
+            steps[position].push(row);
+        }
+        let rank = |step: &[&Row]| {
+            let decimal = || {
+                step[0].step.replace(',', ".").parse::<f64>().ok().filter(|rank| rank.is_finite())
+            };
+            whole(step[0]).map(|whole| whole as f64).or_else(decimal)
+        };
+        match steps.iter().find(|step| rank(step).is_none()) {
+            None => steps.sort_by(|left, right| {
+                rank(left).partial_cmp(&rank(right)).unwrap_or(std::cmp::Ordering::Equal)
+            }),
+            Some(step) if steps.iter().any(|step| rank(step).is_some()) => {
+                findings.note_once(step[0].number, UNNUMBERED)
+            }
+            Some(_) => {}
+        }
+        steps
+    }
+
+    /// Beside the machine and the duration, a step's rows may leave a value out but not differ in it.
+    fn step(&self, rows: &[&Row], names: &Names, findings: &mut Findings) -> Step {
+        let mut step = Step { name: rows[0].step.clone(), ..Step::default() };
+        let (mut attributes, mut machines) = (BTreeMap::new(), HashMap::default());
+        for row in rows {
+            let (machine, family, unit) =
+                (&names.machines[row.machine], &names.families[row.family], findings.unit);
+            let first = *machines.entry(machine).or_insert(*row);
+            if !std::ptr::eq(first, *row) && !machine.is_empty() {
+                let problem = format!("{unit} {} has the same id, step and machine", first.number);
+                findings.problem(row.number, Field::Machine.name(), machine, problem);
+            }
+            step.alternatives
+                .push(Alternative { machine: machine.clone(), duration: row.duration });
+            let mut differs = |column: &str, value: &str| {
+                findings.problem(
+                    row.number,
+                    column,
+                    value,
+                    format!("an earlier {unit} of this step has another value"),
+                );
+            };
+            if step.family.is_empty() {
+                step.family.clone_from(family);
+            } else if !family.is_empty() && *family != step.family {
+                differs(Field::Family.name(), family);
+            }
+            if let Some(wait) = row.wait.filter(|&wait| *step.wait.get_or_insert(wait) != wait) {
+                differs(Field::Wait.name(), &shown_length(wait));
+            }
+            for (key, value) in row
+                .attributes
+                .iter()
+                .filter(|(key, value)| *attributes.entry(key).or_insert(value) != value)
+            {
+                differs(key, value);
+            }
+        }
+        step.attributes =
+            attributes.into_iter().map(|(key, value)| (key.clone(), value.clone())).collect();
+        step
+    }
+
+    fn row_with_last_wait(&self, rows: &[usize], steps: &[Step]) -> Option<usize> {
+        let last = steps.last().filter(|last| last.wait.is_some())?;
+        rows.iter()
+            .map(|&row| &self.rows[row])
+            .rfind(|row| row.step == last.name)
+            .map(|row| row.number)
+    }
+
+    /// It may stand on any of the job's rows.
+    fn agreed_date(&self, rows: &[usize], field: Field, findings: &mut Findings) -> Due {
+        let date = |row: usize| self.dates.get(2 * row + usize::from(field == Field::Release));
+        let mut dated = rows.iter().copied().filter(|&row| date(row) != Due::Never);
+        let Some(first) = dated.next() else { return Due::Never };
+        for row in dated.filter(|&row| date(row) != date(first)) {
+            let value = match date(row) {
+                Due::Time(time) => words::local(time, &self.options.zone),
+                Due::Slots(slots) => slots.to_string(),
+                Due::Never => String::new(),
+            };
+            let problem = format!(
+                "{} {} of the same job has another",
+                findings.unit, self.rows[first].number
+            );
+            findings.problem(self.rows[row].number, field.name(), &value, problem);
+        }
+        date(first)
+    }
+
+    fn release(&self, rows: &[usize], findings: &mut Findings) -> Option<Release> {
+        match self.agreed_date(rows, Field::Release, findings) {
+            Due::Never => None,
+            Due::Time(time) => Some(Release::Time(time)),
+            Due::Slots(slots) if slots.abs() <= MAX_RELEASE_SLOTS => Some(Release::Slots(slots)),
+            Due::Slots(slots) => {
+                let row = self.rows[rows[0]].number;
+                findings.problem(
+                    row,
+                    Field::Release.name(),
+                    &slots.to_string(),
+                    "further than 10^15 slots from zero",
+                );
+                None
+            }
+        }
+    }
+}
+
+fn shown_length(length: Length) -> String {
+    match length {
+        Length::Slots(slots) => slots.to_string(),
+        Length::Micros(micros) => words::length(1, micros),
+    }
+}
+
+/// What all of a job's steps have alike belongs to the job.
+fn take_shared_attributes(steps: &mut [Step]) -> Vec<(String, String)> {
+    let mut shared = steps[0].attributes.clone();
+    shared.retain(|attribute| {
+        steps.iter().all(|step| step.attributes.binary_search(attribute).is_ok())
+    });
+    for step in steps {
+        step.attributes.retain(|attribute| shared.binary_search(attribute).is_err());
+    }
+    shared
+}

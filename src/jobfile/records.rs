@@ -1,0 +1,249 @@
+//! The second stage: from rows of text to records, by way of the header.
+
+use anyhow::{Result, bail, ensure};
+
+use super::findings::Findings;
+use super::header::{Field, Form, Header, SEARCHED_ROWS};
+use super::jobs::Jobs;
+use super::values::length::Unit;
+use super::values::trimmed;
+use super::{JobFile, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, Options};
+use crate::error::quoted;
+
+const CUT_SHORT: &str = "ends before its due date, so it is read as stock work";
+/// What holding one attribute costs beside its text.
+const ATTRIBUTE_OVERHEAD_BYTES: usize = 32;
+
+/// A row of data.
+pub struct Record<'a> {
+    pub number: usize,
+    /// Its step's position, where the file nests each job's steps in a list.
+    pub place: Option<usize>,
+    /// Sorted by key.
+    pub attributes: Vec<(String, String)>,
+    header: &'a Header,
+    cells: &'a [&'a str],
+}
+
+impl<'a> Record<'a> {
+    pub fn get(&self, field: Field) -> &'a str {
+        self.header
+            .column(field)
+            .and_then(|column| self.cells.get(column))
+            .map_or("", |cell| trimmed(cell))
+    }
+
+    pub fn unit(&self, field: Field) -> Option<Unit> {
+        self.header.unit(field)
+    }
+}
+
+pub struct Records<'a> {
+    pub findings: Findings,
+    options: &'a Options,
+    header: Option<Header>,
+    /// Rows before the header, and the one that came nearest to being it.
+    preamble: (usize, Option<(usize, Header)>),
+    /// From the first record on, which decides the form.
+    jobs: Option<Jobs<'a>>,
+    announced_machines: Option<Vec<String>>,
+    count: usize,
+    bytes: usize,
+}
+
+impl<'a> Records<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        let (header, preamble, jobs, announced_machines, count, bytes) = Default::default();
+        Self {
+            findings: Findings::new(),
+            options,
+            header,
+            preamble,
+            jobs,
+            announced_machines,
+            count,
+            bytes,
+        }
+    }
+
+    /// For a published instance. Its rows then have an id, a step, a machine, slots and a due date.
+    pub fn begin_instance(&mut self, machines: Vec<String>) -> Result<()> {
+        (self.findings.unit, self.announced_machines) = ("line", Some(machines));
+        self.row(0, &["id", "step", "machine", "duration", "due"])
+    }
+
+    /// The header's columns, once it has been found.
+    pub fn width(&self) -> usize {
+        self.header.as_ref().map_or(0, |header| header.names.len())
+    }
+
+    /// The next row of a sheet or a delimited file.
+    pub fn row(&mut self, number: usize, cells: &[&str]) -> Result<()> {
+        let Some(last) = cells.iter().rposition(|cell| !trimmed(cell).is_empty()) else {
+            return Ok(());
+        };
+        ensure!(last < MAX_COLUMNS, "row {number} is over the limit of {MAX_COLUMNS} columns");
+        if let Some(header) = self.header.take() {
+            if header.form == Form::Short && header.column(Field::Due) >= Some(cells.len()) {
+                self.findings.note_once(number, CUT_SHORT);
+            }
+            let added = self.record(number, &header, &cells[..=last], None);
+            self.header = Some(header);
+            return added;
+        }
+        let header = Header::of(&cells[..cells.len().min(MAX_COLUMNS)]);
+        if header.score() >= Header::COMPLETE {
+            self.header = Some(self.uncontested(number, header)?);
+        } else if header.score()
+            > self.preamble.1.as_ref().map_or(0, |(_, nearest)| nearest.score())
+        {
+            self.preamble.1 = Some((number, header));
+        }
+        self.preamble.0 += 1;
+        if self.header.is_none() && self.preamble.0 >= SEARCHED_ROWS {
+            self.no_header()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// A row that names its own fields.
+    pub fn object(
+        &mut self,
+        line: usize,
+        names: &[&str],
+        values: &[&str],
+        place: Option<usize>,
+    ) -> Result<()> {
+        self.findings.unit = "line";
+        let header = self.uncontested(line, Header::of(names))?;
+        self.record(line, &header, values, place)?;
+        let found = |header: &Header| header.columns.iter().flatten().count();
+        if self.header.as_ref().is_none_or(|fullest| {
+            (fullest.column(Field::Due).is_some(), found(fullest))
+                < (header.column(Field::Due).is_some(), found(&header))
+        }) {
+            self.header = Some(header);
+        }
+        Ok(())
+    }
+
+    fn uncontested(&self, number: usize, header: Header) -> Result<Header> {
+        let Some(field) = header.contested() else { return Ok(header) };
+        let names: Vec<_> = header.columns[field as usize]
+            .iter()
+            .map(|&column| quoted(&header.names[column]))
+            .collect();
+        bail!(
+            "{} {number}: more than one column could be {}: {}",
+            self.findings.unit,
+            field.name(),
+            names.join(", ")
+        )
+    }
+
+    fn no_header<T>(&self) -> Result<T> {
+        match &self.preamble {
+            (0, _) => bail!("the file has no jobs"),
+            (_, Some((row, nearest))) => {
+                let found: Vec<_> =
+                    nearest.names.iter().take(12).map(|name| quoted(name)).collect();
+                bail!(
+                    "row {row}: the header has no column {}; it has {}",
+                    nearest.missing().join(" or "),
+                    found.join(", ")
+                )
+            }
+            (_, None) => {
+                bail!(
+                    "there is no header with the columns id, machine and duration, or id, first_machine, operations and due"
+                )
+            }
+        }
+    }
+
+    fn record(
+        &mut self,
+        number: usize,
+        header: &Header,
+        cells: &[&str],
+        place: Option<usize>,
+    ) -> Result<()> {
+        self.count += 1;
+        ensure!(self.count <= MAX_ROWS, "the file is over the limit of {MAX_ROWS} jobs or steps");
+        let record = Record {
+            number,
+            place,
+            attributes: self.attributes(number, header, cells)?,
+            header,
+            cells,
+        };
+        self.spend(header.form.fields().iter().map(|&field| record.get(field).len()).sum())?;
+        let jobs = self.jobs.get_or_insert_with(|| Jobs::new(header.form, self.options));
+        // An object with neither form's fields gets its errors from the form of the others.
+        let is_other_form = jobs.form() != header.form
+            && header.missing().iter().all(|&name| name == Field::Due.name());
+        ensure!(
+            !is_other_form,
+            "line {number}: jobs with first_machine and jobs with steps cannot share a file"
+        );
+        jobs.push(record, &mut self.findings);
+        Ok(())
+    }
+
+    fn attributes(
+        &mut self,
+        number: usize,
+        header: &Header,
+        cells: &[&str],
+    ) -> Result<Vec<(String, String)>> {
+        let mut attributes = Vec::new();
+        for (column, value) in cells.iter().map(|cell| trimmed(cell)).enumerate() {
+            match header.names.get(column) {
+                _ if value.is_empty() || !header.is_attribute(column) => {}
+                Some(name) => {
+                    self.spend(name.len() + value.len() + ATTRIBUTE_OVERHEAD_BYTES)?;
+                    attributes.push((name.clone(), value.to_owned()));
+                }
+                None => self.findings.problem(
+                    number,
+                    &(column + 1).to_string(),
+                    value,
+                    "the header has no such column",
+                ),
+            }
+        }
+        attributes.sort();
+        if let Some(pair) = attributes.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            self.findings.problem(number, &pair[1].0, &pair[1].1, "two columns have this name");
+        }
+        Ok(attributes)
+    }
+
+    /// A header or a merged cell is written once and repeated for every job.
+    fn spend(&mut self, bytes: usize) -> Result<()> {
+        self.bytes += bytes;
+        ensure!(
+            self.bytes <= MAX_UNPACKED_BYTES,
+            "the jobs' text is over the limit of {} MiB",
+            MAX_UNPACKED_BYTES >> 20
+        );
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<JobFile> {
+        let Some(header) = &self.header else { return self.no_header() };
+        if let Some((name, field)) = header.near_miss() {
+            self.findings.notes.push(format!(
+                "the column {} is an attribute; to use it, call it {}",
+                quoted(name),
+                field.name()
+            ));
+        }
+        if header.column(Field::Due).is_none() {
+            self.findings.notes.push("no job has a field named due, so all are stock work".into());
+        }
+        let Some(jobs) = self.jobs else { bail!("the file has a header and no jobs") };
+        jobs.finish(self.announced_machines, self.findings)
+    }
+}

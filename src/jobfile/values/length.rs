@@ -1,0 +1,123 @@
+//! Durations and waits: slots, or times such as `45m`, `1.5 h` and `1:30`.
+
+use super::number;
+use crate::cell::Length;
+
+const NOT_A_LENGTH: &str = "not a number of slots or a time such as 45m, 1.5 h or 1:30";
+
+/// What a bare number counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Unit {
+    #[value(alias = "slot")]
+    Slots,
+    #[value(aliases = ["millisecond", "milliseconds"])]
+    Ms,
+    #[value(aliases = ["sec", "secs", "second", "seconds", "sek"])]
+    S,
+    #[value(aliases = ["m", "mins", "minute", "minutes", "minuten"])]
+    Min,
+    #[value(aliases = ["hr", "hrs", "hour", "hours", "std", "stunden"])]
+    H,
+    #[value(aliases = ["day", "days"])]
+    D,
+}
+
+impl Unit {
+    pub fn named(word: &str) -> Option<Self> {
+        clap::ValueEnum::from_str(word, true).ok()
+    }
+
+    fn millis(self) -> Option<f64> {
+        [None, Some(1.0), Some(1e3), Some(60e3), Some(3600e3), Some(86_400e3)][self as usize]
+    }
+}
+
+pub fn parse(text: &str, unit: Unit) -> Result<Length, &'static str> {
+    let millis = match unit.millis() {
+        _ if text.is_empty() => return Err("must not be empty"),
+        _ if text.starts_with(['-', '\u{2212}']) => return Err("must not be negative"),
+        _ if text.contains(':') && matches!(unit, Unit::Ms | Unit::S | Unit::Min) => {
+            return Err(
+                "could be hours and minutes or minutes and seconds; write it as 1h30m or 1m30s",
+            );
+        }
+        _ if text.contains(':') => clock(text).ok_or(NOT_A_LENGTH)?,
+        _ if text.contains(char::is_alphabetic) && number::parse(text).is_none() => {
+            return with_units(text);
+        }
+        Some(millis) => decimal(text)? * millis,
+        None => return slots(text),
+    };
+    time(millis)
+}
+
+/// Whether a time was read with a decimal point that could also separate thousands.
+pub fn has_doubtful_point(text: &str) -> bool {
+    let number = text.trim_end_matches(|c: char| !c.is_ascii_digit());
+    number.contains('.') && could_be_thousands(number)
+}
+
+fn could_be_thousands(text: &str) -> bool {
+    text.split_once(['.', ',']).is_some_and(|(whole, rest)| {
+        (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.len() == 3
+    })
+}
+
+fn slots(text: &str) -> Result<Length, &'static str> {
+    match number::parse(text).ok_or(NOT_A_LENGTH)? {
+        Err(number::NOT_WHOLE) => Err(
+            "not a whole number of slots; give its unit here, in the header or with --duration-unit",
+        ),
+        slots => Length::Slots(slots?).in_range(),
+    }
+}
+
+/// A spreadsheet's 0.30000000000000004 hours must not take a slot more, so times are whole milliseconds.
+fn time(millis: f64) -> Result<Length, &'static str> {
+    Length::Micros((millis.round() as i64).saturating_mul(1000)).in_range()
+}
+
+fn decimal(text: &str) -> Result<f64, &'static str> {
+    if let Some(Ok(whole)) = number::parse(text) {
+        return Ok(whole as f64);
+    }
+    if text.contains(',') && could_be_thousands(text) {
+        return Err(number::DOUBTFUL_MARK);
+    }
+    let is_plain = text.bytes().all(|byte| byte.is_ascii_digit() || b".,".contains(&byte));
+    text.replace(',', ".").parse().ok().filter(|_| is_plain).ok_or(NOT_A_LENGTH)
+}
+
+/// H:MM or H:MM:SS, in milliseconds.
+fn clock(text: &str) -> Option<f64> {
+    let mut parts = text.trim_end_matches(['h', ' ']).split(':');
+    let hours = f64::from(parts.next()?.parse::<u32>().ok()?);
+    let sixtieths = |part: &str| {
+        let has_two_digits = part.split('.').next().is_some_and(|whole| whole.len() == 2);
+        decimal(part).ok().filter(|&amount| has_two_digits && (0.0..60.0).contains(&amount))
+    };
+    let (minutes, seconds) =
+        (sixtieths(parts.next()?)?, parts.next().map_or(Some(0.0), sixtieths)?);
+    parts.next().is_none().then_some(((hours * 60.0 + minutes) * 60.0 + seconds) * 1e3)
+}
+
+/// `45m`, `1 h 30 min`, `3 slots`, or ISO's `PT1H30M`.
+fn with_units(text: &str) -> Result<Length, &'static str> {
+    let (mut rest, mut millis) = (text.strip_prefix("PT").unwrap_or(text), 0.0);
+    while !rest.is_empty() {
+        let (amount, after) = rest.split_at(rest.find(char::is_alphabetic).ok_or(NOT_A_LENGTH)?);
+        let (word, after) =
+            after.split_at(after.find(|c: char| !c.is_alphabetic()).unwrap_or(after.len()));
+        let (amount, after) =
+            (amount.trim(), after.strip_prefix('.').unwrap_or(after).trim_start());
+        match Unit::named(word).ok_or(NOT_A_LENGTH)?.millis() {
+            Some(each) if !amount.starts_with(['-', '\u{2212}']) => {
+                millis += decimal(amount)? * each
+            }
+            None if rest == text && after.is_empty() => return slots(amount),
+            _ => return Err(NOT_A_LENGTH),
+        }
+        rest = after;
+    }
+    time(millis)
+}

@@ -1,0 +1,10 @@
+//! Single values, as people and spreadsheets write them.
+
+pub mod date;
+pub mod length;
+pub mod number;
+
+/// Without the spaces, plain or invisible, that cells pick up.
+pub fn trimmed(cell: &str) -> &str {
+    cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}')
+}
