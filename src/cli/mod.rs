@@ -1,24 +1,9 @@
 //! The command line. Results go to standard output; notes, progress and logs to standard error.
 
-mod admin;
-mod cell;
 mod client;
-mod demo;
-mod edit;
-mod export;
-mod follow;
-mod gantt;
-mod history;
-mod input;
-mod output;
-mod saved;
-mod serve;
-mod show;
-mod solve;
-mod submit;
-mod tables;
-mod verify;
-mod watch;
+mod commands;
+mod files;
+mod print;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -27,7 +12,10 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-/// Schedules two-machine production cells with the least maximum lateness, and proves it.
+use commands::{admin, cell, demo, edit, history, serve, show, solve, submit, verify, watch};
+use print::output;
+
+/// Schedules a shop's machines, and proves how close to the best each schedule is.
 #[derive(Parser)]
 #[command(
     name = "taktd",
@@ -57,7 +45,7 @@ enum Command {
     History(history::Args),
     /// Show a schedule, a batch or a job
     Show(show::Args),
-    /// Create, inspect, change, pause and resume cells
+    /// Create, inspect, change, pause and resume cells, or apply a cell file
     #[command(subcommand)]
     Cell(cell::Command),
     /// Exit with 0 if the daemon is serving

@@ -9,10 +9,10 @@ use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
-use super::client::Connection;
-use super::output::{self, Format, Formatted, Out};
-use super::serve::Storage;
 use crate::access::{self, Grant, Role};
+use crate::cli::client::Connection;
+use crate::cli::commands::serve::Storage;
+use crate::cli::print::output::{self, Format, Formatted, Out};
 use crate::config::{self, Config, parse_duration};
 use crate::{engine, store};
 

@@ -5,9 +5,9 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use tonic::{Code, Status, Streaming};
 
-use super::client::{self, Client};
-use super::output;
 use crate::api::{self, SubscribeRequest, SubscribeResponse};
+use crate::cli::client::{self, Client};
+use crate::cli::print::output;
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(50);
 const LAST_BACKOFF: Duration = Duration::from_secs(2);

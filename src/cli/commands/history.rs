@@ -2,9 +2,9 @@
 
 use anyhow::{Result, anyhow};
 
-use super::client::{self, Target, gather};
-use super::output::{self, Format, Formatted, Out, Wire};
-use super::tables;
+use crate::cli::client::{self, Target, gather};
+use crate::cli::print::output::{self, Format, Formatted, Out, Wire};
+use crate::cli::print::tables;
 use crate::{api, grpc, jobfile};
 
 #[derive(clap::Args)]

@@ -3,13 +3,14 @@
 use anyhow::{Context, Result};
 use jiff::tz::TimeZone;
 
-use super::client::{self, Client, Target};
-use super::follow::is_transient;
-use super::input::Input;
-use super::output::{self, Format, Formatted, Out, or_blank};
-use super::{gantt, tables};
 use crate::access::random_hex;
-use crate::{api, grpc, words};
+use crate::cli::client::follow::is_transient;
+use crate::cli::client::{self, Client, Target};
+use crate::cli::files::input::Input;
+use crate::cli::print::output::{self, Format, Formatted, Out, or_blank};
+use crate::cli::print::{gantt, tables};
+use crate::present::words;
+use crate::{api, grpc};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -36,7 +37,7 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     let progress = output::progress(2, "reading");
     let file = args
         .input
-        .read(Some(client::machines_of(&cell)?), zone.clone())
+        .read(Some(client::settings_of(&cell)?.shop), zone.clone())
         .context("nothing was submitted")?;
     progress.suspend(|| file.notes.iter().for_each(output::note));
     let job = |index| grpc::job(&file.batch, index, &file.machines);

@@ -1,17 +1,25 @@
 //! The job file argument.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
-use crate::jobfile::{self, DateOrder, JobFile, Options};
+use crate::cell::Shop;
+use crate::jobfile::{self, DateOrder, InputFormat, JobFile, Options, Unit};
 
 #[derive(clap::Args)]
 pub struct Input {
-    /// CSV, TSV, xlsx or JSON with the columns id, first_machine, operations and due; - for standard input
+    /// CSV, TSV, xlsx or JSON with a row for each step (id, machine, duration, ...) or for each two-machine job (id, first_machine, operations, due); - for standard input
     pub file: PathBuf,
+    /// The kind of file [default: detected]
+    #[arg(long, value_enum, value_name = "FORMAT")]
+    input_format: Option<InputFormat>,
+    /// What a bare duration or wait counts, unless its header says [default: slots]
+    #[arg(long, value_enum, ignore_case = true, value_name = "UNIT")]
+    duration_unit: Option<Unit>,
     /// The file's encoding, such as windows-1250 [default: detected]
     #[arg(long, value_parser = encoding)]
     encoding: Option<&'static Encoding>,
@@ -32,12 +40,15 @@ impl Input {
         }
     }
 
-    pub fn read(&self, machines: Option<[String; 2]>, zone: TimeZone) -> Result<JobFile> {
+    pub fn read(&self, shop: Option<Shop>, zone: TimeZone) -> Result<JobFile> {
+        let is_fjs = self.file.extension().is_some_and(|extension| extension == "fjs");
         let options = Options {
+            format: self.input_format.or(is_fjs.then_some(InputFormat::Fjs)),
+            duration_unit: self.duration_unit,
             encoding: self.encoding,
             date_order: self.date_order,
             sheet: self.sheet.clone(),
-            machines,
+            shop,
             zone,
         };
         let file = match self.file.as_os_str() == "-" {
@@ -55,11 +66,15 @@ fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
         .ok_or("not an encoding such as utf-8, utf-16le or windows-1252")
 }
 
-/// Two machine names with a comma between.
-pub fn machine_pair(text: &str) -> Result<[String; 2], &'static str> {
+#[derive(Clone)]
+pub struct MachineList(pub Vec<String>);
+
+/// Machines' names with commas between.
+pub fn machine_list(text: &str) -> Result<MachineList, &'static str> {
     let names: Vec<_> = text.split(',').map(|name| name.trim().to_owned()).collect();
-    let distinct = |names: &[String; 2]| {
-        !names.contains(&String::new()) && names[0].to_lowercase() != names[1].to_lowercase()
-    };
-    names.try_into().ok().filter(distinct).ok_or("needs two different names, such as booth,oven")
+    let distinct: HashSet<_> = names.iter().map(|name| name.to_lowercase()).collect();
+    match distinct.len() == names.len() && !distinct.contains("") {
+        true => Ok(MachineList(names)),
+        false => Err("needs different names with commas between, such as booth,oven"),
+    }
 }

@@ -2,9 +2,10 @@
 
 use anyhow::Result;
 
-use super::client::{self, Target};
-use super::follow::{Follower, is_transient};
-use super::output::{self, Formatted, Out};
+use crate::cli::client::follow::{Follower, is_transient};
+use crate::cli::client::{self, Target};
+use crate::cli::print::output::{self, Formatted, Out};
+use crate::present::words;
 use crate::{api, grpc};
 
 #[derive(clap::Args)]
@@ -78,6 +79,17 @@ fn print(out: Out, event: &api::DispatchEvent) -> Result<()> {
         out,
         "event {sequence:<4} slot {slot:<4} job {job_id}  operation {operation}  batch {batch_id}"
     )?;
+    for (name, value) in [("step", &event.step_name), ("family", &event.family)] {
+        if !value.is_empty() {
+            write!(out, "  {name} {value}")?;
+        }
+    }
+    if event.end_slot > slot + 1 {
+        write!(out, "  until slot {}", event.end_slot)?;
+    }
+    if event.changeover_slots > 0 {
+        write!(out, "  with {} of changeover", words::count(event.changeover_slots, "slot"))?;
+    }
     if let Some(start) = event.start_time.and_then(|time| grpc::time_from(time, String::new).ok()) {
         write!(out, "  starts {}", start.timestamp())?;
     }

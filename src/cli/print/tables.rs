@@ -5,7 +5,8 @@ use jiff::tz::TimeZone;
 use prost_types::Timestamp;
 
 use super::output::{self, Out, or_blank, word};
-use crate::{api, grpc, words};
+use crate::present::{Verdict, words};
+use crate::{api, grpc};
 
 pub fn local(time: Option<Timestamp>, zone: &TimeZone) -> String {
     or_blank(
@@ -15,9 +16,14 @@ pub fn local(time: Option<Timestamp>, zone: &TimeZone) -> String {
 }
 
 pub fn verdict(schedule: &api::Schedule) -> String {
-    let proof =
-        schedule.proof.as_ref().map(|proof| (proof.lower_bound, proof.explanation.as_str()));
-    words::verdict(schedule.job_count, schedule.late_job_count, proof)
+    let verdict = Verdict {
+        job_count: schedule.job_count,
+        late_job_count: schedule.late_job_count,
+        max_lateness: schedule.max_lateness,
+        proof: schedule.proof.clone().map(|proof| (proof.lower_bound, proof.explanation)),
+        slot_micros: schedule.slot_duration.map(grpc::micros_from),
+    };
+    verdict.to_string()
 }
 
 pub fn revision(out: Out, schedule: Option<&api::Schedule>) -> Result<()> {
@@ -30,8 +36,10 @@ pub fn revision(out: Out, schedule: Option<&api::Schedule>) -> Result<()> {
 /// Lists `jobs`, and says how many of `total` that leaves out.
 pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> Result<()> {
     let row = |status: &api::JobStatus| {
-        let (id, operations) =
-            status.job.as_ref().map_or(("", 0), |job| (&job.id, job.operation_count));
+        let (id, operations) = status
+            .job
+            .as_ref()
+            .map_or(("", 0), |job| (&job.id, job.operation_count.max(job.route.len() as i64)));
         [
             id.into(),
             status.batch_id.clone(),
@@ -67,6 +75,43 @@ pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> R
     Ok(())
 }
 
+pub fn route(out: Out, steps: &[api::Step]) -> Result<()> {
+    let time = |duration| words::length(1, grpc::micros_from(duration));
+    let alternative = |alternative: &api::Alternative| match alternative.length {
+        Some(api::alternative::Length::Duration(duration)) => {
+            format!("{} for {}", alternative.machine, time(duration))
+        }
+        Some(api::alternative::Length::DurationSlots(slots)) => {
+            format!("{} for {}", alternative.machine, words::count(slots, "slot"))
+        }
+        None => alternative.machine.clone(),
+    };
+    let row = |(number, step): (usize, &api::Step)| {
+        let wait = step.rest.map(|rest| match rest {
+            api::step::Rest::Wait(duration) => time(duration),
+            api::step::Rest::WaitSlots(slots) => words::count(slots, "slot"),
+        });
+        let attributes =
+            step.attributes.iter().map(|(key, value)| format!("{}={value:?}", key.escape_debug()));
+        [
+            number.to_string(),
+            step.name.clone(),
+            step.alternatives.iter().map(alternative).collect::<Vec<_>>().join(", or "),
+            step.family.clone(),
+            or_blank(wait),
+            attributes.collect::<Vec<_>>().join(" "),
+        ]
+    };
+    if !steps.is_empty() {
+        writeln!(out)?;
+    }
+    output::table(
+        out,
+        ["operation", "step", "on", "family", "then waits", "attributes"],
+        (1..).zip(steps).map(row),
+    )
+}
+
 pub fn batches(out: Out, batches: &[api::Batch], zone: &TimeZone) -> Result<()> {
     let if_any = |number: i64| or_blank((number > 0).then_some(number));
     let row = |batch: &api::Batch| {
@@ -97,6 +142,13 @@ pub fn schedules(out: Out, schedules: &[api::Schedule], zone: &TimeZone) -> Resu
             words::grouped(schedule.operation_count),
             words::grouped(schedule.late_job_count),
             or_blank(schedule.max_lateness),
+            or_blank(
+                schedule
+                    .proof
+                    .as_ref()
+                    .filter(|_| !schedule.optimal)
+                    .map(|proof| proof.lower_bound),
+            ),
         ]
     };
     let header = [
@@ -108,6 +160,7 @@ pub fn schedules(out: Out, schedules: &[api::Schedule], zone: &TimeZone) -> Resu
         "operations",
         "late jobs",
         "max lateness",
+        "none below",
     ];
     output::table(out, header, schedules.iter().map(row))
 }

@@ -4,13 +4,15 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::client::{Client, Connection, has_reason};
-use super::follow::Follower;
-use super::output::Out;
-use super::{serve, tables};
+use super::serve;
+use crate::api;
+use crate::cli::client::follow::Follower;
+use crate::cli::client::{Client, Connection, has_reason};
+use crate::cli::print::output::Out;
+use crate::cli::print::tables;
 use crate::config::{Config, parse_duration};
+use crate::present::words;
 use crate::server::Server;
-use crate::{api, words};
 
 const CELL: &str = "coat-and-cure";
 const MACHINES: [&str; 2] = ["booth", "oven"];
@@ -128,6 +130,7 @@ async fn submit(
             operation_count,
             due: due.map(api::job::Due::DueSlots),
             attributes: [("colour".into(), colour.into())].into(),
+            ..Default::default()
         }
     };
     writeln!(out, "\nBatch {batch_id} comes in with {}.", words::count(orders.len(), "job"))?;

@@ -2,13 +2,14 @@
 
 use anyhow::{Result, anyhow, ensure};
 
-use super::client::{self, Target};
-use super::output::{self, Formatted, Out};
-use super::{gantt, tables};
 use crate::api::{self, change_due_date_request};
 use crate::cell::Due;
+use crate::cli::client::{self, Target};
+use crate::cli::print::output::{self, Formatted, Out};
+use crate::cli::print::{gantt, tables};
+use crate::grpc;
 use crate::jobfile::{self, DateOrder};
-use crate::{grpc, words};
+use crate::present::words;
 
 #[derive(clap::Args)]
 pub struct ReportArgs {
@@ -136,7 +137,7 @@ pub async fn due(args: DueArgs, out: Out<'_>) -> Result<()> {
     let text = if args.due == "none" { "" } else { &args.due };
     let due = jobfile::parse_due(text, args.date_order, &zone)
         .map_err(|problem| anyhow!("{text:?}: {problem}"))?;
-    if let Some(doubt) = jobfile::caveat(text, due, 0) {
+    if let Some(doubt) = jobfile::caveat(text, due, 0, true) {
         output::note(format_args!("{text:?} {doubt}"));
     }
     let due = match due {

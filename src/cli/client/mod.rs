@@ -1,5 +1,7 @@
 //! Reaching a daemon.
 
+pub mod follow;
+
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -16,6 +18,9 @@ use crate::api::dispatch_service_client::DispatchServiceClient;
 use crate::api::history_service_client::HistoryServiceClient;
 use crate::api::planning_service_client::PlanningServiceClient;
 use crate::api::{self, GetCellRequest};
+use crate::cell::Settings;
+use crate::grpc;
+use crate::limits::Limits;
 
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -138,8 +143,10 @@ pub fn zone_of(cell: &api::Cell) -> Result<TimeZone> {
         .with_context(|| format!("the cell's zone {:?} is not known here", cell.time_zone))
 }
 
-pub fn machines_of(cell: &api::Cell) -> Result<[String; 2]> {
-    cell.machines.clone().try_into().ok().context("the cell does not have two machines")
+pub fn settings_of(cell: &api::Cell) -> Result<Settings> {
+    let any_effort = Limits { search_effort_seconds: usize::MAX, ..Limits::default() };
+    grpc::settings_from(cell.clone(), &any_effort)
+        .context("the cell's settings are not understood here")
 }
 
 /// The cell's own spelling of a machine's name.

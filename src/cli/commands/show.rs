@@ -1,16 +1,18 @@
 //! `taktd show`.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::{Context, Result, bail};
 
-use super::client::{self, Client, Target, gather};
-use super::output::{self, Out, ScheduleFormat, Wire, or_blank, word};
-use super::saved::Listed;
-use super::{export, gantt, tables};
-use crate::chart::{Caption, Phase};
-use crate::solver::Machine;
-use crate::{api, words};
+use crate::cell::{Machine, OffHours, Timeline};
+use crate::cli::client::{self, Client, Target, gather};
+use crate::cli::files::saved::Listed;
+use crate::cli::print::output::{self, Out, ScheduleFormat, Wire, or_blank, word};
+use crate::cli::print::{export, gantt, tables};
+use crate::present::chart::{Bar, Caption, Chart, Phase};
+use crate::present::words;
+use crate::solver::shop::OffTime;
+use crate::{api, grpc};
 
 /// A table charts this many operations at most, and looks among this many late jobs for the worst.
 const CHARTED: usize = 20_000;
@@ -70,7 +72,14 @@ impl Show {
         {
             writeln!(out, "  {}: {value:?}", key.escape_debug())?;
         }
-        Ok(())
+        tables::route(
+            out,
+            answer
+                .job
+                .as_ref()
+                .and_then(|status| status.job.as_ref())
+                .map_or(&[], |job| &job.route),
+        )
     }
 
     async fn batch(&self, batch_id: String, out: Out<'_>) -> Result<()> {
@@ -181,30 +190,8 @@ impl Show {
         mut late: Vec<api::JobStatus>,
         out: Out,
     ) -> Result<()> {
-        let (machines, zone) = (client::machines_of(&self.cell)?, client::zone_of(&self.cell)?);
-        let slots = schedule.first_slot
-            ..operations.last().map_or(schedule.first_slot, |last| last.slot + 1);
-        let longest_id = operations
-            .iter()
-            .map(|step| console::measure_text_width(&step.job_id))
-            .max()
-            .unwrap_or(0);
-        let mut chart = gantt::chart(machines, slots.clone(), longest_id);
-        let late_ids: HashSet<_> = late
-            .iter()
-            .filter_map(|status| Some((&status.batch_id, &status.job.as_ref()?.id)))
-            .collect();
-        for step in operations {
-            let machine = Machine::BOTH[usize::from(step.machine != chart.machines[0])];
-            if let Some(caption) = chart.add(
-                machine,
-                step.slot,
-                Phase::Planned,
-                late_ids.contains(&(&step.batch_id, &step.job_id)),
-            ) {
-                *caption = Some(Caption { job_id: step.job_id.clone(), ..Caption::default() });
-            }
-        }
+        let (chart, zone) =
+            (self.chart(schedule, operations, &late)?, client::zone_of(&self.cell)?);
         gantt::print(out, &tables::verdict(schedule), &chart)?;
         late.sort_by_key(|job| std::cmp::Reverse(job.lateness));
         late.truncate(gantt::LISTED_LATE_JOBS);
@@ -218,7 +205,7 @@ impl Show {
         let size = format!(
             "{} in {}",
             words::count(schedule.operation_count, "operation"),
-            words::count(schedule.makespan, "slot")
+            words::slots(schedule.makespan, schedule.slot_duration.map(grpc::micros_from))
         );
         writeln!(
             out,
@@ -229,16 +216,74 @@ impl Show {
             writeln!(
                 out,
                 "The chart ends at slot {}; --format csv or json lists everything.",
-                slots.end
+                chart.slots.end
             )?;
         }
         Ok(())
     }
 
+    fn chart(
+        &self,
+        schedule: &api::Schedule,
+        operations: &[api::Operation],
+        late: &[api::JobStatus],
+    ) -> Result<Chart> {
+        let (settings, first_slot) = (client::settings_of(&self.cell)?, schedule.first_slot);
+        let end = match operations.last() {
+            Some(last) if (operations.len() as i64) < schedule.operation_count => last.slot + 1,
+            _ => first_slot + schedule.makespan,
+        };
+        // The cell's settings are those of its latest revision, and maybe of no other.
+        let is_latest =
+            self.cell.status.as_ref().is_some_and(|status| status.revision == schedule.revision);
+        let start = schedule
+            .start_time
+            .filter(|_| is_latest)
+            .and_then(|time| grpc::time_from(time, String::new).ok());
+        let timeline = settings
+            .calendar
+            .clone()
+            .zip(start)
+            .map(|(calendar, start)| Timeline { calendar, start });
+        let off_hours = start.map(|start| OffHours::of(&settings.shop, start)).unwrap_or_default();
+        let off = |machine| {
+            let off = timeline
+                .as_ref()
+                .map(|timeline| off_hours.slots(machine, timeline, 0..end - first_slot));
+            let shifted = off
+                .iter()
+                .flat_map(OffTime::stretches)
+                .map(|off| first_slot + off.start..first_slot + off.end);
+            OffTime::new(&shifted.collect::<Vec<_>>())
+        };
+        let mut chart = gantt::chart(&self.cell.machines, first_slot..end, operations.len(), off);
+        let machines: HashMap<_, _> =
+            self.cell.machines.iter().zip(Machine::first(self.cell.machines.len())).collect();
+        let late: HashSet<_> = late
+            .iter()
+            .filter_map(|status| Some((&status.batch_id, &status.job.as_ref()?.id)))
+            .collect();
+        for operation in operations {
+            let Some(&machine) = machines.get(&operation.machine) else { continue };
+            let bar = Bar {
+                machine,
+                slots: operation.slot..operation.end_slot.max(operation.slot + 1),
+                changeover: operation.changeover_slots,
+                phase: Phase::Planned,
+                is_late: late.contains(&(&operation.batch_id, &operation.job_id)),
+            };
+            chart.add(bar, || Caption { job_id: operation.job_id.clone(), ..Caption::default() });
+        }
+        Ok(chart)
+    }
+
     fn export(&self, operations: &[api::Operation], out: Out) -> Result<()> {
         let zone = client::zone_of(&self.cell)?;
+        let is_wide = operations.iter().any(|it| {
+            it.end_slot > it.slot + 1 || !it.step_name.is_empty() || !it.family.is_empty()
+        });
         let row = |step: &api::Operation| {
-            [
+            let mut row = vec![
                 export::text(&step.batch_id),
                 export::text(&step.job_id),
                 step.operation.to_string(),
@@ -250,9 +295,18 @@ impl Show {
                 tables::local(step.end_time, &zone),
                 or_blank(step.report_time.map(|_| word(step.outcome().as_str_name(), 1))),
                 tables::local(step.report_time, &zone),
-            ]
+            ];
+            if is_wide {
+                row.extend(export::step(
+                    step.end_slot,
+                    step.changeover_slots,
+                    &step.step_name,
+                    &step.family,
+                ));
+            }
+            row
         };
-        let header = [
+        let mut header = vec![
             "batch_id",
             "job_id",
             "operation",
@@ -265,9 +319,11 @@ impl Show {
             "outcome",
             "report_time",
         ];
-        let texts = operations
-            .iter()
-            .flat_map(|step| [&step.batch_id, &step.job_id, &step.machine].map(String::as_str));
-        export::csv(out, texts, header, operations.iter().map(row))
+        header.extend(export::STEP_HEADER.iter().filter(|_| is_wide));
+        let texts = operations.iter().flat_map(|step| {
+            [&step.batch_id, &step.job_id, &step.machine, &step.step_name, &step.family]
+                .map(String::as_str)
+        });
+        export::csv(out, texts, &header, operations.iter().map(row))
     }
 }

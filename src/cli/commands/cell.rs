@@ -1,0 +1,297 @@
+//! `taktd cell`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::api;
+use crate::cell::{DEFAULT_CELL, listed};
+use crate::cli::client::{self, Client, Connection, Target, gather};
+use crate::cli::files::cell_file::{CellFile, Pacing, parse_seconds};
+use crate::cli::files::input::{MachineList, machine_list};
+use crate::cli::files::shift;
+use crate::cli::print::cells;
+use crate::cli::print::output::{self, Formatted, Out, Wire};
+use crate::config::parse_duration;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Add a cell
+    Create {
+        /// The new cell's id
+        id: String,
+        /// Its machines
+        #[arg(long, value_name = "NAME,...", value_parser = machine_list, default_value = "A,B")]
+        machines: MachineList,
+        #[command(flatten)]
+        settings: Settings,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Add or change a cell so that it is as a cell file says
+    Apply(Apply),
+    /// List the cells and what each is waiting for
+    List(Common),
+    /// Show a cell's settings and what it is waiting for
+    #[command(alias = "show")]
+    Get(Named),
+    /// Change the given settings, and replan
+    Update {
+        /// New machines, after those that it has
+        #[arg(long, alias = "add-machine", value_name = "NAME,...", value_parser = machine_list)]
+        add_machines: Option<MachineList>,
+        #[command(flatten)]
+        settings: Settings,
+        #[command(flatten)]
+        named: Named,
+    },
+    /// Stop releasing operations
+    Pause(Named),
+    /// Carry on from the frontier
+    Resume(Named),
+}
+
+#[derive(clap::Args)]
+pub struct Common {
+    #[command(flatten)]
+    output: Formatted,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(clap::Args)]
+pub struct Named {
+    /// The cell [default: that of --cell]
+    id: Option<String>,
+    /// How to print the cell; toml gives a cell file
+    #[arg(long, value_enum, default_value = "table")]
+    format: Format,
+    #[command(flatten)]
+    target: Target,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Table,
+    Json,
+    Toml,
+}
+
+#[derive(clap::Args)]
+#[command(allow_missing_positional = true)]
+pub struct Apply {
+    #[command(flatten)]
+    named: Named,
+    /// The cell file
+    file: PathBuf,
+    /// When operations are released [default: the file's, or as it is]
+    #[arg(long, value_enum)]
+    pacing: Option<Pacing>,
+}
+
+impl Named {
+    fn open(&self) -> Result<(Client, String)> {
+        Ok((self.target.connection.open()?, self.id.clone().unwrap_or(self.target.cell.clone())))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Settings {
+    /// When operations are released
+    #[arg(long, value_enum)]
+    pacing: Option<Pacing>,
+    /// The length of a slot, such as 90s or 15m
+    #[arg(long, alias = "slot", value_name = "DURATION", value_parser = parse_duration)]
+    slot_duration: Option<Duration>,
+    /// An IANA zone, such as Europe/Berlin
+    #[arg(long, alias = "zone", value_name = "ZONE")]
+    time_zone: Option<String>,
+    /// Working hours, such as "mon-fri 06:00-14:00" or "sat,sun 22:00-06:00". Repeat for more; they replace all earlier ones, and "none" is always open
+    #[arg(long = "shift", value_name = "SHIFT")]
+    shifts: Vec<String>,
+    /// Closed dates as YYYY-MM-DD, with commas between. They replace all earlier ones, and "none" clears them
+    #[arg(long = "closed", value_name = "DATES", value_delimiter = ',')]
+    closed_dates: Vec<String>,
+    /// How much each replan searches [default: 1]
+    #[arg(long, alias = "effort", value_name = "SECONDS", value_parser = parse_seconds)]
+    search_effort: Option<Duration>,
+}
+
+pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
+    let (cell, format) = match command {
+        Command::List(common) => return list(common, out).await,
+        Command::Create { id, machines, settings, common } => {
+            let cell = api::Cell { machines: machines.0, ..settings.cell(id)? };
+            let format = if common.output.format == output::Format::Json {
+                Format::Json
+            } else {
+                Format::Table
+            };
+            (create(&common.connection.open()?, cell).await?, format)
+        }
+        Command::Apply(args) => (apply(&args).await?, args.named.format),
+        Command::Get(named) => {
+            let (client, id) = named.open()?;
+            (get(&client, id).await?, named.format)
+        }
+        Command::Update { add_machines, settings, named } => {
+            let (client, id) = named.open()?;
+            let (mut cell, mut paths) = (settings.cell(id.clone())?, settings.paths());
+            if let Some(added) = add_machines {
+                cell.machines = get(&client, id)
+                    .await?
+                    .into_iter()
+                    .flat_map(|cell| cell.machines)
+                    .chain(added.0)
+                    .collect();
+                paths.push("machines");
+            }
+            ensure!(!paths.is_empty(), "nothing to change; see `taktd cell update --help`");
+            (update(&client, cell, &paths).await?, named.format)
+        }
+        Command::Pause(named) => {
+            let (client, cell_id) = named.open()?;
+            let answer = client.planning().pause_cell(api::PauseCellRequest { cell_id }).await?;
+            (answer.into_inner().cell, named.format)
+        }
+        Command::Resume(named) => {
+            let (client, cell_id) = named.open()?;
+            let answer = client.planning().resume_cell(api::ResumeCellRequest { cell_id }).await?;
+            (answer.into_inner().cell, named.format)
+        }
+    };
+    let cell = cell.context("the daemon sent no cell")?;
+    match format {
+        Format::Table => cells::one(out, &cell),
+        Format::Json => output::json(out, &Wire(&cell)),
+        Format::Toml => {
+            Ok(write!(out, "{}", toml::to_string(&CellFile::of(&cell, &client::zone_of(&cell)?))?)?)
+        }
+    }
+}
+
+async fn get(client: &Client, cell_id: String) -> Result<Option<api::Cell>, tonic::Status> {
+    Ok(client.planning().get_cell(api::GetCellRequest { cell_id }).await?.into_inner().cell)
+}
+
+async fn create(client: &Client, cell: api::Cell) -> Result<Option<api::Cell>> {
+    Ok(client
+        .planning()
+        .create_cell(api::CreateCellRequest { cell: Some(cell) })
+        .await?
+        .into_inner()
+        .cell)
+}
+
+async fn update(client: &Client, cell: api::Cell, paths: &[&str]) -> Result<Option<api::Cell>> {
+    let update_mask =
+        Some(prost_types::FieldMask { paths: paths.iter().map(|&path| path.into()).collect() });
+    let request = api::UpdateCellRequest { cell: Some(cell), update_mask };
+    Ok(client.planning().update_cell(request).await?.into_inner().cell)
+}
+
+/// A file that does not give the pacing, the zone, the slot duration or any downtime leaves them as
+/// they are. It replaces the rest.
+async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
+    let (mut file, (client, id)) = (CellFile::read(&args.file)?, args.named.open()?);
+    let is_named = args.named.id.is_some() || id != DEFAULT_CELL;
+    let id = file.id.clone().filter(|_| !is_named).unwrap_or(id);
+    let present = match get(&client, id.clone()).await {
+        Err(status) if client::has_reason(&status, "CELL_NOT_FOUND") => None,
+        answer => answer?,
+    };
+    file.pacing = args.pacing.or(file.pacing);
+    let zone = file.time_zone.as_deref().or(present.as_ref().map(|cell| cell.time_zone.as_str()));
+    let (mut cell, blocked) =
+        file.cell(id, zone.unwrap_or("UTC")).with_context(|| args.file.display().to_string())?;
+    ensure!(
+        blocked.is_empty(),
+        "{}: downtime in slots is for `taktd solve`; a cell needs times",
+        args.file.display()
+    );
+    let Some(present) = present else { return create(&client, cell).await };
+
+    let missing: Vec<_> =
+        present.machines.iter().filter(|name| !cell.machines.contains(name)).collect();
+    if !missing.is_empty() {
+        bail!(
+            "cell {:?} has {}, which the file lacks; no machine can be renamed or removed, so name a new cell",
+            present.id,
+            listed(&missing)
+        );
+    }
+    cell.machines.sort_by_key(|name| {
+        present.machines.iter().position(|known| known == name).unwrap_or(usize::MAX)
+    });
+    let mut paths = vec![
+        "machines",
+        "time_zone",
+        "shifts",
+        "closed_dates",
+        "groups",
+        "changeovers",
+        "machine_shifts",
+        "search_effort",
+    ];
+    let optional = [
+        ("pacing", file.pacing.is_some()),
+        ("slot_duration", cell.slot_duration.is_some()),
+        ("downtime", file.lists_downtime()),
+    ];
+    paths.extend(optional.into_iter().filter(|&(_, is_given)| is_given).map(|(path, _)| path));
+    update(&client, cell, &paths).await
+}
+
+impl Settings {
+    fn cell(&self, id: String) -> Result<api::Cell> {
+        let pacing = self.pacing.map_or(api::Pacing::Unspecified, Pacing::wire);
+        let shift = |text: &String| shift::parse(text).context("--shift");
+        Ok(api::Cell {
+            id,
+            pacing: pacing.into(),
+            slot_duration: self.slot_duration.map(TryInto::try_into).transpose()?,
+            time_zone: self.time_zone.clone().unwrap_or_default(),
+            shifts: self
+                .shifts
+                .iter()
+                .filter(|text| *text != "none")
+                .map(shift)
+                .collect::<Result<_>>()?,
+            closed_dates: self
+                .closed_dates
+                .iter()
+                .filter(|text| *text != "none")
+                .map(|date| date.trim().into())
+                .collect(),
+            search_effort: self.search_effort.map(TryInto::try_into).transpose()?,
+            ..Default::default()
+        })
+    }
+
+    fn paths(&self) -> Vec<&'static str> {
+        let given = [
+            ("pacing", self.pacing.is_some()),
+            ("slot_duration", self.slot_duration.is_some()),
+            ("time_zone", self.time_zone.is_some()),
+            ("shifts", !self.shifts.is_empty()),
+            ("closed_dates", !self.closed_dates.is_empty()),
+            ("search_effort", self.search_effort.is_some()),
+        ];
+        given.into_iter().filter(|(_, given)| *given).map(|(path, _)| path).collect()
+    }
+}
+
+async fn list(common: Common, out: Out<'_>) -> Result<()> {
+    let client = common.connection.open()?;
+    let cells = gather(usize::MAX, async |page_token| {
+        let page = client
+            .planning()
+            .list_cells(api::ListCellsRequest { page_size: 1000, page_token })
+            .await?
+            .into_inner();
+        Ok((page.cells, page.next_page_token))
+    });
+    let answer = api::ListCellsResponse { cells: cells.await?, ..Default::default() };
+    common.output.print(out, &answer, |out| cells::list(out, &answer.cells))
+}

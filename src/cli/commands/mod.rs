@@ -1,0 +1,13 @@
+//! One module for each command, or for a few that belong together.
+
+pub mod admin;
+pub mod cell;
+pub mod demo;
+pub mod edit;
+pub mod history;
+pub mod serve;
+pub mod show;
+pub mod solve;
+pub mod submit;
+pub mod verify;
+pub mod watch;

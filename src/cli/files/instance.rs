@@ -1,0 +1,140 @@
+//! A job file and the shop that it is for, as `solve` and `verify` both see them.
+
+use anyhow::{Context, Result, bail};
+use jiff::tz::TimeZone;
+
+use super::cell_file::{Blocked, CellFile};
+use super::input::Input;
+use super::saved::Clock;
+use crate::cell::{
+    Batch, Entry, Hours, JobRef, Machine, OffHours, Pacing, Settings, Shop, ShopProblem, Slot,
+    Time, Timeline,
+};
+use crate::cell::{Due, MAX_RELEASE_SLOTS};
+use crate::error::quoted;
+use crate::grpc;
+use crate::limits::Limits;
+use crate::solver::shop::OffTime;
+
+pub struct Instance {
+    pub batch: Batch,
+    pub notes: Vec<String>,
+    pub settings: Settings,
+    pub timeline: Option<Timeline>,
+    off_hours: OffHours,
+    /// Downtime that is given in slots.
+    blocked: Vec<(Machine, std::ops::Range<i64>)>,
+}
+
+/// Where the machines come from.
+pub enum Machines<'a> {
+    JobFile,
+    Listed(Vec<String>),
+    CellFile(&'a CellFile),
+}
+
+impl Instance {
+    pub fn read(
+        input: &Input,
+        machines: Machines,
+        clock: Option<&Clock>,
+        zone: TimeZone,
+    ) -> Result<Self> {
+        let (settings, blocked) = match machines {
+            Machines::CellFile(file) => cell_settings(file, clock)
+                .map(|(settings, blocked)| (Some(settings), blocked))
+                .context("the cell file")?,
+            Machines::Listed(names) => (Some(bare_settings(names, clock)?), Vec::new()),
+            Machines::JobFile => (None, Vec::new()),
+        };
+        let mut file = input.read(settings.as_ref().map(|settings| settings.shop.clone()), zone)?;
+        let settings = settings.map_or_else(|| bare_settings(file.machines, clock), Ok)?;
+        file.batch.resolve(&settings.shop)?;
+        if let Some(field) = file.batch.timed_field().filter(|_| clock.is_none()) {
+            bail!(
+                "{field} is a date or a time, so `solve` needs --slot-duration (and takes --start and --time-zone)"
+            );
+        }
+        let start = clock.map_or(Time(0), |clock| Time::of(clock.start));
+        let directory = settings.shop.directory();
+        let mut on_machines = Vec::new();
+        for (name, slots) in blocked {
+            let machines = directory.require(&name, || "the cell file: downtime.machine".into())?;
+            on_machines.extend(machines.iter().map(|&machine| (machine, slots.clone())));
+        }
+        Ok(Self {
+            batch: file.batch,
+            notes: file.notes,
+            timeline: settings.calendar.clone().map(|calendar| Timeline::starting(calendar, start)),
+            off_hours: OffHours::of(&settings.shop, start),
+            blocked: on_machines,
+            settings,
+        })
+    }
+
+    /// The whole batch, starting at slot 0.
+    pub fn problem(&self) -> ShopProblem<'_> {
+        let (batch, mut ruler) = (&self.batch, self.timeline.as_ref().map(Timeline::ruler));
+        let mut problem =
+            ShopProblem::new(&self.settings.shop, &self.off_hours, self.timeline.as_ref(), &[]);
+        self.blocked.iter().for_each(|(machine, slots)| problem.block(*machine, slots.clone()));
+        for (index, work) in (0..).zip(batch.work()) {
+            let due_slot = match work.due {
+                Due::Never => None,
+                Due::Slots(slots) => Some(Slot(slots)),
+                Due::Time(time) => ruler.as_mut().map(|ruler| Slot(ruler.slots_by(time))),
+            };
+            let entry = Entry {
+                due_slot,
+                ..Entry::unstarted(JobRef { batch: Default::default(), index }, work)
+            };
+            let ready = problem.release_slot(batch, index, 0);
+            problem.push(Some(batch), &entry, ready, Slot(0));
+        }
+        problem
+    }
+
+    /// The machine's off time, at least before `end`.
+    pub fn off(&self, machine: Machine, end: i64) -> OffTime {
+        let timed =
+            self.timeline.as_ref().map(|timeline| self.off_hours.slots(machine, timeline, 0..end));
+        let blocked =
+            self.blocked.iter().filter(|(other, _)| *other == machine).map(|(_, slots)| slots);
+        OffTime::new(
+            &timed
+                .unwrap_or_default()
+                .stretches()
+                .iter()
+                .chain(blocked)
+                .cloned()
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// Whether the jobs are in the short form, with nothing to hold a machine up.
+    pub fn is_short_form(&self) -> bool {
+        !self.batch.is_routed() && self.off_hours.is_empty() && self.blocked.is_empty()
+    }
+}
+
+fn bare_settings(machines: Vec<String>, clock: Option<&Clock>) -> Result<Settings> {
+    let mut hours = Hours::default();
+    if let Some(clock) = clock {
+        (hours.slot_micros, hours.time_zone) =
+            (Some(clock.slot_micros()?), clock.time_zone.clone());
+    }
+    Ok(Settings::new("solve".into(), Shop::with_machines(machines), Pacing::Immediate, hours)?)
+}
+
+/// The clock's slot and zone go over the file's.
+fn cell_settings(file: &CellFile, clock: Option<&Clock>) -> Result<(Settings, Vec<Blocked>)> {
+    let (mut cell, blocked) =
+        file.cell("solve".into(), clock.map_or("UTC", |clock| &clock.time_zone))?;
+    cell.slot_duration = clock.map(Clock::slot_micros).transpose()?.map(grpc::duration);
+    cell.pacing = 0;
+    if let Some((name, _)) = blocked.iter().find(|(_, slots)| slots.end > MAX_RELEASE_SLOTS) {
+        bail!("downtime of {}: it ends beyond slot 10^15", quoted(name));
+    }
+    let limits = Limits { search_effort_seconds: 86_400, ..Limits::default() };
+    Ok((grpc::settings_from(cell, &limits)?, blocked))
+}

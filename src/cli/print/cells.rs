@@ -1,0 +1,105 @@
+//! Cells, for people.
+
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::output::{self, Out, or_blank, word};
+use super::tables;
+use crate::cli::client::zone_of;
+use crate::cli::files::shift;
+use crate::present::words;
+use crate::{api, grpc};
+
+const MACHINES_NAMED: usize = 4;
+
+pub fn list(out: Out, cells: &[api::Cell]) -> Result<()> {
+    let machines = |cell: &api::Cell| match cell.machines.len() {
+        ..=MACHINES_NAMED => cell.machines.join(", "),
+        many => words::count(many, "machine"),
+    };
+    let row = |cell: &api::Cell| {
+        let status = cell.status.clone().unwrap_or_default();
+        let (pacing, open) =
+            (word(cell.pacing().as_str_name(), 1), words::grouped(status.open_operation_count));
+        [
+            cell.id.clone(),
+            machines(cell),
+            pacing,
+            status.frontier.to_string(),
+            open,
+            status.description,
+        ]
+    };
+    let header = ["cell", "machines", "pacing", "frontier", "open operations", "state"];
+    output::table(out, header, cells.iter().map(row))
+}
+
+pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
+    let status = cell.status.clone().unwrap_or_default();
+    writeln!(out, "Cell {}: {}", cell.id, status.description)?;
+    let slot = cell
+        .slot_duration
+        .and_then(|slot| jiff::SignedDuration::try_from(Duration::try_from(slot).ok()?).ok());
+    let shifts =
+        |shifts: &[api::Shift]| shifts.iter().map(shift::text).collect::<Vec<_>>().join("; ");
+    let zone = zone_of(cell)?;
+    let groups = cell
+        .groups
+        .iter()
+        .map(|group| ("group", format!("{}: {}", group.name, group.machines.join(", "))));
+    let own_shifts = cell
+        .machine_shifts
+        .iter()
+        .map(|own| ("shifts", format!("{}: {}", own.machine, shifts(&own.shifts))));
+    let downtime = cell.downtime.iter().map(|downtime| {
+        let [start, end] =
+            [downtime.start_time, downtime.end_time].map(|time| tables::local(time, &zone));
+        (
+            "down",
+            format!("{}: {start} to {end} {}", downtime.machine, downtime.reason)
+                .trim_end()
+                .to_owned(),
+        )
+    });
+    let changeovers = (!cell.changeovers.is_empty()).then(|| {
+        format!("{}; --format toml lists them", words::count(cell.changeovers.len(), "rule"))
+    });
+    let open = [
+        words::count(status.open_job_count, "job"),
+        words::count(status.open_operation_count, "operation"),
+    ];
+    let settings = [
+        ("pacing", word(cell.pacing().as_str_name(), 1)),
+        ("slot", or_blank(slot.map(|slot| format!("{slot:#}, in {}", cell.time_zone)))),
+        ("shifts", shifts(&cell.shifts)),
+        ("closed", cell.closed_dates.join(", ")),
+        ("changeover", or_blank(changeovers)),
+        (
+            "search",
+            or_blank(cell.search_effort.map(|effort| words::length(1, grpc::micros_from(effort)))),
+        ),
+    ];
+    let state = [
+        ("frontier", format!("slot {}, revision {}", status.frontier, status.revision)),
+        ("open work", open.join(", ")),
+    ];
+    for (name, value) in
+        settings.into_iter().chain(groups).chain(own_shifts).chain(downtime).chain(state)
+    {
+        if !value.is_empty() {
+            writeln!(out, "  {name:<10} {value}")?;
+        }
+    }
+    writeln!(out)?;
+    let row = |machine: api::MachineStatus| {
+        let [head, reported] =
+            [machine.head_sequence, machine.reported_sequence].map(|sequence| sequence.to_string());
+        [machine.machine, head, reported, machine.subscriber_count.to_string()]
+    };
+    output::table(
+        out,
+        ["machine", "released", "reported", "subscribers"],
+        status.machines.into_iter().map(row),
+    )
+}

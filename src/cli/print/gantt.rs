@@ -1,0 +1,185 @@
+//! A schedule on a terminal: the verdict, and a lane for each machine.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use console::{Alignment, measure_text_width, pad_str, style, truncate_str};
+
+use super::output::Out;
+use crate::cell::Machine;
+use crate::present::chart::{Chart, Lane};
+use crate::present::words;
+use crate::solver::shop::OffTime;
+
+pub const LISTED_LATE_JOBS: usize = 20;
+const WIDEST_ID: usize = 14;
+const WIDEST_MACHINE: usize = 24;
+const MOST_BANDS: usize = 4;
+const MOST_LANES: usize = 120;
+const MOST_NAMED_OPERATIONS: usize = 2000;
+
+/// The columns that a lane has beside its machine's name.
+fn room<'a>(machines: impl Iterator<Item = &'a String>) -> usize {
+    let terminal =
+        console::Term::stdout().size_checked().map_or(100, |(_, columns)| usize::from(columns));
+    terminal.min(200).saturating_sub(margin(machines) + 2).max(20)
+}
+
+fn margin<'a>(machines: impl Iterator<Item = &'a String>) -> usize {
+    machines.map(|name| measure_text_width(name)).fold("slot".len(), usize::max).min(WIDEST_MACHINE)
+}
+
+/// A chart that fits across the terminal.
+pub fn chart(
+    machines: &[String],
+    slots: Range<i64>,
+    operation_count: usize,
+    off: impl Fn(Machine) -> OffTime,
+) -> Chart {
+    let is_detailed = operation_count <= MOST_NAMED_OPERATIONS;
+    Chart { is_detailed, ..Chart::new(machines, slots, room(machines.iter()), off) }
+}
+
+pub fn print(out: Out, verdict: &str, chart: &Chart) -> Result<()> {
+    writeln!(out, "{}", style(verdict).bold())?;
+    if chart.lanes.iter().flat_map(|lane| &lane.columns).all(|column| column.operations == 0) {
+        return Ok(());
+    }
+    let names = || chart.lanes.iter().map(|lane| &lane.name);
+    let (margin, room) = (margin(names()), room(names()));
+    let mut line = |name: &str, cells: String| {
+        let name = truncate_str(name, margin, "…");
+        writeln!(
+            out,
+            "{}",
+            format!("{}  {cells}", pad_str(&name, margin, Alignment::Left, None)).trim_end()
+        )
+    };
+    let lanes = &chart.lanes[..chart.lanes.len().min(MOST_LANES)];
+    let key = if let Some(width) = slot_width(chart, room) {
+        for first in chart.slots.clone().step_by(room / width) {
+            let band = first..chart.slots.end.min(first + (room / width) as i64);
+            line("", String::new())?;
+            line("slot", band.clone().map(|slot| format!("{slot:<width$}")).collect())?;
+            for lane in lanes {
+                line(&lane.name, band.clone().map(|slot| named_slot(lane, slot, width)).collect())?;
+            }
+        }
+        "* late job   · idle".into()
+    } else {
+        let strip = Strip { chart, zoom: (room / chart.column_count()).max(1) };
+        line("", String::new())?;
+        line("slot", strip.axis(room))?;
+        lanes.iter().try_for_each(|lane| line(&lane.name, strip.lane(lane)))?;
+        strip.key()
+    };
+    if chart.lanes.len() > lanes.len() {
+        line("", format!("and {}", words::count(chart.lanes.len() - lanes.len(), "more machine")))?;
+    }
+    Ok(line("", style(key).dim().to_string())?)
+}
+
+/// The width of a slot, if each operation takes one and a few bands can name them all.
+fn slot_width(chart: &Chart, room: usize) -> Option<usize> {
+    let bars = || chart.lanes.iter().flat_map(|lane| &lane.bars);
+    let longest_id = bars().map(|(_, caption)| measure_text_width(&caption.job_id)).max()?;
+    let width = (longest_id.min(WIDEST_ID) + 1).max(chart.slots.end.to_string().len()) + 1;
+    let is_plain = bars().all(|(bar, _)| bar.slots.end - bar.slots.start == 1)
+        && chart.lanes.iter().all(|lane| lane.off.stretches().is_empty());
+    (is_plain && chart.slots.end - chart.slots.start <= (MOST_BANDS * (room / width)) as i64)
+        .then_some(width)
+}
+
+fn named_slot(lane: &Lane, slot: i64, width: usize) -> String {
+    let text = match lane.bars.iter().find(|(bar, _)| bar.slots.start == slot) {
+        None => "·".into(),
+        Some((bar, caption)) if bar.is_late => {
+            style(format!("{}*", truncate_str(&caption.job_id, WIDEST_ID, "…"))).red().to_string()
+        }
+        Some((_, caption)) => truncate_str(&caption.job_id, WIDEST_ID, "…").into_owned(),
+    };
+    pad_str(&text, width, Alignment::Left, None).into_owned()
+}
+
+/// The whole chart in one line for each lane.
+struct Strip<'a> {
+    chart: &'a Chart,
+    /// The characters for each of the chart's columns.
+    zoom: usize,
+}
+
+impl Strip<'_> {
+    fn axis(&self, room: usize) -> String {
+        let columns = 10.max(self.chart.slots.end.to_string().len() + 2).div_ceil(self.zoom);
+        let width = columns * self.zoom;
+        let ticks = (0..self.chart.column_count())
+            .step_by(columns)
+            .filter(|column| column * self.zoom + width <= room);
+        ticks.map(|column| format!("{:<width$}", self.chart.slots_of(column).start)).collect()
+    }
+
+    fn lane(&self, lane: &Lane) -> String {
+        let sign = |column: usize| std::iter::repeat_n(self.sign(lane, column), self.zoom);
+        let mut signs: Vec<_> = (0..lane.columns.len()).flat_map(sign).collect();
+        let at = |slot: i64| {
+            let per_column = self.chart.slots_per_column;
+            ((slot - self.chart.slots.start + per_column / 2) / per_column) as usize * self.zoom
+        };
+        // A job's id goes where all of it fits. One cut short could be another job's.
+        for (bar, caption) in &lane.bars {
+            let (label, work) = (
+                format!("[{}", caption.job_id),
+                self.chart.clip(&(lane.changeover_of(bar).end..bar.slots.end)),
+            );
+            let (first, width) = (at(work.start), label.chars().count());
+            let place = signs.get_mut(first..first + width).filter(|place| {
+                first + width <= at(work.end)
+                    && measure_text_width(&label) == width
+                    && !place.contains(&'░')
+            });
+            place
+                .into_iter()
+                .flatten()
+                .zip(label.chars())
+                .for_each(|(sign, letter)| *sign = letter);
+        }
+        let is_late = |index: usize| lane.columns[index / self.zoom].late_operations > 0;
+        let styled = |(index, sign): (usize, char)| {
+            if is_late(index) { style(sign).red().to_string() } else { sign.into() }
+        };
+        signs.into_iter().enumerate().map(styled).collect()
+    }
+
+    fn sign(&self, lane: &Lane, index: usize) -> char {
+        let (column, slots) = (lane.columns[index], self.chart.slots_of(index));
+        let working = lane.working_slots(slots);
+        match column.busy_slots {
+            0 if 2 * working < self.chart.slots_per_column + 1 => '░',
+            0 => '·',
+            busy if 2 * column.changeover_slots >= busy => '~',
+            _ if column.late_operations > 0 => '!',
+            busy if busy < self.chart.slots_per_column => '▄',
+            _ => '█',
+        }
+    }
+
+    fn key(&self) -> String {
+        let shows = |sign: char| {
+            self.chart
+                .lanes
+                .iter()
+                .any(|lane| (0..lane.columns.len()).any(|index| self.sign(lane, index) == sign))
+        };
+        let scale = match self.zoom {
+            1 => format!("one column is {}", words::count(self.chart.slots_per_column, "slot")),
+            zoom => format!("one slot is {zoom} columns"),
+        };
+        let rare = [('~', "   ~ changeover"), ('░', "   ░ off")]
+            .into_iter()
+            .filter(|&(sign, _)| shows(sign));
+        format!(
+            "{scale}:   █ busy   ▄ partly idle   ! late job   · idle{}",
+            rare.map(|(_, text)| text).collect::<String>()
+        )
+    }
+}

@@ -1,0 +1,8 @@
+//! Writing results: tables, charts, JSON and CSV.
+
+pub mod cells;
+pub mod export;
+pub mod gantt;
+pub mod output;
+pub mod solution;
+pub mod tables;
