@@ -154,7 +154,7 @@ async fn cells_are_created_listed_and_checked() {
     for (bad, field) in [
         (Cell { id: "a/b".into(), ..good.clone() }, "cell.id"),
         (Cell { id: String::new(), ..good.clone() }, "cell.id"),
-        (Cell { machines: vec!["A".into()], ..good.clone() }, "cell.machines"),
+        (Cell { machines: vec![], ..good.clone() }, "cell.machines"),
         (Cell { machines: vec!["a".into(), "A".into()], ..good.clone() }, "cell.machines"),
         (Cell { pacing: 9, ..good.clone() }, "cell.pacing"),
         (Cell { slot_duration: None, ..good.clone() }, "cell.slot_duration"),

@@ -41,7 +41,7 @@ fn solve_prints_a_table_json_csv_and_a_report() {
     assert_eq!(result["jobs"][2], json!({"id": "0012", "completion": 1, "lateness": null}));
     assert_eq!(
         result["operations"][0],
-        json!({"job_id": "=x", "operation": 1, "machine": "booth", "slot": 0})
+        json!({"job_id": "=x", "operation": 1, "machine": "booth", "slot": 0, "end_slot": 1, "changeover_slots": 0})
     );
     assert!(shell.run("solve jobs.csv --format csv").starts_with(
         "\u{feff}job_id,operation,machine,slot,start_time,job_lateness\r\n'=x,1,booth,0,,0\r\n"

@@ -137,7 +137,12 @@ async fn pacing_changes_only_when_no_part_is_unaccounted_for() {
         &["pacing"],
     );
     refused(
-        client.update(immediate.clone(), &["machines"]).await,
+        client
+            .update(
+                Cell { machines: vec!["B".into(), "A".into()], ..immediate.clone() },
+                &["machines"],
+            )
+            .await,
         Code::InvalidArgument,
         "INVALID_FIELD",
         &["machines"],

@@ -59,7 +59,7 @@ async fn a_damaged_summary_cannot_bring_cancelled_work_into_a_replay() {
     client.confirm("h").await;
     client.submit("h", "new", vec![job("z", "A", 1, 1)]).await;
     daemon.terminate().await;
-    daemon.sql("UPDATE revisions SET head_0 = 2 WHERE number = 2").await;
+    daemon.sql("UPDATE revisions SET heads = '[2,0]' WHERE number = 2").await;
     refused(
         daemon.crash_and_restart().subscribe("h", "A", Some(0)).await,
         Code::DataLoss,

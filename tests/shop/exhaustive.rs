@@ -69,27 +69,31 @@ fn optimum(shop: &Shop) -> Cost {
     best.unwrap()
 }
 
+/// Whether the search found the least maximum lateness, met all three goals, and met its bound.
+fn judge(seed: u64) -> [bool; 3] {
+    let rng = &mut fastrand::Rng::with_seed(seed);
+    let (jobs, most_steps) = [(2, 4), (3, 3), (4, 2)][seed as usize % 3];
+    let shop = Shop::random(rng, 2 + seed as usize % 2, jobs, most_steps);
+    let (schedule, best) = (shop.solve(), optimum(&shop));
+    let figures = schedule.figures();
+    let found = (figures.max_lateness, figures.total_tardiness, figures.makespan);
+    assert!(schedule.proof().map(|proof| proof.lower_bound) <= best.0, "seed {seed}");
+    assert!(found >= best, "seed {seed}: {found:?} beats {best:?}");
+    [found.0 == best.0, found == best, schedule.is_optimal()]
+}
+
 #[test]
 fn the_bound_is_never_above_the_optimum_and_the_search_nearly_always_reaches_it() {
     const SHOPS: u64 = 2000;
-    let (mut least_lateness, mut all_three_goals, mut proven) = (0, 0, 0);
-    for seed in 0..SHOPS {
-        let rng = &mut fastrand::Rng::with_seed(seed);
-        let (jobs, most_steps) = [(2, 4), (3, 3), (4, 2)][seed as usize % 3];
-        let shop = Shop::random(rng, 2 + seed as usize % 2, jobs, most_steps);
-        let (schedule, best) = (shop.solve(), optimum(&shop));
-        let figures = schedule.figures();
-        let found = (figures.max_lateness, figures.total_tardiness, figures.makespan);
-        assert!(schedule.proof().map(|proof| proof.lower_bound) <= best.0, "seed {seed}");
-        assert!(found >= best, "seed {seed}: {found:?} beats {best:?}");
-        least_lateness += u64::from(found.0 == best.0);
-        all_three_goals += u64::from(found == best);
-        proven += u64::from(schedule.is_optimal());
-    }
+    let later = std::thread::spawn(|| (SHOPS / 2..SHOPS).map(judge).collect::<Vec<_>>());
+    let mut verdicts: Vec<_> = (0..SHOPS / 2).map(judge).collect();
+    verdicts.extend(later.join().unwrap());
+    let [least_lateness, all_three_goals, proven] =
+        [0, 1, 2].map(|goal| verdicts.iter().filter(|met| met[goal]).count() as u64);
     println!(
         "of {SHOPS}: {least_lateness} least lateness, {all_three_goals} all goals, {proven} proven"
     );
     assert!(least_lateness * 100 >= SHOPS * 99, "{least_lateness}");
-    assert!(all_three_goals * 100 >= SHOPS * 95, "{all_three_goals}");
+    assert!(all_three_goals * 100 >= SHOPS * 98, "{all_three_goals}");
     assert!(proven * 2 >= SHOPS, "{proven}");
 }
