@@ -1,0 +1,275 @@
+//! Where jobs and batches stand, read off a plan and the cell's position.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Ending, Plan};
+use crate::cell::{
+    BatchNumber, Due, Machine, Position, Revision, Ruler, Sequence, Sequences, Slot, Time, Timeline,
+};
+
+/// How far a job or a batch has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    Queued,
+    Planned,
+    Running,
+    Released,
+    Done,
+    Cancelled,
+    Scrapped,
+}
+
+/// A job as a revision left it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Standing {
+    pub index: u32,
+    /// 0 while the job is queued.
+    pub revision: Revision,
+    pub released: u32,
+    pub due: Due,
+    pub due_slot: Option<Slot>,
+    pub fate: Fate,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fate {
+    Unplanned,
+    Ended(Ending),
+    Finishes(Finish),
+}
+
+/// A job's last operation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Finish {
+    pub completion: Slot,
+    pub time: Option<Time>,
+    pub machine: Machine,
+    pub sequence: Sequence,
+}
+
+impl Standing {
+    pub fn queued(index: u32, due: Due) -> Self {
+        Self {
+            index,
+            revision: Revision(0),
+            released: 0,
+            due,
+            due_slot: None,
+            fate: Fate::Unplanned,
+        }
+    }
+
+    pub fn finish(&self) -> Option<Finish> {
+        match self.fate {
+            Fate::Finishes(finish) => Some(finish),
+            _ => None,
+        }
+    }
+
+    pub fn lateness(&self) -> Option<i64> {
+        Some(self.finish()?.completion - self.due_slot?)
+    }
+
+    pub fn stage(&self, position: &Position) -> Stage {
+        match self.fate {
+            Fate::Unplanned => Stage::Queued,
+            Fate::Ended(Ending::Cancelled) => Stage::Cancelled,
+            Fate::Ended(Ending::Scrapped) => Stage::Scrapped,
+            Fate::Finishes(Finish { machine, sequence, .. }) => {
+                live_stage(&[(machine, sequence)], self.released > 0, position)
+            }
+        }
+    }
+}
+
+/// What decides a batch's stage.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Progress {
+    pub cancelled: u32,
+    pub scrapped: u32,
+    /// The slot of its first operation.
+    pub start: Option<Slot>,
+    /// For the machines that finish any of its jobs, in order: the last event that does.
+    pub last_events: Vec<(Machine, Sequence)>,
+}
+
+impl Progress {
+    pub fn stage(&self, job_count: u32, position: &Position) -> Stage {
+        if self.cancelled == job_count {
+            Stage::Cancelled
+        } else if self.cancelled.saturating_add(self.scrapped) == job_count {
+            Stage::Scrapped
+        } else {
+            let started = self.start.is_some_and(|start| start < position.frontier);
+            live_stage(&self.last_events, started, position)
+        }
+    }
+}
+
+fn live_stage(last_events: &[(Machine, Sequence)], started: bool, position: &Position) -> Stage {
+    let reached =
+        |marks: &Sequences| last_events.iter().all(|&(machine, event)| event <= marks[machine]);
+    match (reached(&position.reported), reached(&position.heads), started) {
+        (true, _, _) => Stage::Done,
+        (_, true, _) => Stage::Released,
+        (_, _, true) => Stage::Running,
+        _ => Stage::Planned,
+    }
+}
+
+impl Plan {
+    /// The standing of each of `entries` once the logs have these heads.
+    pub fn standings(&self, entries: Range<usize>, heads: &Sequences) -> Vec<Standing> {
+        let mut ruler = self.backlog.timeline.as_ref().map(Timeline::ruler);
+        let released = self.released(entries.clone(), heads);
+        entries
+            .zip(released)
+            .map(|(entry, released)| self.standing(entry, released, &mut ruler))
+            .collect()
+    }
+
+    /// The same for entries picked from anywhere in the plan, each with its batch.
+    pub fn standings_of(
+        &self,
+        entries: &[usize],
+        heads: &Sequences,
+    ) -> Vec<(BatchNumber, Standing)> {
+        let first = entries.iter().copied().min().unwrap_or(0);
+        let released = self.released(first..entries.iter().max().map_or(0, |last| last + 1), heads);
+        let mut ruler = self.backlog.timeline.as_ref().map(Timeline::ruler);
+        let standing = |&entry: &usize| {
+            (
+                self.backlog.entries[entry].job.batch,
+                self.standing(entry, released[entry - first], &mut ruler),
+            )
+        };
+        entries.iter().map(standing).collect()
+    }
+
+    pub fn lateness(&self, entry: usize) -> Option<i64> {
+        let job = &self.backlog.entries[entry];
+        Some(self.slot(self.last_event(entry).2) - job.due_slot.filter(|_| job.ending.is_none())?)
+    }
+
+    /// Up to `most` late entries with their lateness, the latest first.
+    pub fn latest_entries(&self, most: usize) -> Vec<(usize, i64)> {
+        let open = self.open_entries(&self.summary.heads_before);
+        let mut late: Vec<_> = open
+            .filter_map(|entry| Some((entry, self.lateness(entry).filter(|&slots| slots > 0)?)))
+            .collect();
+        let order = |&(entry, slots): &(usize, i64)| (std::cmp::Reverse(slots), entry);
+        if late.len() > most {
+            late.select_nth_unstable_by_key(most, order);
+            late.truncate(most);
+        }
+        late.sort_by_key(order);
+        late
+    }
+
+    /// The entries with unreleased operations.
+    pub fn open_entries(&self, heads: &Sequences) -> impl Iterator<Item = usize> + use<'_> {
+        let released: Vec<_> =
+            self.machines().map(|machine| self.released_count(machine, heads)).collect();
+        let any = if self.unreleased_count(heads) > 0 { self.last_operations.len() } else { 0 };
+        (0..any).filter(move |&entry| {
+            let last = self.last_operations[entry];
+            last.count as usize > released[last.machine.index()]
+        })
+    }
+
+    /// How many operations of each of `entries` are released, earlier revisions included.
+    pub(super) fn released(&self, entries: Range<usize>, heads: &Sequences) -> Vec<u32> {
+        let jobs = self.backlog.entries[entries.clone()].iter();
+        if self.unreleased_count(heads) == 0 {
+            return jobs.map(|job| job.released + job.remaining).collect();
+        }
+        let mut released: Vec<_> = jobs.map(|job| job.released).collect();
+        for machine in self.machines() {
+            for operation in self.lane(machine).range(0..self.released_count(machine, heads)) {
+                if entries.contains(&(operation.entry as usize)) {
+                    released[operation.entry as usize - entries.start] += 1;
+                }
+            }
+        }
+        released
+    }
+
+    pub(super) fn standing(
+        &self,
+        entry: usize,
+        released: u32,
+        ruler: &mut Option<Ruler>,
+    ) -> Standing {
+        let job = &self.backlog.entries[entry];
+        let fate = job.ending.map(Fate::Ended).unwrap_or_else(|| {
+            let (machine, sequence, end) = self.last_event(entry);
+            let time = match end {
+                0 => self.backlog.previous_end,
+                _ => ruler.as_mut().map(|ruler| ruler.slot_end(end - 1)),
+            };
+            Fate::Finishes(Finish { completion: self.slot(end), time, machine, sequence })
+        });
+        let revision = self.summary.revision;
+        Standing {
+            index: job.job.index,
+            revision,
+            released,
+            due: job.due,
+            due_slot: job.due_slot,
+            fate,
+        }
+    }
+
+    /// `progress` with the ends of these entries added.
+    pub(super) fn progress_with(
+        &self,
+        progress: &Progress,
+        entries: impl Iterator<Item = usize>,
+    ) -> Progress {
+        let mut progress = progress.clone();
+        for entry in entries {
+            match self.backlog.entries[entry].ending {
+                Some(Ending::Cancelled) => {
+                    progress.cancelled = progress.cancelled.saturating_add(1)
+                }
+                Some(Ending::Scrapped) => progress.scrapped = progress.scrapped.saturating_add(1),
+                None => {
+                    let (events, (machine, event)) =
+                        (&mut progress.last_events, self.last_sequence(entry));
+                    match events.binary_search_by_key(&machine, |&(machine, _)| machine) {
+                        Ok(known) => events[known].1 = event.max(events[known].1),
+                        Err(place) => events.insert(place, (machine, event)),
+                    }
+                }
+            }
+        }
+        progress
+    }
+
+    /// The event of the entry's last operation. With none in the plan, that is an unreported one.
+    fn last_sequence(&self, entry: usize) -> (Machine, Sequence) {
+        let last = self.last_operations[entry];
+        let awaits =
+            |&machine: &Machine| self.backlog.carried(machine).unreported == Some(entry as u32);
+        let machine = if last.count > 0 {
+            last.machine
+        } else {
+            self.machines().find(awaits).unwrap_or_default()
+        };
+        (machine, self.summary.heads_before[machine] + last.count.into())
+    }
+
+    /// The same, and the end of that operation.
+    fn last_event(&self, entry: usize) -> (Machine, Sequence, i64) {
+        let (machine, sequence) = self.last_sequence(entry);
+        let position = (self.last_operations[entry].count as usize).checked_sub(1);
+        let operation = position.and_then(|position| self.lane(machine).get(position));
+        (
+            machine,
+            sequence,
+            operation.map_or(self.backlog.carried(machine).busy_until, |last| last.end),
+        )
+    }
+}

@@ -1,0 +1,80 @@
+//! The job file argument.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use encoding_rs::Encoding;
+use jiff::tz::TimeZone;
+
+use crate::cell::Shop;
+use crate::jobfile::{self, DateOrder, InputFormat, JobFile, Options, Unit};
+
+#[derive(clap::Args)]
+pub struct Input {
+    /// CSV, TSV, xlsx or JSON with a row for each step (id, machine, duration, ...) or for each two-machine job (id, first_machine, operations, due); - for standard input
+    pub file: PathBuf,
+    /// The kind of file [default: detected]
+    #[arg(long, value_enum, value_name = "FORMAT")]
+    input_format: Option<InputFormat>,
+    /// What a bare duration or wait counts, unless its header says [default: slots]
+    #[arg(long, value_enum, ignore_case = true, value_name = "UNIT")]
+    duration_unit: Option<Unit>,
+    /// The file's encoding, such as windows-1250 [default: detected]
+    #[arg(long, value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+    /// How to read dates such as 01/02/2027
+    #[arg(long, value_enum)]
+    date_order: Option<DateOrder>,
+    /// The workbook's sheet [default: the one with jobs]
+    #[arg(long)]
+    sheet: Option<String>,
+}
+
+impl Input {
+    pub fn name(&self) -> String {
+        if self.file.as_os_str() == "-" {
+            "standard input".into()
+        } else {
+            self.file.display().to_string()
+        }
+    }
+
+    pub fn read(&self, shop: Option<Shop>, zone: TimeZone) -> Result<JobFile> {
+        let is_fjs = self.file.extension().is_some_and(|extension| extension == "fjs");
+        let options = Options {
+            format: self.input_format.or(is_fjs.then_some(InputFormat::Fjs)),
+            duration_unit: self.duration_unit,
+            encoding: self.encoding,
+            date_order: self.date_order,
+            sheet: self.sheet.clone(),
+            shop,
+            zone,
+        };
+        let file = match self.file.as_os_str() == "-" {
+            true => jobfile::read(std::io::stdin(), &options),
+            false => std::fs::File::open(&self.file)
+                .map_err(Into::into)
+                .and_then(|file| jobfile::read(file, &options)),
+        };
+        file.with_context(|| self.name())
+    }
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("not an encoding such as utf-8, utf-16le or windows-1252")
+}
+
+#[derive(Clone)]
+pub struct MachineList(pub Vec<String>);
+
+/// Machines' names with commas between.
+pub fn machine_list(text: &str) -> Result<MachineList, &'static str> {
+    let names: Vec<_> = text.split(',').map(|name| name.trim().to_owned()).collect();
+    let distinct: HashSet<_> = names.iter().map(|name| name.to_lowercase()).collect();
+    match distinct.len() == names.len() && !distinct.contains("") {
+        true => Ok(MachineList(names)),
+        false => Err("needs different names with commas between, such as booth,oven"),
+    }
+}

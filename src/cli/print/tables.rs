@@ -1,0 +1,166 @@
+//! The daemon's answers, for people.
+
+use anyhow::Result;
+use jiff::tz::TimeZone;
+use prost_types::Timestamp;
+
+use super::output::{self, Out, or_blank, word};
+use crate::present::{Verdict, words};
+use crate::{api, grpc};
+
+pub fn local(time: Option<Timestamp>, zone: &TimeZone) -> String {
+    or_blank(
+        time.and_then(|time| grpc::time_from(time, String::new).ok())
+            .map(|time| words::local(time, zone)),
+    )
+}
+
+pub fn verdict(schedule: &api::Schedule) -> String {
+    let verdict = Verdict {
+        job_count: schedule.job_count,
+        late_job_count: schedule.late_job_count,
+        max_lateness: schedule.max_lateness,
+        proof: schedule.proof.clone().map(|proof| (proof.lower_bound, proof.explanation)),
+        slot_micros: schedule.slot_duration.map(grpc::micros_from),
+    };
+    verdict.to_string()
+}
+
+pub fn revision(out: Out, schedule: Option<&api::Schedule>) -> Result<()> {
+    if let Some(schedule) = schedule {
+        writeln!(out, "Revision {}: {}", schedule.revision, verdict(schedule))?;
+    }
+    Ok(())
+}
+
+/// Lists `jobs`, and says how many of `total` that leaves out.
+pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> Result<()> {
+    let row = |status: &api::JobStatus| {
+        let (id, operations) = status
+            .job
+            .as_ref()
+            .map_or(("", 0), |job| (&job.id, job.operation_count.max(job.route.len() as i64)));
+        [
+            id.into(),
+            status.batch_id.clone(),
+            word(status.state().as_str_name(), 2),
+            format!("{}/{operations}", status.released_operation_count),
+            or_blank(status.due_slot),
+            match status.job.as_ref().and_then(|job| job.due) {
+                Some(api::job::Due::DueTime(time)) => local(Some(time), zone),
+                _ => String::new(),
+            },
+            or_blank(status.completion_slot),
+            local(status.completion_time, zone),
+            or_blank(status.lateness.map(words::lateness)),
+            local(status.report_time, zone),
+        ]
+    };
+    let header = [
+        "job",
+        "batch",
+        "state",
+        "released",
+        "due",
+        "due at",
+        "completes",
+        "at",
+        "by the plan",
+        "reported",
+    ];
+    output::table(out, header, jobs.iter().map(row))?;
+    if total > jobs.len() as i64 {
+        writeln!(out, "and {} more", words::grouped(total - jobs.len() as i64))?;
+    }
+    Ok(())
+}
+
+pub fn route(out: Out, steps: &[api::Step]) -> Result<()> {
+    let time = |duration| words::length(1, grpc::micros_from(duration));
+    let alternative = |alternative: &api::Alternative| match alternative.length {
+        Some(api::alternative::Length::Duration(duration)) => {
+            format!("{} for {}", alternative.machine, time(duration))
+        }
+        Some(api::alternative::Length::DurationSlots(slots)) => {
+            format!("{} for {}", alternative.machine, words::count(slots, "slot"))
+        }
+        None => alternative.machine.clone(),
+    };
+    let row = |(number, step): (usize, &api::Step)| {
+        let wait = step.rest.map(|rest| match rest {
+            api::step::Rest::Wait(duration) => time(duration),
+            api::step::Rest::WaitSlots(slots) => words::count(slots, "slot"),
+        });
+        let attributes =
+            step.attributes.iter().map(|(key, value)| format!("{}={value:?}", key.escape_debug()));
+        [
+            number.to_string(),
+            step.name.clone(),
+            step.alternatives.iter().map(alternative).collect::<Vec<_>>().join(", or "),
+            step.family.clone(),
+            or_blank(wait),
+            attributes.collect::<Vec<_>>().join(" "),
+        ]
+    };
+    if !steps.is_empty() {
+        writeln!(out)?;
+    }
+    output::table(
+        out,
+        ["operation", "step", "on", "family", "then waits", "attributes"],
+        (1..).zip(steps).map(row),
+    )
+}
+
+pub fn batches(out: Out, batches: &[api::Batch], zone: &TimeZone) -> Result<()> {
+    let if_any = |number: i64| or_blank((number > 0).then_some(number));
+    let row = |batch: &api::Batch| {
+        [
+            batch.id.clone(),
+            local(batch.accept_time, zone),
+            word(batch.state().as_str_name(), 2),
+            words::grouped(batch.job_count),
+            words::grouped(batch.operation_count),
+            if_any(batch.revision),
+            if_any(batch.cancelled_job_count),
+            if_any(batch.scrapped_job_count),
+        ]
+    };
+    let header =
+        ["batch", "accepted", "state", "jobs", "operations", "revision", "cancelled", "scrapped"];
+    output::table(out, header, batches.iter().map(row))
+}
+
+pub fn schedules(out: Out, schedules: &[api::Schedule], zone: &TimeZone) -> Result<()> {
+    let row = |schedule: &api::Schedule| {
+        [
+            schedule.revision.to_string(),
+            local(schedule.create_time, zone),
+            word(schedule.reason().as_str_name(), 2),
+            schedule.first_slot.to_string(),
+            words::grouped(schedule.job_count),
+            words::grouped(schedule.operation_count),
+            words::grouped(schedule.late_job_count),
+            or_blank(schedule.max_lateness),
+            or_blank(
+                schedule
+                    .proof
+                    .as_ref()
+                    .filter(|_| !schedule.optimal)
+                    .map(|proof| proof.lower_bound),
+            ),
+        ]
+    };
+    let header = [
+        "revision",
+        "made",
+        "reason",
+        "first slot",
+        "jobs",
+        "operations",
+        "late jobs",
+        "max lateness",
+        "none below",
+    ];
+    output::table(out, header, schedules.iter().map(row))
+}
