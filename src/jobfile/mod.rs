@@ -7,6 +7,8 @@ mod header;
 mod jobs;
 mod records;
 #[cfg(test)]
+mod routing_tests;
+#[cfg(test)]
 mod tests;
 mod values;
 

@@ -10,7 +10,7 @@ use crate::cell::{Due, Time};
 const CLEAN: &str =
     "id,first_machine,operations,due,part\n0012,oven,3,7,Tür\nb,booth,2,,\nc,oven,1,-4,\"x, y\"\n";
 
-fn options() -> Options {
+pub fn options() -> Options {
     let zone = TimeZone::get("Europe/Berlin").unwrap();
     Options {
         format: None,
@@ -23,7 +23,7 @@ fn options() -> Options {
     }
 }
 
-fn error(bytes: impl AsRef<[u8]>) -> String {
+pub fn error(bytes: impl AsRef<[u8]>) -> String {
     format!("{:#}", read(bytes.as_ref(), &options()).unwrap_err())
 }
 
