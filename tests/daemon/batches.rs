@@ -199,7 +199,7 @@ async fn streams_from_any_cursor_go_on_live_with_no_gap_or_repeat() {
     }
     eventually(async || (client.status("").await.revision == 30).then_some(())).await;
     record.check(&client, "").await;
-    let [log, _] = client.logs("").await;
+    let log = client.logs("").await.remove(0);
     assert!(log.iter().all(|event| event.batch_id == format!("b{}", event.revision - 1)));
     for (cursor, mut stream) in streams {
         assert_eq!(events(&mut stream, log.len() - cursor).await, log[cursor..]);

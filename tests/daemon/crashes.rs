@@ -4,16 +4,15 @@ use std::cell::RefCell;
 use std::convert::Infallible;
 use std::time::Duration;
 
-use futures_util::future::{join, join_all, join3};
+use futures_util::future::{join, join_all, try_join_all};
 
 use crate::invariants::Record;
 use crate::support::*;
 
-const MACHINES: [&str; 2] = ["A", "B"];
-
-/// The planner and the two controllers of one cell. They outlive every daemon.
+/// The planner and the controllers of one cell. They outlive every daemon.
 struct Plant {
     id: &'static str,
+    machines: &'static [&'static str],
     record: RefCell<Record>,
 }
 
@@ -21,7 +20,8 @@ impl Plant {
     /// Sends the next batch, which is the last one again if that got no answer.
     async fn submit(&self, client: &Client) -> Result<(), Status> {
         let number = self.record.borrow().batches.len();
-        let (batch_id, jobs) = (format!("b{number}"), random_jobs(number as u64, 1 + number % 5));
+        let random = if self.machines == SHOP_MACHINES { random_routed_jobs } else { random_jobs };
+        let (batch_id, jobs) = (format!("b{number}"), random(number as u64, 1 + number % 5));
         let request = SubmitBatchRequest {
             cell_id: self.id.into(),
             batch_id: batch_id.clone(),
@@ -47,17 +47,17 @@ impl Plant {
 
     async fn control(&self, client: &Client, side: usize) -> Result<Infallible, Status> {
         let cursor = || self.record.borrow().logs[side].len() as i64;
-        let mut stream = client.subscribe(self.id, MACHINES[side], Some(cursor())).await?;
+        let mut stream = client.subscribe(self.id, self.machines[side], Some(cursor())).await?;
         loop {
             // After a restart this repeats the last report, which may have got no answer.
             let sequence = cursor();
-            let outcome = match self.id {
-                "handshake" if sequence % 11 == 0 => Outcome::Retry,
-                "handshake" if sequence % 17 == 0 => Outcome::Scrap,
+            let outcome = match self.id.ends_with("handshake") {
+                true if sequence % 11 == 0 => Outcome::Retry,
+                true if sequence % 17 == 0 => Outcome::Scrap,
                 _ => Outcome::Done,
             };
             if sequence > 0 {
-                client.report(self.id, MACHINES[side], sequence, outcome).await?;
+                client.report(self.id, self.machines[side], sequence, outcome).await?;
                 self.record.borrow_mut().reports.insert((side, sequence), outcome);
             }
             let message = stream.message().await?.ok_or(Status::unavailable("ended"))?;
@@ -66,9 +66,9 @@ impl Plant {
     }
 
     async fn work(&self, client: &Client) {
-        let (plan, a, b) =
-            join3(self.plan(client), self.control(client, 0), self.control(client, 1)).await;
-        for Err(status) in [plan, a, b] {
+        let controllers = (0..self.machines.len()).map(|side| self.control(client, side));
+        let (plan, controllers) = join(self.plan(client), join_all(controllers)).await;
+        for Err(status) in controllers.into_iter().chain([plan]) {
             let from_the_daemon = tonic_types::StatusExt::get_details_error_info(&status).is_some();
             assert!(!from_the_daemon, "only the connection may fail: {status}");
         }
@@ -80,7 +80,8 @@ impl Plant {
             let status = client.status(self.id).await;
             let record = self.record.borrow();
             let caught_up = |(side, machine): (usize, &MachineStatus)| {
-                record.reports.contains_key(&(side, machine.head_sequence))
+                machine.head_sequence == 0
+                    || record.reports.contains_key(&(side, machine.head_sequence))
             };
             (status.open_operation_count == 0 && status.machines.iter().enumerate().all(caught_up))
                 .then_some(())
@@ -89,7 +90,7 @@ impl Plant {
         let drained = eventually(async || settled().await.and(settled().await));
         tokio::select! {
             () = drained => {}
-            failed = join(self.control(client, 0), self.control(client, 1)) => panic!("{failed:?}"),
+            failed = try_join_all((0..self.machines.len()).map(|side| self.control(client, side))) => panic!("{failed:?}"),
         }
         self.record.into_inner()
     }
@@ -99,15 +100,19 @@ impl Plant {
 async fn no_kill_loses_doubles_or_changes_anything() {
     let kills: u64 = std::env::var("KILLS").map_or(25, |kills| kills.parse().unwrap());
     let (mut daemon, mut rng) = (Daemon::start(), fastrand::Rng::with_seed(5));
-    let cells = [
-        ("immediate", Pacing::Immediate),
-        ("handshake", Pacing::Handshake),
-        ("clock", Pacing::Clock),
-    ];
-    for (id, pacing) in cells {
-        daemon.client().create(cell(id, pacing, Some(Duration::from_millis(5)))).await.unwrap();
+    let mut plants = Vec::new();
+    for (id, shop_id, pacing) in [
+        ("immediate", "shop-immediate", Pacing::Immediate),
+        ("handshake", "shop-handshake", Pacing::Handshake),
+        ("clock", "shop-clock", Pacing::Clock),
+    ] {
+        let slot = Some(Duration::from_millis(5));
+        daemon.client().create(cell(id, pacing, slot)).await.unwrap();
+        daemon.client().create(shop(shop_id, pacing, slot)).await.unwrap();
+        for (id, machines) in [(id, &["A", "B"][..]), (shop_id, &SHOP_MACHINES)] {
+            plants.push(Plant { id, machines, record: RefCell::new(Record::new(machines)) });
+        }
     }
-    let plants = cells.map(|(id, _)| Plant { id, record: RefCell::default() });
     for _ in 0..kills {
         let client = daemon.client();
         for plant in &plants {

@@ -5,22 +5,49 @@ use std::collections::{HashMap, HashSet};
 use crate::support::*;
 
 /// What clients sent and were told about one cell.
-#[derive(Default)]
 pub struct Record {
+    pub machines: &'static [&'static str],
     pub batches: HashMap<String, Vec<Job>>,
-    pub logs: [Vec<DispatchEvent>; 2],
+    pub logs: Vec<Vec<DispatchEvent>>,
     /// By machine and sequence.
     pub reports: HashMap<(usize, i64), Outcome>,
     /// Batches that a cancellation was sent for.
     pub cancelled: HashSet<String>,
 }
 
+impl Default for Record {
+    fn default() -> Self {
+        Self::new(&["A", "B"])
+    }
+}
+
 impl Record {
+    pub fn new(machines: &'static [&'static str]) -> Self {
+        let (batches, reports, cancelled) = Default::default();
+        Self { machines, batches, logs: vec![Vec::new(); machines.len()], reports, cancelled }
+    }
+
     pub async fn check(&self, client: &Client, cell: &str) {
         self.what_a_client_was_told_is_on_disk(client, cell).await;
         let logs = client.logs(cell).await;
         self.a_sequence_number_names_the_same_event_for_ever(&logs);
         self.every_operation_is_released_once_after_its_predecessor(&logs);
+        self.each_changeover_follows_from_the_family_before(&logs);
+    }
+
+    fn each_changeover_follows_from_the_family_before(&self, logs: &[Vec<DispatchEvent>]) {
+        for (&machine, log) in self.machines.iter().zip(logs) {
+            let mut family = "";
+            for event in log {
+                let expected = match (family, event.family.as_str()) {
+                    ("black", "white") if machine == "booth" => 3,
+                    ("white", "black") if machine == "booth" => 1,
+                    _ => 0,
+                };
+                assert_eq!(event.changeover_slots, expected, "{event:?}");
+                family = if event.family.is_empty() { family } else { &event.family };
+            }
+        }
     }
 
     pub async fn what_a_client_was_told_is_on_disk(&self, client: &Client, cell: &str) {
@@ -47,21 +74,18 @@ impl Record {
         }
     }
 
-    fn a_sequence_number_names_the_same_event_for_ever(&self, logs: &[Vec<DispatchEvent>; 2]) {
+    fn a_sequence_number_names_the_same_event_for_ever(&self, logs: &[Vec<DispatchEvent>]) {
         for (seen, stored) in self.logs.iter().zip(logs) {
             assert!(stored.iter().map(|event| event.sequence).eq(1..=stored.len() as i64));
             assert!(
-                stored.windows(2).all(|pair| pair[0].slot < pair[1].slot),
+                stored.windows(2).all(|pair| pair[0].end_slot <= pair[1].slot),
                 "a machine is double-booked"
             );
             assert!(stored.starts_with(seen), "an event changed");
         }
     }
 
-    fn every_operation_is_released_once_after_its_predecessor(
-        &self,
-        logs: &[Vec<DispatchEvent>; 2],
-    ) {
+    fn every_operation_is_released_once_after_its_predecessor(&self, logs: &[Vec<DispatchEvent>]) {
         let mut by_job = HashMap::<_, Vec<_>>::new();
         for (side, log) in logs.iter().enumerate() {
             log.iter().for_each(|event| {
@@ -74,27 +98,41 @@ impl Record {
             let mut events = by_job.remove(&(batch, &job.id)).unwrap_or_default();
             events.sort_by_key(|(_, event)| event.slot);
             assert!(
-                events.windows(2).all(|pair| pair[0].1.slot < pair[1].1.slot),
+                events.windows(2).all(|pair| pair[0].1.end_slot <= pair[1].1.slot),
                 "a part is in two places"
             );
-            let (mut next, mut scrapped) = (1, false);
+            let (mut next, mut scrapped, mut ready) = (1, false, 0);
             for (side, event) in events {
                 assert!(
                     !scrapped && event.operation == next,
                     "{event:?} where operation {next} was due"
                 );
-                assert_eq!(side as i64, (i64::from(job.first_machine == "B") + next - 1) % 2);
+                let short = step(
+                    ["A", "B"][(usize::from(job.first_machine == "B") + next as usize - 1) % 2],
+                    1,
+                );
+                let step = job.route.get(next as usize - 1).unwrap_or(&short);
+                let work = alternative::Length::DurationSlots(
+                    event.end_slot - event.slot - event.changeover_slots,
+                );
+                // The one group's name is the start of its machines'.
+                let allows = |it: &Alternative| {
+                    self.machines[side].starts_with(&it.machine) && it.length == Some(work)
+                };
+                assert!(step.alternatives.iter().any(allows) && event.slot >= ready, "{event:?}");
                 let outcome = self.reports.get(&(side, event.sequence));
                 next += i64::from(outcome != Some(&Outcome::Retry));
+                ready = match step.rest {
+                    Some(step::Rest::WaitSlots(wait)) if outcome != Some(&Outcome::Retry) => {
+                        event.end_slot + wait
+                    }
+                    _ => 0,
+                };
                 scrapped = outcome == Some(&Outcome::Scrap);
             }
-            let cut_short =
-                next <= job.operation_count && (scrapped || self.cancelled.contains(batch));
-            assert!(
-                next == job.operation_count + 1 || cut_short,
-                "{batch}/{} stopped before {next}",
-                job.id
-            );
+            let count = operation_count(std::slice::from_ref(job));
+            let cut_short = next <= count && (scrapped || self.cancelled.contains(batch));
+            assert!(next == count + 1 || cut_short, "{batch}/{} stopped before {next}", job.id);
         }
         assert!(by_job.is_empty(), "events of unknown jobs");
     }

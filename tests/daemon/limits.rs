@@ -48,6 +48,45 @@ async fn limits_on_what_a_request_holds() {
 }
 
 #[tokio::test]
+async fn limits_on_shops_and_routes() {
+    let daemon = Daemon::with(
+        "[limits]\nmachines_per_cell = 4\nsearch_effort_seconds = 2\nsteps_per_job = 3
+         alternatives_per_step = 2\nunreleased_alternatives = 8\nattributes_per_job = 1",
+    );
+    let (client, good) = (daemon.client(), shop("s", Pacing::Handshake, None));
+    let five = ["a", "b", "c", "d", "e"].map(String::from).into();
+    over(client.create(Cell { machines: five, ..good.clone() }).await, "machines_per_cell");
+    client.create(good.clone()).await.unwrap();
+    let search_effort = Some(prost_types::Duration { seconds: 2, nanos: 1 });
+    over(client.update(Cell { search_effort, ..good }, &[]).await, "search_effort_seconds");
+
+    let job = |id, steps| routed(id, vec![step("lathe", 1); steps], 1);
+    let only = |step| vec![routed("x", [step], 1)];
+    let attributes = [("a".into(), String::new()), ("b".into(), String::new())].into();
+    for (jobs, key) in [
+        (vec![job("x", 4)], "steps_per_job"),
+        (
+            only(Step { alternatives: vec![Alternative::default(); 3], ..Default::default() }),
+            "alternatives_per_step",
+        ),
+        (only(Step { attributes, ..step("saw", 1) }), "attributes_per_job"),
+        (vec![job("x", 3), job("y", 2)], "unreleased_alternatives"),
+    ] {
+        over(client.preview("s", jobs.clone()).await, key);
+        over(client.try_submit("s", "b", jobs).await, key);
+    }
+
+    // One routed job sends all of a cell's work to the search, and so does off time.
+    let two = cell("two", Pacing::Handshake, Some(std::time::Duration::from_secs(1)));
+    client.create(two.clone()).await.unwrap();
+    client.submit("two", "short", vec![crate::support::job("x", "A", 50, 1)]).await;
+    over(client.try_submit("two", "b", only(step("A", 2))).await, "unreleased_alternatives");
+    let shifts = vec![Shift { days: vec![1], start: "06:00".into(), end: "14:00".into() }];
+    let machine_shifts = vec![MachineShifts { machine: "A".into(), shifts }];
+    over(client.update(Cell { machine_shifts, ..two }, &[]).await, "unreleased_alternatives");
+}
+
+#[tokio::test]
 async fn limits_on_queued_work() {
     for (limit, key) in
         [("queued_batches = 1", "queued_batches"), ("queued_bytes = 100", "queued_bytes")]

@@ -12,5 +12,8 @@ mod history;
 mod invariants;
 mod limits;
 mod replanning;
+mod routes;
+mod shop_files;
+mod shops;
 mod storage;
 mod support;

@@ -94,7 +94,7 @@ async fn cancelling_drops_what_is_unreleased_and_names_what_is_not() {
     assert_eq!(client.submit("h", "next", vec![job("n", "B", 1, 1)]).await.first_slot, 1);
     assert_eq!(client.batch("h", "b").await.unwrap().state(), BatchState::Cancelled);
     assert_eq!(client.job("h", "b", "y").await.unwrap().state(), JobState::Cancelled);
-    assert_eq!(client.logs("h").await.map(|log| log.len()), [1, 1]);
+    assert_eq!(client.logs("h").await.iter().map(Vec::len).collect::<Vec<_>>(), [1, 1]);
 }
 
 #[tokio::test]

@@ -215,6 +215,10 @@ fn contains(now: &serde_json::Value, then: &serde_json::Value) -> bool {
 async fn the_first_release_s_database_opens_whole_and_goes_on() {
     let mut daemon = Daemon::stopped("");
     daemon.write("taktd.db", include_bytes!("../fixtures/release-0.1.db"));
+    let mut database = daemon.sql_kept_open("SELECT 1").await;
+    let log_id: String =
+        sqlx::query_scalar("SELECT log_id FROM meta").fetch_one(&mut database).await.unwrap();
+    sqlx::Connection::close(database).await.unwrap();
     daemon.launch(&[]);
     let client = daemon.client();
     eventually(async || (client.status("queued").await.revision == 1).then_some(())).await;
@@ -241,4 +245,41 @@ async fn the_first_release_s_database_opens_whole_and_goes_on() {
         .await
         .unwrap();
     assert_eq!(client.schedules("paint").await.pop().unwrap().reason(), ReplanReason::Retry);
+
+    let first = client.subscribe("", "A", None).await.unwrap().message().await.unwrap().unwrap();
+    assert_eq!(first.log_id, log_id);
+    daemon.run("cell update line --slot-duration 5ms");
+    for cell in ["paint", "line", "queued"] {
+        let (before, open) =
+            (client.logs(cell).await, client.status(cell).await.open_operation_count);
+        client.resume(cell).await;
+        eventually(async || {
+            client.confirm(cell).await;
+            (client.status(cell).await.state() == CellState::Idle).then_some(())
+        })
+        .await;
+        let after = client.logs(cell).await;
+        assert!(after.iter().zip(&before).all(|(after, before)| after.starts_with(before)));
+        assert_eq!(after.concat().len() - before.concat().len(), open as usize, "{cell}");
+        assert!(cell == "queued" || open > 0);
+        assert!(
+            client
+                .schedules(cell)
+                .await
+                .iter()
+                .all(|schedule| schedule.optimal == schedule.proof.is_some())
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_migration_that_fails_leaves_the_first_release_s_database_as_it_was() {
+    let mut daemon = Daemon::stopped("");
+    daemon.write("taktd.db", include_bytes!("../fixtures/release-0.1.db"));
+    // In the way of the last table that the migration makes.
+    daemon.sql("CREATE TABLE new_revisions (id)").await;
+    assert!(daemon.fails("serve").contains("new_revisions"));
+    daemon.sql("SELECT machine_0, head_0 FROM cells, positions; DROP TABLE new_revisions").await;
+    daemon.launch(&[]);
+    assert_eq!(daemon.client().schedules("paint").await.len(), 7);
 }

@@ -18,6 +18,8 @@ use tonic::transport::{Channel, Endpoint};
 pub use tonic::{Code, Status, Streaming};
 use tonic_types::StatusExt;
 
+pub use crate::routes::*;
+
 /// Only a hang takes this long.
 pub const PATIENCE: Duration = Duration::from_secs(60);
 
@@ -250,7 +252,7 @@ pub fn random_jobs(seed: u64, count: usize) -> Vec<Job> {
 }
 
 pub fn operation_count(jobs: &[Job]) -> i64 {
-    jobs.iter().map(|job| job.operation_count).sum()
+    jobs.iter().map(|job| job.operation_count + job.route.len() as i64).sum()
 }
 
 pub fn cell(id: &str, pacing: Pacing, slot: Option<Duration>) -> Cell {
@@ -411,8 +413,12 @@ impl Client {
         log
     }
 
-    pub async fn logs(&self, cell: &str) -> [Vec<DispatchEvent>; 2] {
-        [self.log_after(cell, "A", Some(0)).await, self.log_after(cell, "B", Some(0)).await]
+    pub async fn logs(&self, cell: &str) -> Vec<Vec<DispatchEvent>> {
+        let mut logs = Vec::new();
+        for machine in self.status(cell).await.machines {
+            logs.push(self.log_after(cell, &machine.machine, Some(0)).await);
+        }
+        logs
     }
 
     pub async fn report(

@@ -41,7 +41,8 @@ fn each_broken_schedule_is_rejected() {
         (figures.max_lateness, figures.total_tardiness, figures.late_job_count, figures.makespan),
         (Some(2), 2, 1, 11)
     );
-    let cases: [(fn(&mut Vec<Operation>), &str); 16] = [
+    type Spoil = fn(&mut Vec<Operation>);
+    let cases: [(Spoil, &str); 16] = [
         (|all| all[3].job = 2, "UnknownJob"),
         (|all| all.truncate(3), "WrongOperationCount"),
         (|all| all.push(Operation::new(1, 3, 2, 20..21, 0)), "WrongOperationCount"),

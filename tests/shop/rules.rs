@@ -135,7 +135,8 @@ fn work_of_the_bucket_scheduler_s_shape_gets_its_schedule_in_either_form() {
 
 #[test]
 fn an_invalid_problem_is_named() {
-    let cases: [(fn(&mut Shop), &str); 9] = [
+    type Spoil = fn(&mut Shop);
+    let cases: [(Spoil, &str); 9] = [
         (|shop| shop.jobs[0].steps.clear(), "job 0 has no steps"),
         (|shop| shop.jobs[0].due = Some(i64::MIN), "job 0 is due"),
         (|shop| shop.jobs[0].steps.push(Step::new([])), "step 1 of job 0 has no alternative"),
