@@ -4,7 +4,7 @@ use super::Effort;
 use crate::solver::shop::model::Model;
 
 /// Calibrated on one core of the machine in `docs/performance.md`.
-const UNITS_PER_SECOND: f64 = 200e6;
+const UNITS_PER_SECOND: f64 = 260e6;
 /// For each second of effort, n steps get at most this many times n³ units. Few steps have few
 /// orders, and should be answered in milliseconds.
 const UNITS_PER_CUBED_STEP: f64 = 40.0;
