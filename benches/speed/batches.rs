@@ -1,21 +1,22 @@
 //! Large batches through the daemon.
 
 use std::io::{BufRead, BufReader};
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
 use taktd::solver::{Job, solve};
 
-use crate::daemon::{self, Client, Daemon, news};
+use crate::daemon::{self, Client, Daemon, THIS_BUILD, news};
 use crate::measure::{Samples, header};
 use crate::shapes::{self, SHAPES};
 
 const ROUNDS: usize = 5;
 
 /// For one batch in a new daemon: milliseconds to the first event, peak memory and database growth.
-async fn first_event(jobs: &[Job], figures: &mut [Samples; 3]) -> Result<()> {
-    let mut daemon = Daemon::start()?;
+pub async fn first_event(build: &Path, jobs: &[Job], figures: &mut [Samples; 3]) -> Result<()> {
+    let mut daemon = Daemon::of(build)?;
     let empty = daemon.stop().await?;
     daemon.restart()?;
     let (client, request) = (daemon.client().await?, shapes::request("", jobs));
@@ -44,7 +45,7 @@ pub async fn submit() -> Result<()> {
         let (mut alone, mut figures) = Default::default();
         for _ in 0..ROUNDS {
             Samples::time(&mut alone, || solve(&jobs))?;
-            first_event(&jobs, &mut figures).await?;
+            first_event(THIS_BUILD.as_ref(), &jobs, &mut figures).await?;
         }
         let (alone, [time, _, bytes]) = (alone.median(), figures.map(|samples| samples.median()));
         println!(
@@ -66,7 +67,7 @@ pub async fn growth() -> Result<()> {
         let mut figures: [[Samples; 3]; 2] = Default::default();
         for _ in 0..3 {
             for (jobs, figures) in batches.iter().zip(&mut figures) {
-                first_event(jobs, figures).await?;
+                first_event(THIS_BUILD.as_ref(), jobs, figures).await?;
             }
         }
         let [[small, small_peak, _], [large, peak, _]] =

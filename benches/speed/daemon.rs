@@ -1,6 +1,7 @@
 //! The release binary with a database on the build's disk, and a client for it.
 
 use std::fs::File;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::time::Duration;
 
@@ -21,7 +22,10 @@ const LIMITS: [(&str, &str); 3] = [
     ("TAKTD_LIMITS__INBOUND_BYTES", "400000000"),
 ];
 
+pub const THIS_BUILD: &str = env!("CARGO_BIN_EXE_taktd");
+
 pub struct Daemon {
+    build: PathBuf,
     folder: TempDir,
     child: Child,
     pub address: String,
@@ -29,10 +33,14 @@ pub struct Daemon {
 
 impl Daemon {
     pub fn start() -> Result<Self> {
+        Self::of(THIS_BUILD.as_ref())
+    }
+
+    pub fn of(build: &Path) -> Result<Self> {
         let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR"))?;
         File::create(folder.path().join("taktd.toml"))?;
-        let (child, address) = launch(&folder)?;
-        Ok(Self { folder, child, address })
+        let (child, address) = launch(build, &folder)?;
+        Ok(Self { build: build.into(), folder, child, address })
     }
 
     /// Gives the size of the database at rest.
@@ -46,7 +54,7 @@ impl Daemon {
     }
 
     pub fn restart(&mut self) -> Result<()> {
-        (self.child, self.address) = launch(&self.folder)?;
+        (self.child, self.address) = launch(&self.build, &self.folder)?;
         Ok(())
     }
 
@@ -70,9 +78,9 @@ impl Drop for Daemon {
     }
 }
 
-fn launch(folder: &TempDir) -> Result<(Child, String)> {
+fn launch(build: &Path, folder: &TempDir) -> Result<(Child, String)> {
     let log = folder.path().join("log");
-    let mut child = Command::new(env!("CARGO_BIN_EXE_taktd"))
+    let mut child = Command::new(build)
         .args([
             "serve",
             "--config",

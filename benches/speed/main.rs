@@ -3,8 +3,10 @@
 mod bare;
 mod batches;
 mod daemon;
+mod instances;
 mod live;
 mod measure;
+mod other_build;
 mod scale;
 mod shapes;
 mod solver;
@@ -21,8 +23,11 @@ async fn main() -> Result<()> {
         }
         ["--bare-copy-of", address] => return bare::serve(address).await,
         ["--job-file", shape, operations] => {
-            return shapes::print_job_file(shape, operations.parse()?);
+            print!("{}", shapes::job_file(&shapes::jobs(shape, operations.parse()?)));
+            return Ok(());
         }
+        ["instances", folder] => return instances::solve_all(folder.as_ref()),
+        ["beside", build] => return other_build::compare(&std::path::absolute(build)?).await,
         _ => {}
     }
     macro_rules! benchmarks {

@@ -1,6 +1,5 @@
 //! Seeded batches of a given number of operations.
 
-use anyhow::Result;
 use taktd::api;
 use taktd::solver::{Job, Machine};
 
@@ -43,11 +42,13 @@ pub fn request(cell: &str, jobs: &[Job]) -> api::SubmitBatchRequest {
     }
 }
 
-pub fn print_job_file(shape: &str, operations: u32) -> Result<()> {
-    println!("id,first_machine,operations,due");
-    for (index, job) in jobs(shape, operations).iter().enumerate() {
+pub fn job_file(jobs: &[Job]) -> String {
+    let row = |(index, job): (usize, &Job)| {
         let machine = ["A", "B"][job.first_machine.index()];
-        println!("job-{index},{machine},{},{}", job.operation_count, job.due.unwrap_or(0));
-    }
-    Ok(())
+        format!("job-{index},{machine},{},{}\n", job.operation_count, job.due.unwrap_or(0))
+    };
+    format!(
+        "id,first_machine,operations,due\n{}",
+        jobs.iter().enumerate().map(row).collect::<String>()
+    )
 }
