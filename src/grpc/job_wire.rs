@@ -131,7 +131,9 @@ pub fn attributes(batch: &Batch, index: u32, step: Option<&Step>) -> BTreeMap<St
     for (key, value) in batch.attributes(index) {
         attributes.insert(key.into(), value.into());
     }
-    attributes.extend(step.into_iter().flat_map(|step| step.attributes.iter().cloned()));
+    if let Some(step) = step {
+        attributes.extend(step.attributes.iter().cloned());
+    }
     attributes
 }
 

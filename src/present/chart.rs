@@ -103,26 +103,19 @@ impl Chart {
     }
 
     /// `caption` is called only if the chart is detailed.
+    #[inline]
     pub fn add(&mut self, bar: Bar, caption: impl FnOnce() -> Caption) {
         let (shown, index) = (self.clip(&bar.slots), bar.machine.index());
-        if shown.is_empty() || index >= self.lanes.len() {
-            return;
-        }
-        let changeover = self.lanes[index].changeover_of(&bar);
-        let column_at = |slot: i64| ((slot - self.slots.start) / self.slots_per_column) as usize;
-        for column in column_at(shown.start)..=column_at(shown.end - 1) {
-            let (within, lane) = (self.slots_of(column), &mut self.lanes[index]);
-            let [busy, changeover] =
-                [&shown, &changeover].map(|slots| lane.working_slots(overlap(slots, &within)));
-            let column = &mut lane.columns[column];
-            column.busy_slots += busy;
-            column.changeover_slots += changeover;
-            column.operations += 1;
-            column.late_operations += u32::from(bar.is_late);
-            column.phase = column.phase.max(bar.phase);
+        let Some(lane) = self.lanes.get_mut(index).filter(|_| !shown.is_empty()) else { return };
+        let (mut column, mut from) =
+            ((shown.start - self.slots.start) / self.slots_per_column, shown.start);
+        while from < shown.end {
+            let until = shown.end.min(self.slots.start + (column + 1) * self.slots_per_column);
+            lane.count(column as usize, &bar, from..until);
+            (column, from) = (column + 1, until);
         }
         if self.is_detailed {
-            self.lanes[index].bars.push((bar, caption()));
+            lane.bars.push((bar, caption()));
         }
     }
 }
@@ -145,6 +138,20 @@ impl Caption {
 }
 
 impl Lane {
+    /// Counts the part of an operation that lies in one column.
+    #[inline]
+    fn count(&mut self, column: usize, bar: &Bar, slots: Range<i64>) {
+        if bar.changeover > 0 {
+            self.columns[column].changeover_slots +=
+                self.working_slots(overlap(&self.changeover_of(bar), &slots));
+        }
+        let (busy_slots, column) = (self.working_slots(slots), &mut self.columns[column]);
+        column.busy_slots += busy_slots;
+        column.operations += 1;
+        column.late_operations += u32::from(bar.is_late);
+        column.phase = column.phase.max(bar.phase);
+    }
+
     pub fn changeover_of(&self, bar: &Bar) -> Range<i64> {
         let end = if bar.changeover > 0 {
             self.off.run(bar.slots.start, bar.changeover).end
@@ -154,12 +161,13 @@ impl Lane {
         bar.slots.start..end.min(bar.slots.end)
     }
 
+    #[inline]
     pub fn working_slots(&self, slots: Range<i64>) -> i64 {
-        if slots.is_empty() {
-            0
-        } else {
-            self.off.worked_by(slots.end) - self.off.worked_by(slots.start)
+        match self.off.stretches() {
+            [] => slots.end - slots.start,
+            _ => self.off.worked_by(slots.end) - self.off.worked_by(slots.start),
         }
+        .max(0)
     }
 }
 

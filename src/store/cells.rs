@@ -203,8 +203,7 @@ impl CellWrite {
                      last_scheduled_batch = ?, frontier = ?, heads = ?, reported = ?, released_at = ?,
                      busy_until = ?, frontier_at = ?, paused_since = ?, outdated = ?
                  WHERE cell = ? AND version = ?
-                     AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?)
-                 RETURNING version",
+                     AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?)",
             )
             .bind(position.last_batch.0)
             .bind(position.revision.0)

@@ -1,7 +1,8 @@
 //! Statements that go to SQLite together. Waking its thread costs more than a small statement does.
 
+use futures_util::TryStreamExt;
 use sqlx::sqlite::SqliteArguments;
-use sqlx::{Arguments, AssertSqlSafe, Encode, Sqlite, SqliteConnection, Type};
+use sqlx::{Arguments, AssertSqlSafe, Encode, Executor, Sqlite, SqliteConnection, Type};
 
 /// Few enough that the texts recur, and stay prepared.
 const STATEMENTS_PER_CALL: usize = 10;
@@ -31,16 +32,19 @@ impl Script {
         self
     }
 
-    /// Stops at the first statement that fails. Gives the number of rows returned: SQLite's count of
-    /// changed rows is stale after a statement such as `BEGIN`.
-    pub async fn run(self, connection: &mut SqliteConnection) -> sqlx::Result<usize> {
+    /// Stops at the first statement that fails. Gives the rows that the last statement changed.
+    pub async fn run(self, connection: &mut SqliteConnection) -> sqlx::Result<u64> {
         if let Some(error) = self.unbindable {
             return Err(error);
         }
         let mut rows = 0;
         for (statements, arguments) in self.calls {
-            let query = sqlx::query_with(AssertSqlSafe(statements.join(";")), arguments);
-            rows += query.fetch_all(&mut *connection).await?.len();
+            // A sum would be wrong: after `BEGIN`, SQLite repeats the count of the change before.
+            let mut results = connection
+                .execute_many(sqlx::query_with(AssertSqlSafe(statements.join(";")), arguments));
+            while let Some(result) = results.try_next().await? {
+                rows = result.rows_affected();
+            }
         }
         Ok(rows)
     }

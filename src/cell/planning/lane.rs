@@ -34,9 +34,9 @@ pub enum Lane {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OneSlot {
-    entry: u32,
+    pub entry: u32,
     number: u32,
-    start: u32,
+    pub start: u32,
 }
 
 impl Placement {
@@ -64,17 +64,25 @@ impl From<OneSlot> for Operation {
 impl Lane {
     pub const EMPTY: Self = Self::OneSlot(Vec::new());
 
+    pub fn with_capacity(operations: usize) -> Self {
+        Self::OneSlot(Vec::with_capacity(operations))
+    }
+
     #[inline]
     pub fn push(&mut self, operation: Operation) {
-        let (Operation { entry, number, .. }, start) = (operation, operation.start as u32);
-        let short = OneSlot { entry, number, start };
-        match self {
-            Self::OneSlot(all) if Operation::from(short) == operation => all.push(short),
-            Self::OneSlot(_) => {
-                *self = Self::Any(self.range(0..self.len()).chain([operation]).collect())
+        let Operation { entry, number, start, end, changeover } = operation;
+        match (&mut *self, u32::try_from(start)) {
+            (Self::OneSlot(all), Ok(short)) if end - start == 1 && changeover == 0 => {
+                all.push(OneSlot { entry, number, start: short })
             }
-            Self::Any(all) => all.push(operation),
+            (Self::OneSlot(_), _) => self.widen_for(operation),
+            (Self::Any(all), _) => all.push(operation),
         }
+    }
+
+    #[cold]
+    fn widen_for(&mut self, operation: Operation) {
+        *self = Self::Any(self.range(0..self.len()).chain([operation]).collect());
     }
 
     pub fn shrink_to_fit(&mut self) {

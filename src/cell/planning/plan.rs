@@ -37,7 +37,14 @@ impl Plan {
         backlog: Backlog,
         placements: impl Iterator<Item = Placement>,
     ) -> Option<Self> {
-        let mut lanes = vec![Lane::EMPTY; summary.heads_before.len()];
+        let (machines, remaining) = (
+            summary.heads_before.len(),
+            backlog.entries.iter().map(|entry| entry.remaining as usize),
+        );
+        let share =
+            remaining.sum::<usize>().min(summary.operation_count as usize) / machines.max(1);
+        let mut lanes: Vec<_> =
+            (0..machines).map(|_| Lane::with_capacity(share + share / 8)).collect();
         let unplaced = |entry: &Entry| (entry.released, LastOperation::default());
         let mut placed: Vec<_> = backlog.entries.iter().map(unplaced).collect();
         let (mut starts, mut unstarted) =

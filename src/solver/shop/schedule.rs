@@ -113,17 +113,18 @@ impl Schedule {
 
     /// Every operation, by start and then machine.
     pub fn operations(&self) -> impl Iterator<Item = Operation> + '_ {
-        let (exact, listed) = match &self.placements {
-            Placements::Exact(schedule, machines) => (Some((schedule, machines)), &[][..]),
-            Placements::Listed { operations, .. } => (None, operations.as_slice()),
+        let (mut exact, mut listed) = match &self.placements {
+            Placements::Exact(schedule, machines) => {
+                (Some((schedule.operations(), machines)), [].iter())
+            }
+            Placements::Listed { operations, .. } => (None, operations.iter()),
         };
-        let exact = exact.into_iter().flat_map(|(schedule, machines)| {
-            schedule.operations().map(|solver::Operation { job, number, machine, slot }| {
-                let start = i64::from(slot);
-                Operation::new(job, number, machines[machine.index()], start..start + 1, 0)
-            })
-        });
-        exact.chain(listed.iter().copied())
+        std::iter::from_fn(move || {
+            let Some((operations, machines)) = &mut exact else { return listed.next().copied() };
+            let solver::Operation { job, number, machine, slot } = operations.next()?;
+            let start = i64::from(slot);
+            Some(Operation::new(job, number, machines[machine.index()], start..start + 1, 0))
+        })
     }
 
     /// The bucket scheduler's result and its two machines, if it made this schedule.

@@ -33,12 +33,13 @@ pub fn grid(plan: &Plan) -> Option<Vec<u32>> {
         .max();
     let is_dense = slots.unwrap_or(0) <= (lanes[0].len() + lanes[1].len()) as i64;
     let others_idle = plan.machines().skip(2).all(|machine| plan.lane(machine).len() == 0);
-    if !(is_dense && others_idle && lanes.iter().all(|lane| matches!(lane, Lane::OneSlot(_)))) {
+    if !(is_dense && others_idle) {
         return None;
     }
     let mut grid = vec![0; 2 * slots.unwrap_or(0) as usize];
     for (side, lane) in lanes.iter().enumerate() {
-        for operation in lane.range(0..lane.len()) {
+        let Lane::OneSlot(operations) = lane else { return None };
+        for operation in operations {
             grid[2 * operation.start as usize + side] = operation.entry + 1;
         }
     }
