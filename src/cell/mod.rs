@@ -144,7 +144,10 @@ impl Cell {
         if new_off_time {
             change.next.require_searchable(limits, now)?;
         }
-        change.next.outdate(Cause::CellUpdate);
+        // With nothing left to release, the change may still hold up an operation that is running.
+        if self.open_plan().is_some() || self.has_work_under_way(now) {
+            change.next.position.outdated.get_or_insert(Cause::CellUpdate);
+        }
         change.settings_changed = true;
         Ok(change)
     }
@@ -182,13 +185,9 @@ impl Cell {
 
     /// False only if a replan is sure to go to the exact scheduler.
     pub fn may_need_search(&self, now: Time) -> bool {
-        let (heads, frontier) = (&self.position.heads, self.position.frontier);
-        let is_held = |plan: &Arc<Plan>| {
-            plan.machines().any(|machine| plan.busy_until(machine, heads) > frontier)
-        };
         self.open_routed_batches().next().is_some()
             || self.settings.shop.has_off_time(now)
-            || self.plan.as_ref().is_some_and(is_held)
+            || self.has_work_under_way(now)
     }
 
     /// Those that a replan may have to read, the queued ones included.

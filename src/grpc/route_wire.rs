@@ -28,7 +28,7 @@ pub fn routing_from(
         Some(job::Release::ReleaseSlots(slots)) => {
             return Err(invalid(
                 &field("release_slots"),
-                format!("{slots} is further than 10^15 from zero"),
+                format!("{slots} is further than 10^11 from zero"),
             ));
         }
     };

@@ -125,7 +125,7 @@ impl Scene {
             let Some(timeline) = &plan.backlog.timeline else { continue };
             let off = plan.backlog.off_hours.slots(
                 machine,
-                timeline,
+                &mut timeline.ruler(),
                 plan.offset(slots.start)..plan.offset(slots.end),
             );
             let within = |off: &Range<i64>| {

@@ -20,7 +20,7 @@ pub use pattern::Pattern;
 pub use timeline::{Ruler, Timeline};
 use weekly::Weekly;
 
-const MAX_SHIFTS: usize = 100;
+pub const MAX_SHIFTS: usize = 100;
 const MAX_CLOSED_DATES: usize = 4000;
 const MAX_SLOT_MICROS: i64 = 366 * 86_400 * Time::SECOND;
 /// Further from the epoch than any timestamp.

@@ -41,7 +41,15 @@ pub struct Ruler<'a> {
     seen: BTreeMap<Time, (Time, Span)>,
 }
 
-impl Ruler<'_> {
+impl<'a> Ruler<'a> {
+    pub fn calendar(&self) -> &'a Calendar {
+        self.calendar
+    }
+
+    pub fn start(&self) -> Time {
+        self.start
+    }
+
     pub fn slot_start(&mut self, slot: i64) -> Time {
         let after =
             |start: Time, slots: i64| start + slots.saturating_mul(self.calendar.slot_micros);

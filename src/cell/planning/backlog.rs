@@ -65,6 +65,8 @@ pub struct Carried {
     pub family: String,
     /// The slots for which its last released operation still holds it.
     pub busy_until: i64,
+    /// The same by that operation's event, which knew nothing of later off time.
+    pub event_end: i64,
     /// The entry whose operation it had yet to report, in a handshake cell.
     pub unreported: Option<u32>,
     /// Whether that job was cancelled with nothing left to drop, so that a retry must not revive it.
@@ -125,8 +127,13 @@ impl Entry {
 
 impl Backlog {
     pub fn carried(&self, machine: Machine) -> &Carried {
-        static UNUSED: Carried =
-            Carried { family: String::new(), busy_until: 0, unreported: None, withdrawn: false };
+        static UNUSED: Carried = Carried {
+            family: String::new(),
+            busy_until: 0,
+            event_end: 0,
+            unreported: None,
+            withdrawn: false,
+        };
         self.machines.get(machine.index()).unwrap_or(&UNUSED)
     }
 

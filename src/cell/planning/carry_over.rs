@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::restart::Restart;
-use super::{Backlog, Carried, Entry, HeldPart, Member, Plan, Progress, Standing};
+use super::{Backlog, Entry, HeldPart, Member, Plan, Progress, Standing};
 use crate::cell::{BatchNumber, Cell, JobRef, Machine, Pacing, Step, Timeline};
 
 /// What a replan leaves behind, for history.
@@ -24,15 +24,14 @@ const OPERATIONS_WORTH_AN_EXCERPT: usize = 1000;
 impl Cell {
     /// What is left of a job is again a job of the same problem.
     pub(super) fn carry_over(&self, restart: &Restart) -> (Backlog, Departures) {
-        let held = |&busy_until| Carried { busy_until, ..Carried::default() };
         let mut backlog = Backlog {
-            machines: restart.busy.iter().map(held).collect(),
+            machines: restart.machines.clone(),
             timeline: restart.timeline.clone(),
             off_hours: restart.off_hours.clone(),
             ..Backlog::default()
         };
         let Some(plan) = &self.plan else { return (backlog, Departures::default()) };
-        backlog.previous_end = plan.time_at(restart.first_slot);
+        backlog.previous_end = plan.time_at(restart.present.slot);
         let departures = self.carry_jobs(plan, &mut backlog);
 
         let find = |old: u32, entries: &[Entry]| {

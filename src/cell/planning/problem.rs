@@ -139,10 +139,10 @@ impl<'a> ShopProblem<'a> {
     pub fn up_to(&mut self, horizon: i64) -> &shop::Problem {
         for (index, machine) in self.shop.all().zip(self.problem.machines_mut()) {
             machine.off.clone_from(&self.blocked[index.index()]);
-            if let Some(timeline) = self.timeline.filter(|_| !self.off_hours.is_empty()) {
-                machine.off.extend_from_slice(
-                    self.off_hours.slots(index, timeline, 0..horizon).stretches(),
-                );
+            if let Some(ruler) = self.ruler.as_mut().filter(|_| !self.off_hours.is_empty()) {
+                machine
+                    .off
+                    .extend_from_slice(self.off_hours.slots(index, ruler, 0..horizon).stretches());
             }
         }
         &self.problem

@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::restart::Present;
 use super::{Backlog, Cause, Departures, Edit, Placement, Plan, ShopProblem, Subject, Summary};
 use crate::cell::{
     Batch, BatchNumber, Cell, Change, JobRef, Machine, Outcome, Pacing, Position, Report, Slot,
@@ -31,8 +32,7 @@ pub struct Draft {
     pub dropped: Dropped,
     based_on: Position,
     routed: BTreeMap<BatchNumber, Arc<Batch>>,
-    /// The end of the slot under way, if the plan had to wait for it.
-    busy_until: Option<Time>,
+    present: Present,
     merged_batches: usize,
     report: Option<Report>,
 }
@@ -59,7 +59,7 @@ impl Cell {
         if !self.queue.is_empty() {
             return Some(Trigger::Queue);
         }
-        let delay = || self.is_delayed(now).then_some(Cause::Delay);
+        let delay = || (self.is_delayed(now) || self.is_stalled(now)).then_some(Cause::Delay);
         self.position.outdated.or_else(delay).map(Trigger::Outdated)
     }
 
@@ -89,7 +89,7 @@ impl Cell {
             Trigger::Queue => {
                 let immediate = self.settings.pacing == Pacing::Immediate;
                 for accepted in self.queue.iter().take(if immediate { 1 } else { usize::MAX }) {
-                    backlog.add(accepted, restart.first_slot);
+                    backlog.add(accepted, restart.present.slot);
                     if accepted.batch.is_routed() {
                         routed.insert(accepted.number, accepted.batch.clone());
                     }
@@ -107,10 +107,10 @@ impl Cell {
             }
             Trigger::Outdated(_) => {}
         }
-        backlog.settle_due_slots(restart.first_slot);
+        backlog.settle_due_slots(restart.present.slot);
 
         let (plan, long_job) =
-            self.solve(backlog, &routed, restart.first_slot, trigger.cause(), now)?;
+            self.solve(backlog, &routed, restart.present.slot, trigger.cause(), now)?;
         Ok(Some(Draft {
             plan,
             departures: Arc::new(departures),
@@ -118,7 +118,7 @@ impl Cell {
             dropped,
             based_on: self.position.clone(),
             routed,
-            busy_until: restart.busy_until,
+            present: restart.present,
             merged_batches,
             report,
         }))
@@ -138,8 +138,9 @@ impl Cell {
         next.position.revision = draft.plan.summary.revision;
         next.position.outdated = None;
         next.position.frontier = draft.plan.summary.first_slot;
-        next.position.frontier_at = draft.plan.summary.start.unwrap_or(now);
-        next.position.busy_until = draft.busy_until.unwrap_or(next.position.busy_until);
+        next.position.frontier_at =
+            draft.present.idle_since.or(draft.plan.summary.start).unwrap_or(now);
+        next.position.busy_until = draft.present.starts_at.unwrap_or(next.position.busy_until);
         next.routed = Arc::new(draft.routed);
         next.plan = Some(Arc::new(draft.plan));
         if next.is_delayed(now) {

@@ -3,46 +3,83 @@
 //! The frontier moves when operations start. While long ones run, slots go by without that, and a
 //! new revision must start after those, or it would take the running work to last too long.
 
-use super::{HeldPart, Plan};
+use super::{Carried, HeldPart, Plan};
 use crate::cell::{Cell, Machine, OffHours, Pacing, Slot, Time, Timeline};
 
 /// Keeps a hold in the solver's range when slots become far shorter.
 const LONGEST_HOLD: i128 = 1_000_000_000_000_000;
 
 pub(super) struct Restart {
-    pub first_slot: Slot,
+    pub present: Present,
     pub timeline: Option<Timeline>,
     pub off_hours: OffHours,
-    /// The end of the slot under way, if the new plan has to wait for it.
-    pub busy_until: Option<Time>,
-    /// For each machine, the slots of the new plan for which its released work still holds it.
-    pub busy: Vec<i64>,
+    /// For each machine, how long its released work still holds it.
+    pub machines: Vec<Carried>,
     /// By the entries of the old plan, and in the slots of the new one.
     pub held_parts: Vec<HeldPart>,
+}
+
+/// The slot that a cell has reached.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Present {
+    pub slot: Slot,
+    /// Its start, if work under way makes the new plan wait for that.
+    pub starts_at: Option<Time>,
+    /// When it began, if it is idle time. What has passed of it still counts, or frequent replans
+    /// would keep it from ever ending.
+    pub idle_since: Option<Time>,
 }
 
 impl Cell {
     pub(super) fn restart(&self, earliest: Time) -> Restart {
         let parts = self.plan.as_ref().map(|plan| self.parts_in_hand(plan)).unwrap_or_default();
-        let (first_slot, busy_until) = match &self.plan {
-            Some(plan) => self.present_slot(plan, &parts, earliest),
-            None => (self.position.frontier, None),
+        let present = match &self.plan {
+            Some(plan) => self.present(plan, &parts, earliest),
+            None => Present::at(self.position.frontier),
         };
-        let start = earliest.max(busy_until.unwrap_or(self.position.busy_until));
-        let timeline =
-            self.settings.calendar.clone().map(|calendar| Timeline::starting(calendar, start));
-        let off_hours = OffHours::of(&self.settings.shop, earliest);
-        let busy = vec![0; self.settings.shop.machines.len()];
-        let mut restart =
-            Restart { first_slot, timeline, off_hours, busy_until, busy, held_parts: Vec::new() };
+        let start = earliest.max(present.starts_at.unwrap_or(self.position.busy_until));
+        let mut restart = Restart {
+            present,
+            timeline: self
+                .settings
+                .calendar
+                .clone()
+                .map(|calendar| Timeline::starting(calendar, start)),
+            off_hours: OffHours::of(&self.settings.shop, earliest),
+            machines: vec![Carried::default(); self.settings.shop.machines.len()],
+            held_parts: Vec::new(),
+        };
         if let Some(plan) = &self.plan {
             for machine in plan.machines() {
-                restart.busy[machine.index()] = self.still_busy(plan, machine, &restart);
+                let event_end =
+                    restart.rescaled(plan, (self.event_end(plan, machine) - present.slot).max(0));
+                let busy_until = self.still_busy(plan, machine, &restart);
+                restart.machines[machine.index()] =
+                    Carried { busy_until, event_end, ..Carried::default() };
             }
             let still_held = |part: &HeldPart| self.still_held(plan, *part, &restart);
             restart.held_parts = parts.iter().filter_map(still_held).collect();
         }
         restart
+    }
+
+    /// Whether a released operation would hold a machine in a plan that starts now.
+    pub fn has_work_under_way(&self, now: Time) -> bool {
+        self.plan.as_ref().is_some_and(|plan| {
+            let end = plan.machines().map(|machine| self.held_until(plan, machine)).max();
+            end > Some(self.position.frontier) && end > Some(self.present(plan, &[], now).slot)
+        })
+    }
+
+    /// Off time that came after an operation's release holds it up only until it is reported.
+    fn held_until(&self, plan: &Plan, machine: Machine) -> Slot {
+        let planned = plan.busy_until(machine, &self.position.heads);
+        if self.is_reported(machine) { planned.min(self.event_end(plan, machine)) } else { planned }
+    }
+
+    fn event_end(&self, plan: &Plan, machine: Machine) -> Slot {
+        let last = plan.last_released(machine, &self.position.heads);
+        plan.slot(last.map_or(plan.backlog.carried(machine).event_end, |operation| operation.end))
     }
 
     /// The parts that a released operation, or the wait after it, holds beyond the frontier.
@@ -81,16 +118,9 @@ impl Cell {
         parts
     }
 
-    /// The slot that the cell has reached, and its start if the new plan must keep to that.
-    fn present_slot(
-        &self,
-        plan: &Plan,
-        parts: &[HeldPart],
-        earliest: Time,
-    ) -> (Slot, Option<Time>) {
+    fn present(&self, plan: &Plan, parts: &[HeldPart], earliest: Time) -> Present {
         let (position, frontier) = (&self.position, self.position.frontier);
-        let ends =
-            || plan.machines().map(|machine| (machine, plan.busy_until(machine, &position.heads)));
+        let ends = || plan.machines().map(|machine| (machine, self.held_until(plan, machine)));
         let held = ends().map(|(_, end)| end).chain(parts.iter().map(|part| plan.slot(part.until)));
         let held_until = held.fold(frontier, Slot::max);
         // Slots go by while something is under way or planned idle, and not while the cell stands.
@@ -104,49 +134,55 @@ impl Cell {
             }
         }
         let Some(old) = plan.backlog.timeline.as_ref().filter(|_| limit > frontier) else {
-            return (reached.min(limit), None);
+            return Present::at(reached.min(limit));
         };
         let since_frontier = Timeline::starting(old.calendar.clone(), position.frontier_at);
         let mut ruler = since_frontier.ruler();
-        let (ended, begun) =
-            (ruler.slots_by(earliest).max(0), ruler.slots_begun_before(earliest).max(0));
-        let is_mid_slot =
-            begun > ended && (reached..held_until.min(limit)).contains(&(frontier + ended));
-        match is_mid_slot {
-            true => (frontier + begun, Some(ruler.slot_end(ended))),
-            false => (reached.max(frontier + ended).min(limit), None),
+        let ended = ruler.slots_by(earliest).max(0);
+        let (slot, is_begun) = (frontier + ended, ruler.slots_begun_before(earliest) > ended);
+        match is_begun && (reached..limit).contains(&slot) {
+            true if slot < held_until => {
+                Present { starts_at: Some(ruler.slot_end(ended)), ..Present::at(slot + 1) }
+            }
+            true => Present { idle_since: Some(ruler.slot_start(ended)), ..Present::at(slot) },
+            false => Present::at(reached.max(slot).min(limit)),
         }
     }
 
     /// An operation under way pauses while its machine is off, and off time may have changed.
     fn still_busy(&self, plan: &Plan, machine: Machine, restart: &Restart) -> i64 {
-        let left = plan.offset(restart.first_slot)
-            ..plan.offset(plan.busy_until(machine, &self.position.heads));
-        match (&plan.backlog.timeline, &restart.timeline) {
-            _ if left.is_empty() => 0,
-            (old, Some(new)) if !self.is_reported(machine) => {
-                let off = old
-                    .as_ref()
-                    .map(|old| plan.backlog.off_hours.slots(machine, old, left.clone()));
-                let off = off.unwrap_or_default();
-                let work =
-                    restart.rescaled(plan, off.worked_by(left.end) - off.worked_by(left.start));
-                restart.off_hours.end_of(work.max(1), machine, new)
-            }
-            _ => restart.rescaled(plan, left.end - left.start),
-        }
+        let left = plan.offset(restart.present.slot)..plan.offset(self.held_until(plan, machine));
+        let as_planned = restart.rescaled(plan, (left.end - left.start).max(0));
+        let Some(new) = restart.timeline.as_ref().filter(|_| as_planned > 0) else {
+            return as_planned;
+        };
+        let mut old = plan.backlog.timeline.as_ref().map(Timeline::ruler);
+        let off = old
+            .as_mut()
+            .map(|old| plan.backlog.off_hours.slots(machine, old, left.clone()))
+            .unwrap_or_default();
+        let work = restart.rescaled(plan, off.worked_by(left.end) - off.worked_by(left.start));
+        let end = restart.off_hours.end_of(work.max(1), machine, &mut new.ruler());
+        if self.is_reported(machine) { end.min(as_planned) } else { end }
     }
 
     fn still_held(&self, plan: &Plan, part: HeldPart, restart: &Restart) -> Option<HeldPart> {
-        let machine = part.machine.filter(|machine| restart.busy[machine.index()] > 0);
-        let (rests_from, busy) = match machine {
-            Some(machine) => {
-                (plan.busy_until(machine, &self.position.heads), restart.busy[machine.index()])
-            }
-            None => (restart.first_slot, 0),
-        };
-        let until = busy + restart.rescaled(plan, (plan.slot(part.until) - rests_from).max(0));
+        let (present, until) = (restart.present.slot, plan.slot(part.until));
+        let busy_until = |machine: Machine| restart.machines[machine.index()].busy_until;
+        // A report says that the operation has ended by now, and not how long ago.
+        let rests_from = part
+            .machine
+            .map_or(present, |machine| plan.busy_until(machine, &self.position.heads).max(present));
+        let machine = part.machine.filter(|&machine| busy_until(machine) > 0);
+        let until =
+            machine.map_or(0, busy_until) + restart.rescaled(plan, (until - rests_from).max(0));
         (until > 0).then_some(HeldPart { machine, until, ..part })
+    }
+}
+
+impl Present {
+    fn at(slot: Slot) -> Self {
+        Self { slot, starts_at: None, idle_since: None }
     }
 }
 

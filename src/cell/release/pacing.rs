@@ -79,6 +79,14 @@ impl Cell {
             && self.missed_next_start(now)
     }
 
+    /// Whether a handshake cell has fallen behind, into a machine's off time. All its machines would
+    /// wait for that one, where a new plan lets the others go on.
+    pub fn is_stalled(&self, now: Time) -> bool {
+        let release = || self.next_release(now).filter(|&release| release > now);
+        self.settings.pacing == Pacing::Handshake
+            && release().is_some_and(|release| self.next_start() < Some(release))
+    }
+
     /// The next slot in which an operation starts. Those before it need no release.
     pub fn next_slot(&self) -> Option<Slot> {
         let plan = self.plan.as_ref()?;

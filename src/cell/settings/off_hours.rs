@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Shop;
 use crate::cell::calendar::{Calendar, Pattern};
-use crate::cell::{Hours, Machine, Shift, Time, Timeline};
+use crate::cell::{Hours, Machine, Ruler, Shift, Time, Timeline};
 use crate::error::{Result, invalid};
 use crate::solver::shop::OffTime;
 
@@ -20,6 +20,7 @@ const MOST_STRETCHES: i64 = 2_000_000;
 /// A shop's off time with its groups resolved. Each plan keeps the one that it was made under.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct OffHours {
+    /// In both lists, the machines are sorted.
     shifts: Vec<(Vec<Machine>, Vec<Shift>)>,
     downtime: Vec<(Vec<Machine>, Range<Time>)>,
 }
@@ -31,7 +32,11 @@ impl OffHours {
             return Self::default();
         }
         let directory = shop.directory();
-        let machines = |name: &str| directory.machines(name).to_vec();
+        let machines = |name: &str| {
+            let mut machines = directory.machines(name).to_vec();
+            machines.sort_unstable();
+            machines
+        };
         let coming = shop.downtime.iter().filter(|downtime| downtime.times.end > since);
         Self {
             shifts: shop
@@ -54,16 +59,15 @@ impl OffHours {
         !self.shifts.is_empty()
     }
 
-    /// The timeline's slots that the machine's off time touches: all of those in `slots`, and maybe
+    /// The ruler's slots that the machine's off time touches: all of those in `slots`, and maybe
     /// others.
-    pub fn slots(&self, machine: Machine, timeline: &Timeline, slots: Range<i64>) -> OffTime {
-        let mut ruler = timeline.ruler();
+    pub fn slots(&self, machine: Machine, ruler: &mut Ruler, slots: Range<i64>) -> OffTime {
         let mut times: Vec<_> = self.downtime_of(machine).collect();
         if let Some(pattern) = self.pattern_of(machine) {
-            let last = timeline.start + self.weeks_ahead() * WEEK_MICROS;
+            let last = ruler.start() + self.weeks_ahead() * WEEK_MICROS;
             let within =
                 ruler.slot_start(slots.start).min(last)..ruler.slot_end(slots.end).min(last);
-            times.extend(pattern.gaps(&timeline.calendar.zone(), within));
+            times.extend(pattern.gaps(&ruler.calendar().zone(), within));
         }
         let touched =
             |off: &Range<Time>| ruler.slots_by(off.start)..ruler.slots_begun_before(off.end);
@@ -71,10 +75,10 @@ impl OffHours {
     }
 
     /// The slot by which the machine has had `work` working slots.
-    pub fn end_of(&self, work: i64, machine: Machine, timeline: &Timeline) -> i64 {
+    pub fn end_of(&self, work: i64, machine: Machine, ruler: &mut Ruler) -> i64 {
         let mut horizon = work;
         loop {
-            let end = self.slots(machine, timeline, 0..horizon).run(0, work).end;
+            let end = self.slots(machine, ruler, 0..horizon).run(0, work).end;
             if end <= horizon {
                 return end;
             }
@@ -84,23 +88,33 @@ impl OffHours {
 
     /// The first moment from `time` on at which the machine is not off.
     pub fn back_on(&self, machine: Machine, zone: &TimeZone, mut time: Time) -> Time {
-        let pattern = self.pattern_of(machine);
+        let (pattern, mut downtime) =
+            (self.pattern_of(machine), Vec::from_iter(self.downtime_of(machine)));
+        downtime.sort_by_key(|down| down.start);
+        let mut downtime = downtime.into_iter().peekable();
         loop {
-            let gaps = pattern.iter().flat_map(|pattern| pattern.gaps(zone, time..time + 1));
-            match self.downtime_of(machine).chain(gaps).find(|off| off.contains(&time)) {
-                Some(off) => time = off.end,
+            while let Some(down) = downtime.next_if(|down| down.start <= time) {
+                time = time.max(down.end);
+            }
+            match pattern.as_ref().and_then(|pattern| pattern.gaps(zone, time..time + 1).pop()) {
+                Some(gap) => time = gap.end,
                 None => return time,
             }
         }
     }
 
     fn downtime_of(&self, machine: Machine) -> impl Iterator<Item = Range<Time>> {
-        let own = self.downtime.iter().filter(move |(machines, _)| machines.contains(&machine));
+        let own = self
+            .downtime
+            .iter()
+            .filter(move |(machines, _)| machines.binary_search(&machine).is_ok());
         own.map(|(_, times)| times.clone())
     }
 
     fn pattern_of(&self, machine: Machine) -> Option<Pattern> {
-        Pattern::of(&self.shifts.iter().find(|(machines, _)| machines.contains(&machine))?.1)
+        Pattern::of(
+            &self.shifts.iter().find(|(machines, _)| machines.binary_search(&machine).is_ok())?.1,
+        )
     }
 
     fn weeks_ahead(&self) -> i64 {
@@ -127,7 +141,7 @@ impl Shop {
         let Some(calendar) = Calendar::new(&regular)?.map(Arc::new) else { return Ok(()) };
         let timeline = Timeline::starting(calendar, Time(0));
         let mut ruler = timeline.ruler();
-        let weeks = ruler.slots_by(Time(WEEK_MICROS))..ruler.slots_by(Time(3 * WEEK_MICROS));
+        let weeks = ruler.slots_by(Time(WEEK_MICROS))..ruler.slots_by(Time(2 * WEEK_MICROS));
         for (index, own) in self.machine_shifts.iter().enumerate() {
             let Some(pattern) = Pattern::of(&own.shifts) else { continue };
             let problem = if Pattern::of(&hours.shifts).is_some() {
@@ -135,7 +149,7 @@ impl Shop {
                     shifts: vec![(vec![Machine(0)], own.shifts.clone())],
                     downtime: vec![],
                 };
-                let off = alone.slots(Machine(0), &timeline, weeks.clone());
+                let off = alone.slots(Machine(0), &mut ruler, weeks.clone());
                 (off.worked_by(weeks.end) == off.worked_by(weeks.start))
                     .then_some("no slot of the cell's hours lies wholly within them")
             } else {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::cell::calendar::MAX_SHIFTS;
 use crate::cell::{Length, Machine, Shift, Time};
 use crate::error::{Result, invalid, quoted};
 use crate::limits::MAX_MACHINES;
@@ -208,8 +209,8 @@ impl Shop {
                 let problem = format!("{} already has its own shifts", quoted(self.name(machine)));
                 return Err(invalid(&field("machine"), problem));
             }
-            if own.shifts.is_empty() {
-                return Err(invalid(&field("shifts"), "needs at least one"));
+            if !(1..=MAX_SHIFTS).contains(&own.shifts.len()) {
+                return Err(invalid(&field("shifts"), format!("needs 1 to {MAX_SHIFTS}")));
             }
         }
         let mut ids = HashSet::new();

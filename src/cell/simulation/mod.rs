@@ -1,6 +1,7 @@
 //! Seeded histories of a cell, judged by an observer that keeps its own books.
 
 mod books;
+mod cases;
 mod observer;
 mod shops;
 

@@ -298,6 +298,7 @@ impl Observer {
             match after.settings.pacing {
                 Pacing::Immediate => {}
                 Pacing::Handshake => assert!(event <= book.reported, "a part is in two places"),
+                Pacing::Clock if event <= book.reported && self.may_pause(machine) => {}
                 Pacing::Clock => {
                     assert!(elapsed >= before.over_at + rests * SLOT - GRACE, "work was cut short")
                 }

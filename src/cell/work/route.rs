@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::cell::Time;
 
-/// The furthest `release_slots` from zero. No release time is further, whatever the slot.
-pub const MAX_RELEASE_SLOTS: i64 = 1_000_000_000_000_000;
+/// The furthest `release_slots` from zero.
+pub const MAX_RELEASE_SLOTS: i64 = Length::MAX_SLOTS;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Routing {

@@ -247,9 +247,9 @@ impl Show {
             .map(|(calendar, start)| Timeline { calendar, start });
         let off_hours = start.map(|start| OffHours::of(&settings.shop, start)).unwrap_or_default();
         let off = |machine| {
-            let off = timeline
-                .as_ref()
-                .map(|timeline| off_hours.slots(machine, timeline, 0..end - first_slot));
+            let off = timeline.as_ref().map(|timeline| {
+                off_hours.slots(machine, &mut timeline.ruler(), 0..end - first_slot)
+            });
             let shifted = off
                 .iter()
                 .flat_map(OffTime::stretches)

@@ -96,8 +96,10 @@ impl Instance {
 
     /// The machine's off time, at least before `end`.
     pub fn off(&self, machine: Machine, end: i64) -> OffTime {
-        let timed =
-            self.timeline.as_ref().map(|timeline| self.off_hours.slots(machine, timeline, 0..end));
+        let timed = self
+            .timeline
+            .as_ref()
+            .map(|timeline| self.off_hours.slots(machine, &mut timeline.ruler(), 0..end));
         let blocked =
             self.blocked.iter().filter(|(other, _)| *other == machine).map(|(_, slots)| slots);
         OffTime::new(
@@ -133,7 +135,7 @@ fn cell_settings(file: &CellFile, clock: Option<&Clock>) -> Result<(Settings, Ve
     cell.slot_duration = clock.map(Clock::slot_micros).transpose()?.map(grpc::duration);
     cell.pacing = 0;
     if let Some((name, _)) = blocked.iter().find(|(_, slots)| slots.end > MAX_RELEASE_SLOTS) {
-        bail!("downtime of {}: it ends beyond slot 10^15", quoted(name));
+        bail!("downtime of {}: it ends beyond slot 10^11", quoted(name));
     }
     let limits = Limits { search_effort_seconds: 86_400, ..Limits::default() };
     Ok((grpc::settings_from(cell, &limits)?, blocked))

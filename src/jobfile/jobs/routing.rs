@@ -330,7 +330,7 @@ impl<'a> Rows<'a> {
                     row,
                     Field::Release.name(),
                     &slots.to_string(),
-                    "further than 10^15 slots from zero",
+                    "further than 10^11 slots from zero",
                 );
                 None
             }

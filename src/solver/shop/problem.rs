@@ -186,7 +186,7 @@ impl Problem {
             let changeovers = machine.changeovers.iter().map(|rule| rule.slots);
             longest_changeover = changeovers.fold(longest_changeover, i64::max);
         }
-        let (mut length, mut steps) = (0_i64, 0_i64);
+        let mut length = 0_i64;
         let mut last_named_by = vec![None; self.machines.len()];
         for (position, job) in self.jobs().enumerate() {
             let refuse = |problem| Err(Error::Job { job: position, problem });
@@ -196,7 +196,7 @@ impl Problem {
             if job.due.is_some_and(|due| !(-MAX_DUE..=MAX_DUE).contains(&due)) {
                 return refuse("is due more than 2^61 slots from zero");
             }
-            (start, steps) = (start.max(job.release), steps + job.step_count() as i64);
+            start = start.max(job.release);
             match &job.route {
                 Route::Alternating(..) if self.machines.len() < 2 => {
                     return refuse("alternates between two machines, and there are fewer");
@@ -208,13 +208,15 @@ impl Problem {
                             step.validate((position, index), &mut last_named_by).map_err(
                                 |problem| Error::Step { job: position, step: index, problem },
                             )?;
-                        length = length.saturating_add(longest).saturating_add(step.wait);
+                        let changeover = step.family.map_or(0, |_| longest_changeover);
+                        length = [longest, changeover, step.wait]
+                            .into_iter()
+                            .fold(length, i64::saturating_add);
                     }
                 }
             }
         }
-        let changeovers = steps.saturating_mul(longest_changeover);
-        match start.saturating_add(length).saturating_add(changeovers) {
+        match start.saturating_add(length) {
             ..=MAX_DUE => Ok(()),
             _ => Err(Error::TooLarge("work that could end beyond slot 2^61")),
         }

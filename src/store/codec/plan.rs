@@ -67,6 +67,8 @@ struct StoredMachine {
     unreported: Option<u32>,
     #[prost(bool, tag = "4")]
     withdrawn: bool,
+    #[prost(int64, tag = "5")]
+    event_end: i64,
 }
 
 #[derive(Message)]
@@ -114,11 +116,8 @@ pub fn encode_plan(plan: &Plan) -> Blob {
         .iter()
         .rposition(|machine| *machine != Carried::default())
         .map_or(0, |last| last + 1);
-    let machine = |Carried { family, busy_until, unreported, withdrawn }| StoredMachine {
-        family,
-        busy_until,
-        unreported,
-        withdrawn,
+    let machine = |Carried { family, busy_until, event_end, unreported, withdrawn }| {
+        StoredMachine { family, busy_until, event_end, unreported, withdrawn }
     };
     let part = |&HeldPart { entry, machine, until }| StoredPart {
         entry,
@@ -183,11 +182,8 @@ impl Columns {
                 })
                 .into();
         }
-        let read = |&StoredMachine { ref family, busy_until, unreported, withdrawn }| Carried {
-            family: family.clone(),
-            busy_until,
-            unreported,
-            withdrawn,
+        let read = |&StoredMachine { ref family, busy_until, event_end, unreported, withdrawn }| {
+            Carried { family: family.clone(), busy_until, event_end, unreported, withdrawn }
         };
         self.machines.iter().map(read).collect()
     }

@@ -1,0 +1,190 @@
+//! Histories that need exact times, worked out by hand. A slot is a minute, and slot 0 starts at 0.
+
+use std::sync::Arc;
+
+use crate::cell::*;
+use crate::limits::Limits;
+
+const MINUTE: i64 = 60 * Time::SECOND;
+const MONTH: i64 = 43_200;
+
+struct Case {
+    cell: Cell,
+    now: Time,
+    /// After each step of the jobs that are submitted.
+    wait: i64,
+    /// Each released operation's machine, slot and end.
+    events: Vec<(u16, i64, i64)>,
+}
+
+impl Case {
+    fn new(pacing: Pacing) -> Self {
+        let machines = vec!["A".to_owned(), "B".into()];
+        let shop = Shop {
+            groups: vec![Group { name: "any".into(), machines: machines.clone() }],
+            machines,
+            ..Shop::default()
+        };
+        let hours = Hours { slot_micros: Some(MINUTE), ..Hours::default() };
+        let cell = Cell::new(Settings::new("case".into(), shop, pacing, hours).unwrap(), Time(0));
+        Self { cell, now: Time(0), wait: 0, events: Vec::new() }
+    }
+
+    /// Commits the change, and the replan that it calls for.
+    fn commit(&mut self, change: Change) {
+        let next = change.releasing(self.now).next;
+        if let Some(plan) = &next.plan {
+            let released = |machine| {
+                plan.released_count(machine, &self.cell.position.heads)
+                    ..plan.released_count(machine, &next.position.heads)
+            };
+            self.events.extend(
+                plan.in_order(released).map(|(machine, _, it)| {
+                    (machine.0, plan.slot(it.start).0, plan.slot(it.end).0)
+                }),
+            );
+        }
+        self.cell = next;
+        if let Some(trigger) = self.cell.trigger(self.now) {
+            self.replan(trigger);
+        }
+    }
+
+    fn replan(&mut self, trigger: Trigger) {
+        let draft = self.cell.draft(&trigger, self.now, self.now).unwrap().unwrap();
+        self.commit(self.cell.adopt(draft, self.now).unwrap());
+    }
+
+    fn wait_until(&mut self, minute: i64) {
+        let end = Time(minute * MINUTE);
+        while let Some(next) = self.cell.next_release(self.now).filter(|&next| next <= end) {
+            self.now = next;
+            self.commit(self.cell.unchanged());
+        }
+        self.now = end;
+    }
+
+    fn submit(&mut self, route: &[(&str, i64)], release: Option<Release>) {
+        let step = |&(machine, slots): &(&str, i64)| Step {
+            alternatives: vec![Alternative {
+                machine: machine.into(),
+                duration: Length::Slots(slots),
+            }],
+            wait: Some(Length::Slots(self.wait)),
+            ..Step::default()
+        };
+        let mut batch = Batch::default();
+        batch.push("job", Work::routed(route.len(), Due::Slots(0)), []);
+        batch.route_last(Routing { steps: route.iter().map(step).collect(), release });
+        batch.resolve(&self.cell.settings.shop).unwrap();
+        self.commit(self.cell.accept(Arc::new(batch), &Limits::default(), self.now).unwrap());
+    }
+
+    fn set_downtime_of_a(&mut self, minutes: Option<(i64, i64)>) {
+        let downtime = minutes.map(|(start, end)| Downtime {
+            id: String::new(),
+            machine: "A".into(),
+            times: Time(start * MINUTE)..Time(end * MINUTE),
+            reason: String::new(),
+        });
+        let update = Update { downtime: Some(Vec::from_iter(downtime)), ..Update::default() };
+        self.commit(self.cell.update(update, &Limits::default(), self.now).unwrap());
+    }
+
+    fn report(&mut self, machine: u16, outcome: Outcome) {
+        let (machine, heads) = (Machine(machine), &self.cell.position.heads);
+        let report = Report { machine, sequence: heads[machine], outcome };
+        match outcome {
+            Outcome::Done => self.commit(self.cell.report(report, self.now).unwrap().unwrap()),
+            _ => self.replan(Trigger::Edit(Edit::Report(report))),
+        }
+    }
+}
+
+#[test]
+fn downtime_holds_up_a_running_operation_even_with_nothing_else_to_plan() {
+    let mut case = Case::new(Pacing::Clock);
+    case.submit(&[("A", 100)], None);
+    case.wait_until(10);
+    case.set_downtime_of_a(Some((10, 50)));
+    case.wait_until(60);
+    case.submit(&[("A", 1)], None);
+    case.wait_until(200);
+    assert_eq!(case.events, [(0, 0, 100), (0, 140, 141)]);
+}
+
+#[test]
+fn downtime_that_is_removed_holds_up_nothing_whether_or_not_the_operation_was_reported() {
+    for is_reported in [false, true] {
+        let mut case = Case::new(Pacing::Clock);
+        case.submit(&[("A", 10), ("B", 1)], None);
+        case.wait_until(3);
+        case.set_downtime_of_a(Some((3, MONTH)));
+        if is_reported {
+            case.report(0, Outcome::Done);
+        }
+        case.wait_until(20);
+        case.set_downtime_of_a(None);
+        case.wait_until(100);
+        // Unreported, it has 7 slots of work left.
+        let start = if is_reported { 20 } else { 27 };
+        assert_eq!(case.events, [(0, 0, 10), (1, start, start + 1)]);
+    }
+}
+
+#[test]
+fn a_part_rests_in_full_after_an_operation_that_downtime_held_up() {
+    let mut case = Case { wait: 15, ..Case::new(Pacing::Clock) };
+    case.submit(&[("A", 10), ("B", 1)], None);
+    case.wait_until(3);
+    case.set_downtime_of_a(Some((3, 20)));
+    case.wait_until(27);
+    case.report(0, Outcome::Done);
+    case.wait_until(28);
+    case.set_downtime_of_a(None);
+    case.wait_until(100);
+    assert_eq!(case.events, [(0, 0, 10), (1, 42, 43)]);
+}
+
+#[test]
+fn an_operation_that_comes_back_from_a_broken_machine_goes_to_another_at_once() {
+    let mut case = Case::new(Pacing::Handshake);
+    case.submit(&[("any", 10)], None);
+    case.wait_until(3);
+    case.set_downtime_of_a(Some((3, MONTH)));
+    case.report(0, Outcome::Retry);
+    assert_eq!(case.events, [(0, 0, 10), (1, 10, 20)]);
+}
+
+#[test]
+fn a_handshake_cell_that_falls_behind_into_off_time_lets_its_other_machines_go_on() {
+    let mut case = Case::new(Pacing::Handshake);
+    case.set_downtime_of_a(Some((20, MONTH)));
+    case.submit(&[("B", 10), ("any", 5)], None);
+    case.wait_until(21);
+    case.report(1, Outcome::Done);
+    assert_eq!(case.events, [(1, 0, 10), (1, 10, 15)]);
+    assert_eq!(case.cell.plan.unwrap().summary.cause, Cause::Delay);
+}
+
+#[test]
+fn frequent_replans_do_not_put_off_a_release_for_ever() {
+    let mut case = Case::new(Pacing::Clock);
+    case.submit(&[("A", 1)], Some(Release::Slots(3)));
+    for third in 1..=9 {
+        assert_eq!(case.events, []);
+        case.now = Time(third * MINUTE / 3);
+        case.replan(Trigger::Outdated(Cause::CellUpdate));
+    }
+    assert_eq!(case.events, [(0, 3, 4)]);
+}
+
+#[test]
+fn work_that_has_long_ended_sends_nothing_to_the_search() {
+    let mut case = Case::new(Pacing::Clock);
+    case.submit(&[("A", 10)], None);
+    assert!(
+        case.cell.may_need_search(Time(5 * MINUTE))
+            && !case.cell.may_need_search(Time(10 * MINUTE))
+    );
+}
