@@ -38,6 +38,26 @@ fn no_move_ever_breaks_a_schedule() {
     }
 }
 
+#[test]
+fn no_machine_stands_idle_while_it_could_finish_a_part_that_is_waiting_for_it() {
+    let mut shop = busy_shop(4);
+    shop.machines.fill(Machine::default());
+    let all: Vec<_> = solve(&shop.problem(), &effort(40)).unwrap().operations().collect();
+    for operation in &all {
+        let job = &shop.jobs[operation.job];
+        let before =
+            all.iter().find(|it| (it.job, it.number + 1) == (operation.job, operation.number));
+        let mut idle_from =
+            before.map_or(job.release.max(0), |it| it.end + job.steps[it.number as usize - 1].wait);
+        for other in
+            all.iter().filter(|it| it.machine == operation.machine && it.start < operation.start)
+        {
+            assert!(other.start - idle_from < operation.end - operation.start, "{operation:?}");
+            idle_from = idle_from.max(other.end);
+        }
+    }
+}
+
 /// A cost for each slot would make this run for years.
 #[test]
 fn lengths_of_a_million_or_a_million_million_slots_are_planned_like_lengths_of_one() {

@@ -31,12 +31,12 @@ mod bound;
 mod check;
 mod exact;
 mod first_plan;
+mod gaps;
 mod model;
 mod off_time;
 mod problem;
 mod schedule;
 mod search;
-mod stock;
 
 pub use check::{Violation, check};
 pub(crate) use off_time::OffTime;

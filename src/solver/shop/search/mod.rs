@@ -13,8 +13,8 @@ use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use super::bound::Bounds;
+use super::gaps;
 use super::model::{Model, Pick};
-use super::stock;
 use budget::Budget;
 use polish::Goal;
 
@@ -79,13 +79,13 @@ pub fn improve(model: &Model, first: Vec<Pick>, bounds: &Bounds, options: &Optio
         order = search.phase(order, if has_stock { 0.86 } else { 0.97 }, polish(Goal::Tardiness));
     }
     if has_stock {
-        order = stock::fill(model, order);
+        order = gaps::add_stock(model, &order);
         // Going by way of a stock job's family can be quicker than a direct changeover.
         if model.has_changeovers() {
             order = search.phase(order, 0.93, polish(Goal::Tardiness));
         }
     }
-    search.phase(order, 1.0, polish(Goal::Makespan))
+    gaps::close(model, &search.phase(order, 1.0, polish(Goal::Makespan)))
 }
 
 struct Search<'a> {

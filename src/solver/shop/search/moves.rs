@@ -72,6 +72,11 @@ impl Neighbourhood {
             graph.has_changeovers && graph.model.machines[machine as usize].has_changeovers();
         // Nothing can start the block sooner than its machine does.
         let front_matters = has_changeovers || head.start > graph.run(machine, 0, 1).start;
+        // The path's last block ends when it does in any order, so only a later label can help there.
+        let is_free = has_changeovers || last + 1 < self.path.len();
+        let last_step = self.path[last] as usize;
+        let may_end_block =
+            |step: u32| is_free || graph.model.label(step as usize) > graph.model.label(last_step);
         for distance in 1..=(last - first).min(FURTHEST_SHIFT) {
             // Next to each other, two steps have one way to change places and not two.
             if front_matters && first + distance < last {
@@ -80,8 +85,11 @@ impl Neighbourhood {
                     self.shift(graph, first, first + distance);
                 }
             }
-            self.shift(graph, last - distance, last);
-            if distance > 1 {
+            let changes_front = front_matters && first + distance == last;
+            if changes_front || may_end_block(self.path[last - distance]) {
+                self.shift(graph, last - distance, last);
+            }
+            if distance > 1 && (changes_front || may_end_block(self.path[last - 1])) {
                 self.shift(graph, last, last - distance);
             }
         }

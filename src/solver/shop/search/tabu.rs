@@ -8,8 +8,8 @@ use super::graph::Graph;
 use super::moves::{Move, Neighbourhood};
 use crate::solver::shop::model::{Model, Pick};
 
-/// The moves for which undoing one is forbidden: at least this many, and under twice as many.
-const TENURE: u32 = 4;
+/// For how many moves undoing one is forbidden.
+const TENURE: std::ops::Range<u32> = 7..12;
 /// After this many moves for each step with no new best, the walk goes back to the best.
 const PATIENCE_PER_STEP: u32 = 50;
 const MOVES_AT_RANDOM: u32 = 3;
@@ -109,7 +109,7 @@ impl TabuList {
 
     fn forbid_undoing(&mut self, chosen: &Move, path: &[u32], graph: &Graph, rng: &mut Rng) {
         self.now += 1;
-        let until = self.now + u64::from(rng.u32(TENURE..2 * TENURE));
+        let until = self.now + u64::from(rng.u32(TENURE));
         if chosen.to.is_none() {
             let longer = until + u64::from(rng.u32(..=path.len().min(64) as u32));
             self.until[slot(chosen.pick.step, !graph[chosen.pick.step].choice)] = longer;

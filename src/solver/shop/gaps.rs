@@ -1,0 +1,118 @@
+//! Putting operations into idle time, so that they delay no other.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::model::{Model, Pick, Progress};
+
+/// Bounds the cost of one step. What fits in none of so many gaps goes to the machine's end.
+const GAPS_TRIED: usize = 64;
+
+/// One machine's idle time.
+struct Idle {
+    /// By end: the start, and the family that the machine has meanwhile.
+    gaps: BTreeMap<i64, (i64, Option<u32>)>,
+    /// The same after its last operation.
+    rest: (i64, Option<u32>),
+}
+
+/// Where a step could go. `gap` is the end of the gap, unless it goes last.
+struct Place {
+    slots: Range<i64>,
+    gap: Option<i64>,
+    pick: Pick,
+}
+
+/// A schedule that is built by putting steps into idle time.
+struct Board<'a> {
+    model: &'a Model,
+    idle: Vec<Idle>,
+    /// For each job, when its part is ready.
+    parts: Vec<i64>,
+    starts: Vec<(i64, Pick)>,
+}
+
+/// The schedule with no machine idle while a part that it could finish meanwhile is waiting for it.
+/// The search has no reason to see to that where no goal gains. Nothing ends later than it did.
+pub fn close(model: &Model, order: &[Pick]) -> Vec<Pick> {
+    Board::of(model, order).into_order()
+}
+
+/// The schedule of the dated jobs, closed up, with the stock jobs added one at a time.
+pub fn add_stock(model: &Model, dated: &[Pick]) -> Vec<Pick> {
+    let mut board = Board::of(model, dated);
+    for step in model.dated_steps()..model.steps.len() {
+        let places = model
+            .choices_of(step)
+            .map(|(choice, _)| board.place(Pick { step: step as u32, choice }, GAPS_TRIED));
+        if let Some(place) = places.min_by_key(|place| place.slots.end) {
+            board.take(place);
+        }
+    }
+    board.into_order()
+}
+
+impl<'a> Board<'a> {
+    fn of(model: &'a Model, order: &[Pick]) -> Self {
+        let Progress { machines, parts } = Progress::new(model);
+        let idle = machines.into_iter().map(|rest| Idle { gaps: BTreeMap::new(), rest }).collect();
+        let mut board = Self { model, idle, parts, starts: Vec::with_capacity(model.steps.len()) };
+        for &pick in order {
+            // Taking a family out of its place could cost the operation after it a changeover.
+            let machine = &model.machines[model.choices[pick.choice as usize].machine];
+            let keeps_place =
+                machine.has_changeovers() && model.steps[pick.step as usize].family.is_some();
+            board.take(board.place(pick, if keeps_place { 0 } else { GAPS_TRIED }));
+        }
+        board
+    }
+
+    fn place(&self, pick: Pick, gaps: usize) -> Place {
+        let ready = self.parts[self.model.steps[pick.step as usize].job as usize];
+        self.idle[self.model.choices[pick.choice as usize].machine]
+            .earliest(self.model, pick, ready, gaps)
+    }
+
+    fn take(&mut self, place: Place) {
+        let step = &self.model.steps[place.pick.step as usize];
+        self.idle[self.model.choices[place.pick.choice as usize].machine].take(&place, step.family);
+        self.parts[step.job as usize] = place.slots.end + step.wait;
+        self.starts.push((place.slots.start, place.pick));
+    }
+
+    fn into_order(mut self) -> Vec<Pick> {
+        self.starts.sort_by_key(|&(start, _)| start);
+        self.starts.into_iter().map(|(_, pick)| pick).collect()
+    }
+}
+
+impl Idle {
+    fn earliest(&self, model: &Model, pick: Pick, ready: i64, tried: usize) -> Place {
+        let (choice, family) =
+            (model.choices[pick.choice as usize], model.steps[pick.step as usize].family);
+        let machine = &model.machines[choice.machine];
+        let slots_from = |(free, before): (i64, Option<u32>)| {
+            machine.off.run(ready.max(free), machine.changeover(before, family) + choice.duration)
+        };
+        // Another family in a gap could cost the operation after it a changeover.
+        let harmless = |before| family.is_none() || family == before || !machine.has_changeovers();
+        let mut gaps = self.gaps.range(ready + choice.duration..).take(tried);
+        let in_gap = gaps.find_map(|(&end, &gap)| {
+            let slots = slots_from(gap);
+            (slots.end <= end && harmless(gap.1)).then_some(Place { slots, gap: Some(end), pick })
+        });
+        in_gap.unwrap_or_else(|| Place { slots: slots_from(self.rest), gap: None, pick })
+    }
+
+    fn take(&mut self, place: &Place, family: Option<u32>) {
+        let (free, before) = place.gap.and_then(|end| self.gaps.remove(&end)).unwrap_or(self.rest);
+        if free < place.slots.start {
+            self.gaps.insert(place.slots.start, (free, before));
+        }
+        match place.gap {
+            Some(end) if place.slots.end == end => {}
+            Some(end) => drop(self.gaps.insert(end, (place.slots.end, before))),
+            None => self.rest = (place.slots.end, family.or(before)),
+        }
+    }
+}
