@@ -1,7 +1,7 @@
 //! What a cell is waiting for, as a sentence.
 
 use super::words;
-use crate::cell::{Activity, Cell, Time};
+use crate::cell::{Activity, Cell, Pacing, Time};
 
 const MACHINES_NAMED: usize = 3;
 
@@ -12,6 +12,13 @@ pub fn activity(cell: &Cell, now: Time) -> String {
         Activity::Idle => "no unreleased work".into(),
         Activity::Paused => format!("paused for {waited}"),
         Activity::Planning => format!("replanning from slot {frontier}"),
+        Activity::AwaitingClock(_)
+            if cell.settings.pacing == Pacing::Handshake
+                && let Some((start, machine)) = cell.handshake_release(now) =>
+        {
+            let (machine, wait) = (cell.settings.shop.name(machine), words::between(now, start));
+            format!("{machine} is off, or its job is not yet released; the cell goes on in {wait}")
+        }
         Activity::AwaitingClock(start) => {
             format!(
                 "slot {} starts in {}",

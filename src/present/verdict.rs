@@ -121,7 +121,7 @@ pub fn explain(
                 Some(due_by) if due_by_slot > from_slot => {
                     format!("to do between {} and {due_by}", earliest(from_slot))
                 }
-                _ => format!("that is overdue before it can start, at {}", earliest(from_slot)),
+                _ => format!("that is already due when it can start, at {}", earliest(from_slot)),
             };
             let unbroken_end = from_slot + (work_slots - 1) / machines.len().max(1) as i64 + 1;
             let off = if end > unbroken_end {
@@ -138,7 +138,7 @@ fn verbs(machines: &[Machine]) -> [&'static str; 2] {
     if machines.len() == 1 { ["has", "is"] } else { ["have", "are"] }
 }
 
-/// "the saw", "the 2 machines of lathe", "saw and booth".
+/// "saw", "the 2 machines of lathe", "saw and booth".
 fn together(machines: &[Machine], shop: &Shop) -> String {
     let mut names: Vec<_> = machines.iter().map(|&machine| shop.name(machine)).collect();
     let is_these = |members: &[String]| {
@@ -146,6 +146,9 @@ fn together(machines: &[Machine], shop: &Shop) -> String {
     };
     let group = shop.groups.iter().find(|group| is_these(&group.machines));
     match (names.len(), group) {
+        (..=1, _) if names.concat().starts_with(char::is_numeric) => {
+            format!("machine {}", names.concat())
+        }
         (..=1, _) => names.concat(),
         (many, Some(group)) => format!("the {many} machines of {}", group.name),
         (..=MACHINES_NAMED, None) => {

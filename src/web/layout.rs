@@ -55,7 +55,11 @@ pub fn badge(handle: &CellHandle, view: &View) -> Markup {
             ("held", "! Report overdue")
         }
         Activity::AwaitingReport if unattended => ("held", "! No controller"),
-        Activity::AwaitingClock(_) if overrun > Time::SECOND => ("quiet", "○ Waiting"),
+        Activity::AwaitingClock(_)
+            if overrun > Time::SECOND || view.cell.settings.pacing == Pacing::Handshake =>
+        {
+            ("quiet", "○ Waiting")
+        }
         Activity::AwaitingReport | Activity::AwaitingClock(_) => ("busy", "▶\u{fe0e} Running"),
         Activity::Paused => ("held", "‖ Paused"),
     };

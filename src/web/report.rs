@@ -59,7 +59,7 @@ pub fn page(report: &Report) -> String {
                 (drawn(&report.overview))
                 (gantt::legend(false, &report.overview))
             }
-            @if report.bands.len() > 1 {
+            @if report.bands.len() > 1 && !(report.overview.is_detailed && report.bands.len() == 2) {
                 section.card {
                     h2 { "In detail" }
                     @for band in &report.bands { (drawn(band)) }

@@ -206,6 +206,7 @@ async fn a_handshake_cell_holds_work_whose_release_time_has_not_come_or_whose_ma
     client.submit("shop", "b", vec![routed("now", [step("saw", 1)], None), later]).await;
     let status = client.status("shop").await;
     assert_eq!((status.state(), status.open_operation_count), (CellState::AwaitingClock, 2));
+    assert!(status.description.contains("is off, or its job is not yet released"));
 
     client.update(cell, &["downtime"]).await.unwrap();
     client.confirm("shop").await;

@@ -104,6 +104,21 @@ def test_it_fits_a_phone_and_a_wall(board, width, least_font):
     assert board.evaluate("parseFloat(getComputedStyle(document.body).fontSize)") >= least_font
 
 
+def test_a_shop_has_a_lane_for_each_machine_with_its_changeovers_and_off_time(daemon, page):
+    shop = ROOT / "examples" / "machine-shop"
+    daemon.start()
+    daemon.run(f"cell apply shop {shop}/cell.toml")
+    daemon.run(f"submit {shop}/orders.csv --cell shop")
+    page.goto(f"http://{daemon.board}/cells/shop")
+    page.get_by_role("link", name="Whole plan").click()
+    expect(page.locator(".lane")).to_have_count(8)
+    expect(page.locator(".lane .op")).to_have_count(72)
+    expect(page.get_by_label("booth").locator(".changeover").first).to_be_visible()
+    expect(page.get_by_label("grinder").locator(".off").first).to_be_visible()
+    sawing, turning = (page.get_by_title(f"W101: operation {n} of").bounding_box() for n in (1, 2))
+    assert turning["width"] == pytest.approx(sawing["width"] * 150 / 20, rel=0.05)
+
+
 def test_the_report_stands_alone(daemon, page):
     daemon.run(f"solve {ROOT}/tests/cases/three-trucks.csv --html report.html")
     page.goto((daemon.folder / "report.html").as_uri())

@@ -26,9 +26,10 @@ impl Cell {
         slots.unwrap_or(0).max(0).saturating_mul(self.slot_micros())
     }
 
-    /// Once the reports are in: when the next slot's jobs are released and its machines on. The cell
-    /// may be ahead of its plan or behind it, so the clock is asked and not the plan.
-    pub(super) fn handshake_release(&self, now: Time) -> Option<Time> {
+    /// Once the reports are in: when the next slot's jobs are released and its machines on, and the
+    /// machine that is ready last. The cell may be ahead of its plan or behind it, so the clock is
+    /// asked and not the plan.
+    pub fn handshake_release(&self, now: Time) -> Option<(Time, Machine)> {
         let (plan, slot) = (self.plan.as_ref()?, self.next_slot()?);
         if self.awaited_reports().next().is_some() {
             return None;
@@ -45,7 +46,10 @@ impl Cell {
                     Some(Release::Time(time)) => time.max(now),
                     _ => now,
                 };
-            zone.as_ref().map_or(released, |zone| off_hours.back_on(machine, zone, released))
+            (
+                zone.as_ref().map_or(released, |zone| off_hours.back_on(machine, zone, released)),
+                machine,
+            )
         });
         earliest.max()
     }

@@ -68,7 +68,7 @@ impl Cell {
         match self.settings.pacing {
             Pacing::Immediate => None,
             Pacing::Clock => self.next_start(),
-            Pacing::Handshake => self.handshake_release(now),
+            Pacing::Handshake => Some(self.handshake_release(now)?.0),
         }
     }
 
