@@ -117,6 +117,7 @@ fn a_bare_number_is_slots_unless_the_header_or_the_flag_says_otherwise() {
         ("Duration (min)", Some(Unit::H), "1 200", minutes(1200)),
         ("duration_in_hours", None, "0,25", minutes(15)),
         ("Duration [h]", None, "0.30000000000000004", minutes(18)),
+        ("duration (h)", None, "2.5E-01", minutes(15)),
         ("duration (h)", None, "3 slots", Length::Slots(3)),
         ("duration", None, "1h 30 min", minutes(90)),
         ("duration", None, "PT1H30M", minutes(90)),

@@ -84,7 +84,7 @@ fn decimal(text: &str) -> Result<f64, &'static str> {
     if text.contains(',') && could_be_thousands(text) {
         return Err(number::DOUBTFUL_MARK);
     }
-    let is_plain = text.bytes().all(|byte| byte.is_ascii_digit() || b".,".contains(&byte));
+    let is_plain = text.bytes().all(|byte| byte.is_ascii_digit() || b".,eE+-".contains(&byte));
     text.replace(',', ".").parse().ok().filter(|_| is_plain).ok_or(NOT_A_LENGTH)
 }
 
