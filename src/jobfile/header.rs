@@ -6,6 +6,8 @@ use super::values::trimmed;
 /// A title and notes may stand above the header, but not this many rows of them.
 pub const SEARCHED_ROWS: usize = 100;
 pub const FIELDS: usize = 10;
+const LIKE_STEP: [&str; 7] =
+    ["op", "opno", "operation", "operationno", "operationnumber", "seq", "sequence"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
@@ -156,17 +158,29 @@ impl Header {
         missing.map(|field| field.name()).collect()
     }
 
-    /// A column that starts like a routing field's name and was not taken for it.
-    pub fn near_miss(&self) -> Option<(&str, Field)> {
-        let absent = [Field::Due, Field::Release, Field::Wait]
-            .into_iter()
-            .filter(|&field| self.column(field).is_none());
-        absent.filter(|_| self.form == Form::Routing).find_map(|field| {
-            Some((
-                self.names.iter().find(|name| bare(name).starts_with(field.name()))?.as_str(),
-                field,
-            ))
-        })
+    /// The attributes of a routing file that look meant as more, each with what to do if so.
+    pub fn near_misses(&self) -> Vec<(&str, &'static str)> {
+        let lacks = |field: Field| self.column(field).is_none();
+        let advice = |name: &str| match name {
+            _ if name.starts_with("due") && lacks(Field::Due) => Some("to use it, call it due"),
+            _ if name.starts_with("release") && lacks(Field::Release) => {
+                Some("to use it, call it release")
+            }
+            _ if name.starts_with("wait") && lacks(Field::Wait) => {
+                Some("to use it, call it wait, with any unit as in \"wait (min)\"")
+            }
+            _ if (name.starts_with("step") || LIKE_STEP.contains(&name)) && lacks(Field::Step) => {
+                Some("steps go in the file's order unless it is called step")
+            }
+            "unit" | "units" | "timeunit" | "durationunit"
+                if self.unit(Field::Duration).is_none() =>
+            {
+                Some("a duration's unit goes beside its number, or as in \"duration (min)\"")
+            }
+            _ => None,
+        };
+        let names = self.names.iter().filter(|_| self.form == Form::Routing);
+        names.filter_map(|name| Some((name.as_str(), advice(&bare(name))?))).collect()
     }
 }
 

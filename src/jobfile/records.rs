@@ -14,11 +14,18 @@ const CUT_SHORT: &str = "ends before its due date, so it is read as stock work";
 /// What holding one attribute costs beside its text.
 const ATTRIBUTE_OVERHEAD_BYTES: usize = 32;
 
+/// Where a row stands in a file that nests each job's steps in a list.
+#[derive(Clone, Copy)]
+pub struct Place {
+    /// Where its job starts in the text.
+    pub job: usize,
+    pub step: usize,
+}
+
 /// A row of data.
 pub struct Record<'a> {
     pub number: usize,
-    /// Its step's position, where the file nests each job's steps in a list.
-    pub place: Option<usize>,
+    pub place: Option<Place>,
     /// Sorted by key.
     pub attributes: Vec<(String, String)>,
     header: &'a Header,
@@ -113,7 +120,7 @@ impl<'a> Records<'a> {
         line: usize,
         names: &[&str],
         values: &[&str],
-        place: Option<usize>,
+        place: Option<Place>,
     ) -> Result<()> {
         self.findings.unit = "line";
         let header = self.uncontested(line, Header::of(names))?;
@@ -167,7 +174,7 @@ impl<'a> Records<'a> {
         number: usize,
         header: &Header,
         cells: &[&str],
-        place: Option<usize>,
+        place: Option<Place>,
     ) -> Result<()> {
         self.count += 1;
         ensure!(self.count <= MAX_ROWS, "the file is over the limit of {MAX_ROWS} jobs or steps");
@@ -233,12 +240,10 @@ impl<'a> Records<'a> {
 
     pub fn finish(mut self) -> Result<JobFile> {
         let Some(header) = &self.header else { return self.no_header() };
-        if let Some((name, field)) = header.near_miss() {
-            self.findings.notes.push(format!(
-                "the column {} is an attribute; to use it, call it {}",
-                quoted(name),
-                field.name()
-            ));
+        for (name, advice) in header.near_misses() {
+            self.findings
+                .notes
+                .push(format!("the column {} is an attribute; {advice}", quoted(name)));
         }
         if header.column(Field::Due).is_none() {
             self.findings.notes.push("no job has a field named due, so all are stock work".into());

@@ -185,6 +185,39 @@ x,10,a,1,,,,,",
 }
 
 #[test]
+fn a_nested_job_is_whole_and_names_one_machine_for_each_alternative() {
+    let job = |machine: &str| {
+        format!(r#"{{"id": "x", "steps": [{{"machine": {machine}, "duration": 1}}]}}"#)
+    };
+    assert_eq!(routes(&read_text(&job("\"a\""))), [[[("a", Length::Slots(1))]]]);
+    for other in [job("\"b\""), r#"{"id": "x", "machine": "b", "duration": 1}"#.into()] {
+        let message = error(format!("[{}, {other}]", job("\"a\"")));
+        assert!(message.contains("column id, value \"x\": line 1 has the same id"), "{message}");
+    }
+    assert!(error(job(r#"[ "a", "b" ]"#)).contains("is a list"));
+}
+
+#[test]
+fn what_may_have_been_meant_otherwise_gets_a_note() {
+    let notes = |text: &str| read_text(text).notes.join("\n");
+    for (text, note) in [
+        (
+            "id,step,machine,duration\nx,cut,a,1\nx,turn,b,1\nx,cut,c,1",
+            "row 4 has the name of an earlier step",
+        ),
+        (
+            "id,machine,duration (min),wait\nx,a,5,30\nx,b,5,",
+            "row 2 has a timed duration and a wait with no unit",
+        ),
+        ("id,machine,duration\nw1,a,1\nW1,b,1", "\"w1\" and \"W1\" are taken for two jobs"),
+        ("id,machine,duration,Due by,Op No\nx,a,1,3,20", "\"Op No\" is an attribute; steps go"),
+        ("id,machine,duration,unit\nx,a,1,min", "\"unit\" is an attribute"),
+    ] {
+        assert!(notes(text).contains(note), "{}", notes(text));
+    }
+}
+
+#[test]
 fn names_that_differ_only_slightly_get_a_note_and_siblings_do_not() {
     let notes = |machines: &[&str]| {
         let rows: String = machines.iter().map(|machine| format!("x,{machine},1,1\n")).collect();

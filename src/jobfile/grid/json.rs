@@ -1,6 +1,6 @@
 //! JSON: a list of jobs, an object with such a list as `jobs`, or one job a line.
 //!
-//! A job is a row, or has its steps as a `route` in the shape of the API's.
+//! A job is a row, or has its steps as a list, `route` or `steps`, in the shape of the API's.
 
 use std::fmt;
 
@@ -10,7 +10,7 @@ use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::jobfile::header::{self, Header};
-use crate::jobfile::records::Records;
+use crate::jobfile::records::{Place, Records};
 use crate::jobfile::{MAX_COLUMNS, MAX_ROWS};
 
 /// A name and its value.
@@ -29,10 +29,10 @@ pub fn read(text: &str, records: &mut Records) -> Result<()> {
             let offset = job.get().as_ptr().addr() - text.as_ptr().addr();
             line += text[counted..offset].matches('\n').count();
             counted = offset;
-            let mut take = |fields: &[Field], place: Option<usize>| {
+            let mut take = |fields: &[Field], step: Option<usize>| {
                 let (names, values): (Vec<_>, Vec<_>) =
                     fields.iter().map(|(name, value)| (name.as_str(), value.as_str())).unzip();
-                records.object(line, &names, &values, place)
+                records.object(line, &names, &values, step.map(|step| Place { job: offset, step }))
             };
             rows_of(job, line, &mut take)?;
         }
@@ -74,9 +74,11 @@ fn rows_of(
                 .collect::<Vec<_>>(),
         )
     };
-    let is_routed = fields.iter().any(|field| is_list(field, "route"))
-        && names(&fields).column(header::Field::FirstMachine).is_none();
-    let Some(route) = is_routed.then(|| take_list(&mut fields, "route")).flatten() else {
+    let list = ["route", "steps"]
+        .into_iter()
+        .find(|name| fields.iter().any(|field| is_list(field, name)))
+        .filter(|_| names(&fields).column(header::Field::FirstMachine).is_none());
+    let Some(route) = list.and_then(|name| take_list(&mut fields, name)) else {
         return take(&fields, None);
     };
     fields.retain(|(name, _)| !["first_machine", "operation_count"].contains(&name.as_str()));

@@ -1,4 +1,4 @@
-//! The names of machines and families in a file, and the ways in which they are spelt.
+//! The names of jobs, machines and families in a file, and the ways in which they are spelt.
 
 use foldhash::HashMap;
 
@@ -75,6 +75,20 @@ impl Spellings {
         for (name, known) in merged.filter(|(name, known)| name != known).take(NOTED_PAIRS) {
             findings.notes.push(format!("{what} {} is taken for {}", quoted(name), quoted(known)));
         }
+    }
+}
+
+/// Notes the first two ids that differ only in case, since they split a route if they are one job.
+pub fn note_other_case<'a>(mut ids: impl Iterator<Item = &'a String>, findings: &mut Findings) {
+    let mut seen = HashMap::default();
+    if let Some((earlier, later)) =
+        ids.find_map(|id| Some((seen.insert(id.to_lowercase(), id)?, id)))
+    {
+        findings.notes.push(format!(
+            "{} and {} are taken for two jobs",
+            quoted(earlier),
+            quoted(later)
+        ));
     }
 }
 

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use hashlink::LinkedHashMap;
 
 use super::dates::Dates;
-use super::names::{Spellings, note_similar};
+use super::names::{Spellings, note_other_case, note_similar};
 use crate::cell::{
     ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Work,
     listed,
@@ -15,7 +15,7 @@ use crate::cell::{
 use crate::jobfile::Options;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
-use crate::jobfile::records::Record;
+use crate::jobfile::records::{Place, Record};
 use crate::jobfile::values::length::{self, Unit};
 use crate::jobfile::values::number;
 use crate::limits::MAX_MACHINES;
@@ -24,6 +24,8 @@ use crate::present::words;
 const NO_TIME: &str = "has a duration of 0, which is taken as one slot";
 const DOUBTFUL_POINT: &str = "has a time such as 1.250, whose point is read as a decimal point";
 const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier";
+const BARE_WAIT: &str = "has a timed duration and a wait with no unit, which is taken as slots";
+const RETURNING: &str = "has the name of an earlier step, so it is taken for an alternative there; to run it again, number the steps";
 const UNNUMBERED: &str =
     "has a step that is not a number, so its job's steps go in the file's order";
 
@@ -41,7 +43,7 @@ pub struct Rows<'a> {
 struct Row {
     number: usize,
     step: String,
-    place: Option<usize>,
+    place: Option<Place>,
     /// These two are positions among the spellings.
     machine: usize,
     family: usize,
@@ -77,6 +79,10 @@ impl<'a> Rows<'a> {
                 "is for changeovers, where it means any family",
             );
         }
+        if is_list(record.get(Field::Machine)) {
+            let problem = "is a list; give a group's name, or the machines as alternatives";
+            findings.problem(number, Field::Machine.name(), record.get(Field::Machine), problem);
+        }
         let mut duration = self.length(&record, Field::Duration, findings);
         if duration.is_some_and(Length::is_zero) {
             findings.note_once(number, NO_TIME);
@@ -84,11 +90,26 @@ impl<'a> Rows<'a> {
         }
         let has_wait = !record.get(Field::Wait).is_empty();
         let wait = has_wait.then(|| self.length(&record, Field::Wait, findings)).flatten();
+        let is_bare = || !record.get(Field::Wait).contains(char::is_alphabetic);
+        if matches!(wait, Some(Length::Slots(1..)))
+            && duration.is_some_and(Length::is_timed)
+            && record.unit(Field::Wait).is_none()
+            && is_bare()
+        {
+            findings.note_once(number, BARE_WAIT);
+        }
         for field in [Field::Due, Field::Release] {
             self.dates.read(number, field, record.get(field));
         }
         match self.jobs.get_mut(record.get(Field::Id)) {
-            Some(rows) => rows.push(self.rows.len()),
+            Some(rows) => {
+                let (earlier, job) = (&self.rows[rows[rows.len() - 1]], |place: Place| place.job);
+                if earlier.place.map(job) != record.place.map(job) {
+                    let problem = format!("{} {} has the same id", findings.unit, earlier.number);
+                    findings.problem(number, Field::Id.name(), record.get(Field::Id), problem);
+                }
+                rows.push(self.rows.len());
+            }
             None => drop(self.jobs.insert(record.get(Field::Id).into(), vec![self.rows.len()])),
         }
         self.rows.push(Row {
@@ -155,6 +176,7 @@ impl<'a> Rows<'a> {
             batch.route_last(Routing { steps, release });
         }
         findings.refuse_problems()?;
+        note_other_case(self.jobs.keys(), findings);
         self.dates.note_doubts(work_slots, findings);
         Ok((batch, machines))
     }
@@ -218,7 +240,7 @@ impl<'a> Rows<'a> {
     /// A job's rows by step, in the order in which the steps run.
     fn steps(&self, rows: &[usize], findings: &mut Findings) -> Vec<Vec<&Row>> {
         let whole = |row: &Row| {
-            row.place.map(|place| place as i64).or_else(|| number::parse(&row.step)?.ok())
+            row.place.map(|place| place.step as i64).or_else(|| number::parse(&row.step)?.ok())
         };
         let (mut steps, mut positions) = (Vec::<Vec<&Row>>::new(), HashMap::default());
         for row in rows.iter().map(|&row| &self.rows[row]) {
@@ -227,6 +249,9 @@ impl<'a> Rows<'a> {
                 Err("") => steps.len(),
                 key => *positions.entry(key).or_insert(steps.len()),
             };
+            if position + 1 < steps.len() && whole(row).is_none() {
+                findings.note_once(row.number, RETURNING);
+            }
             steps.resize_with(steps.len().max(position + 1), Vec::new);
             steps[position].push(row);
         }
@@ -336,6 +361,10 @@ impl<'a> Rows<'a> {
             }
         }
     }
+}
+
+fn is_list(text: &str) -> bool {
+    text.starts_with('[') && serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok()
 }
 
 fn shown_length(length: Length) -> String {
