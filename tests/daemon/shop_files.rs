@@ -77,6 +77,7 @@ fn verify_rejects_each_false_claim_about_a_shop() {
         ("/operations/0/slot", json!(3), "machine that is off"),
         ("/operations/2/changeover_slots", json!(0), "wrong changeover"),
         ("/operations/2/machine", json!("saw"), "wrong machine"),
+        ("/operations/2/family", json!("black"), "wrong step_name or family"),
     ] {
         let mut changed = result.clone();
         *changed.pointer_mut(path).unwrap() = value;
@@ -115,6 +116,10 @@ fn the_example_shop_is_solved_verified_submitted_and_streamed() {
     assert!(
         daemon.run("verify orders.csv result.json --cell-file shop.toml").starts_with("Verified")
     );
+    let mut changed = result.clone();
+    changed["jobs"][0]["completion_time"] = json!("2027-03-01T05:00:00Z");
+    daemon.write("result.json", changed.to_string());
+    assert!(daemon.fails("verify orders.csv result.json").contains("wrong completion_time"));
 
     daemon.run("cell apply shop shop.toml");
     daemon.run("cell update shop --search-effort 0.2");

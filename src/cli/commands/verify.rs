@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, anyhow, ensure};
 use jiff::tz::TimeZone;
 
-use crate::cell::{ShopProblem, time_zone};
+use crate::cell::{ShopProblem, Timeline, time_zone};
 use crate::cli::files::cell_file::CellFile;
 use crate::cli::files::input::Input;
 use crate::cli::files::instance::{Instance, Machines};
@@ -146,7 +146,34 @@ fn check(instance: &Instance, claimed: &Claimed) -> Result<()> {
         Err(violation) => return Err(named(violation, instance)),
     };
     check_jobs(claimed, &positions, &problem, &completions)?;
+    check_labels(claimed, &positions, instance)?;
     check_figures(claimed, figures?)
+}
+
+/// What a result repeats from its input, and what it tells by the clock.
+fn check_labels(claimed: &Claimed, positions: &Positions, instance: &Instance) -> Result<()> {
+    for stated in &claimed.operations {
+        let step = instance.batch.step(positions.job(&stated.job_id)? as u32, stated.operation);
+        let (name, family) = step.map_or(("", ""), |step| (&step.name, &step.family));
+        ensure!(
+            [(&stated.step_name, name), (&stated.family, family)]
+                .iter()
+                .all(|(stated, actual)| stated.is_empty() || stated == actual),
+            "operation {} of job {:?} has the wrong step_name or family",
+            stated.operation,
+            stated.job_id
+        );
+    }
+    let mut ruler = instance.timeline.as_ref().map(Timeline::ruler);
+    for stated in claimed.jobs.iter().filter(|job| job.completion_time.is_some()) {
+        let time = ruler.as_mut().map(|ruler| ruler.slot_end(stated.completion - 1).timestamp());
+        ensure!(
+            stated.completion_time == time,
+            "job {:?} has the wrong completion_time",
+            stated.id
+        );
+    }
+    Ok(())
 }
 
 fn check_jobs(
