@@ -14,10 +14,16 @@ pub fn activity(cell: &Cell, now: Time) -> String {
         Activity::Planning => format!("replanning from slot {frontier}"),
         Activity::AwaitingClock(_)
             if cell.settings.pacing == Pacing::Handshake
-                && let Some((start, machine)) = cell.handshake_release(now) =>
+                && let Some(ready) = cell.handshake_release(now) =>
         {
-            let (machine, wait) = (cell.settings.shop.name(machine), words::between(now, start));
-            format!("{machine} is off, or its job is not yet released; the cell goes on in {wait}")
+            let (machine, wait) =
+                (cell.settings.shop.name(ready.machine), words::between(now, ready.time));
+            let cause = if ready.is_machine_off {
+                "is off"
+            } else {
+                "waits for its next job's release time"
+            };
+            format!("{machine} {cause}; the cell goes on in {wait}")
         }
         Activity::AwaitingClock(start) => {
             format!(

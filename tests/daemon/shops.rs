@@ -200,17 +200,20 @@ async fn a_handshake_cell_holds_work_whose_release_time_has_not_come_or_whose_ma
     let cell = shop("shop", Pacing::Handshake, Some(Duration::from_secs(60)));
     client.create(Cell { downtime, ..cell.clone() }).await.unwrap();
     let later = Job {
-        release: end_time.map(job::Release::ReleaseTime),
+        release: Some(job::Release::ReleaseTime(timestamp("2201-01-01T00:00:00Z"))),
         ..routed("later", [step("booth", 1)], None)
     };
     client.submit("shop", "b", vec![routed("now", [step("saw", 1)], None), later]).await;
     let status = client.status("shop").await;
     assert_eq!((status.state(), status.open_operation_count), (CellState::AwaitingClock, 2));
-    assert!(status.description.contains("is off, or its job is not yet released"));
+    let causes = ["saw is off;", "booth waits for its next job's release time;"];
+    assert!(status.description.starts_with(causes[0]), "{}", status.description);
 
     client.update(cell, &["downtime"]).await.unwrap();
     client.confirm("shop").await;
     assert_eq!((log(&client, "saw").await.len(), log(&client, "booth").await.len()), (1, 0));
+    let status = client.status("shop").await;
+    assert!(status.description.starts_with(causes[1]), "{}", status.description);
 }
 
 #[tokio::test]

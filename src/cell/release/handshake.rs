@@ -2,6 +2,15 @@
 
 use crate::cell::{Cell, Machine, Release, Slot, Time};
 
+/// When a slot may be released, and the operation that is ready last.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Ready {
+    pub time: Time,
+    pub machine: Machine,
+    /// Otherwise only its job's release can hold it.
+    pub is_machine_off: bool,
+}
+
 impl Cell {
     pub fn is_reported(&self, machine: Machine) -> bool {
         self.position.reported[machine] >= self.position.heads[machine]
@@ -26,10 +35,9 @@ impl Cell {
         slots.unwrap_or(0).max(0).saturating_mul(self.slot_micros())
     }
 
-    /// Once the reports are in: when the next slot's jobs are released and its machines on, and the
-    /// machine that is ready last. The cell may be ahead of its plan or behind it, so the clock is
-    /// asked and not the plan.
-    pub fn handshake_release(&self, now: Time) -> Option<(Time, Machine)> {
+    /// Once the reports are in: when the next slot's jobs are released and its machines on. The cell
+    /// may be ahead of its plan or behind it, so the clock is asked and not the plan.
+    pub fn handshake_release(&self, now: Time) -> Option<Ready> {
         let (plan, slot) = (self.plan.as_ref()?, self.next_slot()?);
         if self.awaited_reports().next().is_some() {
             return None;
@@ -46,10 +54,9 @@ impl Cell {
                     Some(Release::Time(time)) => time.max(now),
                     _ => now,
                 };
-            (
-                zone.as_ref().map_or(released, |zone| off_hours.back_on(machine, zone, released)),
-                machine,
-            )
+            let time =
+                zone.as_ref().map_or(released, |zone| off_hours.back_on(machine, zone, released));
+            Ready { time, machine, is_machine_off: time > released }
         });
         earliest.max()
     }

@@ -68,7 +68,7 @@ impl Cell {
         match self.settings.pacing {
             Pacing::Immediate => None,
             Pacing::Clock => self.next_start(),
-            Pacing::Handshake => Some(self.handshake_release(now)?.0),
+            Pacing::Handshake => Some(self.handshake_release(now)?.time),
         }
     }
 
