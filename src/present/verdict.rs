@@ -41,8 +41,13 @@ impl fmt::Display for Verdict {
                 _ => write!(out, "{jobs} scheduled; none has a due date, so none can be late."),
             };
         };
-        let [reached, least] =
+        let [mut reached, least] =
             [lateness, *bound].map(|slots| words::slots(slots.saturating_abs(), self.slot_micros));
+        // By the calendar, a job that ends after a night or a weekend is later than this.
+        if let Some(slot_micros) = self.slot_micros.filter(|_| lateness > 0) {
+            let length = words::length(lateness, slot_micros);
+            reached = format!("{} ({length} of working time)", count(lateness, "slot"));
+        }
         match lateness {
             1.. => write!(
                 out,
@@ -99,9 +104,10 @@ pub fn explain(
             )
         }
         Subject::LongJob { ref job_id, .. } => {
-            let due = due_by.map_or("already due".into(), |due_by| format!("due by {due_by}"));
+            let due =
+                due_by.map_or("is already due".into(), |due_by| format!("must end by {due_by}"));
             format!(
-                "job {job_id} is {due}, and even with the shop to itself cannot end before {}",
+                "job {job_id} {due}, and even with the shop to itself cannot end before {}",
                 earliest(end)
             )
         }

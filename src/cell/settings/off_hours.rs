@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Shop;
 use crate::cell::calendar::{Calendar, Pattern};
 use crate::cell::{Hours, Machine, Ruler, Shift, Time, Timeline};
-use crate::error::{Result, invalid};
+use crate::error::{Result, invalid, quoted};
 use crate::solver::shop::OffTime;
 
 const WEEK_MICROS: i64 = 7 * 86_400 * Time::SECOND;
@@ -158,6 +158,7 @@ impl Shop {
                     .then_some("in a cell without shifts, one must be as long as two slots")
             };
             if let Some(problem) = problem {
+                let problem = format!("{} could never work: {problem}", quoted(&own.machine));
                 return Err(invalid(&format!("cell.machine_shifts[{index}].shifts"), problem));
             }
         }

@@ -210,7 +210,10 @@ impl Shop {
                 return Err(invalid(&field("machine"), problem));
             }
             if !(1..=MAX_SHIFTS).contains(&own.shifts.len()) {
-                return Err(invalid(&field("shifts"), format!("needs 1 to {MAX_SHIFTS}")));
+                return Err(invalid(
+                    &field("shifts"),
+                    format!("{} needs 1 to {MAX_SHIFTS}", quoted(&own.machine)),
+                ));
             }
         }
         let mut ids = HashSet::new();

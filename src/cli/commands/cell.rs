@@ -210,6 +210,9 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
         "{}: downtime in slots is for `taktd solve`; a cell needs times",
         args.file.display()
     );
+    if zone.is_none() && cell.slot_duration.is_some() {
+        output::note("the file has no time_zone, so the cell's shifts and dates are in UTC");
+    }
     let Some(present) = present else { return create(&client, cell).await };
 
     let missing: Vec<_> =
