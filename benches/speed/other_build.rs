@@ -14,7 +14,7 @@ use crate::live::Line;
 use crate::measure::{Samples, header};
 use crate::shapes::{self, SHAPES};
 
-const ROUNDS: usize = 9;
+const ROUNDS: usize = 15;
 
 pub async fn compare(other: &Path) -> Result<()> {
     println!("This build as a share of the other, for 10^6 operations; less is better.\n");
@@ -26,30 +26,36 @@ pub async fn compare(other: &Path) -> Result<()> {
         "Replay",
         "Rush order",
         "`taktd solve`",
+        "as JSON",
     ]);
     let builds = [Path::new(THIS_BUILD), other];
     for shape in SHAPES {
         let (jobs, file) = (shapes::jobs(shape, 1_000_000), tempfile::NamedTempFile::new()?);
         std::fs::write(&file, shapes::job_file(&jobs))?;
-        let mut figures: [([Samples; 3], [Samples; 3]); 2] = Default::default();
+        let mut figures: [([Samples; 3], [Samples; 4]); 2] = Default::default();
         for _ in 0..ROUNDS {
-            for (build, (large, [replay, rush, solve])) in builds.iter().zip(&mut figures) {
+            for (build, (large, [replay, rush, solve, json])) in builds.iter().zip(&mut figures) {
                 first_event(build, &jobs, large).await?;
                 replay_and_rush(build, &jobs, replay, rush).await?;
                 let mut command = Command::new(build);
                 command.arg("solve").arg(file.path()).stdout(Stdio::null()).stderr(Stdio::null());
                 ensure!(solve.time(|| command.status())?.success(), "solve failed");
+                command.args(["--format", "json"]);
+                ensure!(json.time(|| command.status())?.success(), "solve failed");
             }
         }
-        let [this, other] = figures
-            .map(|(large, rest)| large.into_iter().chain(rest).map(|samples| samples.median()));
-        // A batch that fits in the empty database's pages grows neither file.
-        let shares = this
-            .zip(other)
-            .map(|(this, other)| format!("{:.0}%", 100.0 * this.max(1.0) / other.max(1.0)));
+        let [this, other] = figures.map(|(large, rest)| large.into_iter().chain(rest));
+        let shares = this.zip(other).map(|(this, other)| format!("{:.0}%", percent(&this, &other)));
         println!("| {shape} | {} |", shares.collect::<Vec<_>>().join(" | "));
     }
     small_calls(builds).await
+}
+
+/// Taken round by round, since a shared machine's speed drifts.
+fn percent(this: &Samples, other: &Samples) -> f64 {
+    // A batch that fits in the empty database's pages grows neither file.
+    let shares = this.0.iter().zip(&other.0).map(|(this, other)| this.max(1.0) / other.max(1.0));
+    100.0 * Samples(shares.collect()).median()
 }
 
 async fn replay_and_rush(

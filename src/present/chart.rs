@@ -112,6 +112,9 @@ impl Chart {
         while from < shown.end {
             let until = shown.end.min(self.slots.start + (column + 1) * self.slots_per_column);
             lane.count(column as usize, &bar, from..until);
+            if bar.changeover > 0 {
+                lane.count_changeover(column as usize, &bar, from..until);
+            }
             (column, from) = (column + 1, until);
         }
         if self.is_detailed {
@@ -141,15 +144,16 @@ impl Lane {
     /// Counts the part of an operation that lies in one column.
     #[inline]
     fn count(&mut self, column: usize, bar: &Bar, slots: Range<i64>) {
-        if bar.changeover > 0 {
-            self.columns[column].changeover_slots +=
-                self.working_slots(overlap(&self.changeover_of(bar), &slots));
-        }
         let (busy_slots, column) = (self.working_slots(slots), &mut self.columns[column]);
         column.busy_slots += busy_slots;
         column.operations += 1;
         column.late_operations += u32::from(bar.is_late);
         column.phase = column.phase.max(bar.phase);
+    }
+
+    fn count_changeover(&mut self, column: usize, bar: &Bar, slots: Range<i64>) {
+        self.columns[column].changeover_slots +=
+            self.working_slots(overlap(&self.changeover_of(bar), &slots));
     }
 
     pub fn changeover_of(&self, bar: &Bar) -> Range<i64> {
@@ -165,9 +169,15 @@ impl Lane {
     pub fn working_slots(&self, slots: Range<i64>) -> i64 {
         match self.off.stretches() {
             [] => slots.end - slots.start,
-            _ => self.off.worked_by(slots.end) - self.off.worked_by(slots.start),
+            _ => self.worked_between_stretches(slots),
         }
         .max(0)
+    }
+
+    /// Kept apart so that the usual case, run for millions of operations, can be inlined.
+    #[cold]
+    fn worked_between_stretches(&self, slots: Range<i64>) -> i64 {
+        self.off.worked_by(slots.end) - self.off.worked_by(slots.start)
     }
 }
 

@@ -136,6 +136,10 @@ impl Calendar {
 /// The system's rules where it has them. Only names that the binary also knows are accepted, so a
 /// stored name stays readable on any system, and `localtime` is not one.
 pub fn time_zone(name: &str) -> Option<TimeZone> {
+    // Opening the system's database takes as long as solving a small file.
+    if name == "UTC" {
+        return Some(TimeZone::UTC);
+    }
     let bundled = TimeZoneDatabase::bundled().get(name).ok().filter(|zone| !zone.is_unknown())?;
     Some(TimeZone::get(name).unwrap_or(bundled))
 }
