@@ -14,7 +14,7 @@ use crate::live::Line;
 use crate::measure::{Samples, header};
 use crate::shapes::{self, SHAPES};
 
-const ROUNDS: usize = 15;
+const ROUNDS: usize = 25;
 
 pub async fn compare(other: &Path) -> Result<()> {
     println!("This build as a share of the other, for 10^6 operations; less is better.\n");

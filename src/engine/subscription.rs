@@ -113,10 +113,11 @@ impl Subscription {
         let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
         let mut names = self.engine.names(view);
         for first in unread.clone().step_by(EVENTS_AT_ONCE) {
-            let operations = lane.range(first..unread.end.min(first + EVENTS_AT_ONCE));
+            let operations: Vec<_> =
+                lane.range(first..unread.end.min(first + EVENTS_AT_ONCE)).collect();
             // A lane's jobs lie all over memory. Read in short loops of their own, they load together.
             let jobs: Vec<_> =
-                operations.map(|operation| (operation, plan.entry(&operation).job)).collect();
+                operations.iter().map(|operation| (operation, plan.entry(operation).job)).collect();
             for jobs in jobs.chunk_by(|left, right| left.1.batch == right.1.batch) {
                 let batch =
                     names.of(jobs.iter().fold(jobs[0].1, |last, (_, job)| last.max(*job))).await?;
