@@ -11,7 +11,7 @@ use super::time_wire::{duration, timestamp};
 use super::{Answer, Api, Encoded, caller, cell_or_default, job_wire};
 use crate::access::{Caller, Role};
 use crate::api;
-use crate::cell::{Machine, Outcome, Report, Sequence};
+use crate::cell::{Machine, Outcome, Report, Sequence, Step};
 use crate::engine::{CellHandle, Event, Subscription};
 use crate::error::{Result, invalid};
 
@@ -99,8 +99,9 @@ async fn next_message(
         let step = event.batch.step(event.index, event.number);
         (wire.slot, wire.end_slot) = (event.slots.start.0, event.slots.end.0);
         wire.changeover_slots = event.changeover;
-        step.map_or("", |step| &step.name).clone_into(&mut wire.step_name);
-        step.map_or("", |step| &step.family).clone_into(&mut wire.family);
+        let (step_name, family) = Step::labels(step);
+        step_name.clone_into(&mut wire.step_name);
+        family.clone_into(&mut wire.family);
         wire.batch_id.clone_from(&event.batch.id);
         event.batch.job_id(event.index).clone_into(&mut wire.job_id);
         wire.operation = event.number.into();

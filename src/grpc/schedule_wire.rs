@@ -2,7 +2,7 @@
 
 use super::time_wire::{duration, timestamp};
 use crate::api;
-use crate::cell::{Cause, Outcome, Proof, Settings, Subject, Summary};
+use crate::cell::{Cause, Outcome, Proof, Settings, Step, Subject, Summary};
 use crate::engine::{Placed, Release};
 use crate::present::explain;
 
@@ -87,7 +87,7 @@ pub fn operation(placed: &Placed, settings: &Settings) -> api::Operation {
         Some(Outcome::Retry) => api::Outcome::Retry,
         Some(Outcome::Scrap) => api::Outcome::Scrap,
     };
-    let step = placed.batch.step(placed.index, placed.number);
+    let (step_name, family) = Step::labels(placed.batch.step(placed.index, placed.number));
     api::Operation {
         batch_id: placed.batch.id.clone(),
         job_id: placed.batch.job_id(placed.index).into(),
@@ -96,8 +96,8 @@ pub fn operation(placed: &Placed, settings: &Settings) -> api::Operation {
         slot: placed.slots.start.0,
         end_slot: placed.slots.end.0,
         changeover_slots: placed.changeover,
-        step_name: step.map(|step| step.name.clone()).unwrap_or_default(),
-        family: step.map(|step| step.family.clone()).unwrap_or_default(),
+        step_name: step_name.into(),
+        family: family.into(),
         state: state.into(),
         sequence,
         start_time: placed.times.as_ref().and_then(|times| timestamp(times.start)),

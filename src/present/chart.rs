@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::cell::{Batch, Machine};
+use crate::cell::{Batch, Machine, Step};
 use crate::solver::shop::OffTime;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -126,14 +126,14 @@ impl Chart {
 impl Caption {
     /// What the batch knows of one of its operations.
     pub fn of(batch: &Batch, index: u32, operation: u32) -> Self {
-        let step = batch.step(index, operation);
+        let (step_name, family) = Step::labels(batch.step(index, operation));
         Self {
             batch_id: batch.id.clone(),
             job_id: batch.job_id(index).into(),
             operation,
             operation_count: batch.work()[index as usize].operation_count,
-            step_name: step.map(|step| step.name.clone()).unwrap_or_default(),
-            family: step.map(|step| step.family.clone()).unwrap_or_default(),
+            step_name: step_name.into(),
+            family: family.into(),
             lateness: None,
             serial: index,
         }

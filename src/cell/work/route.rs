@@ -79,6 +79,13 @@ impl Length {
     }
 }
 
+impl Step {
+    /// Its name and family. An operation in the short form has no step, and so neither.
+    pub fn labels(step: Option<&Self>) -> (&str, &str) {
+        step.map_or(("", ""), |step| (&step.name, &step.family))
+    }
+}
+
 impl Routing {
     /// The first field that needs a slot duration, as a request names it.
     pub fn timed_field(&self) -> Option<String> {

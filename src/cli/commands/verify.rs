@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, anyhow, ensure};
 use jiff::tz::TimeZone;
 
-use crate::cell::{ShopProblem, Timeline, time_zone};
+use crate::cell::{ShopProblem, Step, Timeline, time_zone};
 use crate::cli::files::cell_file::CellFile;
 use crate::cli::files::input::Input;
 use crate::cli::files::instance::{Instance, Machines};
@@ -154,7 +154,7 @@ fn check(instance: &Instance, claimed: &Claimed) -> Result<()> {
 fn check_labels(claimed: &Claimed, positions: &Positions, instance: &Instance) -> Result<()> {
     for stated in &claimed.operations {
         let step = instance.batch.step(positions.job(&stated.job_id)? as u32, stated.operation);
-        let (name, family) = step.map_or(("", ""), |step| (&step.name, &step.family));
+        let (name, family) = Step::labels(step);
         ensure!(
             [(&stated.step_name, name), (&stated.family, family)]
                 .iter()

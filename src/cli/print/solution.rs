@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::output::{self, Out, or_blank};
 use super::{export, gantt};
-use crate::cell::{Due, Machine, Proof, ShopProblem, Slot, Subject, Time, Timeline};
+use crate::cell::{Due, Machine, Proof, ShopProblem, Slot, Step, Subject, Time, Timeline};
 use crate::cli::files::cell_file::CellFile;
 use crate::cli::files::instance::Instance;
 use crate::cli::files::saved::{self, Clock, Listed};
@@ -168,7 +168,8 @@ impl<'a> Solution<'a> {
             })
         };
         let operation = |operation: Operation| {
-            let step = self.instance.batch.step(operation.job as u32, operation.number);
+            let (step_name, family) =
+                Step::labels(self.instance.batch.step(operation.job as u32, operation.number));
             saved::Operation {
                 job_id: self.id(operation.job).into(),
                 operation: operation.number,
@@ -176,8 +177,8 @@ impl<'a> Solution<'a> {
                 slot: operation.start,
                 end_slot: Some(operation.end),
                 changeover_slots: operation.changeover,
-                step_name: step.map_or("", |step| &step.name).into(),
-                family: step.map_or("", |step| &step.family).into(),
+                step_name: step_name.into(),
+                family: family.into(),
             }
         };
         let figures = self.schedule.figures();
@@ -217,7 +218,7 @@ impl<'a> Solution<'a> {
             ];
             if is_wide {
                 let step = batch.step(operation.job as u32, operation.number);
-                let (name, family) = step.map_or(("", ""), |step| (&step.name, &step.family));
+                let (name, family) = Step::labels(step);
                 row.push(self.local(ruler.as_mut().map(|ruler| ruler.slot_end(operation.end - 1))));
                 row.extend(export::step(operation.end, operation.changeover, name, family));
             }
