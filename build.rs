@@ -17,6 +17,9 @@ const ENCODED: [&str; 6] = [
     "SubscribeResponse",
 ];
 
+/// prost leaves `Eq` and `Hash` off whatever holds a list of messages. These had both before they did.
+const HASHED: [&str; 3] = ["Schedule", "SubmitBatchResponse", "GetScheduleResponse"];
+
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
     println!("cargo::rerun-if-changed=migrations");
@@ -26,6 +29,9 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let mut named = tonic_prost_build::Config::new();
     named.enable_type_names();
+    for message in HASHED {
+        named.message_attribute(format!(".taktd.v1.{message}"), "#[derive(Eq, Hash)]");
+    }
     tonic_prost_build::configure()
         .build_server(false)
         .btree_map(".")

@@ -8,7 +8,7 @@ use hashlink::LinkedHashMap;
 use tokio::sync::Semaphore;
 
 use super::{Engine, View, shutting_down};
-use crate::cell::{Batch, BatchNumber, JobRef, Plan, Revision};
+use crate::cell::{Batch, BatchNumber, Draft, JobRef, Plan, Revision};
 use crate::error::{Reason, Result};
 use crate::store::{Part, Store};
 
@@ -149,8 +149,8 @@ impl Engine {
         }
     }
 
-    pub fn names<'a>(&'a self, view: &'a View) -> Names<'a> {
-        Names { engine: self, cell: view.id(), batches: HashMap::default() }
+    pub fn names<'a>(&'a self, cell: &'a str) -> Names<'a> {
+        Names { engine: self, cell, batches: HashMap::default() }
     }
 }
 
@@ -165,6 +165,13 @@ impl Names<'_> {
     /// For a batch that is not stored.
     pub(super) fn add(&mut self, number: BatchNumber, batch: Arc<Batch>) {
         self.batches.insert(number, batch);
+    }
+
+    pub(super) async fn name(&mut self, draft: &mut Draft) -> Result<()> {
+        for batch in draft.batches_to_name() {
+            draft.name(batch, self.of(JobRef { batch, index: 0 }).await?);
+        }
+        Ok(())
     }
 
     /// The job's batch, which is sure to have a job at that index.

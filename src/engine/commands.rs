@@ -6,7 +6,9 @@ use foldhash::HashMap;
 
 use super::handle::{Quick, Slow};
 use super::{BatchView, CellHandle, Engine, JobView, View, shutting_down};
-use crate::cell::{Batch, Dropped, Due, Edit, Outcome, Report, Sequence, Shop, Summary, Update};
+use crate::cell::{
+    Batch, Dropped, Due, Edit, JobRef, Outcome, Report, Selection, Sequence, Shop, Summary, Update,
+};
 use crate::error::{Reason, Result, quoted};
 use crate::store::{BatchRecord, Blob, encode_batch};
 
@@ -121,7 +123,11 @@ impl Engine {
             .pool
             .run(batch.work().len() + job_ids.len(), move || indices(&batch, &job_ids))
             .await?;
-        let edit = Edit::Cancel { batch: number, jobs: jobs.clone() };
+        let named =
+            |jobs: &Vec<u32>| jobs.iter().map(|&index| JobRef { batch: number, index }).collect();
+        let edit = Edit::Cancel(
+            jobs.as_ref().map(named).map_or(Selection::Batch(number), Selection::Jobs),
+        );
         let (dropped, view) = cell.ask(&cell.slow, |reply| Slow::Edit(edit, reply)).await?;
 
         let record = self.store.batch_record(view.id(), number).await?;

@@ -253,7 +253,7 @@ impl Engine {
         position: &Position,
         standings: Vec<(BatchNumber, Standing)>,
     ) -> Result<Vec<JobView>> {
-        let (mut jobs, mut names) = (Vec::with_capacity(standings.len()), self.names(view));
+        let (mut jobs, mut names) = (Vec::with_capacity(standings.len()), self.names(view.id()));
         for (batch, standing) in standings {
             let (job, stage) = (JobRef { batch, index: standing.index }, standing.stage(position));
             jobs.push(JobView {

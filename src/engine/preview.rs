@@ -45,11 +45,9 @@ impl Engine {
         };
         let mut preview = self.pool.run(size, solve).await?;
 
-        let mut names = self.names(view);
+        let mut names = self.names(view.id());
         names.add(preview.position.last_batch, batch);
-        if let Some(job) = preview.draft.long_job {
-            preview.draft.name_long_job(names.of(job).await?);
-        }
+        names.name(&mut preview.draft).await?;
         let mut jobs = Vec::new();
         for &(batch, standing) in preview.jobs.iter().skip(page.start).take(page.len()) {
             let (job, stage) =

@@ -95,7 +95,7 @@ impl Engine {
         limit: usize,
     ) -> Result<Vec<Placed>> {
         let position = self.last_position(view, plan).await?;
-        let (mut names, mut placed) = (self.names(view), Vec::new());
+        let (mut names, mut placed) = (self.names(view.id()), Vec::new());
         let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
         let wanted = |machine: Machine| match only.is_none_or(|only| only == machine) {
             true => {

@@ -111,7 +111,7 @@ impl Subscription {
             return Err(short());
         }
         let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
-        let mut names = self.engine.names(view);
+        let mut names = self.engine.names(view.id());
         for first in unread.clone().step_by(EVENTS_AT_ONCE) {
             let operations: Vec<_> =
                 lane.range(first..unread.end.min(first + EVENTS_AT_ONCE)).collect();

@@ -23,11 +23,20 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
         explanation: explain(proof, settings, summary.first_slot, summary.slot_micros),
         witness: Some(witness(proof, settings)),
     };
+    let causes = summary.causes.clone();
     api::Schedule {
         cell_id: settings.id.clone(),
         revision: summary.revision.0,
         first_slot: summary.first_slot.0,
         max_lateness: summary.max_lateness,
+        moved_operation_count: summary.moved_count.map(Into::into),
+        cause_batch_ids: causes.batches,
+        cause_jobs: causes
+            .jobs
+            .into_iter()
+            .map(|(batch_id, job_id)| api::JobKey { batch_id, job_id })
+            .collect(),
+        cause_machines: causes.machines.iter().map(|&it| settings.shop.name(it).into()).collect(),
         optimal: summary.is_optimal(),
         total_tardiness: summary.total_tardiness,
         slot_duration: summary.slot_micros.map(duration),

@@ -12,7 +12,7 @@ use super::{
     reports, word,
 };
 use crate::cell::{
-    Accepted, BatchNumber, Cell, Change, Position, Revision, Sequences, Settings, Slot, Time,
+    Accepted, BatchNumber, Cell, Change, Draft, Position, Revision, Sequences, Settings, Slot, Time,
 };
 use crate::error::{Error, Reason, Result};
 
@@ -28,6 +28,12 @@ pub struct StoredCell {
 pub struct Blobs {
     pub batch: Option<Blob>,
     pub revision: Option<EncodedRevision>,
+}
+
+impl Blobs {
+    pub fn of(draft: &Draft) -> Self {
+        Self { batch: None, revision: Some(EncodedRevision::of(draft)) }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,7 +8,7 @@ use sqlx::{AssertSqlSafe, Row};
 use super::codec::{decode_plan, encode_plan, encode_standings};
 use super::{Blob, Script, Store, Window, decoded, from_json, from_word, insert_blob, json, word};
 use crate::cell::{
-    BatchNumber, Draft, Machine, Plan, Progress, Revision, Sequence, Slot, Summary, Time,
+    BatchNumber, Causes, Draft, Machine, Plan, Progress, Revision, Sequence, Slot, Summary, Time,
 };
 use crate::error::{Error, Reason, Result};
 
@@ -25,16 +25,16 @@ pub struct EncodedRevision {
 
 impl EncodedRevision {
     pub fn of(draft: &Draft) -> Self {
-        let departed_jobs = draft.departures.jobs.iter().flat_map(|(batch, jobs)| {
+        let departed_jobs = draft.effects.departures.jobs.iter().flat_map(|(batch, jobs)| {
             jobs.chunks(DEPARTED_JOBS_PER_ROW).map(|jobs| {
                 (*batch, jobs[0].index..=jobs[jobs.len() - 1].index, encode_standings(jobs))
             })
         });
         Self {
             plan: encode_plan(&draft.plan),
-            released: (draft.departures.released.as_ref())
+            released: (draft.effects.departures.released.as_ref())
                 .map(|excerpt| (encode_plan(excerpt), Part::Released.keys(&excerpt.summary))),
-            departed_batches: draft.departures.batches.clone(),
+            departed_batches: draft.effects.departures.batches.clone(),
             departed_jobs: departed_jobs.collect(),
         }
     }
@@ -58,8 +58,8 @@ impl EncodedRevision {
             .add(
                 "INSERT INTO revisions (cell, number, cause, created_at, first_slot, heads, job_count,
                      operation_count, makespan, late_job_count, max_lateness, total_tardiness, proof,
-                     slot_micros, starts_at, ends_at, blob)
-                 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
+                     slot_micros, starts_at, ends_at, causes, moved_count, blob)
+                 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
             )
             .bind(cell)
             .bind(summary.revision.0)
@@ -76,7 +76,9 @@ impl EncodedRevision {
             .bind(summary.proof.as_ref().map(json))
             .bind(summary.slot_micros)
             .bind(summary.start.map(|time| time.0))
-            .bind(summary.end.map(|time| time.0));
+            .bind(summary.end.map(|time| time.0))
+.bind(json(&summary.causes))
+.bind(summary.moved_count);
         script
             .add("UPDATE batches SET first_revision = ? WHERE cell = ? AND number BETWEEN ? AND ?")
             .bind(summary.revision.0)
@@ -231,6 +233,10 @@ fn summary(row: &SqliteRow) -> Result<Summary> {
     Ok(Summary {
         revision: Revision(row.try_get("number")?),
         cause: from_word(row.try_get("cause")?)?,
+        causes: row
+            .try_get::<Option<&str>, _>("causes")?
+            .map_or(Ok(Causes::default()), from_json)?,
+        moved_count: row.try_get("moved_count")?,
         created: Time(row.try_get("created_at")?),
         first_slot: Slot(row.try_get("first_slot")?),
         heads_before: from_json(row.try_get("heads")?)?,

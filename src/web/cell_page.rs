@@ -196,7 +196,7 @@ impl Page<'_> {
         let size = plan.backlog.entries.len() / 8;
         let worst =
             self.engine.pool.run(size, move || Ok(searched.latest_entries(LISTED_ROWS))).await?;
-        let (mut names, mut rows) = (self.engine.names(self.view), Vec::new());
+        let (mut names, mut rows) = (self.engine.names(self.view.id()), Vec::new());
         for (entry, lateness) in worst {
             let job = plan.backlog.entries[entry];
             let batch = names.of(job.job).await?;

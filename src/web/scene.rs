@@ -51,7 +51,7 @@ impl Scene {
     }
 
     async fn add_bars(&self, chart: &mut Chart, engine: &Engine, view: &View) -> Result<()> {
-        let (mut names, shown) = (engine.names(view), self.operations().collect::<Vec<_>>());
+        let (mut names, shown) = (engine.names(view.id()), self.operations().collect::<Vec<_>>());
         let event = |shown: &Shown| {
             (shown.bar.phase == Phase::Done).then_some((shown.bar.machine, shown.sequence))
         };

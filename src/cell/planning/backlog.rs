@@ -1,13 +1,9 @@
-//! The part of a plan that is decided before its operations are placed, and the edits to it.
+//! The part of a plan that is decided before its operations are placed.
 
 use std::ops::Range;
 
 use super::Progress;
-use crate::cell::{
-    Accepted, BatchNumber, Due, JobRef, Machine, OffHours, Outcome, Report, Slot, Time, Timeline,
-    Work,
-};
-use crate::error::{Reason, Result};
+use crate::cell::{Batch, BatchNumber, Due, JobRef, Machine, OffHours, Slot, Time, Timeline, Work};
 
 /// The open work and the state of the machines at a plan's first slot.
 #[derive(Debug, Default)]
@@ -83,34 +79,6 @@ pub struct HeldPart {
     pub until: i64,
 }
 
-/// A change to work that is already planned.
-#[derive(Clone, Debug)]
-pub enum Edit {
-    /// `jobs` are sorted indices, or `None` for the whole batch.
-    Cancel {
-        batch: BatchNumber,
-        jobs: Option<Vec<u32>>,
-    },
-    Due {
-        job: JobRef,
-        due: Due,
-    },
-    /// A retry or a scrap.
-    Report(Report),
-}
-
-impl Edit {
-    /// The batch that must be planned before the edit can apply.
-    pub fn batch(&self) -> Option<BatchNumber> {
-        match self {
-            Self::Cancel { batch, .. } | Self::Due { job: JobRef { batch, .. }, .. } => {
-                Some(*batch)
-            }
-            Self::Report(_) => None,
-        }
-    }
-}
-
 impl Entry {
     pub fn unstarted(job: JobRef, work: &Work) -> Self {
         Self {
@@ -142,78 +110,31 @@ impl Backlog {
         found.map_or(0, |index| self.held_parts[index].until)
     }
 
-    pub(super) fn add(&mut self, accepted: &Accepted, origin: Slot) {
-        let (batch, first) = (accepted.number, self.entries.len());
+    pub fn member(&self, batch: BatchNumber) -> Option<&Member> {
+        let found = self.members.binary_search_by_key(&batch, |member| member.batch);
+        found.ok().map(|index| &self.members[index])
+    }
+
+    /// The jobs and operations to plan.
+    pub(super) fn size(&self) -> (usize, usize) {
+        let open = self.entries.iter().filter(|entry| entry.remaining > 0);
+        open.fold((0, 0), |(jobs, operations), entry| {
+            (jobs + 1, operations + entry.remaining as usize)
+        })
+    }
+
+    pub(super) fn add(&mut self, batch: BatchNumber, jobs: &Batch, origin: Slot) {
+        let first = self.entries.len();
         let entry = |(work, index)| Entry::unstarted(JobRef { batch, index }, work);
-        self.entries.extend(accepted.batch.work().iter().zip(0..).map(entry));
+        self.entries.extend(jobs.work().iter().zip(0..).map(entry));
         let entries = first..self.entries.len();
         self.members.push(Member {
             batch,
             origin,
             entries,
-            is_routed: accepted.batch.is_routed(),
+            is_routed: jobs.is_routed(),
             past: Progress::default(),
         });
-    }
-
-    /// Returns whether the edit calls for a revision.
-    pub(super) fn apply(&mut self, edit: &Edit) -> Result<bool> {
-        match edit {
-            Edit::Cancel { batch, jobs } => {
-                let named = |job: JobRef| {
-                    job.batch == *batch
-                        && jobs.as_ref().is_none_or(|jobs| jobs.binary_search(&job.index).is_ok())
-                };
-                let mut any = false;
-                for entry in
-                    self.entries.iter_mut().filter(|entry| entry.remaining > 0 && named(entry.job))
-                {
-                    (entry.remaining, entry.ending, any) = (0, Some(Ending::Cancelled), true);
-                }
-                for Carried { unreported, withdrawn, .. } in &mut self.machines {
-                    let entry = unreported.map(|entry| self.entries[entry as usize]);
-                    if !*withdrawn
-                        && entry.is_some_and(|entry| entry.ending.is_none() && named(entry.job))
-                    {
-                        (*withdrawn, any) = (true, true);
-                    }
-                }
-                return Ok(any);
-            }
-            Edit::Due { job, due } => {
-                let entry =
-                    self.entries.iter_mut().find(|entry| entry.job == *job && entry.remaining > 0);
-                let closed =
-                    || Reason::JobNotOpen.because("job_id: the job has no unreleased operation");
-                entry.ok_or_else(closed)?.due = *due;
-            }
-            Edit::Report(report) => self.take_back(*report)?,
-        }
-        Ok(true)
-    }
-
-    /// A retry or a scrap. Either way the operation keeps its slots, so that a log never overlaps.
-    fn take_back(&mut self, Report { machine, outcome, .. }: Report) -> Result<()> {
-        let lost = || Reason::Internal.because("the plan has no job for the unreported event");
-        let carried = self.machines.get_mut(machine.index()).ok_or_else(lost)?;
-        let index = carried.unreported.take().ok_or_else(lost)?;
-        let entry = &mut self.entries[index as usize];
-        if std::mem::take(&mut carried.withdrawn) {
-            entry.ending = Some(Ending::Cancelled);
-        }
-        if outcome == Outcome::Scrap {
-            (entry.remaining, entry.ending) = (0, Some(Ending::Scrapped));
-        } else {
-            entry.released -= 1;
-            entry.remaining += u32::from(entry.ending.is_none());
-            entry.next_machine = entry.next_machine.alternated(1);
-        }
-        // The wait belongs after a step that went well.
-        for part in self.held_parts.iter_mut().filter(|part| part.entry == index) {
-            part.until = carried.busy_until;
-        }
-        self.held_parts.retain(|part| part.until > 0);
-        Ok(())
     }
 
     /// Turns due dates into slots. A job with nothing left to plan keeps the slot that it had.

@@ -2,20 +2,27 @@
 
 mod backlog;
 mod carry_over;
+mod edit;
+mod hand;
 mod lane;
+mod outset;
 mod plan;
 mod preview;
 mod problem;
 mod replan;
 mod restart;
+mod solve;
 mod standing;
 mod summary;
 
-pub use backlog::{Backlog, Carried, Edit, Ending, Entry, HeldPart, Member};
+pub use backlog::{Backlog, Carried, Ending, Entry, HeldPart, Member};
 pub use carry_over::Departures;
+pub use edit::{Edit, Selection};
 pub use lane::{Lane, Operation, Placement};
+pub use outset::{Dropped, Effects, Trigger};
 pub use plan::Plan;
 pub use problem::ShopProblem;
-pub use replan::{Draft, Dropped, Miss, Trigger};
+pub use replan::{Draft, LONGEST_HOLDING_SEARCH, Miss};
+pub use solve::Method;
 pub use standing::{Fate, Finish, Progress, Stage, Standing};
-pub use summary::{Cause, Proof, ProofTimes, Subject, Summary};
+pub use summary::{Cause, Causes, Proof, ProofTimes, Subject, Summary};

@@ -9,6 +9,7 @@ use super::{Carried, Entry, Proof, ProofTimes, Subject};
 use crate::cell::{
     ANY_FAMILY, Batch, Machine, OffHours, Release, Ruler, Shop, Slot, Step, Timeline,
 };
+use crate::solver::shop::steady::{self, Aim, Hand};
 use crate::solver::{self, shop};
 
 /// A solver's problem in the making. Slots count from the timeline's start.
@@ -148,19 +149,29 @@ impl<'a> ShopProblem<'a> {
         &self.problem
     }
 
-    /// Own shifts go on for ever, so they are laid out only as far as first plans show to be needed.
     pub fn solve(&mut self, options: &shop::Options) -> Result<shop::Schedule, shop::Error> {
+        Ok(self.replan(&Hand::default(), Aim::Adapt, options)?.0)
+    }
+
+    /// Gives the moves too. Own shifts go on for ever, so they are laid out only as far as first
+    /// plans show to be needed.
+    pub fn replan(
+        &mut self,
+        hand: &Hand,
+        aim: Aim,
+        options: &shop::Options,
+    ) -> Result<(shop::Schedule, usize), shop::Error> {
         if !self.off_hours.recurs() {
-            return shop::solve(self.up_to(0), options);
+            return steady::replan(self.up_to(0), hand, aim, options);
         }
         let first_plan = shop::Options::new(shop::Effort::Counted(Duration::ZERO));
         let (mut horizon, mut is_ample) = (0_i64, false);
         loop {
-            let schedule =
-                shop::solve(self.up_to(horizon), if is_ample { options } else { &first_plan })?;
+            let (aim, options) = if is_ample { (aim, options) } else { (Aim::Keep, &first_plan) };
+            let (schedule, moved) = steady::replan(self.up_to(horizon), hand, aim, options)?;
             let makespan = schedule.figures().makespan;
             if is_ample && makespan <= horizon {
-                return Ok(schedule);
+                return Ok((schedule, moved));
             }
             is_ample = makespan.saturating_mul(2) <= horizon;
             if !is_ample {

@@ -1,53 +1,41 @@
 //! Making the next revision. Drafting is slow and runs apart from the cell; adopting checks that the
 //! cell has not moved on meanwhile.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::restart::Present;
-use super::{Backlog, Cause, Departures, Edit, Placement, Plan, ShopProblem, Subject, Summary};
-use crate::cell::{
-    Batch, BatchNumber, Cell, Change, JobRef, Machine, Outcome, Pacing, Position, Report, Slot,
-    Time,
-};
-use crate::error::{Error, Reason, Result};
-use crate::solver::{self, shop};
+use super::summary::CAUSES_NAMED;
+use super::{Cause, Edit, Effects, Method, Plan, Subject, Trigger};
+use crate::cell::{Batch, BatchNumber, Cell, Change, JobRef, Pacing, Position, Time};
+use crate::error::Result;
+use crate::solver::shop::Effort;
+use crate::solver::shop::steady::Aim;
 
 /// A search costs about as much for one operation as the exact scheduler does for so many.
 const SEARCH_COST: usize = 1000;
-
-#[derive(Clone, Debug)]
-pub enum Trigger {
-    Queue,
-    Outdated(Cause),
-    Edit(Edit),
-}
+/// No machine waits for a longer search than this.
+pub const LONGEST_HOLDING_SEARCH: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]
 pub struct Draft {
     pub plan: Plan,
-    pub departures: Arc<Departures>,
-    /// The job that the proof names. It has no name until [`Draft::name_long_job`].
-    pub long_job: Option<JobRef>,
-    pub dropped: Dropped,
+    pub effects: Effects,
+    /// The job that the proof is about.
+    long_job: Option<JobRef>,
     based_on: Position,
-    routed: BTreeMap<BatchNumber, Arc<Batch>>,
-    present: Present,
-    merged_batches: usize,
-    report: Option<Report>,
 }
 
-/// The unreleased work that an edit removed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Dropped {
-    pub jobs: usize,
-    pub operations: usize,
+/// A draft that must be made again, which [`Method::Fit`] does quickly from its plan.
+#[derive(Debug)]
+pub struct Missed {
+    pub why: Miss,
+    pub plan: Arc<Plan>,
 }
 
-/// Why a draft must be made again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Miss {
-    /// A slot was released, the clock stepped, or the event got another report.
+    /// Something was released, the clock stepped, or the event got another report.
     Overtaken,
     /// A clock cell can no longer start it on time.
     TooLate,
@@ -69,187 +57,70 @@ impl Cell {
             + self.plan.as_ref().map_or(0, |plan| plan.backlog.entries.len())
     }
 
-    /// Solves all unreleased work, to start no sooner than `earliest`. `None` if an edit changes
-    /// nothing: its jobs have nothing to drop, or its event is already reported.
-    pub fn draft(&self, trigger: &Trigger, now: Time, earliest: Time) -> Result<Option<Draft>> {
-        let (mut reported, mut report) = (None, None);
-        if let Trigger::Edit(Edit::Report(edit)) = trigger {
-            let Some(change) = self.report(*edit, now)? else { return Ok(None) };
-            (reported, report) = (Some(change.next), Some(*edit));
-        }
-        let restart = reported.as_ref().unwrap_or(self).restart(earliest);
-
-        let (mut backlog, departures) = self.carry_over(&restart);
-        let mut routed = BTreeMap::clone(&self.routed);
-        routed.retain(|batch, _| {
-            backlog.members.binary_search_by_key(batch, |member| member.batch).is_ok()
-        });
-        let (mut merged_batches, mut dropped) = (0, Dropped::default());
-        match trigger {
-            Trigger::Queue => {
-                let immediate = self.settings.pacing == Pacing::Immediate;
-                for accepted in self.queue.iter().take(if immediate { 1 } else { usize::MAX }) {
-                    backlog.add(accepted, restart.present.slot);
-                    if accepted.batch.is_routed() {
-                        routed.insert(accepted.number, accepted.batch.clone());
-                    }
-                    merged_batches += 1;
-                }
-            }
-            Trigger::Edit(edit) => {
-                let (jobs, operations) = backlog.size();
-                if !backlog.apply(edit)? {
-                    return Ok(None);
-                }
-                let left = backlog.size();
-                dropped.jobs = jobs.saturating_sub(left.0);
-                dropped.operations = operations.saturating_sub(left.1);
-            }
-            Trigger::Outdated(_) => {}
-        }
-        backlog.settle_due_slots(restart.present.slot);
-
-        let (plan, long_job) =
-            self.solve(backlog, &routed, restart.present.slot, trigger.cause(), now)?;
-        Ok(Some(Draft {
-            plan,
-            departures: Arc::new(departures),
-            long_job,
-            dropped,
-            based_on: self.position.clone(),
-            routed,
-            present: restart.present,
-            merged_batches,
-            report,
-        }))
+    /// The cell's search effort, unless machines stand still until the replan is stored.
+    pub fn effort_for(&self, trigger: &Trigger) -> Duration {
+        let is_live =
+            self.settings.pacing != Pacing::Immediate && self.position.paused_since.is_none();
+        let holds_machines = self.position.outdated.is_some()
+            || matches!(trigger, Trigger::Outdated(_) | Trigger::Edit(Edit::Report(_)));
+        let most = if is_live && holds_machines { LONGEST_HOLDING_SEARCH } else { Duration::MAX };
+        self.settings.shop.effort().min(most)
     }
 
-    pub fn adopt(&self, draft: Draft, now: Time) -> Result<Change, Miss> {
-        let basis = |at: &Position| (at.revision, at.frontier, at.released_at);
-        if basis(&self.position) != basis(&draft.based_on) {
-            return Err(Miss::Overtaken);
+    /// Solves all unreleased work, to start no sooner than `earliest`. `None` if an edit needs no
+    /// revision.
+    pub fn draft(&self, trigger: &Trigger, now: Time, earliest: Time) -> Result<Option<Draft>> {
+        let method = Method::Search(Effort::Counted(self.effort_for(trigger)));
+        self.draft_by(method, trigger, now, earliest)
+    }
+
+    pub fn draft_by(
+        &self,
+        method: Method,
+        trigger: &Trigger,
+        now: Time,
+        earliest: Time,
+    ) -> Result<Option<Draft>> {
+        let Some(outset) = self.outset(trigger, now, earliest)? else { return Ok(None) };
+        let solved = self.solve(&outset, method)?;
+        // The rest of an exact plan may no longer be optimal, but that is no reason to move it for
+        // an edit that changes nothing.
+        if outset.aim == Aim::Keep && trigger.cause() == Cause::DueChange && solved.moved > Some(0)
+        {
+            return Ok(None);
         }
-        let mut change = match draft.report {
-            Some(report) => self.report(report, now).ok().flatten().ok_or(Miss::Overtaken)?,
+        let (plan, long_job, effects) = self.assemble(outset, solved, trigger.cause(), now)?;
+        Ok(Some(Draft { plan, effects, long_job, based_on: self.position.clone() }))
+    }
+
+    pub fn adopt(&self, draft: Draft, now: Time) -> Result<Change, Missed> {
+        let Draft { plan, effects, based_on, .. } = draft;
+        let plan = Arc::new(plan);
+        let missed = |why| Missed { why, plan: plan.clone() };
+        let basis = |at: &Position| (at.revision, at.heads.clone(), at.released_at);
+        if basis(&self.position) != basis(&based_on) {
+            return Err(missed(Miss::Overtaken));
+        }
+        let mut change = match effects.report {
+            Some(report) => {
+                self.report(report, now).ok().flatten().ok_or(missed(Miss::Overtaken))?
+            }
             None => self.unchanged(),
         };
-        let next = &mut change.next;
-        next.queue.drain(..draft.merged_batches);
-        next.position.revision = draft.plan.summary.revision;
+        let (next, summary, present) = (&mut change.next, &plan.summary, effects.present);
+        next.queue.drain(..effects.merged_batches);
+        next.position.revision = summary.revision;
         next.position.outdated = None;
-        next.position.frontier = draft.plan.summary.first_slot;
-        next.position.frontier_at =
-            draft.present.idle_since.or(draft.plan.summary.start).unwrap_or(now);
-        next.position.busy_until = draft.present.starts_at.unwrap_or(next.position.busy_until);
-        next.routed = Arc::new(draft.routed);
-        next.plan = Some(Arc::new(draft.plan));
+        next.position.frontier = summary.first_slot;
+        next.position.frontier_at = present.idle_since.or(summary.start).unwrap_or(now);
+        next.position.busy_until = present.starts_at.unwrap_or(next.position.busy_until);
+        next.routed = Arc::new(effects.routed);
+        next.plan = Some(plan.clone());
         if next.is_delayed(now) {
-            return Err(Miss::TooLate);
+            return Err(missed(Miss::TooLate));
         }
-        change.departures = Some(draft.departures);
+        change.departures = Some(effects.departures);
         Ok(change)
-    }
-
-    fn solve(
-        &self,
-        backlog: Backlog,
-        routed: &BTreeMap<BatchNumber, Arc<Batch>>,
-        first_slot: Slot,
-        cause: Cause,
-        now: Time,
-    ) -> Result<(Plan, Option<JobRef>)> {
-        let timeline = backlog.timeline.as_ref();
-        let mut problem =
-            ShopProblem::new(&self.settings.shop, &backlog.off_hours, timeline, &backlog.machines);
-        let open = backlog.pose(&mut problem, routed, first_slot);
-        let options = shop::Options::new(shop::Effort::Counted(self.settings.shop.effort()));
-        let schedule = problem.solve(&options).map_err(bug)?;
-        let (figures, proof) = (schedule.figures(), problem.proof_of(&schedule));
-        drop(problem);
-        let summary = Summary {
-            revision: self.position.revision + 1,
-            cause,
-            created: now,
-            first_slot,
-            heads_before: self.position.heads.clone(),
-            job_count: open.len() as u32,
-            operation_count: backlog.size().1 as u32,
-            makespan: figures.makespan,
-            max_lateness: figures.max_lateness,
-            total_tardiness: Some(figures.total_tardiness),
-            slot_micros: self.settings.hours.slot_micros,
-            late_job_count: figures.late_job_count as u32,
-            proof,
-            start: timeline.map(|timeline| timeline.start),
-            end: timeline
-                .filter(|_| figures.makespan > 0)
-                .map(|line| line.ruler().slot_end(figures.makespan - 1)),
-        };
-        let long_job = match schedule.proof().map(|proof| &proof.witness) {
-            Some(&shop::Witness::LongJob { job }) => Some(backlog.entries[open[job] as usize].job),
-            _ => None,
-        };
-        let all_open = open.len() == backlog.entries.len();
-        let entry = |job: usize| if all_open { job as u32 } else { open[job] };
-        let machine = |index: usize| Machine(index as u16);
-        let plan = match schedule.as_exact() {
-            Some((exact, machines)) => {
-                let entry_at =
-                    |side: usize, slot| exact.job_at(solver::Machine::BOTH[side], slot).map(entry);
-                Plan::assemble(
-                    summary,
-                    backlog,
-                    Placement::in_grid(exact.makespan(), machines.map(machine), entry_at),
-                )
-            }
-            None => {
-                let placements = schedule.operations().map(|operation| Placement {
-                    machine: machine(operation.machine),
-                    entry: entry(operation.job),
-                    slots: operation.start..operation.end,
-                    changeover: operation.changeover,
-                });
-                Plan::assemble(summary, backlog, placements)
-            }
-        };
-        Ok((plan.ok_or_else(|| bug("the schedule does not fit its jobs"))?, long_job))
-    }
-}
-
-impl Backlog {
-    /// The jobs and operations to plan.
-    fn size(&self) -> (usize, usize) {
-        let open = self.entries.iter().filter(|entry| entry.remaining > 0);
-        open.fold((0, 0), |(jobs, operations), entry| {
-            (jobs + 1, operations + entry.remaining as usize)
-        })
-    }
-
-    /// Adds the entries with operations left to the problem, and gives their positions.
-    fn pose(
-        &self,
-        problem: &mut ShopProblem,
-        routed: &BTreeMap<BatchNumber, Arc<Batch>>,
-        first_slot: Slot,
-    ) -> Vec<u32> {
-        let mut open = Vec::with_capacity(self.entries.len());
-        for member in &self.members {
-            let batch = routed.get(&member.batch).map(Arc::as_ref);
-            for position in
-                member.entries.clone().filter(|&position| self.entries[position].remaining > 0)
-            {
-                let entry = &self.entries[position];
-                let ready = match batch {
-                    Some(batch) if entry.released == 0 => {
-                        problem.release_slot(batch, entry.job.index, member.origin - first_slot)
-                    }
-                    _ => 0,
-                };
-                problem.push(batch, entry, ready.max(self.held_until(position)), first_slot);
-                open.push(position as u32);
-            }
-        }
-        open
     }
 }
 
@@ -260,29 +131,26 @@ impl Batch {
     }
 }
 
+/// The cell itself keeps no names of planned jobs, so a draft gets those of its summary afterwards.
 impl Draft {
-    /// `batch` is the batch of [`Draft::long_job`]. The cell itself keeps no names of planned jobs.
-    pub fn name_long_job(&mut self, batch: &Batch) {
-        if let (Some(job), Some(proof)) = (self.long_job, &mut self.plan.summary.proof) {
-            let (batch_id, job_id) = (batch.id.clone(), batch.job_id(job.index).into());
+    pub fn batches_to_name(&self) -> BTreeSet<BatchNumber> {
+        let jobs = self.effects.changed.iter().take(CAUSES_NAMED).chain(&self.long_job);
+        jobs.map(|job| job.batch).collect()
+    }
+
+    pub fn name(&mut self, number: BatchNumber, batch: &Batch) {
+        let summary = &mut self.plan.summary;
+        let ids = |job: &JobRef| (batch.id.clone(), batch.job_id(job.index).to_owned());
+        let long_job = self.long_job.filter(|job| job.batch == number);
+        if let Some(((batch_id, job_id), proof)) =
+            long_job.as_ref().map(ids).zip(summary.proof.as_mut())
+        {
             proof.subject = Subject::LongJob { batch_id, job_id };
         }
-    }
-}
-
-impl Trigger {
-    fn cause(&self) -> Cause {
-        match self {
-            Self::Queue => Cause::Batch,
-            Self::Outdated(cause) => *cause,
-            Self::Edit(Edit::Cancel { .. }) => Cause::Cancel,
-            Self::Edit(Edit::Due { .. }) => Cause::DueChange,
-            Self::Edit(Edit::Report(Report { outcome: Outcome::Scrap, .. })) => Cause::Scrap,
-            Self::Edit(Edit::Report(_)) => Cause::Retry,
+        let changed = self.effects.changed.iter().take(CAUSES_NAMED);
+        summary.causes.jobs.extend(changed.filter(|job| job.batch == number).map(ids));
+        if self.effects.cancelled_batch == Some(number) {
+            summary.causes.add_batch(&batch.id);
         }
     }
-}
-
-fn bug(cause: impl std::fmt::Display) -> Error {
-    Reason::Internal.because(format!("the replan failed: {cause}"))
 }

@@ -4,10 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::cell::{Machine, Revision, Sequences, Slot, Time};
 
+/// A summary names at most so many batches, and as many jobs and machines.
+pub(super) const CAUSES_NAMED: usize = 20;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Summary {
     pub revision: Revision,
     pub cause: Cause,
+    pub causes: Causes,
     pub created: Time,
     pub first_slot: Slot,
     /// Each machine's last event before the first slot.
@@ -16,7 +20,8 @@ pub struct Summary {
     pub operation_count: u32,
     pub makespan: i64,
     pub max_lateness: Option<i64>,
-    /// Release 0.1 recorded neither this nor the slot duration.
+    /// Release 0.1 recorded none of these three.
+    pub moved_count: Option<u32>,
     pub total_tardiness: Option<i64>,
     pub slot_micros: Option<i64>,
     pub late_job_count: u32,
@@ -38,6 +43,19 @@ pub enum Cause {
     Resume,
     Delay,
     ClockStep,
+}
+
+/// What brought a revision about.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Causes {
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub batches: Vec<String>,
+    /// Each with its batch's id first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub jobs: Vec<(String, String)>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub machines: Vec<Machine>,
 }
 
 /// The solver's proof with names for its positions. Slots count from the revision's first.
@@ -67,6 +85,14 @@ pub struct ProofTimes {
     pub earliest: Time,
     /// `None` if that is no later than the revision's start.
     pub due_by: Option<Time>,
+}
+
+impl Causes {
+    pub(super) fn add_batch(&mut self, id: &str) {
+        if self.batches.len() < CAUSES_NAMED {
+            self.batches.push(id.into());
+        }
+    }
 }
 
 impl Summary {

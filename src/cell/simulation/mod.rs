@@ -211,8 +211,12 @@ impl World {
 
     fn cancel(&mut self) {
         if let Some(job) = self.random_job() {
-            let jobs = self.rng.bool().then(|| vec![job.index]);
-            self.edit(Edit::Cancel { batch: job.batch, jobs });
+            let one = self.rng.bool();
+            self.edit(Edit::Cancel(if one {
+                Selection::Jobs(vec![job])
+            } else {
+                Selection::Batch(job.batch)
+            }));
         }
     }
 
@@ -238,7 +242,7 @@ impl World {
         if let Some(draft) = self.solving.take() {
             match self.cell.adopt(draft, self.now) {
                 Ok(change) => self.commit(change),
-                Err(miss) => self.observer.misses.push(miss),
+                Err(missed) => self.observer.misses.push(missed.why),
             }
         } else if let Some(trigger) = self.cell.trigger(self.now) {
             self.solving = self.cell.draft(&trigger, self.now, self.now).unwrap();

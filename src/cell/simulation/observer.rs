@@ -112,10 +112,7 @@ impl Observer {
                 book.origin.get_or_insert(after.plan.as_ref().unwrap().summary.first_slot);
             }
             match &edit {
-                Some(Edit::Cancel { batch, jobs }) if *batch == job.batch => {
-                    book.cancellation_sent |=
-                        jobs.as_ref().is_none_or(|jobs| jobs.contains(&job.index));
-                }
+                Some(Edit::Cancel(selection)) => book.cancellation_sent |= selection.contains(*job),
                 Some(Edit::Due { job: changed, due }) if changed == job => book.work.due = *due,
                 Some(Edit::Report(Report { machine, sequence, outcome }))
                     if self.machines[machine.index()].log[sequence.0 as usize - 1].job == *job =>

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::Actor;
+use super::{Actor, Releases};
 use crate::cell::{Accepted, Batch, Change, Dropped, Edit, Report, Trigger};
 use crate::engine::handle::{Quick, Reply, Slow};
 use crate::error::Result;
 use crate::store::{Blob, Blobs};
 
 impl Actor {
-    pub(super) async fn serve_quick(&mut self, command: Quick, solving: bool) {
+    pub(super) async fn serve_quick(&mut self, command: Quick, releases: Releases) {
         let now = self.now();
         match command {
             Quick::Accept(batch, blob, reply) => {
@@ -17,7 +17,7 @@ impl Actor {
                 self.answer(reply, result);
             }
             Quick::Done(report, reply) => {
-                let result = self.done(report, solving).await;
+                let result = self.done(report, releases).await;
                 // The next event matters more than the receipt, so its stream goes first.
                 tokio::task::yield_now().await;
                 self.answer(reply, result);
@@ -71,11 +71,10 @@ impl Actor {
         Ok(accepted.filter(|_| stored))
     }
 
-    /// During a solve the next slot waits for it, so that it comes from the better plan.
-    async fn done(&mut self, report: Report, solving: bool) -> Result<bool> {
+    async fn done(&mut self, report: Report, releases: Releases) -> Result<bool> {
         let now = self.now();
         let Some(change) = self.cell.report(report, now)? else { return Ok(false) };
-        let change = if solving { change } else { self.releasing(change, now) };
+        let change = if releases == Releases::Wait { change } else { self.releasing(change, now) };
         self.commit(change, Blobs::default()).await
     }
 

@@ -16,7 +16,7 @@ use super::{CellHandle, Engine, View};
 use crate::cell::{Accepted, BatchNumber, Cell, Change, Time};
 use crate::error::{Error, Reason, Result};
 use crate::store::{Blobs, Refusal, StoredCell};
-use replan::Lead;
+use replan::{Lead, Releases};
 
 const MAILBOX: usize = 64;
 /// A waiting clock cell looks this often for a step of the system clock.
@@ -88,7 +88,7 @@ impl Actor {
             }
             let wait = self.wait();
             tokio::select! {
-                Some(command) = self.quick.recv() => self.serve_quick(command, false).await,
+                Some(command) = self.quick.recv() => self.serve_quick(command, Releases::GoOn).await,
                 Some(command) = self.slow.recv() => self.take_in(command),
                 () = sleep(wait) => {}
             }

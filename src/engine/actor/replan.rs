@@ -4,12 +4,21 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Actor, MAILBOX, sleep};
-use crate::cell::{Cell, Draft, Dropped, Miss, Pacing, Time, Trigger};
+use crate::cell::{
+    Cell, Draft, Dropped, LONGEST_HOLDING_SEARCH, Method, Miss, Pacing, Plan, Time, Trigger,
+};
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::store::{Blobs, EncodedRevision};
+use crate::store::Blobs;
 
 const FIRST_LEAD_CAP: Duration = Duration::from_millis(250);
+
+/// Whether a cell releases work while something else is under way.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Releases {
+    GoOn,
+    Wait,
+}
 
 /// How far ahead a late clock cell sets its new start, so that the replan is not late in its turn.
 #[derive(Default)]
@@ -19,11 +28,10 @@ pub(super) struct Lead {
 }
 
 impl Lead {
-    /// One stalled attempt says little, so the cap grows only while no slot goes out. A search
-    /// takes its `effort` every time.
-    fn next(&mut self, effort: Duration) -> Duration {
+    /// One stalled attempt says little, so the cap grows only while nothing goes out.
+    fn next(&mut self) -> Duration {
         self.misses += 1;
-        (self.last_attempt * 2).min(FIRST_LEAD_CAP * 2_u32.pow(self.misses.min(16)) + effort * 2)
+        (self.last_attempt * 2).min(FIRST_LEAD_CAP * 2_u32.pow(self.misses.min(16)))
     }
 
     pub fn relax(&mut self) {
@@ -32,89 +40,114 @@ impl Lead {
 }
 
 impl Actor {
-    /// A clock cell goes on releasing during the first attempt. If a slot overtakes it, the next
-    /// attempt has a whole slot's time, and holds the frontier in case even that is too little.
+    /// If a release overtakes the search, its result is fitted to the cell while releases wait.
     pub(super) async fn replan(&mut self, trigger: Trigger) -> Result<Option<Dropped>> {
-        let mut ticking = self.cell.settings.pacing == Pacing::Clock;
-        let delayed = ticking && matches!(trigger, Trigger::Outdated(_));
-        let now = self.now();
-        let effort = if self.cell.may_need_search(now) {
-            self.cell.settings.shop.effort()
-        } else {
-            Duration::ZERO
-        };
-        let mut lead = if delayed { self.lead.next(effort) } else { Duration::ZERO };
+        let mut releases = self.releases_during_search(&trigger);
+        let is_late =
+            self.cell.settings.pacing == Pacing::Clock && matches!(trigger, Trigger::Outdated(_));
+        let (mut lead, mut guide) = (if is_late { self.lead.next() } else { Duration::ZERO }, None);
         loop {
             let (started, now) = (Instant::now(), self.now());
-            let earliest = now + lead.as_micros() as i64;
-            let solving =
-                draft(self.engine.clone(), self.cell.clone(), trigger.clone(), now, earliest);
-            let Some((draft, encoded)) = self.serve_during(solving, ticking).await? else {
+            let attempt = Attempt {
+                cell: self.cell.clone(),
+                trigger: trigger.clone(),
+                guide,
+                now,
+                earliest: now + lead.as_micros() as i64,
+            };
+            let solving = attempt.run(self.engine.clone());
+            let Some((draft, blobs)) = self.serve_during(solving, releases).await? else {
                 return Ok(None);
             };
-            let (dropped, now) = (draft.dropped, self.now());
+            let (dropped, now) = (draft.effects.dropped, self.now());
             match self.cell.adopt(draft, now) {
                 Ok(change) => {
-                    let blobs = Blobs { batch: None, revision: Some(encoded) };
                     self.commit(self.releasing(change, now), blobs).await?;
                     self.lead.last_attempt = started.elapsed();
                     return Ok(Some(dropped));
                 }
-                Err(Miss::Overtaken) => {}
-                Err(Miss::TooLate) => {
-                    self.lead.last_attempt = started.elapsed();
-                    lead = self.lead.next(effort);
+                Err(missed) => {
+                    if missed.why == Miss::TooLate {
+                        self.lead.last_attempt = started.elapsed();
+                        lead = self.lead.next();
+                    }
+                    (guide, releases) = (Some(missed.plan), Releases::Wait);
                 }
             }
-            ticking = false;
+        }
+    }
+
+    /// What a cell releases next should come from the better plan, if that is soon to be had.
+    fn releases_during_search(&self, trigger: &Trigger) -> Releases {
+        let is_long = self.cell.effort_for(trigger) > LONGEST_HOLDING_SEARCH;
+        match self.cell.settings.pacing {
+            Pacing::Clock => Releases::GoOn,
+            Pacing::Handshake if is_long && self.cell.may_need_search(crate::engine::now()) => {
+                Releases::GoOn
+            }
+            Pacing::Immediate | Pacing::Handshake => Releases::Wait,
         }
     }
 
     async fn serve_during<T>(
         &mut self,
         solving: impl Future<Output = Result<T>>,
-        ticking: bool,
+        releases: Releases,
     ) -> Result<T> {
         let mut solving = std::pin::pin!(solving);
         loop {
             let now = self.now();
-            let may_release = ticking && !self.cell.is_delayed(now) && !self.is_held(&self.cell);
+            let may_release = releases == Releases::GoOn
+                && !self.cell.is_delayed(now)
+                && !self.is_held(&self.cell);
             let wait = self.until_release(now).filter(|_| may_release);
             tokio::select! {
                 biased;
                 Some(command) = self.slow.recv(), if self.waiting.len() < MAILBOX => self.take_in(command),
                 solved = &mut solving => return solved,
                 () = sleep(wait) => self.release().await?,
-                Some(command) = self.quick.recv() => self.serve_quick(command, true).await,
+                Some(command) = self.quick.recv() => self.serve_quick(command, releases).await,
             }
         }
     }
 }
 
-async fn draft(
-    engine: Arc<Engine>,
+struct Attempt {
     cell: Cell,
     trigger: Trigger,
+    /// The plan to fit, in place of a search.
+    guide: Option<Arc<Plan>>,
     now: Time,
     earliest: Time,
-) -> Result<Option<(Draft, EncodedRevision)>> {
-    let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
-    let solved = engine.solvers.run(cell.replan_size(now), move || {
-        #[cfg(debug_assertions)]
-        panic_if_told(&cell.settings.id);
-        let started = Instant::now();
-        let Some(draft) = cell.draft(&trigger, now, earliest)? else { return Ok(None) };
-        timer.observe(started.elapsed().as_secs_f64());
-        let encoded = EncodedRevision::of(&draft);
-        Ok(Some((draft, encoded)))
-    });
-    let mut solved = solved.await?;
-    if let Some((draft, _)) = &mut solved
-        && let Some(job) = draft.long_job
-    {
-        draft.name_long_job(&*engine.batch(&settings.id, job.batch).await?);
+}
+
+impl Attempt {
+    async fn run(self, engine: Arc<Engine>) -> Result<Option<(Draft, Blobs)>> {
+        let Self { cell, trigger, guide, now, earliest } = self;
+        let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
+        // Releases wait for a fit, so it must not queue behind other cells' searches.
+        let size =
+            if guide.is_some() { cell.open_operation_count() } else { cell.replan_size(now) };
+        let solved = engine.solvers.run(size, move || {
+            #[cfg(debug_assertions)]
+            panic_if_told(&cell.settings.id);
+            let started = Instant::now();
+            let draft = match &guide {
+                Some(guide) => cell.draft_by(Method::Fit(guide), &trigger, now, earliest)?,
+                None => cell.draft(&trigger, now, earliest)?,
+            };
+            Ok(draft.map(|draft| {
+                timer.observe(started.elapsed().as_secs_f64());
+                let blobs = Blobs::of(&draft);
+                (draft, blobs)
+            }))
+        });
+        let mut solved = solved.await?;
+        if let Some((draft, _)) = &mut solved {
+            engine.names(&settings.id).name(draft).await?;
+        }
+        Ok(solved)
     }
-    Ok(solved)
 }
 
 /// No input makes a solve panic, so the test of what one would do needs this. Debug builds only.

@@ -45,10 +45,15 @@ impl<'a> UnitShop<'a> {
         Some(Self { jobs: jobs?.into(), machines })
     }
 
+    /// The shop's machine on each side.
+    pub fn machines(&self) -> [usize; 2] {
+        self.machines
+    }
+
     /// `scheduler` has the bucket scheduler's own checker verify its result.
     pub fn solve(
         self,
-        scheduler: impl Fn(&[solver::Job]) -> Result<solver::Schedule, solver::Error>,
+        scheduler: impl FnOnce(&[solver::Job]) -> Result<solver::Schedule, solver::Error>,
     ) -> Result<Schedule, Error> {
         let schedule = scheduler(&self.jobs).map_err(|error| match error {
             solver::Error::TooManyOperations => Error::TooLarge("more than 2^30 operations"),

@@ -32,39 +32,61 @@ struct Board<'a> {
     starts: Vec<(i64, Pick)>,
 }
 
-/// The schedule with no machine idle while a part that it could finish meanwhile is waiting for it.
-/// The search has no reason to see to that where no goal gains. Nothing ends later than it did.
-pub fn close(model: &Model, order: &[Pick]) -> Vec<Pick> {
-    Board::of(model, order).into_order()
+/// The schedule with no machine idle while a step that may move, and that it could finish meanwhile,
+/// is waiting for it. The search has no reason to see to that where no goal gains. Nothing ends later
+/// than it did.
+pub fn close(model: &Model, order: &[Pick], may_move: impl Fn(u32) -> bool) -> Vec<Pick> {
+    Board::of(model, order, may_move).into_order()
 }
 
 /// The schedule of the dated jobs, closed up, with the stock jobs added one at a time.
 pub fn add_stock(model: &Model, dated: &[Pick]) -> Vec<Pick> {
-    let mut board = Board::of(model, dated);
-    for step in model.dated_steps()..model.steps.len() {
-        let places = model
-            .choices_of(step)
-            .map(|(choice, _)| board.place(Pick { step: step as u32, choice }, GAPS_TRIED));
-        if let Some(place) = places.min_by_key(|place| place.slots.end) {
-            board.take(place);
-        }
+    let stock = model.dated_steps() as u32..model.steps.len() as u32;
+    Board::of(model, dated, |_| true).with(stock)
+}
+
+/// The schedule as it is, with the steps of further jobs added one at a time.
+pub fn fill(model: &Model, order: &[Pick], steps: impl Iterator<Item = u32>) -> Vec<Pick> {
+    Board::of(model, order, |_| false).with(steps)
+}
+
+/// The same for steps that have their machines, and keep their order among each other.
+pub fn fill_in_order(model: &Model, order: &[Pick], picks: &[Pick]) -> Vec<Pick> {
+    let (mut board, mut ends) = (Board::of(model, order, |_| false), vec![0; model.machines.len()]);
+    for &pick in picks {
+        let (job, end) = (model.steps[pick.step as usize].job, &mut ends[model.machine_of(pick)]);
+        board.parts[job as usize] = board.parts[job as usize].max(*end);
+        let place = board.place(pick, GAPS_TRIED);
+        *end = place.slots.end;
+        board.take(place);
     }
     board.into_order()
 }
 
 impl<'a> Board<'a> {
-    fn of(model: &'a Model, order: &[Pick]) -> Self {
+    fn of(model: &'a Model, order: &[Pick], may_move: impl Fn(u32) -> bool) -> Self {
         let Progress { machines, parts } = Progress::new(model);
         let idle = machines.into_iter().map(|rest| Idle { gaps: BTreeMap::new(), rest }).collect();
         let mut board = Self { model, idle, parts, starts: Vec::with_capacity(model.steps.len()) };
         for &pick in order {
             // Taking a family out of its place could cost the operation after it a changeover.
-            let machine = &model.machines[model.choices[pick.choice as usize].machine];
-            let keeps_place =
-                machine.has_changeovers() && model.steps[pick.step as usize].family.is_some();
+            let keeps_place = !may_move(pick.step)
+                || (model.machines[model.machine_of(pick)].has_changeovers()
+                    && model.steps[pick.step as usize].family.is_some());
             board.take(board.place(pick, if keeps_place { 0 } else { GAPS_TRIED }));
         }
         board
+    }
+
+    fn with(mut self, steps: impl Iterator<Item = u32>) -> Vec<Pick> {
+        for step in steps {
+            let choices = self.model.choices_of(step as usize);
+            let places = choices.map(|(choice, _)| self.place(Pick { step, choice }, GAPS_TRIED));
+            if let Some(place) = places.min_by_key(|place| place.slots.end) {
+                self.take(place);
+            }
+        }
+        self.into_order()
     }
 
     fn place(&self, pick: Pick, gaps: usize) -> Place {

@@ -37,6 +37,7 @@ mod off_time;
 mod problem;
 mod schedule;
 mod search;
+pub(crate) mod steady;
 
 pub use check::{Violation, check};
 pub(crate) use off_time::OffTime;
@@ -54,9 +55,19 @@ pub fn solve(problem: &Problem, options: &Options) -> Result<Schedule, Error> {
     if let Some(unit) = exact::UnitShop::of(problem) {
         return unit.solve(super::solve);
     }
+    searched(problem, |model, bounds| {
+        search::improve(model, first_plan::dispatch(model), bounds, options)
+    })
+}
+
+/// The checked schedule of the order that `search` finds for a valid problem.
+fn searched(
+    problem: &Problem,
+    search: impl FnOnce(&Model, &bound::Bounds) -> Vec<model::Pick>,
+) -> Result<Schedule, Error> {
     let model = Model::new(problem)?;
     let bounds = bound::Bounds::of(&model);
-    let order = search::improve(&model, first_plan::dispatch(&model), &bounds, options);
+    let order = search(&model, &bounds);
     let (operations, proof) = (model.operations(&order), bounds.proof(&model));
     drop(model);
     let figures = check(problem, operations.iter().copied(), proof.as_ref())?;

@@ -64,6 +64,9 @@ pub struct Pick {
     pub choice: u32,
 }
 
+/// The maximum lateness, the total tardiness and the makespan.
+pub type Cost = (i64, i128, i64);
+
 /// A list of picks, as far as it has been run.
 pub struct Progress {
     /// For each machine: when it is free, and its family.
@@ -130,6 +133,15 @@ impl Model {
         &self.jobs[self.steps[step].job as usize]
     }
 
+    #[inline]
+    pub fn machine_of(&self, pick: Pick) -> usize {
+        self.choices[pick.choice as usize].machine
+    }
+
+    pub fn mean_duration(&self) -> i64 {
+        self.steps.iter().map(|step| step.shortest).sum::<i64>() / self.steps.len().max(1) as i64
+    }
+
     /// Each with its index in the model.
     #[inline]
     pub fn choices_of(&self, step: usize) -> impl ExactSizeIterator<Item = (u32, Choice)> + '_ {
@@ -189,6 +201,24 @@ impl Progress {
         let mut progress = Self { machines: Vec::new(), parts: Vec::new() };
         progress.reset(model);
         progress
+    }
+
+    pub fn after(model: &Model, order: &[Pick]) -> Self {
+        let mut progress = Self::new(model);
+        for &pick in order {
+            progress.run(model, pick);
+        }
+        progress
+    }
+
+    /// Of the model's first so many jobs, once they have run.
+    pub fn cost(&self, model: &Model, job_count: usize) -> Cost {
+        let jobs = || model.jobs[..job_count].iter().zip(&self.parts);
+        let latenesses = || jobs().filter_map(|(job, &end)| Some(end - job.due?));
+        let tardiness = latenesses().map(|lateness| i128::from(lateness.max(0))).sum();
+        let makespan = jobs().map(|(_, &end)| end).max().unwrap_or(0);
+        let max_lateness = latenesses().max().unwrap_or(i64::MIN);
+        (max_lateness, if model.is_all_stock { 0 } else { tardiness }, makespan)
     }
 
     pub fn reset(&mut self, model: &Model) {

@@ -8,13 +8,15 @@ mod graph;
 mod moves;
 mod polish;
 mod tabu;
+mod unshuffle;
 
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use super::bound::Bounds;
 use super::gaps;
-use super::model::{Model, Pick};
+use super::model::{Cost, Model, Pick, Progress};
+use super::steady::Baseline;
 use budget::Budget;
 use polish::Goal;
 
@@ -59,7 +61,7 @@ impl<'a> Options<'a> {
 /// A schedule that a walk found, and its cost by the goals in their order.
 struct Found {
     order: Vec<Pick>,
-    cost: (i64, i128, i64),
+    cost: Cost,
 }
 
 /// From a schedule of the dated jobs to the best found of all jobs.
@@ -68,7 +70,7 @@ pub fn improve(model: &Model, first: Vec<Pick>, bounds: &Bounds, options: &Optio
     let mut search = Search { budget: Budget::new(options.effort, model), options, seed: 0 };
     let polish = |goal| {
         move |order: &[Pick], budget: &mut Budget, rng: &mut fastrand::Rng| {
-            polish::walk(model, order, goal, bounds, budget, rng)
+            polish::walk(model, order, goal, None, bounds, budget, rng)
         }
     };
     let lateness_share = if model.is_all_stock { 0.9 } else { 0.7 };
@@ -85,7 +87,42 @@ pub fn improve(model: &Model, first: Vec<Pick>, bounds: &Bounds, options: &Optio
             order = search.phase(order, 0.93, polish(Goal::Tardiness));
         }
     }
-    gaps::close(model, &search.phase(order, 1.0, polish(Goal::Makespan)))
+    gaps::close(model, &search.phase(order, 1.0, polish(Goal::Makespan)), |_| true)
+}
+
+/// From a schedule of all jobs to the best found when each move from the baseline has its price.
+///
+/// Priced moves come first, since they often meet the bound. Tabu search goes further and strays, so
+/// what it gains is kept, and as many of its moves as possible are taken back.
+pub fn improve_steadily(
+    model: &Model,
+    first: Vec<Pick>,
+    baseline: &Baseline,
+    bounds: &Bounds,
+    options: &Options,
+) -> Vec<Pick> {
+    let mut search = Search { budget: Budget::new(options.effort, model), options, seed: 0 };
+    let polish = |goal| {
+        move |order: &[Pick], budget: &mut Budget, rng: &mut fastrand::Rng| {
+            polish::walk(model, order, goal, Some(baseline), bounds, budget, rng)
+        }
+    };
+    let mut order = search.phase(first, 0.12, polish(Goal::Tardiness));
+
+    let (dated, stock): (Vec<_>, Vec<_>) =
+        order.iter().partition(|pick| (pick.step as usize) < model.dated_steps());
+    let found = search.phase(dated.clone(), 0.65, |order, budget, rng| {
+        tabu::walk(model, order, bounds.max_lateness(), budget, rng)
+    });
+    let lateness = |order: &[Pick]| Progress::after(model, order).cost(model, model.dated_jobs).0;
+    if lateness(&found) < lateness(&order) {
+        let mut budget = search.budget.until(search.budget.share_spent() + 0.1);
+        let found = unshuffle::towards(model, &dated, &found, &mut budget);
+        search.budget.catch_up_with(&budget);
+        order = gaps::fill_in_order(model, &found, &stock);
+    }
+    order = search.phase(order, 0.95, polish(Goal::Tardiness));
+    search.phase(order, 1.0, polish(Goal::Makespan))
 }
 
 struct Search<'a> {

@@ -9,7 +9,8 @@ use fastrand::Rng;
 use super::Found;
 use super::budget::Budget;
 use crate::solver::shop::bound::Bounds;
-use crate::solver::shop::model::{Model, Pick, Progress};
+use crate::solver::shop::model::{Cost, Model, Pick, Progress};
+use crate::solver::shop::steady::Baseline;
 
 const NO_STEP: u32 = u32::MAX;
 
@@ -18,9 +19,6 @@ pub enum Goal {
     Tardiness,
     Makespan,
 }
-
-/// The maximum lateness, the total tardiness and the makespan.
-type Cost = (i64, i128, i64);
 
 /// How a step runs in the present schedule.
 #[derive(Clone, Copy, Default)]
@@ -35,6 +33,10 @@ struct Timing {
 struct Walk<'a> {
     model: &'a Model,
     goal: Goal,
+    /// If there is one, the price of the moves from it counts as tardiness.
+    baseline: Option<&'a Baseline>,
+    /// The steps that have moved from it.
+    strays: Vec<u32>,
     /// The jobs in the schedule are the model's first so many.
     job_count: usize,
     order: Vec<Pick>,
@@ -53,11 +55,12 @@ pub fn walk(
     model: &Model,
     from: &[Pick],
     goal: Goal,
+    baseline: Option<&Baseline>,
     bounds: &Bounds,
     budget: &mut Budget,
     rng: &mut Rng,
 ) -> Option<Found> {
-    let mut walk = Walk::new(model, from, goal);
+    let mut walk = Walk::new(model, from, goal, baseline.filter(|baseline| baseline.price > 0));
     budget.spend(8 * from.len());
     let is_settled = |(lateness, tardiness, makespan): Cost| match goal {
         Goal::Tardiness => lateness <= bounds.max_lateness() && tardiness <= bounds.total_tardiness,
@@ -69,8 +72,7 @@ pub fn walk(
     if is_settled(best.cost) {
         return None;
     }
-    let mean_duration =
-        model.steps.iter().map(|step| step.shortest).sum::<i64>() / model.steps.len() as i64;
+    let mean_duration = model.mean_duration();
     let mut since_best = 0;
     while !is_settled(best.cost) && !budget.is_spent() {
         since_best += 1;
@@ -83,12 +85,15 @@ pub fn walk(
         let allowance = rng.i64(0..=mean_duration) >> rng.u32(..4);
         let (lateness, tardiness, makespan) = walk.cost;
         let most = match goal {
-            _ if model.is_all_stock => (lateness + allowance, i128::MAX, i64::MAX),
+            _ if model.is_all_stock && walk.baseline.is_none() => {
+                (lateness + allowance, i128::MAX, i64::MAX)
+            }
             Goal::Tardiness => (lateness, tardiness + i128::from(allowance), i64::MAX),
             Goal::Makespan => (lateness, tardiness, makespan + allowance),
         };
         let (is_kept, steps_run) = walk.try_out(most);
-        budget.spend(from.len() / 2 + steps_run + model.machines.len() / 4 + 60);
+        let priced = if walk.baseline.is_some() { from.len() / 2 } else { 0 };
+        budget.spend(from.len() / 2 + priced + steps_run + model.machines.len() / 4 + 60);
         if is_kept {
             walk.adopt_trial();
             budget.spend(4 * from.len());
@@ -102,10 +107,12 @@ pub fn walk(
 }
 
 impl<'a> Walk<'a> {
-    fn new(model: &'a Model, order: &[Pick], goal: Goal) -> Self {
+    fn new(model: &'a Model, order: &[Pick], goal: Goal, baseline: Option<&'a Baseline>) -> Self {
         let mut walk = Self {
             model,
             goal,
+            baseline,
+            strays: Vec::new(),
             job_count: if order.len() < model.steps.len() {
                 model.dated_jobs
             } else {
@@ -145,13 +152,15 @@ impl<'a> Walk<'a> {
         }
         self.order.sort_by_key(|pick| self.timings[pick.step as usize].start);
 
-        let jobs = || model.jobs[..self.job_count].iter().zip(&self.progress.parts);
-        let latenesses = || jobs().filter_map(|(job, &end)| Some(end - job.due?));
-        let tardiness = latenesses().map(|lateness| i128::from(lateness.max(0))).sum();
-        let makespan = jobs().map(|(_, &end)| end).max().unwrap_or(0);
-        let max_lateness = latenesses().max().unwrap_or(i64::MIN);
-        self.cost = (max_lateness, if model.is_all_stock { 0 } else { tardiness }, makespan);
-        let culprits = jobs().filter(|&(job, &end)| match self.goal {
+        self.cost = self.progress.cost(model, self.job_count);
+        if let Some(baseline) = self.baseline {
+            self.strays.clear();
+            self.strays.extend(baseline.moved_steps(model, &self.order));
+            self.cost.1 += i128::from(baseline.price) * self.strays.len() as i128;
+        }
+        let (max_lateness, _, makespan) = self.cost;
+        let jobs = model.jobs[..self.job_count].iter().zip(&self.progress.parts);
+        let culprits = jobs.filter(|&(job, &end)| match self.goal {
             Goal::Tardiness => job.due.is_some_and(|due| end - due >= max_lateness.min(1)),
             Goal::Makespan => end == makespan,
         });
@@ -171,6 +180,9 @@ impl<'a> Walk<'a> {
 
     /// Makes `trial` a neighbour of the schedule.
     fn propose(&mut self, rng: &mut Rng) {
+        if !self.strays.is_empty() && rng.u8(..3) == 0 {
+            return self.take_back(self.strays[rng.u32(..self.strays.len() as u32) as usize]);
+        }
         let step = match rng.u8(..8) {
             0 => rng.u32(..self.order.len() as u32),
             _ => self.step_that_holds_up_a_culprit(rng),
@@ -196,6 +208,21 @@ impl<'a> Walk<'a> {
             let start =
                 timing.start + if rng.u8(..4) == 0 { much_later.min(self.cost.2) } else { 0 };
             self.move_later(Pick { step: rival, choice: rival_timing.choice }, start, keep_gaps);
+        }
+    }
+
+    /// Puts a step on its machine in the baseline, right after the step that it followed there.
+    fn take_back(&mut self, step: u32) {
+        let (timing, place) =
+            (self.timings[step as usize], self.baseline.and_then(|it| it.place(step)));
+        let mut choices = self.model.choices_of(step as usize);
+        let own =
+            choices.find(|(_, it)| place.is_some_and(|place| place.machine as usize == it.machine));
+        let pick = Pick { step, choice: own.map_or(timing.choice, |(index, _)| index) };
+        match place.and_then(|place| place.behind).map_or(-1, |it| self.timings[it as usize].start)
+        {
+            start if start >= timing.start => self.move_later(pick, start, false),
+            start => self.move_earlier(pick, start + 1, false),
         }
     }
 
@@ -270,7 +297,8 @@ impl<'a> Walk<'a> {
     fn try_out(&mut self, most: Cost) -> (bool, usize) {
         let model = self.model;
         self.progress.reset(model);
-        let mut cost = (i64::MIN, 0, 0);
+        let price = self.baseline.map_or(0, |baseline| baseline.price_of(model, &self.trial));
+        let mut cost = (i64::MIN, price, 0);
         for (count, &pick) in self.trial.iter().enumerate() {
             let (end, step) =
                 (self.progress.run(model, pick).0.end, &model.steps[pick.step as usize]);
@@ -278,7 +306,8 @@ impl<'a> Walk<'a> {
                 continue;
             }
             let lateness = model.jobs[step.job as usize].due.map_or(i64::MIN, |due| end - due);
-            cost = (cost.0.max(lateness), cost.1 + i128::from(lateness.max(0)), cost.2.max(end));
+            let tardiness = if model.is_all_stock { 0 } else { lateness.max(0) };
+            cost = (cost.0.max(lateness), cost.1 + i128::from(tardiness), cost.2.max(end));
             if cost.0 > most.0 || (cost.0 >= self.cost.0 && (cost.1 > most.1 || cost.2 > most.2)) {
                 return (false, count);
             }

@@ -1,0 +1,154 @@
+//! What a replan starts from: the open work as its trigger leaves it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::restart::Present;
+use super::{Backlog, Cause, Causes, Departures, Edit, Selection};
+use crate::cell::{Batch, BatchNumber, Cell, Due, JobRef, Pacing, Report, Time};
+use crate::error::Result;
+use crate::solver::shop::steady::Aim;
+
+#[derive(Clone, Debug)]
+pub enum Trigger {
+    Queue,
+    Outdated(Cause),
+    Edit(Edit),
+}
+
+/// The unreleased work that an edit removed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Dropped {
+    pub jobs: usize,
+    pub operations: usize,
+}
+
+pub(super) struct Outset {
+    pub backlog: Backlog,
+    pub aim: Aim,
+    pub causes: Causes,
+    pub effects: Effects,
+}
+
+/// What adopting a revision does to the cell, beside giving it a plan.
+#[derive(Debug)]
+pub struct Effects {
+    pub departures: Arc<Departures>,
+    pub dropped: Dropped,
+    pub(super) routed: BTreeMap<BatchNumber, Arc<Batch>>,
+    pub(super) present: Present,
+    pub(super) merged_batches: usize,
+    pub(super) report: Option<Report>,
+    /// The jobs that the trigger changed, in order.
+    pub(super) changed: Vec<JobRef>,
+    pub(super) cancelled_batch: Option<BatchNumber>,
+}
+
+impl Cell {
+    /// `None` if an edit has nothing to do: its jobs have nothing to drop, or its event is reported.
+    pub(super) fn outset(
+        &self,
+        trigger: &Trigger,
+        now: Time,
+        earliest: Time,
+    ) -> Result<Option<Outset>> {
+        let (mut reported, mut report) = (None, None);
+        if let Trigger::Edit(Edit::Report(edit)) = trigger {
+            let Some(change) = self.report(*edit, now)? else { return Ok(None) };
+            (reported, report) = (Some(change.next), Some(*edit));
+        }
+        let restart = reported.as_ref().unwrap_or(self).restart(earliest);
+        let (backlog, departures) = self.carry_over(&restart);
+        let mut routed = BTreeMap::clone(&self.routed);
+        routed.retain(|&batch, _| backlog.member(batch).is_some());
+        let effects = Effects {
+            departures: Arc::new(departures),
+            dropped: Dropped::default(),
+            routed,
+            present: restart.present,
+            merged_batches: 0,
+            report,
+            changed: Vec::new(),
+            cancelled_batch: None,
+        };
+        let mut outset = Outset { backlog, aim: Aim::Adapt, causes: Causes::default(), effects };
+        match trigger {
+            Trigger::Queue => outset.take_queue(self),
+            Trigger::Edit(edit) => {
+                outset.apply(edit)?;
+                if outset.effects.changed.is_empty() {
+                    return Ok(None);
+                }
+            }
+            Trigger::Outdated(_) => {}
+        }
+        outset.backlog.settle_due_slots(restart.present.slot);
+        Ok(Some(outset))
+    }
+}
+
+impl Outset {
+    fn take_queue(&mut self, cell: &Cell) {
+        let most = if cell.settings.pacing == Pacing::Immediate { 1 } else { usize::MAX };
+        let old = self.backlog.entries.len();
+        for accepted in cell.queue.iter().take(most) {
+            self.add(accepted.number, &accepted.batch);
+            self.effects.merged_batches += 1;
+        }
+        if cell.position.outdated.is_none() && self.adds_only_stock(old) {
+            self.aim = Aim::Keep;
+        }
+    }
+
+    fn add(&mut self, number: BatchNumber, batch: &Arc<Batch>) {
+        self.backlog.add(number, batch, self.effects.present.slot);
+        if batch.is_routed() {
+            self.effects.routed.insert(number, batch.clone());
+        }
+        self.causes.add_batch(&batch.id);
+    }
+
+    /// Whether the entries from `old` on are no reason to move the dated work before them.
+    fn adds_only_stock(&self, old: usize) -> bool {
+        let (old, new) = self.backlog.entries.split_at(old);
+        old.iter().any(|entry| entry.remaining > 0 && entry.due != Due::Never)
+            && new.iter().all(|entry| entry.due == Due::Never)
+    }
+
+    fn apply(&mut self, edit: &Edit) -> Result<()> {
+        match edit {
+            Edit::Cancel(selection) => self.cancel(selection),
+            &Edit::Due { job, due } => {
+                if std::mem::replace(&mut self.backlog.open_entry(job)?.due, due) == due {
+                    self.aim = Aim::Keep;
+                }
+                self.effects.changed = vec![job];
+            }
+            Edit::Report(report) => {
+                self.effects.changed = vec![self.backlog.take_back(*report)?];
+                self.causes.machines = vec![report.machine];
+            }
+        }
+        Ok(())
+    }
+
+    fn cancel(&mut self, selection: &Selection) {
+        let (jobs, operations) = self.backlog.size();
+        self.effects.changed = self.backlog.cancel(selection);
+        let left = self.backlog.size();
+        self.effects.dropped = Dropped { jobs: jobs - left.0, operations: operations - left.1 };
+        if let Selection::Batch(batch) = selection {
+            self.effects.cancelled_batch = Some(*batch);
+        }
+    }
+}
+
+impl Trigger {
+    pub(super) fn cause(&self) -> Cause {
+        match self {
+            Self::Queue => Cause::Batch,
+            Self::Outdated(cause) => *cause,
+            Self::Edit(edit) => edit.cause(),
+        }
+    }
+}

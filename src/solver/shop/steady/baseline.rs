@@ -1,0 +1,101 @@
+//! The order in hand as the model's steps, and what it costs to depart from it.
+
+use super::{Aim, Hand};
+use crate::solver::shop::model::{Cost, Model, Pick, Progress};
+
+/// One move costs as much as this share of a mean operation's length in tardiness.
+const MOVES_PER_MEAN_DURATION: i64 = 2;
+
+pub struct Baseline {
+    /// The jobs in hand, whole: a step that came back for a retry goes just before its successor.
+    pub order: Vec<Pick>,
+    /// For each step that was in hand.
+    places: Vec<Option<Place>>,
+    /// In slots of tardiness.
+    pub price: i64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub machine: u32,
+    /// The step that it followed there.
+    pub behind: Option<u32>,
+}
+
+impl Baseline {
+    pub fn new(model: &Model, hand: &Hand, aim: Aim) -> Self {
+        let mut job_at = vec![0; model.jobs.len()];
+        model.jobs.iter().enumerate().for_each(|(index, job)| job_at[job.source] = index);
+        let (mut left, mut last_steps) =
+            (hand.counts(model.jobs.len()), vec![None; model.machines.len()]);
+        let mut next_steps: Vec<_> = model.jobs.iter().map(|job| job.steps.start).collect();
+        let (mut order, mut places) = (Vec::new(), vec![None; model.steps.len()]);
+        for held in &hand.operations {
+            let (job, left) = (job_at[held.job as usize], &mut left[held.job as usize]);
+            let step = model.jobs[job].steps.end - *left as usize;
+            *left -= 1;
+            order.extend((next_steps[job]..step).map(|new| pick(model, new, None)));
+            order.push(pick(model, step, Some(held.machine)));
+            next_steps[job] = step + 1;
+            let behind = last_steps[held.machine as usize].replace(step as u32);
+            places[step] = Some(Place { machine: held.machine, behind });
+        }
+        let price = match aim {
+            Aim::Improve => 0,
+            _ => (model.mean_duration() / MOVES_PER_MEAN_DURATION).max(1),
+        };
+        Self { order, places, price }
+    }
+
+    pub fn place(&self, step: u32) -> Option<Place> {
+        self.places[step as usize]
+    }
+
+    /// The steps of those of the model's jobs that were not in hand.
+    pub fn new_steps<'a>(
+        &'a self,
+        model: &'a Model,
+        jobs: impl Iterator<Item = usize> + 'a,
+    ) -> impl Iterator<Item = u32> + 'a {
+        let steps = jobs.map(|job| model.jobs[job].steps.clone());
+        steps.filter(|steps| self.places[steps.end - 1].is_none()).flatten().map(|step| step as u32)
+    }
+
+    /// `order` must have every step.
+    pub fn moved_steps<'a>(
+        &'a self,
+        model: &'a Model,
+        order: &'a [Pick],
+    ) -> impl Iterator<Item = u32> + 'a {
+        let mut last_steps = vec![None; model.machines.len()];
+        order.iter().filter_map(move |pick| {
+            let (place, machine) = (self.place(pick.step)?, model.machine_of(*pick));
+            let behind = last_steps[machine].replace(pick.step);
+            (place.machine as usize != machine || place.behind != behind).then_some(pick.step)
+        })
+    }
+
+    pub fn price_of(&self, model: &Model, order: &[Pick]) -> i128 {
+        i128::from(self.price) * self.moved_steps(model, order).count() as i128
+    }
+
+    /// Stock work has no lateness that moves must serve, so there the makespan is weighed against
+    /// them: a slot of it is one for each machine.
+    pub fn cost(&self, model: &Model, order: &[Pick]) -> Cost {
+        let ((lateness, tardiness, makespan), price) = (
+            Progress::after(model, order).cost(model, model.jobs.len()),
+            self.price_of(model, order),
+        );
+        match model.is_all_stock {
+            true => (0, i128::from(makespan) * model.machines.len() as i128 + price, makespan),
+            false => (lateness, tardiness + price, makespan),
+        }
+    }
+}
+
+/// On that machine if the step can run there, and otherwise on its quickest.
+fn pick(model: &Model, step: usize, machine: Option<u32>) -> Pick {
+    let choices = model.choices_of(step);
+    let best = choices.min_by_key(|(_, it)| (Some(it.machine as u32) != machine, it.duration));
+    Pick { step: step as u32, choice: best.map_or(0, |(index, _)| index) }
+}

@@ -1,0 +1,52 @@
+//! Giving work to machines that would stand idle while parts wait at them.
+
+use crate::solver::shop::model::{Model, Pick, Progress};
+
+/// Each try times the whole schedule, so a large one gets fewer.
+const STEPS_TIMED: usize = 20_000_000;
+const TRIES_PER_MACHINE: usize = 8;
+
+/// Each machine that is free in slot 0 and starts nothing there takes the most urgent waiting part
+/// that harms no goal. Where no job is late, that may use up half of the time to spare.
+pub fn feed(model: &Model, mut order: Vec<Pick>) -> Vec<Pick> {
+    let cost = |order: &[Pick]| Progress::after(model, order).cost(model, model.jobs.len());
+    let (lateness, tardiness, _) = cost(&order);
+    let mut waiting = vec![Vec::new(); model.machines.len()];
+    for job in model.jobs.iter().filter(|job| job.release == 0) {
+        let (step, urgency) = (job.steps.start, (job.due.is_none(), model.label(job.steps.start)));
+        for (index, choice) in model.choices_of(step) {
+            waiting[choice.machine].push((urgency, Pick { step: step as u32, choice: index }));
+        }
+    }
+    let (mut started, mut tries) = (started_at_once(model, &order), STEPS_TIMED / order.len());
+    for (machine, mut waiting) in waiting.into_iter().enumerate() {
+        if started[machine].is_some() || model.machines[machine].off.run(0, 1).start > 0 {
+            continue;
+        }
+        waiting.retain(|(_, pick)| !started.contains(&Some(pick.step)));
+        waiting.sort_by_key(|&(urgency, _)| urgency);
+        for (_, pick) in waiting.into_iter().take(TRIES_PER_MACHINE.min(tries)) {
+            tries -= 1;
+            let others = order.iter().copied().filter(|other| other.step != pick.step);
+            let trial: Vec<_> = [pick].into_iter().chain(others).collect();
+            let reached = cost(&trial);
+            if reached.0 <= lateness.max(lateness / 2) && reached.1 <= tardiness {
+                started = started_at_once(model, &trial);
+                order = trial;
+                break;
+            }
+        }
+    }
+    order
+}
+
+/// For each machine, the step that it starts in slot 0.
+fn started_at_once(model: &Model, order: &[Pick]) -> Vec<Option<u32>> {
+    let (mut progress, mut started) = (Progress::new(model), vec![None; model.machines.len()]);
+    for &pick in order {
+        if progress.run(model, pick).0.start == 0 {
+            started[model.machine_of(pick)] = Some(pick.step);
+        }
+    }
+    started
+}

@@ -1,0 +1,70 @@
+//! A steady replan for any shop: fit the new jobs in, and search from there.
+
+use super::{Aim, Baseline, idle};
+use crate::solver::shop::bound::Bounds;
+use crate::solver::shop::model::{Model, Pick, Progress};
+use crate::solver::shop::{Options, first_plan, gaps, search};
+
+/// In a review, a slot less for the latest job is worth this many slots of tardiness.
+const WORST_JOB_WEIGHT: i128 = 4;
+
+pub fn replan(
+    model: &Model,
+    baseline: &Baseline,
+    aim: Aim,
+    bounds: &Bounds,
+    options: &Options,
+) -> Vec<Pick> {
+    let kept = with_new_jobs(model, baseline);
+    if aim == Aim::Keep {
+        return kept;
+    }
+    let found = search::improve_steadily(model, kept.clone(), baseline, bounds, options);
+    let is_new = |step| baseline.place(step).is_none();
+    let closed = [gaps::close(model, &found, is_new), gaps::close(model, &found, |_| true)];
+    let best = cheapest(model, baseline, [kept.clone()].into_iter().chain(closed));
+    if aim != Aim::Review {
+        return best;
+    }
+    let weighed = |order: &[Pick]| {
+        let (lateness, priced, _) = baseline.cost(model, order);
+        i128::from(lateness) + (WORST_JOB_WEIGHT - 1) * i128::from(lateness.max(0)) + priced
+    };
+    idle::feed(model, if weighed(&best) < weighed(&kept) { best } else { kept })
+}
+
+/// The order in hand, unchanged. New dated jobs go into its idle time, or to the times that a first
+/// plan would give them. New stock work delays nothing.
+fn with_new_jobs(model: &Model, baseline: &Baseline) -> Vec<Pick> {
+    let mut by_urgency: Vec<_> = (0..model.dated_jobs).collect();
+    by_urgency.sort_by_key(|&job| model.label(model.jobs[job].steps.start));
+    let dated: Vec<_> = baseline.new_steps(model, by_urgency.into_iter()).collect();
+    let stock = || baseline.new_steps(model, model.dated_jobs..model.jobs.len());
+    let in_gaps = gaps::fill(model, &baseline.order, dated.iter().copied().chain(stock()));
+    if dated.is_empty() {
+        return in_gaps;
+    }
+
+    let mut is_new = vec![false; model.steps.len()];
+    dated.iter().for_each(|&step| is_new[step as usize] = true);
+    let first_plan = first_plan::dispatch(model);
+    let new = starts(model, &first_plan).filter(|(_, pick)| is_new[pick.step as usize]);
+    let mut merged: Vec<_> = new.chain(starts(model, &baseline.order)).collect();
+    merged.sort_by_key(|&(start, _)| start);
+    let merged: Vec<_> = merged.into_iter().map(|(_, pick)| pick).collect();
+    cheapest(model, baseline, [in_gaps, gaps::fill(model, &merged, stock())].into_iter())
+}
+
+fn starts<'a>(model: &'a Model, order: &'a [Pick]) -> impl Iterator<Item = (i64, Pick)> + 'a {
+    let mut progress = Progress::new(model);
+    order.iter().map(move |&pick| (progress.run(model, pick).0.start, pick))
+}
+
+/// The first of them on a tie.
+fn cheapest(
+    model: &Model,
+    baseline: &Baseline,
+    orders: impl Iterator<Item = Vec<Pick>>,
+) -> Vec<Pick> {
+    orders.min_by_key(|order| baseline.cost(model, order)).unwrap_or_default()
+}

@@ -1,0 +1,121 @@
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::*;
+use crate::solver;
+use crate::solver::shop::{self, Effort, Job, Machine, Step};
+
+fn options() -> Options<'static> {
+    Options::new(Effort::Counted(Duration::from_millis(40)))
+}
+
+fn unit_job(rng: &mut Rng) -> Job {
+    let due = (rng.u8(..6) > 0).then(|| rng.i64(0..40));
+    solver::Job::new(solver::Machine::BOTH[rng.usize(..2)], rng.u32(1..6), due).into()
+}
+
+fn shop_job(rng: &mut Rng) -> Job {
+    let step = |rng: &mut Rng| {
+        let first = rng.usize(..4);
+        Step::new((0..rng.usize(1..3)).map(|next| ((first + next) % 4, rng.i64(1..9))))
+    };
+    let mut job = Job::new((0..rng.usize(1..5)).map(|_| step(rng)).collect());
+    job.due = (rng.u8(..6) > 0).then(|| rng.i64(5..70));
+    job
+}
+
+fn problem(jobs: &[Job]) -> Problem {
+    let mut problem = Problem::new(vec![Machine::default(); 4]);
+    jobs.iter().for_each(|job| problem.push(job.clone()));
+    problem
+}
+
+/// The moves by their definition, among the first `jobs` jobs.
+fn moves(before: &Schedule, after: &Schedule, jobs: usize) -> usize {
+    let [before, after] = [before, after].map(|schedule| {
+        let mut last = BTreeMap::new();
+        let old = schedule.operations().filter(|it| it.job < jobs);
+        old.map(|it| {
+            ((it.job, it.number), (it.machine, last.insert(it.machine, (it.job, it.number))))
+        })
+        .collect::<BTreeMap<_, _>>()
+    });
+    before.iter().filter(|(operation, place)| after[operation] != **place).count()
+}
+
+/// For each seed: a schedule, and its replan after `change`.
+fn replans(
+    job: fn(&mut Rng) -> Job,
+    aim: Aim,
+    change: impl Fn(&mut Vec<Job>, &mut Rng),
+    mut check: impl FnMut(&Problem, &Schedule, &Schedule, usize),
+) {
+    for seed in 0..150 {
+        let mut rng = Rng::with_seed(seed);
+        let mut jobs: Vec<_> = (0..rng.usize(2..18)).map(|_| job(&mut rng)).collect();
+        jobs[0].due = Some(20);
+        let (before, count) = (shop::solve(&problem(&jobs), &options()).unwrap(), jobs.len());
+        let held = |it: shop::Operation| Held { job: it.job as u32, machine: it.machine as u32 };
+        let hand =
+            Hand { operations: before.operations().map(held).collect(), changed_jobs: vec![0] };
+        change(&mut jobs, &mut rng);
+        let (after, moved) = replan(&problem(&jobs), &hand, aim, &options()).unwrap();
+        assert_eq!(moved, moves(&before, &after, count), "seed {seed}");
+        check(&problem(&jobs), &before, &after, moved);
+    }
+}
+
+#[test]
+fn new_stock_work_moves_and_delays_nothing() {
+    for job in [unit_job, shop_job] {
+        let add_stock = |jobs: &mut Vec<Job>, rng: &mut Rng| {
+            let mut stock = job(rng);
+            stock.due = None;
+            jobs.push(stock);
+        };
+        replans(job, Aim::Keep, add_stock, |problem, before, after, moved| {
+            assert_eq!(moved, 0);
+            assert!(
+                (0..problem.job_count() - 1)
+                    .all(|it| after.completion(it) <= before.completion(it))
+            );
+        });
+    }
+}
+
+#[test]
+fn after_a_rush_order_and_a_new_date_far_less_moves_than_in_a_fresh_schedule() {
+    for (job, is_exact) in [(unit_job as fn(&mut Rng) -> Job, true), (shop_job, false)] {
+        let change = |jobs: &mut Vec<Job>, rng: &mut Rng| {
+            jobs[0].due = Some(rng.i64(0..40));
+            jobs.push(job(rng).due(rng.i64(0..15)));
+        };
+        let (mut steady, mut anew, mut lateness_lost) = (0, 0, 0);
+        replans(job, Aim::Adapt, change, |problem, before, after, moved| {
+            let fresh = shop::solve(problem, &options()).unwrap();
+            assert!(after.is_optimal() || !is_exact);
+            lateness_lost +=
+                after.figures().max_lateness.unwrap() - fresh.figures().max_lateness.unwrap();
+            (steady, anew) =
+                (steady + moved, anew + moves(before, &fresh, problem.job_count() - 1));
+        });
+        assert!(3 * steady < 2 * anew && lateness_lost <= 15, "{steady} {anew} {lateness_lost}");
+    }
+}
+
+#[test]
+fn improving_never_makes_a_goal_worse_without_a_gain_in_an_earlier_one() {
+    for job in [unit_job, shop_job] {
+        replans(
+            job,
+            Aim::Improve,
+            |_, _| {},
+            |_, before, after, _| {
+                let goals = |it: shop::Figures| (it.max_lateness, it.total_tardiness, it.makespan);
+                assert!(goals(after.figures()) <= goals(before.figures()));
+            },
+        );
+    }
+}
