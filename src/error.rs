@@ -19,6 +19,7 @@ pub enum Reason {
     BatchNotFound,
     JobNotFound,
     RevisionNotFound,
+    DowntimeNotFound,
     CellExists,
     BatchExists,
     NoSlotDuration,

@@ -13,9 +13,12 @@ mod units;
 mod work;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
-pub use calendar::{Calendar, Hours, Ruler, Shift, Timeline, time_zone};
+pub use calendar::{
+    Calendar, Hours, MAX_CLOSED_DATES, MAX_DATED_HOURS, Ruler, Shift, Timeline, time_zone,
+};
 pub use planning::*;
 pub use release::{Activity, Outcome, Report};
 pub use settings::*;
@@ -72,6 +75,8 @@ pub struct Accepted {
 pub struct Change {
     pub next: Cell,
     pub settings_changed: bool,
+    /// Downtime that has been, and that the new settings no longer list.
+    pub past_downtime: Vec<(Machine, Range<Time>)>,
     pub accepted: Option<Accepted>,
     pub report: Option<(Report, Time)>,
     /// Set when `next.plan` is new.
@@ -122,8 +127,13 @@ impl Cell {
         Ok(change)
     }
 
-    pub fn update(&self, update: Update, limits: &Limits, now: Time) -> Result<Change> {
-        let (old, new) = (&self.settings, self.settings.updated(update)?);
+    pub fn adjust(&self, adjustment: Adjustment, limits: &Limits, now: Time) -> Result<Change> {
+        let cause = match adjustment {
+            Adjustment::SetDowntime { .. } | Adjustment::RemoveDowntime { .. } => Cause::Downtime,
+            Adjustment::Update(_) | Adjustment::Hours { .. } => Cause::CellUpdate,
+        };
+        let old = &self.settings;
+        let new = old.updated(adjustment.into_update(old, now)?)?;
         let mut change = self.unchanged();
         if (old.pacing, &old.hours, &old.shop) == (new.pacing, &new.hours, &new.shop) {
             return Ok(change);
@@ -139,6 +149,7 @@ impl Cell {
         if old.hours.slot_micros != new.hours.slot_micros && self.position.all_reported() {
             change.next.position.busy_until = self.position.busy_until.min(now);
         }
+        change.past_downtime = old.shop.downtime_lost_in(&new.shop, now);
         change.next.position.grow_to(new.shop.machines.len());
         change.next.settings = Arc::new(new);
         if new_off_time {
@@ -146,7 +157,7 @@ impl Cell {
         }
         // With nothing left to release, the change may still hold up an operation that is running.
         if self.open_plan().is_some() || self.has_work_under_way(now) {
-            change.next.position.outdated.get_or_insert(Cause::CellUpdate);
+            change.next.position.outdated.get_or_insert(cause);
         }
         change.settings_changed = true;
         Ok(change)
@@ -156,6 +167,7 @@ impl Cell {
         Change {
             next: self.clone(),
             settings_changed: false,
+            past_downtime: Vec::new(),
             accepted: None,
             report: None,
             departures: None,

@@ -7,7 +7,8 @@ use foldhash::HashMap;
 use super::handle::{Quick, Slow};
 use super::{BatchView, CellHandle, Engine, JobView, View, shutting_down};
 use crate::cell::{
-    Batch, Dropped, Due, Edit, JobRef, Outcome, Report, Selection, Sequence, Shop, Summary, Update,
+    Adjustment, Batch, Dropped, Due, Edit, JobRef, Outcome, Report, Selection, Sequence, Shop,
+    Summary,
 };
 use crate::error::{Reason, Result, quoted};
 use crate::store::{BatchRecord, Blob, encode_batch};
@@ -190,8 +191,8 @@ impl CellHandle {
         Ok(self.ask(&self.quick, Quick::Resume).await?.1)
     }
 
-    pub async fn update(&self, update: Update) -> Result<Arc<View>> {
-        Ok(self.ask(&self.slow, |reply| Slow::Update(Box::new(update), reply)).await?.1)
+    pub async fn adjust(&self, adjustment: Adjustment) -> Result<Arc<View>> {
+        Ok(self.ask(&self.slow, |reply| Slow::Adjust(adjustment, reply)).await?.1)
     }
 }
 

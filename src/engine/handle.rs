@@ -6,7 +6,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::shutting_down;
-use crate::cell::{Accepted, Batch, Cell, Dropped, Edit, Machine, Report, Sequence, Time, Update};
+use crate::cell::{
+    Accepted, Adjustment, Batch, Cell, Dropped, Edit, Machine, Report, Sequence, Time,
+};
 use crate::error::{Error, Reason, Result};
 use crate::present;
 use crate::store::Blob;
@@ -59,7 +61,7 @@ pub(super) enum Quick {
 pub(super) enum Slow {
     /// Answers `None` if no revision was needed.
     Edit(Edit, Reply<Option<Dropped>>),
-    Update(Box<Update>, Reply<()>),
+    Adjust(Adjustment, Reply<()>),
 }
 
 /// How far one subscriber has read.

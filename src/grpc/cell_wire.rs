@@ -1,5 +1,6 @@
 //! Cells on the wire.
 
+use super::hours_wire;
 use super::shop_wire::{self, list_from};
 use super::time_wire::{duration, length_of, micros_from, timestamp};
 use crate::api;
@@ -9,7 +10,7 @@ use crate::error::{Result, invalid, quoted};
 use crate::limits::{Limits, limit};
 
 /// "*" in a mask names only the first five, so that a client that knows no others clears none.
-const UPDATABLE: [&str; 11] = [
+const UPDATABLE: [&str; 13] = [
     "pacing",
     "slot_duration",
     "time_zone",
@@ -21,6 +22,8 @@ const UPDATABLE: [&str; 11] = [
     "machine_shifts",
     "downtime",
     "search_effort",
+    "extra_hours",
+    "closed_hours",
 ];
 const NAMED_BY_STAR: usize = 5;
 
@@ -52,7 +55,10 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
     let time_zone = || {
         if cell.time_zone.is_empty() { Hours::default().time_zone } else { cell.time_zone.clone() }
     };
-    let closed_dates = || cell.closed_dates.iter().enumerate().map(date_from).collect();
+    let date = |(index, text): (usize, &String)| {
+        hours_wire::date_from(text, || format!("cell.closed_dates[{index}]"))
+    };
+    let closed_dates = || cell.closed_dates.iter().enumerate().map(date).collect();
     Ok(Update {
         pacing: named("pacing", cell.pacing != 0).then(|| pacing_from(cell.pacing)).transpose()?,
         slot_micros: named("slot_duration", cell.slot_duration.is_some())
@@ -62,6 +68,8 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
         closed_dates: named("closed_dates", !cell.closed_dates.is_empty())
             .then(closed_dates)
             .transpose()?,
+        extra_hours: list!(extra_hours, hours_wire::dated_hours_from),
+        closed_hours: list!(closed_hours, hours_wire::dated_hours_from),
         machines: named("machines", !cell.machines.is_empty())
             .then(|| shop_wire::machines_from(&cell.machines))
             .transpose()?,
@@ -97,15 +105,6 @@ fn pacing_from(pacing: i32) -> Result<Pacing> {
     }
 }
 
-fn date_from((index, text): (usize, &String)) -> Result<jiff::civil::Date> {
-    let date = text
-        .parse()
-        .ok()
-        .filter(|date: &jiff::civil::Date| date.year() >= 1 && date.to_string() == *text);
-    let problem = || format!("{} is not a date as YYYY-MM-DD", quoted(text));
-    date.ok_or_else(|| invalid(&format!("cell.closed_dates[{index}]"), problem()))
-}
-
 pub fn cell(handle: &CellHandle, view: &View) -> api::Cell {
     let (settings, shop) = (&view.cell.settings, &view.cell.settings.shop);
     let pacing = match settings.pacing {
@@ -121,6 +120,8 @@ pub fn cell(handle: &CellHandle, view: &View) -> api::Cell {
         time_zone: settings.hours.time_zone.clone(),
         shifts: settings.hours.shifts.iter().map(shop_wire::shift).collect(),
         closed_dates: settings.hours.closed_dates.iter().map(ToString::to_string).collect(),
+        extra_hours: settings.hours.extra_hours.iter().map(hours_wire::dated_hours).collect(),
+        closed_hours: settings.hours.closed_hours.iter().map(hours_wire::dated_hours).collect(),
         status: Some(status(handle, view)),
         groups: shop.groups.iter().map(shop_wire::group).collect(),
         changeovers: shop.changeovers.iter().map(shop_wire::changeover).collect(),

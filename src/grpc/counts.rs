@@ -5,7 +5,7 @@ use std::fmt::from_fn;
 use prost::Message;
 
 use super::encoded::{self, malformed};
-use crate::cell::{MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS, at_most, job_path};
+use crate::cell::{MAX_CHANGEOVERS, MAX_DATED_HOURS, MAX_DOWNTIME, MAX_GROUPS, at_most, job_path};
 use crate::error::{Reason, Result};
 use crate::limits::{Limits, MAX_MACHINES, limit};
 
@@ -24,6 +24,8 @@ mod field {
     pub const CHANGEOVERS: u32 = 10;
     pub const MACHINE_SHIFTS: u32 = 11;
     pub const DOWNTIME: u32 = 12;
+    pub const EXTRA_HOURS: u32 = 14;
+    pub const CLOSED_HOURS: u32 = 15;
     /// A group's machines, and a machine's shifts.
     pub const MEMBERS: u32 = 2;
     pub const MACHINE_STATUSES: u32 = 9;
@@ -88,6 +90,8 @@ pub fn cell_request<M: Message + Default>(request: &[u8], limits: &Limits) -> Re
         ("machine_shifts", &[field::MACHINE_SHIFTS], MAX_MACHINES),
         ("machine_shifts.shifts", &[field::MACHINE_SHIFTS, field::MEMBERS], MAX_ELEMENTS),
         ("downtime", &[field::DOWNTIME], MAX_DOWNTIME),
+        ("extra_hours", &[field::EXTRA_HOURS], MAX_DATED_HOURS),
+        ("closed_hours", &[field::CLOSED_HOURS], MAX_DATED_HOURS),
     ] {
         at_most(name, count(request, &[&[field::CELL], path].concat())?, most)?;
     }

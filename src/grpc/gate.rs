@@ -56,9 +56,11 @@ fn rule(path: &str) -> Option<Rule> {
             "GetBatch" | "ListBatches" | "GetJob" | "ListJobs" | "GetSchedule" | "ListSchedules"
             | "ListOperations",
         ) => Rule::Small(&[Viewer, Planner]),
-        ("taktd.v1.PlanningService", "PauseCell" | "ResumeCell" | "ChangeDueDate") => {
-            Rule::Small(&[Planner])
-        }
+        (
+            "taktd.v1.PlanningService",
+            "PauseCell" | "ResumeCell" | "ChangeDueDate" | "SetDowntime" | "RemoveDowntime"
+            | "ChangeHours",
+        ) => Rule::Small(&[Planner]),
         ("taktd.v1.PlanningService", "CreateCell" | "UpdateCell") => Rule::Cell(&[Planner]),
         ("taktd.v1.PlanningService", "SubmitBatch" | "PreviewBatch" | "CancelJobs") => {
             Rule::Jobs(&[Planner])

@@ -6,6 +6,7 @@ mod dispatch;
 mod encoded;
 mod gate;
 mod history;
+mod hours_wire;
 mod job_wire;
 mod page;
 mod planning;

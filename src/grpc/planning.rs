@@ -8,9 +8,13 @@ use super::generated::planning_service_server::PlanningService;
 use super::job_wire::{self, LIST_FIELD, job_status};
 use super::page::{self, Scope};
 use super::schedule_wire::schedule;
-use super::{Answer, Api, Encoded, caller, cell_or_default, cell_wire, counts, encoded};
+use super::{
+    Answer, Api, Encoded, caller, cell_or_default, cell_wire, counts, encoded, hours_wire,
+    shop_wire,
+};
 use crate::access::random_hex;
 use crate::api::{self, change_due_date_request};
+use crate::cell::Adjustment;
 use crate::engine::{Engine, Submission, View};
 use crate::error::{Error, Result, invalid};
 
@@ -69,7 +73,7 @@ impl PlanningService for Api {
             ))
         };
         let (handle, update) = self.decode(request, decode).await?;
-        let view = handle.update(update).await?;
+        let view = handle.adjust(Adjustment::Update(Box::new(update))).await?;
         Ok(Response::new(api::UpdateCellResponse { cell: Some(cell_wire::cell(&handle, &view)) }))
     }
 
@@ -187,9 +191,60 @@ impl PlanningService for Api {
         let job = Some(job_status(&job, &view.cell.settings));
         Ok(Response::new(api::ChangeDueDateResponse { job, schedule: latest_schedule(&view) }))
     }
+
+    async fn set_downtime(
+        &self,
+        request: Request<api::SetDowntimeRequest>,
+    ) -> Answer<api::SetDowntimeResponse> {
+        let api::SetDowntimeRequest { cell_id, downtime } = request.into_inner();
+        let mut downtime = downtime.ok_or_else(|| invalid("downtime", "is required"))?;
+        if downtime.id.is_empty() {
+            downtime.id = random_hex(4)?;
+        }
+        let id = downtime.id.clone();
+        let (view, schedule) =
+            self.adjust(&cell_id, shop_wire::set_downtime_from(downtime)?).await?;
+        let stored = view.cell.settings.shop.downtime.iter().find(|downtime| downtime.id == id);
+        Ok(Response::new(api::SetDowntimeResponse {
+            downtime: stored.map(shop_wire::downtime),
+            schedule,
+        }))
+    }
+
+    async fn remove_downtime(
+        &self,
+        request: Request<api::RemoveDowntimeRequest>,
+    ) -> Answer<api::RemoveDowntimeResponse> {
+        let api::RemoveDowntimeRequest { cell_id, id } = request.into_inner();
+        let (_, schedule) = self.adjust(&cell_id, Adjustment::RemoveDowntime { id }).await?;
+        Ok(Response::new(api::RemoveDowntimeResponse { schedule }))
+    }
+
+    async fn change_hours(
+        &self,
+        request: Request<api::ChangeHoursRequest>,
+    ) -> Answer<api::ChangeHoursResponse> {
+        let cell_id = request.get_ref().cell_id.clone();
+        let (_, schedule) =
+            self.adjust(&cell_id, hours_wire::change_from(request.into_inner())?).await?;
+        Ok(Response::new(api::ChangeHoursResponse { schedule }))
+    }
 }
 
 impl Api {
+    /// Gives the new revision too, if the change made one.
+    async fn adjust(
+        &self,
+        cell_id: &str,
+        adjustment: Adjustment,
+    ) -> Result<(Arc<View>, Option<api::Schedule>)> {
+        let handle = self.engine.cell(cell_id)?;
+        let before = handle.view().cell.position.revision;
+        let view = handle.adjust(adjustment).await?;
+        let schedule = latest_schedule(&view).filter(|schedule| schedule.revision > before.0);
+        Ok((view, schedule))
+    }
+
     async fn decode<T: Send + 'static>(
         &self,
         request: Request<Encoded>,

@@ -17,6 +17,7 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
         Cause::Resume => api::ReplanReason::Resume,
         Cause::Delay => api::ReplanReason::Delay,
         Cause::ClockStep => api::ReplanReason::ClockStep,
+        Cause::Downtime => api::ReplanReason::Downtime,
     };
     let proof = |proof: &Proof| api::Proof {
         lower_bound: proof.lower_bound,

@@ -2,7 +2,9 @@
 
 use super::time_wire::{duration, in_range, length_of, nearest_timestamp, time_from};
 use crate::api::{self, changeover};
-use crate::cell::{Changeover, Downtime, Group, Length, MachineShifts, Shift, validate_name};
+use crate::cell::{
+    Adjustment, Changeover, Downtime, Group, Length, MachineShifts, Shift, Time, validate_name,
+};
 use crate::error::{Result, invalid, quoted};
 
 const MAX_REASON_BYTES: usize = 256;
@@ -61,9 +63,26 @@ pub fn machine_shifts_from(
 }
 
 pub fn downtime_from(downtime: &api::Downtime, field: &dyn Fn(&str) -> String) -> Result<Downtime> {
-    let api::Downtime { id, machine, start_time, end_time, reason } = downtime.clone();
+    let (start, end) = checked_times(downtime, field)?;
+    let start = start.ok_or_else(|| invalid(&field("start_time"), "is required"))?;
+    let api::Downtime { id, machine, reason, .. } = downtime.clone();
+    Ok(Downtime { id, machine, times: start..end, reason })
+}
+
+pub fn set_downtime_from(downtime: api::Downtime) -> Result<Adjustment> {
+    let (start, end) = checked_times(&downtime, &|name| format!("downtime.{name}"))?;
+    let api::Downtime { id, machine, reason, .. } = downtime;
+    Ok(Adjustment::SetDowntime { id, machine, start, end, reason })
+}
+
+/// Checks the texts too.
+fn checked_times(
+    downtime: &api::Downtime,
+    field: &dyn Fn(&str) -> String,
+) -> Result<(Option<Time>, Time)> {
+    let api::Downtime { id, start_time, end_time, reason, .. } = downtime;
     if !id.is_empty() {
-        validate_name(&id, || field("id"))?;
+        validate_name(id, || field("id"))?;
     }
     if reason.len() > MAX_REASON_BYTES || reason.contains(char::is_control) {
         return Err(invalid(
@@ -71,15 +90,9 @@ pub fn downtime_from(downtime: &api::Downtime, field: &dyn Fn(&str) -> String) -
             format!("may have {MAX_REASON_BYTES} bytes, and no control characters"),
         ));
     }
-    let time = |time: Option<_>, name| {
-        time_from(time.ok_or_else(|| invalid(&field(name), "is required"))?, || field(name))
-    };
-    Ok(Downtime {
-        id,
-        machine,
-        times: time(start_time, "start_time")?..time(end_time, "end_time")?,
-        reason,
-    })
+    let start = start_time.map(|time| time_from(time, || field("start_time"))).transpose()?;
+    let end = end_time.ok_or_else(|| invalid(&field("end_time"), "is required"))?;
+    Ok((start, time_from(end, || field("end_time"))?))
 }
 
 pub fn shift_from(shift: &api::Shift, field: &dyn Fn(&str) -> String) -> Result<Shift> {

@@ -16,6 +16,7 @@ impl From<Error> for Status {
             Reason::BatchNotFound => (Code::NotFound, "BATCH_NOT_FOUND"),
             Reason::JobNotFound => (Code::NotFound, "JOB_NOT_FOUND"),
             Reason::RevisionNotFound => (Code::NotFound, "REVISION_NOT_FOUND"),
+            Reason::DowntimeNotFound => (Code::NotFound, "DOWNTIME_NOT_FOUND"),
             Reason::CellExists => (Code::AlreadyExists, "CELL_EXISTS"),
             Reason::BatchExists => (Code::AlreadyExists, "BATCH_EXISTS"),
             Reason::NoSlotDuration => (Code::FailedPrecondition, "NO_SLOT_DURATION"),

@@ -8,8 +8,8 @@ use sqlx::{Row, SqliteConnection};
 
 use super::writer::Write;
 use super::{
-    Blob, EncodedRevision, Part, Script, Store, batches, damaged, from_json, from_word, json,
-    reports, word,
+    Blob, EncodedRevision, Part, Script, Store, batches, damaged, downtime, from_json, from_word,
+    json, reports, word,
 };
 use crate::cell::{
     Accepted, BatchNumber, Cell, Change, Draft, Position, Revision, Sequences, Settings, Slot, Time,
@@ -187,6 +187,9 @@ impl CellWrite {
                 .bind(word(&settings.pacing))
                 .bind(json(&settings.hours))
                 .bind(&settings.id);
+        }
+        if !change.past_downtime.is_empty() {
+            downtime::insert(script, &settings.id, &change.past_downtime);
         }
         if let Some((accepted, blob)) = change.accepted.as_ref().zip(blobs.batch) {
             batches::insert(script, &settings.id, accepted, blob);

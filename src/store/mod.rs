@@ -4,6 +4,7 @@ mod backup;
 mod batches;
 mod cells;
 mod codec;
+mod downtime;
 mod open;
 mod prune;
 mod reports;

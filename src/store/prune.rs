@@ -104,6 +104,13 @@ impl Pruning {
             let statement = "DELETE FROM reports WHERE cell = ? AND machine = ? AND sequence < ?";
             script.add(statement).bind(cell).bind(machine).bind(head.0);
         }
+        script
+            .add(
+                "DELETE FROM past_downtime WHERE cell = ? AND ends_at < (
+                     SELECT created_at FROM revisions WHERE cell = past_downtime.cell AND number = ?)",
+            )
+            .bind(cell)
+            .bind(keep_from);
         for statement in [
             "DELETE FROM blobs WHERE id IN (SELECT blob FROM revisions WHERE cell = ? AND number < ?)",
             "DELETE FROM blobs WHERE id IN (SELECT released_blob FROM revisions WHERE cell = ? AND number < ?)",

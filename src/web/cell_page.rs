@@ -261,5 +261,6 @@ fn reason(cause: Cause) -> &'static str {
         Cause::Resume => "Resumed",
         Cause::Delay => "Delay",
         Cause::ClockStep => "Clock step",
+        Cause::Downtime => "Downtime",
     }
 }

@@ -40,7 +40,8 @@ pub fn weekly_pattern(shifts: &[Shift]) -> Option<Vec<Range<i64>>> {
     (!pattern.is_empty()).then_some(pattern)
 }
 
-/// Each closed date, with the small hours that only a shift starting on it would have covered.
+/// The closed hours, and what extra hours leave of the closed dates. A closed date has the small
+/// hours too that only a shift starting on it would have covered.
 pub fn closures(hours: &Hours) -> Vec<Range<i64>> {
     let on = |day: i8| {
         hours.shifts.iter().filter(move |shift| shift.days.contains(&(day as u8 % 7))).map(minutes)
@@ -52,7 +53,13 @@ pub fn closures(hours: &Hours) -> Vec<Range<i64>> {
         let next_day = merged(on(day + 1).map(|shift| shifted(shift, DAY)).collect());
         without(0..last_end, &next_day).into_iter().map(move |range| shifted(range, midnight))
     };
-    merged(hours.closed_dates.iter().flat_map(closure).collect())
+    let extra = dated(&hours.extra_hours);
+    let dates = hours.closed_dates.iter().flat_map(closure).flat_map(|date| without(date, &extra));
+    merged(dates.chain(dated(&hours.closed_hours)).collect())
+}
+
+pub fn dated(hours: &[Range<DateTime>]) -> Vec<Range<i64>> {
+    merged(hours.iter().map(|times| minute_of(times.start)..minute_of(times.end)).collect())
 }
 
 /// Those of the sorted, disjoint `ranges` that overlap `range`.
@@ -78,7 +85,7 @@ fn minutes(shift: &Shift) -> Range<i64> {
     start..if end > start { end } else { end + DAY }
 }
 
-fn merged(mut ranges: Vec<Range<i64>>) -> Vec<Range<i64>> {
+pub fn merged(mut ranges: Vec<Range<i64>>) -> Vec<Range<i64>> {
     ranges.sort_by_key(|range| range.start);
     ranges.dedup_by(|next, kept| {
         let touches = next.start <= kept.end;

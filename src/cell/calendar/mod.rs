@@ -10,7 +10,9 @@ mod tests;
 mod timeline;
 mod weekly;
 
-use jiff::civil::Date;
+use std::ops::Range;
+
+use jiff::civil::{Date, DateTime};
 use jiff::tz::{TimeZone, TimeZoneDatabase};
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +23,8 @@ pub use timeline::{Ruler, Timeline};
 use weekly::Weekly;
 
 pub const MAX_SHIFTS: usize = 100;
-const MAX_CLOSED_DATES: usize = 4000;
+pub const MAX_CLOSED_DATES: usize = 4000;
+pub const MAX_DATED_HOURS: usize = 1000;
 const MAX_SLOT_MICROS: i64 = 366 * 86_400 * Time::SECOND;
 /// Further from the epoch than any timestamp.
 const ENDLESS: i64 = 1 << 60;
@@ -32,11 +35,24 @@ pub struct Hours {
     pub time_zone: String,
     pub shifts: Vec<Shift>,
     pub closed_dates: Vec<Date>,
+    /// Worked whatever the shifts and closed dates say.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub extra_hours: Vec<Range<DateTime>>,
+    /// Not worked whatever the others say.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub closed_hours: Vec<Range<DateTime>>,
 }
 
 impl Default for Hours {
     fn default() -> Self {
-        Self { slot_micros: None, time_zone: "UTC".into(), shifts: vec![], closed_dates: vec![] }
+        Self {
+            slot_micros: None,
+            time_zone: "UTC".into(),
+            shifts: vec![],
+            closed_dates: vec![],
+            extra_hours: vec![],
+            closed_hours: vec![],
+        }
     }
 }
 
@@ -82,25 +98,38 @@ impl Calendar {
             invalid("cell.time_zone", format!("{name} is not an IANA zone such as Europe/Berlin"))
         })?;
         let Some(slot_micros) = hours.slot_micros else {
-            if hours.shifts.is_empty() && hours.closed_dates.is_empty() {
+            if *hours == (Hours { time_zone: hours.time_zone.clone(), ..Hours::default() }) {
                 return Ok(None);
             }
-            return Err(invalid("cell.slot_duration", "shifts and closed dates need one"));
+            return Err(invalid(
+                "cell.slot_duration",
+                "shifts, closed dates and dated hours need one",
+            ));
         };
         if !(1..=MAX_SLOT_MICROS).contains(&slot_micros) || slot_micros % 1000 != 0 {
             let rule = "must be whole milliseconds, from 1 ms to 366 days";
             return Err(invalid("cell.slot_duration", rule));
         }
-        if hours.shifts.len() > MAX_SHIFTS {
-            return Err(invalid("cell.shifts", format!("more than {MAX_SHIFTS}")));
-        }
-        if hours.closed_dates.len() > MAX_CLOSED_DATES {
-            return Err(invalid("cell.closed_dates", format!("more than {MAX_CLOSED_DATES}")));
+        for (field, count, most) in [
+            ("cell.shifts", hours.shifts.len(), MAX_SHIFTS),
+            ("cell.closed_dates", hours.closed_dates.len(), MAX_CLOSED_DATES),
+            ("cell.extra_hours", hours.extra_hours.len(), MAX_DATED_HOURS),
+            ("cell.closed_hours", hours.closed_hours.len(), MAX_DATED_HOURS),
+        ] {
+            if count > most {
+                return Err(invalid(field, format!("more than {most}")));
+            }
         }
 
         let closures = civil::closures(hours);
         let layout = match civil::weekly_pattern(&hours.shifts) {
-            Some(pattern) => Layout::Weekly(Weekly::new(pattern, closures, &zone, slot_micros)?),
+            Some(pattern) => Layout::Weekly(Weekly::new(
+                pattern,
+                civil::dated(&hours.extra_hours),
+                closures,
+                &zone,
+                slot_micros,
+            )?),
             None => {
                 let instant = |minute| civil::instant(&zone, minute);
                 let starts = closures.iter().map(|closure| instant(closure.end));

@@ -19,6 +19,7 @@ fn hours(zone: &str, slot_minutes: i64, shifts: &[(&[u8], u16, u16)], closed: &[
         time_zone: zone.into(),
         shifts: shifts.iter().map(shift).collect(),
         closed_dates: closed.iter().map(|date| date.parse().unwrap()).collect(),
+        ..Hours::default()
     }
 }
 
@@ -106,7 +107,9 @@ fn slot_starts_by_walking(hours: &Hours, from: Time, days: i64) -> Vec<Time> {
         };
         let open = hours.shifts.is_empty() || hours.shifts.iter().any(covers);
         let next = time + 15 * MINUTE;
-        if !open || hours.closed_dates.contains(&latest.date()) {
+        let is_in = |dated: &[Range<DateTime>]| dated.iter().any(|times| times.contains(&latest));
+        let is_regular = open && !hours.closed_dates.contains(&latest.date());
+        if !(is_regular || is_in(&hours.extra_hours)) || is_in(&hours.closed_hours) {
             run_start = next;
         } else if next - run_start == hours.slot_micros.unwrap() {
             starts.push(std::mem::replace(&mut run_start, next));
@@ -131,6 +134,13 @@ fn agrees_with_walking_the_clock_through_both_changes() {
         for _ in 0..rng.usize(..20) {
             let time = from + rng.i64(0..230) * 1440 * MINUTE;
             hours.closed_dates.push(TimeZone::UTC.to_datetime(time.timestamp()).date());
+        }
+        // Longer slots would show where the weeks are cut, which the walk knows nothing of.
+        for index in 0..if hours.slot_micros == Some(15 * MINUTE) { 30 } else { 0 } {
+            let start = from + rng.i64(0..230 * 96) * 15 * MINUTE;
+            let end = start + (rng.i64(1..12) << rng.u32(..8)) * 15 * MINUTE;
+            let [start, end] = [start, end].map(|it| TimeZone::UTC.to_datetime(it.timestamp()));
+            [&mut hours.extra_hours, &mut hours.closed_hours][index % 3 / 2].push(start..end);
         }
 
         let timeline = timeline(&hours, from);

@@ -1,4 +1,4 @@
-//! Working time that repeats each week, but for closed dates and changes of the zone's offset.
+//! Working time that repeats each week, but for dated hours and changes of the zone's offset.
 //!
 //! Slots before a week are weeks times the regular count, plus corrections for the irregular
 //! weeks. The corrections are worked out once, as far from the origin as anyone has asked.
@@ -25,6 +25,7 @@ const YEAR_2100: i64 = 3861;
 #[derive(Debug)]
 pub struct Weekly {
     pattern: Vec<Range<i64>>,
+    extras: Vec<Range<i64>>,
     closures: Vec<Range<i64>>,
     zone: TimeZone,
     slot_micros: i64,
@@ -43,6 +44,7 @@ struct Corrections {
 impl Weekly {
     pub fn new(
         pattern: Vec<Range<i64>>,
+        extras: Vec<Range<i64>>,
         closures: Vec<Range<i64>>,
         zone: &TimeZone,
         slot_micros: i64,
@@ -54,11 +56,11 @@ impl Weekly {
             return Err(invalid("cell.shifts", "no stretch of work is as long as one slot"));
         }
         let (zone, corrections) = (zone.clone(), Default::default());
-        Ok(Self { pattern, closures, zone, slot_micros, regular_slots, corrections })
+        Ok(Self { pattern, extras, closures, zone, slot_micros, regular_slots, corrections })
     }
 
     pub fn span_after(&self, time: Time) -> Span {
-        // A span belongs to the week in which it starts, and is shorter than a week.
+        // A week's spans lie between its first shift's start and the next week's.
         let from = self.minute_at(time).div_euclid(WEEK) - 1;
         (from.max(WEEKS.start)..WEEKS.end)
             .flat_map(|week| self.spans(week, self.slots_before(week)))
@@ -90,17 +92,19 @@ impl Weekly {
 
     fn spans(&self, week: i64, first: i64) -> Vec<Span> {
         let instant = |minute| civil::instant(&self.zone, minute);
-        let open = (self.pattern.iter())
-            .flat_map(|range| {
-                civil::without(civil::shifted(range.clone(), week * WEEK), &self.closures)
-            })
+        let own = civil::shifted(0..WEEK, week * WEEK + self.pattern[0].start);
+        let extras = civil::overlapping(&self.extras, &own).iter();
+        let extras = extras.map(|extra| extra.start.max(own.start)..extra.end.min(own.end));
+        let shifts = self.pattern.iter().map(|range| civil::shifted(range.clone(), week * WEEK));
+        let open = (civil::merged(shifts.chain(extras).collect()).into_iter())
+            .flat_map(|range| civil::without(range, &self.closures))
             .map(|range| (instant(range.start), instant(range.end)));
         lay_slots(open, self.slot_micros, first)
     }
 
     fn slots_before(&self, week: i64) -> i64 {
-        let periodic_from =
-            self.closures.last().map_or(0, |last| last.end / WEEK + 2).max(YEAR_2100);
+        let dated = self.closures.last().into_iter().chain(self.extras.last());
+        let periodic_from = dated.map(|last| last.end / WEEK + 2).fold(YEAR_2100, i64::max);
         let cycles = (week - periodic_from - 1) / CYCLE;
         if cycles > 0 {
             let per_cycle =
@@ -147,7 +151,7 @@ impl Weekly {
         }
     }
 
-    /// Those of the weeks with a closure or a change of offset in reach of their spans.
+    /// Those of the weeks with dated hours or a change of offset in reach of their spans.
     fn irregular(&self, weeks: Range<i64>) -> impl Iterator<Item = i64> {
         let minutes = (weeks.start - 1) * WEEK..(weeks.end + 2) * WEEK;
         let end = civil::instant(&self.zone, minutes.end).timestamp();
@@ -159,7 +163,11 @@ impl Weekly {
             .map(|minute| minute - DAY..minute + DAY);
         changes
             .chain(civil::overlapping(&self.closures, &minutes).iter().cloned())
-            .flat_map(|near| near.start.div_euclid(WEEK) - 1..=near.end.div_euclid(WEEK))
-            .filter(move |week| weeks.contains(week) && WEEKS.contains(week))
+            .chain(civil::overlapping(&self.extras, &minutes).iter().cloned())
+            .flat_map(move |near| {
+                (near.start.div_euclid(WEEK) - 1).max(weeks.start)
+                    ..(near.end.div_euclid(WEEK) + 1).min(weeks.end)
+            })
+            .filter(|week| WEEKS.contains(week))
     }
 }

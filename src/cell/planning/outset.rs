@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::restart::Present;
-use super::{Backlog, Cause, Causes, Departures, Edit, Selection};
-use crate::cell::{Batch, BatchNumber, Cell, Due, JobRef, Pacing, Report, Time};
+use super::summary::CAUSES_NAMED;
+use super::{Backlog, Cause, Causes, Departures, Edit, Plan, Selection};
+use crate::cell::{Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Report, Shop, Time};
 use crate::error::Result;
 use crate::solver::shop::steady::Aim;
 
@@ -82,6 +83,12 @@ impl Cell {
             }
             Trigger::Outdated(_) => {}
         }
+        if let (Some(plan), Some(cause)) = (&self.plan, self.position.outdated) {
+            let is_touched = outset.compare_downtime(plan, &self.settings.shop, now);
+            if !is_touched && cause == Cause::Downtime && matches!(trigger, Trigger::Outdated(_)) {
+                outset.aim = Aim::Keep;
+            }
+        }
         outset.backlog.settle_due_slots(restart.present.slot);
         Ok(Some(outset))
     }
@@ -113,6 +120,21 @@ impl Outset {
         let (old, new) = self.backlog.entries.split_at(old);
         old.iter().any(|entry| entry.remaining > 0 && entry.due != Due::Never)
             && new.iter().all(|entry| entry.due == Due::Never)
+    }
+
+    /// Names the machines whose downtime has changed, and says whether any of it lies within the plan.
+    fn compare_downtime(&mut self, plan: &Plan, shop: &Shop, now: Time) -> bool {
+        let Some(start) = plan.summary.start else { return true };
+        let (old, new) = (&plan.backlog.off_hours, OffHours::of(shop, start));
+        let changed_before = |end: Time| {
+            let new = &new;
+            shop.all().filter(move |&machine| !old.has_same_downtime(new, machine, &(start..end)))
+        };
+        self.causes.machines.extend(changed_before(Time(i64::MAX)).take(CAUSES_NAMED));
+        // A cell that has stood still since then ends that much later.
+        changed_before(plan.summary.end.unwrap_or(Time(i64::MAX)) + (now - start).max(0))
+            .next()
+            .is_some()
     }
 
     fn apply(&mut self, edit: &Edit) -> Result<()> {

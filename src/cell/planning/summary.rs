@@ -43,6 +43,7 @@ pub enum Cause {
     Resume,
     Delay,
     ClockStep,
+    Downtime,
 }
 
 /// What brought a revision about.

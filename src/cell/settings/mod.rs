@@ -1,13 +1,17 @@
 //! What a planner chooses about a cell.
 
+mod adjustment;
 mod off_hours;
 mod shop;
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
+pub use adjustment::{Adjustment, Opening, Period};
 pub use off_hours::OffHours;
 pub use shop::{
     ANY_FAMILY, Changeover, Downtime, Group, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
@@ -49,7 +53,9 @@ pub struct Update {
     pub slot_micros: Option<Option<i64>>,
     pub time_zone: Option<String>,
     pub shifts: Option<Vec<Shift>>,
-    pub closed_dates: Option<Vec<jiff::civil::Date>>,
+    pub closed_dates: Option<Vec<Date>>,
+    pub extra_hours: Option<Vec<Range<DateTime>>>,
+    pub closed_hours: Option<Vec<Range<DateTime>>>,
     pub machines: Option<Vec<String>>,
     pub groups: Option<Vec<Group>>,
     pub changeovers: Option<Vec<Changeover>>,
@@ -101,6 +107,8 @@ impl Settings {
             time_zone: update.time_zone.unwrap_or(hours.time_zone),
             shifts: update.shifts.unwrap_or(hours.shifts),
             closed_dates: update.closed_dates.unwrap_or(hours.closed_dates),
+            extra_hours: update.extra_hours.unwrap_or(hours.extra_hours),
+            closed_hours: update.closed_hours.unwrap_or(hours.closed_hours),
         };
         let shop = Shop {
             machines: update.machines.unwrap_or(shop.machines),

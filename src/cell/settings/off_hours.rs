@@ -103,6 +103,17 @@ impl OffHours {
         }
     }
 
+    /// Whether the machine is down at the same times in both, as far as `within` goes.
+    pub fn has_same_downtime(&self, other: &Self, machine: Machine, within: &Range<Time>) -> bool {
+        let [own, others] = [self, other].map(|hours| {
+            let clip = |down: Range<Time>| {
+                down.start - within.start..down.end.min(within.end) - within.start
+            };
+            OffTime::new(&hours.downtime_of(machine).map(clip).collect::<Vec<_>>())
+        });
+        own.stretches() == others.stretches()
+    }
+
     fn downtime_of(&self, machine: Machine) -> impl Iterator<Item = Range<Time>> {
         let own = self
             .downtime

@@ -88,7 +88,11 @@ impl Case {
             reason: String::new(),
         });
         let update = Update { downtime: Some(Vec::from_iter(downtime)), ..Update::default() };
-        self.commit(self.cell.update(update, &Limits::default(), self.now).unwrap());
+        self.commit(
+            self.cell
+                .adjust(Adjustment::Update(Box::new(update)), &Limits::default(), self.now)
+                .unwrap(),
+        );
     }
 
     fn report(&mut self, machine: u16, outcome: Outcome) {

@@ -102,25 +102,21 @@ impl World {
             }
             29 if self.solving.is_none() && self.is_shop => {
                 let update = shops::update(&mut self.rng, &self.cell.settings, self.now);
-                self.commit(self.cell.update(update, &Limits::default(), self.now).unwrap());
+                self.adjust(Adjustment::Update(Box::new(update)));
             }
             29 if self.solving.is_none() && self.cell.settings.calendar.is_some() => {
                 let shifts = Some(random_shifts(&mut self.rng));
-                self.commit(
-                    self.cell
-                        .update(
-                            Update { shifts, ..Update::default() },
-                            &Limits::default(),
-                            self.now,
-                        )
-                        .unwrap(),
-                );
+                self.adjust(Adjustment::Update(Box::new(Update { shifts, ..Update::default() })));
             }
             _ => {
                 self.pass(|rng| rng.i64(0..SLOT / 4));
                 self.commit(self.cell.unchanged());
             }
         }
+    }
+
+    fn adjust(&mut self, adjustment: Adjustment) {
+        self.commit(self.cell.adjust(adjustment, &Limits::default(), self.now).unwrap());
     }
 
     fn drain(&mut self) {

@@ -33,7 +33,7 @@ impl Actor {
     pub(super) fn take_in(&mut self, command: Slow) {
         let batch = match &command {
             Slow::Edit(edit, _) => edit.batch().filter(|&batch| self.cell.is_queued(batch)),
-            Slow::Update(..) => None,
+            Slow::Adjust(..) => None,
         };
         self.waiting.push_back((command, batch));
     }
@@ -44,9 +44,9 @@ impl Actor {
                 let result = self.edit(edit).await;
                 self.answer(reply, result);
             }
-            Slow::Update(update, reply) => {
+            Slow::Adjust(adjustment, reply) => {
                 let now = self.now();
-                self.settle(self.cell.update(*update, &self.engine.options.limits, now), reply)
+                self.settle(self.cell.adjust(adjustment, &self.engine.options.limits, now), reply)
                     .await;
             }
         }
