@@ -17,8 +17,8 @@ const ENCODED: [&str; 6] = [
     "SubscribeResponse",
 ];
 
-/// prost leaves `Eq` and `Hash` off whatever holds a list of messages. These had both before they did.
-const HASHED: [&str; 3] = ["Schedule", "SubmitBatchResponse", "GetScheduleResponse"];
+/// prost leaves `Eq` and `Hash` off whatever holds a list of messages. Released messages must keep them.
+const HASHED: [&str; 4] = ["Schedule", "SubmitBatchResponse", "GetScheduleResponse", "MergeResult"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");

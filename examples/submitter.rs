@@ -29,7 +29,7 @@ async fn main() -> anyhow::Result<()> {
         ..Default::default()
     };
     let jobs = [("door", 0, 4, 4), ("hinge", 0, 2, 3), ("rim", 1, 3, 5)].map(job).into();
-    let request = SubmitBatchRequest { cell_id, batch_id, jobs, wait: true };
+    let request = SubmitBatchRequest { cell_id, batch_id, jobs, wait: true, ..Default::default() };
 
     // The batch id makes it safe to send the same request until it is answered.
     let mut failures = 0;

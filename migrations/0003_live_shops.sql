@@ -10,3 +10,23 @@ CREATE TABLE past_downtime (
     starts_at INTEGER NOT NULL,
     PRIMARY KEY (cell, ends_at, machine, starts_at)
 ) STRICT, WITHOUT ROWID;
+
+-- A batch's jobs as they are from one revision on, after a route, a release or attributes changed.
+-- Each plan says which edition it has, so its events never change. The batch has its latest.
+CREATE TABLE editions (
+    cell TEXT NOT NULL,
+    batch INTEGER NOT NULL,
+    revision INTEGER NOT NULL,
+    blob INTEGER NOT NULL,
+    PRIMARY KEY (cell, batch, revision)
+) STRICT, WITHOUT ROWID;
+ALTER TABLE batches ADD COLUMN edition INTEGER NOT NULL DEFAULT 0;
+
+-- The answer to each merge. Its id is a batch's too if it added jobs, and no other batch may take it.
+CREATE TABLE merges (
+    cell TEXT NOT NULL,
+    id TEXT NOT NULL,
+    revision INTEGER NOT NULL,
+    answer TEXT NOT NULL,
+    PRIMARY KEY (cell, id)
+) STRICT;

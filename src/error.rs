@@ -24,6 +24,8 @@ pub enum Reason {
     BatchExists,
     NoSlotDuration,
     JobNotOpen,
+    JobStarted,
+    AmbiguousJob,
     UnreportedEvents,
     OutcomeNotAllowed,
     ReportConflict,

@@ -79,6 +79,7 @@ pub struct Change {
     pub past_downtime: Vec<(Machine, Range<Time>)>,
     pub accepted: Option<Accepted>,
     pub report: Option<(Report, Time)>,
+    pub merged: Option<Arc<Merged>>,
     /// Set when `next.plan` is new.
     pub departures: Option<Arc<Departures>>,
 }
@@ -102,14 +103,8 @@ impl Cell {
         if let Some(field) = batch.timed_field() {
             self.settings.require_calendar(field)?;
         }
-        if self.position.frontier > LAST_FRONTIER {
-            return Err(
-                Reason::LimitExceeded.because("cell_id: the cell has used up its 10^16 slots")
-            );
-        }
-        let operations = self.open_operation_count() + batch.operation_count();
-        limit!(limits.unreleased_operations)
-            .check(operations, "the cell's unreleased operations")?;
+        self.require_slots_left()?;
+        require_releasable(self.open_operation_count() + batch.operation_count(), limits)?;
         if self.queue.len() >= limits.queued_batches {
             return Err(limit!(limits.queued_batches).busy("one more queued batch"));
         }
@@ -170,6 +165,7 @@ impl Cell {
             past_downtime: Vec::new(),
             accepted: None,
             report: None,
+            merged: None,
             departures: None,
         }
     }
@@ -195,6 +191,20 @@ impl Cell {
         planned + self.queue.iter().map(|queued| queued.batch.operation_count()).sum::<usize>()
     }
 
+    /// Whether the job is queued, has unreleased operations, or may yet come back for a retry.
+    pub fn is_open(&self, job: JobRef) -> bool {
+        let Position { heads, reported, .. } = &self.position;
+        let marks = if self.settings.pacing.awaits_reports() { reported } else { heads };
+        self.is_queued(job.batch)
+            || self.plan.as_ref().is_some_and(|plan| plan.is_short_of(job, marks))
+    }
+
+    /// Whether any job of the plan is open.
+    pub fn has_unfinished_plan(&self) -> bool {
+        let may_come_back = self.settings.pacing.awaits_reports() && !self.position.all_reported();
+        may_come_back || self.open_plan().is_some()
+    }
+
     /// False only if a replan is sure to go to the exact scheduler.
     pub fn may_need_search(&self, now: Time) -> bool {
         self.open_routed_batches().next().is_some()
@@ -204,24 +214,28 @@ impl Cell {
 
     /// Those that a replan may have to read, the queued ones included.
     fn open_routed_batches(&self) -> impl Iterator<Item = &Arc<Batch>> {
-        let may_come_back =
-            self.settings.pacing == Pacing::Handshake && !self.position.all_reported();
-        let is_open = may_come_back || self.open_plan().is_some();
+        let is_open = self.has_unfinished_plan();
         let queued =
             self.queue.iter().map(|queued| &queued.batch).filter(|batch| batch.is_routed());
         self.routed.values().filter(move |_| is_open).chain(queued)
     }
 
-    /// The search needs far more memory for an operation than the exact scheduler does.
     fn require_searchable(&self, limits: &Limits, now: Time) -> Result<()> {
-        if !self.may_need_search(now) {
-            return Ok(());
+        match self.may_need_search(now) {
+            true => {
+                require_searchable(self.open_operation_count(), self.open_routed_batches(), limits)
+            }
+            false => Ok(()),
         }
-        let further: usize =
-            self.open_routed_batches().map(|batch| batch.further_alternatives()).sum();
-        let what =
-            "the cell's unreleased operations, each counted for every machine that it may run on";
-        limit!(limits.unreleased_alternatives).check(self.open_operation_count() + further, what)
+    }
+
+    fn require_slots_left(&self) -> Result<()> {
+        match self.position.frontier > LAST_FRONTIER {
+            true => {
+                Err(Reason::LimitExceeded.because("cell_id: the cell has used up its 10^16 slots"))
+            }
+            false => Ok(()),
+        }
     }
 
     /// The plan, if it has unreleased operations.
@@ -234,6 +248,22 @@ impl Cell {
             self.position.outdated.get_or_insert(cause);
         }
     }
+}
+
+fn require_releasable(operations: usize, limits: &Limits) -> Result<()> {
+    limit!(limits.unreleased_operations).check(operations, "the cell's unreleased operations")
+}
+
+/// The search needs far more memory for an operation than the exact scheduler does.
+fn require_searchable<'a>(
+    operations: usize,
+    routed: impl Iterator<Item = &'a Arc<Batch>>,
+    limits: &Limits,
+) -> Result<()> {
+    let further: usize = routed.map(|batch| batch.further_alternatives()).sum();
+    let what =
+        "the cell's unreleased operations, each counted for every machine that it may run on";
+    limit!(limits.unreleased_alternatives).check(operations + further, what)
 }
 
 impl Position {
@@ -250,6 +280,6 @@ impl Position {
 impl Change {
     /// Whether there is anything to store, coming from `cell`.
     pub fn alters(&self, cell: &Cell) -> bool {
-        self.settings_changed || self.next.position != cell.position
+        self.settings_changed || self.merged.is_some() || self.next.position != cell.position
     }
 }

@@ -14,7 +14,8 @@ use crate::store::{Part, Store};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
-    Batch(String, BatchNumber),
+    /// With its edition.
+    Batch(String, BatchNumber, Revision),
     Plan(String, Revision, Part),
 }
 
@@ -50,7 +51,7 @@ impl Cache {
     }
 
     pub fn keep_batch(&self, cell: &str, number: BatchNumber, batch: Arc<Batch>) {
-        self.insert(Key::Batch(cell.into(), number), Item::Batch(batch));
+        self.insert(Key::Batch(cell.into(), number, Revision(0)), Item::Batch(batch));
     }
 
     fn items(&self) -> MutexGuard<'_, Items> {
@@ -94,8 +95,8 @@ impl Cache {
         let (cache, store, wanted) = (self.clone(), store.clone(), key.clone());
         let load = async move {
             let item = match &key {
-                Key::Batch(cell, number) => {
-                    store.batch(cell, *number).await.map(Arc::new).map(Item::Batch)
+                Key::Batch(cell, number, edition) => {
+                    store.batch(cell, *number, *edition).await.map(Arc::new).map(Item::Batch)
                 }
                 Key::Plan(cell, revision, part) => {
                     store.plan(cell, *revision, *part).await.map(Arc::new).map(Item::Plan)
@@ -118,8 +119,20 @@ impl Cache {
 }
 
 impl Engine {
-    pub async fn batch(&self, cell: &str, number: BatchNumber) -> Result<Arc<Batch>> {
-        match self.cache.get_or_load(&self.store, Key::Batch(cell.into(), number)).await? {
+    /// For its ids, which every edition shares. A batch of the latest plan comes as that has it.
+    pub(super) async fn any_edition(&self, view: &View, number: BatchNumber) -> Result<Arc<Batch>> {
+        let edition =
+            view.cell.plan.as_ref().map_or(Revision(0), |plan| plan.backlog.edition(number));
+        self.batch(view.id(), number, edition).await
+    }
+
+    pub(super) async fn batch(
+        &self,
+        cell: &str,
+        number: BatchNumber,
+        edition: Revision,
+    ) -> Result<Arc<Batch>> {
+        match self.cache.get_or_load(&self.store, Key::Batch(cell.into(), number, edition)).await? {
             Item::Batch(batch) => Ok(batch),
             Item::Plan(_) => Err(Reason::Internal.because("the cache has a plan for a batch")),
         }
@@ -158,29 +171,43 @@ impl Engine {
 pub struct Names<'a> {
     engine: &'a Engine,
     cell: &'a str,
-    batches: HashMap<BatchNumber, Arc<Batch>>,
+    batches: HashMap<(BatchNumber, Revision), Arc<Batch>>,
 }
 
 impl Names<'_> {
     /// For a batch that is not stored.
-    pub(super) fn add(&mut self, number: BatchNumber, batch: Arc<Batch>) {
-        self.batches.insert(number, batch);
+    pub(super) fn add(&mut self, number: BatchNumber, edition: Revision, batch: Arc<Batch>) {
+        self.batches.insert((number, edition), batch);
     }
 
     pub(super) async fn name(&mut self, draft: &mut Draft) -> Result<()> {
+        for (&number, batch) in &draft.effects.editions {
+            self.add(number, draft.plan.summary.revision, batch.clone());
+        }
+        if let Some((member, added)) =
+            draft.plan.backlog.members.last().zip(draft.effects.added.clone())
+        {
+            self.add(member.batch, Revision(0), added);
+        }
         for batch in draft.batches_to_name() {
-            draft.name(batch, self.of(JobRef { batch, index: 0 }).await?);
+            let jobs = self.of(&draft.plan, JobRef { batch, index: 0 }).await?;
+            draft.name(batch, jobs);
         }
         Ok(())
     }
 
+    /// The job's batch as the plan has it.
+    pub async fn of(&mut self, plan: &Plan, job: JobRef) -> Result<&Arc<Batch>> {
+        self.in_edition(plan.backlog.edition(job.batch), job).await
+    }
+
     /// The job's batch, which is sure to have a job at that index.
-    pub async fn of(&mut self, job: JobRef) -> Result<&Arc<Batch>> {
+    pub async fn in_edition(&mut self, edition: Revision, job: JobRef) -> Result<&Arc<Batch>> {
         use std::collections::hash_map::Entry;
-        let batch = match self.batches.entry(job.batch) {
+        let batch = match self.batches.entry((job.batch, edition)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(unknown) => {
-                unknown.insert(self.engine.batch(self.cell, job.batch).await?)
+                unknown.insert(self.engine.batch(self.cell, job.batch, edition).await?)
             }
         };
         if job.index as usize >= batch.work().len() {

@@ -1,14 +1,16 @@
 //! What planners and controllers ask of a cell.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use super::handle::{Quick, Slow};
+use super::merge::id_taken;
 use super::{BatchView, CellHandle, Engine, JobView, View, shutting_down};
 use crate::cell::{
-    Adjustment, Batch, Dropped, Due, Edit, JobRef, Outcome, Report, Selection, Sequence, Shop,
-    Summary,
+    Adjustment, Batch, BatchNumber, Dropped, Due, Edit, JobRef, Outcome, Release, Report, Revision,
+    Selection, Sequence, Shop, Summary,
 };
 use crate::error::{Reason, Result, quoted};
 use crate::store::{BatchRecord, Blob, encode_batch};
@@ -26,6 +28,19 @@ impl Submission {
     }
 }
 
+pub struct Submitted {
+    pub batch: BatchView,
+    /// The first revision that holds it, once there is one.
+    pub summary: Option<Summary>,
+    pub open_id_count: usize,
+}
+
+#[derive(Clone, Copy)]
+pub enum JobDate {
+    Due(Due),
+    Release(Option<Release>),
+}
+
 pub struct Cancellation {
     pub view: Arc<View>,
     /// `None` if nothing was left to drop.
@@ -36,14 +51,13 @@ pub struct Cancellation {
 }
 
 impl Engine {
-    /// Gives the batch and, once there is one, the first revision that holds it.
     pub async fn submit(
         &self,
         cell: &CellHandle,
         submission: Submission,
         wait: bool,
-    ) -> Result<(BatchView, Option<Summary>)> {
-        let Submission { batch, blob } = submission;
+    ) -> Result<Submitted> {
+        let (Submission { batch, blob }, before) = (submission, cell.view());
         let answer = match blob {
             Ok(blob) => {
                 cell.ask(&cell.quick, |reply| Quick::Accept(batch.clone(), blob, reply)).await
@@ -53,13 +67,17 @@ impl Engine {
         let (mut record, mut view) = match answer {
             Ok((Some(accepted), view)) => (BatchRecord::of(&accepted), view),
             // A repeat gets its first answer even where a new batch would be refused.
-            answer => match self.repeated(cell, batch).await? {
+            answer => match self.repeated(cell, batch.clone()).await? {
                 Some(record) => (record, cell.view()),
                 None => {
                     return Err(answer.err().unwrap_or(Reason::StorageFailed.because("try again")));
                 }
             },
         };
+        // The batch is stored, so a count that cannot be had must not fail the call.
+        let open_id_count =
+            self.open_id_count(&before, batch, Some(record.number)).await.unwrap_or(0);
+        drop(before);
         if wait && view.cell.is_queued(record.number) {
             let queued_at = view.cell.position.revision;
             view = self.scheduled(cell, &record).await?;
@@ -77,14 +95,17 @@ impl Engine {
             Some(revision) => self.stored_summary(&view, revision).await?,
             None => None,
         };
-        Ok((batch, summary))
+        Ok(Submitted { batch, summary, open_id_count })
     }
 
     /// The stored batch of the same id, if there is one. Other content is an error.
     async fn repeated(&self, cell: &CellHandle, batch: Arc<Batch>) -> Result<Option<BatchRecord>> {
         let view = cell.view();
+        if self.store.merged(view.id(), &batch.id).await?.is_some() {
+            return Err(id_taken(&batch.id));
+        }
         let Some(record) = self.visible_batch(&view, &batch.id).await? else { return Ok(None) };
-        let stored = self.batch(view.id(), record.number).await?;
+        let stored = self.batch(view.id(), record.number, Revision(0)).await?;
         if self.pool.run(batch.work().len(), move || Ok(stored.has_same_jobs(&batch))).await? {
             return Ok(Some(record));
         }
@@ -110,7 +131,8 @@ impl Engine {
         }
     }
 
-    /// No `job_ids` means the whole batch. Lists up to `most` jobs with released operations.
+    /// No `job_ids` means the whole batch, and no `batch_id` the jobs' own. Lists up to `most` jobs
+    /// with released operations.
     pub async fn cancel(
         &self,
         cell: &CellHandle,
@@ -118,48 +140,69 @@ impl Engine {
         job_ids: Vec<String>,
         most: usize,
     ) -> Result<Cancellation> {
-        let number = self.find_batch(&cell.view(), batch_id).await?.number;
-        let batch = self.batch(cell.view().id(), number).await?;
-        let jobs = self
-            .pool
-            .run(batch.work().len() + job_ids.len(), move || indices(&batch, &job_ids))
-            .await?;
-        let named =
-            |jobs: &Vec<u32>| jobs.iter().map(|&index| JobRef { batch: number, index }).collect();
-        let edit = Edit::Cancel(
-            jobs.as_ref().map(named).map_or(Selection::Batch(number), Selection::Jobs),
-        );
+        let selection = self.selection(&cell.view(), batch_id, job_ids).await?;
+        let edit = Edit::Cancel(selection.clone());
         let (dropped, view) = cell.ask(&cell.slow, |reply| Slow::Edit(edit, reply)).await?;
 
-        let record = self.store.batch_record(view.id(), number).await?;
-        let span =
-            jobs.as_ref().map_or(0..record.job_count, |jobs| jobs[0]..jobs[jobs.len() - 1] + 1);
-        let mut released = self.standings(&view, &record, span).await?;
-        released.retain(|job| {
-            job.released > 0
-                && jobs.as_ref().is_none_or(|jobs| jobs.binary_search(&job.index).is_ok())
-        });
-        let released_count = released.len();
-        released.truncate(most);
-        let released = self.batch_job_views(&view, number, released).await?;
+        let (mut released, mut released_count) = (Vec::new(), 0);
+        for (batch, span) in spans(&selection) {
+            let record = self.store.batch_record(view.id(), batch).await?;
+            let mut jobs =
+                self.standings(&view, &record, span.start..span.end.min(record.job_count)).await?;
+            jobs.retain(|job| {
+                job.released > 0 && selection.contains(JobRef { batch, index: job.index })
+            });
+            released_count += jobs.len();
+            jobs.truncate(most - released.len());
+            released.extend(self.batch_job_views(&view, &record, jobs).await?);
+        }
         Ok(Cancellation { view, dropped, released, released_count })
     }
 
-    pub async fn change_due(
+    async fn selection(
+        &self,
+        view: &View,
+        batch_id: &str,
+        job_ids: Vec<String>,
+    ) -> Result<Selection> {
+        if batch_id.is_empty() && !job_ids.is_empty() {
+            let jobs = self.jobs_by_id(view, &job_ids, |index| format!("job_ids[{index}]"));
+            return jobs.await.map(Selection::Jobs);
+        }
+        let number = self.find_batch(view, batch_id).await?.number;
+        if job_ids.is_empty() {
+            return Ok(Selection::Batch(number));
+        }
+        let batch = self.any_edition(view, number).await?;
+        let size = batch.work().len() + job_ids.len();
+        let indices = self.pool.run(size, move || indices(&batch, &job_ids)).await?;
+        Ok(Selection::Jobs(
+            indices.into_iter().map(|index| JobRef { batch: number, index }).collect(),
+        ))
+    }
+
+    /// An empty `batch_id` means the job's own.
+    pub async fn change_date(
         &self,
         cell: &CellHandle,
         batch_id: &str,
         job_id: &str,
-        due: Due,
+        date: JobDate,
     ) -> Result<(JobView, Arc<View>)> {
         let view = cell.view();
-        if matches!(due, Due::Time(_)) {
-            view.cell.settings.require_calendar("due_time")?;
+        match date {
+            JobDate::Due(Due::Time(_)) => view.cell.settings.require_calendar("due_time")?,
+            JobDate::Release(Some(Release::Time(_))) => {
+                view.cell.settings.require_calendar("release_time")?
+            }
+            _ => {}
         }
-        let batch = self.find_batch(&view, batch_id).await?.number;
-        let job = self.find_job(&view, &[batch], job_id).await?;
-        let (_, view) =
-            cell.ask(&cell.slow, |reply| Slow::Edit(Edit::Due { job, due }, reply)).await?;
+        let job = self.job_in(&view, batch_id, job_id).await?;
+        let command = |reply| match date {
+            JobDate::Due(due) => Slow::Edit(Edit::Due { job, due }, reply),
+            JobDate::Release(release) => Slow::Release(job, release, reply),
+        };
+        let (_, view) = cell.ask(&cell.slow, command).await?;
         Ok((self.job_view(&view, job).await?, view))
     }
 
@@ -196,8 +239,18 @@ impl CellHandle {
     }
 }
 
-/// The sorted positions of the jobs in their batch, or `None` if none is named.
-fn indices(batch: &Batch, job_ids: &[String]) -> Result<Option<Vec<u32>>> {
+/// For each batch, indices that cover the selected jobs.
+fn spans(selection: &Selection) -> Vec<(BatchNumber, Range<u32>)> {
+    match selection {
+        Selection::Batch(batch) => vec![(*batch, 0..u32::MAX)],
+        Selection::Jobs(jobs) => (jobs.chunk_by(|left, right| left.batch == right.batch))
+            .map(|same| (same[0].batch, same[0].index..same[same.len() - 1].index + 1))
+            .collect(),
+    }
+}
+
+/// The sorted positions of the jobs in their batch.
+fn indices(batch: &Batch, job_ids: &[String]) -> Result<Vec<u32>> {
     let mut missing: HashMap<&str, usize> = job_ids.iter().map(String::as_str).zip(0..).collect();
     let found: Vec<_> = (0..)
         .zip(batch.ids())
@@ -210,6 +263,6 @@ fn indices(batch: &Batch, job_ids: &[String]) -> Result<Option<Vec<u32>>> {
             Err(Reason::JobNotFound
                 .because(format!("job_ids[{index}]: batch {batch} has no job {job}")))
         }
-        None => Ok((!found.is_empty()).then_some(found)),
+        None => Ok(found),
     }
 }

@@ -5,9 +5,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::{mpsc, oneshot, watch};
 
-use super::shutting_down;
+use super::{ListRequest, shutting_down};
 use crate::cell::{
-    Accepted, Adjustment, Batch, Cell, Dropped, Edit, Machine, Report, Sequence, Time,
+    Accepted, Adjustment, Batch, Cell, Dropped, Edit, JobRef, Machine, Merged, Release, Report,
+    Sequence, Time,
 };
 use crate::error::{Error, Reason, Result};
 use crate::present;
@@ -61,6 +62,9 @@ pub(super) enum Quick {
 pub(super) enum Slow {
     /// Answers `None` if no revision was needed.
     Edit(Edit, Reply<Option<Dropped>>),
+    /// The same. The cell's task makes the edit, from the job's batch as it is by then.
+    Release(JobRef, Option<Release>, Reply<Option<Dropped>>),
+    Merge(ListRequest, Reply<Merged>),
     Adjust(Adjustment, Reply<()>),
 }
 

@@ -5,6 +5,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::lookup::Ids;
 use super::{Engine, View};
 use crate::cell::{
     Batch, BatchNumber, JobRef, Outcome, Plan, Position, Progress, Revision, Stage, Standing, Time,
@@ -36,6 +37,12 @@ pub struct JobQuery {
     pub from: JobRef,
     pub late_only: bool,
     pub limit: usize,
+}
+
+impl JobView {
+    pub(super) fn new(job: JobRef, batch: Arc<Batch>, standing: Standing, stage: Stage) -> Self {
+        Self { job, batch, standing, stage, reported_at: None }
+    }
 }
 
 impl View {
@@ -93,40 +100,25 @@ impl Engine {
         records.into_iter().map(|record| view.batch(record)).collect()
     }
 
-    /// An empty `batch_id` means the latest batch that has such a job.
+    /// An empty `batch_id` means the latest batch that has such a job, unless that job was cancelled
+    /// or scrapped and an earlier one is open.
     pub async fn job(&self, view: &View, batch_id: &str, job_id: &str) -> Result<JobView> {
-        let batches = match batch_id {
-            "" => {
-                self.store
-                    .batches_to_search(view.id(), job_id, view.cell.position.last_batch)
-                    .await?
-            }
-            id => vec![self.find_batch(view, id).await?.number],
-        };
-        self.job_view(view, self.find_job(view, &batches, job_id).await?).await
-    }
-
-    pub(super) async fn find_job(
-        &self,
-        view: &View,
-        batches: &[BatchNumber],
-        job_id: &str,
-    ) -> Result<JobRef> {
-        for &number in batches {
-            let (batch, id) = (self.batch(view.id(), number).await?, job_id.to_owned());
-            if let Some(index) =
-                self.pool.run(batch.work().len() / 16, move || Ok(batch.find(&id))).await?
-            {
-                return Ok(JobRef { batch: number, index });
-            }
+        if !batch_id.is_empty() {
+            return self.job_view(view, self.job_in(view, batch_id, job_id).await?).await;
         }
-        Err(Reason::JobNotFound.because(format!("job_id: no job {} was found", quoted(job_id))))
+        let latest = self.job_view(view, self.latest_job(view, job_id, "job_id").await?).await?;
+        if matches!(latest.stage, Stage::Cancelled | Stage::Scrapped)
+            && let Some(open) = self.open_jobs(view, Ids::Listed(vec![job_id.into()])).await?.pop()
+        {
+            return self.job_view(view, open.job).await;
+        }
+        Ok(latest)
     }
 
     pub(super) async fn job_view(&self, view: &View, job: JobRef) -> Result<JobView> {
         let record = self.store.batch_record(view.id(), job.batch).await?;
         let standings = self.standings(view, &record, job.index..job.index + 1).await?;
-        self.batch_job_views(view, job.batch, standings)
+        self.batch_job_views(view, &record, standings)
             .await?
             .pop()
             .ok_or_else(|| view.lost(&record))
@@ -156,9 +148,11 @@ impl Engine {
             let page: Vec<_> = wanted.by_ref().take(query.limit).collect();
             (plan.standings_of(&page, &heads), wanted.next().map(|entry| entries[entry].job))
         };
+        let same = plan.clone();
         let (standings, next) =
-            self.pool.run(plan.memory_bytes() / 256, move || Ok(select(&plan))).await?;
-        Ok((self.job_views(view, &position, standings).await?, next))
+            self.pool.run(plan.memory_bytes() / 256, move || Ok(select(&same))).await?;
+        let edition = |batch| plan.backlog.edition(batch);
+        Ok((self.job_views(view, &position, standings, edition).await?, next))
     }
 
     /// A page of jobs as they stand now, and where to go on from.
@@ -193,7 +187,7 @@ impl Engine {
                 end = first_left_out.index;
                 standings.truncate(room);
             }
-            jobs.extend(self.batch_job_views(view, record.number, standings).await?);
+            jobs.extend(self.batch_job_views(view, record, standings).await?);
             if end < record.job_count {
                 return Ok((jobs, next(end)));
             }
@@ -210,7 +204,7 @@ impl Engine {
     ) -> Result<Vec<Standing>> {
         let (number, position) = (record.number, &view.cell.position);
         if view.cell.is_queued(number) || record.first_revision.is_none() {
-            let batch = self.batch(view.id(), number).await?;
+            let batch = self.batch(view.id(), number, Revision(0)).await?;
             let queued = (0..).zip(batch.work()).skip(indices.start as usize).take(indices.len());
             return Ok(queued.map(|(index, work)| Standing::queued(index, work.due)).collect());
         }
@@ -240,11 +234,11 @@ impl Engine {
     pub(super) async fn batch_job_views(
         &self,
         view: &View,
-        batch: BatchNumber,
+        record: &BatchRecord,
         standings: Vec<Standing>,
     ) -> Result<Vec<JobView>> {
-        let standings = standings.into_iter().map(|standing| (batch, standing)).collect();
-        self.job_views(view, &view.cell.position, standings).await
+        let standings = standings.into_iter().map(|standing| (record.number, standing)).collect();
+        self.job_views(view, &view.cell.position, standings, |_| record.edition).await
     }
 
     async fn job_views(
@@ -252,17 +246,13 @@ impl Engine {
         view: &View,
         position: &Position,
         standings: Vec<(BatchNumber, Standing)>,
+        edition: impl Fn(BatchNumber) -> Revision,
     ) -> Result<Vec<JobView>> {
         let (mut jobs, mut names) = (Vec::with_capacity(standings.len()), self.names(view.id()));
         for (batch, standing) in standings {
             let (job, stage) = (JobRef { batch, index: standing.index }, standing.stage(position));
-            jobs.push(JobView {
-                job,
-                batch: names.of(job).await?.clone(),
-                standing,
-                stage,
-                reported_at: None,
-            });
+            let batch = names.in_edition(edition(batch), job).await?.clone();
+            jobs.push(JobView::new(job, batch, standing, stage));
         }
         let last_event = |job: &JobView| {
             let finish = job.standing.finish().filter(|_| job.stage == Stage::Done)?;
@@ -292,7 +282,7 @@ impl Engine {
         let mut found = Vec::new();
         for number in numbers {
             let (batch, text, room) =
-                (self.batch(view.id(), number).await?, text.to_owned(), most - found.len());
+                (self.any_edition(view, number).await?, text.to_owned(), most - found.len());
             let size = batch.work().len();
             let search = move || {
                 let has_text = |id: &str| {

@@ -4,8 +4,11 @@ mod actor;
 mod cache;
 mod clock;
 mod commands;
+mod comparison;
 mod handle;
 mod jobs;
+mod lookup;
+mod merge;
 mod metrics;
 mod pool;
 mod preview;
@@ -24,9 +27,12 @@ use tokio_util::task::TaskTracker;
 
 pub use crate::store::Window;
 pub use clock::now;
-pub use commands::Submission;
+pub use commands::{JobDate, Submission};
+pub use comparison::NamedComparison;
 pub use handle::{CellHandle, View};
 pub use jobs::{BatchView, JobQuery, JobView};
+pub use merge::ListRequest;
+pub use preview::Proposed;
 pub use schedules::{Placed, Release, Stint};
 pub use subscription::{Event, Subscription};
 

@@ -5,15 +5,27 @@ use std::sync::Arc;
 
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::{Engine, JobView, View, now};
-use crate::cell::{Batch, JobRef, Revision, Standing, Summary};
+use super::comparison::NamedComparison;
+use super::{Engine, JobView, ListRequest, View, now};
+use crate::cell::{Batch, JobRef, Merged, Offer, Revision, Standing, Summary};
 use crate::error::Result;
 use crate::limits::limit;
 
+/// A preview names so many of the jobs whose finish would move.
+const SHIFTS_LISTED: usize = 1000;
+
+pub enum Proposed {
+    Batch(Arc<Batch>),
+    List(ListRequest),
+}
+
 pub struct Outlook {
-    pub summary: Summary,
+    /// `None` for a list that changes nothing.
+    pub summary: Option<Summary>,
+    pub merged: Option<Merged>,
+    pub open_id_count: usize,
     pub max_lateness_before: Option<i64>,
-    pub newly_late_count: usize,
+    pub comparison: NamedComparison,
     /// The jobs that would become late and then the new ones: how many, and the page asked for.
     pub job_count: usize,
     pub jobs: Vec<JobView>,
@@ -30,41 +42,54 @@ impl Engine {
     pub async fn preview(
         &self,
         view: &View,
-        batch: Batch,
+        proposed: Proposed,
         page: Range<usize>,
         permit: OwnedSemaphorePermit,
     ) -> Result<Outlook> {
         if let Some(error) = view.damage() {
             return Err(error);
         }
-        let (cell, batch, limits) = (view.cell.clone(), Arc::new(batch), self.options.limits);
-        let (size, new) = (cell.replan_size(now()) + batch.replan_size(), batch.clone());
+        let (batch, offer, open_id_count) = match proposed {
+            Proposed::Batch(batch) => (
+                batch.clone(),
+                Offer::Batch(batch.clone()),
+                self.open_id_count(view, batch, None).await?,
+            ),
+            Proposed::List(list) => {
+                (list.jobs.clone(), Offer::List(Arc::new(self.order_list(view, list).await?)), 0)
+            }
+        };
+        let (cell, limits) = (view.cell.clone(), self.options.limits);
+        let size = cell.replan_size(now()) + batch.replan_size();
         let solve = move || {
             let _held_while_solving = permit;
-            cell.preview(new, &limits, now())
+            cell.preview(offer, &limits, now())
         };
         let mut preview = self.pool.run(size, solve).await?;
 
-        let mut names = self.names(view.id());
-        names.add(preview.position.last_batch, batch);
-        names.name(&mut preview.draft).await?;
-        let mut jobs = Vec::new();
-        for &(batch, standing) in preview.jobs.iter().skip(page.start).take(page.len()) {
-            let (job, stage) =
-                (JobRef { batch, index: standing.index }, standing.stage(&preview.position));
-            let standing = Standing { revision: Revision(0), ..standing };
-            jobs.push(JobView {
-                job,
-                batch: names.of(job).await?.clone(),
-                standing,
-                stage,
-                reported_at: None,
-            });
+        let (mut names, mut jobs) = (self.names(view.id()), Vec::new());
+        if let Some(draft) = &mut preview.draft {
+            names.add(preview.position.last_batch + 1, Revision(0), batch);
+            names.name(draft).await?;
+            for &(batch, standing) in preview.jobs.iter().skip(page.start).take(page.len()) {
+                let (job, stage) =
+                    (JobRef { batch, index: standing.index }, standing.stage(&preview.position));
+                let standing = Standing { revision: Revision(0), ..standing };
+                jobs.push(JobView::new(
+                    job,
+                    names.of(&draft.plan, job).await?.clone(),
+                    standing,
+                    stage,
+                ));
+            }
         }
+        let plan = preview.draft.as_ref().map(|draft| &draft.plan);
         Ok(Outlook {
-            summary: Summary { revision: Revision(0), ..preview.draft.plan.summary },
+            comparison: names.comparison(plan, &preview.comparison, 0..SHIFTS_LISTED).await?,
+            summary: plan.map(|plan| Summary { revision: Revision(0), ..plan.summary.clone() }),
+            merged: preview.merged,
+            open_id_count,
             max_lateness_before: preview.max_lateness_before,
-            newly_late_count: preview.newly_late_count,
             job_count: preview.jobs.len(),
             jobs,
         })

@@ -117,7 +117,7 @@ impl Engine {
                 Release::Replaced
             };
             placed.push(Placed {
-                batch: names.of(job).await?.clone(),
+                batch: names.of(plan, job).await?.clone(),
                 index: job.index,
                 number: operation.number,
                 machine,

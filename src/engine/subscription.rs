@@ -119,8 +119,9 @@ impl Subscription {
             let jobs: Vec<_> =
                 operations.iter().map(|operation| (operation, plan.entry(operation).job)).collect();
             for jobs in jobs.chunk_by(|left, right| left.1.batch == right.1.batch) {
-                let batch =
-                    names.of(jobs.iter().fold(jobs[0].1, |last, (_, job)| last.max(*job))).await?;
+                let batch = names
+                    .of(&plan, jobs.iter().fold(jobs[0].1, |last, (_, job)| last.max(*job)))
+                    .await?;
                 batch.warm(jobs.iter().map(|(_, job)| job.index));
                 for (operation, job) in jobs {
                     self.cursor = self.cursor + 1;

@@ -54,12 +54,12 @@ fn rule(path: &str) -> Option<Rule> {
         | (
             "taktd.v1.HistoryService",
             "GetBatch" | "ListBatches" | "GetJob" | "ListJobs" | "GetSchedule" | "ListSchedules"
-            | "ListOperations",
+            | "ListOperations" | "CompareSchedules",
         ) => Rule::Small(&[Viewer, Planner]),
         (
             "taktd.v1.PlanningService",
-            "PauseCell" | "ResumeCell" | "ChangeDueDate" | "SetDowntime" | "RemoveDowntime"
-            | "ChangeHours",
+            "PauseCell" | "ResumeCell" | "ChangeDueDate" | "ChangeRelease" | "SetDowntime"
+            | "RemoveDowntime" | "ChangeHours",
         ) => Rule::Small(&[Planner]),
         ("taktd.v1.PlanningService", "CreateCell" | "UpdateCell") => Rule::Cell(&[Planner]),
         ("taktd.v1.PlanningService", "SubmitBatch" | "PreviewBatch" | "CancelJobs") => {

@@ -7,7 +7,7 @@ use tonic::{Request, Response};
 use super::generated::history_service_server::HistoryService;
 use super::job_wire::{self, job_status};
 use super::page::{self, Scope};
-use super::schedule_wire::{operation, schedule};
+use super::schedule_wire::{comparison, operation, schedule};
 use super::{Answer, Api, time_from};
 use crate::api;
 use crate::cell::{BatchNumber, JobRef, Machine, Revision, Slot, Time};
@@ -87,7 +87,7 @@ impl HistoryService for Api {
             late_only: request.late_only,
             limit: size,
         };
-        let (found, next) = match revision_from(request.revision)? {
+        let (found, next) = match revision_from(request.revision, "revision")? {
             Revision(0) => self.engine.jobs(&view, query).await?,
             revision => self.engine.jobs_of_revision(&view, revision, query).await?,
         };
@@ -102,8 +102,10 @@ impl HistoryService for Api {
         request: Request<api::GetScheduleRequest>,
     ) -> Answer<api::GetScheduleResponse> {
         let view = self.engine.cell(&request.get_ref().cell_id)?.view();
-        let summary =
-            self.engine.summary(&view, revision_from(request.get_ref().revision)?).await?;
+        let summary = self
+            .engine
+            .summary(&view, revision_from(request.get_ref().revision, "revision")?)
+            .await?;
         Ok(Response::new(api::GetScheduleResponse {
             schedule: Some(schedule(&summary, &view.cell.settings)),
         }))
@@ -149,7 +151,7 @@ impl HistoryService for Api {
         let only = Some(&request.machine).filter(|name| !name.is_empty());
         let only = only.map(|name| settings.shop.machine(name, || "machine".into())).transpose()?;
         let scope = Scope::new(("ListOperations", view.id(), request.revision, &request.machine));
-        let first_page = (revision_from(request.revision)?, Slot(0), Machine(0));
+        let first_page = (revision_from(request.revision, "revision")?, Slot(0), Machine(0));
         let (revision, slot, machine) = scope.position(&request.page_token)?.unwrap_or(first_page);
         let revision = self.engine.summary(&view, revision).await?.revision;
         let plan = self.engine.plan(&view, revision).await?;
@@ -161,14 +163,35 @@ impl HistoryService for Api {
         let next_page_token = scope.token(next);
         Ok(Response::new(api::ListOperationsResponse { operations, next_page_token }))
     }
+
+    async fn compare_schedules(
+        &self,
+        request: Request<api::CompareSchedulesRequest>,
+    ) -> Answer<api::CompareSchedulesResponse> {
+        let request = request.into_inner();
+        let (view, size) =
+            (self.engine.cell(&request.cell_id)?.view(), page::DETAILS.of(request.page_size)?);
+        let from = revision_from(request.from_revision, "from_revision")?;
+        let to = revision_from(request.to_revision, "to_revision")?;
+        let scope = Scope::new(("CompareSchedules", view.id(), from, to));
+        let (from, to, first): (_, _, u32) =
+            scope.position(&request.page_token)?.unwrap_or((from, to, 0));
+        let first = first as usize;
+        let ([from, to], found) =
+            self.engine.compare(&view, (from, to), first..first + size).await?;
+        let comparison = comparison(&found, page::PAGE_BYTES);
+        let next = Some(first + comparison.jobs.len()).filter(|&next| next < found.job_count);
+        Ok(Response::new(api::CompareSchedulesResponse {
+            from_schedule: Some(schedule(&from, &view.cell.settings)),
+            to_schedule: Some(schedule(&to, &view.cell.settings)),
+            comparison: Some(comparison),
+            next_page_token: scope.token(next.map(|next| (from.revision, to.revision, next))),
+        }))
+    }
 }
 
-fn revision_from(revision: i64) -> Result<Revision> {
-    if revision < 0 {
-        Err(invalid("revision", "must not be negative"))
-    } else {
-        Ok(Revision(revision))
-    }
+fn revision_from(revision: i64, field: &str) -> Result<Revision> {
+    if revision < 0 { Err(invalid(field, "must not be negative")) } else { Ok(Revision(revision)) }
 }
 
 /// A list that can be cut to a time range. Its window has one row more than its page.

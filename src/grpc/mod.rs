@@ -8,6 +8,7 @@ mod gate;
 mod history;
 mod hours_wire;
 mod job_wire;
+mod merge_wire;
 mod page;
 mod planning;
 mod route_wire;

@@ -9,7 +9,9 @@ use serde::de::DeserializeOwned;
 use crate::error::{Reason, Result, invalid};
 
 /// Leaves room under 4 MiB for the rest of a response.
-const PAGE_BYTES: usize = 3 << 20;
+pub const PAGE_BYTES: usize = 3 << 20;
+/// For a further list beside the page. Two of them fit.
+pub const SIDE_LIST_BYTES: usize = 400 << 10;
 
 /// A list's default and largest page.
 pub struct Sizes(usize, usize);
@@ -30,12 +32,16 @@ impl Sizes {
 
 /// As many of the items as fit in a message, and at most `size`.
 pub fn fill<T: Message>(items: impl IntoIterator<Item = T>, size: usize) -> Vec<T> {
+    fill_bytes(items.into_iter().take(size), PAGE_BYTES)
+}
+
+pub fn fill_bytes<T: Message>(items: impl Iterator<Item = T>, most: usize) -> Vec<T> {
     let mut bytes = 0;
     let fits = |item: &T| {
         bytes += item.encoded_len() + 4;
-        bytes <= PAGE_BYTES
+        bytes <= most
     };
-    items.into_iter().take(size).take_while(fits).collect()
+    items.take_while(fits).collect()
 }
 
 /// The query that a token belongs to. A token is a position and a checksum of both.

@@ -6,21 +6,29 @@ use tonic::{Request, Response};
 
 use super::generated::planning_service_server::PlanningService;
 use super::job_wire::{self, LIST_FIELD, job_status};
+use super::merge_wire::{merge_from, merge_result};
 use super::page::{self, Scope};
-use super::schedule_wire::schedule;
+use super::schedule_wire::{comparison, schedule};
 use super::{
     Answer, Api, Encoded, caller, cell_or_default, cell_wire, counts, encoded, hours_wire,
-    shop_wire,
+    route_wire, shop_wire,
 };
 use crate::access::random_hex;
-use crate::api::{self, change_due_date_request};
+use crate::api::{self, change_due_date_request, change_release_request};
 use crate::cell::Adjustment;
-use crate::engine::{Engine, Submission, View};
+use crate::engine::{Engine, JobDate, ListRequest, Proposed, Submission, View};
 use crate::error::{Error, Result, invalid};
 
 /// Decoding this much takes less than a hop to a worker.
 const INLINE_BYTES: usize = 4 << 10;
 const LISTED_RELEASED_JOBS: usize = 1000;
+
+/// What SubmitBatch brought.
+enum Sent {
+    /// With whether to wait for its schedule.
+    Batch(Submission, bool),
+    List(ListRequest),
+}
 
 #[tonic::async_trait]
 impl PlanningService for Api {
@@ -102,14 +110,33 @@ impl PlanningService for Api {
             let settings = handle.view().cell.settings.clone();
             let id = if request.batch_id.is_empty() { random_hex(8)? } else { request.batch_id };
             let batch = job_wire::batch_from(bytes, count, id, &settings, &engine.options.limits)?;
-            Ok((handle, Submission::new(batch, &settings.shop), request.wait))
+            let sent = match merge_from(request.merge)? {
+                None => Sent::Batch(Submission::new(batch, &settings.shop), request.wait),
+                Some(cancels) => Sent::List(ListRequest::new(batch, cancels, &settings)?),
+            };
+            Ok((handle, settings, sent))
         };
-        let (handle, submission, wait) = self.decode(request, decode).await?;
-        let (batch, summary) = self.engine.submit(&handle, submission, wait).await?;
-        let settings = &handle.view().cell.settings;
-        Ok(Response::new(api::SubmitBatchResponse {
-            batch: Some(job_wire::batch(&batch, &settings.id)),
-            schedule: summary.map(|summary| schedule(&summary, settings)),
+        let (handle, settings, sent) = self.decode(request, decode).await?;
+        let wire = |summary| schedule(&summary, &handle.view().cell.settings);
+        Ok(Response::new(match sent {
+            Sent::Batch(submission, wait) => {
+                let done = self.engine.submit(&handle, submission, wait).await?;
+                api::SubmitBatchResponse {
+                    batch: Some(job_wire::batch(&done.batch, &settings.id)),
+                    schedule: done.summary.map(wire),
+                    open_id_count: done.open_id_count as i64,
+                    merge_result: None,
+                }
+            }
+            Sent::List(list) => {
+                let done = self.engine.merge(&handle, list).await?;
+                api::SubmitBatchResponse {
+                    batch: done.batch.map(|batch| job_wire::batch(&batch, &settings.id)),
+                    schedule: done.summary.map(wire),
+                    open_id_count: 0,
+                    merge_result: Some(merge_result(&done.merged)),
+                }
+            }
         }))
     }
 
@@ -118,38 +145,39 @@ impl PlanningService for Api {
         let decode = |engine: &Engine, bytes: &[u8]| {
             let (request, count) = encoded::count::<api::PreviewBatchRequest>(bytes, LIST_FIELD)?;
             let view = engine.cell(&request.cell_id)?.view();
+            let (settings, limits) = (&view.cell.settings, &engine.options.limits);
             let id = if request.batch_id.is_empty() { "preview" } else { &request.batch_id };
-            let mut batch = job_wire::batch_from(
-                bytes,
-                count,
-                id.into(),
-                &view.cell.settings,
-                &engine.options.limits,
-            )?;
-            batch.resolve(&view.cell.settings.shop)?;
-            Ok((request, view, batch))
+            let mut batch = job_wire::batch_from(bytes, count, id.into(), settings, limits)?;
+            let proposed = match merge_from(request.merge)? {
+                None => batch.resolve(&settings.shop).map(|()| Proposed::Batch(Arc::new(batch)))?,
+                Some(cancels) => Proposed::List(ListRequest::new(batch, cancels, settings)?),
+            };
+            Ok((request, view, proposed))
         };
-        let (request, view, batch) = self.decode(request, decode).await?;
+        let (request, view, proposed) = self.decode(request, decode).await?;
         let (scope, size) =
             (Scope::new(("PreviewBatch", view.id())), page::PREVIEW.of(request.page_size)?);
         let from = scope.position::<u32>(&request.page_token)?.unwrap_or(0) as usize;
-        let outlook = self.engine.preview(&view, batch, from..from + size, permit).await?;
+        let outlook = self.engine.preview(&view, proposed, from..from + size, permit).await?;
 
-        let settings = &view.cell.settings;
+        let (settings, late_count) = (&view.cell.settings, outlook.comparison.newly_late_count);
         let mut newly_late_jobs =
             page::fill(outlook.jobs.iter().map(|job| job_status(job, settings)), size);
         let next = Some(from + newly_late_jobs.len()).filter(|&next| next < outlook.job_count);
-        let jobs = newly_late_jobs
-            .split_off(outlook.newly_late_count.saturating_sub(from).min(newly_late_jobs.len()));
-        let schedule = schedule(&outlook.summary, settings);
+        let jobs =
+            newly_late_jobs.split_off(late_count.saturating_sub(from).min(newly_late_jobs.len()));
+        let summary = outlook.summary.as_ref();
         Ok(Response::new(api::PreviewBatchResponse {
             max_lateness_before: outlook.max_lateness_before,
-            max_lateness_after: schedule.max_lateness,
-            schedule: Some(schedule),
+            max_lateness_after: summary.map_or(outlook.max_lateness_before, |it| it.max_lateness),
+            schedule: summary.map(|summary| schedule(summary, settings)),
             jobs,
             newly_late_jobs,
-            newly_late_job_count: outlook.newly_late_count as i64,
+            newly_late_job_count: late_count as i64,
             next_page_token: scope.token(next),
+            comparison: Some(comparison(&outlook.comparison, page::SIDE_LIST_BYTES)),
+            merge_result: outlook.merged.as_ref().map(merge_result),
+            open_id_count: outlook.open_id_count as i64,
         }))
     }
 
@@ -186,10 +214,33 @@ impl PlanningService for Api {
             change_due_date_request::Due::DueTime(time) => api::job::Due::DueTime(time),
         });
         let due = job_wire::due_from(due, str::to_owned)?;
-        let (job, view) =
-            self.engine.change_due(&handle, &request.batch_id, &request.job_id, due).await?;
+        let (job, view) = self
+            .engine
+            .change_date(&handle, &request.batch_id, &request.job_id, JobDate::Due(due))
+            .await?;
         let job = Some(job_status(&job, &view.cell.settings));
         Ok(Response::new(api::ChangeDueDateResponse { job, schedule: latest_schedule(&view) }))
+    }
+
+    async fn change_release(
+        &self,
+        request: Request<api::ChangeReleaseRequest>,
+    ) -> Answer<api::ChangeReleaseResponse> {
+        let request = request.into_inner();
+        let handle = self.engine.cell(&request.cell_id)?;
+        let release = request.release.map(|release| match release {
+            change_release_request::Release::ReleaseSlots(slots) => {
+                api::job::Release::ReleaseSlots(slots)
+            }
+            change_release_request::Release::ReleaseTime(time) => {
+                api::job::Release::ReleaseTime(time)
+            }
+        });
+        let date = JobDate::Release(route_wire::release_from(release, str::to_owned)?);
+        let (job, view) =
+            self.engine.change_date(&handle, &request.batch_id, &request.job_id, date).await?;
+        let job = Some(job_status(&job, &view.cell.settings));
+        Ok(Response::new(api::ChangeReleaseResponse { job, schedule: latest_schedule(&view) }))
     }
 
     async fn set_downtime(

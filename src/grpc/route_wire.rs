@@ -17,21 +17,7 @@ pub fn routing_from(
     limits: &Limits,
     field: impl Fn(&str) -> String,
 ) -> Result<Routing> {
-    let release = match job.release {
-        None => None,
-        Some(job::Release::ReleaseTime(time)) => {
-            Some(Release::Time(time_from(time, || field("release_time"))?))
-        }
-        Some(job::Release::ReleaseSlots(slots)) if slots.saturating_abs() <= MAX_RELEASE_SLOTS => {
-            Some(Release::Slots(slots))
-        }
-        Some(job::Release::ReleaseSlots(slots)) => {
-            return Err(invalid(
-                &field("release_slots"),
-                format!("{slots} is further than 10^11 from zero"),
-            ));
-        }
-    };
+    let release = release_from(job.release, &field)?;
     let step =
         |(index, step)| step_from(step, limits, |name| field(&format!("route[{index}].{name}")));
     Ok(Routing {
@@ -100,6 +86,27 @@ pub fn check_attributes(
     let bytes = attributes.iter().map(|(key, value)| key.len() + value.len()).sum();
     limit!(limits.attribute_bytes)
         .check(bytes, std::fmt::from_fn(|out| write!(out, "{}: bytes", field())))
+}
+
+pub fn release_from(
+    release: Option<job::Release>,
+    field: impl Fn(&str) -> String,
+) -> Result<Option<Release>> {
+    Ok(match release {
+        None => None,
+        Some(job::Release::ReleaseTime(time)) => {
+            Some(Release::Time(time_from(time, || field("release_time"))?))
+        }
+        Some(job::Release::ReleaseSlots(slots)) if slots.saturating_abs() <= MAX_RELEASE_SLOTS => {
+            Some(Release::Slots(slots))
+        }
+        Some(job::Release::ReleaseSlots(slots)) => {
+            return Err(invalid(
+                &field("release_slots"),
+                format!("{slots} is further than 10^11 from zero"),
+            ));
+        }
+    })
 }
 
 pub fn release(release: Release) -> job::Release {

@@ -1,9 +1,12 @@
 //! Revisions and their operations on the wire.
 
+use std::sync::Arc;
+
+use super::page;
 use super::time_wire::{duration, timestamp};
 use crate::api;
-use crate::cell::{Cause, Outcome, Proof, Settings, Step, Subject, Summary};
-use crate::engine::{Placed, Release};
+use crate::cell::{Batch, Cause, JobShift, Outcome, Proof, Settings, Step, Subject, Summary};
+use crate::engine::{NamedComparison, Placed, Release};
 use crate::present::explain;
 
 pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
@@ -18,6 +21,8 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
         Cause::Delay => api::ReplanReason::Delay,
         Cause::ClockStep => api::ReplanReason::ClockStep,
         Cause::Downtime => api::ReplanReason::Downtime,
+        Cause::ReleaseChange => api::ReplanReason::ReleaseChange,
+        Cause::Merge => api::ReplanReason::Merge,
     };
     let proof = |proof: &Proof| api::Proof {
         lower_bound: proof.lower_bound,
@@ -81,6 +86,32 @@ fn witness(proof: &Proof, settings: &Settings) -> api::proof::Witness {
                 first_slot_idle,
             })
         }
+    }
+}
+
+/// With as many of its jobs as fit in `bytes`.
+pub fn comparison(comparison: &NamedComparison, bytes: usize) -> api::Comparison {
+    let finish = |shift: &JobShift, side: usize| api::Finish {
+        completion_slot: shift.finishes[side].completion.0,
+        completion_time: shift.finishes[side].time.and_then(timestamp),
+        lateness: shift.latenesses[side],
+    };
+    let job = |(batch, shift): &(Arc<Batch>, JobShift)| api::JobShift {
+        batch_id: batch.id.clone(),
+        job_id: batch.job_id(shift.job.index).into(),
+        before: Some(finish(shift, 0)),
+        after: Some(finish(shift, 1)),
+        shift_slots: shift.slots(),
+        shift: shift.micros().map(duration),
+    };
+    api::Comparison {
+        moved_operation_count: comparison.moved_count as i64,
+        newly_late_job_count: comparison.newly_late_count as i64,
+        newly_on_time_job_count: comparison.newly_on_time_count as i64,
+        added_job_count: comparison.added_count as i64,
+        left_job_count: comparison.left_count as i64,
+        shifted_job_count: comparison.job_count as i64,
+        jobs: page::fill_bytes(comparison.jobs.iter().map(job), bytes),
     }
 }
 

@@ -64,13 +64,14 @@ pub fn machine_shifts_from(
 
 pub fn downtime_from(downtime: &api::Downtime, field: &dyn Fn(&str) -> String) -> Result<Downtime> {
     let (start, end) = checked_times(downtime, field)?;
-    let start = start.ok_or_else(|| invalid(&field("start_time"), "is required"))?;
+    let (start, end) = (required(start, field("start_time"))?, required(end, field("end_time"))?);
     let api::Downtime { id, machine, reason, .. } = downtime.clone();
     Ok(Downtime { id, machine, times: start..end, reason })
 }
 
 pub fn set_downtime_from(downtime: api::Downtime) -> Result<Adjustment> {
     let (start, end) = checked_times(&downtime, &|name| format!("downtime.{name}"))?;
+    let end = required(end, "downtime.end_time".into())?;
     let api::Downtime { id, machine, reason, .. } = downtime;
     Ok(Adjustment::SetDowntime { id, machine, start, end, reason })
 }
@@ -79,7 +80,7 @@ pub fn set_downtime_from(downtime: api::Downtime) -> Result<Adjustment> {
 fn checked_times(
     downtime: &api::Downtime,
     field: &dyn Fn(&str) -> String,
-) -> Result<(Option<Time>, Time)> {
+) -> Result<(Option<Time>, Option<Time>)> {
     let api::Downtime { id, start_time, end_time, reason, .. } = downtime;
     if !id.is_empty() {
         validate_name(id, || field("id"))?;
@@ -91,8 +92,11 @@ fn checked_times(
         ));
     }
     let start = start_time.map(|time| time_from(time, || field("start_time"))).transpose()?;
-    let end = end_time.ok_or_else(|| invalid(&field("end_time"), "is required"))?;
-    Ok((start, time_from(end, || field("end_time"))?))
+    Ok((start, end_time.map(|time| time_from(time, || field("end_time"))).transpose()?))
+}
+
+fn required(time: Option<Time>, field: String) -> Result<Time> {
+    time.ok_or_else(|| invalid(&field, "is required"))
 }
 
 pub fn shift_from(shift: &api::Shift, field: &dyn Fn(&str) -> String) -> Result<Shift> {

@@ -21,6 +21,8 @@ impl From<Error> for Status {
             Reason::BatchExists => (Code::AlreadyExists, "BATCH_EXISTS"),
             Reason::NoSlotDuration => (Code::FailedPrecondition, "NO_SLOT_DURATION"),
             Reason::JobNotOpen => (Code::FailedPrecondition, "JOB_NOT_OPEN"),
+            Reason::JobStarted => (Code::FailedPrecondition, "JOB_STARTED"),
+            Reason::AmbiguousJob => (Code::FailedPrecondition, "AMBIGUOUS_JOB"),
             Reason::UnreportedEvents => (Code::FailedPrecondition, "UNREPORTED_EVENTS"),
             Reason::OutcomeNotAllowed => (Code::FailedPrecondition, "OUTCOME_NOT_ALLOWED"),
             Reason::ReportConflict => (Code::FailedPrecondition, "REPORT_CONFLICT"),

@@ -21,6 +21,8 @@ pub struct BatchRecord {
     pub job_count: u32,
     pub operation_count: u32,
     pub first_revision: Option<Revision>,
+    /// Its latest, which has every job as it is now.
+    pub edition: Revision,
     /// The last revision that holds it and its progress there, once a later one does not.
     pub departed: Option<(Revision, Progress)>,
 }
@@ -34,6 +36,7 @@ impl BatchRecord {
             job_count: accepted.batch.work().len() as u32,
             operation_count: accepted.batch.operation_count() as u32,
             first_revision: None,
+            edition: Revision(0),
             departed: None,
         }
     }
@@ -49,6 +52,7 @@ impl BatchRecord {
             job_count: row.try_get("job_count")?,
             operation_count: row.try_get("operation_count")?,
             first_revision: revision("first_revision")?,
+            edition: Revision(row.try_get("edition")?),
             departed: revision("last_revision")?.zip(progress),
         })
     }
@@ -76,19 +80,22 @@ impl Store {
         self.list("batches", cell, last.0, window).await?.iter().map(BatchRecord::read).collect()
     }
 
-    pub async fn batch(&self, cell: &str, number: BatchNumber) -> Result<Batch> {
+    /// Edition 0 is the batch as it was submitted.
+    pub async fn batch(&self, cell: &str, number: BatchNumber, edition: Revision) -> Result<Batch> {
         let row = sqlx::query(
-            "SELECT batches.id, checksum, data FROM batches LEFT JOIN blobs ON blobs.id = blob
-             WHERE cell = ? AND number = ?",
+            "SELECT batches.id, checksum, data FROM batches LEFT JOIN blobs ON blobs.id = CASE ?3 WHEN 0 THEN blob
+                 ELSE (SELECT blob FROM editions WHERE cell = ?1 AND batch = ?2 AND revision = ?3) END
+             WHERE cell = ?1 AND number = ?2",
         )
         .bind(cell)
         .bind(number.0)
+.bind(edition.0)
         .fetch_optional(&self.readers)
         .await?
         .ok_or_else(|| gone(number))?;
         let (cell, id): (String, String) = (cell.into(), row.try_get("id")?);
         decoded(&row, format!("batch {id:?} of cell {cell:?}"), move |blob, checksum| {
-            (blob.checksum(&[&cell, &id], &[number.0]) == checksum)
+            (checksum_of(blob, &cell, &id, number, edition) == checksum)
                 .then(|| decode_batch(id, blob))?
         })
         .await
@@ -112,6 +119,19 @@ impl Store {
         .bind(cell)
         .bind(job_id)
         .bind(last.0)
+        .fetch_all(&self.readers)
+        .await?;
+        Ok(numbers.into_iter().map(BatchNumber).collect())
+    }
+
+    /// The batches that may have a job with one of the list's ids.
+    pub async fn batches_with_any_of(&self, cell: &str, list: &Batch) -> Result<Vec<BatchNumber>> {
+        let numbers: Vec<i64> = sqlx::query_scalar(
+            "SELECT batch FROM json_each(?2) CROSS JOIN job_index ON cell = ?1 AND job_id = value
+             UNION SELECT number FROM batches INDEXED BY batches_unindexed WHERE cell = ?1 AND NOT in_job_index",
+        )
+        .bind(cell)
+        .bind(json(&list.ids().collect::<Vec<_>>()))
         .fetch_all(&self.readers)
         .await?;
         Ok(numbers.into_iter().map(BatchNumber).collect())
@@ -148,6 +168,36 @@ impl Store {
     }
 }
 
+fn checksum_of(blob: &Blob, cell: &str, id: &str, number: BatchNumber, edition: Revision) -> u32 {
+    match edition {
+        Revision(0) => blob.checksum(&[cell, id], &[number.0]),
+        Revision(edition) => blob.checksum(&[cell, id], &[number.0, edition]),
+    }
+}
+
+/// A batch's new edition, ready to store.
+pub struct EncodedEdition {
+    pub number: BatchNumber,
+    pub id: String,
+    pub blob: Blob,
+}
+
+impl EncodedEdition {
+    pub fn insert(self, script: &mut Script, cell: &str, edition: Revision) {
+        insert_blob(
+            script,
+            checksum_of(&self.blob, cell, &self.id, self.number, edition),
+            self.blob,
+        );
+        for statement in [
+            "INSERT INTO editions (revision, cell, batch, blob) VALUES (?, ?, ?, last_insert_rowid())",
+            "UPDATE batches SET edition = ? WHERE cell = ? AND number = ?",
+        ] {
+            script.add(statement).bind(edition.0).bind(cell).bind(self.number.0);
+        }
+    }
+}
+
 fn gone(number: BatchNumber) -> Error {
     Reason::Pruned.because(format!("the cell's batch number {number} is no longer stored"))
 }
@@ -159,7 +209,7 @@ pub fn indexed_ids(batch: &Batch) -> Option<String> {
 
 pub fn insert(script: &mut Script, cell: &str, accepted: &Accepted, blob: Blob) {
     let (record, ids) = (BatchRecord::of(accepted), indexed_ids(&accepted.batch));
-    insert_blob(script, blob.checksum(&[cell, &record.id], &[record.number.0]), blob);
+    insert_blob(script, checksum_of(&blob, cell, &record.id, record.number, Revision(0)), blob);
     script
         .add(
             "INSERT INTO batches (cell, number, id, created_at, job_count, operation_count, in_job_index, blob)

@@ -8,8 +8,8 @@ use sqlx::{Row, SqliteConnection};
 
 use super::writer::Write;
 use super::{
-    Blob, EncodedRevision, Part, Script, Store, batches, damaged, downtime, from_json, from_word,
-    json, reports, word,
+    Blob, EncodedRevision, Part, Script, Store, batches, damaged, downtime, encode_batch,
+    from_json, from_word, json, merges, reports, word,
 };
 use crate::cell::{
     Accepted, BatchNumber, Cell, Change, Draft, Position, Revision, Sequences, Settings, Slot, Time,
@@ -32,7 +32,8 @@ pub struct Blobs {
 
 impl Blobs {
     pub fn of(draft: &Draft) -> Self {
-        Self { batch: None, revision: Some(EncodedRevision::of(draft)) }
+        let batch = draft.effects.added.as_deref().map(encode_batch);
+        Self { batch, revision: Some(EncodedRevision::of(draft)) }
     }
 }
 
@@ -102,7 +103,11 @@ impl Store {
         let mut queue = Vec::new();
         for number in (last_scheduled.0 + 1..=position.last_batch.0).map(BatchNumber) {
             let at = self.batch_record(id, number).await?.accepted_at;
-            queue.push(Accepted { number, at, batch: Arc::new(self.batch(id, number).await?) });
+            queue.push(Accepted {
+                number,
+                at,
+                batch: Arc::new(self.batch(id, number, Revision(0)).await?),
+            });
         }
         if position.revision > Revision(0) {
             let plan = self.plan(id, position.revision, Part::Whole).await?;
@@ -111,7 +116,10 @@ impl Store {
             }
             let mut routed = BTreeMap::new();
             for member in plan.backlog.members.iter().filter(|member| member.is_routed) {
-                routed.insert(member.batch, Arc::new(self.batch(id, member.batch).await?));
+                routed.insert(
+                    member.batch,
+                    Arc::new(self.batch(id, member.batch, member.edition).await?),
+                );
             }
             (cell.plan, cell.routed) = (Some(Arc::new(plan)), Arc::new(routed));
         }
@@ -194,6 +202,9 @@ impl CellWrite {
         if let Some((accepted, blob)) = change.accepted.as_ref().zip(blobs.batch) {
             batches::insert(script, &settings.id, accepted, blob);
         }
+        if let Some(merged) = &change.merged {
+            merges::insert(script, &settings.id, merged, change.next.position.revision);
+        }
         if let Some((report, at)) = change.report {
             let first = reported_before[report.machine] + 1;
             reports::insert(script, &settings.id, report, first, at);
@@ -206,13 +217,15 @@ impl CellWrite {
 
     fn advance(&self, script: &mut Script) {
         let (cell, position) = (&self.change.next, &self.change.next.position);
+        let batch_id = self.change.accepted.as_ref().map(|accepted| &accepted.batch.id);
         script
             .add(
                 "UPDATE positions SET version = version + 1, last_batch = ?, revision = ?,
                      last_scheduled_batch = ?, frontier = ?, heads = ?, reported = ?, released_at = ?,
                      busy_until = ?, frontier_at = ?, paused_since = ?, outdated = ?
                  WHERE cell = ? AND version = ?
-                     AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?)",
+                     AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?)
+                     AND NOT EXISTS (SELECT 1 FROM merges WHERE cell = positions.cell AND id = ?)",
             )
             .bind(position.last_batch.0)
             .bind(position.revision.0)
@@ -227,6 +240,6 @@ impl CellWrite {
             .bind(position.outdated.as_ref().map(word))
             .bind(&cell.settings.id)
             .bind(self.version)
-            .bind(self.change.accepted.as_ref().map(|accepted| &accepted.batch.id));
+            .bind(batch_id).bind(batch_id);
     }
 }

@@ -5,6 +5,7 @@ mod batches;
 mod cells;
 mod codec;
 mod downtime;
+mod merges;
 mod open;
 mod prune;
 mod reports;

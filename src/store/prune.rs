@@ -84,7 +84,7 @@ impl Store {
             for (number, in_job_index) in finished {
                 let number = BatchNumber(number);
                 let ids = if in_job_index {
-                    batches::indexed_ids(&self.batch(cell, number).await?)
+                    batches::indexed_ids(&self.batch(cell, number, Revision(0)).await?)
                 } else {
                     None
                 };
@@ -114,6 +114,7 @@ impl Pruning {
         for statement in [
             "DELETE FROM blobs WHERE id IN (SELECT blob FROM revisions WHERE cell = ? AND number < ?)",
             "DELETE FROM blobs WHERE id IN (SELECT released_blob FROM revisions WHERE cell = ? AND number < ?)",
+            "DELETE FROM merges WHERE cell = ? AND revision < ?",
             "DELETE FROM revisions WHERE cell = ? AND number < ?",
         ] {
             script.add(statement).bind(cell).bind(keep_from);
@@ -123,6 +124,8 @@ impl Pruning {
                 .bind(cell).bind(batch.0).bind(ids);
             for statement in [
                 "DELETE FROM blobs WHERE id IN (SELECT blob FROM departed_jobs WHERE cell = ? AND batch = ?)",
+                "DELETE FROM blobs WHERE id IN (SELECT blob FROM editions WHERE cell = ? AND batch = ?)",
+                "DELETE FROM editions WHERE cell = ? AND batch = ?",
                 "DELETE FROM departed_jobs WHERE cell = ? AND batch = ?",
                 "DELETE FROM blobs WHERE id IN (SELECT blob FROM batches WHERE cell = ? AND number = ?)",
                 "DELETE FROM batches WHERE cell = ? AND number = ?",

@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{AssertSqlSafe, Row};
 
-use super::codec::{decode_plan, encode_plan, encode_standings};
+use super::batches::EncodedEdition;
+use super::codec::{decode_plan, encode_batch, encode_plan, encode_standings};
 use super::{Blob, Script, Store, Window, decoded, from_json, from_word, insert_blob, json, word};
 use crate::cell::{
     BatchNumber, Causes, Draft, Machine, Plan, Progress, Revision, Sequence, Slot, Summary, Time,
@@ -19,6 +20,7 @@ pub struct EncodedRevision {
     plan: Blob,
     /// What the revision before released, and the keys for its checksum.
     released: Option<(Blob, Vec<i64>)>,
+    editions: Vec<EncodedEdition>,
     departed_batches: Vec<(BatchNumber, Progress)>,
     departed_jobs: Vec<(BatchNumber, RangeInclusive<u32>, Blob)>,
 }
@@ -34,6 +36,13 @@ impl EncodedRevision {
             plan: encode_plan(&draft.plan),
             released: (draft.effects.departures.released.as_ref())
                 .map(|excerpt| (encode_plan(excerpt), Part::Released.keys(&excerpt.summary))),
+            editions: (draft.effects.editions.iter())
+                .map(|(&number, batch)| EncodedEdition {
+                    number,
+                    id: batch.id.clone(),
+                    blob: encode_batch(batch),
+                })
+                .collect(),
             departed_batches: draft.effects.departures.batches.clone(),
             departed_jobs: departed_jobs.collect(),
         }
@@ -85,6 +94,9 @@ impl EncodedRevision {
             .bind(cell)
             .bind(merged.start().0)
             .bind(merged.end().0);
+        for edition in self.editions {
+            edition.insert(script, cell, summary.revision);
+        }
         for (batch, progress) in self.departed_batches {
             script.add("UPDATE batches SET last_revision = ?, progress = ? WHERE cell = ? AND number = ?")
                 .bind(summary.revision.0 - 1).bind(json(&progress)).bind(cell).bind(batch.0);

@@ -165,7 +165,7 @@ impl Page<'_> {
         })
     }
 
-    fn found(&self, JobView { job, batch, standing, stage, reported_at }: &JobView) -> Markup {
+    fn found(&self, JobView { job, batch, standing, stage, reported_at, .. }: &JobView) -> Markup {
         let span = self.params.span(self.view.cell.plan.as_deref());
         html! {
             dl.facts {
@@ -199,7 +199,7 @@ impl Page<'_> {
         let (mut names, mut rows) = (self.engine.names(self.view.id()), Vec::new());
         for (entry, lateness) in worst {
             let job = plan.backlog.entries[entry];
-            let batch = names.of(job.job).await?;
+            let batch = names.of(plan, job.job).await?;
             let (id, due) = (batch.job_id(job.job.index), job.due_slot.unwrap_or_default());
             rows.push(html! {
                 tr {
@@ -262,5 +262,7 @@ fn reason(cause: Cause) -> &'static str {
         Cause::Delay => "Delay",
         Cause::ClockStep => "Clock step",
         Cause::Downtime => "Downtime",
+        Cause::ReleaseChange => "New release",
+        Cause::Merge => "Updated list",
     }
 }

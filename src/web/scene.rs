@@ -64,7 +64,7 @@ impl Scene {
                 _ => bar.phase,
             };
             let job = plan.entry(&operation).job;
-            let batch = names.of(job).await?;
+            let batch = names.of(plan, job).await?;
             chart.add(Bar { phase, ..bar }, || Caption {
                 lateness: plan.lateness(operation.entry as usize),
                 serial: job.index.wrapping_add((job.batch.0 as u32).wrapping_mul(3)),

@@ -6,7 +6,7 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair}
 
 use crate::support::*;
 
-const READS: [&str; 10] = [
+const READS: [&str; 11] = [
     "GetCell",
     "ListCells",
     "Subscribe",
@@ -17,8 +17,9 @@ const READS: [&str; 10] = [
     "GetSchedule",
     "ListSchedules",
     "ListOperations",
+    "CompareSchedules",
 ];
-const PLANS: [&str; 8] = [
+const PLANS: [&str; 12] = [
     "CreateCell",
     "UpdateCell",
     "PauseCell",
@@ -27,6 +28,10 @@ const PLANS: [&str; 8] = [
     "PreviewBatch",
     "CancelJobs",
     "ChangeDueDate",
+    "ChangeRelease",
+    "SetDowntime",
+    "RemoveDowntime",
+    "ChangeHours",
 ];
 const CONTROLS: [&str; 3] = ["GetCell", "Subscribe", "Report"];
 

@@ -27,6 +27,7 @@ impl Plant {
             batch_id: batch_id.clone(),
             jobs: jobs.clone(),
             wait: number.is_multiple_of(2),
+            ..Default::default()
         };
         client.planning().submit_batch(request).await?;
         self.record.borrow_mut().batches.insert(batch_id.clone(), jobs);

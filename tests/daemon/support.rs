@@ -346,8 +346,13 @@ impl Client {
         batch: &str,
         jobs: Vec<Job>,
     ) -> Result<SubmitBatchResponse, Status> {
-        let request =
-            SubmitBatchRequest { cell_id: cell.into(), batch_id: batch.into(), jobs, wait: true };
+        let request = SubmitBatchRequest {
+            cell_id: cell.into(),
+            batch_id: batch.into(),
+            jobs,
+            wait: true,
+            ..Default::default()
+        };
         Ok(self.planning().submit_batch(request).await?.into_inner())
     }
 

@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use super::Progress;
-use crate::cell::{Batch, BatchNumber, Due, JobRef, Machine, OffHours, Slot, Time, Timeline, Work};
+use crate::cell::{
+    Batch, BatchNumber, Due, JobRef, Machine, OffHours, Revision, Slot, Time, Timeline, Work,
+};
 
 /// The open work and the state of the machines at a plan's first slot.
 #[derive(Debug, Default)]
@@ -48,6 +50,8 @@ pub struct Member {
     /// Where the batch's due dates and releases in slots count from.
     pub origin: Slot,
     pub entries: Range<usize>,
+    /// The revision that last changed a route, a release or attributes in the batch, or 0.
+    pub edition: Revision,
     /// Whether a replan needs the batch itself, for its routes and releases.
     pub is_routed: bool,
     /// What the batch had behind it when the plan was made.
@@ -115,6 +119,10 @@ impl Backlog {
         found.ok().map(|index| &self.members[index])
     }
 
+    pub fn edition(&self, batch: BatchNumber) -> Revision {
+        self.member(batch).map_or(Revision(0), |member| member.edition)
+    }
+
     /// The jobs and operations to plan.
     pub(super) fn size(&self) -> (usize, usize) {
         let open = self.entries.iter().filter(|entry| entry.remaining > 0);
@@ -131,6 +139,7 @@ impl Backlog {
         self.members.push(Member {
             batch,
             origin,
+            edition: Revision(0),
             entries,
             is_routed: jobs.is_routed(),
             past: Progress::default(),

@@ -1,8 +1,11 @@
 //! Changes to work that is already planned.
 
-use super::{Backlog, Carried, Cause, Ending, Entry};
-use crate::cell::{BatchNumber, Due, JobRef, Outcome, Report};
+use std::sync::Arc;
+
+use super::{Backlog, Carried, Cause, Ending, Entry, OrderList};
+use crate::cell::{Batch, BatchNumber, Due, JobRef, Outcome, Release, Report, Revision};
 use crate::error::{Reason, Result};
+use crate::limits::Limits;
 
 #[derive(Clone, Debug)]
 pub enum Edit {
@@ -10,6 +13,18 @@ pub enum Edit {
     Due {
         job: JobRef,
         due: Due,
+    },
+    /// `batch` is the job's, as the latest plan has it.
+    Release {
+        job: JobRef,
+        release: Option<Release>,
+        batch: Arc<Batch>,
+        limits: Limits,
+    },
+    /// The queue must be empty.
+    Merge {
+        list: Arc<OrderList>,
+        limits: Limits,
     },
     /// A retry or a scrap.
     Report(Report),
@@ -28,8 +43,8 @@ impl Edit {
         match self {
             Self::Cancel(Selection::Batch(batch)) => Some(*batch),
             Self::Cancel(Selection::Jobs(jobs)) => jobs.last().map(|job| job.batch),
-            Self::Due { job, .. } => Some(job.batch),
-            Self::Report(_) => None,
+            Self::Due { job, .. } | Self::Release { job, .. } => Some(job.batch),
+            Self::Merge { .. } | Self::Report(_) => None,
         }
     }
 
@@ -37,6 +52,8 @@ impl Edit {
         match self {
             Self::Cancel(_) => Cause::Cancel,
             Self::Due { .. } => Cause::DueChange,
+            Self::Release { .. } => Cause::ReleaseChange,
+            Self::Merge { .. } => Cause::Merge,
             Self::Report(Report { outcome: Outcome::Scrap, .. }) => Cause::Scrap,
             Self::Report(_) => Cause::Retry,
         }
@@ -79,6 +96,19 @@ impl Backlog {
         entry.ok_or_else(|| {
             Reason::JobNotOpen.because("job_id: the job has no unreleased operation")
         })
+    }
+
+    /// Jobs that have not started take their routes from the edition.
+    pub(super) fn take_edition(&mut self, number: BatchNumber, batch: &Batch, revision: Revision) {
+        let Some(member) = self.members.iter_mut().find(|member| member.batch == number) else {
+            return;
+        };
+        (member.edition, member.is_routed) = (revision, batch.is_routed());
+        let unstarted = |entry: &&mut Entry| entry.released == 0 && entry.remaining > 0;
+        for entry in self.entries[member.entries.clone()].iter_mut().filter(unstarted) {
+            let work = batch.work()[entry.job.index as usize];
+            (entry.next_machine, entry.remaining) = (work.first_machine, work.operation_count);
+        }
     }
 
     /// A retry or a scrap. Gives its job.

@@ -2,9 +2,11 @@
 
 mod backlog;
 mod carry_over;
+mod comparison;
 mod edit;
 mod hand;
 mod lane;
+mod merge;
 mod outset;
 mod plan;
 mod preview;
@@ -17,10 +19,13 @@ mod summary;
 
 pub use backlog::{Backlog, Carried, Ending, Entry, HeldPart, Member};
 pub use carry_over::Departures;
+pub use comparison::{Comparison, JobShift, Turn};
 pub use edit::{Edit, Selection};
 pub use lane::{Lane, Operation, Placement};
+pub use merge::{Action, Field, Known, Merged, MergedJob, OrderList};
 pub use outset::{Dropped, Effects, Trigger};
 pub use plan::Plan;
+pub use preview::Offer;
 pub use problem::ShopProblem;
 pub use replan::{Draft, LONGEST_HOLDING_SEARCH, Miss};
 pub use solve::Method;

@@ -5,9 +5,13 @@ use std::sync::Arc;
 
 use super::restart::Present;
 use super::summary::CAUSES_NAMED;
-use super::{Backlog, Cause, Causes, Departures, Edit, Plan, Selection};
-use crate::cell::{Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Report, Shop, Time};
-use crate::error::Result;
+use super::{Backlog, Cause, Causes, Departures, Edit, Merged, OrderList, Plan, Selection};
+use crate::cell::{
+    Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Release, Report, Shop, Time,
+    require_releasable, require_searchable,
+};
+use crate::error::{Reason, Result};
+use crate::limits::Limits;
 use crate::solver::shop::steady::Aim;
 
 #[derive(Clone, Debug)]
@@ -36,6 +40,10 @@ pub(super) struct Outset {
 pub struct Effects {
     pub departures: Arc<Departures>,
     pub dropped: Dropped,
+    pub editions: BTreeMap<BatchNumber, Arc<Batch>>,
+    /// The jobs that a merge adds, as the cell's next batch.
+    pub added: Option<Arc<Batch>>,
+    pub merged: Option<Arc<Merged>>,
     pub(super) routed: BTreeMap<BatchNumber, Arc<Batch>>,
     pub(super) present: Present,
     pub(super) merged_batches: usize,
@@ -65,6 +73,9 @@ impl Cell {
         let effects = Effects {
             departures: Arc::new(departures),
             dropped: Dropped::default(),
+            editions: BTreeMap::new(),
+            added: None,
+            merged: None,
             routed,
             present: restart.present,
             merged_batches: 0,
@@ -76,8 +87,8 @@ impl Cell {
         match trigger {
             Trigger::Queue => outset.take_queue(self),
             Trigger::Edit(edit) => {
-                outset.apply(edit)?;
-                if outset.effects.changed.is_empty() {
+                outset.apply(edit, self, now)?;
+                if outset.effects.changed.is_empty() && outset.effects.added.is_none() {
                     return Ok(None);
                 }
             }
@@ -118,7 +129,7 @@ impl Outset {
     /// Whether the entries from `old` on are no reason to move the dated work before them.
     fn adds_only_stock(&self, old: usize) -> bool {
         let (old, new) = self.backlog.entries.split_at(old);
-        old.iter().any(|entry| entry.remaining > 0 && entry.due != Due::Never)
+        (new.is_empty() || old.iter().any(|entry| entry.remaining > 0 && entry.due != Due::Never))
             && new.iter().all(|entry| entry.due == Due::Never)
     }
 
@@ -137,7 +148,7 @@ impl Outset {
             .is_some()
     }
 
-    fn apply(&mut self, edit: &Edit) -> Result<()> {
+    fn apply(&mut self, edit: &Edit, cell: &Cell, now: Time) -> Result<()> {
         match edit {
             Edit::Cancel(selection) => self.cancel(selection),
             &Edit::Due { job, due } => {
@@ -146,12 +157,83 @@ impl Outset {
                 }
                 self.effects.changed = vec![job];
             }
+            Edit::Release { job, release, batch, limits } => {
+                self.change_release(*job, *release, batch, cell)?;
+                self.require_within(limits, cell, now)?;
+            }
+            Edit::Merge { list, limits } => {
+                self.merge(list, cell)?;
+                self.require_within(limits, cell, now)?;
+            }
             Edit::Report(report) => {
                 self.effects.changed = vec![self.backlog.take_back(*report)?];
                 self.causes.machines = vec![report.machine];
             }
         }
         Ok(())
+    }
+
+    fn change_release(
+        &mut self,
+        job: JobRef,
+        release: Option<Release>,
+        batch: &Batch,
+        cell: &Cell,
+    ) -> Result<()> {
+        if self.backlog.open_entry(job)?.released > 0 {
+            return Err(Reason::JobStarted.because("job_id: the job has already started"));
+        }
+        match batch.release(job.index) == release {
+            true => self.aim = Aim::Keep,
+            false => {
+                self.take_edition(job.batch, Arc::new(batch.with_release(job.index, release)), cell)
+            }
+        }
+        self.effects.changed = vec![job];
+        Ok(())
+    }
+
+    fn merge(&mut self, list: &OrderList, cell: &Cell) -> Result<()> {
+        let (amendment, old) = (cell.amendment(list), self.backlog.entries.len());
+        self.cancel(&Selection::Jobs(amendment.cancelled));
+        self.effects.changed.extend(amendment.changed);
+        self.effects.changed.sort_unstable();
+        for (job, due) in amendment.dues {
+            self.backlog.open_entry(job)?.due = due;
+        }
+        for (number, edition) in amendment.editions {
+            self.take_edition(number, edition, cell);
+        }
+        match &amendment.added {
+            Some(added) => {
+                cell.require_slots_left()?;
+                self.add(cell.position.last_batch + 1, added);
+            }
+            None => self.causes.add_batch(&list.jobs.id),
+        }
+        if !amendment.is_for_the_plan && self.effects.dropped.jobs == 0 && self.adds_only_stock(old)
+        {
+            self.aim = Aim::Keep;
+        }
+        let merged = Merged { revision: Some(cell.position.revision + 1), ..amendment.merged };
+        (self.effects.added, self.effects.merged) = (amendment.added, Some(Arc::new(merged)));
+        Ok(())
+    }
+
+    fn take_edition(&mut self, number: BatchNumber, batch: Arc<Batch>, cell: &Cell) {
+        self.backlog.take_edition(number, &batch, cell.position.revision + 1);
+        self.effects.routed.remove(&number);
+        self.effects.routed.extend(batch.is_routed().then(|| (number, batch.clone())));
+        self.effects.editions.insert(number, batch);
+    }
+
+    fn require_within(&self, limits: &Limits, cell: &Cell, now: Time) -> Result<()> {
+        let (operations, routed) = (self.backlog.size().1, &self.effects.routed);
+        require_releasable(operations, limits)?;
+        if routed.is_empty() && !cell.settings.shop.has_off_time(now) {
+            return Ok(());
+        }
+        require_searchable(operations, routed.values(), limits)
     }
 
     fn cancel(&mut self, selection: &Selection) {

@@ -100,7 +100,8 @@ impl Plan {
         for same in backlog.entries.chunk_by(|left, right| left.job.batch == right.job.batch) {
             let first = backlog.members.last().map_or(0, |last| last.entries.end);
             let entries = first..first + same.len();
-            backlog.members.push(Member { batch: same[0].job.batch, entries, ..Member::default() });
+            let (batch, edition) = (same[0].job.batch, self.backlog.edition(same[0].job.batch));
+            backlog.members.push(Member { batch, edition, entries, ..Member::default() });
         }
         occurrences.dedup();
         let placements = operations.into_iter().map(|(machine, _, operation)| Placement {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::summary::CAUSES_NAMED;
 use super::{Cause, Edit, Effects, Method, Plan, Subject, Trigger};
-use crate::cell::{Batch, BatchNumber, Cell, Change, JobRef, Pacing, Position, Time};
+use crate::cell::{Accepted, Batch, BatchNumber, Cell, Change, JobRef, Pacing, Position, Time};
 use crate::error::Result;
 use crate::solver::shop::Effort;
 use crate::solver::shop::steady::Aim;
@@ -85,8 +85,8 @@ impl Cell {
         let solved = self.solve(&outset, method)?;
         // The rest of an exact plan may no longer be optimal, but that is no reason to move it for
         // an edit that changes nothing.
-        if outset.aim == Aim::Keep && trigger.cause() == Cause::DueChange && solved.moved > Some(0)
-        {
+        let is_date = matches!(trigger.cause(), Cause::DueChange | Cause::ReleaseChange);
+        if is_date && outset.aim == Aim::Keep && solved.moved > Some(0) {
             return Ok(None);
         }
         let (plan, long_job, effects) = self.assemble(outset, solved, trigger.cause(), now)?;
@@ -98,7 +98,9 @@ impl Cell {
         let plan = Arc::new(plan);
         let missed = |why| Missed { why, plan: plan.clone() };
         let basis = |at: &Position| (at.revision, at.heads.clone(), at.released_at);
-        if basis(&self.position) != basis(&based_on) {
+        let is_number_taken =
+            effects.added.is_some() && self.position.last_batch != based_on.last_batch;
+        if basis(&self.position) != basis(&based_on) || is_number_taken {
             return Err(missed(Miss::Overtaken));
         }
         let mut change = match effects.report {
@@ -107,6 +109,12 @@ impl Cell {
             }
             None => self.unchanged(),
         };
+        if let Some(batch) = effects.added {
+            change.next.position.last_batch = self.position.last_batch + 1;
+            change.accepted =
+                Some(Accepted { number: change.next.position.last_batch, at: now, batch });
+        }
+        change.merged = effects.merged;
         let (next, summary, present) = (&mut change.next, &plan.summary, effects.present);
         next.queue.drain(..effects.merged_batches);
         next.position.revision = summary.revision;

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Ending, Plan};
 use crate::cell::{
-    BatchNumber, Due, Machine, Position, Revision, Ruler, Sequence, Sequences, Slot, Time, Timeline,
+    BatchNumber, Due, JobRef, Machine, Position, Revision, Ruler, Sequence, Sequences, Slot, Time,
+    Timeline,
 };
 
 /// How far a job or a batch has come.
@@ -176,6 +177,15 @@ impl Plan {
         (0..any).filter(move |&entry| {
             let last = self.last_operations[entry];
             last.count as usize > released[last.machine.index()]
+        })
+    }
+
+    /// Whether the plan has the job, and its last event is beyond these marks.
+    pub fn is_short_of(&self, job: JobRef, marks: &Sequences) -> bool {
+        let entry = self.entries_of(job.batch, job.index..job.index + 1).next();
+        entry.filter(|&entry| self.backlog.entries[entry].ending.is_none()).is_some_and(|entry| {
+            let (machine, sequence) = self.last_sequence(entry);
+            sequence > marks[machine]
         })
     }
 

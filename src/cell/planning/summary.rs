@@ -44,6 +44,8 @@ pub enum Cause {
     Delay,
     ClockStep,
     Downtime,
+    ReleaseChange,
+    Merge,
 }
 
 /// What brought a revision about.

@@ -51,7 +51,7 @@ impl Cell {
             let job = plan.entry(&operation).job;
             let released =
                 match self.routed.get(&job.batch).and_then(|batch| batch.release(job.index)) {
-                    Some(Release::Time(time)) => time.max(now),
+                    Some(Release::Time(time)) if operation.number == 1 => time.max(now),
                     _ => now,
                 };
             let time =

@@ -36,6 +36,13 @@ pub enum Pacing {
     Handshake,
 }
 
+impl Pacing {
+    /// Whether a machine gets no operation before it has reported the last, which may come back.
+    pub fn awaits_reports(self) -> bool {
+        self == Self::Handshake
+    }
+}
+
 #[derive(Debug)]
 pub struct Settings {
     pub id: String,

@@ -1,6 +1,7 @@
 //! Work as it was submitted.
 
 mod batch;
+mod edition;
 mod route;
 mod texts;
 

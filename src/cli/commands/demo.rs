@@ -139,6 +139,7 @@ async fn submit(
         batch_id,
         jobs: orders.iter().map(job).collect(),
         wait: true,
+        ..Default::default()
     };
     let schedule = client.planning().submit_batch(request).await?.into_inner().schedule;
     tables::revision(out, schedule.as_ref())?;

@@ -81,6 +81,7 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         batch_id: batch_id.clone(),
         jobs,
         wait: !args.no_wait,
+        ..Default::default()
     };
     let answer = client.planning().submit_batch(request).await;
     drop(progress);

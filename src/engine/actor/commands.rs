@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Actor, Releases};
-use crate::cell::{Accepted, Batch, Change, Dropped, Edit, Report, Trigger};
+use crate::cell::{Accepted, Batch, Change, Dropped, Edit, JobRef, Release, Report, Trigger};
 use crate::engine::handle::{Quick, Reply, Slow};
 use crate::error::Result;
 use crate::store::{Blob, Blobs};
@@ -12,6 +12,7 @@ impl Actor {
     pub(super) async fn serve_quick(&mut self, command: Quick, releases: Releases) {
         let now = self.now();
         match command {
+            Quick::Accept(..) if let Some(deferred) = &mut self.deferred => deferred.push(command),
             Quick::Accept(batch, blob, reply) => {
                 let result = self.accept(batch, blob).await;
                 self.answer(reply, result);
@@ -32,16 +33,25 @@ impl Actor {
 
     pub(super) fn take_in(&mut self, command: Slow) {
         let batch = match &command {
-            Slow::Edit(edit, _) => edit.batch().filter(|&batch| self.cell.is_queued(batch)),
-            Slow::Adjust(..) => None,
+            Slow::Edit(edit, _) => edit.batch(),
+            Slow::Release(job, ..) => Some(job.batch),
+            Slow::Merge(..) | Slow::Adjust(..) => None,
         };
-        self.waiting.push_back((command, batch));
+        self.waiting.push_back((command, batch.filter(|&batch| self.cell.is_queued(batch))));
     }
 
     pub(super) async fn serve_slow(&mut self, command: Slow) {
         match command {
             Slow::Edit(edit, reply) => {
                 let result = self.edit(edit).await;
+                self.answer(reply, result);
+            }
+            Slow::Release(job, release, reply) => {
+                let result = self.change_release(job, release).await;
+                self.answer(reply, result);
+            }
+            Slow::Merge(list, reply) => {
+                let result = self.merge(list).await;
                 self.answer(reply, result);
             }
             Slow::Adjust(adjustment, reply) => {
@@ -82,6 +92,16 @@ impl Actor {
         while edit.batch().is_some_and(|batch| self.cell.is_queued(batch)) {
             self.replan(Trigger::Queue).await?;
         }
-        self.replan(Trigger::Edit(edit)).await
+        Ok(self.replan(Trigger::Edit(edit)).await?.map(|done| done.dropped))
+    }
+
+    async fn change_release(
+        &mut self,
+        job: JobRef,
+        release: Option<Release>,
+    ) -> Result<Option<Dropped>> {
+        let (view, limits) = (self.views.borrow().clone(), self.engine.options.limits);
+        let batch = self.engine.any_edition(&view, job.batch).await?;
+        self.edit(Edit::Release { job, release, batch, limits }).await
     }
 }

@@ -1,6 +1,7 @@
 //! The task that owns a cell. It stores each change before anyone can see it.
 
 mod commands;
+mod merge;
 mod replan;
 
 use std::collections::VecDeque;
@@ -37,6 +38,8 @@ struct Actor {
     serving: Option<BatchNumber>,
     /// Callers who are answered after the replan that their change may need.
     settling: Vec<Reply<()>>,
+    /// During a merge, the batches that wait for its end.
+    deferred: Option<Vec<Quick>>,
     clock: Clock,
     /// After a failure: when to try again, and how long the wait was.
     retry: Option<(Instant, Duration)>,
@@ -65,6 +68,7 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
             waiting: VecDeque::new(),
             serving: None,
             settling: Vec::new(),
+            deferred: None,
             clock,
             retry: None,
             lead: Lead::default(),

@@ -5,13 +5,19 @@ use std::time::{Duration, Instant};
 
 use super::{Actor, MAILBOX, sleep};
 use crate::cell::{
-    Cell, Draft, Dropped, LONGEST_HOLDING_SEARCH, Method, Miss, Pacing, Plan, Time, Trigger,
+    Cell, Draft, Dropped, LONGEST_HOLDING_SEARCH, Merged, Method, Miss, Pacing, Plan, Time, Trigger,
 };
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::store::Blobs;
 
 const FIRST_LEAD_CAP: Duration = Duration::from_millis(250);
+
+/// What the caller of an edit is told.
+pub(super) struct Replanned {
+    pub dropped: Dropped,
+    pub merged: Option<Arc<Merged>>,
+}
 
 /// Whether a cell releases work while something else is under way.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,7 +47,7 @@ impl Lead {
 
 impl Actor {
     /// If a release overtakes the search, its result is fitted to the cell while releases wait.
-    pub(super) async fn replan(&mut self, trigger: Trigger) -> Result<Option<Dropped>> {
+    pub(super) async fn replan(&mut self, trigger: Trigger) -> Result<Option<Replanned>> {
         let mut releases = self.releases_during_search(&trigger);
         let is_late =
             self.cell.settings.pacing == Pacing::Clock && matches!(trigger, Trigger::Outdated(_));
@@ -59,12 +65,14 @@ impl Actor {
             let Some((draft, blobs)) = self.serve_during(solving, releases).await? else {
                 return Ok(None);
             };
-            let (dropped, now) = (draft.effects.dropped, self.now());
+            let done =
+                Replanned { dropped: draft.effects.dropped, merged: draft.effects.merged.clone() };
+            let now = self.now();
             match self.cell.adopt(draft, now) {
                 Ok(change) => {
                     self.commit(self.releasing(change, now), blobs).await?;
                     self.lead.last_attempt = started.elapsed();
-                    return Ok(Some(dropped));
+                    return Ok(Some(done));
                 }
                 Err(missed) => {
                     if missed.why == Miss::TooLate {
@@ -89,7 +97,7 @@ impl Actor {
         }
     }
 
-    async fn serve_during<T>(
+    pub(super) async fn serve_during<T>(
         &mut self,
         solving: impl Future<Output = Result<T>>,
         releases: Releases,

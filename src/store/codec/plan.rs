@@ -8,7 +8,7 @@ use super::operations::{self, Listed};
 use super::{Blob, Traits};
 use crate::cell::{
     Backlog, BatchNumber, Calendar, Carried, Due, Entry, HeldPart, JobRef, Member, Plan, Progress,
-    Sequence, Slot, Summary, Time, Timeline,
+    Revision, Sequence, Slot, Summary, Time, Timeline,
 };
 use crate::store::json;
 
@@ -106,6 +106,8 @@ struct StoredMember {
     last_events: Vec<i64>,
     #[prost(bool, tag = "11")]
     is_routed: bool,
+    #[prost(int64, tag = "12")]
+    edition: i64,
 }
 
 pub fn encode_plan(plan: &Plan) -> Blob {
@@ -252,6 +254,7 @@ impl StoredMember {
                 .collect(),
             last_events: member.past.last_events.iter().map(|(_, event)| event.0).collect(),
             is_routed: member.is_routed,
+            edition: member.edition.0,
             ..Self::default()
         }
     }
@@ -271,6 +274,7 @@ impl StoredMember {
         Some(Member {
             batch: BatchNumber(self.batch),
             origin: Slot(self.origin),
+            edition: Revision(self.edition),
             entries,
             is_routed,
             past,

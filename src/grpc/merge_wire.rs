@@ -1,0 +1,53 @@
+//! Merges on the wire.
+
+use super::page;
+use crate::api;
+use crate::cell::{Action, Field, Merged, MergedJob};
+use crate::error::{Result, invalid};
+
+/// Whether missing jobs are cancelled, or `None` for a plain batch.
+pub fn merge_from(merge: i32) -> Result<Option<bool>> {
+    match api::Merge::try_from(merge) {
+        Ok(api::Merge::Unspecified) => Ok(None),
+        Ok(api::Merge::Update) => Ok(Some(false)),
+        Ok(api::Merge::Replace) => Ok(Some(true)),
+        Err(_) => Err(invalid("merge", format!("{merge} is not a kind of merge"))),
+    }
+}
+
+pub fn merge_result(merged: &Merged) -> api::MergeResult {
+    let count = |actions: &[Action]| merged.count(actions) as i64;
+    api::MergeResult {
+        added_count: count(&[Action::Added, Action::AddedAgain]),
+        changed_count: count(&[Action::Changed]),
+        cancelled_count: count(&[Action::Cancelled]),
+        unchanged_count: count(&[Action::Unchanged]),
+        finished_count: count(&[Action::Finished]),
+        jobs: page::fill_bytes(merged.jobs.iter().map(merged_job), page::SIDE_LIST_BYTES),
+    }
+}
+
+fn merged_job(job: &MergedJob) -> api::MergedJob {
+    let action = match job.action {
+        Action::Added => api::MergeAction::Added,
+        Action::AddedAgain => api::MergeAction::AddedAgain,
+        Action::Changed => api::MergeAction::Changed,
+        Action::Cancelled => api::MergeAction::Cancelled,
+        Action::Finished => api::MergeAction::Finished,
+        Action::Unchanged => api::MergeAction::Unchanged,
+    };
+    let name = |field: &Field| match field {
+        Field::Due => "due",
+        Field::Release => "release",
+        Field::Route => "route",
+        Field::Attributes => "attributes",
+    };
+    let names = |fields: &[Field]| fields.iter().map(|field| name(field).into()).collect();
+    api::MergedJob {
+        batch_id: job.batch_id.clone(),
+        job_id: job.job_id.clone(),
+        action: action.into(),
+        changed_fields: names(&job.taken),
+        ignored_fields: names(&job.refused),
+    }
+}
