@@ -30,3 +30,6 @@ CREATE TABLE merges (
     answer TEXT NOT NULL,
     PRIMARY KEY (cell, id)
 ) STRICT;
+
+-- Since when each machine has been busy or free, and which parts rest until when.
+ALTER TABLE positions ADD COLUMN floor TEXT NOT NULL DEFAULT '{}';

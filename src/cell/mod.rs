@@ -20,7 +20,7 @@ pub use calendar::{
     Calendar, Hours, MAX_CLOSED_DATES, MAX_DATED_HOURS, Ruler, Shift, Timeline, time_zone,
 };
 pub use planning::*;
-pub use release::{Activity, Outcome, Report};
+pub use release::{Activity, Floor, Holdup, MachineActivity, MachineState, Outcome, Report};
 pub use settings::*;
 pub use units::{BatchNumber, Machine, Revision, Sequence, Sequences, Slot, Time};
 pub use work::*;
@@ -56,11 +56,13 @@ pub struct Position {
     pub released_at: Time,
     /// When the slot before the frontier is expected to end. No new plan starts sooner.
     pub busy_until: Time,
-    /// When the frontier's slot is expected to start. Slots that go by are counted from here.
+    /// When the frontier's slot is expected to start. Slots that go by are counted from here. Under
+    /// a flow plan it is when that plan's first slot began.
     pub frontier_at: Time,
     pub paused_since: Option<Time>,
     /// The plan's times no longer hold, and nothing is released until a replan.
     pub outdated: Option<Cause>,
+    pub floor: Floor,
 }
 
 #[derive(Clone, Debug)]
@@ -133,10 +135,10 @@ impl Cell {
         if (old.pacing, &old.hours, &old.shop) == (new.pacing, &new.hours, &new.shop) {
             return Ok(change);
         }
-        let was_handshake = old.pacing == Pacing::Handshake;
-        if was_handshake != (new.pacing == Pacing::Handshake) && !self.position.all_reported() {
+        let needs_reports = old.pacing.awaits_reports() || new.pacing.awaits_reports();
+        if old.pacing != new.pacing && needs_reports && !self.position.all_reported() {
             return Err(Reason::UnreportedEvents.because(
-                "cell.pacing: changes to or from handshake only when every released event is reported",
+                "cell.pacing: changes to or from handshake or flow only when every released event is reported",
             ));
         }
         let new_off_time = new.shop.has_off_time(now) && !old.shop.has_off_time(now);
@@ -146,7 +148,13 @@ impl Cell {
         }
         change.past_downtime = old.shop.downtime_lost_in(&new.shop, now);
         change.next.position.grow_to(new.shop.machines.len());
+        let starts_to_flow = new.pacing == Pacing::Flow && old.pacing != Pacing::Flow;
         change.next.settings = Arc::new(new);
+        if starts_to_flow {
+            let until = |(job, slots)| Some((job, change.next.after_slots(now, slots)?));
+            change.next.position.floor.rests =
+                self.resting_parts(now).into_iter().filter_map(until).collect();
+        }
         if new_off_time {
             change.next.require_searchable(limits, now)?;
         }
@@ -209,7 +217,8 @@ impl Cell {
     pub fn may_need_search(&self, now: Time) -> bool {
         self.open_routed_batches().next().is_some()
             || self.settings.shop.has_off_time(now)
-            || self.has_work_under_way(now)
+            || (self.has_work_under_way(now)
+                && !(self.settings.pacing == Pacing::Flow && self.is_too_large_to_search(now)))
     }
 
     /// Those that a replan may have to read, the queued ones included.

@@ -7,8 +7,8 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 use super::{ListRequest, shutting_down};
 use crate::cell::{
-    Accepted, Adjustment, Batch, Cell, Dropped, Edit, JobRef, Machine, Merged, Release, Report,
-    Sequence, Time,
+    Accepted, Adjustment, Batch, Cell, Dropped, Edit, JobRef, Machine, Merged, Plan, Release,
+    Report, Sequence, Time,
 };
 use crate::error::{Error, Reason, Result};
 use crate::present;
@@ -65,6 +65,8 @@ pub(super) enum Slow {
     /// The same. The cell's task makes the edit, from the job's batch as it is by then.
     Release(JobRef, Option<Release>, Reply<Option<Dropped>>),
     Merge(ListRequest, Reply<Merged>),
+    /// Answers whether the proposal was better, and is now the cell's plan.
+    Adopt(Arc<Plan>, Reply<bool>),
     Adjust(Adjustment, Reply<()>),
 }
 
@@ -80,6 +82,8 @@ pub struct CellHandle {
     pub(super) slow: mpsc::Sender<Slow>,
     pub(super) views: watch::Sender<Arc<View>>,
     pub(super) readers: Mutex<Vec<Arc<Reader>>>,
+    /// Held while a planner's search runs.
+    pub(super) improving: tokio::sync::Mutex<()>,
 }
 
 impl CellHandle {

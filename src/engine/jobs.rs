@@ -60,8 +60,13 @@ impl View {
         let planned = self.cell.plan.as_ref().and_then(|plan| Some(plan.member(record.number)?.1));
         let progress = planned.or(record.departed.as_ref().map(|(_, progress)| progress)).cloned();
         let progress = progress.ok_or_else(|| self.lost(&record))?;
+        let started = self
+            .cell
+            .plan
+            .as_ref()
+            .is_some_and(|plan| plan.has_started(record.number, &self.cell.position));
         Ok(BatchView {
-            stage: progress.stage(record.job_count, &self.cell.position),
+            stage: progress.stage(record.job_count, started, &self.cell.position),
             record,
             progress,
         })

@@ -8,7 +8,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use super::{CellHandle, Engine, View, now};
-use crate::cell::{Activity, Machine, Time};
+use crate::cell::{Activity, Machine, Pacing, Time};
 
 pub(super) struct Timings {
     pub solve: Histogram,
@@ -51,6 +51,11 @@ const CELL_GAUGES: [CellGauge; 9] = [
     ("cell_faulted", "1 while the cell cannot go on", |view| Some(view.fault.is_some().into())),
     ("cell_waiting_seconds", "How long the cell has waited for a report or a replan", |view| {
         let since = match view.cell.activity(now()) {
+            (Activity::AwaitingReport, _) if view.cell.settings.pacing == Pacing::Flow => {
+                return Some(
+                    view.cell.most_overdue(now()).map_or(0, |(_, micros)| micros / Time::SECOND),
+                );
+            }
             // A long operation is not waited for until its last slot.
             (Activity::AwaitingReport, since) => since + view.cell.reports_due_after_micros(),
             (Activity::Planning, since) => since,

@@ -6,6 +6,7 @@ mod clock;
 mod commands;
 mod comparison;
 mod handle;
+mod improve;
 mod jobs;
 mod lookup;
 mod merge;
@@ -55,6 +56,9 @@ pub struct Engine {
     /// For requests. Replans have their own, so that no preview or query holds up a live cell.
     pub pool: pool::Pool,
     solvers: pool::Pool,
+    /// Nothing waits for these two kinds of search, so no replan queues behind them.
+    reviewers: pool::Pool,
+    improvers: Semaphore,
     store: Arc<Store>,
     cache: Arc<cache::Cache>,
     timings: metrics::Timings,
@@ -73,6 +77,8 @@ impl Engine {
             options,
             pool: pool::Pool::new(options.workers),
             solvers: pool::Pool::new(options.workers),
+            reviewers: pool::Pool::new(options.workers.div_ceil(2)),
+            improvers: Semaphore::new(options.workers),
             store: Arc::new(store),
             cache: Arc::new(cache::Cache::new(options.cache_bytes, options.workers)),
             timings: metrics::Timings::default(),

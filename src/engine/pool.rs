@@ -29,13 +29,20 @@ impl Pool {
     ) -> Result<T> {
         let lane = if items < LIGHT_ITEMS { &self.light } else { &self.heavy };
         let permit = lane.clone().acquire_owned().await;
-        let task = tokio::task::spawn_blocking(move || {
+        run_apart(move || {
             let _permit = permit;
             work()
-        });
-        task.await.unwrap_or_else(|error| {
-            tracing::error!(%error, "a worker failed");
-            Err(Reason::Internal.because("a worker failed; the daemon's log has the cause"))
         })
+        .await
     }
+}
+
+/// For work that its caller keeps within a limit of its own.
+pub async fn run_apart<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| {
+        tracing::error!(%error, "a worker failed");
+        Err(Reason::Internal.because("a worker failed; the daemon's log has the cause"))
+    })
 }

@@ -78,17 +78,21 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
         machine_shifts: list!(machine_shifts, shop_wire::machine_shifts_from),
         downtime: list!(downtime, shop_wire::downtime_from),
         effort_micros: named("search_effort", cell.search_effort.is_some())
-            .then(|| cell.search_effort.map(|effort| effort_from(effort, limits)).transpose())
+            .then(|| {
+                cell.search_effort
+                    .map(|effort| effort_from(effort, limits, "cell.search_effort"))
+                    .transpose()
+            })
             .transpose()?,
     })
 }
 
-fn effort_from(effort: prost_types::Duration, limits: &Limits) -> Result<i64> {
+pub fn effort_from(effort: prost_types::Duration, limits: &Limits, field: &str) -> Result<i64> {
     let Length::Micros(micros @ 0..) = length_of(effort) else {
-        return Err(invalid("cell.search_effort", "must not be negative"));
+        return Err(invalid(field, "must not be negative"));
     };
     let seconds = (micros as u64).div_ceil(1_000_000).try_into().unwrap_or(usize::MAX);
-    limit!(limits.search_effort_seconds).check(seconds, "cell.search_effort: seconds")?;
+    limit!(limits.search_effort_seconds).check(seconds, format_args!("{field}: seconds"))?;
     Ok(micros)
 }
 
@@ -101,6 +105,7 @@ fn pacing_from(pacing: i32) -> Result<Pacing> {
         Ok(api::Pacing::Immediate) => Ok(Pacing::Immediate),
         Ok(api::Pacing::Clock) => Ok(Pacing::Clock),
         Ok(api::Pacing::Handshake) => Ok(Pacing::Handshake),
+        Ok(api::Pacing::Flow) => Ok(Pacing::Flow),
         Err(_) => Err(invalid("cell.pacing", format!("{pacing} is not a pacing"))),
     }
 }
@@ -111,6 +116,7 @@ pub fn cell(handle: &CellHandle, view: &View) -> api::Cell {
         Pacing::Immediate => api::Pacing::Immediate,
         Pacing::Clock => api::Pacing::Clock,
         Pacing::Handshake => api::Pacing::Handshake,
+        Pacing::Flow => api::Pacing::Flow,
     };
     api::Cell {
         id: settings.id.clone(),

@@ -1,6 +1,7 @@
 //! `PlanningService`.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tonic::{Request, Response};
 
@@ -22,6 +23,7 @@ use crate::error::{Error, Result, invalid};
 /// Decoding this much takes less than a hop to a worker.
 const INLINE_BYTES: usize = 4 << 10;
 const LISTED_RELEASED_JOBS: usize = 1000;
+const IMPROVING_SECONDS: usize = 10;
 
 /// What SubmitBatch brought.
 enum Sent {
@@ -241,6 +243,23 @@ impl PlanningService for Api {
             self.engine.change_date(&handle, &request.batch_id, &request.job_id, date).await?;
         let job = Some(job_status(&job, &view.cell.settings));
         Ok(Response::new(api::ChangeReleaseResponse { job, schedule: latest_schedule(&view) }))
+    }
+
+    async fn improve_schedule(
+        &self,
+        request: Request<api::ImproveScheduleRequest>,
+    ) -> Answer<api::ImproveScheduleResponse> {
+        let (request, limits) = (request.into_inner(), &self.engine.options.limits);
+        let seconds = IMPROVING_SECONDS.min(limits.search_effort_seconds) as i64;
+        let length = request.time_limit.unwrap_or(prost_types::Duration { seconds, nanos: 0 });
+        let length =
+            Duration::from_micros(cell_wire::effort_from(length, limits, "time_limit")? as u64);
+        let (adopted, view) =
+            self.engine.improve(&*self.engine.cell(&request.cell_id)?, length).await?;
+        Ok(Response::new(api::ImproveScheduleResponse {
+            adopted,
+            schedule: latest_schedule(&view),
+        }))
     }
 
     async fn set_downtime(

@@ -23,6 +23,8 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
         Cause::Downtime => api::ReplanReason::Downtime,
         Cause::ReleaseChange => api::ReplanReason::ReleaseChange,
         Cause::Merge => api::ReplanReason::Merge,
+        Cause::Improve => api::ReplanReason::Improve,
+        Cause::Drift => api::ReplanReason::Drift,
     };
     let proof = |proof: &Proof| api::Proof {
         lower_bound: proof.lower_bound,

@@ -5,5 +5,5 @@ pub mod chart;
 mod verdict;
 pub mod words;
 
-pub use activity::activity;
+pub use activity::{activity, machine_activity};
 pub use verdict::{Verdict, explain};

@@ -141,6 +141,7 @@ fn position(row: &SqliteRow) -> Result<Position> {
         frontier_at: Time(number("frontier_at")?),
         paused_since: row.try_get::<Option<i64>, _>("paused_since")?.map(Time),
         outdated: row.try_get::<Option<&str>, _>("outdated")?.map(from_word).transpose()?,
+        floor: from_json(row.try_get("floor")?)?,
     })
 }
 
@@ -222,7 +223,7 @@ impl CellWrite {
             .add(
                 "UPDATE positions SET version = version + 1, last_batch = ?, revision = ?,
                      last_scheduled_batch = ?, frontier = ?, heads = ?, reported = ?, released_at = ?,
-                     busy_until = ?, frontier_at = ?, paused_since = ?, outdated = ?
+                     busy_until = ?, frontier_at = ?, paused_since = ?, outdated = ?, floor = ?
                  WHERE cell = ? AND version = ?
                      AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?)
                      AND NOT EXISTS (SELECT 1 FROM merges WHERE cell = positions.cell AND id = ?)",
@@ -237,7 +238,7 @@ impl CellWrite {
             .bind(position.busy_until.0)
             .bind(position.frontier_at.0)
             .bind(position.paused_since.map(|time| time.0))
-            .bind(position.outdated.as_ref().map(word))
+            .bind(position.outdated.as_ref().map(word)).bind(json(&position.floor))
             .bind(&cell.settings.id)
             .bind(self.version)
             .bind(batch_id).bind(batch_id);

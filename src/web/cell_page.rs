@@ -264,5 +264,7 @@ fn reason(cause: Cause) -> &'static str {
         Cause::Downtime => "Downtime",
         Cause::ReleaseChange => "New release",
         Cause::Merge => "Updated list",
+        Cause::Improve => "Improved",
+        Cause::Drift => "Drift",
     }
 }

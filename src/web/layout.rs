@@ -46,7 +46,11 @@ pub fn badge(handle: &CellHandle, view: &View) -> Markup {
     let unattended =
         view.cell.settings.shop.all().any(|machine| handle.controller_count(machine) == 0);
     let slot = view.cell.settings.hours.slot_micros;
-    let (now, overrun) = (engine::now(), engine::now() - under_way_until(&view.cell));
+    let now = engine::now();
+    let overrun = match view.cell.settings.pacing {
+        Pacing::Flow => view.cell.most_overdue(now).map_or(0, |(_, micros)| micros),
+        _ => now - under_way_until(&view.cell),
+    };
     let (class, text) = match view.cell.activity(now).0 {
         _ if view.fault.is_some() => ("bad", "✕ Faulted"),
         Activity::Idle => ("quiet", "○ Idle"),
@@ -56,7 +60,7 @@ pub fn badge(handle: &CellHandle, view: &View) -> Markup {
         }
         Activity::AwaitingReport if unattended => ("held", "! No controller"),
         Activity::AwaitingClock(_)
-            if overrun > Time::SECOND || view.cell.settings.pacing == Pacing::Handshake =>
+            if overrun > Time::SECOND || view.cell.settings.pacing.awaits_reports() =>
         {
             ("quiet", "○ Waiting")
         }
@@ -84,7 +88,9 @@ fn under_way_until(cell: &Cell) -> Time {
 pub fn waiting(view: &View) -> String {
     let (now, due) = (engine::now(), under_way_until(&view.cell));
     match view.cell.activity(now).0 {
-        Activity::AwaitingReport if view.fault.is_none() && now < due => {
+        Activity::AwaitingReport
+            if view.fault.is_none() && view.cell.settings.pacing != Pacing::Flow && now < due =>
+        {
             let end = view.cell.awaited_reports().map(|(_, end)| end).max().unwrap_or_default();
             format!(
                 "waiting for the reports of slot {}, due in {}",
@@ -101,6 +107,7 @@ pub fn setup(settings: &Settings) -> String {
         Pacing::Immediate => "Immediate",
         Pacing::Clock => "Clock",
         Pacing::Handshake => "Handshake",
+        Pacing::Flow => "Flow",
     };
     let slots = settings
         .hours

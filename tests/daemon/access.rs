@@ -19,7 +19,7 @@ const READS: [&str; 11] = [
     "ListOperations",
     "CompareSchedules",
 ];
-const PLANS: [&str; 12] = [
+const PLANS: [&str; 13] = [
     "CreateCell",
     "UpdateCell",
     "PauseCell",
@@ -29,6 +29,7 @@ const PLANS: [&str; 12] = [
     "CancelJobs",
     "ChangeDueDate",
     "ChangeRelease",
+    "ImproveSchedule",
     "SetDowntime",
     "RemoveDowntime",
     "ChangeHours",

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Calendar, Span};
+use super::{Calendar, ENDLESS, Span};
 use crate::cell::Time;
+use crate::solver::shop::OffTime;
 
 /// Slots laid from `start` to the end of its span, and then from the start of each later span.
 #[derive(Clone, Debug)]
@@ -17,15 +18,29 @@ pub struct Timeline {
 impl Timeline {
     /// Starts at the first moment from `earliest` on at which a whole slot fits.
     pub fn starting(calendar: Arc<Calendar>, earliest: Time) -> Self {
-        let span = calendar.span_after(earliest + (calendar.slot_micros - 1));
-        Self { start: earliest.max(span.start), calendar }
+        Self { start: calendar.first_fit(earliest), calendar }
     }
 
     pub fn ruler(&self) -> Ruler<'_> {
-        let (calendar, start) = (&*self.calendar, self.start);
-        let home = calendar.span_after(start);
-        let home_slots = (home.end - start) / calendar.slot_micros;
-        Ruler { calendar, start, home, home_slots, last: home, seen: BTreeMap::new() }
+        self.calendar.ruler_at(self.start)
+    }
+}
+
+impl Calendar {
+    /// That of a timeline starting from `earliest`.
+    pub fn ruler_from(&self, earliest: Time) -> Ruler<'_> {
+        self.ruler_at(self.first_fit(earliest))
+    }
+
+    fn first_fit(&self, earliest: Time) -> Time {
+        earliest.max(self.span_after(earliest + (self.slot_micros - 1)).start)
+    }
+
+    fn ruler_at(&self, start: Time) -> Ruler<'_> {
+        let home = self.span_after(start);
+        let (home_slots, (seen, numbered)) =
+            ((home.end - start) / self.slot_micros, Default::default());
+        Ruler { calendar: self, start, home, home_slots, last: home, seen, numbered }
     }
 }
 
@@ -39,6 +54,8 @@ pub struct Ruler<'a> {
     last: Span,
     /// By each span's end: the earliest time known to lead to it, and the span.
     seen: BTreeMap<Time, (Time, Span)>,
+    /// By the number of the slot after each.
+    numbered: BTreeMap<i64, Span>,
 }
 
 impl<'a> Ruler<'a> {
@@ -58,7 +75,11 @@ impl<'a> Ruler<'a> {
         }
         let number = self.home.next + (slot - self.home_slots);
         if !(self.last.first..self.last.next).contains(&number) {
-            self.last = self.calendar.span_of_slot(number);
+            self.last = match self.numbered.range(number + 1..).next() {
+                Some((_, &span)) if span.first <= number => span,
+                _ => self.calendar.span_of_slot(number),
+            };
+            self.numbered.insert(self.last.next, self.last);
         }
         after(self.last.start, number - self.last.first)
     }
@@ -100,6 +121,28 @@ impl<'a> Ruler<'a> {
 
     pub fn slots_begun_before(&mut self, time: Time) -> i64 {
         self.slots_by(time + (self.calendar.slot_micros - 1))
+    }
+
+    /// The working time from the start to `time`, for what does not keep to whole slots.
+    pub fn micros_by(&mut self, time: Time) -> i64 {
+        let ended = self.slots_by(time).max(0);
+        self.micros_of(ended) + (time - self.slot_start(ended)).clamp(0, self.calendar.slot_micros)
+    }
+
+    /// When so much working time has passed.
+    pub fn time_after(&mut self, micros: i64) -> Time {
+        let slot = (micros - 1).max(0) / self.calendar.slot_micros;
+        self.slot_start(slot) + (micros - self.micros_of(slot))
+    }
+
+    /// It stops beyond any timestamp, where no sum of a few overflows.
+    pub fn micros_of(&self, slots: i64) -> i64 {
+        slots.saturating_mul(self.calendar.slot_micros).clamp(-ENDLESS, ENDLESS)
+    }
+
+    pub fn off_micros(&self, slots: &OffTime) -> OffTime {
+        let scaled = |off: &Range<i64>| self.micros_of(off.start)..self.micros_of(off.end);
+        OffTime::new(&slots.stretches().iter().map(scaled).collect::<Vec<_>>())
     }
 
     fn span_after(&mut self, time: Time) -> Span {

@@ -21,6 +21,8 @@ pub struct Backlog {
     pub off_hours: OffHours,
     /// The planned end of the slot before the first.
     pub previous_end: Option<Time>,
+    /// Whether it is for flow pacing, where each lane is released at its own pace.
+    pub is_flow: bool,
 }
 
 /// What was left of a job at the plan's first slot. A job with nothing left is here only if it
@@ -67,7 +69,9 @@ pub struct Carried {
     pub busy_until: i64,
     /// The same by that operation's event, which knew nothing of later off time.
     pub event_end: i64,
-    /// The entry whose operation it had yet to report, in a handshake cell.
+    /// In a flow plan, the working time that that operation had left. Below zero, it was overdue.
+    pub work_left: i64,
+    /// The entry whose operation it had yet to report, in a cell that awaits reports.
     pub unreported: Option<u32>,
     /// Whether that job was cancelled with nothing left to drop, so that a retry must not revive it.
     pub withdrawn: bool,
@@ -103,6 +107,7 @@ impl Backlog {
             family: String::new(),
             busy_until: 0,
             event_end: 0,
+            work_left: 0,
             unreported: None,
             withdrawn: false,
         };

@@ -28,6 +28,7 @@ impl Cell {
             machines: restart.machines.clone(),
             timeline: restart.timeline.clone(),
             off_hours: restart.off_hours.clone(),
+            is_flow: self.settings.pacing == Pacing::Flow,
             ..Backlog::default()
         };
         let Some(plan) = &self.plan else { return (backlog, Departures::default()) };
@@ -65,9 +66,11 @@ impl Cell {
 
         for (member, progress) in plan.backlog.members.iter().zip(&plan.progress) {
             let (first, mut leaving) = (backlog.entries.len(), Vec::new());
+            let mut has_started = member.past.start.is_some();
             for index in member.entries.clone() {
                 let entry = plan.backlog.entries[index];
                 let ran = released[index] - entry.released;
+                has_started |= ran > 0;
                 if ran == entry.remaining && unreported.binary_search(&(index as u32)).is_err() {
                     leaving.push(index);
                     continue;
@@ -84,7 +87,7 @@ impl Cell {
                 continue;
             }
             let mut past = plan.progress_with(&member.past, leaving.iter().copied());
-            past.start = progress.start.filter(|&start| start < self.position.frontier);
+            past.start = progress.start.filter(|_| has_started);
             backlog.members.push(Member { entries: first..backlog.entries.len(), past, ..*member });
             if !leaving.is_empty() {
                 let standing = |index| plan.standing(index, released[index], &mut ruler);
@@ -103,11 +106,10 @@ impl Cell {
 
     /// The entry whose operation the machine may still put back or scrap.
     fn unreported_entry(&self, plan: &Plan, machine: Machine) -> Option<u32> {
-        if self.settings.pacing != Pacing::Handshake || self.is_reported(machine) {
+        if !self.settings.pacing.awaits_reports() || self.is_reported(machine) {
             return None;
         }
-        let last = plan.last_released(machine, &self.position.heads);
-        last.map(|operation| operation.entry).or(plan.backlog.carried(machine).unreported)
+        self.operation_in(plan, machine).map(|(entry, _)| entry)
     }
 
     fn present_family<'a>(&'a self, plan: &'a Plan, machine: Machine) -> &'a str {
@@ -124,8 +126,20 @@ impl Cell {
             .map_or(&plan.backlog.carried(machine).family, |step| &step.family)
     }
 
+    /// The slots that a job of the plan rests between this operation and its next.
+    pub(in crate::cell) fn wait_after(
+        &self,
+        entry: &Entry,
+        number: u32,
+        slot_micros: Option<i64>,
+    ) -> i64 {
+        let wait = self.step_of(entry.job, number).and_then(|step| step.wait);
+        wait.filter(|_| number < entry.released + entry.remaining)
+            .map_or(0, |wait| wait.slots(slot_micros))
+    }
+
     /// For a job of the plan that has a route.
-    pub(super) fn step_of(&self, job: JobRef, number: u32) -> Option<&Step> {
+    fn step_of(&self, job: JobRef, number: u32) -> Option<&Step> {
         self.routed.get(&job.batch)?.step(job.index, number)
     }
 }

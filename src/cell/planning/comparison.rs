@@ -36,13 +36,10 @@ impl Plan {
     pub fn compared_with(&self, earlier: &Plan, heads: &Sequences) -> Comparison {
         let [before, after] = [earlier, self]
             .map(|plan| plan.standings(0..plan.backlog.entries.len(), &plan.summary.heads_before));
-        let find = |plan: &Plan, job: JobRef| {
-            plan.backlog.entries.binary_search_by_key(&job, |entry| entry.job).ok()
-        };
         let mut comparison =
             Comparison { moved_count: self.moves_since(earlier, heads), ..Comparison::default() };
         for (entry, after) in self.backlog.entries.iter().zip(&after) {
-            let Some(before) = find(earlier, entry.job).map(|index| &before[index]) else {
+            let Some(before) = earlier.entry_of(entry.job).map(|index| &before[index]) else {
                 comparison.added_count += usize::from(entry.remaining > 0);
                 continue;
             };
@@ -58,7 +55,7 @@ impl Plan {
             }
         }
         let goes_on = |&entry: &usize| {
-            find(self, earlier.backlog.entries[entry].job)
+            self.entry_of(earlier.backlog.entries[entry].job)
                 .is_some_and(|it| self.backlog.entries[it].remaining > 0)
         };
         comparison.left_count = earlier.open_entries(heads).filter(|entry| !goes_on(entry)).count();

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::restart::Present;
 use super::summary::CAUSES_NAMED;
-use super::{Backlog, Cause, Causes, Departures, Edit, Merged, OrderList, Plan, Selection};
+use super::{
+    Backlog, Cause, Causes, Departures, Edit, Merged, OrderList, Plan, Purpose, Selection,
+};
 use crate::cell::{
     Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Release, Report, Shop, Time,
     require_releasable, require_searchable,
@@ -19,6 +21,7 @@ pub enum Trigger {
     Queue,
     Outdated(Cause),
     Edit(Edit),
+    Proposal(Arc<Plan>, Purpose),
 }
 
 /// The unreleased work that an edit removed.
@@ -92,7 +95,8 @@ impl Cell {
                     return Ok(None);
                 }
             }
-            Trigger::Outdated(_) => {}
+            Trigger::Proposal(_, Purpose::Review) => outset.name_overdue_machines(),
+            Trigger::Outdated(_) | Trigger::Proposal(..) => {}
         }
         if let (Some(plan), Some(cause)) = (&self.plan, self.position.outdated) {
             let is_touched = outset.compare_downtime(plan, &self.settings.shop, now);
@@ -253,6 +257,7 @@ impl Trigger {
             Self::Queue => Cause::Batch,
             Self::Outdated(cause) => *cause,
             Self::Edit(edit) => edit.cause(),
+            Self::Proposal(_, purpose) => purpose.cause(),
         }
     }
 }

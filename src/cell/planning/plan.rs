@@ -15,6 +15,8 @@ pub struct Plan {
     pub backlog: Backlog,
     /// For the machines that the cell had then.
     lanes: Vec<Lane>,
+    /// In a flow plan, for each operation of each lane: the event of its job's previous one.
+    predecessors: Vec<Vec<(Machine, Sequence)>>,
     /// For each entry.
     pub(super) last_operations: Vec<LastOperation>,
     /// For each member, once the whole plan has run.
@@ -76,13 +78,39 @@ impl Plan {
         lanes.iter_mut().for_each(Lane::shrink_to_fit);
 
         let last_operations = placed.iter().map(|&(_, last)| last).collect();
-        let mut plan = Self { summary, backlog, lanes, last_operations, progress: Vec::new() };
+        let (predecessors, progress) = Default::default();
+        let mut plan = Self { summary, backlog, lanes, predecessors, last_operations, progress };
+        if plan.backlog.is_flow {
+            plan.predecessors = plan.find_predecessors();
+        }
         let progress = plan.backlog.members.iter().zip(starts).map(|(member, start)| {
             let progress = plan.progress_with(&member.past, member.entries.clone());
             Progress { start: progress.start.or(start), ..progress }
         });
         plan.progress = progress.collect();
         Some(plan)
+    }
+
+    fn find_predecessors(&self) -> Vec<Vec<(Machine, Sequence)>> {
+        let mut last_events = vec![Default::default(); self.backlog.entries.len()];
+        for machine in self.machines() {
+            if let Some(entry) = self.backlog.carried(machine).unreported {
+                last_events[entry as usize] = (machine, self.summary.heads_before[machine]);
+            }
+        }
+        let mut predecessors = vec![Vec::new(); self.lanes.len()];
+        for (machine, position, operation) in self.in_order(|_| 0..usize::MAX) {
+            let event = (machine, self.sequence(machine, position));
+            let last = &mut last_events[operation.entry as usize];
+            predecessors[machine.index()].push(std::mem::replace(last, event));
+        }
+        predecessors
+    }
+
+    /// Event 0 if the operation waits for none.
+    pub fn predecessor(&self, machine: Machine, position: usize) -> (Machine, Sequence) {
+        let lane = self.predecessors.get(machine.index());
+        lane.and_then(|lane| lane.get(position)).copied().unwrap_or_default()
     }
 
     /// Only what was released up to `heads`, with no more of each job than its events need.
@@ -92,7 +120,11 @@ impl Plan {
         let mut occurrences: Vec<_> =
             operations.iter().map(|(.., operation)| operation.entry).collect();
         occurrences.sort_unstable();
-        let mut backlog = Backlog { timeline: self.backlog.timeline.clone(), ..Backlog::default() };
+        let mut backlog = Backlog {
+            timeline: self.backlog.timeline.clone(),
+            is_flow: self.backlog.is_flow,
+            ..Backlog::default()
+        };
         for same in occurrences.chunk_by(u32::eq) {
             let (entry, remaining) = (self.backlog.entries[same[0] as usize], same.len() as u32);
             backlog.entries.push(Entry { remaining, due: Due::Never, due_slot: None, ..entry });
@@ -205,8 +237,10 @@ impl Plan {
     pub fn admits(&self, position: &Position) -> bool {
         (self.summary.first_slot..=self.end()).contains(&position.frontier)
             && Machine::first(self.lanes.len().max(position.heads.len())).all(|machine| {
-                let head = self.head_at(machine, position.frontier);
-                position.heads[machine] == head && position.reported[machine] <= head
+                let (head, reported) = (position.heads[machine], position.reported[machine]);
+                let heads = self.head_at(machine, position.frontier)
+                    ..=self.last_head(machine, position.frontier);
+                heads.contains(&head) && reported <= head
             })
     }
 
@@ -214,9 +248,18 @@ impl Plan {
     /// took over, where slots went by while released ones ran.
     pub fn can_end_at(&self, first_slot: Slot, heads: &Sequences) -> bool {
         Machine::first(self.lanes.len().max(heads.len())).all(|machine| {
-            (self.summary.heads_before[machine]..=self.head_at(machine, first_slot))
+            (self.summary.heads_before[machine]..=self.last_head(machine, first_slot))
                 .contains(&heads[machine])
         })
+    }
+
+    /// A flow cell can be any way ahead of its slot.
+    fn last_head(&self, machine: Machine, slot: Slot) -> Sequence {
+        self.head_at(machine, if self.backlog.is_flow { self.end() } else { slot })
+    }
+
+    pub fn entry_of(&self, job: JobRef) -> Option<usize> {
+        self.backlog.entries.binary_search_by_key(&job, |entry| entry.job).ok()
     }
 
     pub fn member(&self, batch: BatchNumber) -> Option<(&Member, &Progress)> {
@@ -248,7 +291,9 @@ impl Plan {
     pub fn memory_bytes(&self) -> usize {
         let lanes = self.lanes.iter().map(|lane| lane.memory_bytes() + 128).sum::<usize>();
         let members = self.progress.len() * (size_of::<Member>() + size_of::<Progress>() + 64);
+        let predecessors = self.predecessors.iter().map(|lane| size_of_val(lane.as_slice()));
         1024 + lanes
+            + predecessors.sum::<usize>()
             + members
             + self.last_operations.len() * (size_of::<Entry>() + size_of::<LastOperation>())
     }

@@ -57,8 +57,7 @@ impl Cell {
                 None => Comparison { added_count: new.len(), ..comparison },
             };
             let late = comparison.jobs.iter().filter(|job| job.turn() == Turn::BecameLate);
-            let late =
-                late.map(|it| plan.entries_of(it.job.batch, it.job.index..it.job.index + 1).start);
+            let late = late.filter_map(|it| plan.entry_of(it.job));
             let mut entries: Vec<_> = late.chain(new).collect();
             entries.sort_unstable();
             jobs = plan.standings_of(&entries, &position.heads);

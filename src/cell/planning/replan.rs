@@ -67,10 +67,13 @@ impl Cell {
         self.settings.shop.effort().min(most)
     }
 
-    /// Solves all unreleased work, to start no sooner than `earliest`. `None` if an edit needs no
-    /// revision.
+    /// Solves all unreleased work, to start no sooner than `earliest`. `None` if an edit or a
+    /// proposal needs no revision.
     pub fn draft(&self, trigger: &Trigger, now: Time, earliest: Time) -> Result<Option<Draft>> {
-        let method = Method::Search(Effort::Counted(self.effort_for(trigger)));
+        let method = match trigger {
+            Trigger::Proposal(proposal, _) => Method::Fit(proposal),
+            _ => Method::Search(Effort::Counted(self.effort_for(trigger))),
+        };
         self.draft_by(method, trigger, now, earliest)
     }
 
@@ -81,6 +84,11 @@ impl Cell {
         now: Time,
         earliest: Time,
     ) -> Result<Option<Draft>> {
+        if let Trigger::Proposal(proposal, purpose) = trigger
+            && !self.gains_from(proposal, *purpose, now)?
+        {
+            return Ok(None);
+        }
         let Some(outset) = self.outset(trigger, now, earliest)? else { return Ok(None) };
         let solved = self.solve(&outset, method)?;
         // The rest of an exact plan may no longer be optimal, but that is no reason to move it for
@@ -90,6 +98,9 @@ impl Cell {
             return Ok(None);
         }
         let (plan, long_job, effects) = self.assemble(outset, solved, trigger.cause(), now)?;
+        if matches!(trigger, Trigger::Proposal(..)) && plan.summary.moved_count == Some(0) {
+            return Ok(None);
+        }
         Ok(Some(Draft { plan, effects, long_job, based_on: self.position.clone() }))
     }
 

@@ -32,6 +32,9 @@ pub(super) struct Present {
 
 impl Cell {
     pub(super) fn restart(&self, earliest: Time) -> Restart {
+        if let Some(restart) = self.flow_restart(earliest) {
+            return restart;
+        }
         let parts = self.plan.as_ref().map(|plan| self.parts_in_hand(plan)).unwrap_or_default();
         let present = match &self.plan {
             Some(plan) => self.present(plan, &parts, earliest),
@@ -66,6 +69,9 @@ impl Cell {
     /// Whether a released operation would hold a machine in a plan that starts now.
     pub fn has_work_under_way(&self, now: Time) -> bool {
         self.plan.as_ref().is_some_and(|plan| {
+            if plan.backlog.is_flow {
+                return !self.position.all_reported();
+            }
             let end = plan.machines().map(|machine| self.held_until(plan, machine)).max();
             end > Some(self.position.frontier) && end > Some(self.present(plan, &[], now).slot)
         })
@@ -104,10 +110,8 @@ impl Cell {
             for (position, operation) in plan.lane(machine).range(0..count).enumerate() {
                 let entry = plan.entry(&operation);
                 if operation.number == released[operation.entry as usize] {
-                    let has_next = operation.number < entry.released + entry.remaining;
-                    let wait = self.step_of(entry.job, operation.number).and_then(|step| step.wait);
-                    let until = operation.end
-                        + wait.filter(|_| has_next).map_or(0, |wait| wait.slots(slot_micros));
+                    let until =
+                        operation.end + self.wait_after(entry, operation.number, slot_micros);
                     let machine = (position + 1 == count).then_some(machine);
                     parts.push(HeldPart { entry: operation.entry, machine, until });
                 }
@@ -181,7 +185,7 @@ impl Cell {
 }
 
 impl Present {
-    fn at(slot: Slot) -> Self {
+    pub fn at(slot: Slot) -> Self {
         Self { slot, starts_at: None, idle_since: None }
     }
 }

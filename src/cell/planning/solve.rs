@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::outset::Outset;
 use super::{Backlog, Cause, Effects, Placement, Plan, Proof, ShopProblem, Summary};
-use crate::cell::{Batch, BatchNumber, Cell, JobRef, Machine, Slot, Time};
+use crate::cell::{Batch, BatchNumber, Cell, JobRef, Machine, Sequences, Slot, Time};
 use crate::error::{Error, Reason, Result};
 use crate::solver::shop::steady::Aim;
 use crate::solver::{self, shop};
@@ -31,9 +31,7 @@ pub(super) struct Solved {
 impl Cell {
     pub(super) fn solve(&self, outset: &Outset, method: Method) -> Result<Solved> {
         let (backlog, effects) = (&outset.backlog, &outset.effects);
-        let (shop, timeline) = (&self.settings.shop, backlog.timeline.as_ref());
-        let mut problem = ShopProblem::new(shop, &backlog.off_hours, timeline, &backlog.machines);
-        let open = backlog.pose(&mut problem, &effects.routed, effects.present.slot);
+        let (mut problem, open) = self.pose(outset);
         let hand = |plan: &Plan, heads| plan.hand(heads, backlog, &open, &effects.changed);
         let (hand, aim, effort) = match method {
             Method::Search(effort) => {
@@ -46,6 +44,29 @@ impl Cell {
             problem.replan(&hand, aim, &shop::Options::new(effort)).map_err(bug)?;
         let moved = matches!(method, Method::Search(_)).then_some(moved);
         Ok(Solved { proof: problem.proof_of(&schedule), schedule, moved, open })
+    }
+
+    /// What the order of a plan's operations after `heads` comes to, from the outset.
+    pub(super) fn retime(
+        &self,
+        outset: &Outset,
+        plan: &Plan,
+        heads: &Sequences,
+    ) -> Result<shop::Figures> {
+        let (mut problem, open) = self.pose(outset);
+        let hand = plan.hand(heads, &outset.backlog, &open, &[]);
+        let timed = problem.replan(&hand, Aim::Retime, &shop::Options::new(NO_SEARCH));
+        Ok(timed.map_err(bug)?.0.figures())
+    }
+
+    fn pose<'a>(
+        &'a self,
+        Outset { backlog, effects, .. }: &'a Outset,
+    ) -> (ShopProblem<'a>, Vec<u32>) {
+        let (shop, timeline) = (&self.settings.shop, backlog.timeline.as_ref());
+        let mut problem = ShopProblem::new(shop, &backlog.off_hours, timeline, &backlog.machines);
+        let open = backlog.pose(&mut problem, &effects.routed, effects.present.slot);
+        (problem, open)
     }
 
     /// The plan, and the job that its proof is about.
@@ -90,7 +111,7 @@ impl Cell {
     }
 }
 
-pub(super) const NO_SEARCH: shop::Effort = shop::Effort::Counted(std::time::Duration::ZERO);
+const NO_SEARCH: shop::Effort = shop::Effort::Counted(std::time::Duration::ZERO);
 
 fn placed(
     summary: Summary,

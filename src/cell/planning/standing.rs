@@ -97,13 +97,12 @@ pub struct Progress {
 }
 
 impl Progress {
-    pub fn stage(&self, job_count: u32, position: &Position) -> Stage {
+    pub fn stage(&self, job_count: u32, started: bool, position: &Position) -> Stage {
         if self.cancelled == job_count {
             Stage::Cancelled
         } else if self.cancelled.saturating_add(self.scrapped) == job_count {
             Stage::Scrapped
         } else {
-            let started = self.start.is_some_and(|start| start < position.frontier);
             live_stage(&self.last_events, started, position)
         }
     }
@@ -180,9 +179,22 @@ impl Plan {
         })
     }
 
+    /// Whether an operation of one of the plan's batches has been released.
+    pub fn has_started(&self, batch: BatchNumber, position: &Position) -> bool {
+        let Some((member, progress)) = self.member(batch) else { return false };
+        let has_own = |machine| {
+            let mut released =
+                self.lane(machine).range(0..self.released_count(machine, &position.heads));
+            released.any(|operation| member.entries.contains(&(operation.entry as usize)))
+        };
+        member.past.start.is_some()
+            || progress.start.is_some_and(|start| start < position.frontier)
+            || (self.backlog.is_flow && self.machines().any(has_own))
+    }
+
     /// Whether the plan has the job, and its last event is beyond these marks.
     pub fn is_short_of(&self, job: JobRef, marks: &Sequences) -> bool {
-        let entry = self.entries_of(job.batch, job.index..job.index + 1).next();
+        let entry = self.entry_of(job);
         entry.filter(|&entry| self.backlog.entries[entry].ending.is_none()).is_some_and(|entry| {
             let (machine, sequence) = self.last_sequence(entry);
             sequence > marks[machine]

@@ -46,6 +46,8 @@ pub enum Cause {
     Downtime,
     ReleaseChange,
     Merge,
+    Improve,
+    Drift,
 }
 
 /// What brought a revision about.

@@ -36,8 +36,9 @@ impl Cell {
             self.position.released_at = self.position.released_at + by_micros;
             self.position.busy_until = self.position.busy_until + by_micros;
             self.position.frontier_at = self.position.frontier_at + by_micros;
+            self.position.floor.shift(by_micros);
         }
-        if self.settings.pacing == Pacing::Clock {
+        if matches!(self.settings.pacing, Pacing::Clock | Pacing::Flow) {
             self.outdate(Cause::ClockStep);
         }
     }
@@ -69,6 +70,7 @@ impl Cell {
             Pacing::Immediate => None,
             Pacing::Clock => self.next_start(),
             Pacing::Handshake => Some(self.handshake_release(now)?.time),
+            Pacing::Flow => self.next_flow_release(now),
         }
     }
 
@@ -116,17 +118,22 @@ impl Cell {
         let is_time = |cell: &Self| cell.next_release(now).is_some_and(|start| start <= now);
         let release_until = |cell: &mut Self, frontier: Slot, busy_until: Time| {
             let position = &mut cell.position;
-            plan.machines()
-                .for_each(|machine| position.heads[machine] = plan.head_at(machine, frontier));
+            for machine in plan.machines() {
+                let (head, is_awaited) =
+                    (plan.head_at(machine, frontier), cell.settings.pacing.awaits_reports());
+                if std::mem::replace(&mut position.heads[machine], head) != head && is_awaited {
+                    position.floor.mark(machine, now);
+                }
+            }
             (position.frontier, position.released_at) = (frontier, now);
             (position.busy_until, position.frontier_at) = (busy_until, busy_until);
         };
         match self.settings.pacing {
+            _ if self.position.paused_since.is_some() || self.position.outdated.is_some() => {}
             Pacing::Immediate => {
-                if self.position.paused_since.is_none() && self.position.outdated.is_none() {
-                    release_until(self, plan.end(), plan.time_at(plan.end()).unwrap_or(now));
-                }
+                release_until(self, plan.end(), plan.time_at(plan.end()).unwrap_or(now))
             }
+            Pacing::Flow => self.release_flow(&plan, now),
             Pacing::Clock => {
                 if let Some(slot) =
                     self.next_slot().filter(|_| is_time(self) && !self.is_delayed(now))

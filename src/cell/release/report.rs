@@ -35,8 +35,8 @@ impl Cell {
         if sequence <= self.position.reported[machine] {
             return Ok(None);
         }
-        if outcome != Outcome::Done && self.settings.pacing != Pacing::Handshake {
-            let problem = "outcome: only a handshake cell takes a retry or a scrap";
+        if outcome != Outcome::Done && !self.settings.pacing.awaits_reports() {
+            let problem = "outcome: only a handshake or flow cell takes a retry or a scrap";
             return Err(Reason::OutcomeNotAllowed.because(problem));
         }
         let mut change = self.unchanged();
@@ -44,6 +44,12 @@ impl Cell {
         position.reported[machine] = sequence;
         if position.all_reported() && self.settings.pacing != Pacing::Clock {
             position.busy_until = position.busy_until.min(now);
+        }
+        if self.settings.pacing.awaits_reports() {
+            position.floor.mark(machine, now);
+        }
+        if self.settings.pacing == Pacing::Flow && outcome == Outcome::Done {
+            change.next.start_rest(machine, now);
         }
         change.report = Some((report, now));
         Ok(Some(change))

@@ -34,12 +34,13 @@ pub enum Pacing {
     Immediate,
     Clock,
     Handshake,
+    Flow,
 }
 
 impl Pacing {
     /// Whether a machine gets no operation before it has reported the last, which may come back.
     pub fn awaits_reports(self) -> bool {
-        self == Self::Handshake
+        matches!(self, Self::Handshake | Self::Flow)
     }
 }
 
@@ -81,8 +82,8 @@ impl Settings {
         }
         shop.validate()?;
         let calendar = Calendar::new(&hours)?.map(Arc::new);
-        if pacing == Pacing::Clock && calendar.is_none() {
-            return Err(invalid("cell.slot_duration", "clock pacing needs one"));
+        if matches!(pacing, Pacing::Clock | Pacing::Flow) && calendar.is_none() {
+            return Err(invalid("cell.slot_duration", "clock pacing needs one, and so does flow"));
         }
         if let Some(field) = shop.timed_field().filter(|_| calendar.is_none()) {
             return Err(invalid("cell.slot_duration", format!("{field} needs one")));

@@ -240,6 +240,7 @@ impl Observer {
         assert!(after.position.paused_since.is_none(), "a paused cell released");
         match after.settings.pacing {
             Pacing::Immediate => assert_eq!(frontier, plan.end()),
+            Pacing::Flow => {}
             Pacing::Handshake => {
                 for machine in after.settings.shop.all().filter(|&machine| !self.may_pause(machine))
                 {
@@ -294,7 +295,9 @@ impl Observer {
             assert!(plan.slot(operation.start) >= least_end + rests, "slots overlap");
             match after.settings.pacing {
                 Pacing::Immediate => {}
-                Pacing::Handshake => assert!(event <= book.reported, "a part is in two places"),
+                Pacing::Handshake | Pacing::Flow => {
+                    assert!(event <= book.reported, "a part is in two places")
+                }
                 Pacing::Clock if event <= book.reported && self.may_pause(machine) => {}
                 Pacing::Clock => {
                     assert!(elapsed >= before.over_at + rests * SLOT - GRACE, "work was cut short")
@@ -424,7 +427,8 @@ impl Observer {
             let member = cell.plan.as_ref().unwrap().member(batch);
             let progress =
                 member.map_or_else(|| &self.departed_batches[&batch], |(_, progress)| progress);
-            assert_eq!(progress.stage(stages.len() as u32, &cell.position), expected);
+            let started = cell.plan.as_ref().unwrap().has_started(batch, &cell.position);
+            assert_eq!(progress.stage(stages.len() as u32, started, &cell.position), expected);
         }
     }
 

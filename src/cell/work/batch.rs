@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 
+use serde::{Deserialize, Serialize};
+
 use super::texts::{Texts, part};
 use super::{Release, Routing, Step};
 use crate::cell::{BatchNumber, Machine, Shop, Time};
@@ -20,7 +22,7 @@ pub enum Due {
     Time(Time),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct JobRef {
     pub batch: BatchNumber,
     pub index: u32,

@@ -54,6 +54,8 @@ pub enum Pacing {
     Clock,
     /// When all that ends before them is reported
     Handshake,
+    /// As soon as their machine and their part are free
+    Flow,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -173,7 +175,7 @@ impl CellFile {
 
     pub fn of(cell: &api::Cell, zone: &TimeZone) -> Self {
         let shifts = |shifts: &[api::Shift]| shifts.iter().map(shift::text).collect();
-        let pacing = [Pacing::Immediate, Pacing::Clock, Pacing::Handshake]
+        let pacing = [Pacing::Immediate, Pacing::Clock, Pacing::Handshake, Pacing::Flow]
             .into_iter()
             .find(|it| it.wire() == cell.pacing());
         let downtime: Vec<_> =
@@ -218,6 +220,7 @@ impl Pacing {
             Self::Immediate => api::Pacing::Immediate,
             Self::Clock => api::Pacing::Clock,
             Self::Handshake => api::Pacing::Handshake,
+            Self::Flow => api::Pacing::Flow,
         }
     }
 }

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::{Actor, Releases};
-use crate::cell::{Accepted, Batch, Change, Dropped, Edit, JobRef, Release, Report, Trigger};
+use crate::cell::{
+    Accepted, Batch, Change, Dropped, Edit, JobRef, Purpose, Release, Report, Trigger,
+};
 use crate::engine::handle::{Quick, Reply, Slow};
 use crate::error::Result;
 use crate::store::{Blob, Blobs};
@@ -35,7 +37,7 @@ impl Actor {
         let batch = match &command {
             Slow::Edit(edit, _) => edit.batch(),
             Slow::Release(job, ..) => Some(job.batch),
-            Slow::Merge(..) | Slow::Adjust(..) => None,
+            Slow::Merge(..) | Slow::Adopt(..) | Slow::Adjust(..) => None,
         };
         self.waiting.push_back((command, batch.filter(|&batch| self.cell.is_queued(batch))));
     }
@@ -53,6 +55,10 @@ impl Actor {
             Slow::Merge(list, reply) => {
                 let result = self.merge(list).await;
                 self.answer(reply, result);
+            }
+            Slow::Adopt(proposal, reply) => {
+                let result = self.replan(Trigger::Proposal(proposal, Purpose::Improve)).await;
+                self.answer(reply, result.map(|done| done.is_some()));
             }
             Slow::Adjust(adjustment, reply) => {
                 let now = self.now();

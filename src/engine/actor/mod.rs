@@ -3,6 +3,7 @@
 mod commands;
 mod merge;
 mod replan;
+mod review;
 
 use std::collections::VecDeque;
 use std::future::pending;
@@ -18,6 +19,7 @@ use crate::cell::{Accepted, BatchNumber, Cell, Change, Time};
 use crate::error::{Error, Reason, Result};
 use crate::store::{Blobs, Refusal, StoredCell};
 use replan::{Lead, Releases};
+use review::Reviewer;
 
 const MAILBOX: usize = 64;
 /// A waiting clock cell looks this often for a step of the system clock.
@@ -44,6 +46,7 @@ struct Actor {
     /// After a failure: when to try again, and how long the wait was.
     retry: Option<(Instant, Duration)>,
     lead: Lead,
+    reviewer: Reviewer,
 }
 
 /// A damaged cell gets no task: it can be read as far as it is whole, and takes no command.
@@ -72,10 +75,17 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
             clock,
             retry: None,
             lead: Lead::default(),
+            reviewer: Reviewer::default(),
         };
         engine.tasks.spawn(engine.stopping.clone().run_until_cancelled_owned(actor.run()));
     }
-    CellHandle { quick: quick_sender, slow: slow_sender, views, readers: Default::default() }
+    CellHandle {
+        quick: quick_sender,
+        slow: slow_sender,
+        views,
+        readers: Default::default(),
+        improving: Default::default(),
+    }
 }
 
 impl Actor {
@@ -90,10 +100,12 @@ impl Actor {
                 self.serving = None;
                 continue;
             }
+            self.start_review();
             let wait = self.wait();
             tokio::select! {
                 Some(command) = self.quick.recv() => self.serve_quick(command, Releases::GoOn).await,
                 Some(command) = self.slow.recv() => self.take_in(command),
+                finding = self.reviewer.finding() => self.finish_review(finding).await,
                 () = sleep(wait) => {}
             }
         }
@@ -131,19 +143,26 @@ impl Actor {
             _ if !self.settling.is_empty() => Some(Duration::ZERO),
             Some((at, _)) => Some(at.saturating_duration_since(Instant::now())),
             None if self.cell.trigger(now).is_some() => Some(Duration::ZERO),
-            None => self.until_release(now),
+            None => {
+                let look = self
+                    .reviewer
+                    .reviews
+                    .next_look(&self.cell)
+                    .filter(|_| !self.reviewer.is_busy());
+                self.until_release(now).into_iter().chain(look.map(|look| until(look, now))).min()
+            }
         }
     }
 
     fn until_release(&self, now: Time) -> Option<Duration> {
-        let micros = (self.cell.next_release(now)? - now).max(0);
-        Some(Duration::from_micros(micros as u64).min(LONGEST_SLEEP))
+        Some(until(self.cell.next_release(now)?, now))
     }
 
     fn now(&mut self) -> Time {
         let (now, step) = self.clock.read();
         if let Some(micros) = step {
             self.cell.clock_stepped(micros);
+            self.reviewer.reviews = Default::default();
         }
         now
     }
@@ -206,6 +225,10 @@ impl Actor {
         let fault = fault.map(|error| (error, since.unwrap_or_else(super::now)));
         self.views.send_replace(Arc::new(View { cell: self.cell.clone(), fault }));
     }
+}
+
+fn until(time: Time, now: Time) -> Duration {
+    Duration::from_micros((time - now).max(0) as u64).min(LONGEST_SLEEP)
 }
 
 fn log(change: &Change) {

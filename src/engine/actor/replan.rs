@@ -48,7 +48,8 @@ impl Lead {
 impl Actor {
     /// If a release overtakes the search, its result is fitted to the cell while releases wait.
     pub(super) async fn replan(&mut self, trigger: Trigger) -> Result<Option<Replanned>> {
-        let mut releases = self.releases_during_search(&trigger);
+        let now = self.now();
+        let mut releases = self.releases_during_search(&trigger, now);
         let is_late =
             self.cell.settings.pacing == Pacing::Clock && matches!(trigger, Trigger::Outdated(_));
         let (mut lead, mut guide) = (if is_late { self.lead.next() } else { Duration::ZERO }, None);
@@ -86,14 +87,14 @@ impl Actor {
     }
 
     /// What a cell releases next should come from the better plan, if that is soon to be had.
-    fn releases_during_search(&self, trigger: &Trigger) -> Releases {
-        let is_long = self.cell.effort_for(trigger) > LONGEST_HOLDING_SEARCH;
-        match self.cell.settings.pacing {
-            Pacing::Clock => Releases::GoOn,
-            Pacing::Handshake if is_long && self.cell.may_need_search(crate::engine::now()) => {
-                Releases::GoOn
-            }
-            Pacing::Immediate | Pacing::Handshake => Releases::Wait,
+    fn releases_during_search(&self, trigger: &Trigger, now: Time) -> Releases {
+        let is_long = self.cell.effort_for(trigger) > LONGEST_HOLDING_SEARCH
+            && self.cell.may_need_search(now);
+        match (self.cell.settings.pacing, trigger) {
+            (Pacing::Clock, _) | (Pacing::Flow, Trigger::Queue) => Releases::GoOn,
+            (Pacing::Immediate, _) | (_, Trigger::Proposal(..)) => Releases::Wait,
+            (Pacing::Handshake | Pacing::Flow, _) if is_long => Releases::GoOn,
+            (Pacing::Handshake | Pacing::Flow, _) => Releases::Wait,
         }
     }
 
@@ -134,8 +135,8 @@ impl Attempt {
         let Self { cell, trigger, guide, now, earliest } = self;
         let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
         // Releases wait for a fit, so it must not queue behind other cells' searches.
-        let size =
-            if guide.is_some() { cell.open_operation_count() } else { cell.replan_size(now) };
+        let is_fit = guide.is_some() || matches!(trigger, Trigger::Proposal(..));
+        let size = if is_fit { cell.open_operation_count() } else { cell.replan_size(now) };
         let solved = engine.solvers.run(size, move || {
             #[cfg(debug_assertions)]
             panic_if_told(&cell.settings.id);

@@ -55,6 +55,8 @@ struct Columns {
     /// As JSON, like the hours.
     #[prost(string, optional, tag = "17")]
     off_hours: Option<String>,
+    #[prost(bool, tag = "18")]
+    is_flow: bool,
 }
 
 #[derive(Message)]
@@ -69,6 +71,8 @@ struct StoredMachine {
     withdrawn: bool,
     #[prost(int64, tag = "5")]
     event_end: i64,
+    #[prost(sint64, tag = "6")]
+    work_left: i64,
 }
 
 #[derive(Message)]
@@ -111,15 +115,23 @@ struct StoredMember {
 }
 
 pub fn encode_plan(plan: &Plan) -> Blob {
-    let Backlog { entries, members, machines, held_parts, timeline, off_hours, previous_end } =
-        &plan.backlog;
+    let Backlog {
+        entries,
+        members,
+        machines,
+        held_parts,
+        timeline,
+        off_hours,
+        previous_end,
+        is_flow,
+    } = &plan.backlog;
     let grid = operations::grid(plan);
     let carrying = machines
         .iter()
         .rposition(|machine| *machine != Carried::default())
         .map_or(0, |last| last + 1);
-    let machine = |Carried { family, busy_until, event_end, unreported, withdrawn }| {
-        StoredMachine { family, busy_until, event_end, unreported, withdrawn }
+    let machine = |Carried { family, busy_until, event_end, work_left, unreported, withdrawn }| {
+        StoredMachine { family, busy_until, event_end, work_left, unreported, withdrawn }
     };
     let part = |&HeldPart { entry, machine, until }| StoredPart {
         entry,
@@ -150,6 +162,7 @@ pub fn encode_plan(plan: &Plan) -> Blob {
         hours: timeline.as_ref().map(|timeline| json(&timeline.calendar.hours)),
         off_hours: (!off_hours.is_empty()).then(|| json(off_hours)),
         previous_end: previous_end.map(|time| time.0),
+        is_flow: *is_flow,
         ..Columns::default()
     })
 }
@@ -184,8 +197,22 @@ impl Columns {
                 })
                 .into();
         }
-        let read = |&StoredMachine { ref family, busy_until, event_end, unreported, withdrawn }| {
-            Carried { family: family.clone(), busy_until, event_end, unreported, withdrawn }
+        let read = |&StoredMachine {
+                        ref family,
+                        busy_until,
+                        event_end,
+                        work_left,
+                        unreported,
+                        withdrawn,
+                    }| {
+            Carried {
+                family: family.clone(),
+                busy_until,
+                event_end,
+                work_left,
+                unreported,
+                withdrawn,
+            }
         };
         self.machines.iter().map(read).collect()
     }
@@ -201,6 +228,7 @@ impl Columns {
             machines: self.carried(),
             held_parts: self.held_parts.iter().map(part).collect(),
             previous_end: self.previous_end.map(Time),
+            is_flow: self.is_flow,
             ..Backlog::default()
         };
         let (mut traits, mut timed) = (self.traits.jobs(), self.timed_due_slots.iter());

@@ -33,6 +33,8 @@ pub struct Held {
 /// What a replan may move operations for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Aim {
+    /// For nothing at all, to learn what an order comes to.
+    Retime,
     /// For nothing, except that work of the bucket scheduler's shape stays optimal.
     Keep,
     /// For the maximum lateness, and for gains in tardiness that are worth their moves.
@@ -55,7 +57,8 @@ pub fn replan(
     }
     problem.validate()?;
     let mut moved = 0;
-    let schedule = match UnitShop::of(problem) {
+    let schedule = match UnitShop::of(problem).filter(|_| !matches!(aim, Aim::Retime | Aim::Review))
+    {
         Some(shop) => {
             let machines = shop.machines();
             shop.solve(|jobs| {

@@ -16,7 +16,7 @@ pub fn replan(
     options: &Options,
 ) -> Vec<Pick> {
     let kept = with_new_jobs(model, baseline);
-    if aim == Aim::Keep {
+    if matches!(aim, Aim::Retime | Aim::Keep) {
         return kept;
     }
     let found = search::improve_steadily(model, kept.clone(), baseline, bounds, options);

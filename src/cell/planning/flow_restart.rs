@@ -1,0 +1,96 @@
+//! Where a flow cell's next revision starts. Its slots follow the clock, and what holds a machine or
+//! a part is known from when each operation really went out and was reported.
+
+use super::restart::{Present, Restart};
+use super::{Carried, HeldPart, Plan};
+use crate::cell::{Cell, JobRef, Machine, OffHours, Pacing, Time, Timeline};
+
+/// A larger cell of the bucket scheduler's shape is never searched.
+const MOST_SEARCHED_OPERATIONS: usize = 100_000;
+
+impl Cell {
+    /// `None` unless the old plan or the new one is a flow plan.
+    pub(super) fn flow_restart(&self, earliest: Time) -> Option<Restart> {
+        let (plan, is_flow) = (self.plan.as_deref()?, self.settings.pacing == Pacing::Flow);
+        let calendar =
+            self.settings.calendar.clone().filter(|_| is_flow || plan.backlog.is_flow)?;
+        let (shop, slot_micros) = (&self.settings.shop, calendar.slot_micros);
+        let mut left: Vec<_> =
+            shop.all().map(|machine| self.work_left(machine, earliest)).collect();
+
+        // The bucket scheduler needs both machines free, so its plan starts when they will be.
+        let is_about_done = left.iter().flatten().all(|left| left.abs() <= slot_micros);
+        let mut start = earliest;
+        if self.is_plain(earliest) && (is_about_done || self.is_too_large_to_search(earliest)) {
+            start = earliest + left.iter().flatten().fold(0, |most, &left| left.max(most));
+            left.fill(None);
+        }
+        let timeline = Timeline::starting(calendar, start);
+        let (off_hours, mut ruler) = (OffHours::of(shop, earliest), timeline.ruler());
+        let carried = |(machine, left): (Machine, Option<i64>)| {
+            let slots = left.map(|left| (left.max(1) - 1) / slot_micros + 1);
+            let busy_until = slots.map_or(0, |slots| off_hours.end_of(slots, machine, &mut ruler));
+            Carried {
+                busy_until,
+                event_end: busy_until,
+                work_left: left.unwrap_or(0),
+                ..Carried::default()
+            }
+        };
+        let machines: Vec<_> = shop.all().zip(left).map(carried).collect();
+        let held_parts = self.held_in_flow(plan, &machines, &timeline);
+
+        let mut present = Present::at(self.position.frontier);
+        if let Some(old) = plan.backlog.timeline.as_ref().filter(|_| plan.backlog.is_flow) {
+            let (slot, begun) = self.flow_slot(plan, start);
+            present.slot = present.slot.max(slot);
+            present.idle_since =
+                (is_flow && old.calendar.hours == self.settings.hours).then_some(begun);
+        }
+        Some(Restart { present, timeline: Some(timeline), off_hours, machines, held_parts })
+    }
+
+    fn held_in_flow(
+        &self,
+        plan: &Plan,
+        machines: &[Carried],
+        timeline: &Timeline,
+    ) -> Vec<HeldPart> {
+        let in_machine = |(machine, carried): (Machine, &Carried)| {
+            let (entry, number) =
+                self.operation_in(plan, machine).filter(|_| carried.busy_until > 0)?;
+            let slot_micros = Some(timeline.calendar.slot_micros);
+            let wait = self.wait_after(&plan.backlog.entries[entry as usize], number, slot_micros);
+            Some(HeldPart { entry, machine: Some(machine), until: carried.busy_until + wait })
+        };
+        let mut ruler = timeline.ruler();
+        let resting = |&(job, until): &(JobRef, Time)| {
+            let (entry, until) = (plan.entry_of(job)? as u32, ruler.slots_begun_before(until));
+            (until > 0).then_some(HeldPart { entry, machine: None, until })
+        };
+        let mut parts: Vec<_> = plan.machines().zip(machines).filter_map(in_machine).collect();
+        parts.extend(self.position.floor.rests.iter().filter_map(resting));
+        parts.sort_by_key(|part| part.entry);
+        parts
+    }
+
+    /// The parts that still rest when a cell changes to flow pacing, with the slots that they have left.
+    pub(in crate::cell) fn resting_parts(&self, now: Time) -> Vec<(JobRef, i64)> {
+        let Some(plan) = &self.plan else { return Vec::new() };
+        let restart = self.restart(now);
+        let rest = |part: &HeldPart| {
+            let in_machine = part.machine.map_or(0, |it| restart.machines[it.index()].busy_until);
+            (plan.backlog.entries[part.entry as usize].job, part.until - in_machine)
+        };
+        restart.held_parts.iter().map(rest).collect()
+    }
+
+    /// Whether all its work is in the short form, and no machine is ever off.
+    fn is_plain(&self, now: Time) -> bool {
+        self.open_routed_batches().next().is_none() && !self.settings.shop.has_off_time(now)
+    }
+
+    pub(in crate::cell) fn is_too_large_to_search(&self, now: Time) -> bool {
+        self.is_plain(now) && self.open_operation_count() > MOST_SEARCHED_OPERATIONS
+    }
+}

@@ -1,0 +1,76 @@
+//! When a flow cell looks for a better order of its own accord.
+
+use std::time::Duration;
+
+use super::{LONGEST_HOLDING_SEARCH, Plan};
+use crate::cell::{Cell, Machine, Pacing, Time};
+
+/// A cell is looked at once a slot, within these bounds.
+const SHORTEST_INTERVAL: i64 = Time::SECOND / 5;
+const LONGEST_INTERVAL: i64 = 10 * Time::SECOND;
+/// Each review is followed by a pause so many times as long, so that none takes over the computer.
+const PAUSE_FACTOR: i64 = 4;
+
+/// Kept in memory only: after a restart a cell that has drifted is simply reviewed again.
+#[derive(Debug, Default)]
+pub struct Reviews {
+    next_look: Time,
+    next_search: Time,
+    /// The least drift since the last search.
+    searched_drift: i64,
+    is_searching: bool,
+}
+
+impl Reviews {
+    pub fn next_look(&self, cell: &Cell) -> Option<Time> {
+        let is_running = cell.position.paused_since.is_none() && cell.position.outdated.is_none();
+        (cell.settings.pacing == Pacing::Flow && is_running && cell.open_plan().is_some())
+            .then_some(self.next_look)
+    }
+
+    /// The effort of the review that is due, if one is. A cell that has drifted by half an operation
+    /// since its last search gets another. An idle machine gets a review without one.
+    pub fn start(&mut self, cell: &Cell, now: Time) -> Option<Duration> {
+        self.next_look(cell).filter(|&next| next <= now)?;
+        let (plan, slot_micros) = (cell.plan.as_ref()?, cell.settings.hours.slot_micros?);
+        let interval = slot_micros.clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
+        self.next_look = now + interval;
+        let drift = plan.machines().filter_map(|machine| cell.drift(plan, machine, now)).max()?;
+        let drift = drift / slot_micros;
+        self.searched_drift = self.searched_drift.min(drift);
+
+        let next = plan.next_operations(&cell.position.heads).map(|(_, it)| it.end - it.start);
+        let (slots, count) =
+            next.fold((0, 0), |(slots, count), length| (slots + length, count + 1));
+        self.is_searching =
+            now >= self.next_search && drift - self.searched_drift > slots / count / 2;
+        if self.is_searching {
+            self.searched_drift = drift;
+            return Some(cell.settings.shop.effort().min(LONGEST_HOLDING_SEARCH));
+        }
+        let is_idle =
+            |machine| cell.is_reported(machine) && now - cell.machine_since(machine) >= interval;
+        (drift > 0 && plan.machines().any(is_idle)).then_some(Duration::ZERO)
+    }
+
+    pub fn finish(&mut self, took: Duration, now: Time) {
+        let next = if self.is_searching { &mut self.next_search } else { &mut self.next_look };
+        *next = (*next).max(now + PAUSE_FACTOR * took.as_micros() as i64);
+    }
+}
+
+impl Cell {
+    /// How far the machine is ahead of the plan or behind it, in working time.
+    fn drift(&self, plan: &Plan, machine: Machine, now: Time) -> Option<i64> {
+        let (heads, mut ruler) = (&self.position.heads, plan.backlog.timeline.as_ref()?.ruler());
+        let (since, last) =
+            (ruler.micros_by(self.machine_since(machine)), plan.last_released(machine, heads));
+        if let Some(left) = self.work_left(machine, now) {
+            return Some(last.map_or(0, |it| since - ruler.micros_of(it.start)).abs().max(-left));
+        }
+        let early = ruler.micros_of(plan.offset(plan.busy_until(machine, heads))) - since;
+        let next = plan.lane(machine).get(plan.released_count(machine, heads));
+        let kept_waiting = next.map_or(0, |it| ruler.micros_by(now) - ruler.micros_of(it.start));
+        Some(early.max(kept_waiting).max(0))
+    }
+}

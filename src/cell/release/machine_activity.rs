@@ -1,0 +1,89 @@
+//! What one machine is doing or waiting for.
+
+use super::{Holdup, Readiness};
+use crate::cell::{Cell, JobRef, Machine, OffHours, Pacing, Plan, Time};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MachineActivity {
+    pub state: MachineState,
+    /// The job and the number of the operation that it has, or else of its next.
+    pub operation: Option<(JobRef, u32)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MachineState {
+    Idle,
+    Running,
+    Off {
+        until: Time,
+        has_part: bool,
+    },
+    /// The part's previous operation is on that machine.
+    AwaitingPart(Machine),
+    AwaitingClock(Time, Option<Holdup>),
+    /// The cell is paused or replanning, or waits for other machines' reports.
+    AwaitingCell,
+}
+
+impl Cell {
+    /// For each machine, in order.
+    pub fn machine_activities(&self, now: Time) -> Vec<MachineActivity> {
+        let off_hours = OffHours::of(&self.settings.shop, now);
+        let zone = (!off_hours.is_empty()).then(|| self.settings.zone());
+        let activity = |machine| {
+            let idle = MachineActivity { state: MachineState::Idle, operation: None };
+            let activity = self
+                .plan
+                .as_ref()
+                .and_then(|plan| self.work_of(plan, machine, now))
+                .unwrap_or(idle);
+            match zone.as_ref().map(|zone| off_hours.back_on(machine, zone, now)) {
+                Some(until) if until > now => {
+                    let has_part = activity.state == MachineState::Running;
+                    MachineActivity { state: MachineState::Off { until, has_part }, ..activity }
+                }
+                _ => activity,
+            }
+        };
+        self.settings.shop.all().map(activity).collect()
+    }
+
+    fn work_of(&self, plan: &Plan, machine: Machine, now: Time) -> Option<MachineActivity> {
+        let (position, pacing) = (&self.position, self.settings.pacing);
+        let named =
+            |(entry, number): (u32, u32)| (plan.backlog.entries[entry as usize].job, number);
+        let is_over = || plan.time_at(plan.busy_until(machine, &position.heads)) <= Some(now);
+        if !self.is_reported(machine) && (pacing != Pacing::Clock || !is_over()) {
+            let operation = match pacing {
+                // It has all its operations, and should be at the first that it has not reported.
+                Pacing::Immediate => {
+                    usize::try_from(position.reported[machine] - plan.summary.heads_before[machine])
+                        .ok()
+                        .and_then(|reported| plan.lane(machine).get(reported))
+                        .map(|operation| (operation.entry, operation.number))
+                }
+                _ => self.operation_in(plan, machine),
+            };
+            return Some(MachineActivity {
+                state: MachineState::Running,
+                operation: operation.map(named),
+            });
+        }
+        let next = plan.lane(machine).get(plan.released_count(machine, &position.heads))?;
+        let state = match pacing {
+            _ if position.paused_since.is_some() || position.outdated.is_some() => {
+                MachineState::AwaitingCell
+            }
+            Pacing::Flow => match self.readiness(plan, machine, next, now) {
+                Readiness::Part(before) => MachineState::AwaitingPart(before),
+                Readiness::At(_, None) => MachineState::AwaitingCell,
+                Readiness::At(time, holdup) => MachineState::AwaitingClock(time, holdup),
+            },
+            Pacing::Clock => {
+                MachineState::AwaitingClock(plan.slot_start(plan.slot(next.start))?, None)
+            }
+            Pacing::Immediate | Pacing::Handshake => MachineState::AwaitingCell,
+        };
+        Some(MachineActivity { state, operation: Some(named((next.entry, next.number))) })
+    }
+}

@@ -1,0 +1,47 @@
+//! A longer search at a planner's request, while the machines go on.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::handle::Slow;
+use super::{CellHandle, Engine, View, now};
+use crate::cell::Purpose;
+use crate::error::{Reason, Result};
+use crate::solver::shop::Effort;
+
+impl Engine {
+    /// Gives whether a better schedule was adopted. A caller that goes away ends the search.
+    pub async fn improve(&self, cell: &CellHandle, length: Duration) -> Result<(bool, Arc<View>)> {
+        let busy = |whose| {
+            Reason::Busy.because(format!("{whose} already being improved; try again later"))
+        };
+        let _one_in_a_cell =
+            cell.improving.try_lock().map_err(|_| busy("the cell's schedule is"))?;
+        let _worker = self
+            .improvers
+            .try_acquire()
+            .map_err(|_| busy("as many schedules as there are workers are"))?;
+        let (view, given_up) = (cell.view(), self.stopping.child_token());
+        if let Some(error) = view.damage() {
+            return Err(error);
+        }
+        let _ends_the_search = given_up.clone().drop_guard();
+        let search = move || {
+            let started = Instant::now();
+            let share = || {
+                if given_up.is_cancelled() {
+                    1.0
+                } else {
+                    started.elapsed().div_duration_f64(length)
+                }
+            };
+            view.cell.propose(Purpose::Improve, Effort::Timed(&share), now())
+        };
+        match super::pool::run_apart(search).await? {
+            Some(proposal) => {
+                cell.ask(&cell.slow, |reply| Slow::Adopt(Arc::new(proposal), reply)).await
+            }
+            None => Ok((false, cell.view())),
+        }
+    }
+}
