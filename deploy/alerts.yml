@@ -21,6 +21,12 @@ groups:
         expr: taktd_cell_waiting_seconds > 1800
         labels: { severity: warning }
         annotations: { summary: "Cell {{ $labels.cell }} has waited half an hour for a report or a replan" }
+      # A job is finished when its last event is reported, so this needs machines that report.
+      - alert: TaktdJobsLate
+        expr: taktd_late_open_jobs > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: "{{ $value }} open jobs in cell {{ $labels.cell }} will be late; `taktd show` lists them" }
       - alert: TaktdMachineUnattended
         expr: taktd_subscribers == 0 and on (instance, cell) taktd_open_operations > 0 and on (instance, cell) taktd_cell_paused == 0
         for: 5m

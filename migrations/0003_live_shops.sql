@@ -33,3 +33,13 @@ CREATE TABLE merges (
 
 -- Since when each machine has been busy or free, and which parts rest until when.
 ALTER TABLE positions ADD COLUMN floor TEXT NOT NULL DEFAULT '{}';
+
+-- When the events from first_sequence to sequence went out. Format 1 kept no such times.
+CREATE TABLE releases (
+    cell TEXT NOT NULL,
+    machine INTEGER NOT NULL,
+    sequence INTEGER NOT NULL,
+    first_sequence INTEGER NOT NULL,
+    released_at INTEGER NOT NULL,
+    PRIMARY KEY (cell, machine, sequence)
+) STRICT, WITHOUT ROWID;

@@ -4,8 +4,10 @@
 //! The caller stores it, and only then adopts it and tells anyone.
 
 mod calendar;
+mod forecast;
 mod planning;
 mod release;
+mod results;
 mod settings;
 #[cfg(test)]
 pub mod simulation;
@@ -19,8 +21,10 @@ use std::sync::Arc;
 pub use calendar::{
     Calendar, Hours, MAX_CLOSED_DATES, MAX_DATED_HOURS, Ruler, Shift, Timeline, time_zone,
 };
+pub use forecast::{Facts, Forecast};
 pub use planning::*;
 pub use release::{Activity, Floor, Holdup, MachineActivity, MachineState, Outcome, Report};
+pub use results::{MachineResults, Results, Spell};
 pub use settings::*;
 pub use units::{BatchNumber, Machine, Revision, Sequence, Sequences, Slot, Time};
 pub use work::*;

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::{mpsc, oneshot, watch};
 
+use super::forecast::KeptForecast;
 use super::{ListRequest, shutting_down};
 use crate::cell::{
     Accepted, Adjustment, Batch, Cell, Dropped, Edit, JobRef, Machine, Merged, Plan, Release,
@@ -82,6 +83,7 @@ pub struct CellHandle {
     pub(super) slow: mpsc::Sender<Slow>,
     pub(super) views: watch::Sender<Arc<View>>,
     pub(super) readers: Mutex<Vec<Arc<Reader>>>,
+    pub(super) forecast: tokio::sync::Mutex<Option<KeptForecast>>,
     /// Held while a planner's search runs.
     pub(super) improving: tokio::sync::Mutex<()>,
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::lookup::Ids;
-use super::{Engine, View};
+use super::{Engine, View, now};
 use crate::cell::{
     Batch, BatchNumber, JobRef, Outcome, Plan, Position, Progress, Revision, Stage, Standing, Time,
 };
@@ -15,6 +15,8 @@ use crate::store::{BatchRecord, Window};
 
 /// Bounds the work for one page of a filtered list.
 const JOBS_SCANNED_PER_PAGE: u32 = 200_000;
+/// In a cell with times, where each job's report is looked up.
+const TIMED_JOBS_SCANNED_PER_PAGE: u32 = 20_000;
 const BATCHES_SCANNED_PER_PAGE: usize = 200;
 
 pub struct BatchView {
@@ -29,6 +31,9 @@ pub struct JobView {
     pub standing: Standing,
     pub stage: Stage,
     pub reported_at: Option<Time>,
+    /// The end by the forecast, or the real one; and how long after the due time that is.
+    pub expected: Option<Time>,
+    pub delay: Option<i64>,
 }
 
 pub struct JobQuery {
@@ -41,7 +46,17 @@ pub struct JobQuery {
 
 impl JobView {
     pub(super) fn new(job: JobRef, batch: Arc<Batch>, standing: Standing, stage: Stage) -> Self {
-        Self { job, batch, standing, stage, reported_at: None }
+        Self { job, batch, standing, stage, reported_at: None, expected: None, delay: None }
+    }
+
+    pub(super) fn expect(&mut self, end: Option<Time>, slot_micros: Option<i64>) {
+        (self.expected, self.delay) =
+            (end, end.and_then(|end| self.standing.delay(end, slot_micros)));
+    }
+
+    /// By the forecast or the fact. A cell without times has only its plan.
+    pub fn is_late(&self) -> bool {
+        self.delay.or(self.standing.lateness()) > Some(0)
     }
 }
 
@@ -129,6 +144,19 @@ impl Engine {
             .ok_or_else(|| view.lost(&record))
     }
 
+    /// The jobs must be sorted.
+    pub async fn views_of(&self, view: &View, jobs: &[JobRef]) -> Result<Vec<JobView>> {
+        let mut views = Vec::with_capacity(jobs.len());
+        for same in jobs.chunk_by(|left, right| left.batch == right.batch) {
+            let (record, first) =
+                (self.store.batch_record(view.id(), same[0].batch).await?, same[0].index);
+            let span = self.standings(view, &record, first..same[same.len() - 1].index + 1).await?;
+            let standings = same.iter().map(|job| span[(job.index - first) as usize]).collect();
+            views.extend(self.batch_job_views(view, &record, standings).await?);
+        }
+        Ok(views)
+    }
+
     /// Like [`Engine::jobs`], for the jobs with operations in a revision, as far as it took them.
     pub async fn jobs_of_revision(
         &self,
@@ -156,8 +184,12 @@ impl Engine {
         let same = plan.clone();
         let (standings, next) =
             self.pool.run(plan.memory_bytes() / 256, move || Ok(select(&same))).await?;
-        let edition = |batch| plan.backlog.edition(batch);
-        Ok((self.job_views(view, &position, standings, edition).await?, next))
+        let mut jobs =
+            self.job_views(view, &position, standings, |batch| plan.backlog.edition(batch)).await?;
+        if plan.summary.revision == view.cell.position.revision {
+            self.add_forecast(view, &mut jobs).await?;
+        }
+        Ok((jobs, next))
     }
 
     /// A page of jobs as they stand now, and where to go on from.
@@ -175,7 +207,9 @@ impl Engine {
                 self.store.batch_records(view.id(), view.cell.position.last_batch, window).await?
             }
         };
-        let (mut jobs, mut scan) = (Vec::new(), JOBS_SCANNED_PER_PAGE);
+        let is_timed = view.cell.settings.calendar.is_some();
+        let mut scan = if is_timed { TIMED_JOBS_SCANNED_PER_PAGE } else { JOBS_SCANNED_PER_PAGE };
+        let mut jobs = Vec::new();
         for (scanned, record) in records.iter().enumerate() {
             let next = |index| Some(JobRef { batch: record.number, index });
             let start =
@@ -187,12 +221,17 @@ impl Engine {
             let mut end = record.job_count.min(start + if late_only { scan } else { room as u32 });
             scan = scan.saturating_sub(end - start);
             let mut standings = self.standings(view, record, start..end).await?;
-            standings.retain(|job| !late_only || job.lateness() > Some(0));
-            if let Some(first_left_out) = standings.get(room) {
+            let may_be_late =
+                |job: &Standing| job.lateness().is_some_and(|slots| is_timed || slots > 0);
+            standings.retain(|job| !late_only || may_be_late(job));
+            if let Some(first_left_out) = standings.get(room).filter(|_| !is_timed) {
                 end = first_left_out.index;
                 standings.truncate(room);
             }
-            jobs.extend(self.batch_job_views(view, record, standings).await?);
+            let mut found = self.batch_job_views(view, record, standings).await?;
+            found.retain(|job| !late_only || job.is_late());
+            end = found.get(room).map_or(end, |first_left_out| first_left_out.job.index);
+            jobs.extend(found.into_iter().take(room));
             if end < record.job_count {
                 return Ok((jobs, next(end)));
             }
@@ -243,7 +282,25 @@ impl Engine {
         standings: Vec<Standing>,
     ) -> Result<Vec<JobView>> {
         let standings = standings.into_iter().map(|standing| (record.number, standing)).collect();
-        self.job_views(view, &view.cell.position, standings, |_| record.edition).await
+        let mut jobs =
+            self.job_views(view, &view.cell.position, standings, |_| record.edition).await?;
+        self.add_forecast(view, &mut jobs).await?;
+        Ok(jobs)
+    }
+
+    async fn add_forecast(&self, view: &View, jobs: &mut [JobView]) -> Result<()> {
+        let unfinished = |job: &JobView| job.standing.finish().filter(|_| job.stage != Stage::Done);
+        if jobs.iter().any(|job| unfinished(job).is_some())
+            && let Some(forecast) = self.forecast(view).await?
+        {
+            let now = now();
+            for job in jobs {
+                if let Some(finish) = unfinished(job) {
+                    job.expect(forecast.end_of(finish, now), view.cell.settings.hours.slot_micros);
+                }
+            }
+        }
+        Ok(())
     }
 
     async fn job_views(
@@ -270,6 +327,7 @@ impl Engine {
                 Some(report) if report.outcome != Outcome::Done => job.stage = Stage::Released,
                 report => job.reported_at = report.map(|report| report.at),
             }
+            job.expect(job.reported_at, view.cell.settings.hours.slot_micros);
         }
         Ok(jobs)
     }

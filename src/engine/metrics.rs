@@ -1,5 +1,6 @@
 //! The daemon's state for Prometheus. Gauges are read off the cells at each scrape.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 
 use prometheus_client::metrics::family::Family;
@@ -8,7 +9,8 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use super::{CellHandle, Engine, View, now};
-use crate::cell::{Activity, Machine, Pacing, Time};
+use crate::cell::{Activity, Forecast, Machine, Pacing, Time};
+use crate::error::Result;
 
 pub(super) struct Timings {
     pub solve: Histogram,
@@ -24,9 +26,10 @@ impl Default for Timings {
 
 type Gauges = Family<Vec<(&'static str, String)>, Gauge<i64, AtomicI64>>;
 type CellGauge = (&'static str, &'static str, fn(&View) -> Option<i64>);
+type ForecastGauge = (&'static str, &'static str, fn(&View, Option<&Forecast>) -> Option<i64>);
 type MachineGauge = (&'static str, &'static str, fn(&CellHandle, &View, Machine) -> i64);
 
-const CELL_GAUGES: [CellGauge; 9] = [
+const CELL_GAUGES: [CellGauge; 8] = [
     ("queued_batches", "Batches accepted and not yet scheduled", |view| {
         Some(view.cell.queue.len() as i64)
     }),
@@ -42,9 +45,6 @@ const CELL_GAUGES: [CellGauge; 9] = [
         "What no schedule of the latest revision's work can beat",
         |view| Some(view.cell.plan.as_ref()?.summary.proof.as_ref()?.lower_bound),
     ),
-    ("late_jobs", "Late jobs of the latest revision", |view| {
-        Some(view.cell.plan.as_ref()?.summary.late_job_count.into())
-    }),
     ("cell_paused", "1 while the cell is paused", |view| {
         Some(view.cell.position.paused_since.is_some().into())
     }),
@@ -64,6 +64,26 @@ const CELL_GAUGES: [CellGauge; 9] = [
         Some((now() - since).max(0) / Time::SECOND)
     }),
 ];
+
+const FORECAST_GAUGES: [ForecastGauge; 3] = [
+    ("late_jobs", "Jobs of the latest revision that were or will be late", |view, forecast| {
+        Some(view.late_job_count(forecast)? as i64)
+    }),
+    ("late_open_jobs", "Unfinished jobs that will be late, by the forecast", |view, forecast| {
+        let planned = || {
+            view.cell
+                .plan
+                .as_ref()
+                .map_or(0, |plan| plan.late_count_after(&view.cell.position.reported))
+        };
+        Some(forecast.map_or_else(planned, |forecast| forecast.late_open_count) as i64)
+    }),
+    ("worst_delay_seconds", "How long after its due time the latest job ends", |_, forecast| {
+        Some(forecast?.worst_delay?.div_euclid(Time::SECOND))
+    }),
+];
+
+type Scraped = (Arc<View>, Arc<CellHandle>, Option<Arc<Forecast>>);
 
 const MACHINE_GAUGES: [MachineGauge; 3] = [
     ("subscribers", "Open streams that may report for the machine", |cell, _, machine| {
@@ -86,7 +106,18 @@ const MACHINE_GAUGES: [MachineGauge; 3] = [
 
 impl Engine {
     /// In the OpenMetrics text format.
-    pub fn metrics(&self) -> String {
+    pub async fn metrics(self: Arc<Self>) -> Result<String> {
+        let mut cells = Vec::new();
+        for cell in self.cells("", usize::MAX) {
+            let view = cell.view();
+            let forecast = self.forecast(&view).await.unwrap_or(None);
+            cells.push((view, cell, forecast));
+        }
+        let engine = self.clone();
+        self.pool.run(0, move || Ok(engine.exposition(&cells))).await
+    }
+
+    fn exposition(&self, cells: &[Scraped]) -> String {
         let mut registry = Registry::with_prefix("taktd");
         registry.register(
             "solve_seconds",
@@ -106,18 +137,22 @@ impl Engine {
             writable,
         );
 
-        let cells: Vec<_> =
-            self.cells("", usize::MAX).into_iter().map(|cell| (cell.view(), cell)).collect();
-        for (name, help, read) in CELL_GAUGES {
+        let mut for_each_cell = |name, help, read: &dyn Fn(&Scraped) -> Option<i64>| {
             let gauges = Gauges::default();
-            for (view, value) in cells.iter().filter_map(|(view, _)| Some((view, read(view)?))) {
+            for (view, value) in cells.iter().filter_map(|cell| Some((&cell.0, read(cell)?))) {
                 gauges.get_or_create(&vec![("cell", view.id().into())]).set(value);
             }
             registry.register(name, help, gauges);
+        };
+        for (name, help, read) in CELL_GAUGES {
+            for_each_cell(name, help, &|(view, ..)| read(view));
+        }
+        for (name, help, read) in FORECAST_GAUGES {
+            for_each_cell(name, help, &|(view, _, forecast)| read(view, forecast.as_deref()));
         }
         for (name, help, read) in MACHINE_GAUGES {
             let gauges = Gauges::default();
-            for ((view, cell), machine) in cells.iter().flat_map(|cell| {
+            for ((view, cell, _), machine) in cells.iter().flat_map(|cell| {
                 cell.0.cell.settings.shop.all().map(move |machine| (cell, machine))
             }) {
                 let labels = vec![

@@ -5,6 +5,7 @@ mod cache;
 mod clock;
 mod commands;
 mod comparison;
+mod forecast;
 mod handle;
 mod improve;
 mod jobs;
@@ -13,8 +14,10 @@ mod merge;
 mod metrics;
 mod pool;
 mod preview;
+mod results;
 mod retention;
 mod schedules;
+mod status;
 mod subscription;
 
 use std::collections::BTreeMap;
@@ -35,6 +38,7 @@ pub use jobs::{BatchView, JobQuery, JobView};
 pub use merge::ListRequest;
 pub use preview::Proposed;
 pub use schedules::{Placed, Release, Stint};
+pub use status::{MachineView, Status};
 pub use subscription::{Event, Subscription};
 
 use crate::cell::{Cell, DEFAULT_CELL, Hours, Pacing, Settings, Shop, cell_or_default};

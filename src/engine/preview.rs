@@ -75,12 +75,10 @@ impl Engine {
                 let (job, stage) =
                     (JobRef { batch, index: standing.index }, standing.stage(&preview.position));
                 let standing = Standing { revision: Revision(0), ..standing };
-                jobs.push(JobView::new(
-                    job,
-                    names.of(&draft.plan, job).await?.clone(),
-                    standing,
-                    stage,
-                ));
+                let mut job =
+                    JobView::new(job, names.of(&draft.plan, job).await?.clone(), standing, stage);
+                job.expect(standing.finish().and_then(|finish| finish.time), None);
+                jobs.push(job);
             }
         }
         let plan = preview.draft.as_ref().map(|draft| &draft.plan);

@@ -21,6 +21,7 @@ pub struct Placed {
     pub changeover: i64,
     pub times: Option<Range<Time>>,
     pub release: Release,
+    pub released_at: Option<Time>,
 }
 
 /// A plan, for the time that it was the latest.
@@ -127,6 +128,7 @@ impl Engine {
                     ruler.slot_start(operation.start)..ruler.slot_end(operation.end - 1)
                 }),
                 release,
+                released_at: None,
             });
         }
         let reported = |operation: &Placed| match operation.release {
@@ -139,6 +141,21 @@ impl Engine {
                 *record = report;
             }
         }
+        let released = |operation: &Placed| match operation.release {
+            Release::Released(event) | Release::Reported(event, _) => {
+                Some((operation.machine, event))
+            }
+            Release::Planned | Release::Replaced => None,
+        };
+        for (machine, (places, events)) in
+            by_machine(&placed.iter().map(released).collect::<Vec<_>>())
+        {
+            for (place, time) in
+                places.into_iter().zip(self.store.release_times(view.id(), machine, &events).await?)
+            {
+                placed[place].released_at = time;
+            }
+        }
         Ok(placed)
     }
 
@@ -149,13 +166,7 @@ impl Engine {
         events: &[Option<(Machine, Sequence)>],
     ) -> Result<Vec<Option<ReportRecord>>> {
         let mut reports = vec![None; events.len()];
-        let mut by_machine = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
-        for (place, event) in events.iter().enumerate() {
-            if let Some((machine, sequence)) = *event {
-                by_machine.entry(machine).or_default().extend([(place, sequence)]);
-            }
-        }
-        for (machine, (places, sequences)) in by_machine {
+        for (machine, (places, sequences)) in by_machine(events) {
             for (place, report) in
                 places.into_iter().zip(self.store.reports(view.id(), machine, &sequences).await?)
             {
@@ -207,4 +218,17 @@ impl Engine {
         }
         Ok(stints)
     }
+}
+
+/// For each machine, the places of its events and their sequence numbers.
+fn by_machine(
+    events: &[Option<(Machine, Sequence)>],
+) -> BTreeMap<Machine, (Vec<usize>, Vec<Sequence>)> {
+    let mut by_machine = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
+    for (place, event) in events.iter().enumerate() {
+        if let Some((machine, sequence)) = *event {
+            by_machine.entry(machine).or_default().extend([(place, sequence)]);
+        }
+    }
+    by_machine
 }

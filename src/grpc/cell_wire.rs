@@ -2,10 +2,11 @@
 
 use super::hours_wire;
 use super::shop_wire::{self, list_from};
-use super::time_wire::{duration, length_of, micros_from, timestamp};
+use super::status_wire::cell_status;
+use super::time_wire::{duration, length_of, micros_from};
 use crate::api;
-use crate::cell::{Activity, Hours, Length, Machine, Pacing, Settings, Update};
-use crate::engine::{self, CellHandle, View};
+use crate::cell::{Hours, Length, Pacing, Settings, Update};
+use crate::engine::{CellHandle, Engine, View};
 use crate::error::{Result, invalid, quoted};
 use crate::limits::{Limits, limit};
 
@@ -110,7 +111,7 @@ fn pacing_from(pacing: i32) -> Result<Pacing> {
     }
 }
 
-pub fn cell(handle: &CellHandle, view: &View) -> api::Cell {
+pub async fn cell(engine: &Engine, handle: &CellHandle, view: &View) -> api::Cell {
     let (settings, shop) = (&view.cell.settings, &view.cell.settings.shop);
     let pacing = match settings.pacing {
         Pacing::Immediate => api::Pacing::Immediate,
@@ -128,44 +129,12 @@ pub fn cell(handle: &CellHandle, view: &View) -> api::Cell {
         closed_dates: settings.hours.closed_dates.iter().map(ToString::to_string).collect(),
         extra_hours: settings.hours.extra_hours.iter().map(hours_wire::dated_hours).collect(),
         closed_hours: settings.hours.closed_hours.iter().map(hours_wire::dated_hours).collect(),
-        status: Some(status(handle, view)),
+        status: Some(cell_status(handle, view, &engine.status(view).await)),
         groups: shop.groups.iter().map(shop_wire::group).collect(),
         changeovers: shop.changeovers.iter().map(shop_wire::changeover).collect(),
         machine_shifts: shop.machine_shifts.iter().map(shop_wire::machine_shifts).collect(),
         downtime: shop.downtime.iter().map(shop_wire::downtime).collect(),
         search_effort: shop.effort_micros.map(duration),
-    }
-}
-
-fn status(handle: &CellHandle, view: &View) -> api::CellStatus {
-    let (cell, position) = (&view.cell, &view.cell.position);
-    let now = engine::now();
-    let state = match cell.activity(now).0 {
-        _ if view.fault.is_some() => api::CellState::Faulted,
-        Activity::Idle => api::CellState::Idle,
-        Activity::Planning => api::CellState::Planning,
-        Activity::AwaitingReport => api::CellState::AwaitingReport,
-        Activity::AwaitingClock(_) => api::CellState::AwaitingClock,
-        Activity::Paused => api::CellState::Paused,
-    };
-    let machine = |machine: Machine| api::MachineStatus {
-        machine: cell.settings.shop.name(machine).into(),
-        head_sequence: position.heads[machine].0,
-        reported_sequence: position.reported[machine].0,
-        subscriber_count: handle.controller_count(machine) as i32,
-    };
-    let (description, since) = view.describe(now);
-    api::CellStatus {
-        state: state.into(),
-        description,
-        since_time: timestamp(since),
-        frontier: position.frontier.0,
-        revision: position.revision.0,
-        open_job_count: cell.open_job_count() as i64,
-        open_operation_count: cell.open_operation_count() as i64,
-        queued_batch_count: cell.queue.len() as i64,
-        machines: cell.settings.shop.all().map(machine).collect(),
-        paused: position.paused_since.is_some(),
     }
 }
 

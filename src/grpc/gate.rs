@@ -54,7 +54,7 @@ fn rule(path: &str) -> Option<Rule> {
         | (
             "taktd.v1.HistoryService",
             "GetBatch" | "ListBatches" | "GetJob" | "ListJobs" | "GetSchedule" | "ListSchedules"
-            | "ListOperations" | "CompareSchedules",
+            | "ListOperations" | "CompareSchedules" | "GetResults",
         ) => Rule::Small(&[Viewer, Planner]),
         (
             "taktd.v1.PlanningService",

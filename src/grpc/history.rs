@@ -8,11 +8,14 @@ use super::generated::history_service_server::HistoryService;
 use super::job_wire::{self, job_status};
 use super::page::{self, Scope};
 use super::schedule_wire::{comparison, operation, schedule};
-use super::{Answer, Api, time_from};
+use super::{Answer, Api, status_wire, time_from};
 use crate::api;
 use crate::cell::{BatchNumber, JobRef, Machine, Revision, Slot, Time};
-use crate::engine::{JobQuery, Window};
+use crate::engine::{JobQuery, Window, now};
 use crate::error::{Result, invalid};
+
+const DAY_MICROS: i64 = 86_400 * Time::SECOND;
+const MOST_DAYS_OF_RESULTS: i64 = 3700;
 
 #[tonic::async_trait]
 impl HistoryService for Api {
@@ -164,6 +167,26 @@ impl HistoryService for Api {
         Ok(Response::new(api::ListOperationsResponse { operations, next_page_token }))
     }
 
+    async fn get_results(
+        &self,
+        request: Request<api::GetResultsRequest>,
+    ) -> Answer<api::GetResultsResponse> {
+        let api::GetResultsRequest { cell_id, start_time, end_time } = request.into_inner();
+        let (view, now) = (self.engine.cell(&cell_id)?.view(), now());
+        let (start, end) = period_from([start_time, end_time])?;
+        let end = end.unwrap_or(now).min(now);
+        let start = start.unwrap_or(end + -7 * DAY_MICROS).min(end);
+        if end - start > MOST_DAYS_OF_RESULTS * DAY_MICROS {
+            return Err(invalid(
+                "start_time",
+                format!("is more than {MOST_DAYS_OF_RESULTS} days before the end"),
+            )
+            .into());
+        }
+        let results = self.engine.results(&view, start..end).await?;
+        Ok(Response::new(status_wire::results(&results, start..end, &view.cell.settings.shop)))
+    }
+
     async fn compare_schedules(
         &self,
         request: Request<api::CompareSchedulesRequest>,
@@ -194,6 +217,17 @@ fn revision_from(revision: i64, field: &str) -> Result<Revision> {
     if revision < 0 { Err(invalid(field, "must not be negative")) } else { Ok(Revision(revision)) }
 }
 
+fn period_from(range: [Option<Timestamp>; 2]) -> Result<(Option<Time>, Option<Time>)> {
+    let bound = |time: Option<_>, field: &str| {
+        time.map(|time| time_from(time, || field.into())).transpose()
+    };
+    let (start, end) = (bound(range[0], "start_time")?, bound(range[1], "end_time")?);
+    if start.zip(end).is_some_and(|(start, end)| end < start) {
+        return Err(invalid("end_time", "is before start_time"));
+    }
+    Ok((start, end))
+}
+
 /// A list that can be cut to a time range. Its window has one row more than its page.
 struct TimeList {
     scope: Scope,
@@ -208,13 +242,7 @@ impl TimeList {
         page_size: i32,
         token: &str,
     ) -> Result<Self> {
-        let bound = |time: Option<_>, field: &str| {
-            time.map(|time| time_from(time, || field.into())).transpose()
-        };
-        let (start, end) = (bound(range[0], "start_time")?, bound(range[1], "end_time")?);
-        if start.zip(end).is_some_and(|(start, end)| end < start) {
-            return Err(invalid("end_time", "is before start_time"));
-        }
+        let (start, end) = period_from(range)?;
         let scope = Scope::new((list, start, end, newest_first));
         let (after, limit) = (scope.position(token)?, page::SUMMARIES.of(page_size)? + 1);
         Ok(Self { scope, window: Window { start, end, newest_first, after, limit } })

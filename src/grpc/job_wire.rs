@@ -7,7 +7,7 @@ use prost::Message;
 use super::counts;
 use super::encoded::{self, malformed};
 use super::route_wire::{self, check_attributes};
-use super::time_wire::{nearest_timestamp, time_from, timestamp};
+use super::time_wire::{duration, nearest_timestamp, time_from, timestamp};
 use crate::api;
 use crate::cell::{
     Batch, Due, MAX_DUE_SLOTS, Settings, Stage, Step, Work, job_path, short_form_refused,
@@ -174,6 +174,8 @@ pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
         completion_time: standing.finish().and_then(|finish| timestamp(finish.time?)),
         due_slot: standing.due_slot.map(|slot| slot.0),
         lateness: standing.lateness(),
+        expected_time: view.expected.map(nearest_timestamp),
+        delay: view.delay.map(duration),
         report_time: view.reported_at.and_then(timestamp),
     }
 }

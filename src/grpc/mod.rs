@@ -15,6 +15,7 @@ mod route_wire;
 mod schedule_wire;
 mod shop_wire;
 mod status;
+mod status_wire;
 mod time_wire;
 
 mod generated {
@@ -34,7 +35,7 @@ pub use encoded::Encoded;
 pub use gate::Gate;
 pub use job_wire::job;
 pub use status::refusal;
-pub use time_wire::{duration, micros_from, nearest_timestamp, time_from};
+pub use time_wire::{duration, micros_from, nearest_timestamp, signed_micros, time_from};
 
 use crate::access::Caller;
 use crate::cell::cell_or_default;

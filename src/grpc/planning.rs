@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use prost::Message;
 use tonic::{Request, Response};
 
 use super::generated::planning_service_server::PlanningService;
@@ -42,7 +43,7 @@ impl PlanningService for Api {
         };
         let handle = self.engine.create_cell(self.decode(request, decode).await?).await?;
         Ok(Response::new(api::CreateCellResponse {
-            cell: Some(cell_wire::cell(&handle, &handle.view())),
+            cell: Some(cell_wire::cell(&self.engine, &handle, &handle.view()).await),
         }))
     }
 
@@ -54,7 +55,7 @@ impl PlanningService for Api {
         caller(&request)?.require_own(id, None)?;
         let handle = self.engine.cell(id)?;
         Ok(Response::new(api::GetCellResponse {
-            cell: Some(cell_wire::cell(&handle, &handle.view())),
+            cell: Some(cell_wire::cell(&self.engine, &handle, &handle.view()).await),
         }))
     }
 
@@ -66,8 +67,15 @@ impl PlanningService for Api {
         let size = page::SUMMARIES.of(request.page_size)?;
         let after: String = scope.position(&request.page_token)?.unwrap_or_default();
         let handles = self.engine.cells(&after, size + 1);
-        let cells =
-            page::fill(handles.iter().map(|handle| cell_wire::cell(handle, &handle.view())), size);
+        let (mut cells, mut bytes) = (Vec::new(), 0);
+        for handle in handles.iter().take(size) {
+            let cell = cell_wire::cell(&self.engine, handle, &handle.view()).await;
+            bytes += cell.encoded_len() + 4;
+            if bytes > page::PAGE_BYTES && !cells.is_empty() {
+                break;
+            }
+            cells.push(cell);
+        }
         let next = cells.last().filter(|_| cells.len() < handles.len()).map(|cell| &cell.id);
         Ok(Response::new(api::ListCellsResponse { next_page_token: scope.token(next), cells }))
     }
@@ -84,7 +92,9 @@ impl PlanningService for Api {
         };
         let (handle, update) = self.decode(request, decode).await?;
         let view = handle.adjust(Adjustment::Update(Box::new(update))).await?;
-        Ok(Response::new(api::UpdateCellResponse { cell: Some(cell_wire::cell(&handle, &view)) }))
+        Ok(Response::new(api::UpdateCellResponse {
+            cell: Some(cell_wire::cell(&self.engine, &handle, &view).await),
+        }))
     }
 
     async fn pause_cell(
@@ -93,7 +103,9 @@ impl PlanningService for Api {
     ) -> Answer<api::PauseCellResponse> {
         let handle = self.engine.cell(&request.get_ref().cell_id)?;
         let view = handle.pause().await?;
-        Ok(Response::new(api::PauseCellResponse { cell: Some(cell_wire::cell(&handle, &view)) }))
+        Ok(Response::new(api::PauseCellResponse {
+            cell: Some(cell_wire::cell(&self.engine, &handle, &view).await),
+        }))
     }
 
     async fn resume_cell(
@@ -102,7 +114,9 @@ impl PlanningService for Api {
     ) -> Answer<api::ResumeCellResponse> {
         let handle = self.engine.cell(&request.get_ref().cell_id)?;
         let view = handle.resume().await?;
-        Ok(Response::new(api::ResumeCellResponse { cell: Some(cell_wire::cell(&handle, &view)) }))
+        Ok(Response::new(api::ResumeCellResponse {
+            cell: Some(cell_wire::cell(&self.engine, &handle, &view).await),
+        }))
     }
 
     async fn submit_batch(&self, request: Request<Encoded>) -> Answer<api::SubmitBatchResponse> {

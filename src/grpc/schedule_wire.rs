@@ -145,6 +145,7 @@ pub fn operation(placed: &Placed, settings: &Settings) -> api::Operation {
         sequence,
         start_time: placed.times.as_ref().and_then(|times| timestamp(times.start)),
         end_time: placed.times.as_ref().and_then(|times| timestamp(times.end)),
+        release_time: placed.released_at.and_then(timestamp),
         outcome: outcome.into(),
         report_time: report.and_then(|report| timestamp(report.at)),
     }

@@ -29,8 +29,15 @@ pub fn time_from(timestamp: Timestamp, field: impl FnOnce() -> String) -> Result
     Ok(Time(seconds * Time::SECOND + i64::from(nanos / 1000)))
 }
 
+/// A `Duration` holds 10,000 years either way.
 pub fn duration(micros: i64) -> Duration {
+    let most = 315_576_000_000 * Time::SECOND;
+    let micros = micros.clamp(-most, most);
     Duration { seconds: micros / Time::SECOND, nanos: (micros % Time::SECOND * 1000) as i32 }
+}
+
+pub fn signed_micros(Duration { seconds, nanos }: Duration) -> i64 {
+    seconds.saturating_mul(Time::SECOND).saturating_add((nanos / 1000).into())
 }
 
 /// Rounds up. A malformed duration comes out as negative, which [`in_range`] refuses.

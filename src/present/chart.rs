@@ -35,6 +35,8 @@ pub struct Caption {
     pub step_name: String,
     pub family: String,
     pub lateness: Option<i64>,
+    /// By the forecast or the fact, where there is one.
+    pub delay: Option<i64>,
     /// Differs between neighbouring jobs, so that they can be told apart by colour.
     pub serial: u32,
 }
@@ -135,6 +137,7 @@ impl Caption {
             step_name: step_name.into(),
             family: family.into(),
             lateness: None,
+            delay: None,
             serial: index,
         }
     }

@@ -2,8 +2,10 @@
 
 mod activity;
 pub mod chart;
+mod outlook;
 mod verdict;
 pub mod words;
 
 pub use activity::{activity, machine_activity};
+pub use outlook::Outlook;
 pub use verdict::{Verdict, explain};

@@ -54,6 +54,34 @@ pub fn length(slots: i64, slot_micros: i64) -> String {
     parts.reduce(|text, part| format!("{text} {part}")).unwrap_or("0 s".into())
 }
 
+/// "3 h 5 min": a length of working time, to two units.
+pub fn hours(micros: i64) -> String {
+    let unit = match micros.saturating_abs() / Time::SECOND {
+        3600.. => 60 * Time::SECOND,
+        1.. => Time::SECOND,
+        _ => 1000,
+    };
+    length(micros / unit, unit)
+}
+
+/// "2 d 4 h": the same by the clock, where there are days.
+pub fn span(micros: i64) -> String {
+    match (micros / (3600 * Time::SECOND)).abs() {
+        ..48 => hours(micros),
+        hours if hours % 24 == 0 => format!("{} d", grouped(hours / 24)),
+        hours => format!("{} d {} h", grouped(hours / 24), hours % 24),
+    }
+}
+
+/// "3 h 5 min late", "on time", "2 d early".
+pub fn delay(micros: i64) -> String {
+    match micros {
+        1.. => format!("{} late", span(micros.max(1000))),
+        -999_999..=0 => "on time".into(),
+        _ => format!("{} early", span(micros)),
+    }
+}
+
 /// "Mon 1 Mar 2027 06:00", with seconds if it has any. `None` beyond the year 9999.
 pub fn day_and_time(time: Time, zone: &TimeZone) -> Option<String> {
     let local = zone.to_datetime(jiff::Timestamp::from_microsecond(time.0).ok()?);

@@ -9,7 +9,7 @@ use sqlx::{Row, SqliteConnection};
 use super::writer::Write;
 use super::{
     Blob, EncodedRevision, Part, Script, Store, batches, damaged, downtime, encode_batch,
-    from_json, from_word, json, merges, reports, word,
+    from_json, from_word, json, merges, releases, reports, word,
 };
 use crate::cell::{
     Accepted, BatchNumber, Cell, Change, Draft, Position, Revision, Sequences, Settings, Slot, Time,
@@ -47,6 +47,7 @@ pub enum Refusal {
 
 pub struct CellWrite {
     version: i64,
+    heads_before: Sequences,
     reported_before: Sequences,
     last_scheduled_before: BatchNumber,
     change: Change,
@@ -71,7 +72,14 @@ impl Store {
     ) -> Result<Option<Refusal>> {
         let (reported_before, last_scheduled_before) =
             (cell.position.reported.clone(), cell.last_scheduled_batch());
-        let write = CellWrite { version, reported_before, last_scheduled_before, change, blobs };
+        let write = CellWrite {
+            version,
+            heads_before: cell.position.heads.clone(),
+            reported_before,
+            last_scheduled_before,
+            change,
+            blobs,
+        };
         self.writer.write(Write::Change(Box::new(write))).await
     }
 
@@ -187,7 +195,7 @@ impl CellWrite {
     }
 
     fn insert_records(self, script: &mut Script) {
-        let Self { reported_before, last_scheduled_before, change, blobs, .. } = self;
+        let Self { heads_before, reported_before, last_scheduled_before, change, blobs, .. } = self;
         let settings = &change.next.settings;
         if change.settings_changed {
             script
@@ -203,6 +211,7 @@ impl CellWrite {
         if let Some((accepted, blob)) = change.accepted.as_ref().zip(blobs.batch) {
             batches::insert(script, &settings.id, accepted, blob);
         }
+        releases::insert(script, &settings.id, &heads_before, &change.next.position);
         if let Some(merged) = &change.merged {
             merges::insert(script, &settings.id, merged, change.next.position.revision);
         }

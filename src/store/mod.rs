@@ -8,6 +8,7 @@ mod downtime;
 mod merges;
 mod open;
 mod prune;
+mod releases;
 mod reports;
 mod revisions;
 mod script;
@@ -25,7 +26,7 @@ pub use backup::{backup, restore};
 pub use batches::BatchRecord;
 pub use cells::{Blobs, Refusal, StoredCell};
 pub use codec::{Blob, encode_batch};
-pub use reports::ReportRecord;
+pub use reports::{ReportRecord, ReportRow};
 pub use revisions::{EncodedRevision, Part};
 
 use script::Script;

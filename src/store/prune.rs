@@ -2,7 +2,7 @@
 
 use super::writer::Write;
 use super::{Script, Store, batches};
-use crate::cell::{BatchNumber, Machine, Revision, Sequence, Sequences, Time};
+use crate::cell::{BatchNumber, Machine, Revision, Sequences, Time};
 use crate::error::Result;
 
 /// Keeps each transaction short, so that live cells hardly wait.
@@ -36,17 +36,9 @@ impl Store {
         .await?;
         let mut first = Revision(latest.unwrap_or(0));
         for machine in Machine::first(machines) {
-            let reported: Option<i64> = sqlx::query_scalar(
-                "SELECT sequence FROM reports WHERE cell = ? AND machine = ? AND reported_at < ?
-                 ORDER BY sequence DESC LIMIT 1",
-            )
-            .bind(cell)
-            .bind(machine.0)
-            .bind(cutoff.0)
-            .fetch_optional(&self.readers)
-            .await?;
+            let reported = self.last_report_before(cell, machine, cutoff).await?;
             let unreported =
-                self.revision_after(cell, machine, Sequence(reported.unwrap_or(0))).await?;
+                self.revision_after(cell, machine, reported.unwrap_or_default().0).await?;
             first = first.min(unreported.unwrap_or(Revision(0)));
         }
         Ok(first)
@@ -101,8 +93,12 @@ impl Pruning {
         let (cell, keep_from) = (self.cell.as_str(), self.keep_from.0);
         // The report of the last pruned event stays: it is how the next pruning knows it is done.
         for (machine, head) in (0..).zip(self.heads.iter()) {
-            let statement = "DELETE FROM reports WHERE cell = ? AND machine = ? AND sequence < ?";
-            script.add(statement).bind(cell).bind(machine).bind(head.0);
+            for statement in [
+                "DELETE FROM reports WHERE cell = ? AND machine = ? AND sequence < ?",
+                "DELETE FROM releases WHERE cell = ? AND machine = ? AND sequence <= ?",
+            ] {
+                script.add(statement).bind(cell).bind(machine).bind(head.0);
+            }
         }
         script
             .add(

@@ -8,12 +8,13 @@ use maud::{Markup, html};
 
 use super::window::{self, Drawn, Params};
 use super::{gantt, layout};
-use crate::cell::{Cause, Due, Plan, Revision, Summary, Time};
-use crate::engine::{CellHandle, Engine, JobView, View, Window};
+use crate::cell::{Cause, Due, Forecast, Plan, Revision, Summary, Time};
+use crate::engine::{CellHandle, Engine, JobView, Status, View, Window};
 use crate::error::{Reason, Result};
-use crate::present::{Verdict, words};
+use crate::present::{Outlook, Verdict, words};
 
 const LISTED_ROWS: usize = 8;
+const LISTED_MACHINES: usize = 50;
 
 pub async fn page(
     State(engine): State<Arc<Engine>>,
@@ -21,7 +22,11 @@ pub async fn page(
     Query(params): Query<Params>,
 ) -> Result<Html<String>> {
     let handle = engine.cell(&id)?;
-    let page = Page { engine: &engine, view: &handle.view(), params: &params };
+    let view = handle.view();
+    let is_live = params.revision.is_none_or(|it| [0, view.cell.position.revision.0].contains(&it));
+    let status = engine.status(&view).await;
+    let forecast = status.forecast.as_deref().filter(|_| is_live);
+    let page = Page { engine: &engine, view: &view, params: &params, forecast };
     let plan = match params.revision {
         Some(revision) => Some(
             engine
@@ -41,6 +46,7 @@ pub async fn page(
     let content = html! {
         section #status data-live { (page.status(&handle)) }
         section.card #schedule data-live { (schedule) }
+        section.card #machines data-live { (page.machines(&status)) }
         div.columns {
             section.card {
                 form role="search" {
@@ -61,6 +67,8 @@ struct Page<'a> {
     engine: &'a Engine,
     view: &'a View,
     params: &'a Params,
+    /// Unless the page is of a past revision, or the cell has no times.
+    forecast: Option<&'a Forecast>,
 }
 
 impl Page<'_> {
@@ -128,7 +136,7 @@ impl Page<'_> {
             @if summary.revision != self.view.cell.position.revision {
                 p.notice { "This is revision " (summary.revision) " of " (self.local(summary.created)) ", which a later one has replaced." }
             }
-            (layout::headline(&Verdict::of(summary, &self.view.cell.settings).to_string(), summary.late_job_count > 0))
+            (self.headline(summary))
             (gantt::html(&chart, &marks))
             @if let Some(slot) = drawn_from { p.muted { "Slots before " (slot) " are not drawn here; move the window earlier to see what is still stored." } }
             div.row.wrap {
@@ -138,6 +146,32 @@ impl Page<'_> {
                 }
             }
         })
+    }
+
+    fn headline(&self, summary: &Summary) -> Markup {
+        let verdict = Verdict::of(summary, &self.view.cell.settings).to_string();
+        let outlook = self.forecast.map(|forecast| Outlook {
+            job_count: forecast.job_count as i64,
+            late_job_count: forecast.late_count as i64,
+            worst_delay: forecast.worst_delay,
+            planned_late_count: summary.late_job_count.into(),
+        });
+        match outlook.and_then(|outlook| Some((outlook.sentence()?, outlook))) {
+            Some((sentence, outlook)) if outlook.agrees_with_the_plan() => {
+                html! { p.verdict.late { strong { (sentence) } "The plan: " (verdict) } }
+            }
+            Some((sentence, outlook)) => layout::headline(&sentence, outlook.late_job_count > 0),
+            None => layout::headline(&verdict, summary.late_job_count > 0),
+        }
+    }
+
+    fn machines(&self, status: &Status) -> Markup {
+        let machines = self.view.cell.settings.shop.machines.iter().zip(&status.machines);
+        html! {
+            h2 { "Machines" }
+            dl.facts { @for (name, machine) in machines.take(LISTED_MACHINES) { dt { (name) } dd { (machine.description) } } }
+            (more(status.machines.len(), LISTED_MACHINES))
+        }
     }
 
     async fn search(&self) -> Result<Option<JobView>> {
@@ -165,7 +199,10 @@ impl Page<'_> {
         })
     }
 
-    fn found(&self, JobView { job, batch, standing, stage, reported_at, .. }: &JobView) -> Markup {
+    fn found(
+        &self,
+        JobView { job, batch, standing, stage, reported_at, expected, delay }: &JobView,
+    ) -> Markup {
         let span = self.params.span(self.view.cell.plan.as_deref());
         html! {
             dl.facts {
@@ -173,22 +210,28 @@ impl Page<'_> {
                 dt { "State" } dd { (format!("{stage:?}")) ", " (standing.released) " of " (batch.work()[job.index as usize].operation_count) " operations released" }
                 @if let Some(finish) = standing.finish() {
                     @let end = finish.completion.0 + span / 4;
-                    dt { "Completes" }
+                    dt { "Planned end" }
                     dd {
                         a href=(Params { revision: None, ..self.params.showing(end - span..end) }.link()) { "slot " (finish.completion) }
                         @if let Some(time) = finish.time { ", " (self.local(time)) }
                     }
                 }
                 @if let Some(due) = standing.due_slot {
-                    dt { "Due" } dd { "slot " (due) @if let Due::Time(time) = standing.due { ", " (self.local(time)) } @if let Some(slots) = standing.lateness() { ", " b.over[slots > 0] { (words::lateness(slots)) } } }
+                    dt { "Due" } dd { "slot " (due) @if let Due::Time(time) = standing.due { ", " (self.local(time)) } @if let Some(slots) = standing.lateness().filter(|_| delay.is_none()) { ", " b.over[slots > 0] { (words::lateness(slots)) } } }
                 }
-                @if let Some(time) = reported_at { dt { "Reported" } dd { (self.local(*time)) } }
+                @if let Some(time) = expected {
+                    dt { (if reported_at.is_some() { "Reported" } else { "Expected" }) }
+                    dd { (self.local(*time)) @if let Some(micros) = *delay { ", " b.over[micros > 0] { (words::delay(micros)) } } }
+                }
                 @for (key, value) in batch.attributes(job.index) { dt { (key) } dd { (value) } }
             }
         }
     }
 
     async fn late_jobs(&self, plan: &Arc<Plan>) -> Result<Markup> {
+        if let Some(forecast) = self.forecast {
+            return self.really_late_jobs(plan, forecast).await;
+        }
         let (searched, total) = (plan.clone(), plan.summary.late_job_count as usize);
         if total == 0 {
             return Ok(html! {});
@@ -214,7 +257,31 @@ impl Page<'_> {
                 tr { th { "Job" } th.optional { "Batch" } th.number { "Due" } th.number { "Completes" } th.number { "Late by" } }
                 @for row in &rows { (row) }
             }
-            @if total > rows.len() { p.muted { "and " (words::grouped((total - rows.len()) as i64)) " more" } }
+            (more(total, rows.len()))
+        })
+    }
+
+    async fn really_late_jobs(&self, plan: &Plan, forecast: &Forecast) -> Result<Markup> {
+        let (mut names, mut rows) = (self.engine.names(self.view.id()), Vec::new());
+        for late in &forecast.latest {
+            let batch = names.of(plan, late.job).await?;
+            let id = batch.job_id(late.job.index);
+            rows.push(html! {
+                tr {
+                    td { a href=(self.params.with_job(&batch.id, id).link()) { (id) } } td.optional { (self.local(late.due)) }
+                    td.optional { (self.local(late.end)) } td.number.over { (words::span(late.end - late.due)) }
+                }
+            });
+        }
+        Ok(html! {
+            @if !rows.is_empty() {
+                h2 { "Late jobs" }
+                table {
+                    tr { th { "Job" } th.optional { "Due" } th.optional { "Ends" } th.number { "Late by" } }
+                    @for row in &rows { (row) }
+                }
+                (more(forecast.late_count, rows.len()))
+            }
         })
     }
 
@@ -231,6 +298,7 @@ impl Page<'_> {
             html! {
                 tr.shown[shown.is_some_and(|plan| plan.summary.revision == summary.revision)] {
                     td { a href=(link) { "#" (summary.revision) } } td { (reason(summary.cause)) } td.optional { (self.local(summary.created)) }
+                    td.number { @if let Some(count) = summary.moved_count { (words::grouped(count.into())) } }
                     td.number { (words::grouped(summary.late_job_count.into())) }
                     td.number { @if let Some(slots) = summary.max_lateness { (words::lateness(slots)) } }
                 }
@@ -239,7 +307,7 @@ impl Page<'_> {
         Ok(html! {
             h2 { "Revisions" }
             table {
-                tr { th { "No." } th { "Reason" } th.optional { "Made" } th.number { "Late jobs" } th.number { "Worst job" } }
+                tr { th { "No." } th { "Reason" } th.optional { "Made" } th.number { "Moved" } th.number { "Planned late" } th.number { "Worst" } }
                 @for summary in summaries.iter().take(LISTED_ROWS) { (row(summary)) }
             }
             p.links {
@@ -248,6 +316,10 @@ impl Page<'_> {
             }
         })
     }
+}
+
+fn more(total: usize, listed: usize) -> Markup {
+    html! { @if total > listed { p.muted { "and " (words::grouped((total - listed) as i64)) " more" } } }
 }
 
 fn reason(cause: Cause) -> &'static str {

@@ -150,6 +150,7 @@ fn bar(bar: &Bar, caption: &Caption, lane: &Lane, chart: &Chart, marks: &Marks) 
         step_name,
         family,
         lateness,
+        delay,
         serial,
     } = caption;
     let (class, sign) = class_and_sign(bar.phase);
@@ -168,7 +169,7 @@ fn bar(bar: &Bar, caption: &Caption, lane: &Lane, chart: &Chart, marks: &Marks) 
             String::new()
         },
         class.into(),
-        lateness.map_or("no due date".into(), words::lateness),
+        delay.map(words::delay).or(lateness.map(words::lateness)).unwrap_or("no due date".into()),
     ];
     let title = facts.into_iter().filter(|fact| !fact.is_empty()).collect::<Vec<_>>().join(", ");
     let link = marks.params.map(|params| params.with_job(batch_id, job_id).link());

@@ -47,8 +47,7 @@ pub fn router(engine: Arc<Engine>, door: Door) -> Router {
 }
 
 async fn metrics(State(engine): State<Arc<Engine>>) -> Result<impl IntoResponse> {
-    let reader = engine.clone();
-    let text = engine.pool.run(0, move || Ok(reader.metrics())).await?;
+    let text = engine.metrics().await?;
     Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
 }
 

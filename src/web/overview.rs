@@ -20,10 +20,14 @@ pub struct Params {
 
 pub async fn page(State(engine): State<Arc<Engine>>, Query(params): Query<Params>) -> Html<String> {
     let cells = engine.cells(&params.after, CELLS_PER_PAGE + 1);
+    let mut cards = Vec::new();
+    for cell in cells.iter().take(CELLS_PER_PAGE) {
+        cards.push(card(&engine, cell).await);
+    }
     let content = html! {
         h1 { "Cells" }
         div #cells data-live {
-            div.cells { @for cell in cells.iter().take(CELLS_PER_PAGE) { (card(cell)) } }
+            div.cells { @for card in cards { (card) } }
             @if cells.len() > CELLS_PER_PAGE {
                 p { a href={ "/?after=" (cells[CELLS_PER_PAGE - 1].view().id()) } { "More cells" } }
             }
@@ -32,16 +36,17 @@ pub async fn page(State(engine): State<Arc<Engine>>, Query(params): Query<Params
     layout::page("Cells", content)
 }
 
-fn card(handle: &CellHandle) -> Markup {
+async fn card(engine: &Engine, handle: &CellHandle) -> Markup {
     let view = handle.view();
-    let summary = view.cell.plan.as_ref().map(|plan| &plan.summary);
+    let late =
+        view.late_job_count(engine.forecast(&view).await.unwrap_or(None).as_deref()).unwrap_or(0);
     html! {
         a.card.cell href={ "/cells/" (view.id()) } {
             div.row { h2 { (view.id()) } (layout::badge(handle, &view)) }
             p.waiting { (layout::waiting(&view)) }
             dl.figures {
                 div { dt { "Open operations" } dd { (words::grouped(view.cell.open_operation_count() as i64)) } }
-                div { dt { "Late jobs" } dd { (words::grouped(summary.map_or(0, |summary| summary.late_job_count).into())) } }
+                div { dt { "Late jobs" } dd.over[late > 0] { (words::grouped(late as i64)) } }
                 div { dt { "Frontier" } dd { (words::grouped(view.cell.position.frontier.0)) } }
             }
             p.links { (layout::controllers(handle, &view)) }

@@ -1,9 +1,11 @@
 //! A window's operations and off time, gathered from the revisions that it spans.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::gantt;
-use crate::cell::{Machine, Operation, Outcome, Plan, Position, Sequence, Slot};
+use crate::cell::{Forecast, Machine, Operation, Outcome, Plan, Position, Sequence, Slot};
 use crate::engine::{Engine, Stint, View};
 use crate::error::Result;
 use crate::present::chart::{Bar, Caption, Chart, Phase};
@@ -17,6 +19,8 @@ pub struct Scene {
     pub window: Range<Slot>,
     /// As of the latest of the stints.
     pub position: Position,
+    /// Unless the scene is of a past revision, which is shown as it was planned.
+    pub forecast: Option<Arc<Forecast>>,
 }
 
 struct Shown<'a> {
@@ -57,6 +61,11 @@ impl Scene {
         };
         let events: Vec<_> = shown.iter().map(event).collect();
         let reports = engine.reports(view, &events).await?;
+        let jobs = shown
+            .iter()
+            .map(|it| it.plan.entry(&it.operation).job)
+            .filter(|_| self.forecast.is_some());
+        let jobs = engine.views_of(view, &Vec::from_iter(jobs.collect::<BTreeSet<_>>())).await?;
         for (Shown { plan, operation, bar, .. }, report) in shown.into_iter().zip(reports) {
             let phase = match report.map(|report| report.outcome) {
                 Some(Outcome::Retry) => Phase::Retried,
@@ -65,7 +74,10 @@ impl Scene {
             };
             let job = plan.entry(&operation).job;
             let batch = names.of(plan, job).await?;
-            chart.add(Bar { phase, ..bar }, || Caption {
+            let found = jobs.binary_search_by_key(&job, |it| it.job).ok().map(|index| &jobs[index]);
+            let is_late = found.map_or(bar.is_late, |job| job.is_late());
+            chart.add(Bar { phase, is_late, ..bar }, || Caption {
+                delay: found.and_then(|job| job.delay),
                 lateness: plan.lateness(operation.entry as usize),
                 serial: job.index.wrapping_add((job.batch.0 as u32).wrapping_mul(3)),
                 ..Caption::of(batch, job.index, operation.number)
@@ -99,7 +111,13 @@ impl Scene {
                         false => Phase::Planned,
                     };
                     let slots = plan.slot(operation.start).0..plan.slot(operation.end).0;
-                    let is_late = plan.lateness(operation.entry as usize) > Some(0);
+                    let job = plan.entry(&operation).job;
+                    let is_late = match self.forecast.as_ref().zip(self.stints.first()) {
+                        Some((forecast, latest)) if latest.plan.entry_of(job).is_some() => {
+                            forecast.is_late(job)
+                        }
+                        _ => plan.lateness(operation.entry as usize) > Some(0),
+                    };
                     Shown {
                         plan,
                         operation,

@@ -85,7 +85,10 @@ pub async fn draw<'a>(
         engine.plans_over(view, latest.summary.revision, window.clone(), MOST_PLANS).await?;
     let position = engine.last_position(view, latest).await?;
     let frontier = position.frontier;
-    let chart = Scene { stints: stints.clone(), window, position }.chart(engine, view).await?;
+    let is_live = latest.summary.revision == view.cell.position.revision;
+    let forecast = if is_live { engine.forecast(view).await? } else { None };
+    let chart =
+        Scene { stints: stints.clone(), window, position, forecast }.chart(engine, view).await?;
 
     let zone = settings.zone();
     let local =

@@ -6,7 +6,7 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair}
 
 use crate::support::*;
 
-const READS: [&str; 11] = [
+const READS: [&str; 12] = [
     "GetCell",
     "ListCells",
     "Subscribe",
@@ -18,6 +18,7 @@ const READS: [&str; 11] = [
     "ListSchedules",
     "ListOperations",
     "CompareSchedules",
+    "GetResults",
 ];
 const PLANS: [&str; 13] = [
     "CreateCell",

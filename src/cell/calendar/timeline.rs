@@ -103,6 +103,17 @@ impl<'a> Ruler<'a> {
         (closed < start).then_some(closed..start)
     }
 
+    /// The times in which the cell is closed.
+    pub fn closed_within(&mut self, times: Range<Time>) -> Vec<Range<Time>> {
+        let (mut closed, mut reached) = (Vec::new(), times.start);
+        while reached < times.end {
+            let span = self.span_after(reached);
+            closed.push(reached..span.start);
+            reached = span.end.max(reached + 1);
+        }
+        closed
+    }
+
     /// The slots that have ended by `time`. Before the start, minus those that end after it.
     pub fn slots_by(&mut self, time: Time) -> i64 {
         let slot_micros = self.calendar.slot_micros;

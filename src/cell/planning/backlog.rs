@@ -52,6 +52,8 @@ pub struct Member {
     /// Where the batch's due dates and releases in slots count from.
     pub origin: Slot,
     pub entries: Range<usize>,
+    /// A slot and its start in the first plan that gave the batch times, unless that is this one.
+    pub anchor: Option<(Slot, Time)>,
     /// The revision that last changed a route, a release or attributes in the batch, or 0.
     pub edition: Revision,
     /// Whether a replan needs the batch itself, for its routes and releases.
@@ -144,6 +146,7 @@ impl Backlog {
         self.members.push(Member {
             batch,
             origin,
+            anchor: None,
             edition: Revision(0),
             entries,
             is_routed: jobs.is_routed(),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::restart::Restart;
 use super::{Backlog, Entry, HeldPart, Member, Plan, Progress, Standing};
-use crate::cell::{BatchNumber, Cell, JobRef, Machine, Pacing, Step, Timeline};
+use crate::cell::{BatchNumber, Cell, JobRef, Machine, Pacing, Step};
 
 /// What a replan leaves behind, for history.
 #[derive(Debug, Default)]
@@ -34,6 +34,7 @@ impl Cell {
         let Some(plan) = &self.plan else { return (backlog, Departures::default()) };
         backlog.previous_end = plan.time_at(restart.present.slot);
         let departures = self.carry_jobs(plan, &mut backlog);
+        backlog.inherit_anchors(plan);
 
         let find = |old: u32, entries: &[Entry]| {
             let job = plan.backlog.entries[old as usize].job;
@@ -62,7 +63,7 @@ impl Cell {
             plan.machines().filter_map(|machine| self.unreported_entry(plan, machine)).collect();
         unreported.sort_unstable();
         let released = plan.released(0..plan.backlog.entries.len(), heads);
-        let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
+        let mut rulers = plan.rulers();
 
         for (member, progress) in plan.backlog.members.iter().zip(&plan.progress) {
             let (first, mut leaving) = (backlog.entries.len(), Vec::new());
@@ -90,7 +91,7 @@ impl Cell {
             past.start = progress.start.filter(|_| has_started);
             backlog.members.push(Member { entries: first..backlog.entries.len(), past, ..*member });
             if !leaving.is_empty() {
-                let standing = |index| plan.standing(index, released[index], &mut ruler);
+                let standing = |index| plan.standing(index, released[index], &mut rulers);
                 departures.jobs.push((member.batch, leaving.into_iter().map(standing).collect()));
             }
         }

@@ -3,6 +3,7 @@
 mod backlog;
 mod carry_over;
 mod comparison;
+mod due_times;
 mod edit;
 mod flow_restart;
 mod hand;

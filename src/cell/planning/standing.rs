@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::due_times::Rulers;
 use super::{Ending, Plan};
 use crate::cell::{
-    BatchNumber, Due, JobRef, Machine, Position, Revision, Ruler, Sequence, Sequences, Slot, Time,
-    Timeline,
+    BatchNumber, Due, JobRef, Machine, Position, Revision, Sequence, Sequences, Slot, Time,
 };
 
 /// How far a job or a batch has come.
@@ -31,6 +31,8 @@ pub struct Standing {
     pub released: u32,
     pub due: Due,
     pub due_slot: Option<Slot>,
+    /// The moment that the due date means, in a cell with times.
+    pub due_time: Option<Time>,
     pub fate: Fate,
 }
 
@@ -58,6 +60,7 @@ impl Standing {
             released: 0,
             due,
             due_slot: None,
+            due_time: None,
             fate: Fate::Unplanned,
         }
     }
@@ -122,11 +125,11 @@ fn live_stage(last_events: &[(Machine, Sequence)], started: bool, position: &Pos
 impl Plan {
     /// The standing of each of `entries` once the logs have these heads.
     pub fn standings(&self, entries: Range<usize>, heads: &Sequences) -> Vec<Standing> {
-        let mut ruler = self.backlog.timeline.as_ref().map(Timeline::ruler);
+        let mut rulers = self.rulers();
         let released = self.released(entries.clone(), heads);
         entries
             .zip(released)
-            .map(|(entry, released)| self.standing(entry, released, &mut ruler))
+            .map(|(entry, released)| self.standing(entry, released, &mut rulers))
             .collect()
     }
 
@@ -138,11 +141,11 @@ impl Plan {
     ) -> Vec<(BatchNumber, Standing)> {
         let first = entries.iter().copied().min().unwrap_or(0);
         let released = self.released(first..entries.iter().max().map_or(0, |last| last + 1), heads);
-        let mut ruler = self.backlog.timeline.as_ref().map(Timeline::ruler);
+        let mut rulers = self.rulers();
         let standing = |&entry: &usize| {
             (
                 self.backlog.entries[entry].job.batch,
-                self.standing(entry, released[entry - first], &mut ruler),
+                self.standing(entry, released[entry - first], &mut rulers),
             )
         };
         entries.iter().map(standing).collect()
@@ -151,6 +154,19 @@ impl Plan {
     pub fn lateness(&self, entry: usize) -> Option<i64> {
         let job = &self.backlog.entries[entry];
         Some(self.slot(self.last_event(entry).2) - job.due_slot.filter(|_| job.ending.is_none())?)
+    }
+
+    /// The late jobs whose last events are beyond these marks.
+    pub fn late_count_after(&self, marks: &Sequences) -> usize {
+        let entries = if self.summary.late_job_count > 0 { self.backlog.entries.len() } else { 0 };
+        (0..entries)
+            .filter(|&entry| self.lateness(entry) > Some(0) && self.ends_after(entry, marks))
+            .count()
+    }
+
+    fn ends_after(&self, entry: usize, marks: &Sequences) -> bool {
+        let (machine, sequence) = self.last_sequence(entry);
+        self.backlog.entries[entry].ending.is_none() && sequence > marks[machine]
     }
 
     /// Up to `most` late entries with their lateness, the latest first.
@@ -194,11 +210,7 @@ impl Plan {
 
     /// Whether the plan has the job, and its last event is beyond these marks.
     pub fn is_short_of(&self, job: JobRef, marks: &Sequences) -> bool {
-        let entry = self.entry_of(job);
-        entry.filter(|&entry| self.backlog.entries[entry].ending.is_none()).is_some_and(|entry| {
-            let (machine, sequence) = self.last_sequence(entry);
-            sequence > marks[machine]
-        })
+        self.entry_of(job).is_some_and(|entry| self.ends_after(entry, marks))
     }
 
     /// How many operations of each of `entries` are released, earlier revisions included.
@@ -218,18 +230,18 @@ impl Plan {
         released
     }
 
-    pub(super) fn standing(
-        &self,
+    pub(super) fn standing<'a>(
+        &'a self,
         entry: usize,
         released: u32,
-        ruler: &mut Option<Ruler>,
+        rulers: &mut Rulers<'a>,
     ) -> Standing {
         let job = &self.backlog.entries[entry];
         let fate = job.ending.map(Fate::Ended).unwrap_or_else(|| {
             let (machine, sequence, end) = self.last_event(entry);
             let time = match end {
                 0 => self.backlog.previous_end,
-                _ => ruler.as_mut().map(|ruler| ruler.slot_end(end - 1)),
+                _ => rulers.plan.as_mut().map(|ruler| ruler.slot_end(end - 1)),
             };
             Fate::Finishes(Finish { completion: self.slot(end), time, machine, sequence })
         });
@@ -240,6 +252,7 @@ impl Plan {
             released,
             due: job.due,
             due_slot: job.due_slot,
+            due_time: self.due_time(entry, rulers),
             fate,
         }
     }
@@ -271,7 +284,7 @@ impl Plan {
     }
 
     /// The event of the entry's last operation. With none in the plan, that is an unreported one.
-    fn last_sequence(&self, entry: usize) -> (Machine, Sequence) {
+    pub fn last_sequence(&self, entry: usize) -> (Machine, Sequence) {
         let last = self.last_operations[entry];
         let awaits =
             |&machine: &Machine| self.backlog.carried(machine).unreported == Some(entry as u32);

@@ -114,7 +114,16 @@ impl OffHours {
         own.stretches() == others.stretches()
     }
 
-    fn downtime_of(&self, machine: Machine) -> impl Iterator<Item = Range<Time>> {
+    pub fn gaps_between_shifts(
+        &self,
+        machine: Machine,
+        zone: &TimeZone,
+        within: Range<Time>,
+    ) -> Vec<Range<Time>> {
+        self.pattern_of(machine).map(|pattern| pattern.gaps(zone, within)).unwrap_or_default()
+    }
+
+    pub fn downtime_of(&self, machine: Machine) -> impl Iterator<Item = Range<Time>> {
         let own = self
             .downtime
             .iter()

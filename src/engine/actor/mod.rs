@@ -85,6 +85,7 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
         views,
         readers: Default::default(),
         improving: Default::default(),
+        forecast: Default::default(),
     }
 }
 

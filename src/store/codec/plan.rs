@@ -112,6 +112,10 @@ struct StoredMember {
     is_routed: bool,
     #[prost(int64, tag = "12")]
     edition: i64,
+    #[prost(int64, tag = "13")]
+    anchor_slot: i64,
+    #[prost(sint64, optional, tag = "14")]
+    anchor_time: Option<i64>,
 }
 
 pub fn encode_plan(plan: &Plan) -> Blob {
@@ -283,6 +287,8 @@ impl StoredMember {
             last_events: member.past.last_events.iter().map(|(_, event)| event.0).collect(),
             is_routed: member.is_routed,
             edition: member.edition.0,
+            anchor_slot: member.anchor.map_or(0, |(slot, _)| slot.0),
+            anchor_time: member.anchor.map(|(_, time)| time.0),
             ..Self::default()
         }
     }
@@ -302,6 +308,7 @@ impl StoredMember {
         Some(Member {
             batch: BatchNumber(self.batch),
             origin: Slot(self.origin),
+            anchor: self.anchor_time.map(|time| (Slot(self.anchor_slot), Time(time))),
             edition: Revision(self.edition),
             entries,
             is_routed,

@@ -3,7 +3,7 @@
 use prost::Message;
 
 use super::{Blob, Traits};
-use crate::cell::{Fate, Finish, Machine, Revision, Sequence, Slot, Standing, Time};
+use crate::cell::{Due, Fate, Finish, Machine, Revision, Sequence, Slot, Standing, Time};
 
 #[derive(Message)]
 struct Columns {
@@ -33,6 +33,9 @@ struct StoredJob {
     /// The machine's other bits.
     #[prost(uint32, tag = "8")]
     machine_pair: u32,
+    /// For a due date in slots.
+    #[prost(sint64, optional, tag = "9")]
+    due_time: Option<i64>,
 }
 
 pub fn encode_standings(standings: &[Standing]) -> Blob {
@@ -46,6 +49,7 @@ pub fn encode_standings(standings: &[Standing]) -> Blob {
         revision: job.revision.0,
         released: job.released,
         due_slot: job.due_slot.map(|slot| slot.0),
+        due_time: job.due_time.filter(|_| matches!(job.due, Due::Slots(_))).map(|time| time.0),
         completion: job.finish().map_or(0, |finish| finish.completion.0),
         completion_time: job.finish().and_then(|finish| Some(finish.time?.0)),
         sequence: job.finish().map_or(0, |finish| finish.sequence.0),
@@ -71,6 +75,7 @@ pub fn decode_standings(blob: &Blob) -> Option<Vec<Standing>> {
             released: job.released,
             due,
             due_slot: job.due_slot.map(Slot),
+            due_time: if let Due::Time(time) = due { Some(time) } else { job.due_time.map(Time) },
             fate: ending.map_or(Fate::Finishes(finish), Fate::Ended),
         })
     };

@@ -1,0 +1,123 @@
+//! When jobs will really end: the plan's order, timed anew from the reports and the present.
+//!
+//! A plan never changes, and says nothing of what has happened since. A forecast is made when someone
+//! asks, and is never stored.
+
+mod retiming;
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use crate::cell::{Cell, Finish, JobRef, Machine, Plan, Sequence, Sequences, Standing, Time};
+use retiming::{End, Handover, Retiming};
+
+const LATEST_KEPT: usize = 8;
+
+/// What a forecast needs beyond the cell itself.
+#[derive(Debug, Default)]
+pub struct Facts {
+    /// Earlier plans with events that are still unreported, oldest first, each with the heads at
+    /// which it was replaced. A cell that awaits reports needs none.
+    pub earlier: Vec<(Arc<Plan>, Sequences)>,
+    /// For each machine, from the last event before those plans on: the last event that each report
+    /// covers, and when it came.
+    pub reports: Vec<Vec<(Sequence, Time)>>,
+}
+
+/// Of the latest revision's jobs, finished or not, and the unfinished ones of earlier revisions.
+#[derive(Debug, Default)]
+pub struct Forecast {
+    pub job_count: usize,
+    pub late_count: usize,
+    /// Those of the late ones that are not finished.
+    pub late_open_count: usize,
+    pub worst_delay: Option<i64>,
+    /// The late ones with the longest delays, the longest first.
+    pub latest: Vec<LateJob>,
+    /// All the late ones, in order.
+    late: Vec<JobRef>,
+    /// For each machine, its unreported events that finish a job, in order, each with its end.
+    ends: Vec<Vec<(Sequence, Time)>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct LateJob {
+    pub job: JobRef,
+    pub due: Time,
+    pub end: Time,
+}
+
+impl Cell {
+    /// `None` for a cell without times, where the plan is all that there is to go by.
+    pub fn forecast(&self, facts: &Facts, now: Time) -> Option<Forecast> {
+        let latest = self.plan.as_ref().filter(|plan| plan.backlog.timeline.is_some())?;
+        let ends = vec![Vec::new(); self.settings.shop.machines.len()];
+        let (mut forecast, mut handover) =
+            (Forecast { ends, ..Forecast::default() }, Handover::default());
+        let earlier = facts.earlier.iter().map(|(plan, heads)| (plan, Some(heads)));
+        for (plan, replaced_at) in earlier.chain([(latest, None)]) {
+            if let Some(retiming) = Retiming::new(self, plan, replaced_at, facts, now) {
+                forecast.add(plan, retiming.run(&mut handover), replaced_at.is_none());
+            }
+        }
+        forecast.ends.iter_mut().for_each(|ends| ends.sort_unstable());
+        forecast.keep_latest();
+        forecast.late.sort_unstable();
+        Some(forecast)
+    }
+}
+
+impl Forecast {
+    /// When a job that is not finished will be. No job ends in the past without a report.
+    pub fn end_of(&self, finish: Finish, now: Time) -> Option<Time> {
+        let ends = self.ends.get(finish.machine.index())?;
+        let found = ends.binary_search_by_key(&finish.sequence, |&(event, _)| event);
+        Some(found.ok().map(|index| ends[index].1).or(finish.time)?.max(now))
+    }
+
+    pub fn is_late(&self, job: JobRef) -> bool {
+        self.late.binary_search(&job).is_ok()
+    }
+
+    fn add(&mut self, plan: &Plan, ends: Vec<Option<End>>, is_latest: bool) {
+        let mut rulers = plan.rulers();
+        for (entry, end) in ends.into_iter().enumerate() {
+            let Some(end) = end.filter(|end| is_latest || !end.is_fact) else { continue };
+            self.job_count += 1;
+            if !end.is_fact {
+                let (machine, event): (Machine, _) = plan.last_sequence(entry);
+                self.ends[machine.index()].push((event, end.time));
+            }
+            let Some(due) = plan.due_time(entry, &mut rulers) else { continue };
+            self.worst_delay = self.worst_delay.max(Some(end.time - due));
+            if end.time > due {
+                self.late_count += 1;
+                self.late.push(plan.backlog.entries[entry].job);
+                self.late_open_count += usize::from(!end.is_fact);
+                self.latest.push(LateJob {
+                    job: plan.backlog.entries[entry].job,
+                    due,
+                    end: end.time,
+                });
+            }
+            if self.latest.len() > 16 * LATEST_KEPT {
+                self.keep_latest();
+            }
+        }
+    }
+
+    fn keep_latest(&mut self) {
+        self.latest.sort_by_key(|late| Reverse(late.end - late.due));
+        self.latest.truncate(LATEST_KEPT);
+    }
+}
+
+impl Standing {
+    /// How long after its due time a job ends, if it does so at `end`. Release 0.1 kept no time for
+    /// a due date in slots, so that is counted back from the planned end.
+    pub fn delay(&self, end: Time, slot_micros: Option<i64>) -> Option<i64> {
+        let counted_back =
+            || Some(self.finish()?.time? + self.lateness()?.saturating_mul(-slot_micros?));
+        Some(end - self.due_time.or_else(counted_back)?)
+    }
+}

@@ -1,0 +1,51 @@
+//! The moment at which a job is due.
+//!
+//! A cell's slots may fall behind the clock, as when it waits for a report or is paused. A due date
+//! in slots still means the moment that it did when its batch was first planned.
+
+use super::{Backlog, Plan};
+use crate::cell::{BatchNumber, Due, Ruler, Slot, Time, Timeline};
+
+/// Turns a plan's slots into times, and remembers what it has looked up.
+pub struct Rulers<'a> {
+    pub(super) plan: Option<Ruler<'a>>,
+    /// From the anchor of the batch that was asked about last.
+    batch: Option<(BatchNumber, Slot, Ruler<'a>)>,
+}
+
+impl Plan {
+    pub fn rulers(&self) -> Rulers<'_> {
+        Rulers { plan: self.backlog.timeline.as_ref().map(Timeline::ruler), batch: None }
+    }
+
+    /// `None` for stock work, and in a cell without times.
+    pub fn due_time<'a>(&'a self, entry: usize, rulers: &mut Rulers<'a>) -> Option<Time> {
+        let (entry, timeline) = (&self.backlog.entries[entry], self.backlog.timeline.as_ref()?);
+        if let Due::Time(time) = entry.due {
+            return Some(time);
+        }
+        let (due, batch) = (entry.due_slot?, entry.job.batch);
+        if rulers.batch.as_ref().is_none_or(|(known, ..)| *known != batch) {
+            let (slot, time) = self.anchor_of(batch)?;
+            rulers.batch = Some((batch, slot, timeline.calendar.ruler_from(time)));
+        }
+        let (_, slot, ruler) = rulers.batch.as_mut()?;
+        Some(ruler.slot_end(due - *slot - 1))
+    }
+
+    pub(super) fn anchor_of(&self, batch: BatchNumber) -> Option<(Slot, Time)> {
+        let own = || Some((self.summary.first_slot, self.backlog.timeline.as_ref()?.start));
+        self.backlog.member(batch)?.anchor.or_else(own)
+    }
+}
+
+impl Backlog {
+    /// Keeps the anchors of the plan before, unless slots are now of another length.
+    pub(super) fn inherit_anchors(&mut self, before: &Plan) {
+        let length = |backlog: &Self| backlog.timeline.as_ref().map(|it| it.calendar.slot_micros);
+        let is_alike = length(self) == length(&before.backlog);
+        for member in &mut self.members {
+            member.anchor = before.anchor_of(member.batch).filter(|_| is_alike);
+        }
+    }
+}

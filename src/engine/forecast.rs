@@ -1,0 +1,100 @@
+//! Gathering the facts for a cell's forecast, and keeping a dear one for a while.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::{Engine, View, now};
+use crate::cell::{Facts, Forecast, Machine, Plan, Position, Sequence, Settings};
+use crate::error::Result;
+
+/// Where reports are optional, a forecast goes back so far for jobs that have none.
+const MOST_EARLIER_PLANS: usize = 64;
+const MOST_EARLIER_OPERATIONS: u32 = 2_000_000;
+/// A forecast is used again for so many times as long as it took. Unless it took this long, that is
+/// only while nothing has happened in the cell.
+const REUSE_FACTOR: u32 = 20;
+const DEAR: Duration = Duration::from_millis(20);
+
+pub(super) struct KeptForecast {
+    forecast: Arc<Forecast>,
+    position: Position,
+    settings: Arc<Settings>,
+    made: Instant,
+    took: Duration,
+}
+
+impl KeptForecast {
+    fn serves(&self, view: &View) -> bool {
+        let (position, is_fresh) =
+            (&view.cell.position, self.made.elapsed() < self.took * REUSE_FACTOR);
+        let is_final = position.reported == position.heads && view.cell.open_operation_count() == 0;
+        Arc::ptr_eq(&self.settings, &view.cell.settings)
+            && match self.position == *position {
+                true => is_fresh || is_final,
+                false => {
+                    is_fresh && self.took >= DEAR && self.position.revision == position.revision
+                }
+            }
+    }
+}
+
+impl Engine {
+    /// `None` for a cell without times. It writes nothing.
+    pub async fn forecast(&self, view: &View) -> Result<Option<Arc<Forecast>>> {
+        let Some(plan) = view.cell.plan.as_ref().filter(|plan| plan.backlog.timeline.is_some())
+        else {
+            return Ok(None);
+        };
+        let handle = self.cell(view.id())?;
+        let mut kept = handle.forecast.lock().await;
+        if let Some(kept) = kept.as_ref().filter(|kept| kept.serves(view)) {
+            return Ok(Some(kept.forecast.clone()));
+        }
+        let started = Instant::now();
+        let (facts, cell) = (self.facts(view, plan).await?, view.cell.clone());
+        let plans = facts.earlier.iter().map(|(plan, _)| plan).chain([plan]);
+        let size = plans.map(|plan| plan.summary.operation_count as usize).sum();
+        let forecast =
+            self.pool.run(size, move || Ok(cell.forecast(&facts, now()))).await?.map(Arc::new);
+        *kept = forecast.clone().map(|forecast| KeptForecast {
+            forecast,
+            position: view.cell.position.clone(),
+            settings: view.cell.settings.clone(),
+            made: Instant::now(),
+            took: started.elapsed(),
+        });
+        Ok(forecast)
+    }
+
+    async fn facts(&self, view: &View, latest: &Plan) -> Result<Facts> {
+        let (cell, mut facts, mut operations) = (&view.cell, Facts::default(), 0);
+        let (mut first, reported) = (latest.summary.clone(), &cell.position.reported);
+        while !cell.settings.pacing.awaits_reports()
+            && cell
+                .settings
+                .shop
+                .all()
+                .any(|machine| reported[machine] < first.heads_before[machine])
+            && latest.summary.revision - first.revision < MOST_EARLIER_PLANS as i64
+            && let Some(before) = self.store.summary(view.id(), first.revision + -1).await?
+        {
+            if before.heads_before != first.heads_before {
+                operations += before.operation_count;
+                if operations > MOST_EARLIER_OPERATIONS {
+                    break;
+                }
+                facts
+                    .earlier
+                    .insert(0, (self.plan(view, before.revision).await?, first.heads_before));
+            }
+            first = before;
+        }
+        let from = |machine: Machine| first.heads_before[machine].max(Sequence(1));
+        let wanted =
+            cell.settings.shop.all().map(|machine| (machine, from(machine), reported[machine]));
+        let wanted: Vec<_> = wanted.filter(|(_, first, last)| first <= last).collect();
+        facts.reports =
+            self.store.report_times(view.id(), cell.settings.shop.machines.len(), &wanted).await?;
+        Ok(facts)
+    }
+}

@@ -1,0 +1,166 @@
+//! History's answer about how a period went.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Engine, View};
+use crate::cell::{Machine, MachineResults, Outcome, Plan, Results, Sequence, Spell, Time};
+use crate::error::{Reason, Result};
+use crate::store::ReportRow;
+
+const REPORTS_AT_ONCE: usize = 5000;
+
+/// Reads one machine's reports in order, with the plans that released their events.
+struct Reader<'a> {
+    engine: &'a Engine,
+    view: &'a View,
+    machine: Machine,
+    period: Range<Time>,
+    /// The plan that was read last, and the last event that it released.
+    plan: Option<(Arc<Plan>, Sequence)>,
+    previous_report: Option<Time>,
+    spells: Vec<Spell>,
+    operation_count: usize,
+}
+
+impl Engine {
+    /// The period must not reach into the future.
+    pub async fn results(&self, view: &View, period: Range<Time>) -> Result<Results> {
+        let (mut results, settings) = (Results::default(), &view.cell.settings);
+        let past_downtime = self.store.past_downtime(view.id(), period.start).await?;
+        for machine in settings.shop.all() {
+            let (plan, previous_report, spells, operation_count) = Default::default();
+            let period = period.clone();
+            let mut reader = Reader {
+                engine: self,
+                view,
+                machine,
+                period,
+                plan,
+                previous_report,
+                spells,
+                operation_count,
+            };
+            reader.read(&mut results).await?;
+            let Reader { period, spells, operation_count, .. } = reader;
+            let own = past_downtime.iter().filter(|(down, _)| *down == machine);
+            let (down, settings): (Vec<_>, _) =
+                (own.map(|(_, times)| times.clone()).collect(), settings.clone());
+            let size = spells.len();
+            let times = move || Ok(MachineResults::of(&settings, machine, period, &spells, &down));
+            results
+                .machines
+                .push(MachineResults { operation_count, ..self.pool.run(size, times).await? });
+        }
+        Ok(results)
+    }
+}
+
+impl Reader<'_> {
+    async fn read(&mut self, results: &mut Results) -> Result<()> {
+        let (store, cell, machine) = (&self.engine.store, &self.view.cell, self.machine);
+        let (id, reported) = (self.view.id(), cell.position.reported[machine]);
+        let before = store.last_report_before(id, machine, self.period.start).await?;
+        let mut cursor = before.map_or(Sequence(0), |(event, _)| event);
+        self.previous_report = before.map(|(_, time)| time);
+        while cursor < reported {
+            let rows =
+                store.report_rows(id, machine, cursor + 1..=reported, REPORTS_AT_ONCE).await?;
+            let firsts: Vec<_> = rows.iter().map(|row| row.first).collect();
+            cursor = rows.last().map_or(reported, |row| row.last);
+            for (row, released) in rows.iter().zip(store.release_times(id, machine, &firsts).await?)
+            {
+                self.add(row, released, results).await?;
+                if row.at >= self.period.end {
+                    return Ok(());
+                }
+            }
+        }
+        if cell.settings.pacing.awaits_reports() && !cell.is_reported(machine) {
+            let event = cell.position.heads[machine];
+            let running = ReportRow {
+                first: event,
+                last: event,
+                outcome: Outcome::Done,
+                at: self.period.end,
+            };
+            self.add(&running, Some(cell.machine_since(machine)), results).await?;
+        }
+        Ok(())
+    }
+
+    async fn add(
+        &mut self,
+        row: &ReportRow,
+        released: Option<Time>,
+        results: &mut Results,
+    ) -> Result<()> {
+        let (is_within, last_done) =
+            (self.period.contains(&row.at), row.last + -i64::from(row.outcome != Outcome::Done));
+        let (mut event, mut changeover_micros, mut planned_micros) = (row.first, 0_i64, None);
+        while event <= row.last
+            && let Some((plan, last)) = self.plan_of(event).await?
+        {
+            let position =
+                |event: Sequence| (event - plan.summary.heads_before[self.machine]) as usize;
+            let positions = position(event) - 1..position(last.min(row.last));
+            if is_within {
+                results.add_done(
+                    &plan,
+                    self.machine,
+                    positions.start..position(last.min(last_done)),
+                    row.at,
+                );
+            }
+            if let Some(slot_micros) =
+                plan.backlog.timeline.as_ref().map(|it| it.calendar.slot_micros)
+            {
+                let (changeover, slots) = (plan.lane(self.machine).range(positions)).fold(
+                    (0, 0),
+                    |(changeover, slots), it| {
+                        (changeover + it.changeover, slots + it.end - it.start)
+                    },
+                );
+                changeover_micros =
+                    changeover_micros.saturating_add(changeover.saturating_mul(slot_micros));
+                planned_micros = Some(
+                    slots.saturating_mul(slot_micros).saturating_add(planned_micros.unwrap_or(0)),
+                );
+            }
+            event = last + 1;
+        }
+        if is_within {
+            results.add_outcome(row.outcome);
+            self.operation_count += (row.last - row.first + 1) as usize;
+        }
+        // Where a machine is not waited for, a report does not say when it began.
+        let is_timed = self.view.cell.settings.pacing.awaits_reports() && released.is_some();
+        let as_planned = planned_micros.filter(|_| !is_timed).map(|micros| row.at + -micros);
+        let start =
+            released.max(as_planned).max(self.previous_report.replace(row.at)).unwrap_or(row.at);
+        let changeover_micros = changeover_micros.min(row.at - start).max(0);
+        self.spells.push(Spell { start, end: row.at, changeover_micros });
+        Ok(())
+    }
+
+    /// `None` if retention has removed it.
+    async fn plan_of(&mut self, event: Sequence) -> Result<Option<(Arc<Plan>, Sequence)>> {
+        let (engine, view) = (self.engine, self.view);
+        if self.plan.as_ref().is_none_or(|(_, last)| *last < event) {
+            let Some(revision) =
+                engine.store.revision_after(view.id(), self.machine, event + -1).await?
+            else {
+                return Ok(None);
+            };
+            let plan = engine.plan(view, revision).await?;
+            let last = engine.last_position(view, &plan).await?.heads[self.machine];
+            if last < event {
+                return Err(
+                    Reason::Damaged.because(format!("revision {revision} lacks released events"))
+                );
+            }
+            self.plan = Some((plan, last));
+        }
+        Ok(self.plan.clone())
+    }
+}

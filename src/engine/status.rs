@@ -1,0 +1,47 @@
+//! What a cell and its machines are doing, and how late its jobs really are.
+
+use std::sync::Arc;
+
+use super::{Engine, View, now};
+use crate::cell::{Batch, Forecast, MachineActivity, Time};
+use crate::present;
+
+pub struct Status {
+    pub now: Time,
+    /// `None` in a cell without times, and where the facts cannot be read.
+    pub forecast: Option<Arc<Forecast>>,
+    pub machines: Vec<MachineView>,
+}
+
+pub struct MachineView {
+    pub activity: MachineActivity,
+    /// That of the activity's job.
+    pub batch: Option<Arc<Batch>>,
+    pub description: String,
+}
+
+impl Engine {
+    /// It never fails: a cell that cannot be read must still say what it can.
+    pub async fn status(&self, view: &View) -> Status {
+        let (cell, forecast, now) = (&view.cell, self.forecast(view).await.unwrap_or(None), now());
+        let (mut names, mut machines) = (self.names(view.id()), Vec::new());
+        for (machine, activity) in cell.settings.shop.all().zip(cell.machine_activities(now)) {
+            let batch = match cell.plan.as_ref().zip(activity.operation) {
+                Some((plan, (job, _))) => names.of(plan, job).await.ok().cloned(),
+                None => None,
+            };
+            let description =
+                present::machine_activity(cell, machine, activity, batch.as_deref(), now);
+            machines.push(MachineView { activity, batch, description });
+        }
+        Status { now, forecast, machines }
+    }
+}
+
+impl View {
+    /// By the forecast, or in a cell without times by the plan.
+    pub fn late_job_count(&self, forecast: Option<&Forecast>) -> Option<usize> {
+        let planned = || Some(self.cell.plan.as_ref()?.summary.late_job_count as usize);
+        forecast.map(|forecast| forecast.late_count).or_else(planned)
+    }
+}
