@@ -12,7 +12,10 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use commands::{admin, cell, demo, edit, history, serve, show, solve, submit, verify, watch};
+use commands::{
+    admin, cell, demo, diff, downtime, edit, history, hours, improve, results, serve, show, solve,
+    submit, verify, watch,
+};
 use print::output;
 
 /// Schedules a shop's machines, and proves how close to the best each schedule is.
@@ -31,7 +34,7 @@ enum Command {
     Solve(solve::Args),
     /// Check a saved result against its job file
     Verify(verify::Args),
-    /// Send a job file to a cell, or preview what it would do
+    /// Send a job file to a cell as new or updated orders, or preview what it would do
     Submit(submit::Args),
     /// Print a machine's events as they are released
     Watch(watch::Args),
@@ -39,8 +42,21 @@ enum Command {
     Report(edit::ReportArgs),
     /// Drop the unreleased operations of some jobs or a whole batch
     Cancel(edit::CancelArgs),
-    /// Change a job's due date
-    Due(edit::DueArgs),
+    /// Change a job's due date; "none" makes it stock work
+    Due(edit::DateArgs),
+    /// Change when a job may start, as when its material is late
+    Release(edit::DateArgs),
+    /// Take a machine out of use for a time, or bring it back
+    #[command(subcommand)]
+    Downtime(downtime::Command),
+    /// Work extra hours, or close for some hours or days
+    Hours(hours::Args),
+    /// Search for a better schedule while the machines go on
+    Improve(improve::Args),
+    /// Compare two revisions
+    Diff(diff::Args),
+    /// Say how a period went
+    Results(results::Args),
     /// List a cell's batches and schedules
     History(history::Args),
     /// Show a schedule, a batch or a job
@@ -87,6 +103,12 @@ fn run(command: Command, out: output::Out) -> Result<()> {
         Command::Report(args) => block_on(edit::report(args, out)),
         Command::Cancel(args) => block_on(edit::cancel(args, out)),
         Command::Due(args) => block_on(edit::due(args, out)),
+        Command::Release(args) => block_on(edit::release(args, out)),
+        Command::Downtime(command) => block_on(downtime::run(command, out)),
+        Command::Hours(args) => block_on(hours::run(args, out)),
+        Command::Improve(args) => block_on(improve::run(args, out)),
+        Command::Diff(args) => block_on(diff::run(args, out)),
+        Command::Results(args) => block_on(results::run(args, out)),
         Command::History(args) => block_on(history::run(args, out)),
         Command::Show(args) => block_on(show::run(args, out)),
         Command::Cell(command) => block_on(cell::run(command, out)),

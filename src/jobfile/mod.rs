@@ -19,7 +19,7 @@ use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
 pub use grid::decode_text;
-pub use values::date::{DateOrder, caveat, parse_due, parse_time};
+pub use values::date::{DateOrder, caveat, parse_due, parse_release, parse_time};
 pub use values::length::{Unit, parse as parse_length};
 
 use crate::cell::{Batch, Shop};

@@ -110,7 +110,7 @@ pub struct Settings {
     /// Working hours, such as "mon-fri 06:00-14:00" or "sat,sun 22:00-06:00". Repeat for more; they replace all earlier ones, and "none" is always open
     #[arg(long = "shift", value_name = "SHIFT")]
     shifts: Vec<String>,
-    /// Closed dates as YYYY-MM-DD, with commas between. They replace all earlier ones, and "none" clears them
+    /// Closed dates as YYYY-MM-DD or FIRST..LAST, with commas between. They replace all earlier ones, and "none" clears them
     #[arg(long = "closed", value_name = "DATES", value_delimiter = ',')]
     closed_dates: Vec<String>,
     /// How much each replan searches [default: 1]
@@ -191,8 +191,8 @@ async fn update(client: &Client, cell: api::Cell, paths: &[&str]) -> Result<Opti
     Ok(client.planning().update_cell(request).await?.into_inner().cell)
 }
 
-/// A file that does not give the pacing, the zone, the slot duration or any downtime leaves them as
-/// they are. It replaces the rest.
+/// A file that does not give the pacing, the zone, the slot duration, downtime or dated hours leaves
+/// them as they are. It replaces the rest.
 async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
     let (mut file, (client, id)) = (CellFile::read(&args.file)?, args.named.open()?);
     let is_named = args.named.id.is_some() || id != DEFAULT_CELL;
@@ -241,6 +241,8 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
         ("pacing", file.pacing.is_some()),
         ("slot_duration", cell.slot_duration.is_some()),
         ("downtime", file.lists_downtime()),
+        ("extra_hours", file.extra_hours.is_some()),
+        ("closed_hours", file.closed_hours.is_some()),
     ];
     paths.extend(optional.into_iter().filter(|&(_, is_given)| is_given).map(|(path, _)| path));
     update(&client, cell, &paths).await
@@ -261,12 +263,10 @@ impl Settings {
                 .filter(|text| *text != "none")
                 .map(shift)
                 .collect::<Result<_>>()?,
-            closed_dates: self
-                .closed_dates
-                .iter()
-                .filter(|text| *text != "none")
-                .map(|date| date.trim().into())
-                .collect(),
+            closed_dates: shift::closed_dates(
+                self.closed_dates.iter().map(String::as_str).filter(|&text| text != "none"),
+            )
+            .context("--closed")?,
             search_effort: self.search_effort.map(TryInto::try_into).transpose()?,
             ..Default::default()
         })

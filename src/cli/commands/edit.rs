@@ -1,8 +1,8 @@
-//! `taktd report`, `taktd cancel` and `taktd due`.
+//! `taktd report`, `taktd cancel`, `taktd due` and `taktd release`.
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 
-use crate::api::{self, change_due_date_request};
+use crate::api::{self, change_due_date_request, change_release_request};
 use crate::cell::Due;
 use crate::cli::client::{self, Target};
 use crate::cli::print::output::{self, Formatted, Out};
@@ -33,9 +33,9 @@ pub struct ReportArgs {
 enum Outcome {
     /// It was run, and so were the machine's earlier events
     Done,
-    /// It must be run again (handshake cells)
+    /// It must be run again (handshake and flow cells)
     Retry,
-    /// The part is lost and the job ends (handshake cells)
+    /// The part is lost and the job ends (handshake and flow cells)
     Scrap,
 }
 
@@ -67,7 +67,8 @@ pub async fn report(args: ReportArgs, out: Out<'_>) -> Result<()> {
 
 #[derive(clap::Args)]
 pub struct CancelArgs {
-    /// The batch's id
+    /// The batch's id; or the first job's, if their ids alone say which are meant
+    #[arg(value_name = "BATCH|JOB")]
     batch: String,
     /// The jobs to cancel
     jobs: Vec<String>,
@@ -81,18 +82,38 @@ pub struct CancelArgs {
 }
 
 pub async fn cancel(args: CancelArgs, out: Out<'_>) -> Result<()> {
-    ensure!(
-        args.all || !args.jobs.is_empty(),
-        "name the jobs to cancel, or give --all for the whole batch"
-    );
     let (client, cell) = args.target.open().await?;
-    let request = api::CancelJobsRequest {
-        cell_id: cell.id.clone(),
-        batch_id: args.batch,
-        job_ids: args.jobs,
-        whole_batch: args.all,
+    let cancel = async |batch_id, job_ids| {
+        let request = api::CancelJobsRequest {
+            cell_id: cell.id.clone(),
+            batch_id,
+            job_ids,
+            whole_batch: args.all,
+        };
+        client.planning().cancel_jobs(request).await
     };
-    let answer = client.planning().cancel_jobs(request).await?.into_inner();
+    let named = api::GetBatchRequest { cell_id: cell.id.clone(), batch_id: args.batch.clone() };
+    let answer = match client.history().get_batch(named).await {
+        Err(status) if !args.all && client::has_reason(&status, "BATCH_NOT_FOUND") => {
+            let ids = [args.batch.clone()].into_iter().chain(args.jobs).collect();
+            let answer = cancel(String::new(), ids).await;
+            if answer.as_ref().is_err_and(|status| client::has_reason(status, "JOB_NOT_FOUND")) {
+                output::note(format_args!(
+                    "the cell has no batch {:?}, so that was taken for a job",
+                    args.batch
+                ));
+            }
+            answer
+        }
+        _ => {
+            ensure!(
+                args.all || !args.jobs.is_empty(),
+                "name the jobs to cancel, or give --all for the whole batch"
+            );
+            cancel(args.batch, args.jobs).await
+        }
+    };
+    let answer = answer?.into_inner();
     args.output.print(out, &answer, |out| {
         let (jobs, operations) = (
             words::count(answer.cancelled_job_count, "job"),
@@ -113,15 +134,12 @@ pub async fn cancel(args: CancelArgs, out: Out<'_>) -> Result<()> {
     })
 }
 
+/// A job and a date. clap cannot leave out the first of three arguments, so they are one list.
 #[derive(clap::Args)]
-pub struct DueArgs {
-    /// The batch's id
-    batch: String,
-    /// The job's id
-    job: String,
-    /// As in a job file: slots from the batch's first slot, a date or a time; "none" makes it stock work
-    #[arg(allow_negative_numbers = true, value_parser = clap::builder::NonEmptyStringValueParser::new())]
-    due: String,
+pub struct DateArgs {
+    /// The job's batch, unless its id is open in only one; the job; and the date. As in a job file, that is slots from the batch's first slot, a date or a time; or "none"
+    #[arg(required = true, num_args = 1..=3, value_name = "[BATCH] JOB DATE", allow_negative_numbers = true, value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    words: Vec<String>,
     /// How to read a date such as 01/02/2027
     #[arg(long, value_enum)]
     date_order: Option<DateOrder>,
@@ -131,10 +149,43 @@ pub struct DueArgs {
     target: Target,
 }
 
-pub async fn due(args: DueArgs, out: Out<'_>) -> Result<()> {
+impl DateArgs {
+    /// The batch's id, the job's, and the date, which is empty for none.
+    fn parts(&self) -> Result<(String, String, &str)> {
+        let (batch, job, date) = match self.words.as_slice() {
+            [job, date] => ("", job, date),
+            [batch, job, date] => (batch.as_str(), job, date),
+            _ => bail!("give a job and a date, or a batch, a job and a date"),
+        };
+        Ok((batch.into(), job.clone(), if date == "none" { "" } else { date }))
+    }
+}
+
+pub async fn release(args: DateArgs, out: Out<'_>) -> Result<()> {
+    let (batch_id, job_id, text) = args.parts()?;
     let (client, cell) = args.target.open().await?;
     let zone = client::zone_of(&cell)?;
-    let text = if args.due == "none" { "" } else { &args.due };
+    let release = jobfile::parse_release(text, args.date_order, &zone)
+        .map_err(|problem| anyhow!("{text:?}: {problem}"))?;
+    let release = match release {
+        Due::Never => None,
+        Due::Slots(slots) => Some(change_release_request::Release::ReleaseSlots(slots)),
+        Due::Time(time) => {
+            Some(change_release_request::Release::ReleaseTime(grpc::nearest_timestamp(time)))
+        }
+    };
+    let request = api::ChangeReleaseRequest { cell_id: cell.id, batch_id, job_id, release };
+    let answer = client.planning().change_release(request).await?.into_inner();
+    args.output.print(out, &answer, |out| {
+        tables::revision(out, answer.schedule.as_ref())?;
+        tables::jobs(out, answer.job.as_slice(), 1, &zone)
+    })
+}
+
+pub async fn due(args: DateArgs, out: Out<'_>) -> Result<()> {
+    let (batch_id, job_id, text) = args.parts()?;
+    let (client, cell) = args.target.open().await?;
+    let zone = client::zone_of(&cell)?;
     let due = jobfile::parse_due(text, args.date_order, &zone)
         .map_err(|problem| anyhow!("{text:?}: {problem}"))?;
     if let Some(doubt) = jobfile::caveat(text, due, 0, true) {
@@ -147,8 +198,7 @@ pub async fn due(args: DueArgs, out: Out<'_>) -> Result<()> {
             Some(change_due_date_request::Due::DueTime(grpc::nearest_timestamp(time)))
         }
     };
-    let request =
-        api::ChangeDueDateRequest { cell_id: cell.id, batch_id: args.batch, job_id: args.job, due };
+    let request = api::ChangeDueDateRequest { cell_id: cell.id, batch_id, job_id, due };
     let answer = client.planning().change_due_date(request).await?.into_inner();
     args.output.print(out, &answer, |out| {
         tables::revision(out, answer.schedule.as_ref())?;

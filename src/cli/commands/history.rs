@@ -1,6 +1,8 @@
 //! `taktd history`.
 
 use anyhow::{Result, anyhow};
+use jiff::tz::TimeZone;
+use prost_types::Timestamp;
 
 use crate::cli::client::{self, Target, gather};
 use crate::cli::print::output::{self, Format, Formatted, Out, Wire};
@@ -9,12 +11,8 @@ use crate::{api, grpc, jobfile};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// From this date or time on, in the cell's zone
-    #[arg(long, value_name = "TIME")]
-    since: Option<String>,
-    /// Up to this time, or to the end of this date
-    #[arg(long, value_name = "TIME")]
-    until: Option<String>,
+    #[command(flatten)]
+    period: Period,
     /// The most batches and the most schedules to list, counted from the latest; 0 lists all
     #[arg(long, default_value_t = 20, value_name = "N")]
     limit: usize,
@@ -24,18 +22,34 @@ pub struct Args {
     target: Target,
 }
 
+#[derive(clap::Args)]
+pub struct Period {
+    /// From this date or time on, in the cell's zone
+    #[arg(long, value_name = "TIME")]
+    since: Option<String>,
+    /// Up to this time, or to the end of this date
+    #[arg(long, value_name = "TIME")]
+    until: Option<String>,
+}
+
+impl Period {
+    pub fn times(&self, zone: &TimeZone) -> Result<(Option<Timestamp>, Option<Timestamp>)> {
+        let time = |flag: &str, text: &Option<String>| {
+            let time = text
+                .as_ref()
+                .map(|text| jobfile::parse_time(text, zone, flag == "--until"))
+                .transpose();
+            time.map(|time| time.map(grpc::nearest_timestamp))
+                .map_err(|problem| anyhow!("{flag}: {problem}"))
+        };
+        Ok((time("--since", &self.since)?, time("--until", &self.until)?))
+    }
+}
+
 pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     let (client, cell) = args.target.open().await?;
     let zone = client::zone_of(&cell)?;
-    let time = |flag: &str, text: &Option<String>| {
-        let time = text
-            .as_ref()
-            .map(|text| jobfile::parse_time(text, &zone, flag == "--until"))
-            .transpose();
-        time.map(|time| time.map(grpc::nearest_timestamp))
-            .map_err(|problem| anyhow!("{flag}: {problem}"))
-    };
-    let (start_time, end_time) = (time("--since", &args.since)?, time("--until", &args.until)?);
+    let (start_time, end_time) = args.period.times(&zone)?;
     let most = if args.limit == 0 { usize::MAX } else { args.limit };
     let (page_size, newest_first) = (most.min(1000) as i32, true);
 

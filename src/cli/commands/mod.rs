@@ -3,8 +3,13 @@
 pub mod admin;
 pub mod cell;
 pub mod demo;
+pub mod diff;
+pub mod downtime;
 pub mod edit;
 pub mod history;
+pub mod hours;
+pub mod improve;
+pub mod results;
 pub mod serve;
 pub mod show;
 pub mod solve;

@@ -8,15 +8,16 @@ use crate::cell::{Machine, OffHours, Timeline};
 use crate::cli::client::{self, Client, Target, gather};
 use crate::cli::files::saved::Listed;
 use crate::cli::print::output::{self, Out, ScheduleFormat, Wire, or_blank, word};
-use crate::cli::print::{export, gantt, tables};
+use crate::cli::print::{changes, export, gantt, tables};
 use crate::present::chart::{Bar, Caption, Chart, Phase};
-use crate::present::words;
+use crate::present::{Outlook, words};
 use crate::solver::shop::OffTime;
 use crate::{api, grpc};
 
 /// A table charts this many operations at most, and looks among this many late jobs for the worst.
 const CHARTED: usize = 20_000;
 const LISTED_JOBS: usize = 50;
+const BATCHES_SEARCHED: i32 = 1000;
 const PAGE: i32 = 10_000;
 
 #[derive(clap::Args)]
@@ -124,10 +125,23 @@ impl Show {
             .context("the daemon sent no schedule")?;
         let operations = self.operations(&schedule).await?;
         let (revision, late_only) = (schedule.revision, self.format == ScheduleFormat::Table);
-        let jobs =
-            self.jobs(api::ListJobsRequest { revision, late_only, ..Default::default() }, CHARTED);
+        let outlook = self.outlook(&schedule).filter(|_| late_only);
+        let jobs = async {
+            match outlook {
+                Some(_) => self.really_late_jobs(&schedule).await,
+                None => {
+                    self.jobs(
+                        api::ListJobsRequest { revision, late_only, ..Default::default() },
+                        CHARTED,
+                    )
+                    .await
+                }
+            }
+        };
         match self.format {
-            ScheduleFormat::Table => self.print(&schedule, &operations, jobs.await?, out),
+            ScheduleFormat::Table => {
+                self.print(&schedule, outlook.as_ref(), &operations, jobs.await?, out)
+            }
             ScheduleFormat::Csv => self.export(&operations, out),
             ScheduleFormat::Json => {
                 #[derive(serde::Serialize)]
@@ -142,6 +156,47 @@ impl Show {
                 output::json(out, &Shown { schedule: Wire(&schedule), jobs, operations })
             }
         }
+    }
+
+    /// For the latest revision of a cell with times.
+    fn outlook(&self, schedule: &api::Schedule) -> Option<Outlook> {
+        let status =
+            self.cell.status.as_ref().filter(|status| status.revision == schedule.revision)?;
+        Some(Outlook {
+            job_count: status.job_count,
+            late_job_count: status.late_job_count,
+            worst_delay: Some(grpc::signed_micros(status.worst_delay?)),
+            planned_late_count: schedule.late_job_count,
+        })
+    }
+
+    /// By the forecast, and without those that were done before the revision.
+    async fn really_late_jobs(&self, schedule: &api::Schedule) -> Result<Vec<api::JobStatus>> {
+        let mut late = Vec::new();
+        let wanted = self
+            .cell
+            .status
+            .as_ref()
+            .map_or(0, |status| status.late_job_count as usize)
+            .min(CHARTED);
+        let request = api::ListBatchesRequest {
+            cell_id: self.cell.id.clone(),
+            newest_first: true,
+            page_size: BATCHES_SEARCHED,
+            ..Default::default()
+        };
+        for batch in self.client.history().list_batches(request).await?.into_inner().batches {
+            if late.len() >= wanted {
+                break;
+            }
+            let filter =
+                api::ListJobsRequest { batch_id: batch.id, late_only: true, ..Default::default() };
+            let is_counted = |job: &api::JobStatus| {
+                job.revision >= schedule.revision || job.report_time.is_none()
+            };
+            late.extend(self.jobs(filter, CHARTED).await?.into_iter().filter(is_counted));
+        }
+        Ok(late)
     }
 
     /// A table is a summary; the other formats are whole.
@@ -186,22 +241,37 @@ impl Show {
     fn print(
         &self,
         schedule: &api::Schedule,
+        outlook: Option<&Outlook>,
         operations: &[api::Operation],
         mut late: Vec<api::JobStatus>,
         out: Out,
     ) -> Result<()> {
         let (chart, zone) =
             (self.chart(schedule, operations, &late)?, client::zone_of(&self.cell)?);
-        gantt::print(out, &tables::verdict(schedule), &chart)?;
-        late.sort_by_key(|job| std::cmp::Reverse(job.lateness));
+        let headline =
+            match outlook.and_then(|it| Some((it.sentence()?, it.agrees_with_the_plan()))) {
+                Some((sentence, true)) => {
+                    format!("{sentence}\nThe plan: {}", tables::verdict(schedule))
+                }
+                Some((sentence, false)) => sentence,
+                None => tables::verdict(schedule),
+            };
+        gantt::print(out, &headline, &chart)?;
+        let delay =
+            |job: &api::JobStatus| job.delay.filter(|_| outlook.is_some()).map(grpc::signed_micros);
+        late.sort_by_key(|job| std::cmp::Reverse(delay(job).or(job.lateness)));
         late.truncate(gantt::LISTED_LATE_JOBS);
         if !late.is_empty() {
             writeln!(out)?;
         }
-        tables::jobs(out, &late, schedule.late_job_count, &zone)?;
+        tables::jobs(
+            out,
+            &late,
+            outlook.map_or(schedule.late_job_count, |it| it.late_job_count),
+            &zone,
+        )?;
 
-        let (reason, made) =
-            (word(schedule.reason().as_str_name(), 2), tables::local(schedule.create_time, &zone));
+        let (reason, made) = (changes::cause(schedule), tables::local(schedule.create_time, &zone));
         let size = format!(
             "{} in {}",
             words::count(schedule.operation_count, "operation"),

@@ -8,7 +8,7 @@ use crate::cli::client::follow::is_transient;
 use crate::cli::client::{self, Client, Target};
 use crate::cli::files::input::Input;
 use crate::cli::print::output::{self, Format, Formatted, Out, or_blank};
-use crate::cli::print::{gantt, tables};
+use crate::cli::print::{changes, gantt, tables};
 use crate::present::words;
 use crate::{api, grpc};
 
@@ -19,6 +19,12 @@ pub struct Args {
     /// Names the batch. Sending the same jobs under the same id again is safe [default: generated]
     #[arg(long, alias = "batch", value_name = "ID")]
     batch_id: Option<String>,
+    /// Match jobs by id with those of the cell: add new ones, update open ones, and leave finished ones alone
+    #[arg(long, conflicts_with = "no_wait")]
+    update: bool,
+    /// Also cancel the open jobs that the file lacks
+    #[arg(long, requires = "update")]
+    cancel_missing: bool,
     /// Show what the batch would do to the cell, and store nothing
     #[arg(long)]
     preview: bool,
@@ -62,15 +68,22 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         });
     }
 
+    let merge = match (args.update, args.cancel_missing) {
+        (false, _) => api::Merge::Unspecified,
+        (true, false) => api::Merge::Update,
+        (true, true) => api::Merge::Replace,
+    };
     if args.preview {
         let request = api::PreviewBatchRequest {
             cell_id: cell.id,
             batch_id: args.batch_id.unwrap_or_default(),
             jobs,
+            merge: merge.into(),
             ..Default::default()
         };
         let answer = preview(&client, request, args.output.format == Format::Json).await?;
         drop(progress);
+        warn_of_open_ids(answer.open_id_count, "would be");
         return args.output.print(out, &answer, |out| {
             print_preview(out, &answer, file.batch.work().len(), &zone)
         });
@@ -81,7 +94,7 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         batch_id: batch_id.clone(),
         jobs,
         wait: !args.no_wait,
-        ..Default::default()
+        merge: merge.into(),
     };
     let answer = client.planning().submit_batch(request).await;
     drop(progress);
@@ -91,7 +104,12 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         ));
     }
     let answer = answer?.into_inner();
+    warn_of_open_ids(answer.open_id_count, "will be");
     args.output.print(out, &answer, |out| {
+        if let Some(result) = &answer.merge_result {
+            changes::merge(out, result)?;
+            return tables::revision(out, answer.schedule.as_ref());
+        }
         let (jobs, operations) = (
             words::count(file.batch.work().len(), "job"),
             words::count(file.batch.operation_count(), "operation"),
@@ -99,6 +117,15 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         writeln!(out, "Batch {batch_id} is in cell {}: {jobs}, {operations}.", cell.id)?;
         tables::revision(out, answer.schedule.as_ref())
     })
+}
+
+fn warn_of_open_ids(count: i64, verb: &str) {
+    if count > 0 {
+        let (ids, is) = (words::grouped(count), if count == 1 { "is" } else { "are" });
+        output::note(format_args!(
+            "{ids} of the file's ids {is} already open in the cell, and {verb} made twice; --update matches them instead"
+        ));
+    }
 }
 
 async fn preview(
@@ -123,18 +150,33 @@ fn print_preview(
     job_count: usize,
     zone: &TimeZone,
 ) -> Result<()> {
+    if let Some(result) = &answer.merge_result {
+        changes::merge(out, result)?;
+        if answer.schedule.is_none() {
+            return Ok(writeln!(out, "The list would change nothing. Nothing was stored.")?);
+        }
+        writeln!(out)?;
+    }
     writeln!(out, "With this batch: {}", or_blank(answer.schedule.as_ref().map(tables::verdict)))?;
     let lateness = |slots: Option<i64>| slots.map_or("none".into(), |slots| slots.to_string());
     let (before, after) =
         (lateness(answer.max_lateness_before), lateness(answer.max_lateness_after));
     writeln!(out, "Maximum lateness: {before} now, {after} with the batch.\n")?;
     let listed = |jobs: &[api::JobStatus]| jobs[..jobs.len().min(gantt::LISTED_LATE_JOBS)].to_vec();
-    tables::jobs(out, &listed(&answer.jobs), job_count as i64, zone)?;
+    tables::jobs(
+        out,
+        &listed(&answer.jobs),
+        answer.merge_result.as_ref().map_or(job_count as i64, |it| it.added_count),
+        zone,
+    )?;
     writeln!(
         out,
         "\n{} would become late.",
         words::count(answer.newly_late_job_count, "existing job")
     )?;
-    tables::jobs(out, &listed(&answer.newly_late_jobs), answer.newly_late_job_count, zone)?;
+    if let Some(comparison) = &answer.comparison {
+        let jobs = &comparison.jobs[..comparison.jobs.len().min(gantt::LISTED_LATE_JOBS)];
+        changes::comparison(out, comparison, jobs, zone)?;
+    }
     Ok(writeln!(out, "Nothing was stored.")?)
 }

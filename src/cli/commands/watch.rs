@@ -56,7 +56,7 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         }
         out.flush()?;
         let last = message.events.last().map(|event| event.sequence);
-        // Done covers the earlier events, and a handshake cell never has two unreported.
+        // Done covers the earlier events, and a handshake or flow cell never has two unreported.
         if let Some(sequence) = last.filter(|_| args.confirm) {
             match follower.report(sequence, api::Outcome::Done).await {
                 // Someone else reported the event as a retry or a scrap.

@@ -34,6 +34,10 @@ pub struct CellFile {
     #[serde(alias = "closed", skip_serializing_if = "Vec::is_empty")]
     closed_dates: Vec<Written>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub extra_hours: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub closed_hours: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     search_effort: Option<Written>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     groups: BTreeMap<String, Vec<String>>,
@@ -122,6 +126,9 @@ impl CellFile {
         let shifts = |key: &str, texts: &[String]| -> Result<Vec<_>> {
             texts.iter().map(|text| shift::parse(text).with_context(|| key.to_owned())).collect()
         };
+        let dated = |key: &'static str, texts: &Option<Vec<String>>| -> Result<Vec<_>> {
+            texts.iter().flatten().map(|text| shift::parse_dated(text).context(key)).collect()
+        };
         let own_shifts = |(machine, texts): (&String, &Vec<String>)| {
             Ok(api::MachineShifts {
                 machine: machine.clone(),
@@ -140,7 +147,10 @@ impl CellFile {
             slot_duration: self.slot_duration()?.map(TryInto::try_into).transpose()?,
             time_zone: zone.into(),
             shifts: shifts("shifts", &self.shifts)?,
-            closed_dates: self.closed_dates.iter().map(|date| date.0.clone()).collect(),
+            closed_dates: shift::closed_dates(self.closed_dates.iter().map(|date| date.0.as_str()))
+                .context("closed_dates")?,
+            extra_hours: dated("extra_hours", &self.extra_hours)?,
+            closed_hours: dated("closed_hours", &self.closed_hours)?,
             groups: self
                 .groups
                 .clone()
@@ -175,6 +185,9 @@ impl CellFile {
 
     pub fn of(cell: &api::Cell, zone: &TimeZone) -> Self {
         let shifts = |shifts: &[api::Shift]| shifts.iter().map(shift::text).collect();
+        let dated = |hours: &[api::DatedHours]| {
+            (!hours.is_empty()).then(|| hours.iter().map(shift::dated_text).collect())
+        };
         let pacing = [Pacing::Immediate, Pacing::Clock, Pacing::Handshake, Pacing::Flow]
             .into_iter()
             .find(|it| it.wire() == cell.pacing());
@@ -188,6 +201,8 @@ impl CellFile {
             time_zone: Some(cell.time_zone.clone()),
             shifts: shifts(&cell.shifts),
             closed_dates: cell.closed_dates.iter().cloned().map(Written).collect(),
+            extra_hours: dated(&cell.extra_hours),
+            closed_hours: dated(&cell.closed_hours),
             search_effort: cell.search_effort.map(Written::duration),
             groups: cell
                 .groups

@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
 
 use super::output::{self, Out, or_blank, word};
 use super::tables;
@@ -52,14 +54,15 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
         .machine_shifts
         .iter()
         .map(|own| ("shifts", format!("{}: {}", own.machine, shifts(&own.shifts))));
-    let downtime = cell.downtime.iter().map(|downtime| {
-        let [start, end] =
-            [downtime.start_time, downtime.end_time].map(|time| tables::local(time, &zone));
-        (
-            "down",
-            format!("{}: {start} to {end} {}", downtime.machine, downtime.reason)
-                .trim_end()
-                .to_owned(),
+    let downtime = cell.downtime.iter().map(|it| ("down", downtime(it, &zone)));
+    let dated = |hours: &[api::DatedHours]| hours.iter().map(shift::dated_text).collect::<Vec<_>>();
+    let worst = status.worst_delay.map(grpc::signed_micros).filter(|&micros| micros > 0);
+    let late = (status.job_count > 0).then(|| {
+        let worst = or_blank(worst.map(|micros| format!(", at worst by {}", words::span(micros))));
+        format!(
+            "{} of {}{worst}",
+            words::grouped(status.late_job_count),
+            words::count(status.job_count, "job")
         )
     });
     let changeovers = (!cell.changeovers.is_empty()).then(|| {
@@ -73,7 +76,8 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
         ("pacing", word(cell.pacing().as_str_name(), 1)),
         ("slot", or_blank(slot.map(|slot| format!("{slot:#}, in {}", cell.time_zone)))),
         ("shifts", shifts(&cell.shifts)),
-        ("closed", cell.closed_dates.join(", ")),
+        ("extra", dated(&cell.extra_hours).join(", ")),
+        ("closed", [runs_of(&cell.closed_dates), dated(&cell.closed_hours)].concat().join(", ")),
         ("changeover", or_blank(changeovers)),
         (
             "search",
@@ -83,6 +87,7 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
     let state = [
         ("frontier", format!("slot {}, revision {}", status.frontier, status.revision)),
         ("open work", open.join(", ")),
+        ("late", or_blank(late)),
     ];
     for (name, value) in
         settings.into_iter().chain(groups).chain(own_shifts).chain(downtime).chain(state)
@@ -95,11 +100,30 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
     let row = |machine: api::MachineStatus| {
         let [head, reported] =
             [machine.head_sequence, machine.reported_sequence].map(|sequence| sequence.to_string());
-        [machine.machine, head, reported, machine.subscriber_count.to_string()]
+        [machine.machine, head, reported, machine.subscriber_count.to_string(), machine.description]
     };
     output::table(
         out,
-        ["machine", "released", "reported", "subscribers"],
+        ["machine", "released", "reported", "subscribers", "state"],
         status.machines.into_iter().map(row),
     )
+}
+
+pub fn downtime(downtime: &api::Downtime, zone: &TimeZone) -> String {
+    let [start, end] =
+        [downtime.start_time, downtime.end_time].map(|time| tables::local(time, zone));
+    let id = if downtime.id.is_empty() { String::new() } else { format!(" (id {})", downtime.id) };
+    format!("{}: {start} to {end}{id} {}", downtime.machine, downtime.reason).trim_end().into()
+}
+
+/// With three or more days in a row as FIRST..LAST.
+fn runs_of(dates: &[String]) -> Vec<String> {
+    let follows = |before: &String, date: &String| {
+        before.parse::<Date>().ok().and_then(|it| it.tomorrow().ok()) == date.parse().ok()
+    };
+    let run = |run: &[String]| match run {
+        [first, _, .., last] => format!("{first}..{last}"),
+        short => short.join(", "),
+    };
+    dates.chunk_by(follows).map(run).collect()
 }

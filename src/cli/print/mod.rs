@@ -1,6 +1,7 @@
 //! Writing results: tables, charts, JSON and CSV.
 
 pub mod cells;
+pub mod changes;
 pub mod export;
 pub mod gantt;
 pub mod output;

@@ -4,6 +4,7 @@ use anyhow::Result;
 use jiff::tz::TimeZone;
 use prost_types::Timestamp;
 
+use super::changes;
 use super::output::{self, Out, or_blank, word};
 use crate::present::{Verdict, words};
 use crate::{api, grpc};
@@ -29,6 +30,13 @@ pub fn verdict(schedule: &api::Schedule) -> String {
 pub fn revision(out: Out, schedule: Option<&api::Schedule>) -> Result<()> {
     if let Some(schedule) = schedule {
         writeln!(out, "Revision {}: {}", schedule.revision, verdict(schedule))?;
+        if let Some(moved @ 1..) = schedule.moved_operation_count {
+            writeln!(
+                out,
+                "{} moved; `taktd diff` shows what that changed.",
+                words::count(moved, "operation")
+            )?;
+        }
     }
     Ok(())
 }
@@ -52,8 +60,15 @@ pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> R
             },
             or_blank(status.completion_slot),
             local(status.completion_time, zone),
-            or_blank(status.lateness.map(words::lateness)),
+            or_blank(status.lateness.filter(|_| status.delay.is_none()).map(words::lateness)),
+            local(
+                status
+                    .expected_time
+                    .filter(|_| status.report_time.is_none() && status.revision > 0),
+                zone,
+            ),
             local(status.report_time, zone),
+            or_blank(status.delay.map(|delay| words::delay(grpc::signed_micros(delay)))),
         ]
     };
     let header = [
@@ -64,13 +79,19 @@ pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> R
         "due",
         "due at",
         "completes",
-        "at",
+        "planned for",
         "by the plan",
+        "expected",
         "reported",
+        "delay",
     ];
     output::table(out, header, jobs.iter().map(row))?;
-    if total > jobs.len() as i64 {
-        writeln!(out, "and {} more", words::grouped(total - jobs.len() as i64))?;
+    more(out, total - jobs.len() as i64)
+}
+
+pub fn more(out: Out, left_out: i64) -> Result<()> {
+    if left_out > 0 {
+        writeln!(out, "and {} more", words::grouped(left_out))?;
     }
     Ok(())
 }
@@ -136,10 +157,11 @@ pub fn schedules(out: Out, schedules: &[api::Schedule], zone: &TimeZone) -> Resu
         [
             schedule.revision.to_string(),
             local(schedule.create_time, zone),
-            word(schedule.reason().as_str_name(), 2),
+            changes::cause(schedule),
             schedule.first_slot.to_string(),
             words::grouped(schedule.job_count),
             words::grouped(schedule.operation_count),
+            or_blank(schedule.moved_operation_count.map(words::grouped)),
             words::grouped(schedule.late_job_count),
             or_blank(schedule.max_lateness),
             or_blank(
@@ -158,6 +180,7 @@ pub fn schedules(out: Out, schedules: &[api::Schedule], zone: &TimeZone) -> Resu
         "first slot",
         "jobs",
         "operations",
+        "moved",
         "late jobs",
         "max lateness",
         "none below",

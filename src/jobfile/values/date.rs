@@ -121,7 +121,25 @@ pub fn parse_due(
     order: Option<DateOrder>,
     zone: &TimeZone,
 ) -> Result<Due, &'static str> {
-    Readings::of(text.trim(), zone, true).under(order)
+    parse_date(text, order, zone, true)
+}
+
+/// The same, but a bare date is the start of its day.
+pub fn parse_release(
+    text: &str,
+    order: Option<DateOrder>,
+    zone: &TimeZone,
+) -> Result<Due, &'static str> {
+    parse_date(text, order, zone, false)
+}
+
+fn parse_date(
+    text: &str,
+    order: Option<DateOrder>,
+    zone: &TimeZone,
+    end_of_day: bool,
+) -> Result<Due, &'static str> {
+    Readings::of(text.trim(), zone, end_of_day).under(order)
 }
 
 /// A moment given in a flag. A bare date means the start of that day, or with `end_of_day` its end.

@@ -1,0 +1,35 @@
+//! `taktd improve`.
+
+use std::time::Duration;
+
+use anyhow::Result;
+
+use crate::api;
+use crate::cli::client::Target;
+use crate::cli::files::cell_file::parse_seconds;
+use crate::cli::print::output::{self, Formatted, Out};
+use crate::cli::print::tables;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// How long to search [default: 10]
+    #[arg(long, visible_alias = "for", value_name = "SECONDS", value_parser = parse_seconds)]
+    time_limit: Option<Duration>,
+    #[command(flatten)]
+    output: Formatted,
+    #[command(flatten)]
+    target: Target,
+}
+
+pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
+    let (client, cell) = args.target.open().await?;
+    let time_limit = args.time_limit.map(TryInto::try_into).transpose()?;
+    let progress = output::progress(1, "searching");
+    let request = api::ImproveScheduleRequest { cell_id: cell.id, time_limit };
+    let answer = client.planning().improve_schedule(request).await?.into_inner();
+    drop(progress);
+    args.output.print(out, &answer, |out| match answer.adopted {
+        true => tables::revision(out, answer.schedule.as_ref()),
+        false => Ok(writeln!(out, "No better schedule was found, so nothing has changed.")?),
+    })
+}
