@@ -22,7 +22,7 @@ pub enum Method<'a> {
 pub(super) struct Solved {
     pub schedule: shop::Schedule,
     proof: Option<Proof>,
-    /// From the order in hand, unless the schedule followed another.
+    /// From the order in hand, unless the schedule followed another or routes have changed.
     pub moved: Option<usize>,
     /// The entry of each of the schedule's jobs.
     open: Vec<u32>,
@@ -42,7 +42,8 @@ impl Cell {
         };
         let (schedule, moved) =
             problem.replan(&hand, aim, &shop::Options::new(effort)).map_err(bug)?;
-        let moved = matches!(method, Method::Search(_)).then_some(moved);
+        let moved =
+            (matches!(method, Method::Search(_)) && effects.editions.is_empty()).then_some(moved);
         Ok(Solved { proof: problem.proof_of(&schedule), schedule, moved, open })
     }
 

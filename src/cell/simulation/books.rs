@@ -9,6 +9,7 @@ use crate::cell::*;
 type StepBook = (Vec<(Machine, i64)>, String, i64);
 
 pub struct JobBook {
+    pub id: String,
     pub work: Work,
     pub steps: Vec<StepBook>,
     pub release: Option<Release>,
@@ -33,6 +34,8 @@ pub struct Event {
     pub slots: Range<Slot>,
     /// When its work is really over at the soonest, by the time that no clock's step moves.
     pub over_at: i64,
+    /// When it was reported, by the same time.
+    pub reported_at: Option<i64>,
 }
 
 impl JobBook {
@@ -44,8 +47,7 @@ impl JobBook {
         let step = |step: &Step| {
             let duration = |machine: Machine| {
                 let named = |name: &str| step.alternatives.iter().find(|it| it.machine == name);
-                let group = named("any")
-                    .filter(|_| shop.groups[0].machines.iter().any(|it| it == shop.name(machine)));
+                let group = named("any").filter(|_| batch.machines("any").contains(&machine));
                 Some((machine, slots(named(shop.name(machine)).or(group)?.duration)))
             };
             (
@@ -57,6 +59,7 @@ impl JobBook {
         let work = batch.work()[index as usize];
         let short = |number| (vec![(work.first_machine.alternated(number), 1)], String::new(), 0);
         Self {
+            id: batch.job_id(index).into(),
             work,
             steps: match batch.route(index) {
                 [] => (0..work.operation_count).map(short).collect(),

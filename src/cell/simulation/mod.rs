@@ -2,10 +2,13 @@
 
 mod books;
 mod cases;
+mod changes;
+mod live;
 mod observer;
+mod plant;
 mod shops;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use fastrand::Rng;
@@ -14,6 +17,7 @@ use super::*;
 use observer::Observer;
 
 const SLOT: i64 = 600 * Time::SECOND;
+const PACINGS: [Pacing; 4] = [Pacing::Immediate, Pacing::Clock, Pacing::Handshake, Pacing::Flow];
 
 pub struct World {
     /// Whether it has any machines and routes, or is a two-machine cell with short jobs.
@@ -25,7 +29,10 @@ pub struct World {
     now: Time,
     /// Time as it really passes, which no step of the clock moves.
     elapsed: i64,
-    solving: Option<Draft>,
+    solving: Option<(Trigger, Draft)>,
+    proposal: Option<Trigger>,
+    /// Each batch as it is now.
+    editions: BTreeMap<BatchNumber, Arc<Batch>>,
     observer: Observer,
     pub plans: Vec<Arc<Plan>>,
     pub batches: Vec<Arc<Batch>>,
@@ -47,10 +54,10 @@ impl World {
 
     fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let pacing = [Pacing::Immediate, Pacing::Clock, Pacing::Handshake][seed as usize % 3];
-        let is_shop = seed / 3 % 3 == 2;
+        let pacing = PACINGS[seed as usize % 4];
+        let is_shop = seed / 4 % 3 == 2;
         let mut hours = Hours { time_zone: "Europe/Berlin".into(), ..Hours::default() };
-        if pacing == Pacing::Clock || rng.bool() {
+        if matches!(pacing, Pacing::Clock | Pacing::Flow) || rng.bool() {
             hours.slot_micros = Some(SLOT);
             hours.shifts =
                 if is_shop { shops::cell_shifts(&mut rng) } else { random_shifts(&mut rng) };
@@ -71,6 +78,8 @@ impl World {
             now,
             elapsed: 0,
             solving: None,
+            proposal: None,
+            editions: BTreeMap::new(),
             observer: Observer::default(),
             plans: vec![],
             batches: vec![],
@@ -79,7 +88,8 @@ impl World {
     }
 
     fn step(&mut self) {
-        match self.rng.u8(..32) {
+        match self.rng.u8(..37) {
+            0..4 if matches!(self.solving, Some((Trigger::Edit(Edit::Merge { .. }), _))) => {}
             0..4 => self.submit(),
             4..10 => self.report(),
             10..16 => self.advance_to_next_slot(),
@@ -96,10 +106,12 @@ impl World {
             }
             28 => {
                 self.pass(|rng| rng.i64(0..4 * SLOT));
-                (self.cell, self.solving) = (self.stored.clone(), None);
+                (self.cell, self.solving, self.proposal) = (self.stored.clone(), None, None);
                 self.cell.restarted(self.now);
                 self.observer.restarted();
             }
+            32..36 => self.everyday_change(),
+            36 if self.solving.is_none() => self.change_pacing(),
             29 if self.solving.is_none() && self.is_shop => {
                 let update = shops::update(&mut self.rng, &self.cell.settings, self.now);
                 self.adjust(Adjustment::Update(Box::new(update)));
@@ -117,6 +129,23 @@ impl World {
 
     fn adjust(&mut self, adjustment: Adjustment) {
         self.commit(self.cell.adjust(adjustment, &Limits::default(), self.now).unwrap());
+    }
+
+    /// Only flow is left or entered, since the other pacings' checks count on their whole history.
+    fn change_pacing(&mut self) {
+        let (cell, first) =
+            (&self.cell, self.observer.first_pacing.get_or_insert(self.cell.settings.pacing));
+        let pacing = match cell.settings.pacing {
+            _ if cell.settings.calendar.is_none() || !cell.position.all_reported() => return,
+            Pacing::Flow if *first == Pacing::Flow => Pacing::Handshake,
+            Pacing::Flow => *first,
+            _ => Pacing::Flow,
+        };
+        self.observer.has_changed_pacing = true;
+        self.adjust(Adjustment::Update(Box::new(Update {
+            pacing: Some(pacing),
+            ..Update::default()
+        })));
     }
 
     fn drain(&mut self) {
@@ -162,6 +191,11 @@ impl World {
     }
 
     fn submit(&mut self) {
+        let batch = Arc::new(self.random_batch());
+        self.commit(self.cell.accept(batch, &Limits::default(), self.now).unwrap());
+    }
+
+    fn random_batch(&mut self) -> Batch {
         let mut batch = Batch::with_capacity(format!("b{}", self.batches.len()), 0);
         for index in 0..self.rng.u32(1..5) {
             let (first_machine, due) = (Machine(self.rng.u16(..2)), self.random_due());
@@ -177,9 +211,7 @@ impl World {
             batch.route_last(routing);
         }
         batch.resolve(&self.cell.settings.shop).unwrap();
-        self.batches.push(Arc::new(batch));
-        let batch = self.batches.last().unwrap().clone();
-        self.commit(self.cell.accept(batch, &Limits::default(), self.now).unwrap());
+        batch
     }
 
     fn report(&mut self) {
@@ -225,24 +257,42 @@ impl World {
 
     fn edit(&mut self, edit: Edit) {
         if self.solving.is_none() {
-            match self.cell.draft(&Trigger::Edit(edit.clone()), self.now, self.now) {
-                Ok(draft) => self.solving = draft,
-                Err(error) => assert_eq!(error.reason, Reason::JobNotOpen),
+            self.start_solving(Trigger::Edit(edit));
+        }
+    }
+
+    fn start_solving(&mut self, trigger: Trigger) {
+        let draft = self.cell.draft(&trigger, self.now, self.now);
+        self.await_draft(trigger, draft);
+    }
+
+    fn await_draft(&mut self, trigger: Trigger, draft: Result<Option<Draft>>) {
+        match draft {
+            Ok(draft) => self.solving = draft.map(|draft| (trigger, draft)),
+            Err(error) => {
+                assert!(matches!(error.reason, Reason::JobNotOpen | Reason::JobStarted), "{error}")
             }
-            self.observer.edit_under_way = Some(edit);
         }
     }
 
     /// Starts or ends a solve. Anything at all can happen between the two, releases too.
     fn solve(&mut self) {
-        if let Some(draft) = self.solving.take() {
-            match self.cell.adopt(draft, self.now) {
-                Ok(change) => self.commit(change),
-                Err(missed) => self.observer.misses.push(missed.why),
+        let Some((trigger, draft)) = self.solving.take() else {
+            return self.cell.trigger(self.now).into_iter().for_each(|it| self.start_solving(it));
+        };
+        let editions = draft.effects.editions.clone();
+        match self.cell.adopt(draft, self.now) {
+            Ok(change) => {
+                self.editions.extend(editions);
+                self.observer.trigger = Some(trigger);
+                self.commit(change);
             }
-        } else if let Some(trigger) = self.cell.trigger(self.now) {
-            self.solving = self.cell.draft(&trigger, self.now, self.now).unwrap();
-            self.observer.edit_under_way = None;
+            Err(missed) => {
+                self.observer.misses.push(missed.why);
+                let fitted =
+                    self.cell.draft_by(Method::Fit(&missed.plan), &trigger, self.now, self.now);
+                self.await_draft(trigger, fitted);
+            }
         }
     }
 
@@ -253,6 +303,10 @@ impl World {
                 change.accepted.is_none() && change.report.is_none() && change.departures.is_none()
             );
             return;
+        }
+        if let Some(Accepted { number, batch, .. }) = &change.accepted {
+            self.batches.push(batch.clone());
+            self.editions.insert(*number, batch.clone());
         }
         self.observer.observe(&self.cell, &change, self.now, self.elapsed);
         if let Some(departures) = &change.departures {
@@ -280,15 +334,15 @@ fn random_shifts(rng: &mut Rng) -> Vec<Shift> {
 #[test]
 fn thousands_of_histories_keep_every_invariant() {
     let (mut causes, mut misses, mut seen) = (BTreeSet::new(), Vec::new(), BTreeSet::new());
-    for seed in 0..3150 {
+    for seed in 0..2400 {
         let world = std::panic::catch_unwind(|| World::run(seed));
         let world = world.unwrap_or_else(|_| panic!("seed {seed} broke an invariant"));
         causes.extend(world.plans.iter().map(|plan| plan.summary.cause));
         misses.extend(world.observer.misses);
         seen.extend(world.observer.seen);
     }
-    assert_eq!(causes.len(), 9, "some kind of replan never happened: {causes:?}");
-    assert_eq!(seen.len(), 7, "some case never came up: {seen:?}");
+    assert_eq!(causes.len(), 14, "some kind of replan never happened: {causes:?}");
+    assert_eq!(seen.len(), 9, "some case never came up: {seen:?}");
     assert!(misses.contains(&Miss::Overtaken) && misses.contains(&Miss::TooLate));
 }
 

@@ -13,12 +13,16 @@ const SOMETIMES_OFF: Machine = Machine(1);
 
 #[derive(Default)]
 pub struct Observer {
-    pub edit_under_way: Option<Edit>,
+    /// That of the revision that is being stored.
+    pub trigger: Option<Trigger>,
+    pub first_pacing: Option<Pacing>,
+    pub has_changed_pacing: bool,
+    pub(super) facts: Facts,
     pub misses: Vec<Miss>,
     /// The rarer cases that this history met.
     pub seen: BTreeSet<&'static str>,
     pub timing_unsaved: bool,
-    jobs: BTreeMap<JobRef, JobBook>,
+    pub(super) jobs: BTreeMap<JobRef, JobBook>,
     machines: Vec<MachineBook>,
     departed_jobs: BTreeMap<JobRef, Standing>,
     departed_batches: BTreeMap<BatchNumber, Progress>,
@@ -27,6 +31,10 @@ pub struct Observer {
 }
 
 impl Observer {
+    pub fn has_ended(&self, job: JobRef) -> bool {
+        self.jobs[&job].ending.is_some()
+    }
+
     pub fn delivered(&mut self, elapsed: i64) {
         (self.last_release_elapsed, self.timing_unsaved) = (Some(elapsed), true);
     }
@@ -38,7 +46,7 @@ impl Observer {
             self.machines
                 .iter_mut()
                 .flat_map(|machine| &mut machine.log)
-                .for_each(|event| event.over_at = i64::MIN / 2);
+                .for_each(|event| (event.over_at, event.reported_at) = (i64::MIN / 2, None));
         }
     }
 
@@ -46,6 +54,7 @@ impl Observer {
         let after = &change.next;
         self.timing_unsaved = false;
         self.machines.resize_with(after.settings.shop.machines.len(), MachineBook::default);
+        self.facts.reports.resize(self.machines.len(), Vec::new());
         self.has_had_off_time |=
             after.settings.shop.has_off_time(Time(0)) || before.settings.shop.has_off_time(Time(0));
         self.what_is_told_is_stored_first(before, change);
@@ -58,10 +67,21 @@ impl Observer {
             }
         }
         if let Some((report, _)) = change.report {
-            self.machines[report.machine.index()].reported = report.sequence.0 as usize;
+            let book = &mut self.machines[report.machine.index()];
+            book.reported = report.sequence.0 as usize;
+            book.log[book.reported - 1].reported_at =
+                (after.settings.pacing == Pacing::Flow).then_some(elapsed);
+            self.facts.reports[report.machine.index()].push((report.sequence, now));
         }
         if let Some(departures) = &change.departures {
+            if let Some(Trigger::Edit(Edit::Merge { list, .. })) = self.trigger.clone() {
+                let merged = change.merged.as_ref().unwrap();
+                self.a_list_changes_open_jobs_and_makes_no_finished_one_again(
+                    &list, before, merged,
+                );
+            }
             self.revised(before, after, departures);
+            self.a_revision_counts_its_moves(before, after);
             self.a_sequence_names_one_event_for_ever(before, after);
             self.the_revision_holds_all_open_work_with_its_proof(after);
         }
@@ -89,7 +109,9 @@ impl Observer {
         // The slowest check, so it skips some of the plain releases.
         if change.departures.is_some() || after.position.frontier.0 % 5 == 0 {
             self.history_tells_the_truth(after);
+            self.no_overdue_job_is_called_on_time(after, now);
         }
+        self.a_flow_cell_never_deadlocks(after, now);
     }
 
     fn heads(&self) -> Sequences {
@@ -106,7 +128,10 @@ impl Observer {
             self.departed_batches.insert(*batch, progress.clone());
             self.departed_jobs.extend(standings(before, *batch));
         }
-        let edit = self.edit_under_way.take();
+        let edit = match self.trigger.take() {
+            Some(Trigger::Edit(edit)) => Some(edit),
+            _ => None,
+        };
         for (job, book) in &mut self.jobs {
             if !after.is_queued(job.batch) {
                 book.origin.get_or_insert(after.plan.as_ref().unwrap().summary.first_slot);
@@ -114,6 +139,9 @@ impl Observer {
             match &edit {
                 Some(Edit::Cancel(selection)) => book.cancellation_sent |= selection.contains(*job),
                 Some(Edit::Due { job: changed, due }) if changed == job => book.work.due = *due,
+                Some(Edit::Release { job: changed, release, .. }) if changed == job => {
+                    book.release = *release
+                }
                 Some(Edit::Report(Report { machine, sequence, outcome }))
                     if self.machines[machine.index()].log[sequence.0 as usize - 1].job == *job =>
                 {
@@ -202,7 +230,9 @@ impl Observer {
             Some(latenesses.iter().map(|&lateness| lateness.max(0)).sum())
         );
         assert!(summary.proof.as_ref().map(|proof| proof.lower_bound) <= summary.max_lateness);
-        if !after.settings.shop.groups.is_empty() {
+        // An overdue operation holds its machine, which the bucket scheduler has no way to say.
+        let is_held = plan.backlog.machines.iter().any(|machine| machine.busy_until > 0);
+        if !after.settings.shop.groups.is_empty() || (is_held && plan.backlog.is_flow) {
             return;
         }
 
@@ -240,7 +270,14 @@ impl Observer {
         assert!(after.position.paused_since.is_none(), "a paused cell released");
         match after.settings.pacing {
             Pacing::Immediate => assert_eq!(frontier, plan.end()),
-            Pacing::Flow => {}
+            Pacing::Flow => {
+                assert!(is_open(after, now), "released while closed");
+                let is_ahead =
+                    |(_, next): (Machine, Operation)| plan.slot(next.start) > frontier + 1;
+                let is_ahead = plan.next_operations(&self.heads()).all(is_ahead);
+                self.seen.extend(is_ahead.then_some("ahead of the plan"));
+            }
+            Pacing::Handshake if self.has_changed_pacing => {}
             Pacing::Handshake => {
                 for machine in after.settings.shop.all().filter(|&machine| !self.may_pause(machine))
                 {
@@ -259,13 +296,11 @@ impl Observer {
                 );
                 let previous = self.last_release_elapsed.replace(elapsed);
                 assert!(
-                    previous.is_none_or(|previous| elapsed - previous >= SLOT - GRACE),
+                    self.has_changed_pacing
+                        || previous.is_none_or(|previous| elapsed - previous >= SLOT - GRACE),
                     "burst"
                 );
-                assert!(
-                    is_within(&after.settings.hours.shifts, after, now),
-                    "released while closed"
-                );
+                assert!(is_open(after, now), "released while closed");
             }
         }
     }
@@ -292,13 +327,24 @@ impl Observer {
             let Some(before) = event.checked_sub(1).map(|index| &book.log[index]) else { continue };
             let least_end =
                 if self.may_pause(machine) { before.slots.start + 1 } else { before.slots.end };
-            assert!(plan.slot(operation.start) >= least_end + rests, "slots overlap");
+            let keeps_slots = after.settings.pacing != Pacing::Flow && !self.has_changed_pacing;
+            assert!(
+                !keeps_slots || plan.slot(operation.start) >= least_end + rests,
+                "slots overlap"
+            );
+            let rested = before.reported_at.map(|reported| elapsed - reported);
+            assert!(
+                after.settings.pacing != Pacing::Flow || rested.is_none_or(|it| it >= rests * SLOT),
+                "a rest was cut short"
+            );
             match after.settings.pacing {
                 Pacing::Immediate => {}
                 Pacing::Handshake | Pacing::Flow => {
                     assert!(event <= book.reported, "a part is in two places")
                 }
-                Pacing::Clock if event <= book.reported && self.may_pause(machine) => {}
+                Pacing::Clock
+                    if event <= book.reported
+                        && (self.may_pause(machine) || self.has_changed_pacing) => {}
                 Pacing::Clock => {
                     assert!(elapsed >= before.over_at + rests * SLOT - GRACE, "work was cut short")
                 }
@@ -385,6 +431,7 @@ impl Observer {
             job,
             slots: plan.slot(operation.start)..plan.slot(operation.end),
             over_at: elapsed + work * SLOT,
+            reported_at: None,
         });
         (book.released, book.last_event, book.rests) =
             (operation.number, Some((machine, lane.log.len())), *wait);
@@ -413,7 +460,9 @@ impl Observer {
                         (finish.machine, finish.sequence),
                         (machine, Sequence(event as i64))
                     );
-                    assert!(finish.completion == end || self.may_pause(machine));
+                    let has_flowed =
+                        self.has_changed_pacing || cell.settings.pacing == Pacing::Flow;
+                    assert!(finish.completion == end || self.may_pause(machine) || has_flowed);
                 }
                 stages.push((stage, book.last_event.is_some()));
             }
@@ -450,6 +499,13 @@ impl Observer {
             assert!(book.ending.is_some() || book.released == book.work.operation_count);
         }
     }
+}
+
+fn is_open(cell: &Cell, time: Time) -> bool {
+    let (hours, local) = (&cell.settings.hours, cell.settings.zone().to_datetime(time.timestamp()));
+    let covers = |dated: &[std::ops::Range<_>]| dated.iter().any(|times| times.contains(&local));
+    (is_within(&hours.shifts, cell, time) || covers(&hours.extra_hours))
+        && !covers(&hours.closed_hours)
 }
 
 /// Each simulated shift is daily.

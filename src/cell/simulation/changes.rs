@@ -1,0 +1,106 @@
+//! The everyday changes in a history: downtime, hours, releases, order lists and searches.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{SLOT, World};
+use crate::cell::*;
+use crate::limits::Limits;
+use crate::solver::shop::Effort;
+
+impl World {
+    pub(super) fn everyday_change(&mut self) {
+        let has_times = self.cell.settings.calendar.is_some();
+        match self.rng.u8(..8) {
+            _ if self.solving.is_some() => {}
+            0 | 1 if has_times && self.is_shop => self.change_downtime(),
+            2 if has_times => self.change_hours(),
+            3 if self.is_shop => self.change_release(),
+            4 | 5 if self.cell.queue.is_empty() => self.merge(),
+            _ => self.search(),
+        }
+    }
+
+    fn change_downtime(&mut self) {
+        let id = String::from("repair");
+        let is_listed = self.cell.settings.shop.downtime.iter().any(|downtime| downtime.id == id);
+        if is_listed && self.rng.u8(..3) == 0 {
+            return self.adjust(Adjustment::RemoveDowntime { id });
+        }
+        let start = self.rng.bool().then(|| self.now + self.rng.i64(-2 * SLOT..0));
+        let end = self.now + self.rng.i64(1..6 * SLOT);
+        self.adjust(Adjustment::SetDowntime {
+            id,
+            machine: "m1".into(),
+            start,
+            end,
+            reason: String::new(),
+        });
+    }
+
+    fn change_hours(&mut self) {
+        let hour = self.cell.settings.zone().to_datetime(self.now.timestamp()).date().at(
+            self.rng.i8(0..23),
+            0,
+            0,
+            0,
+        );
+        let period =
+            Period::Times(hour..hour + jiff::SignedDuration::from_hours(self.rng.i64(1..9)));
+        let opening = [Opening::Extra, Opening::Closed, Opening::Regular][self.rng.usize(..3)];
+        self.adjust(Adjustment::Hours { opening, period });
+    }
+
+    fn change_release(&mut self) {
+        let Some(job) = self.random_job() else { return };
+        let release = match self.rng.u8(..3) {
+            0 => None,
+            1 if self.cell.settings.calendar.is_some() => {
+                Some(Release::Time(self.now + self.rng.i64(0..9 * SLOT)))
+            }
+            _ => Some(Release::Slots(self.rng.i64(0..20))),
+        };
+        let batch = self.editions[&job.batch].clone();
+        self.edit(Edit::Release { job, release, batch, limits: Limits::default() });
+    }
+
+    /// Every batch has the same few ids, so a list meets jobs in every state, and many of each id.
+    fn merge(&mut self) {
+        let jobs = Arc::new(self.random_batch().sorted_by_id());
+        let mut known = Vec::new();
+        for (&number, batch) in &self.editions {
+            for (listed, index) in
+                (0..).zip(jobs.ids()).filter_map(|(listed, id)| Some((listed, batch.find(id)?)))
+            {
+                let job = JobRef { batch: number, index };
+                known.push(Known {
+                    listed,
+                    job,
+                    batch_id: batch.id.clone(),
+                    has_ended: self.observer.has_ended(job),
+                });
+            }
+        }
+        known.sort_unstable();
+        let (cancels_missing, batches) = (self.rng.bool(), BTreeMap::clone(&self.editions));
+        let list =
+            Arc::new(OrderList { jobs, cancels_missing, digest: String::new(), known, batches });
+        self.edit(Edit::Merge { list, limits: Limits::default() });
+    }
+
+    /// A search that was begun at some earlier moment ends, and another begins.
+    fn search(&mut self) {
+        let purpose = if self.cell.settings.pacing == Pacing::Flow && self.rng.bool() {
+            Purpose::Review
+        } else {
+            Purpose::Improve
+        };
+        if let Some(trigger) = self.proposal.take() {
+            self.start_solving(trigger);
+        }
+        let effort = Effort::Counted(Duration::from_millis(5));
+        let proposal = self.cell.propose(purpose, effort, self.now).unwrap();
+        self.proposal = proposal.map(|plan| Trigger::Proposal(Arc::new(plan), purpose));
+    }
+}

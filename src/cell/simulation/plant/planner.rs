@@ -1,0 +1,206 @@
+//! A flow cell that runs the floor, told of each thing as it happens. A search takes no time here.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::floor::{Dispatcher, Floor};
+use super::week::{BOOTH, CHANGEOVER, MACHINES, SLOT, Task};
+use crate::cell::*;
+use crate::limits::Limits;
+use crate::solver::shop::Effort;
+
+const MINUTE: i64 = 60 * Time::SECOND;
+/// A repair that takes longer than expected is put off by this much at a time.
+const EXTENSION: i64 = 30;
+
+pub struct Planner {
+    cell: Cell,
+    /// Then every replan follows the plan in hand, so that only new orders get new places.
+    keeps_first_plan: bool,
+    reviews: Reviews,
+    facts: Facts,
+    now: Time,
+    /// For each batch, its orders.
+    batches: Vec<Vec<usize>>,
+    started: Vec<(usize, usize, usize)>,
+    pub summaries: Vec<Summary>,
+    /// Each order's expected end in minutes, as of the first forecast.
+    pub first_forecast: Vec<i64>,
+}
+
+impl Planner {
+    pub fn new(effort: Duration, keeps_first_plan: bool) -> Self {
+        let (machine, any) = (MACHINES[BOOTH].into(), || ANY_FAMILY.into());
+        let shop = Shop {
+            changeovers: vec![Changeover {
+                machine,
+                from: any(),
+                to: any(),
+                length: minutes(CHANGEOVER),
+            }],
+            effort_micros: Some(effort.as_micros() as i64),
+            ..Shop::with_machines(MACHINES.map(String::from).into())
+        };
+        let hours = Hours { slot_micros: Some(SLOT * MINUTE), ..Hours::default() };
+        Self {
+            cell: Cell::new(
+                Settings::new("plant".into(), shop, Pacing::Flow, hours).unwrap(),
+                Time(0),
+            ),
+            keeps_first_plan,
+            reviews: Reviews::default(),
+            facts: Facts { reports: vec![Vec::new(); MACHINES.len()], ..Facts::default() },
+            now: Time(0),
+            batches: Vec::new(),
+            started: Vec::new(),
+            summaries: Vec::new(),
+            first_forecast: Vec::new(),
+        }
+    }
+
+    fn hear_of_breakdowns(&mut self, floor: &Floor) {
+        for breakdown in &floor.week.breakdowns {
+            let (minute, overdue) = (floor.minute, floor.minute - breakdown.expected_end);
+            let end = match minute {
+                _ if minute == breakdown.minutes.start => breakdown.expected_end,
+                _ if minute == breakdown.minutes.end => minute,
+                _ if breakdown.minutes.contains(&minute)
+                    && overdue >= 0
+                    && overdue % EXTENSION == 0 =>
+                {
+                    minute + EXTENSION
+                }
+                _ => continue,
+            };
+            let (id, machine) = (breakdown.machine.to_string(), MACHINES[breakdown.machine].into());
+            let (start, end) = (Some(Time(breakdown.minutes.start * MINUTE)), Time(end * MINUTE));
+            let adjustment =
+                Adjustment::SetDowntime { id, machine, start, end, reason: String::new() };
+            self.cell = self.cell.adjust(adjustment, &Limits::default(), self.now).unwrap().next;
+        }
+    }
+
+    fn hear_of_orders(&mut self, floor: &Floor) {
+        let orders = &floor.week.orders;
+        let new: Vec<_> =
+            (0..orders.len()).filter(|&it| orders[it].known == floor.minute).collect();
+        if new.is_empty() {
+            return;
+        }
+        let mut batch = Batch::default();
+        for (id, order) in new.iter().map(|&index| (index.to_string(), &orders[index])) {
+            batch.push(
+                &id,
+                Work::routed(order.tasks.len(), Due::Time(Time(order.due * MINUTE))),
+                [],
+            );
+            let release = Some(Release::Time(Time(order.release * MINUTE)));
+            batch.route_last(Routing { steps: order.tasks.iter().map(step).collect(), release });
+        }
+        batch.resolve(&self.cell.settings.shop).unwrap();
+        self.batches.push(new);
+        self.cell = self.cell.accept(Arc::new(batch), &Limits::default(), self.now).unwrap().next;
+    }
+
+    fn replan(&mut self, trigger: &Trigger) {
+        let draft = match self.cell.plan.as_ref().filter(|_| self.keeps_first_plan) {
+            Some(plan) => self.cell.draft_by(Method::Fit(plan), trigger, self.now, self.now),
+            None => self.cell.draft(trigger, self.now, self.now),
+        };
+        if let Some(draft) = draft.unwrap() {
+            self.summaries.push(draft.plan.summary.clone());
+            self.cell = self.cell.adopt(draft, self.now).unwrap().next;
+        }
+    }
+
+    fn release(&mut self) {
+        let next = self.cell.unchanged().releasing(self.now).next;
+        let Some(plan) = &next.plan else { return };
+        for machine in
+            plan.machines().filter(|&it| next.position.heads[it] > self.cell.position.heads[it])
+        {
+            let operation = plan.last_released(machine, &next.position.heads).unwrap();
+            let order = self.order_of(plan.entry(&operation).job);
+            self.started.push((machine.index(), order, operation.number as usize - 1));
+        }
+        self.cell = next;
+    }
+
+    fn review(&mut self) {
+        if let Some(effort) = self.reviews.start(&self.cell, self.now)
+            && let Some(plan) =
+                self.cell.propose(Purpose::Review, Effort::Counted(effort), self.now).unwrap()
+        {
+            self.replan(&Trigger::Proposal(Arc::new(plan), Purpose::Review));
+            self.release();
+        }
+    }
+
+    fn order_of(&self, job: JobRef) -> usize {
+        self.batches[job.batch.0 as usize - 1][job.index as usize]
+    }
+
+    fn no_overdue_job_is_called_on_time(&mut self, floor: &Floor) {
+        let (plan, forecast) =
+            (self.cell.plan.clone().unwrap(), self.cell.forecast(&self.facts, self.now).unwrap());
+        let standings = plan.standings(0..plan.backlog.entries.len(), &self.cell.position.heads);
+        for (entry, standing) in plan.backlog.entries.iter().zip(standings) {
+            let order = self.order_of(entry.job);
+            let (due, is_late) = (floor.week.orders[order].due, forecast.is_late(entry.job));
+            match floor.parts[order].end {
+                Some(end) => assert_eq!(is_late, end > due, "the fact is not told"),
+                None => assert!(is_late || floor.minute <= due, "an overdue job is called on time"),
+            }
+            if floor.minute == 0 {
+                self.first_forecast.push(
+                    forecast.end_of(standing.finish().unwrap(), self.now).unwrap().0 / MINUTE,
+                );
+            }
+        }
+    }
+}
+
+impl Dispatcher for Planner {
+    fn dispatch(&mut self, floor: &Floor, finished: &[usize]) -> Vec<(usize, usize, usize)> {
+        self.now = Time(floor.minute * MINUTE);
+        for machine in finished.iter().map(|&machine| Machine(machine as u16)) {
+            let report = Report {
+                machine,
+                sequence: self.cell.position.heads[machine],
+                outcome: Outcome::Done,
+            };
+            self.facts.reports[machine.index()].push((report.sequence, self.now));
+            self.cell = self.cell.report(report, self.now).unwrap().unwrap().next;
+        }
+        self.hear_of_breakdowns(floor);
+        self.hear_of_orders(floor);
+        if let Some(trigger) = self.cell.trigger(self.now) {
+            self.replan(&trigger);
+        }
+        self.release();
+        if !self.keeps_first_plan {
+            self.review();
+        }
+        if floor.minute % 37 == 0 {
+            self.no_overdue_job_is_called_on_time(floor);
+        }
+        std::mem::take(&mut self.started)
+    }
+}
+
+fn minutes(minutes: i64) -> Length {
+    Length::Micros(minutes * MINUTE)
+}
+
+fn step(task: &Task) -> Step {
+    let on = |&machine: &usize| Alternative {
+        machine: MACHINES[machine].into(),
+        duration: minutes(task.planned),
+    };
+    Step {
+        alternatives: task.machines.iter().map(on).collect(),
+        family: task.colour.map(|colour| colour.to_string()).unwrap_or_default(),
+        wait: Some(minutes(task.rest)),
+        ..Step::default()
+    }
+}

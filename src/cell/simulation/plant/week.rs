@@ -1,0 +1,111 @@
+//! A week in a machine shop: its orders, and all that will not go to plan. Times are working minutes.
+
+use std::ops::Range;
+
+use fastrand::Rng;
+
+pub const MACHINES: [&str; 8] =
+    ["saw", "lathe-1", "lathe-2", "mill-1", "mill-2", "grinder", "booth", "gauge"];
+pub const BOOTH: usize = 6;
+pub const SLOT: i64 = 5;
+pub const CHANGEOVER: i64 = 15;
+const DAY: i64 = 16 * 60;
+
+/// Each work centre's machines, its longest operation in slots, and how many orders in ten need it.
+const CENTRES: [(&[usize], i64, u8); 6] = [
+    (&[0], 10, 9),
+    (&[1, 2], 26, 8),
+    (&[3, 4], 26, 8),
+    (&[5], 19, 5),
+    (&[BOOTH], 12, 6),
+    (&[7], 8, 10),
+];
+
+pub struct Week {
+    pub orders: Vec<Order>,
+    pub breakdowns: Vec<Breakdown>,
+}
+
+pub struct Order {
+    /// When the planner hears of it, which for all but rush orders is on Monday morning.
+    pub known: i64,
+    pub release: i64,
+    pub due: i64,
+    pub tasks: Vec<Task>,
+}
+
+pub struct Task {
+    pub machines: &'static [usize],
+    pub planned: i64,
+    pub real: i64,
+    pub colour: Option<u8>,
+    pub rest: i64,
+}
+
+pub struct Breakdown {
+    pub machine: usize,
+    pub minutes: Range<i64>,
+    /// What the fitter says at first.
+    pub expected_end: i64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Mix {
+    pub orders_a_day: i64,
+    /// Durations are off by up to so many percent, either way.
+    pub error: i64,
+    pub breakdowns: usize,
+    pub rush_orders: usize,
+}
+
+impl Week {
+    pub fn new(seed: u64, mix: Mix) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let mut orders = Vec::new();
+        for index in 0..5 * mix.orders_a_day {
+            let (release, tasks) = (index / mix.orders_a_day * DAY, route(&mut rng, mix.error));
+            let due = release + length(&tasks) + rng.i64(DAY / 4..3 * DAY / 2);
+            orders.push(Order { known: 0, release, due, tasks });
+        }
+        for _ in 0..mix.rush_orders {
+            let (known, tasks) = (rng.i64(1..9 * DAY / 2), route(&mut rng, mix.error));
+            orders.push(Order {
+                known,
+                release: known,
+                due: known + length(&tasks) * 3 / 2,
+                tasks,
+            });
+        }
+        let mut machines: Vec<_> = (0..MACHINES.len()).collect();
+        rng.shuffle(&mut machines);
+        let breakdown = |machine| {
+            let (start, length) = (rng.i64(0..9 * DAY / 2), rng.i64(60..=240));
+            let expected_end = start + length * rng.i64(50..=150) / 100;
+            Breakdown { machine, minutes: start..start + length, expected_end }
+        };
+        Self {
+            orders,
+            breakdowns: machines.into_iter().take(mix.breakdowns).map(breakdown).collect(),
+        }
+    }
+
+    pub fn is_down(&self, machine: usize, minute: i64) -> bool {
+        self.breakdowns.iter().any(|it| it.machine == machine && it.minutes.contains(&minute))
+    }
+}
+
+fn route(rng: &mut Rng, error: i64) -> Vec<Task> {
+    let mut centres = CENTRES;
+    rng.shuffle(&mut centres[1..4]);
+    let task = |(machines, longest, share): (&'static [usize], i64, u8)| {
+        let (planned, is_painted) = (SLOT * rng.i64(2..=longest), machines == [BOOTH]);
+        let real = (planned * (100 + rng.i64(-error..=error)) + 50) / 100;
+        let (colour, rest) = (is_painted.then(|| rng.u8(..3)), if is_painted { 60 } else { 0 });
+        (rng.u8(..10) < share).then_some(Task { machines, planned, real, colour, rest })
+    };
+    centres.into_iter().filter_map(task).collect()
+}
+
+fn length(tasks: &[Task]) -> i64 {
+    tasks.iter().map(|task| task.planned + task.rest).sum()
+}
