@@ -144,7 +144,8 @@ impl Engine {
         let edit = Edit::Cancel(selection.clone());
         let (dropped, view) = cell.ask(&cell.slow, |reply| Slow::Edit(edit, reply)).await?;
 
-        let (mut released, mut released_count) = (Vec::new(), 0);
+        let (mut released, mut released_count, forecast) =
+            (Vec::new(), 0, self.forecast(&view).await?);
         for (batch, span) in spans(&selection) {
             let record = self.store.batch_record(view.id(), batch).await?;
             let mut jobs =
@@ -154,7 +155,7 @@ impl Engine {
             });
             released_count += jobs.len();
             jobs.truncate(most - released.len());
-            released.extend(self.batch_job_views(&view, &record, jobs).await?);
+            released.extend(self.batch_job_views(&view, &record, jobs, forecast.as_deref()).await?);
         }
         Ok(Cancellation { view, dropped, released, released_count })
     }

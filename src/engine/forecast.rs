@@ -1,7 +1,7 @@
 //! Gathering the facts for a cell's forecast, and keeping a dear one for a while.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::{Engine, View, now};
 use crate::cell::{Facts, Forecast, Machine, Plan, Position, Sequence, Settings};
@@ -10,31 +10,26 @@ use crate::error::Result;
 /// Where reports are optional, a forecast goes back so far for jobs that have none.
 const MOST_EARLIER_PLANS: usize = 64;
 const MOST_EARLIER_OPERATIONS: u32 = 2_000_000;
-/// A forecast is used again for so many times as long as it took. Unless it took this long, that is
-/// only while nothing has happened in the cell.
+/// The forecast of so many operations is used again, for so many times as long as it took.
+const DEAR_OPERATIONS: usize = 20_000;
 const REUSE_FACTOR: u32 = 20;
-const DEAR: Duration = Duration::from_millis(20);
 
 pub(super) struct KeptForecast {
     forecast: Arc<Forecast>,
     position: Position,
     settings: Arc<Settings>,
-    made: Instant,
-    took: Duration,
+    good_until: Instant,
 }
 
 impl KeptForecast {
     fn serves(&self, view: &View) -> bool {
-        let (position, is_fresh) =
-            (&view.cell.position, self.made.elapsed() < self.took * REUSE_FACTOR);
-        let is_final = position.reported == position.heads && view.cell.open_operation_count() == 0;
+        let position = &view.cell.position;
+        let is_final = self.position == *position
+            && position.reported == position.heads
+            && view.cell.open_operation_count() == 0;
         Arc::ptr_eq(&self.settings, &view.cell.settings)
-            && match self.position == *position {
-                true => is_fresh || is_final,
-                false => {
-                    is_fresh && self.took >= DEAR && self.position.revision == position.revision
-                }
-            }
+            && self.position.revision == position.revision
+            && (is_final || Instant::now() < self.good_until)
     }
 }
 
@@ -60,8 +55,8 @@ impl Engine {
             forecast,
             position: view.cell.position.clone(),
             settings: view.cell.settings.clone(),
-            made: Instant::now(),
-            took: started.elapsed(),
+            good_until: started
+                + started.elapsed() * if size >= DEAR_OPERATIONS { REUSE_FACTOR } else { 0 },
         });
         Ok(forecast)
     }

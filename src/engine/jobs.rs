@@ -8,7 +8,8 @@ use std::sync::Arc;
 use super::lookup::Ids;
 use super::{Engine, View, now};
 use crate::cell::{
-    Batch, BatchNumber, JobRef, Outcome, Plan, Position, Progress, Revision, Stage, Standing, Time,
+    Batch, BatchNumber, Forecast, JobRef, Outcome, Plan, Position, Progress, Revision, Stage,
+    Standing, Time,
 };
 use crate::error::{Error, Reason, Result, invalid, quoted};
 use crate::store::{BatchRecord, Window};
@@ -138,7 +139,7 @@ impl Engine {
     pub(super) async fn job_view(&self, view: &View, job: JobRef) -> Result<JobView> {
         let record = self.store.batch_record(view.id(), job.batch).await?;
         let standings = self.standings(view, &record, job.index..job.index + 1).await?;
-        self.batch_job_views(view, &record, standings)
+        self.batch_job_views(view, &record, standings, self.forecast(view).await?.as_deref())
             .await?
             .pop()
             .ok_or_else(|| view.lost(&record))
@@ -146,13 +147,14 @@ impl Engine {
 
     /// The jobs must be sorted.
     pub async fn views_of(&self, view: &View, jobs: &[JobRef]) -> Result<Vec<JobView>> {
-        let mut views = Vec::with_capacity(jobs.len());
+        let (mut views, forecast) = (Vec::with_capacity(jobs.len()), self.forecast(view).await?);
         for same in jobs.chunk_by(|left, right| left.batch == right.batch) {
             let (record, first) =
                 (self.store.batch_record(view.id(), same[0].batch).await?, same[0].index);
             let span = self.standings(view, &record, first..same[same.len() - 1].index + 1).await?;
             let standings = same.iter().map(|job| span[(job.index - first) as usize]).collect();
-            views.extend(self.batch_job_views(view, &record, standings).await?);
+            views
+                .extend(self.batch_job_views(view, &record, standings, forecast.as_deref()).await?);
         }
         Ok(views)
     }
@@ -187,7 +189,7 @@ impl Engine {
         let mut jobs =
             self.job_views(view, &position, standings, |batch| plan.backlog.edition(batch)).await?;
         if plan.summary.revision == view.cell.position.revision {
-            self.add_forecast(view, &mut jobs).await?;
+            add_forecast(view, self.forecast(view).await?.as_deref(), &mut jobs);
         }
         Ok((jobs, next))
     }
@@ -209,7 +211,7 @@ impl Engine {
         };
         let is_timed = view.cell.settings.calendar.is_some();
         let mut scan = if is_timed { TIMED_JOBS_SCANNED_PER_PAGE } else { JOBS_SCANNED_PER_PAGE };
-        let mut jobs = Vec::new();
+        let (mut jobs, forecast) = (Vec::new(), self.forecast(view).await?);
         for (scanned, record) in records.iter().enumerate() {
             let next = |index| Some(JobRef { batch: record.number, index });
             let start =
@@ -228,7 +230,8 @@ impl Engine {
                 end = first_left_out.index;
                 standings.truncate(room);
             }
-            let mut found = self.batch_job_views(view, record, standings).await?;
+            let mut found =
+                self.batch_job_views(view, record, standings, forecast.as_deref()).await?;
             found.retain(|job| !late_only || job.is_late());
             end = found.get(room).map_or(end, |first_left_out| first_left_out.job.index);
             jobs.extend(found.into_iter().take(room));
@@ -280,27 +283,13 @@ impl Engine {
         view: &View,
         record: &BatchRecord,
         standings: Vec<Standing>,
+        forecast: Option<&Forecast>,
     ) -> Result<Vec<JobView>> {
         let standings = standings.into_iter().map(|standing| (record.number, standing)).collect();
         let mut jobs =
             self.job_views(view, &view.cell.position, standings, |_| record.edition).await?;
-        self.add_forecast(view, &mut jobs).await?;
+        add_forecast(view, forecast, &mut jobs);
         Ok(jobs)
-    }
-
-    async fn add_forecast(&self, view: &View, jobs: &mut [JobView]) -> Result<()> {
-        let unfinished = |job: &JobView| job.standing.finish().filter(|_| job.stage != Stage::Done);
-        if jobs.iter().any(|job| unfinished(job).is_some())
-            && let Some(forecast) = self.forecast(view).await?
-        {
-            let now = now();
-            for job in jobs {
-                if let Some(finish) = unfinished(job) {
-                    job.expect(forecast.end_of(finish, now), view.cell.settings.hours.slot_micros);
-                }
-            }
-        }
-        Ok(())
     }
 
     async fn job_views(
@@ -362,5 +351,14 @@ impl Engine {
             }
         }
         Ok(found)
+    }
+}
+
+fn add_forecast(view: &View, forecast: Option<&Forecast>, jobs: &mut [JobView]) {
+    let (now, slot_micros) = (now(), view.cell.settings.hours.slot_micros);
+    for job in jobs.iter_mut().filter(|job| job.stage != Stage::Done) {
+        if let Some((forecast, finish)) = forecast.zip(job.standing.finish()) {
+            job.expect(forecast.end_of(finish, now), slot_micros);
+        }
     }
 }

@@ -50,7 +50,7 @@ fn simulated_weeks() {
     println!(
         "| Orders a day | Policy | Worst job, min | Total tardiness, min | Late jobs | Weeks lost to taktd, by each | Revisions | Moves |"
     );
-    for orders_a_day in [12, 15] {
+    for orders_a_day in [24, 30] {
         let mut rows = [const { Vec::new() }; 4];
         for week in (0..weeks).map(|seed| {
             Week::new(setting("FIRST_SEED", 1000) + seed, Mix { orders_a_day, ..ROUGH })

@@ -10,7 +10,7 @@ use super::Found;
 use super::budget::Budget;
 use crate::solver::shop::bound::Bounds;
 use crate::solver::shop::model::{Cost, Model, Pick, Progress};
-use crate::solver::shop::steady::Baseline;
+use crate::solver::shop::steady::{Baseline, SLOT};
 
 const NO_STEP: u32 = u32::MAX;
 
@@ -60,10 +60,14 @@ pub fn walk(
     budget: &mut Budget,
     rng: &mut Rng,
 ) -> Option<Found> {
-    let mut walk = Walk::new(model, from, goal, baseline.filter(|baseline| baseline.price > 0));
+    let mut walk =
+        Walk::new(model, from, goal, baseline.filter(|baseline| !baseline.price.is_free()));
     budget.spend(8 * from.len());
+    let slot = walk.slot();
     let is_settled = |(lateness, tardiness, makespan): Cost| match goal {
-        Goal::Tardiness => lateness <= bounds.max_lateness() && tardiness <= bounds.total_tardiness,
+        Goal::Tardiness => {
+            lateness <= bounds.max_lateness() && tardiness <= slot * bounds.total_tardiness
+        }
         Goal::Makespan => {
             makespan <= bounds.makespan || (model.is_all_stock && lateness <= bounds.max_lateness())
         }
@@ -88,7 +92,7 @@ pub fn walk(
             _ if model.is_all_stock && walk.baseline.is_none() => {
                 (lateness + allowance, i128::MAX, i64::MAX)
             }
-            Goal::Tardiness => (lateness, tardiness + i128::from(allowance), i64::MAX),
+            Goal::Tardiness => (lateness, tardiness + slot * i128::from(allowance), i64::MAX),
             Goal::Makespan => (lateness, tardiness, makespan + allowance),
         };
         let (is_kept, steps_run) = walk.try_out(most);
@@ -130,6 +134,11 @@ impl<'a> Walk<'a> {
         walk
     }
 
+    /// What a slot of tardiness counts as.
+    fn slot(&self) -> i128 {
+        self.baseline.map_or(1, |_| SLOT)
+    }
+
     fn adopt_trial(&mut self) {
         let model = self.model;
         std::mem::swap(&mut self.order, &mut self.trial);
@@ -156,7 +165,7 @@ impl<'a> Walk<'a> {
         if let Some(baseline) = self.baseline {
             self.strays.clear();
             self.strays.extend(baseline.moved_steps(model, &self.order));
-            self.cost.1 += i128::from(baseline.price) * self.strays.len() as i128;
+            self.cost.1 = SLOT * self.cost.1 + baseline.price.of(self.strays.len());
         }
         let (max_lateness, _, makespan) = self.cost;
         let jobs = model.jobs[..self.job_count].iter().zip(&self.progress.parts);
@@ -298,7 +307,7 @@ impl<'a> Walk<'a> {
         let model = self.model;
         self.progress.reset(model);
         let price = self.baseline.map_or(0, |baseline| baseline.price_of(model, &self.trial));
-        let mut cost = (i64::MIN, price, 0);
+        let (mut cost, slot) = ((i64::MIN, price, 0), self.slot());
         for (count, &pick) in self.trial.iter().enumerate() {
             let (end, step) =
                 (self.progress.run(model, pick).0.end, &model.steps[pick.step as usize]);
@@ -307,7 +316,7 @@ impl<'a> Walk<'a> {
             }
             let lateness = model.jobs[step.job as usize].due.map_or(i64::MIN, |due| end - due);
             let tardiness = if model.is_all_stock { 0 } else { lateness.max(0) };
-            cost = (cost.0.max(lateness), cost.1 + i128::from(tardiness), cost.2.max(end));
+            cost = (cost.0.max(lateness), cost.1 + slot * i128::from(tardiness), cost.2.max(end));
             if cost.0 > most.0 || (cost.0 >= self.cost.0 && (cost.1 > most.1 || cost.2 > most.2)) {
                 return (false, count);
             }

@@ -1,18 +1,15 @@
 //! The order in hand as the model's steps, and what it costs to depart from it.
 
+use super::price::{Price, SLOT};
 use super::{Aim, Hand};
 use crate::solver::shop::model::{Cost, Model, Pick, Progress};
-
-/// One move costs as much as this share of a mean operation's length in tardiness.
-const MOVES_PER_MEAN_DURATION: i64 = 2;
 
 pub struct Baseline {
     /// The jobs in hand, whole: a step that came back for a retry goes just before its successor.
     pub order: Vec<Pick>,
     /// For each step that was in hand.
     places: Vec<Option<Place>>,
-    /// In slots of tardiness.
-    pub price: i64,
+    pub price: Price,
 }
 
 #[derive(Clone, Copy)]
@@ -40,11 +37,7 @@ impl Baseline {
             let behind = last_steps[held.machine as usize].replace(step as u32);
             places[step] = Some(Place { machine: held.machine, behind });
         }
-        let price = match aim {
-            Aim::Improve => 0,
-            _ => (model.mean_duration() / MOVES_PER_MEAN_DURATION).max(1),
-        };
-        Self { order, places, price }
+        Self { order, places, price: Price::new(aim, model.mean_duration()) }
     }
 
     pub fn place(&self, step: u32) -> Option<Place> {
@@ -76,7 +69,7 @@ impl Baseline {
     }
 
     pub fn price_of(&self, model: &Model, order: &[Pick]) -> i128 {
-        i128::from(self.price) * self.moved_steps(model, order).count() as i128
+        self.price.of(self.moved_steps(model, order).count())
     }
 
     /// Stock work has no lateness that moves must serve, so there the makespan is weighed against
@@ -87,8 +80,10 @@ impl Baseline {
             self.price_of(model, order),
         );
         match model.is_all_stock {
-            true => (0, i128::from(makespan) * model.machines.len() as i128 + price, makespan),
-            false => (lateness, tardiness + price, makespan),
+            true => {
+                (0, SLOT * i128::from(makespan) * model.machines.len() as i128 + price, makespan)
+            }
+            false => (lateness, SLOT * tardiness + price, makespan),
         }
     }
 }

@@ -6,12 +6,14 @@
 
 mod baseline;
 mod idle;
+mod price;
 mod searched;
 #[cfg(test)]
 mod tests;
 mod unit;
 
 pub(super) use baseline::Baseline;
+pub(super) use price::SLOT;
 
 use super::{Error, Options, Problem, Schedule, exact::UnitShop};
 

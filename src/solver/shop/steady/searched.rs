@@ -1,6 +1,6 @@
 //! A steady replan for any shop: fit the new jobs in, and search from there.
 
-use super::{Aim, Baseline, idle};
+use super::{Aim, Baseline, SLOT, idle};
 use crate::solver::shop::bound::Bounds;
 use crate::solver::shop::model::{Model, Pick, Progress};
 use crate::solver::shop::{Options, first_plan, gaps, search};
@@ -28,7 +28,8 @@ pub fn replan(
     }
     let weighed = |order: &[Pick]| {
         let (lateness, priced, _) = baseline.cost(model, order);
-        i128::from(lateness) + (WORST_JOB_WEIGHT - 1) * i128::from(lateness.max(0)) + priced
+        SLOT * (i128::from(lateness) + (WORST_JOB_WEIGHT - 1) * i128::from(lateness.max(0)))
+            + priced
     };
     idle::feed(model, if weighed(&best) < weighed(&kept) { best } else { kept })
 }

@@ -4,6 +4,7 @@
 //! the others run around those in the order in hand. A job that then ends too late is pinned too.
 //! With every job pinned the result is the fresh schedule, so there is always an answer.
 
+use super::price::{Price, SLOT};
 use super::{Aim, Hand};
 use crate::solver::{self, Error, Job, Schedule};
 
@@ -48,9 +49,9 @@ pub fn replan(
 impl Replan<'_> {
     /// No schedule if none is better than the fresh one.
     fn best(&mut self, aim: Aim) -> (Option<Schedule>, usize) {
-        let price = i128::from(aim != Aim::Improve);
+        let price = Price::new(aim, 1);
         let cost = |replan: &Self, schedule: &Schedule, moved: usize| -> Cost {
-            (replan.tardiness(schedule) + price * moved as i128, schedule.makespan(), moved)
+            (replan.tardiness(schedule) + price.of(moved), schedule.makespan(), moved)
         };
         let (least_tardiness, mut best) = (self.tardiness(self.fresh), None::<(Cost, Schedule)>);
         for mut pinned in self.first_pins() {
@@ -60,7 +61,9 @@ impl Replan<'_> {
                     (0..pinned.len()).all(|job| !pinned[job] || self.counts[job] == 0);
                 let moved = if is_in_order { 0 } else { self.moved(&schedule) };
                 let cost = cost(self, &schedule, moved);
-                if moved == 0 && (aim == Aim::Keep || (price > 0 && cost.0 <= least_tardiness)) {
+                if moved == 0
+                    && (aim == Aim::Keep || (!price.is_free() && cost.0 <= least_tardiness))
+                {
                     return (Some(schedule), 0);
                 }
                 if best.as_ref().is_none_or(|(least, _)| cost < *least) {
@@ -138,7 +141,9 @@ impl Replan<'_> {
 
     fn tardiness(&self, schedule: &Schedule) -> i128 {
         let jobs = self.jobs.iter().zip(&schedule.completions);
-        jobs.filter_map(|(job, &end)| job.lateness(end)).map(|late| i128::from(late.max(0))).sum()
+        jobs.filter_map(|(job, &end)| job.lateness(end))
+            .map(|late| SLOT * i128::from(late.max(0)))
+            .sum()
     }
 
     fn moved(&self, schedule: &Schedule) -> usize {
