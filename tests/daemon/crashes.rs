@@ -52,7 +52,7 @@ impl Plant {
         loop {
             // After a restart this repeats the last report, which may have got no answer.
             let sequence = cursor();
-            let outcome = match self.id.ends_with("handshake") {
+            let outcome = match self.id.ends_with("handshake") || self.id.ends_with("flow") {
                 true if sequence % 11 == 0 => Outcome::Retry,
                 true if sequence % 17 == 0 => Outcome::Scrap,
                 _ => Outcome::Done,
@@ -106,12 +106,14 @@ async fn no_kill_loses_doubles_or_changes_anything() {
         ("immediate", "shop-immediate", Pacing::Immediate),
         ("handshake", "shop-handshake", Pacing::Handshake),
         ("clock", "shop-clock", Pacing::Clock),
+        ("flow", "shop-flow", Pacing::Flow),
     ] {
         let slot = Some(Duration::from_millis(5));
         daemon.client().create(cell(id, pacing, slot)).await.unwrap();
         daemon.client().create(shop(shop_id, pacing, slot)).await.unwrap();
         for (id, machines) in [(id, &["A", "B"][..]), (shop_id, &SHOP_MACHINES)] {
-            plants.push(Plant { id, machines, record: RefCell::new(Record::new(machines)) });
+            let record = Record { is_flow: pacing == Pacing::Flow, ..Record::new(machines) };
+            plants.push(Plant { id, machines, record: RefCell::new(record) });
         }
     }
     for _ in 0..kills {

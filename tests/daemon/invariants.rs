@@ -13,6 +13,8 @@ pub struct Record {
     pub reports: HashMap<(usize, i64), Outcome>,
     /// Batches that a cancellation was sent for.
     pub cancelled: HashSet<String>,
+    /// Then an event's slot is only what was planned, and the facts say what followed what.
+    pub is_flow: bool,
 }
 
 impl Default for Record {
@@ -24,7 +26,14 @@ impl Default for Record {
 impl Record {
     pub fn new(machines: &'static [&'static str]) -> Self {
         let (batches, reports, cancelled) = Default::default();
-        Self { machines, batches, logs: vec![Vec::new(); machines.len()], reports, cancelled }
+        Self {
+            machines,
+            batches,
+            logs: vec![Vec::new(); machines.len()],
+            reports,
+            cancelled,
+            is_flow: false,
+        }
     }
 
     pub async fn check(&self, client: &Client, cell: &str) {
@@ -33,6 +42,9 @@ impl Record {
         self.a_sequence_number_names_the_same_event_for_ever(&logs);
         self.every_operation_is_released_once_after_its_predecessor(&logs);
         self.each_changeover_follows_from_the_family_before(&logs);
+        if self.is_flow {
+            nothing_goes_out_before_its_machine_and_its_part_are_reported(client, cell).await;
+        }
     }
 
     fn each_changeover_follows_from_the_family_before(&self, logs: &[Vec<DispatchEvent>]) {
@@ -78,7 +90,7 @@ impl Record {
         for (seen, stored) in self.logs.iter().zip(logs) {
             assert!(stored.iter().map(|event| event.sequence).eq(1..=stored.len() as i64));
             assert!(
-                stored.windows(2).all(|pair| pair[0].end_slot <= pair[1].slot),
+                self.is_flow || stored.windows(2).all(|pair| pair[0].end_slot <= pair[1].slot),
                 "a machine is double-booked"
             );
             assert!(stored.starts_with(seen), "an event changed");
@@ -96,9 +108,9 @@ impl Record {
             self.batches.iter().flat_map(|(batch, jobs)| jobs.iter().map(move |job| (batch, job)))
         {
             let mut events = by_job.remove(&(batch, &job.id)).unwrap_or_default();
-            events.sort_by_key(|(_, event)| event.slot);
+            events.sort_by_key(|(_, event)| (event.revision, event.slot));
             assert!(
-                events.windows(2).all(|pair| pair[0].1.end_slot <= pair[1].1.slot),
+                self.is_flow || events.windows(2).all(|pair| pair[0].1.end_slot <= pair[1].1.slot),
                 "a part is in two places"
             );
             let (mut next, mut scrapped, mut ready) = (1, false, 0);
@@ -119,7 +131,10 @@ impl Record {
                 let allows = |it: &Alternative| {
                     self.machines[side].starts_with(&it.machine) && it.length == Some(work)
                 };
-                assert!(step.alternatives.iter().any(allows) && event.slot >= ready, "{event:?}");
+                assert!(
+                    step.alternatives.iter().any(allows) && (self.is_flow || event.slot >= ready),
+                    "{event:?}"
+                );
                 let outcome = self.reports.get(&(side, event.sequence));
                 next += i64::from(outcome != Some(&Outcome::Retry));
                 ready = match step.rest {
@@ -135,5 +150,22 @@ impl Record {
             assert!(next == count + 1 || cut_short, "{batch}/{} stopped before {next}", job.id);
         }
         assert!(by_job.is_empty(), "events of unknown jobs");
+    }
+}
+
+async fn nothing_goes_out_before_its_machine_and_its_part_are_reported(
+    client: &Client,
+    cell: &str,
+) {
+    let mut last_reports = HashMap::new();
+    for schedule in client.schedules(cell).await {
+        for it in
+            client.plan(cell, schedule.revision).await.into_iter().filter(|it| it.sequence > 0)
+        {
+            for holder in [it.machine, format!("{}/{}", it.batch_id, it.job_id)] {
+                let freed = last_reports.insert(holder, time(it.report_time));
+                assert!(freed <= Some(time(it.release_time)), "a part is in two machines");
+            }
+        }
     }
 }

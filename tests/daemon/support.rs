@@ -18,6 +18,7 @@ use tonic::transport::{Channel, Endpoint};
 pub use tonic::{Code, Status, Streaming};
 use tonic_types::StatusExt;
 
+pub use crate::live::*;
 pub use crate::routes::*;
 
 /// Only a hang takes this long.
