@@ -43,8 +43,10 @@ enum Command {
     /// Drop the unreleased operations of some jobs or a whole batch
     Cancel(edit::CancelArgs),
     /// Change a job's due date; "none" makes it stock work
+    #[command(override_usage = "taktd due [OPTIONS] [BATCH] <JOB> <DATE>")]
     Due(edit::DateArgs),
     /// Change when a job may start, as when its material is late
+    #[command(override_usage = "taktd release [OPTIONS] [BATCH] <JOB> <DATE>")]
     Release(edit::DateArgs),
     /// Take a machine out of use for a time, or bring it back
     #[command(subcommand)]

@@ -75,6 +75,9 @@ pub fn machine_activity(
     let job =
         activity.operation.zip(batch).map_or("an earlier job".into(), |((job, number), batch)| {
             match batch.step(job.index, number).filter(|step| !step.name.is_empty()) {
+                Some(step) if step.name.starts_with(char::is_numeric) => {
+                    format!("{} (step {})", batch.job_id(job.index), step.name)
+                }
                 Some(step) => format!("{} ({})", batch.job_id(job.index), step.name),
                 None => format!("{} (operation {number})", batch.job_id(job.index)),
             }

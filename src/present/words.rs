@@ -61,7 +61,7 @@ pub fn hours(micros: i64) -> String {
         1.. => Time::SECOND,
         _ => 1000,
     };
-    length(micros / unit, unit)
+    length(micros.saturating_abs().saturating_add(unit / 2) / unit, unit)
 }
 
 /// "2 d 4 h": the same by the clock, where there are days.

@@ -159,7 +159,7 @@ fn print(
         answer
             .downtime
             .iter()
-            .try_for_each(|it| writeln!(out, "Down: {}", cells::downtime(it, zone)))?;
+            .try_for_each(|it| writeln!(out, "Downtime of {}", cells::downtime(it, zone)))?;
         tables::revision(out, answer.schedule.as_ref())
     })
 }
