@@ -35,7 +35,8 @@ impl Cell {
         if let Some(restart) = self.flow_restart(earliest) {
             return restart;
         }
-        let parts = self.plan.as_ref().map(|plan| self.parts_in_hand(plan)).unwrap_or_default();
+        let parts =
+            self.plan.as_ref().map(|plan| self.all_parts(plan, earliest)).unwrap_or_default();
         let present = match &self.plan {
             Some(plan) => self.present(plan, &parts, earliest),
             None => Present::at(self.position.frontier),
@@ -56,11 +57,14 @@ impl Cell {
             for machine in plan.machines() {
                 let event_end =
                     restart.rescaled(plan, (self.event_end(plan, machine) - present.slot).max(0));
-                let busy_until = self.still_busy(plan, machine, &restart);
+                let busy_until = match self.still_busy(plan, machine, &restart) {
+                    0 => self.stuck_until(plan, machine, &restart, earliest),
+                    slots => slots,
+                };
                 restart.machines[machine.index()] =
                     Carried { busy_until, event_end, ..Carried::default() };
             }
-            let still_held = |part: &HeldPart| self.still_held(plan, *part, &restart);
+            let still_held = |part: &HeldPart| self.still_held(plan, *part, &restart, earliest);
             restart.held_parts = parts.iter().filter_map(still_held).collect();
         }
         restart
@@ -88,9 +92,54 @@ impl Cell {
         plan.slot(last.map_or(plan.backlog.carried(machine).event_end, |operation| operation.end))
     }
 
+    /// Whether the machine's last operation is not over yet, though its last slot may have begun.
+    fn is_running(&self, plan: &Plan, machine: Machine, now: Time) -> bool {
+        let end = || plan.time_at(plan.busy_until(machine, &self.position.heads));
+        !self.is_reported(machine)
+            && match self.settings.pacing {
+                Pacing::Immediate => false,
+                Pacing::Clock => end() > Some(now),
+                Pacing::Handshake | Pacing::Flow => true,
+            }
+    }
+
+    /// An operation with no whole slot left still needs one if its machine goes off before the new
+    /// plan starts.
+    fn stuck_until(&self, plan: &Plan, machine: Machine, restart: &Restart, now: Time) -> i64 {
+        let (off_hours, start) = (&restart.off_hours, restart.timeline.as_ref());
+        let is_stuck = |timeline: &&Timeline| {
+            let slot_end = timeline.start.min(self.position.busy_until).max(now + 1);
+            off_hours.downtime_of(machine).any(|down| down.start < slot_end)
+                && self.is_running(plan, machine, now)
+        };
+        start
+            .filter(is_stuck)
+            .map_or(0, |timeline| off_hours.end_of(1, machine, &mut timeline.ruler()))
+    }
+
+    /// Those that are held beyond the frontier, and those whose machines may yet break down with them.
+    fn all_parts(&self, plan: &Plan, now: Time) -> Vec<HeldPart> {
+        let mut parts = self.parts_in_hand(plan);
+        let is_timed = plan.backlog.timeline.is_some();
+        for machine in plan.machines().filter(|&it| is_timed && self.is_running(plan, it, now)) {
+            let held = || plan.backlog.held_parts.iter().find(|part| part.machine == Some(machine));
+            let entry = self
+                .operation_in(plan, machine)
+                .map(|(entry, _)| entry)
+                .or(held().map(|part| part.entry));
+            if let Some(entry) = entry
+                && let Err(place) = parts.binary_search_by_key(&entry, |part| part.entry)
+            {
+                let until = plan.offset(plan.busy_until(machine, &self.position.heads));
+                parts.insert(place, HeldPart { entry, machine: Some(machine), until });
+            }
+        }
+        parts
+    }
+
     /// The parts that a released operation, or the wait after it, holds beyond the frontier.
     fn parts_in_hand(&self, plan: &Plan) -> Vec<HeldPart> {
-        if self.routed.is_empty() {
+        if self.routed.is_empty() && plan.backlog.held_parts.iter().all(|part| part.until == 0) {
             return Vec::new();
         }
         let heads = &self.position.heads;
@@ -170,17 +219,24 @@ impl Cell {
         if self.is_reported(machine) { end.min(as_planned) } else { end }
     }
 
-    fn still_held(&self, plan: &Plan, part: HeldPart, restart: &Restart) -> Option<HeldPart> {
+    fn still_held(
+        &self,
+        plan: &Plan,
+        part: HeldPart,
+        restart: &Restart,
+        now: Time,
+    ) -> Option<HeldPart> {
         let (present, until) = (restart.present.slot, plan.slot(part.until));
         let busy_until = |machine: Machine| restart.machines[machine.index()].busy_until;
         // A report says that the operation has ended by now, and not how long ago.
         let rests_from = part
             .machine
             .map_or(present, |machine| plan.busy_until(machine, &self.position.heads).max(present));
-        let machine = part.machine.filter(|&machine| busy_until(machine) > 0);
+        let machine =
+            part.machine.filter(|&it| busy_until(it) > 0 || self.is_running(plan, it, now));
         let until =
             machine.map_or(0, busy_until) + restart.rescaled(plan, (until - rests_from).max(0));
-        (until > 0).then_some(HeldPart { machine, until, ..part })
+        (until > 0 || machine.is_some()).then_some(HeldPart { machine, until, ..part })
     }
 }
 
