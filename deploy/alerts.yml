@@ -21,7 +21,6 @@ groups:
         expr: taktd_cell_waiting_seconds > 1800
         labels: { severity: warning }
         annotations: { summary: "Cell {{ $labels.cell }} has waited half an hour for a report or a replan" }
-      # A job is finished when its last event is reported, so this needs machines that report.
       - alert: TaktdJobsLate
         expr: taktd_late_open_jobs > 0
         for: 15m

@@ -43,3 +43,13 @@ CREATE TABLE releases (
     released_at INTEGER NOT NULL,
     PRIMARY KEY (cell, machine, sequence)
 ) STRICT, WITHOUT ROWID;
+
+-- Finished jobs that an order list still had, as of the last revision at which one did. So retention
+-- does not forget a job, and have it made again, while it stays on the list.
+CREATE TABLE listed_finished_jobs (
+    cell TEXT NOT NULL,
+    job_id TEXT NOT NULL,
+    batch_id TEXT NOT NULL,
+    revision INTEGER NOT NULL,
+    PRIMARY KEY (cell, job_id)
+) STRICT, WITHOUT ROWID;

@@ -129,12 +129,17 @@ impl Cell {
     }
 
     pub fn adjust(&self, adjustment: Adjustment, limits: &Limits, now: Time) -> Result<Change> {
-        let cause = match adjustment {
-            Adjustment::SetDowntime { .. } | Adjustment::RemoveDowntime { .. } => Cause::Downtime,
-            Adjustment::Update(_) | Adjustment::Hours { .. } => Cause::CellUpdate,
+        let is_downtime = matches!(
+            adjustment,
+            Adjustment::SetDowntime { .. } | Adjustment::RemoveDowntime { .. }
+        );
+        let (old, new) =
+            (&self.settings, self.settings.updated(adjustment.into_update(&self.settings, now)?)?);
+        let cause = match (is_downtime, old.plans_alike(&new)) {
+            (true, _) => Cause::Downtime,
+            (false, true) => Cause::Hours,
+            (false, false) => Cause::CellUpdate,
         };
-        let old = &self.settings;
-        let new = old.updated(adjustment.into_update(old, now)?)?;
         let mut change = self.unchanged();
         if (old.pacing, &old.hours, &old.shop) == (new.pacing, &new.hours, &new.shop) {
             return Ok(change);

@@ -143,6 +143,15 @@ impl Engine {
                 Known { listed, job, batch_id: record.id.clone(), has_ended }
             }));
         }
+        // No batch has the number 0, so these stand for no stored job.
+        let job = JobRef { batch: BatchNumber(0), index: 0 };
+        let remembered = self.store.listed_finished_jobs(view.id(), list).await?.into_iter();
+        known.extend(remembered.map(|(listed, batch_id)| Known {
+            listed,
+            job,
+            batch_id,
+            has_ended: false,
+        }));
         known.sort_unstable();
         Ok(known)
     }

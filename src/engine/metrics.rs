@@ -70,12 +70,7 @@ const FORECAST_GAUGES: [ForecastGauge; 3] = [
         Some(view.late_job_count(forecast)? as i64)
     }),
     ("late_open_jobs", "Unfinished jobs that will be late, by the forecast", |view, forecast| {
-        let planned = || {
-            view.cell
-                .plan
-                .as_ref()
-                .map_or(0, |plan| plan.late_count_after(&view.cell.position.reported))
-        };
+        let planned = || view.cell.planned_late_open_count();
         Some(forecast.map_or_else(planned, |forecast| forecast.late_open_count) as i64)
     }),
     ("worst_delay_seconds", "How long after its due time the latest job ends", |_, forecast| {

@@ -175,7 +175,14 @@ impl HistoryService for Api {
         let (view, now) = (self.engine.cell(&cell_id)?.view(), now());
         let (start, end) = period_from([start_time, end_time])?;
         let end = end.unwrap_or(now).min(now);
-        let start = start.unwrap_or(end + -7 * DAY_MICROS).min(end);
+        let first_batch =
+            self.engine.batches(&view, Window { limit: 1, ..Window::default() }).await?.pop();
+        let in_use_since = first_batch
+            .filter(|it| it.record.number == BatchNumber(1))
+            .map(|it| it.record.accepted_at);
+        let start = start
+            .unwrap_or((end + -7 * DAY_MICROS).max(in_use_since.unwrap_or(Time(i64::MIN))))
+            .min(end);
         if end - start > MOST_DAYS_OF_RESULTS * DAY_MICROS {
             return Err(invalid(
                 "start_time",

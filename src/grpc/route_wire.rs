@@ -23,6 +23,7 @@ pub fn routing_from(
     Ok(Routing {
         steps: job.route.drain(..).enumerate().map(step).collect::<Result<_>>()?,
         release,
+        ..Routing::default()
     })
 }
 

@@ -16,7 +16,7 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
         Cause::DueChange => api::ReplanReason::DueChange,
         Cause::Retry => api::ReplanReason::Retry,
         Cause::Scrap => api::ReplanReason::Scrap,
-        Cause::CellUpdate => api::ReplanReason::CellUpdate,
+        Cause::CellUpdate | Cause::Hours => api::ReplanReason::CellUpdate,
         Cause::Resume => api::ReplanReason::Resume,
         Cause::Delay => api::ReplanReason::Delay,
         Cause::ClockStep => api::ReplanReason::ClockStep,

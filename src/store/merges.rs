@@ -1,7 +1,7 @@
 //! The answers to merges, kept so that a repeat gets its first one.
 
 use super::{Script, Store, from_json, json};
-use crate::cell::{Merged, Revision};
+use crate::cell::{Batch, Merged, Revision};
 use crate::error::Result;
 
 impl Store {
@@ -10,6 +10,22 @@ impl Store {
         let answer: Option<String> =
             query.bind(cell).bind(id).fetch_optional(&self.readers).await?;
         answer.as_deref().map(from_json).transpose()
+    }
+
+    /// For the jobs of the list that an earlier merge found finished: the position and the batch's id.
+    pub async fn listed_finished_jobs(
+        &self,
+        cell: &str,
+        list: &Batch,
+    ) -> Result<Vec<(u32, String)>> {
+        let query = sqlx::query_as(
+            "SELECT key, batch_id FROM json_each(?2) CROSS JOIN listed_finished_jobs ON cell = ?1 AND job_id = value",
+        );
+        Ok(query
+            .bind(cell)
+            .bind(json(&list.ids().collect::<Vec<_>>()))
+            .fetch_all(&self.readers)
+            .await?)
     }
 }
 
@@ -21,4 +37,13 @@ pub fn insert(script: &mut Script, cell: &str, merged: &Merged, revision: Revisi
         .bind(&merged.id)
         .bind(revision.0)
         .bind(json(merged));
+    script
+        .add(
+            "INSERT INTO listed_finished_jobs (cell, revision, job_id, batch_id)
+             SELECT ?, ?, value ->> 0, value ->> 1 FROM json_each(?) WHERE true
+             ON CONFLICT (cell, job_id) DO UPDATE SET revision = excluded.revision",
+        )
+        .bind(cell)
+        .bind(revision.0)
+        .bind(json(&merged.finished));
 }

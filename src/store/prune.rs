@@ -110,6 +110,7 @@ impl Pruning {
         for statement in [
             "DELETE FROM blobs WHERE id IN (SELECT blob FROM revisions WHERE cell = ? AND number < ?)",
             "DELETE FROM blobs WHERE id IN (SELECT released_blob FROM revisions WHERE cell = ? AND number < ?)",
+            "DELETE FROM listed_finished_jobs WHERE cell = ? AND revision < ?",
             "DELETE FROM merges WHERE cell = ? AND revision < ?",
             "DELETE FROM revisions WHERE cell = ? AND number < ?",
         ] {

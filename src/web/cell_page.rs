@@ -329,7 +329,7 @@ fn reason(cause: Cause) -> &'static str {
         Cause::DueChange => "New due date",
         Cause::Retry => "Retry",
         Cause::Scrap => "Scrap",
-        Cause::CellUpdate => "New settings",
+        Cause::CellUpdate | Cause::Hours => "New settings",
         Cause::Resume => "Resumed",
         Cause::Delay => "Delay",
         Cause::ClockStep => "Clock step",

@@ -208,3 +208,15 @@ async fn a_handshake_cell_that_releases_while_closed_does_not_plan_the_same_hour
         first.end_time
     );
 }
+
+#[tokio::test]
+async fn a_new_machine_costs_a_running_clock_cell_no_time() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(cell("cell", Pacing::Clock, Some(Duration::from_secs(6)))).await.unwrap();
+    let first = client.submit("cell", "b", vec![job("long", "A", 9, 9)]).await;
+    let beyond_grace = time(first.start_time) + Duration::from_millis(2100);
+    eventually(async || (std::time::SystemTime::now() > beyond_grace).then_some(())).await;
+    daemon.run("cell update cell --add-machines C");
+    assert_eq!(client.schedules("cell").await[1].end_time, first.end_time);
+}

@@ -194,3 +194,34 @@ async fn the_machines_go_on_during_a_search_and_a_caller_that_leaves_ends_it() {
     }
     eventually(async || improve(&client, Duration::ZERO).await.ok()).await;
 }
+
+#[tokio::test]
+async fn machines_go_on_during_a_batch_s_long_search_and_a_change_ends_it() {
+    let daemon = Daemon::start();
+    let (client, search_effort) = (daemon.client(), Duration::from_secs(60).try_into().ok());
+    client.create(Cell { search_effort, ..shop("cell", Pacing::Flow, Some(HOUR)) }).await.unwrap();
+    client
+        .submit("cell", "few", ["a", "b", "c"].map(|id| routed(id, [step("saw", 1)], 3)).into())
+        .await;
+    let jobs = random_routed_jobs(4, 80)
+        .into_iter()
+        .map(|job| Job { due: Some(job::Due::DueSlots(5)), ..job });
+    let request =
+        SubmitBatchRequest { cell_id: "cell".into(), jobs: jobs.collect(), ..Default::default() };
+    client.planning().submit_batch(request).await.unwrap();
+    client.finish("cell", "saw", Outcome::Done).await;
+    let status = client.status("cell").await;
+    assert_eq!((status.queued_batch_count, status.machines[0].head_sequence), (1, 2));
+
+    let update =
+        Cell { id: "cell".into(), search_effort: Some(Default::default()), ..Default::default() };
+    let down = async {
+        (
+            client.update(update, &[]).await.unwrap(),
+            client.down("cell", "saw", from_now(HOUR)).await.unwrap(),
+        )
+    };
+    tokio::time::timeout(PATIENCE / 2, down).await.expect("the search went on");
+    client.finish("cell", "saw", Outcome::Done).await;
+    assert_eq!(client.machine("cell", "saw").await.head_sequence, 2);
+}

@@ -38,7 +38,12 @@ async fn an_overdue_job_is_late_everywhere_in_every_pacing_and_stays_so_once_don
                 && tight.lateness < Some(0)
         );
         assert!(status.late_job_count == 1 && seconds(status.worst_delay) > 0.0, "{status:?}");
-        assert_eq!(["late_jobs", "late_open_jobs"].map(|name| gauge(&daemon, name, id)), [1, 1]);
+        // Where machines need not report and never have, no one is alerted to work that may be done.
+        let is_unconfirmed = id.ends_with("IMMEDIATE") || id.ends_with("CLOCK");
+        assert_eq!(
+            ["late_jobs", "late_open_jobs"].map(|name| gauge(&daemon, name, id)),
+            [1, (!is_unconfirmed).into()]
+        );
         for text in
             [daemon.get(&format!("/cells/{id}")).1, daemon.run(&format!("show --cell {id}"))]
         {

@@ -175,3 +175,65 @@ async fn the_command_line_updates_a_two_machine_cell_and_counts_slots_from_each_
     assert_eq!((y.due_slot, y.job.unwrap().operation_count, w.due_slot), (Some(12), 3, Some(31)));
     assert!(client.schedules("cell").await[1].optimal);
 }
+
+#[tokio::test]
+async fn a_new_route_means_the_group_as_it_is_now_and_a_planner_s_hold_outlasts_the_list() {
+    let mut daemon = Daemon::start();
+    let client = monday(&daemon, "cell").await;
+    client
+        .merge("cell", "tuesday", &[order("same", "lathe", 50, "red")], Merge::Update)
+        .await
+        .unwrap();
+    client.pause("cell").await;
+    daemon.run("release missing 2099-01-01 --cell cell");
+    let groups = vec![Group { name: "lathe".into(), machines: vec!["booth".into()] }];
+    client.update(Cell { id: "cell".into(), groups, ..Default::default() }, &[]).await.unwrap();
+    let list = [order("rerouted", "lathe", 50, "red"), order("missing", "saw", 50, "red")];
+    let result = client
+        .merge("cell", "wednesday", &list, Merge::Update)
+        .await
+        .unwrap()
+        .merge_result
+        .unwrap();
+    assert_eq!(
+        (result.jobs[0].job_id.as_str(), &result.jobs[0].ignored_fields[..]),
+        ("missing", &["release".to_owned()][..])
+    );
+
+    let client = daemon.crash_and_restart();
+    client.due("cell", "rerouted", 40).await.unwrap();
+    assert!(client.order("cell").await.contains(&("booth".into(), "rerouted".into(), 1)));
+    assert!(client.job("cell", "", "missing").await.unwrap().job.unwrap().release.is_some());
+}
+
+#[tokio::test]
+async fn a_job_that_is_missing_while_its_last_operation_runs_does_not_come_back_for_a_retry() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(cell("cell", Pacing::Flow, Some(HOUR))).await.unwrap();
+    client.submit("cell", "b", vec![job("listed", "A", 1, 1), job("missing", "B", 1, 1)]).await;
+    for (id, is_revised) in [("first", true), ("second", false)] {
+        let answer =
+            client.merge("cell", id, &[job("listed", "A", 1, 5)], Merge::Replace).await.unwrap();
+        assert_eq!(answer.schedule.is_some(), is_revised);
+        assert_eq!(answer.merge_result.unwrap().jobs[0].ignored_fields, ["due"]);
+    }
+    client.finish("cell", "B", Outcome::Retry).await;
+    assert_eq!(client.running("cell").await, ["listed/1", ""]);
+}
+
+#[tokio::test]
+async fn a_finished_job_is_remembered_for_as_long_as_it_stays_on_the_list() {
+    let daemon = Daemon::with("retention = '400ms'");
+    let (client, list) = (daemon.client(), [job("old", "A", 1, 1)]);
+    client.submit("", "first", list.to_vec()).await;
+    client.confirm("").await;
+    client.submit("", "second", vec![job("new", "A", 1, 1)]).await;
+    eventually(async || {
+        let is_pruned = client.batch("", "first").await.is_err();
+        let result = client.merge("", "", &list, Merge::Update).await.ok()?.merge_result?;
+        assert_eq!((result.added_count, result.finished_count), (0, 1));
+        is_pruned.then_some(())
+    })
+    .await;
+}

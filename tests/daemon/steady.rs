@@ -28,7 +28,14 @@ async fn a_change_that_changes_nothing_moves_nothing_and_nor_does_stock_work() {
         if !is_exact {
             let far =
                 daemon.json(&format!("downtime set saw --from 2099-01-01 --for 8h --cell {id}"));
-            assert_eq!(far["schedule"]["moved_operation_count"], 0);
+            let shutdown = daemon.json(&format!("hours close 2020-01-01..2020-01-09 --cell {id}"));
+            daemon.run(&format!("cell update {id} --add-machines spare"));
+            let spare = daemon.json(&format!("downtime set spare --for 8h --cell {id}"));
+            assert!(
+                [far, shutdown, spare]
+                    .iter()
+                    .all(|it| it["schedule"]["moved_operation_count"] == 0)
+            );
         }
         assert_eq!(client.order(id).await, order);
         schedules.push(client.submit(id, "more", vec![stock]).await);

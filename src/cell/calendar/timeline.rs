@@ -108,7 +108,7 @@ impl<'a> Ruler<'a> {
         let (mut closed, mut reached) = (Vec::new(), times.start);
         while reached < times.end {
             let span = self.span_after(reached);
-            closed.push(reached..span.start);
+            closed.extend((reached < span.start).then(|| reached..span.start.min(times.end)));
             reached = span.end.max(reached + 1);
         }
         closed

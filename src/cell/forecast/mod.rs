@@ -29,7 +29,7 @@ pub struct Facts {
 pub struct Forecast {
     pub job_count: usize,
     pub late_count: usize,
-    /// Those of the late ones that are not finished.
+    /// Those of the late ones that are not finished, as far as machines say so.
     pub late_open_count: usize,
     pub worst_delay: Option<i64>,
     /// The late ones with the longest delays, the longest first.
@@ -48,6 +48,20 @@ pub struct LateJob {
 }
 
 impl Cell {
+    /// Whether the machine has never reported, and need not. It is taken to hold up no other.
+    pub fn is_silent(&self, machine: Machine) -> bool {
+        !self.settings.pacing.awaits_reports() && self.position.reported[machine] == Sequence(0)
+    }
+
+    /// What a cell without times has for [`Forecast::late_open_count`].
+    pub fn planned_late_open_count(&self) -> usize {
+        let (heads, reported) = (&self.position.heads, &self.position.reported);
+        let done =
+            |machine| if self.is_silent(machine) { heads[machine] } else { reported[machine] };
+        let done = self.settings.shop.all().map(done).collect();
+        self.plan.as_ref().map_or(0, |plan| plan.late_count_after(&done))
+    }
+
     /// `None` for a cell without times, where the plan is all that there is to go by.
     pub fn forecast(&self, facts: &Facts, now: Time) -> Option<Forecast> {
         let latest = self.plan.as_ref().filter(|plan| plan.backlog.timeline.is_some())?;
@@ -93,7 +107,7 @@ impl Forecast {
             if end.time > due {
                 self.late_count += 1;
                 self.late.push(plan.backlog.entries[entry].job);
-                self.late_open_count += usize::from(!end.is_fact);
+                self.late_open_count += usize::from(!end.is_fact && !end.is_unconfirmed);
                 self.latest.push(LateJob {
                     job: plan.backlog.entries[entry].job,
                     due,

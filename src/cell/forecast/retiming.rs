@@ -18,6 +18,8 @@ const WEEK_MICROS: i64 = 7 * 86_400 * Time::SECOND;
 pub struct End {
     pub time: Time,
     pub is_fact: bool,
+    /// Its time has passed on a machine that has never reported, so it may well be done.
+    pub is_unconfirmed: bool,
 }
 
 /// What earlier plans leave to the next: when machines and parts will be free.
@@ -107,7 +109,7 @@ impl<'a> Retiming<'a> {
             self.lanes[machine.index()].free = end;
             self.parts[operation.entry as usize] = self.bounded(end + self.ruler.micros_of(wait));
             if operation.number == entry.released + entry.remaining {
-                self.finish(operation.entry, end, operation.end, report);
+                self.finish(machine, operation.entry, end, operation.end, report);
             } else if replaced_at.is_some() && self.cell.settings.pacing == Pacing::Clock {
                 handover
                     .parts
@@ -150,7 +152,7 @@ impl<'a> Retiming<'a> {
                 let entry = &backlog.entries[index as usize];
                 self.parts[index as usize] = end;
                 if entry.remaining == 0 && entry.ending.is_none() {
-                    self.finish(index, end, carried.busy_until, report);
+                    self.finish(machine, index, end, carried.busy_until, report);
                 }
             }
         }
@@ -182,7 +184,7 @@ impl<'a> Retiming<'a> {
                 }
                 // Its controller starts each operation when it can, though none before a release.
                 Pacing::Immediate
-                    if !self.is_silent(machine) && !self.may_have_release(operation) =>
+                    if !self.cell.is_silent(machine) && !self.may_have_release(operation) =>
                 {
                     ready
                 }
@@ -207,17 +209,11 @@ impl<'a> Retiming<'a> {
     fn unreported_end(&self, machine: Machine, start: i64, work: i64) -> i64 {
         let off = &self.lanes[machine.index()].off;
         let end = if work > 0 { off.run(start, work).end } else { start };
-        if end >= self.present || self.is_silent(machine) {
+        if end >= self.present || self.cell.is_silent(machine) {
             end
         } else {
             off.run(self.present, 1).start
         }
-    }
-
-    /// Where reports are optional, a machine that has never sent one holds up nothing.
-    fn is_silent(&self, machine: Machine) -> bool {
-        !self.cell.settings.pacing.awaits_reports()
-            && self.cell.position.reported[machine] == Sequence(0)
     }
 
     fn may_have_release(&self, operation: Operation) -> bool {
@@ -242,14 +238,22 @@ impl<'a> Retiming<'a> {
         *reached
     }
 
-    fn finish(&mut self, entry: u32, end: i64, planned_slots: i64, report: Option<Time>) {
+    fn finish(
+        &mut self,
+        machine: Machine,
+        entry: u32,
+        end: i64,
+        planned_slots: i64,
+        report: Option<Time>,
+    ) {
         let planned = self.ruler.micros_of(planned_slots);
         let jitter = MOST_JITTER_MICROS.min(self.ruler.micros_of(1) / 2);
         let end = if (planned..=planned + jitter).contains(&end) { planned } else { end };
+        let is_unconfirmed = self.cell.is_silent(machine) && end <= self.present;
         // What ends before the plan's first slot does not wait for the cell to open.
         let latest = if end == 0 { self.cell.position.busy_until } else { Time(i64::MAX) };
         let time = report.unwrap_or_else(|| self.ruler.time_after(end).min(latest).max(self.now));
-        self.ends[entry as usize] = Some(End { time, is_fact: report.is_some() });
+        self.ends[entry as usize] = Some(End { time, is_fact: report.is_some(), is_unconfirmed });
     }
 
     fn report_time(&self, machine: Machine, event: Sequence) -> Option<Time> {

@@ -34,7 +34,7 @@ impl Cell {
         let Some(plan) = &self.plan else { return (backlog, Departures::default()) };
         backlog.previous_end = plan.time_at(restart.present.slot);
         let departures = self.carry_jobs(plan, &mut backlog);
-        backlog.inherit_anchors(plan);
+        backlog.inherit_anchors(plan, restart.present.slot);
 
         let find = |old: u32, entries: &[Entry]| {
             let job = plan.backlog.entries[old as usize].job;
@@ -45,13 +45,10 @@ impl Cell {
         };
         backlog.held_parts = restart.held_parts.iter().filter_map(renumbered).collect();
         for (machine, carried) in plan.machines().zip(&mut backlog.machines) {
-            let has_moved_on = plan.released_count(machine, &self.position.heads) > 0;
             carried.family = self.present_family(plan, machine).into();
             carried.unreported =
                 self.unreported_entry(plan, machine).and_then(|old| find(old, &backlog.entries));
-            carried.withdrawn = carried.unreported.is_some()
-                && plan.backlog.carried(machine).withdrawn
-                && !has_moved_on;
+            carried.withdrawn = carried.unreported.is_some() && self.is_withdrawn(plan, machine);
         }
         (backlog, departures)
     }
@@ -106,11 +103,16 @@ impl Cell {
     }
 
     /// The entry whose operation the machine may still put back or scrap.
-    fn unreported_entry(&self, plan: &Plan, machine: Machine) -> Option<u32> {
+    pub(super) fn unreported_entry(&self, plan: &Plan, machine: Machine) -> Option<u32> {
         if !self.settings.pacing.awaits_reports() || self.is_reported(machine) {
             return None;
         }
         self.operation_in(plan, machine).map(|(entry, _)| entry)
+    }
+
+    pub(super) fn is_withdrawn(&self, plan: &Plan, machine: Machine) -> bool {
+        plan.backlog.carried(machine).withdrawn
+            && plan.released_count(machine, &self.position.heads) == 0
     }
 
     fn present_family<'a>(&'a self, plan: &'a Plan, machine: Machine) -> &'a str {

@@ -40,12 +40,21 @@ impl Plan {
 }
 
 impl Backlog {
-    /// Keeps the anchors of the plan before, unless slots are now of another length.
-    pub(super) fn inherit_anchors(&mut self, before: &Plan) {
-        let length = |backlog: &Self| backlog.timeline.as_ref().map(|it| it.calendar.slot_micros);
-        let is_alike = length(self) == length(&before.backlog);
+    /// Where slots get another length, they have it from the first slot on, and from the moment that
+    /// that slot meant.
+    pub(super) fn inherit_anchors(&mut self, before: &Plan, first_slot: Slot) {
+        let Some((old, new)) = before.backlog.timeline.as_ref().zip(self.timeline.as_ref()) else {
+            return;
+        };
         for member in &mut self.members {
-            member.anchor = before.anchor_of(member.batch).filter(|_| is_alike);
+            member.anchor = before.anchor_of(member.batch).map(|(slot, time)| {
+                match old.calendar.slot_micros == new.calendar.slot_micros {
+                    true => (slot, time),
+                    false => {
+                        (first_slot, old.calendar.ruler_from(time).slot_start(first_slot - slot))
+                    }
+                }
+            });
         }
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Entry, Plan};
-use crate::cell::{Batch, BatchNumber, Cell, Due, JobRef, Revision, Work};
+use crate::cell::{Batch, BatchNumber, Cell, Due, JobRef, Revision, Rewrite, Work};
 
 /// An answer lists so many jobs at most, which keeps it within one message.
 const JOBS_LISTED: usize = 1000;
@@ -62,6 +62,9 @@ pub struct Merged {
     pub counts: BTreeMap<Action, usize>,
     /// Those with a note come first.
     pub jobs: Vec<MergedJob>,
+    /// The ids of all the finished jobs and of their batches, to be remembered while lists have them.
+    #[serde(skip)]
+    pub finished: Vec<(String, String)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -96,36 +99,40 @@ pub enum Field {
     Attributes,
 }
 
-/// A job that takes some of the list's fields.
-struct Rewrite {
-    listed: u32,
-    /// Otherwise it has started, and takes only the release.
-    is_whole: bool,
-}
-
 struct Merger<'a> {
     list: &'a OrderList,
     amendment: Amendment,
     rewrites: BTreeMap<BatchNumber, BTreeMap<u32, Rewrite>>,
 }
 
+/// A job that is not finished, with its released operations counted up to now.
+struct Unfinished {
+    entry: Entry,
+    /// Otherwise its last operation is out, and only a retry could bring it back.
+    is_open: bool,
+}
+
 impl Cell {
     /// The queue must be empty.
     pub fn amendment(&self, list: &OrderList) -> Amendment {
-        let mut open = self.plan.as_ref().map(|plan| self.open_jobs(plan)).unwrap_or_default();
+        let mut jobs =
+            self.plan.as_ref().map(|plan| self.unfinished_jobs(plan)).unwrap_or_default();
         let mut merger =
             Merger { list, amendment: Amendment::default(), rewrites: BTreeMap::new() };
         let (mut known, mut added) = (list.known.as_slice(), Vec::new());
         for listed in 0..list.jobs.work().len() as u32 {
             let same;
             (same, known) = known.split_at(known.partition_point(|it| it.listed == listed));
-            let matches: Vec<_> = same.iter().filter_map(|it| open.remove(&it.job)).collect();
+            let matches: Vec<_> = same.iter().filter_map(|it| jobs.remove(&it.job)).collect();
             let id = list.jobs.job_id(listed);
             match same.iter().rfind(|it| !it.has_ended) {
                 _ if !matches.is_empty() => {
-                    matches.iter().for_each(|entry| merger.compare(listed, entry))
+                    matches.iter().for_each(|job| merger.compare(listed, job))
                 }
-                Some(finished) => merger.record(&finished.batch_id, id, Action::Finished),
+                Some(finished) => {
+                    merger.record(&finished.batch_id, id, Action::Finished);
+                    merger.amendment.merged.finished.push((id.into(), finished.batch_id.clone()));
+                }
                 None => {
                     let action = if same.is_empty() { Action::Added } else { Action::AddedAgain };
                     merger.record(&list.jobs.id, id, action);
@@ -133,52 +140,71 @@ impl Cell {
                 }
             }
         }
-        for job in open.into_keys().filter(|_| list.cancels_missing) {
-            if let Some(batch) = list.batches.get(&job.batch) {
+        for (job, Unfinished { is_open, .. }) in jobs.into_iter().filter(|_| list.cancels_missing) {
+            merger.amendment.cancelled.push(job);
+            if let Some(batch) = list.batches.get(&job.batch).filter(|_| is_open) {
                 merger.record(&batch.id, batch.job_id(job.index), Action::Cancelled);
-                merger.amendment.cancelled.push(job);
             }
         }
         merger.finish(&added)
     }
 
-    /// Those with unreleased operations, each with its released ones counted up to now.
-    fn open_jobs(&self, plan: &Plan) -> BTreeMap<JobRef, Entry> {
+    fn unfinished_jobs(&self, plan: &Plan) -> BTreeMap<JobRef, Unfinished> {
         let (entries, heads) = (&plan.backlog.entries, &self.position.heads);
         let released = plan.released(0..entries.len(), heads);
-        let present = |index: usize| Entry { released: released[index], ..entries[index] };
-        plan.open_entries(heads).map(|index| (entries[index].job, present(index))).collect()
+        let running = plan.machines().filter(|&machine| !self.is_withdrawn(plan, machine));
+        let running =
+            running.filter_map(|machine| Some(self.unreported_entry(plan, machine)? as usize));
+        let running =
+            running.filter(|&index| entries[index].ending.is_none()).map(|index| (index, false));
+        let job = |(index, is_open): (usize, bool)| {
+            let entry = Entry { released: released[index], ..entries[index] };
+            (entry.job, Unfinished { entry, is_open })
+        };
+        // Where a job is in both, the later one counts.
+        let mut jobs = BTreeMap::from_iter(running.map(job));
+        jobs.extend(plan.open_entries(heads).map(|index| job((index, true))));
+        jobs
     }
 }
 
 impl Merger<'_> {
-    fn compare(&mut self, listed: u32, entry: &Entry) {
+    fn compare(&mut self, listed: u32, &Unfinished { entry, is_open }: &Unfinished) {
         let (new, job) = (&*self.list.jobs, entry.job);
         let Some(old) = self.list.batches.get(&job.batch) else { return };
         let shape = |work: Work| (work.first_machine, work.operation_count);
-        let (work, is_whole) = (new.work()[listed as usize], entry.released == 0);
+        let (work, release) = (new.work()[listed as usize], new.release(listed));
         let is_rerouted = shape(work) != shape(old.work()[job.index as usize])
             || new.route(listed) != old.route(job.index);
-        let differences = [
-            (Field::Due, work.due != entry.due),
-            (Field::Release, new.release(listed) != old.release(job.index)),
-            (Field::Route, is_rerouted),
-            (Field::Attributes, new.attributes(listed).ne(old.attributes(job.index))),
-        ];
-        let (taken, refused): (Vec<_>, Vec<_>) = (differences.into_iter())
-            .filter_map(|(field, differs)| differs.then_some(field))
-            .partition(|field| is_whole || matches!(field, Field::Due | Field::Release));
+        let stays_held = release.is_none() && old.routing(job.index).is_some_and(|it| it.is_held);
+        let (mut taken, mut refused) = (Vec::new(), Vec::new());
+        for (field, differs, may_change) in [
+            (Field::Due, work.due != entry.due, is_open),
+            (Field::Release, release != old.release(job.index), is_open && !stays_held),
+            (Field::Route, is_rerouted, entry.released == 0),
+            (
+                Field::Attributes,
+                new.attributes(listed).ne(old.attributes(job.index)),
+                entry.released == 0,
+            ),
+        ] {
+            if may_change { &mut taken } else { &mut refused }.extend(differs.then_some(field));
+        }
         if taken.contains(&Field::Due) {
             self.amendment.dues.push((job, work.due));
         }
-        if taken.iter().any(|&field| field != Field::Due) {
-            self.rewrites
-                .entry(job.batch)
-                .or_default()
-                .insert(job.index, Rewrite { listed, is_whole });
+        let takes_release = taken.contains(&Field::Release);
+        let takes_route = taken.contains(&Field::Route) || taken.contains(&Field::Attributes);
+        if takes_release || takes_route {
+            let rewrite = Rewrite { from: listed, takes_release, takes_route };
+            self.rewrites.entry(job.batch).or_default().insert(job.index, rewrite);
         }
         self.amendment.is_for_the_plan |= taken.iter().any(|&field| field != Field::Attributes);
-        let action = if taken.is_empty() { Action::Unchanged } else { Action::Changed };
+        let action = match (is_open, taken.is_empty()) {
+            (false, _) => Action::Finished,
+            (true, true) => Action::Unchanged,
+            (true, false) => Action::Changed,
+        };
         self.amendment.changed.extend((action == Action::Changed).then_some(job));
         let (batch_id, job_id) = (old.id.clone(), old.job_id(job.index).into());
         self.amendment.merged.add(MergedJob { batch_id, job_id, action, taken, refused });
@@ -198,12 +224,8 @@ impl Merger<'_> {
     fn finish(self, added: &[u32]) -> Amendment {
         let Self { list, mut amendment, rewrites } = self;
         for (number, rewrites) in rewrites {
-            let (old, new) = (&*list.batches[&number], &*list.jobs);
-            let edition = old.edition(new, |index| {
-                let &Rewrite { listed, is_whole } = rewrites.get(&index)?;
-                let source = if is_whole { (new, listed) } else { (old, index) };
-                Some((source, new.release(listed)))
-            });
+            let edition =
+                list.batches[&number].edition(&list.jobs, |index| rewrites.get(&index).copied());
             amendment.editions.insert(number, Arc::new(edition));
         }
         amendment.added = (!added.is_empty()).then(|| Arc::new(list.jobs.selection(added)));

@@ -9,12 +9,15 @@ use super::{
     Backlog, Cause, Causes, Departures, Edit, Merged, OrderList, Plan, Purpose, Selection,
 };
 use crate::cell::{
-    Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Release, Report, Shop, Time,
+    Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Release, Report, Time, Timeline,
     require_releasable, require_searchable,
 };
 use crate::error::{Reason, Result};
 use crate::limits::Limits;
 use crate::solver::shop::steady::Aim;
+
+/// A plan that reaches further is taken to be touched by any change of hours.
+const FURTHEST_COMPARED_MICROS: i64 = 3660 * 86_400 * Time::SECOND;
 
 #[derive(Clone, Debug)]
 pub enum Trigger {
@@ -99,8 +102,10 @@ impl Cell {
             Trigger::Outdated(_) | Trigger::Proposal(..) => {}
         }
         if let (Some(plan), Some(cause)) = (&self.plan, self.position.outdated) {
-            let is_touched = outset.compare_downtime(plan, &self.settings.shop, now);
-            if !is_touched && cause == Cause::Downtime && matches!(trigger, Trigger::Outdated(_)) {
+            let is_touched = outset.compare_hours(self, plan, now);
+            let is_only_hours = matches!(trigger, Trigger::Outdated(_))
+                && matches!(cause, Cause::Downtime | Cause::Hours);
+            if is_only_hours && !is_touched {
                 outset.aim = Aim::Keep;
             }
         }
@@ -137,19 +142,33 @@ impl Outset {
             && new.iter().all(|entry| entry.due == Due::Never)
     }
 
-    /// Names the machines whose downtime has changed, and says whether any of it lies within the plan.
-    fn compare_downtime(&mut self, plan: &Plan, shop: &Shop, now: Time) -> bool {
-        let Some(start) = plan.summary.start else { return true };
-        let (old, new) = (&plan.backlog.off_hours, OffHours::of(shop, start));
-        let changed_before = |end: Time| {
-            let new = &new;
-            shop.all().filter(move |&machine| !old.has_same_downtime(new, machine, &(start..end)))
+    /// Names the machines whose downtime has changed, and says whether the time that the plan's work
+    /// can use has.
+    fn compare_hours(&mut self, cell: &Cell, plan: &Plan, now: Time) -> bool {
+        let Some((before, after)) =
+            plan.backlog.timeline.as_ref().zip(self.backlog.timeline.as_ref())
+        else {
+            return true;
         };
-        self.causes.machines.extend(changed_before(Time(i64::MAX)).take(CAUSES_NAMED));
+        let (shop, start) = (&cell.settings.shop, before.start);
+        let (old, new) = (&plan.backlog.off_hours, OffHours::of(shop, start));
+        let is_changed = |machine, end| !old.has_same_downtime(&new, machine, &(start..end));
+        let changed = shop.all().filter(|&machine| is_changed(machine, Time(i64::MAX)));
+        self.causes.machines.extend(changed.take(CAUSES_NAMED));
+
         // A cell that has stood still since then ends that much later.
-        changed_before(plan.summary.end.unwrap_or(Time(i64::MAX)) + (now - start).max(0))
-            .next()
-            .is_some()
+        let end = plan.summary.end.unwrap_or(start) + (now - start).max(0);
+        let is_used = |machine| {
+            let mut named =
+                self.effects.routed.values().flat_map(|batch| batch.resolved().values());
+            plan.lane(machine).len() > 0
+                || !cell.is_reported(machine)
+                || named.any(|it| it.contains(&machine))
+        };
+        let closed = |timeline: &Timeline| timeline.ruler().closed_within(now..end);
+        end - now > FURTHEST_COMPARED_MICROS
+            || shop.all().any(|machine| is_changed(machine, end) && is_used(machine))
+            || closed(before) != closed(after)
     }
 
     fn apply(&mut self, edit: &Edit, cell: &Cell, now: Time) -> Result<()> {

@@ -101,7 +101,7 @@ impl<'a> ShopProblem<'a> {
         let mut job = match batch.map(|batch| (batch, batch.route(entry.job.index))) {
             Some((batch, route @ [_, ..])) => {
                 let steps = route.iter().skip(entry.released as usize);
-                shop::Job::new(steps.map(|step| self.step(batch, step)).collect())
+                shop::Job::new(steps.map(|step| self.step(batch, entry.job.index, step)).collect())
             }
             _ => solver::Job::new(
                 solver::Machine::BOTH[entry.next_machine.index() % 2],
@@ -114,12 +114,12 @@ impl<'a> ShopProblem<'a> {
         self.problem.push(job);
     }
 
-    fn step(&mut self, batch: &Batch, step: &Step) -> shop::Step {
+    fn step(&mut self, batch: &Batch, index: u32, step: &Step) -> shop::Step {
         // Sorted, a machine's first claim wins: its own name, and else the shorter duration.
         let mut claims = Vec::new();
         for alternative in &step.alternatives {
             let duration = alternative.duration.slots(self.slot_micros());
-            for &machine in batch.machines(&alternative.machine) {
+            for &machine in batch.machines(index, &alternative.machine) {
                 claims.push((
                     machine.index(),
                     self.shop.name(machine) != alternative.machine,

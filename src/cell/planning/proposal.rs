@@ -7,7 +7,7 @@ use super::{Cause, Method, Plan, Trigger};
 use crate::cell::{Cell, Machine, Time};
 use crate::error::Result;
 use crate::solver::shop::steady::Aim;
-use crate::solver::shop::{Effort, Figures};
+use crate::solver::shop::{Effort, Figures, Options};
 
 /// A review takes an overdue operation to run on for so many times as long as it is overdue.
 /// Were it taken to end now, a machine could wait for its part for ever while others queue there.
@@ -38,7 +38,7 @@ impl Cell {
         }
         let Some(mut outset) = self.outlook(purpose, now)? else { return Ok(None) };
         outset.aim = if purpose == Purpose::Improve { Aim::Improve } else { Aim::Review };
-        let solved = self.solve(&outset, Method::Search(effort))?;
+        let solved = self.solve(&outset, Method::Search(Options::new(effort)))?;
         if solved.moved == Some(0) {
             return Ok(None);
         }

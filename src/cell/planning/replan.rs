@@ -3,14 +3,15 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use super::summary::CAUSES_NAMED;
-use super::{Cause, Edit, Effects, Method, Plan, Subject, Trigger};
+use super::{Cause, Effects, Method, Plan, Subject, Trigger};
 use crate::cell::{Accepted, Batch, BatchNumber, Cell, Change, JobRef, Pacing, Position, Time};
 use crate::error::Result;
-use crate::solver::shop::Effort;
 use crate::solver::shop::steady::Aim;
+use crate::solver::shop::{Effort, Options};
 
 /// A search costs about as much for one operation as the exact scheduler does for so many.
 const SEARCH_COST: usize = 1000;
@@ -57,24 +58,38 @@ impl Cell {
             + self.plan.as_ref().map_or(0, |plan| plan.backlog.entries.len())
     }
 
-    /// The cell's search effort, unless machines stand still until the replan is stored.
-    pub fn effort_for(&self, trigger: &Trigger) -> Duration {
-        let is_live =
-            self.settings.pacing != Pacing::Immediate && self.position.paused_since.is_none();
-        let holds_machines = self.position.outdated.is_some()
-            || matches!(trigger, Trigger::Outdated(_) | Trigger::Edit(Edit::Report(_)));
-        let most = if is_live && holds_machines { LONGEST_HOLDING_SEARCH } else { Duration::MAX };
+    /// Whether machines are waiting for the cell's releases.
+    pub fn is_live(&self) -> bool {
+        self.settings.pacing != Pacing::Immediate && self.position.paused_since.is_none()
+    }
+
+    /// A live cell spends its whole effort only on new batches, which hold up no planned work.
+    fn effort_for(&self, trigger: &Trigger) -> Duration {
+        let holds_machines = self.position.outdated.is_some() || !matches!(trigger, Trigger::Queue);
+        let most =
+            if self.is_live() && holds_machines { LONGEST_HOLDING_SEARCH } else { Duration::MAX };
         self.settings.shop.effort().min(most)
+    }
+
+    pub fn is_long_search(&self, trigger: &Trigger, now: Time) -> bool {
+        self.effort_for(trigger) > LONGEST_HOLDING_SEARCH && self.may_need_search(now)
+    }
+
+    /// `stop` ends a search early.
+    pub fn method<'a>(&self, trigger: &'a Trigger, stop: Option<&'a AtomicBool>) -> Method<'a> {
+        match trigger {
+            Trigger::Proposal(proposal, _) => Method::Fit(proposal),
+            _ => Method::Search(Options {
+                stop,
+                ..Options::new(Effort::Counted(self.effort_for(trigger)))
+            }),
+        }
     }
 
     /// Solves all unreleased work, to start no sooner than `earliest`. `None` if an edit or a
     /// proposal needs no revision.
     pub fn draft(&self, trigger: &Trigger, now: Time, earliest: Time) -> Result<Option<Draft>> {
-        let method = match trigger {
-            Trigger::Proposal(proposal, _) => Method::Fit(proposal),
-            _ => Method::Search(Effort::Counted(self.effort_for(trigger))),
-        };
-        self.draft_by(method, trigger, now, earliest)
+        self.draft_by(self.method(trigger, None), trigger, now, earliest)
     }
 
     pub fn draft_by(

@@ -14,7 +14,7 @@ use crate::solver::{self, shop};
 #[derive(Clone, Copy)]
 pub enum Method<'a> {
     /// By a search from the order in hand.
-    Search(shop::Effort<'a>),
+    Search(shop::Options<'a>),
     /// By following a plan that was made while the cell went on. That takes no search.
     Fit(&'a Plan),
 }
@@ -33,15 +33,14 @@ impl Cell {
         let (backlog, effects) = (&outset.backlog, &outset.effects);
         let (mut problem, open) = self.pose(outset);
         let hand = |plan: &Plan, heads| plan.hand(heads, backlog, &open, &effects.changed);
-        let (hand, aim, effort) = match method {
-            Method::Search(effort) => {
+        let (hand, aim, options) = match method {
+            Method::Search(options) => {
                 let own = self.plan.as_ref().map(|plan| hand(plan, &self.position.heads));
-                (own.unwrap_or_default(), outset.aim, effort)
+                (own.unwrap_or_default(), outset.aim, options)
             }
-            Method::Fit(plan) => (hand(plan, &plan.summary.heads_before), Aim::Keep, NO_SEARCH),
+            Method::Fit(plan) => (hand(plan, &plan.summary.heads_before), Aim::Keep, no_search()),
         };
-        let (schedule, moved) =
-            problem.replan(&hand, aim, &shop::Options::new(effort)).map_err(bug)?;
+        let (schedule, moved) = problem.replan(&hand, aim, &options).map_err(bug)?;
         let moved =
             (matches!(method, Method::Search(_)) && effects.editions.is_empty()).then_some(moved);
         Ok(Solved { proof: problem.proof_of(&schedule), schedule, moved, open })
@@ -56,7 +55,7 @@ impl Cell {
     ) -> Result<shop::Figures> {
         let (mut problem, open) = self.pose(outset);
         let hand = plan.hand(heads, &outset.backlog, &open, &[]);
-        let timed = problem.replan(&hand, Aim::Retime, &shop::Options::new(NO_SEARCH));
+        let timed = problem.replan(&hand, Aim::Retime, &no_search());
         Ok(timed.map_err(bug)?.0.figures())
     }
 
@@ -112,7 +111,9 @@ impl Cell {
     }
 }
 
-const NO_SEARCH: shop::Effort = shop::Effort::Counted(std::time::Duration::ZERO);
+fn no_search() -> shop::Options<'static> {
+    shop::Options::new(shop::Effort::Counted(std::time::Duration::ZERO))
+}
 
 fn placed(
     summary: Summary,

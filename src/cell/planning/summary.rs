@@ -44,6 +44,8 @@ pub enum Cause {
     Delay,
     ClockStep,
     Downtime,
+    /// New settings that can affect planned work only through when the cell and its machines are on.
+    Hours,
     ReleaseChange,
     Merge,
     Improve,

@@ -129,6 +129,16 @@ impl Settings {
         Self::new(self.id.clone(), shop, update.pacing.unwrap_or(self.pacing), hours)
     }
 
+    /// Whether work that is already accepted gets the same plan under both, as long as the cell's
+    /// hours and the downtime are the same within it.
+    pub fn plans_alike(&self, other: &Self) -> bool {
+        let [own, others] = [self, other].map(|Self { pacing, hours, shop, .. }| {
+            let rules = (&shop.groups, &shop.changeovers, &shop.machine_shifts, shop.effort());
+            (pacing, hours.slot_micros, &hours.time_zone, rules)
+        });
+        own == others
+    }
+
     pub fn zone(&self) -> TimeZone {
         super::time_zone(&self.hours.time_zone).unwrap_or(TimeZone::UTC)
     }

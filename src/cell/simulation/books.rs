@@ -13,6 +13,8 @@ pub struct JobBook {
     pub work: Work,
     pub steps: Vec<StepBook>,
     pub release: Option<Release>,
+    /// Whether a planner set that.
+    pub is_held: bool,
     pub origin: Option<Slot>,
     pub released: u32,
     pub ending: Option<Ending>,
@@ -47,7 +49,8 @@ impl JobBook {
         let step = |step: &Step| {
             let duration = |machine: Machine| {
                 let named = |name: &str| step.alternatives.iter().find(|it| it.machine == name);
-                let group = named("any").filter(|_| batch.machines("any").contains(&machine));
+                let group =
+                    named("any").filter(|_| batch.machines(index, "any").contains(&machine));
                 Some((machine, slots(named(shop.name(machine)).or(group)?.duration)))
             };
             (
@@ -66,6 +69,7 @@ impl JobBook {
                 route => route.iter().map(step).collect(),
             },
             release: batch.release(index),
+            is_held: false,
             origin: None,
             released: 0,
             ending: None,

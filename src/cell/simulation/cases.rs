@@ -75,7 +75,11 @@ impl Case {
         };
         let mut batch = Batch::default();
         batch.push("job", Work::routed(route.len(), Due::Slots(0)), []);
-        batch.route_last(Routing { steps: route.iter().map(step).collect(), release });
+        batch.route_last(Routing {
+            steps: route.iter().map(step).collect(),
+            release,
+            ..Routing::default()
+        });
         batch.resolve(&self.cell.settings.shop).unwrap();
         self.commit(self.cell.accept(Arc::new(batch), &Limits::default(), self.now).unwrap());
     }
@@ -134,6 +138,62 @@ fn downtime_that_is_removed_holds_up_nothing_whether_or_not_the_operation_was_re
         let start = if is_reported { 20 } else { 27 };
         assert_eq!(case.events, [(0, 0, 10), (1, start, start + 1)]);
     }
+}
+
+#[test]
+fn a_part_whose_machine_breaks_down_in_its_last_slot_goes_no_further() {
+    for (is_short_form, is_replanned_first) in [(false, false), (true, false), (true, true)] {
+        let mut case = Case::new(Pacing::Clock);
+        if is_short_form {
+            let mut batch = Batch::default();
+            batch.push(
+                "job",
+                Work { first_machine: Machine(0), operation_count: 2, due: Due::Never },
+                [],
+            );
+            case.commit(case.cell.accept(Arc::new(batch), &Limits::default(), case.now).unwrap());
+        } else {
+            case.submit(&[("A", 1), ("B", 1)], None);
+        }
+        case.now = Time(MINUTE / 2);
+        if is_replanned_first {
+            case.replan(Trigger::Outdated(Cause::CellUpdate));
+        }
+        case.set_downtime_of_a(Some((0, 60)));
+        case.wait_until(30);
+        case.set_downtime_of_a(Some((0, 70)));
+        case.wait_until(100);
+        assert_eq!(case.events, [(0, 0, 1), (1, 71, 72)]);
+    }
+}
+
+#[test]
+fn a_handshake_cell_goes_on_without_a_machine_that_breaks_down_when_it_is_overdue() {
+    let mut case = Case::new(Pacing::Handshake);
+    case.submit(&[("A", 1), ("B", 1)], None);
+    case.submit(&[("B", 1)], None);
+    case.wait_until(3);
+    assert_eq!(case.events, [(0, 0, 1)]);
+    case.set_downtime_of_a(Some((3, 60)));
+    case.report(1, Outcome::Done);
+    assert_eq!(case.events, [(0, 0, 1), (1, 1, 2)]);
+    let plan = case.cell.plan.unwrap();
+    assert_eq!(plan.slot_start(plan.end() + -1), Some(Time(61 * MINUTE)));
+}
+
+#[test]
+fn a_new_slot_length_does_not_make_an_overdue_job_on_time() {
+    let mut case = Case::new(Pacing::Handshake);
+    case.submit(&[("A", 1), ("B", 1)], None);
+    case.wait_until(90);
+    let update = Update { slot_micros: Some(Some(2 * MINUTE)), ..Update::default() };
+    case.commit(
+        case.cell
+            .adjust(Adjustment::Update(Box::new(update)), &Limits::default(), case.now)
+            .unwrap(),
+    );
+    let forecast = case.cell.forecast(&Facts::default(), case.now).unwrap();
+    assert!(forecast.worst_delay > Some(90 * MINUTE));
 }
 
 #[test]

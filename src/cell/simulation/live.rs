@@ -24,6 +24,7 @@ impl Observer {
                 added -= usize::from(std::mem::take(&mut is_wanted[listed as usize]));
             }
             match listed {
+                None if list.cancels_missing && !book.is_open() => book.cancellation_sent = true,
                 _ if !book.is_open() => {}
                 None if list.cancels_missing => {
                     (book.cancellation_sent, cancelled) = (true, cancelled + 1)
@@ -31,16 +32,17 @@ impl Observer {
                 None => {}
                 Some(listed) => {
                     let new = JobBook::new(&list.jobs, listed, &cell.settings.shop);
-                    (book.work.due, book.release) = (new.work.due, new.release);
+                    book.work.due = new.work.due;
+                    if new.release != book.release && (new.release.is_some() || !book.is_held) {
+                        (book.release, book.is_held) = (new.release, false);
+                    }
                     let old = &list.batches[&job.batch];
-                    if book.released == 0 {
-                        let edition = old.edition(&list.jobs, |index| {
-                            (index == job.index).then_some(((&*list.jobs, listed), None))
-                        });
-                        (book.work, book.steps) = (
-                            new.work,
-                            JobBook::new(&edition, job.index, &cell.settings.shop).steps,
-                        );
+                    let is_same = old.route(job.index) == list.jobs.route(listed)
+                        && old.attributes(job.index).eq(list.jobs.attributes(listed))
+                        && (book.work.first_machine, book.work.operation_count)
+                            == (new.work.first_machine, new.work.operation_count);
+                    if book.released == 0 && !is_same {
+                        (book.work, book.steps) = (new.work, new.steps);
                     }
                 }
             }

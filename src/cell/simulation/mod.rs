@@ -341,7 +341,7 @@ fn thousands_of_histories_keep_every_invariant() {
         misses.extend(world.observer.misses);
         seen.extend(world.observer.seen);
     }
-    assert_eq!(causes.len(), 14, "some kind of replan never happened: {causes:?}");
+    assert_eq!(causes.len(), 15, "some kind of replan never happened: {causes:?}");
     assert_eq!(seen.len(), 9, "some case never came up: {seen:?}");
     assert!(misses.contains(&Miss::Overtaken) && misses.contains(&Miss::TooLate));
 }

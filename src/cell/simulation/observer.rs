@@ -139,9 +139,12 @@ impl Observer {
             match &edit {
                 Some(Edit::Cancel(selection)) => book.cancellation_sent |= selection.contains(*job),
                 Some(Edit::Due { job: changed, due }) if changed == job => book.work.due = *due,
-                Some(Edit::Release { job: changed, release, .. }) if changed == job => {
-                    book.release = *release
+                Some(Edit::Release { job: changed, release, .. })
+                    if changed == job && book.release != *release =>
+                {
+                    (book.release, book.is_held) = (*release, release.is_some())
                 }
+
                 Some(Edit::Report(Report { machine, sequence, outcome }))
                     if self.machines[machine.index()].log[sequence.0 as usize - 1].job == *job =>
                 {

@@ -102,5 +102,5 @@ pub fn routing(rng: &mut Rng, settings: &Settings, now: Time) -> Routing {
         1 if timed => Some(Release::Time(now + rng.i64(-SLOT..9 * SLOT))),
         _ => None,
     };
-    Routing { steps, release }
+    Routing { steps, release, ..Routing::default() }
 }

@@ -142,11 +142,16 @@ impl Batch {
 
     pub fn set_resolved(&mut self, resolved: BTreeMap<String, Vec<Machine>>) {
         self.resolved = resolved;
-        let steps = self.routings.iter().flat_map(|(_, routing)| &routing.steps);
-        let machines =
-            |step: &Step| step.alternatives.iter().map(|it| self.machines(&it.machine).len()).sum();
-        self.further_alternatives =
-            steps.map(|step| usize::saturating_sub(machines(step), 1)).sum();
+        let steps = self
+            .routings
+            .iter()
+            .flat_map(|(index, it)| it.steps.iter().map(move |step| (*index, step)));
+        let further = |(index, step): (u32, &Step)| {
+            let machines =
+                step.alternatives.iter().map(|it| self.machines(index, &it.machine).len());
+            machines.sum::<usize>().saturating_sub(1)
+        };
+        self.further_alternatives = steps.map(further).sum();
     }
 
     /// Whether both were submitted alike, whatever their groups stood for.
@@ -201,7 +206,7 @@ impl Batch {
         &self.routings
     }
 
-    fn routing(&self, index: u32) -> Option<&Routing> {
+    pub fn routing(&self, index: u32) -> Option<&Routing> {
         let found = self.routings.binary_search_by_key(&index, |&(index, _)| index).ok()?;
         Some(&self.routings[found].1)
     }
@@ -224,9 +229,10 @@ impl Batch {
         &self.resolved
     }
 
-    /// What a name in one of the routes stands for.
-    pub fn machines(&self, name: &str) -> &[Machine] {
-        self.resolved.get(name).map_or(&[], Vec::as_slice)
+    /// What a name in the job's route stands for.
+    pub fn machines(&self, index: u32, name: &str) -> &[Machine] {
+        let own = self.routing(index).and_then(|routing| routing.resolved.get(name));
+        own.or(self.resolved.get(name)).map_or(&[], Vec::as_slice)
     }
 
     pub fn job_id(&self, index: u32) -> &str {

@@ -8,4 +8,5 @@ mod texts;
 pub use batch::{
     Batch, Due, JobRef, MAX_DUE_SLOTS, Work, job_path, short_form_refused, validate_id,
 };
+pub use edition::Rewrite;
 pub use route::{Alternative, Length, MAX_RELEASE_SLOTS, Release, Routing, Step};

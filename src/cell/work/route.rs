@@ -1,8 +1,10 @@
 //! What a job has beyond the short form: its steps and its release.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use crate::cell::Time;
+use crate::cell::{Machine, Time};
 
 /// The furthest `release_slots` from zero.
 pub const MAX_RELEASE_SLOTS: i64 = Length::MAX_SLOTS;
@@ -12,6 +14,10 @@ pub struct Routing {
     /// Empty for a job in the short form.
     pub steps: Vec<Step>,
     pub release: Option<Release>,
+    /// Whether a planner set the release apart from any list, so that a list without one leaves it.
+    pub is_held: bool,
+    /// Names that stood for other machines when this route came than when its batch did.
+    pub resolved: BTreeMap<String, Vec<Machine>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -191,7 +191,7 @@ async fn update(client: &Client, cell: api::Cell, paths: &[&str]) -> Result<Opti
     Ok(client.planning().update_cell(request).await?.into_inner().cell)
 }
 
-/// A file that does not give the pacing, the zone, the slot duration, downtime or dated hours leaves
+/// A file that does not give the pacing, the zone, the slot duration, downtime or certain dates leaves
 /// them as they are. It replaces the rest.
 async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
     let (mut file, (client, id)) = (CellFile::read(&args.file)?, args.named.open()?);
@@ -227,11 +227,15 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
     cell.machines.sort_by_key(|name| {
         present.machines.iter().position(|known| known == name).unwrap_or(usize::MAX)
     });
+    let reopened = present.closed_dates.iter().filter(|date| !cell.closed_dates.contains(date));
+    let reopened: Vec<_> = reopened.filter(|_| file.lists_closed_dates()).collect();
+    if !reopened.is_empty() {
+        output::note(format_args!("the file opens dates that were closed: {}", listed(&reopened)));
+    }
     let mut paths = vec![
         "machines",
         "time_zone",
         "shifts",
-        "closed_dates",
         "groups",
         "changeovers",
         "machine_shifts",
@@ -240,6 +244,7 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
     let optional = [
         ("pacing", file.pacing.is_some()),
         ("slot_duration", cell.slot_duration.is_some()),
+        ("closed_dates", file.lists_closed_dates()),
         ("downtime", file.lists_downtime()),
         ("extra_hours", file.extra_hours.is_some()),
         ("closed_hours", file.closed_hours.is_some()),

@@ -31,8 +31,8 @@ pub struct CellFile {
     pub time_zone: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     shifts: Vec<String>,
-    #[serde(alias = "closed", skip_serializing_if = "Vec::is_empty")]
-    closed_dates: Vec<Written>,
+    #[serde(alias = "closed", skip_serializing_if = "Option::is_none")]
+    closed_dates: Option<Vec<Written>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub extra_hours: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -114,6 +114,10 @@ impl CellFile {
         parsed.transpose().map_err(|problem| anyhow!("slot_duration: {problem}"))
     }
 
+    pub fn lists_closed_dates(&self) -> bool {
+        self.closed_dates.is_some()
+    }
+
     pub fn lists_downtime(&self) -> bool {
         self.downtime.is_some()
     }
@@ -147,8 +151,10 @@ impl CellFile {
             slot_duration: self.slot_duration()?.map(TryInto::try_into).transpose()?,
             time_zone: zone.into(),
             shifts: shifts("shifts", &self.shifts)?,
-            closed_dates: shift::closed_dates(self.closed_dates.iter().map(|date| date.0.as_str()))
-                .context("closed_dates")?,
+            closed_dates: shift::closed_dates(
+                self.closed_dates.iter().flatten().map(|date| date.0.as_str()),
+            )
+            .context("closed_dates")?,
             extra_hours: dated("extra_hours", &self.extra_hours)?,
             closed_hours: dated("closed_hours", &self.closed_hours)?,
             groups: self
@@ -200,7 +206,8 @@ impl CellFile {
             slot_duration: cell.slot_duration.map(Written::duration),
             time_zone: Some(cell.time_zone.clone()),
             shifts: shifts(&cell.shifts),
-            closed_dates: cell.closed_dates.iter().cloned().map(Written).collect(),
+            closed_dates: (!cell.closed_dates.is_empty())
+                .then(|| cell.closed_dates.iter().cloned().map(Written).collect()),
             extra_hours: dated(&cell.extra_hours),
             closed_hours: dated(&cell.closed_hours),
             search_effort: cell.search_effort.map(Written::duration),

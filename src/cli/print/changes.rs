@@ -127,11 +127,16 @@ pub fn merge(out: Out, result: &api::MergeResult) -> Result<()> {
         job.action() != api::MergeAction::Unchanged || !job.ignored_fields.is_empty()
     };
     let row = |job: &api::MergedJob| {
+        let kept = job.ignored_fields.join(" and ");
         let note = match job.action() {
             api::MergeAction::AddedAgain => "the last of this id was cancelled or scrapped".into(),
-            api::MergeAction::Finished => "not made again".into(),
+            api::MergeAction::Finished if job.ignored_fields.is_empty() => "not made again".into(),
+            api::MergeAction::Finished => {
+                format!("its last operation is out, so it keeps its {kept}")
+            }
             _ if job.ignored_fields.is_empty() => String::new(),
-            _ => format!("it has started, so it keeps its {}", job.ignored_fields.join(" and ")),
+            _ if kept == "release" => "it keeps the release that a planner set".into(),
+            _ => format!("it has started, so it keeps its {kept}"),
         };
         let action = word(job.action().as_str_name(), 2);
         [job.job_id.clone(), job.batch_id.clone(), action, job.changed_fields.join(", "), note]

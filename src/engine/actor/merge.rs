@@ -27,13 +27,14 @@ impl Actor {
         if let Some(merged) = engine.repeated_merge(&view, &request).await? {
             return Ok(merged);
         }
-        let list =
-            Arc::new(self.serve_during(engine.order_list(&view, request), Releases::GoOn).await?);
+        let list = Arc::new(
+            self.serve_during(engine.order_list(&view, request), Releases::Wait, None).await?,
+        );
         loop {
             let (cell, same) = (self.cell.clone(), list.clone());
             let size = list.jobs.work().len() + cell.open_operation_count();
             let amendment = engine.pool.run(size, move || Ok(cell.amendment(&same)));
-            let amendment = self.serve_during(amendment, Releases::GoOn).await?;
+            let amendment = self.serve_during(amendment, Releases::Wait, None).await?;
             if amendment.is_empty() {
                 let merged = Some(Arc::new(amendment.merged.clone()));
                 self.commit(Change { merged, ..self.cell.unchanged() }, Blobs::default()).await?;

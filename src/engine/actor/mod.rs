@@ -198,7 +198,9 @@ impl Actor {
         if let Some(Accepted { number, batch, .. }) = change.accepted {
             self.engine.cache.keep_batch(&self.cell.settings.id, number, batch);
         }
-        let released = change.next.position.heads != self.cell.position.heads;
+        let (before, after) = (&self.cell.position.heads, &change.next.position.heads);
+        let released =
+            self.cell.settings.shop.all().any(|machine| after[machine] > before[machine]);
         (self.cell, self.version, self.retry) = (change.next, self.version + 1, None);
         if released {
             let now = self.now();

@@ -1,12 +1,11 @@
 //! Running a replan on a worker while the cell stays responsive.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::{Actor, MAILBOX, sleep};
-use crate::cell::{
-    Cell, Draft, Dropped, LONGEST_HOLDING_SEARCH, Merged, Method, Miss, Pacing, Plan, Time, Trigger,
-};
+use crate::cell::{Cell, Draft, Dropped, Merged, Method, Miss, Pacing, Plan, Time, Trigger};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::store::Blobs;
@@ -55,7 +54,9 @@ impl Actor {
         let (mut lead, mut guide) = (if is_late { self.lead.next() } else { Duration::ZERO }, None);
         loop {
             let (started, now) = (Instant::now(), self.now());
+            let stop = self.cell.is_long_search(&trigger, now).then(Arc::default);
             let attempt = Attempt {
+                stop: stop.clone(),
                 cell: self.cell.clone(),
                 trigger: trigger.clone(),
                 guide,
@@ -63,7 +64,7 @@ impl Actor {
                 earliest: now + lead.as_micros() as i64,
             };
             let solving = attempt.run(self.engine.clone());
-            let Some((draft, blobs)) = self.serve_during(solving, releases).await? else {
+            let Some((draft, blobs)) = self.serve_during(solving, releases, stop).await? else {
                 return Ok(None);
             };
             let done =
@@ -88,27 +89,35 @@ impl Actor {
 
     /// What a cell releases next should come from the better plan, if that is soon to be had.
     fn releases_during_search(&self, trigger: &Trigger, now: Time) -> Releases {
-        let is_long = self.cell.effort_for(trigger) > LONGEST_HOLDING_SEARCH
-            && self.cell.may_need_search(now);
         match (self.cell.settings.pacing, trigger) {
             (Pacing::Clock, _) | (Pacing::Flow, Trigger::Queue) => Releases::GoOn,
-            (Pacing::Immediate, _) | (_, Trigger::Proposal(..)) => Releases::Wait,
-            (Pacing::Handshake | Pacing::Flow, _) if is_long => Releases::GoOn,
-            (Pacing::Handshake | Pacing::Flow, _) => Releases::Wait,
+            (Pacing::Handshake, _) if self.cell.is_long_search(trigger, now) => Releases::GoOn,
+            _ => Releases::Wait,
         }
     }
 
+    /// `stop` belongs to a long search, which is ended once it holds up a machine or a change.
     pub(super) async fn serve_during<T>(
         &mut self,
         solving: impl Future<Output = Result<T>>,
         releases: Releases,
+        stop: Option<Arc<AtomicBool>>,
     ) -> Result<T> {
         let mut solving = std::pin::pin!(solving);
         loop {
-            let now = self.now();
-            let may_release = releases == Releases::GoOn
-                && !self.cell.is_delayed(now)
-                && !self.is_held(&self.cell);
+            let (now, cell) = (self.now(), &self.cell);
+            // The change may be a breakdown or a cancellation. Only a clock cell cannot wait for it.
+            let is_change_waiting = !self.waiting.is_empty() || self.serving.is_some();
+            let is_stopped = is_change_waiting && cell.settings.pacing != Pacing::Clock;
+            let releases = if is_stopped { Releases::Wait } else { releases };
+            let is_blocked = releases == Releases::Wait || cell.position.outdated.is_some();
+            if let Some(stop) =
+                stop.as_ref().filter(|_| cell.is_live() && (is_blocked || is_change_waiting))
+            {
+                stop.store(true, Ordering::Relaxed);
+            }
+            let may_release =
+                releases == Releases::GoOn && !cell.is_delayed(now) && !self.is_held(cell);
             let wait = self.until_release(now).filter(|_| may_release);
             tokio::select! {
                 biased;
@@ -126,13 +135,14 @@ struct Attempt {
     trigger: Trigger,
     /// The plan to fit, in place of a search.
     guide: Option<Arc<Plan>>,
+    stop: Option<Arc<AtomicBool>>,
     now: Time,
     earliest: Time,
 }
 
 impl Attempt {
     async fn run(self, engine: Arc<Engine>) -> Result<Option<(Draft, Blobs)>> {
-        let Self { cell, trigger, guide, now, earliest } = self;
+        let Self { cell, trigger, guide, stop, now, earliest } = self;
         let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
         // Releases wait for a fit, so it must not queue behind other cells' searches.
         let is_fit = guide.is_some() || matches!(trigger, Trigger::Proposal(..));
@@ -141,10 +151,9 @@ impl Attempt {
             #[cfg(debug_assertions)]
             panic_if_told(&cell.settings.id);
             let started = Instant::now();
-            let draft = match &guide {
-                Some(guide) => cell.draft_by(Method::Fit(guide), &trigger, now, earliest)?,
-                None => cell.draft(&trigger, now, earliest)?,
-            };
+            let method =
+                guide.as_deref().map_or(cell.method(&trigger, stop.as_deref()), Method::Fit);
+            let draft = cell.draft_by(method, &trigger, now, earliest)?;
             Ok(draft.map(|draft| {
                 timer.observe(started.elapsed().as_secs_f64());
                 let blobs = Blobs::of(&draft);

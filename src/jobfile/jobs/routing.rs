@@ -173,7 +173,7 @@ impl<'a> Rows<'a> {
                 work_slots = work_slots.saturating_add(slots as usize);
             }
             batch.push(id, Work::routed(steps.len(), due), super::pairs(&attributes));
-            batch.route_last(Routing { steps, release });
+            batch.route_last(Routing { steps, release, ..Routing::default() });
         }
         findings.refuse_problems()?;
         note_other_case(self.jobs.keys(), findings);

@@ -12,6 +12,10 @@ pub struct StoredRouting {
     pub job: u32,
     #[prost(message, repeated, tag = "2")]
     steps: Vec<StoredStep>,
+    #[prost(bool, tag = "3")]
+    is_held: bool,
+    #[prost(message, repeated, tag = "4")]
+    names: Vec<StoredName>,
     #[prost(oneof = "Amount", tags = "14, 15")]
     release: Option<Amount>,
 }
@@ -72,7 +76,13 @@ impl StoredRouting {
             Release::Slots(slots) => Amount::Slots(slots),
             Release::Time(time) => Amount::Micros(time.0),
         });
-        Self { job: *job, steps: routing.steps.iter().map(step).collect(), release }
+        Self {
+            job: *job,
+            steps: routing.steps.iter().map(step).collect(),
+            is_held: routing.is_held,
+            names: routing.resolved.iter().map(StoredName::of).collect(),
+            release,
+        }
     }
 
     pub fn read(self) -> Option<Routing> {
@@ -96,7 +106,12 @@ impl StoredRouting {
             Amount::Slots(slots) => Release::Slots(slots),
             Amount::Micros(micros) => Release::Time(Time(micros)),
         });
-        Some(Routing { steps: self.steps.into_iter().map(step).collect::<Option<_>>()?, release })
+        Some(Routing {
+            steps: self.steps.into_iter().map(step).collect::<Option<_>>()?,
+            release,
+            is_held: self.is_held,
+            resolved: self.names.into_iter().map(StoredName::read).collect::<Option<_>>()?,
+        })
     }
 }
 

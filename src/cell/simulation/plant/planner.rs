@@ -95,7 +95,11 @@ impl Planner {
                 [],
             );
             let release = Some(Release::Time(Time(order.release * MINUTE)));
-            batch.route_last(Routing { steps: order.tasks.iter().map(step).collect(), release });
+            batch.route_last(Routing {
+                steps: order.tasks.iter().map(step).collect(),
+                release,
+                ..Routing::default()
+            });
         }
         batch.resolve(&self.cell.settings.shop).unwrap();
         self.batches.push(new);

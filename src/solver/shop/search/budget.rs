@@ -1,6 +1,8 @@
 //! Counting a search's work. One unit is about the timing of one operation.
 
-use super::Effort;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::{Effort, Options};
 use crate::solver::shop::model::Model;
 
 /// Calibrated on one core of the machine in `docs/performance.md`.
@@ -17,6 +19,7 @@ const CACHED_STEPS: usize = 20_000;
 #[derive(Clone, Copy)]
 pub struct Budget<'a> {
     effort: Effort<'a>,
+    stop: Option<&'a AtomicBool>,
     /// What a counted effort may spend in all.
     total: f64,
     /// How much dearer than the plainest one this problem's units are, in quarters.
@@ -28,7 +31,7 @@ pub struct Budget<'a> {
 }
 
 impl<'a> Budget<'a> {
-    pub fn new(effort: Effort<'a>, model: &Model) -> Self {
+    pub fn new(&Options { effort, stop, .. }: &Options<'a>, model: &Model) -> Self {
         let steps = (model.steps.len() as f64).max(LEAST_STEPS);
         let per_second = UNITS_PER_SECOND.min(UNITS_PER_CUBED_STEP * steps * steps * steps);
         let total = match effort {
@@ -40,11 +43,12 @@ impl<'a> Budget<'a> {
             + 8 * u64::from(has_shifts)
             + 2 * u64::from(model.has_changeovers())
             + 7 * u64::from(model.steps.len() > CACHED_STEPS);
-        Self { effort, total, price, spent: 0, last_share: 1.0, next_look: 0 }
+        Self { effort, stop, total, price, spent: 0, last_share: 1.0, next_look: 0 }
     }
 
     pub fn share_spent(&self) -> f64 {
         match self.effort {
+            _ if self.stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) => 1.0,
             Effort::Counted(_) if self.total == 0.0 => 1.0,
             Effort::Counted(_) => self.spent as f64 / self.total,
             // The minimum also turns a share that is not a number into the end.

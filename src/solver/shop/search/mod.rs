@@ -11,6 +11,7 @@ mod tabu;
 mod unshuffle;
 
 use std::num::NonZeroUsize;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use super::bound::Bounds;
@@ -31,6 +32,8 @@ pub struct Options<'a> {
     pub effort: Effort<'a>,
     /// The most threads to use. The default is as many as the search has use for.
     pub threads: NonZeroUsize,
+    /// Once this is set, the search ends with the best that it has.
+    pub(crate) stop: Option<&'a AtomicBool>,
 }
 
 /// When a search stops, unless it has met its bounds before.
@@ -54,7 +57,7 @@ impl Default for Options<'_> {
 impl<'a> Options<'a> {
     /// The defaults, with this effort.
     pub fn new(effort: Effort<'a>) -> Self {
-        Self { effort, threads: NonZeroUsize::MAX }
+        Self { effort, threads: NonZeroUsize::MAX, stop: None }
     }
 }
 
@@ -67,7 +70,7 @@ struct Found {
 /// From a schedule of the dated jobs to the best found of all jobs.
 pub fn improve(model: &Model, first: Vec<Pick>, bounds: &Bounds, options: &Options) -> Vec<Pick> {
     let has_stock = model.dated_jobs < model.jobs.len();
-    let mut search = Search { budget: Budget::new(options.effort, model), options, seed: 0 };
+    let mut search = Search { budget: Budget::new(options, model), options, seed: 0 };
     let polish = |goal| {
         move |order: &[Pick], budget: &mut Budget, rng: &mut fastrand::Rng| {
             polish::walk(model, order, goal, None, bounds, budget, rng)
@@ -101,7 +104,7 @@ pub fn improve_steadily(
     bounds: &Bounds,
     options: &Options,
 ) -> Vec<Pick> {
-    let mut search = Search { budget: Budget::new(options.effort, model), options, seed: 0 };
+    let mut search = Search { budget: Budget::new(options, model), options, seed: 0 };
     let polish = |goal| {
         move |order: &[Pick], budget: &mut Budget, rng: &mut fastrand::Rng| {
             polish::walk(model, order, goal, Some(baseline), bounds, budget, rng)
