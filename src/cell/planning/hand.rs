@@ -1,6 +1,6 @@
 //! The order in hand, which a replan starts from, and how far another order departs from it.
 
-use super::{Backlog, Entry, Plan};
+use super::{Backlog, Entry, Lane, Operation, Plan};
 use crate::cell::{JobRef, Machine, Sequences};
 use crate::solver::shop::steady::{Hand, Held};
 
@@ -21,16 +21,39 @@ impl Plan {
         }
         let entries = || open.iter().map(|&entry| &backlog.entries[entry as usize]);
         let jobs = self.counterparts(entries());
-        let unreleased = self.in_order(|machine| self.released_count(machine, heads)..usize::MAX);
-        let operations = unreleased.filter_map(|(machine, _, operation)| {
+        let mut operations = Vec::with_capacity(self.unreleased_count(heads));
+        self.for_each_unreleased(heads, |machine, operation| {
             let (job, released) = jobs[operation.entry as usize];
-            (operation.number > released).then_some(Held { job, machine: machine.0.into() })
+            if operation.number > released {
+                operations.push(Held { job, machine: machine.0.into() });
+            }
         });
         let is_changed = |(entry, _): &(&Entry, u32)| changed.binary_search(&entry.job).is_ok();
         Hand {
-            operations: operations.collect(),
+            operations,
             changed_jobs: entries().zip(0..).filter(is_changed).map(|(_, job)| job).collect(),
         }
+    }
+
+    /// In order of start. The exact scheduler's plans are large, and two lanes merge much quicker
+    /// without a heap.
+    fn for_each_unreleased(&self, heads: &Sequences, mut visit: impl FnMut(Machine, Operation)) {
+        let from = |machine| self.released_count(machine, heads);
+        let pair = [Machine(0), Machine(1)];
+        let ([Lane::OneSlot(first), Lane::OneSlot(second)], 2) =
+            (pair.map(|it| self.lane(it)), self.machines().len())
+        else {
+            let all = self.in_order(|machine| from(machine)..usize::MAX);
+            return all.for_each(|(machine, _, operation)| visit(machine, operation));
+        };
+        let mut others = second[from(pair[1])..].iter().copied().peekable();
+        for &operation in &first[from(pair[0])..] {
+            while let Some(other) = others.next_if(|other| other.start < operation.start) {
+                visit(pair[1], other.into());
+            }
+            visit(pair[0], operation.into());
+        }
+        others.for_each(|other| visit(pair[1], other.into()));
     }
 
     /// How many of its operations are on another machine or follow another operation than in

@@ -4,6 +4,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
 use super::{Backlog, Entry, Lane, Member, Operation, Placement, Progress, Summary};
@@ -167,8 +168,12 @@ impl Plan {
         let mut heap: BinaryHeap<_> =
             self.machines().filter_map(|machine| next(machine, positions(machine))).collect();
         std::iter::from_fn(move || {
-            let Reverse((_, machine, position, end)) = heap.pop()?;
-            heap.extend(next(machine, position + 1..end));
+            let mut first = heap.peek_mut()?;
+            let Reverse((_, machine, position, end)) = *first;
+            match next(machine, position + 1..end) {
+                Some(following) => *first = following,
+                None => drop(PeekMut::pop(first)),
+            }
             Some((machine, position, self.lane(machine).get(position)?))
         })
     }

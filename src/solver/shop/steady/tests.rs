@@ -32,6 +32,12 @@ fn problem(jobs: &[Job]) -> Problem {
     problem
 }
 
+fn hand_of(before: &Schedule) -> Hand {
+    let held = |it: shop::Operation| Held { job: it.job as u32, machine: it.machine as u32 };
+
+    Hand { operations: before.operations().map(held).collect(), changed_jobs: vec![0] }
+}
+
 /// The moves by their definition, among the first `jobs` jobs.
 fn moves(before: &Schedule, after: &Schedule, jobs: usize) -> usize {
     let [before, after] = [before, after].map(|schedule| {
@@ -57,11 +63,8 @@ fn replans(
         let mut jobs: Vec<_> = (0..rng.usize(2..18)).map(|_| job(&mut rng)).collect();
         jobs[0].due = Some(20);
         let (before, count) = (shop::solve(&problem(&jobs), &options()).unwrap(), jobs.len());
-        let held = |it: shop::Operation| Held { job: it.job as u32, machine: it.machine as u32 };
-        let hand =
-            Hand { operations: before.operations().map(held).collect(), changed_jobs: vec![0] };
         change(&mut jobs, &mut rng);
-        let (after, moved) = replan(&problem(&jobs), &hand, aim, &options()).unwrap();
+        let (after, moved) = replan(&problem(&jobs), &hand_of(&before), aim, &options()).unwrap();
         assert_eq!(moved, moves(&before, &after, count), "seed {seed}");
         check(&problem(&jobs), &before, &after, moved);
     }
@@ -116,6 +119,24 @@ fn improving_never_makes_a_goal_worse_without_a_gain_in_an_earlier_one() {
                 let goals = |it: shop::Figures| (it.max_lateness, it.total_tardiness, it.makespan);
                 assert!(goals(after.figures()) <= goals(before.figures()));
             },
+        );
+    }
+}
+
+#[test]
+fn a_rush_order_in_a_large_two_machine_plan_keeps_it_optimal_and_moves_little() {
+    let mut rng = Rng::with_seed(1);
+    let mut jobs: Vec<_> =
+        (0..20_000).map(|_| unit_job(&mut rng).due(rng.i64(0..31_000))).collect();
+    let before = shop::solve(&problem(&jobs), &options()).unwrap();
+    for due in [0, 15_000, 40_000] {
+        jobs.truncate(20_000);
+        jobs.push(unit_job(&mut rng).due(due));
+        let (after, moved) =
+            replan(&problem(&jobs), &hand_of(&before), Aim::Adapt, &options()).unwrap();
+        assert!(
+            after.is_optimal() && moved < 100 && moved == moves(&before, &after, 20_000),
+            "{moved}"
         );
     }
 }

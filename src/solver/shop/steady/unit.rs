@@ -13,6 +13,7 @@ const OPERATIONS_PLACED: usize = 3_000_000;
 const LEAST_ROUNDS: usize = 3;
 /// Up to this size, jobs are pinned one at a time, which moves the fewest.
 const FEW_OPERATIONS: usize = 1500;
+const MANY_OPERATIONS: usize = 50_000;
 
 /// Positions in a grid are `2 * slot + side`.
 struct Replan<'a> {
@@ -22,7 +23,7 @@ struct Replan<'a> {
     /// The shop's machine on each side.
     machines: [usize; 2],
     /// For each job, its operations in hand.
-    counts: Vec<u32>,
+    counts: &'a [u32],
     rounds_left: usize,
 }
 
@@ -35,14 +36,26 @@ pub fn replan(
     hand: &Hand,
     aim: Aim,
 ) -> Result<(Schedule, usize), Error> {
-    let fresh = solver::solve(jobs)?;
-    let rounds_left = (OPERATIONS_PLACED / fresh.grid.len().max(1)).max(LEAST_ROUNDS);
     let counts = hand.counts(jobs.len());
-    let mut replan = Replan { jobs, fresh: &fresh, hand, machines, counts, rounds_left };
-    let (steady, moved) = replan.best(aim);
-    match steady {
-        Some(schedule) => Ok(schedule.check(jobs).map(|()| (schedule, moved))?),
-        None => Ok((fresh, moved)),
+    let operations: usize = jobs.iter().map(|job| job.operation_count as usize).sum();
+    let rounds = (OPERATIONS_PLACED / operations).max(LEAST_ROUNDS);
+    let from = |fresh| Replan { jobs, fresh, hand, machines, counts: &counts, rounds_left: rounds };
+    let checked = |(schedule, moved): (Schedule, usize)| {
+        Ok(schedule.check(jobs).map(|()| (schedule, moved))?)
+    };
+
+    // Tightening takes most of a solve, and a large plan in hand is tight already.
+    let is_small_change =
+        hand.operations.len() >= MANY_OPERATIONS.max(operations - operations / 100);
+    let plain =
+        (is_small_change && aim != Aim::Improve).then(|| solver::solve_plain(jobs)).transpose()?;
+    if let Some(steady) = plain.as_ref().and_then(|plain| from(plain).first_optimal()) {
+        return checked(steady);
+    }
+    let fresh = solver::solve(jobs)?;
+    match from(&fresh).best(aim) {
+        (Some(schedule), moved) => checked((schedule, moved)),
+        (None, moved) => Ok((fresh, moved)),
     }
 }
 
@@ -57,9 +70,7 @@ impl Replan<'_> {
         for mut pinned in self.first_pins() {
             for spares_every_job in [false, true] {
                 let Some(schedule) = self.settle(&mut pinned, spares_every_job) else { break };
-                let is_in_order =
-                    (0..pinned.len()).all(|job| !pinned[job] || self.counts[job] == 0);
-                let moved = if is_in_order { 0 } else { self.moved(&schedule) };
+                let moved = self.moved_by_pins(&schedule, &pinned);
                 let cost = cost(self, &schedule, moved);
                 if moved == 0
                     && (aim == Aim::Keep || (!price.is_free() && cost.0 <= least_tardiness))
@@ -78,10 +89,17 @@ impl Replan<'_> {
         }
     }
 
+    fn first_optimal(&mut self) -> Option<(Schedule, usize)> {
+        let mut pinned = self.first_pins().swap_remove(0);
+        let schedule = self.settle(&mut pinned, false)?;
+        let moved = self.moved_by_pins(&schedule, &pinned);
+        Some((schedule, moved))
+    }
+
     /// The new dated jobs; those and the changed ones; or none, so that new jobs fill idle slots.
     fn first_pins(&self) -> Vec<Vec<bool>> {
         let is_new = |(job, &count): (&Job, &u32)| count == 0 && job.due.is_some();
-        let new: Vec<_> = self.jobs.iter().zip(&self.counts).map(is_new).collect();
+        let new: Vec<_> = self.jobs.iter().zip(self.counts).map(is_new).collect();
         let mut changed = new.clone();
         self.hand.changed_jobs.iter().for_each(|&job| changed[job as usize] = true);
         let none = new.contains(&true).then(|| vec![false; new.len()]);
@@ -115,7 +133,7 @@ impl Replan<'_> {
         let keep_pinned =
             |&cell: &u32| if cell > 0 && pinned[cell as usize - 1] { cell } else { 0 };
         let mut around = Layout::new(self.jobs, self.fresh.grid.iter().map(keep_pinned).collect());
-        let mut left = self.counts.clone();
+        let mut left = self.counts.to_vec();
         for job in self.hand.operations.iter().map(|held| held.job as usize) {
             // An operation that came back for a retry goes just before its successor.
             let new = self.jobs[job].operation_count.saturating_sub(left[job]);
@@ -144,6 +162,12 @@ impl Replan<'_> {
         jobs.filter_map(|(job, &end)| job.lateness(end))
             .map(|late| SLOT * i128::from(late.max(0)))
             .sum()
+    }
+
+    fn moved_by_pins(&self, schedule: &Schedule, pinned: &[bool]) -> usize {
+        let is_in_order =
+            pinned.iter().zip(self.counts).all(|(&pinned, &count)| !pinned || count == 0);
+        if is_in_order { 0 } else { self.moved(schedule) }
     }
 
     fn moved(&self, schedule: &Schedule) -> usize {
