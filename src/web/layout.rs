@@ -142,3 +142,7 @@ pub fn headline(verdict: &str, late: bool) -> Markup {
     let (outcome, proof) = verdict.split_at(verdict.find("; ").map_or(verdict.len(), |at| at + 2));
     html! { p.verdict.late[late] { strong { (outcome) } (proof) } }
 }
+
+pub fn more(total: usize, listed: usize) -> Markup {
+    html! { @if total > listed { p.muted { "and " (words::grouped((total - listed) as i64)) " more" } } }
+}

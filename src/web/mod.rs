@@ -4,6 +4,7 @@
 mod cell_page;
 mod door;
 mod gantt;
+mod job_panel;
 mod layout;
 mod overview;
 pub mod report;

@@ -250,8 +250,11 @@ impl<'a> Retiming<'a> {
         let jitter = MOST_JITTER_MICROS.min(self.ruler.micros_of(1) / 2);
         let end = if (planned..=planned + jitter).contains(&end) { planned } else { end };
         let is_unconfirmed = self.cell.is_silent(machine) && end <= self.present;
-        // What ends before the plan's first slot does not wait for the cell to open.
-        let latest = if end == 0 { self.cell.position.busy_until } else { Time(i64::MAX) };
+        // What ends before the plan's first slot does not wait for the cell to open, unless the plan
+        // was made to start when it ends.
+        let is_awaited = self.plan.backlog.is_flow && planned_slots == 0;
+        let latest =
+            if end == 0 && !is_awaited { self.cell.position.busy_until } else { Time(i64::MAX) };
         let time = report.unwrap_or_else(|| self.ruler.time_after(end).min(latest).max(self.now));
         self.ends[entry as usize] = Some(End { time, is_fact: report.is_some(), is_unconfirmed });
     }

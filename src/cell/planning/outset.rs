@@ -8,9 +8,9 @@ use super::summary::CAUSES_NAMED;
 use super::{
     Backlog, Cause, Causes, Departures, Edit, Merged, OrderList, Plan, Purpose, Selection,
 };
+use crate::cell::admission::{require_releasable, require_searchable};
 use crate::cell::{
     Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Release, Report, Time, Timeline,
-    require_releasable, require_searchable,
 };
 use crate::error::{Reason, Result};
 use crate::limits::Limits;

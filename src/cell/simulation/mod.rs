@@ -14,6 +14,8 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::*;
+use crate::error::{Reason, Result};
+use crate::limits::Limits;
 use observer::Observer;
 
 const SLOT: i64 = 600 * Time::SECOND;

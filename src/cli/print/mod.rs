@@ -4,6 +4,7 @@ pub mod cells;
 pub mod changes;
 pub mod export;
 pub mod gantt;
+pub mod operations;
 pub mod output;
 pub mod solution;
 pub mod tables;

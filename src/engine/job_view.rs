@@ -1,0 +1,91 @@
+//! A job as it stands: its plan, with the report or the forecast of its end.
+
+use std::sync::Arc;
+
+use super::{Engine, View, now};
+use crate::cell::{
+    Batch, BatchNumber, Forecast, JobRef, Outcome, Position, Revision, Stage, Standing, Time,
+};
+use crate::error::Result;
+use crate::store::BatchRecord;
+
+pub struct JobView {
+    pub job: JobRef,
+    pub batch: Arc<Batch>,
+    pub standing: Standing,
+    pub stage: Stage,
+    pub reported_at: Option<Time>,
+    /// The end by the forecast, or the real one; and how long after the due time that is.
+    pub expected: Option<Time>,
+    pub delay: Option<i64>,
+}
+
+impl JobView {
+    pub(super) fn new(job: JobRef, batch: Arc<Batch>, standing: Standing, stage: Stage) -> Self {
+        Self { job, batch, standing, stage, reported_at: None, expected: None, delay: None }
+    }
+
+    pub(super) fn expect(&mut self, end: Option<Time>, slot_micros: Option<i64>) {
+        (self.expected, self.delay) =
+            (end, end.and_then(|end| self.standing.delay(end, slot_micros)));
+    }
+
+    /// By the forecast or the fact. A cell without times has only its plan.
+    pub fn is_late(&self) -> bool {
+        self.delay.or(self.standing.lateness()) > Some(0)
+    }
+}
+
+impl Engine {
+    pub(super) async fn batch_job_views(
+        &self,
+        view: &View,
+        record: &BatchRecord,
+        standings: Vec<Standing>,
+        forecast: Option<&Forecast>,
+    ) -> Result<Vec<JobView>> {
+        let standings = standings.into_iter().map(|standing| (record.number, standing)).collect();
+        let mut jobs =
+            self.job_views(view, &view.cell.position, standings, |_| record.edition).await?;
+        add_forecast(view, forecast, &mut jobs);
+        Ok(jobs)
+    }
+
+    pub(super) async fn job_views(
+        &self,
+        view: &View,
+        position: &Position,
+        standings: Vec<(BatchNumber, Standing)>,
+        edition: impl Fn(BatchNumber) -> Revision,
+    ) -> Result<Vec<JobView>> {
+        let (mut jobs, mut names) = (Vec::with_capacity(standings.len()), self.names(view.id()));
+        for (batch, standing) in standings {
+            let (job, stage) = (JobRef { batch, index: standing.index }, standing.stage(position));
+            let batch = names.in_edition(edition(batch), job).await?.clone();
+            jobs.push(JobView::new(job, batch, standing, stage));
+        }
+        let last_event = |job: &JobView| {
+            let finish = job.standing.finish().filter(|_| job.stage == Stage::Done)?;
+            Some((finish.machine, finish.sequence))
+        };
+        let reports = self.reports(view, &jobs.iter().map(last_event).collect::<Vec<_>>()).await?;
+        for (job, report) in jobs.iter_mut().zip(reports) {
+            match report {
+                // A past revision does not know that its last operation of the job came back.
+                Some(report) if report.outcome != Outcome::Done => job.stage = Stage::Released,
+                report => job.reported_at = report.map(|report| report.at),
+            }
+            job.expect(job.reported_at, view.cell.settings.hours.slot_micros);
+        }
+        Ok(jobs)
+    }
+}
+
+pub(super) fn add_forecast(view: &View, forecast: Option<&Forecast>, jobs: &mut [JobView]) {
+    let (now, slot_micros) = (now(), view.cell.settings.hours.slot_micros);
+    for job in jobs.iter_mut().filter(|job| job.stage != Stage::Done) {
+        if let Some((forecast, finish)) = forecast.zip(job.standing.finish()) {
+            job.expect(forecast.end_of(finish, now), slot_micros);
+        }
+    }
+}
