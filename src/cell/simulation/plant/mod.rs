@@ -13,15 +13,20 @@ use planner::Planner;
 use rules::Rule;
 use week::{Mix, Week};
 
-const ROUGH: Mix = Mix { orders_a_day: 3, error: 30, breakdowns: 4, rush_orders: 5 };
+const ROUGH: Mix =
+    Mix { orders_a_day: 3, error: 30, breakdowns: 4, rush_orders: 5, rush_allowance: 150 };
 const LITTLE_EFFORT: Duration = Duration::from_millis(1);
 
 #[test]
 fn rough_weeks_keep_every_rule_of_the_floor_with_few_revisions() {
     let (mut operations, mut drifts) = (0, 0);
     for seed in 0..4 {
-        let (week, mut planner) = (Week::new(seed, ROUGH), Planner::new(LITTLE_EFFORT, false));
+        let (week, mut planner) = (
+            Week::new(seed, Mix { rush_allowance: 80, ..ROUGH }),
+            Planner::new(LITTLE_EFFORT, false),
+        );
         Floor::run(&week, &mut planner);
+        assert!(planner.has_seen_an_overdue_job);
         operations += week.orders.iter().map(|order| order.tasks.len()).sum::<usize>();
         for summary in planner.summaries.iter().filter(|summary| summary.cause == Cause::Drift) {
             assert!(summary.moved_count > Some(0), "a revision changed nothing");
@@ -33,7 +38,8 @@ fn rough_weeks_keep_every_rule_of_the_floor_with_few_revisions() {
 
 #[test]
 fn a_week_that_goes_to_plan_has_one_revision_and_ends_as_first_forecast() {
-    let week = Week::new(1, Mix { error: 0, breakdowns: 0, rush_orders: 0, orders_a_day: 8 });
+    let week =
+        Week::new(1, Mix { error: 0, breakdowns: 0, rush_orders: 0, orders_a_day: 8, ..ROUGH });
     let mut planner = Planner::new(LITTLE_EFFORT, false);
     let latenesses = Floor::run(&week, &mut planner);
     let ends: Vec<_> =

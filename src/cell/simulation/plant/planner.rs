@@ -24,6 +24,7 @@ pub struct Planner {
     batches: Vec<Vec<usize>>,
     started: Vec<(usize, usize, usize)>,
     pub summaries: Vec<Summary>,
+    pub has_seen_an_overdue_job: bool,
     /// Each order's expected end in minutes, as of the first forecast.
     pub first_forecast: Vec<i64>,
 }
@@ -54,6 +55,7 @@ impl Planner {
             batches: Vec::new(),
             started: Vec::new(),
             summaries: Vec::new(),
+            has_seen_an_overdue_job: false,
             first_forecast: Vec::new(),
         }
     }
@@ -155,6 +157,7 @@ impl Planner {
                 Some(end) => assert_eq!(is_late, end > due, "the fact is not told"),
                 None => assert!(is_late || floor.minute <= due, "an overdue job is called on time"),
             }
+            self.has_seen_an_overdue_job |= floor.parts[order].end.is_none() && floor.minute > due;
             if floor.minute == 0 {
                 self.first_forecast.push(
                     forecast.end_of(standing.finish().unwrap(), self.now).unwrap().0 / MINUTE,

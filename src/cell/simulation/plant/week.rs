@@ -56,6 +56,8 @@ pub struct Mix {
     pub error: i64,
     pub breakdowns: usize,
     pub rush_orders: usize,
+    /// Each is due after so many percent of its own length.
+    pub rush_allowance: i64,
 }
 
 impl Week {
@@ -72,7 +74,7 @@ impl Week {
             orders.push(Order {
                 known,
                 release: known,
-                due: known + length(&tasks) * 3 / 2,
+                due: known + length(&tasks) * mix.rush_allowance / 100,
                 tasks,
             });
         }
