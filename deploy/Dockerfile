@@ -13,6 +13,6 @@ VOLUME /var/lib/taktd
 # The daemon refuses these addresses until it has TLS and credentials, or TAKTD_INSECURE=true.
 ENV TAKTD_LISTEN=0.0.0.0:50051 TAKTD_HTTP_LISTEN=0.0.0.0:8051 TAKTD_LOG_FORMAT=json
 EXPOSE 50051 8051
-HEALTHCHECK --interval=15s CMD ["taktd", "health"]
+HEALTHCHECK --interval=15s CMD ["taktd", "health", "--local"]
 ENTRYPOINT ["taktd"]
 CMD ["serve"]

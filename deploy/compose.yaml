@@ -1,5 +1,5 @@
 # Put taktd.toml, with [tls] and [[tokens]], and the files that it names into ./config, readable by
-# user 10001. The health check needs ca.pem there, and a server certificate that covers localhost.
+# user 10001.
 services:
   taktd:
     build:
@@ -8,8 +8,6 @@ services:
     restart: unless-stopped
     environment:
       TAKTD_CONFIG: /etc/taktd/taktd.toml
-      TAKTD_SERVER: https://localhost:50051
-      TAKTD_CA: /etc/taktd/ca.pem
     ports: ["50051:50051", "8051:8051"]
     volumes:
       - ./config:/etc/taktd:ro

@@ -14,8 +14,8 @@ use crate::limits::Limits;
 /// Variables that the command line reads, which may be set where a daemon starts.
 const CLIENT_VARIABLES: [&str; 7] =
     ["CONFIG", "SERVER", "CELL", "TOKEN", "CA", "CLIENT_CERT", "CLIENT_KEY"];
-/// Kubernetes sets these for a service named taktd.
-const PLATFORM_PREFIXES: [&str; 2] = ["SERVICE_", "PORT"];
+/// Kubernetes sets variables with one of these words for each service named taktd or taktd-anything.
+const PLATFORM_WORDS: [&str; 2] = ["SERVICE", "PORT"];
 const A_DAY: Duration = Duration::from_secs(86_400);
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -99,7 +99,7 @@ impl Config {
         let is_ours = |name: &str| {
             name.strip_prefix("TAKTD_").is_some_and(|key| {
                 !CLIENT_VARIABLES.contains(&key)
-                    && !PLATFORM_PREFIXES.iter().any(|prefix| key.starts_with(prefix))
+                    && !key.split('_').any(|word| PLATFORM_WORDS.contains(&word))
             })
         };
         let variables: HashMap<_, _> =
@@ -209,6 +209,9 @@ mod tests {
             ("TAKTD_HTTP_HOSTS", "a.example, b.example"),
             ("TAKTD_TOKEN", "for the command line"),
             ("TAKTD_SERVICE_HOST", "from the platform"),
+            ("TAKTD_METRICS_PORT", "tcp://10.0.0.1:8051"),
+            ("TAKTD_METRICS_PORT_8051_TCP_ADDR", "10.0.0.1"),
+            ("TAKTD_LISTEN_SERVICE_PORT_GRPC", "50051"),
         ];
         let config =
             parse("database = 'x'\nretention = '2d'\n[limits]\ncells = 3", &variables).unwrap();

@@ -1,6 +1,7 @@
 //! What every call passes before a byte of it is decoded: who may make it, and how large it may be.
 
 use std::convert::Infallible;
+use std::io::Read;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,7 +16,7 @@ use tower::ServiceExt;
 
 use super::{refusal, routes, set_health};
 use crate::access::Role::{Controller, Planner, Viewer};
-use crate::access::{Keyring, Role, credentials};
+use crate::access::{Keyring, Refused, Role, credentials};
 use crate::engine::Engine;
 use crate::error::{Reason, Result, invalid, quoted};
 use crate::limits::{Limits, limit};
@@ -29,6 +30,7 @@ const UNBUDGETED_BYTES: usize = 4 << 10;
 const UPLOAD_TIMEOUT: Duration = Duration::from_secs(120);
 /// A compression flag and a length come before each message.
 const PREFIX_BYTES: usize = 5;
+const UNPACKED_AT_ONCE: u64 = 256 << 10;
 
 enum Rule {
     /// Needs no token.
@@ -100,12 +102,18 @@ impl Gate {
     }
 
     pub async fn serve(&self, request: http::Request<Incoming>) -> http::Response<Body> {
+        let peer = request.extensions().get().copied();
         match self.admit(request).await {
             Ok((request, _budget)) => {
                 let Ok(response) = self.routes.clone().oneshot(request).await;
                 response
             }
-            Err(error) => refusal(error),
+            Err(error) => {
+                if matches!(error.reason, Reason::Unauthenticated | Reason::Forbidden) {
+                    Refused::Token.log(peer, &error);
+                }
+                refusal(error)
+            }
         }
     }
 
@@ -135,7 +143,12 @@ impl Gate {
 
         let received = tokio::time::timeout(UPLOAD_TIMEOUT, self.receive(body, most_bytes)).await;
         let slow = |_| Reason::Interrupted.because("the request took over two minutes to arrive");
-        let (chunks, budget) = received.map_err(slow)??;
+        let (mut chunks, mut budget) = received.map_err(slow)??;
+        let encoding = head.headers.remove("grpc-encoding");
+        if chunks.iter().flatten().next() == Some(&1) {
+            (chunks, budget) =
+                self.unpack(encoding, &chunks.concat()[PREFIX_BYTES..], most_bytes).await?;
+        }
         let frames = chunks.into_iter().map(|chunk| Ok::<_, Infallible>(Frame::data(chunk)));
         let body = Body::new(StreamBody::new(futures_util::stream::iter(frames)));
         Ok((http::Request::from_parts(head, body), budget))
@@ -170,6 +183,39 @@ impl Gate {
             return Err(invalid("request", "it has more than one message"));
         }
         Ok((chunks, budget))
+    }
+
+    /// The message as if it had been sent plain. It is held to the limits as it grows.
+    async fn unpack(
+        &self,
+        encoding: Option<http::HeaderValue>,
+        packed: &[u8],
+        most_bytes: usize,
+    ) -> Result<(Vec<Bytes>, Option<SemaphorePermit<'_>>)> {
+        let mut reader: Box<dyn Read + Send> =
+            match encoding.as_ref().map(http::HeaderValue::as_bytes) {
+                Some(b"gzip") => Box::new(flate2::bufread::GzDecoder::new(packed)),
+                Some(b"deflate") => Box::new(flate2::bufread::ZlibDecoder::new(packed)),
+                _ => {
+                    return Err(Reason::UnknownMethod
+                        .because("a request may be compressed with gzip or deflate only"));
+                }
+            };
+        let (mut chunks, mut length, mut budget) = (vec![Bytes::new()], 0, None);
+        loop {
+            let mut chunk = Vec::new();
+            let read = reader.by_ref().take(UNPACKED_AT_ONCE).read_to_end(&mut chunk);
+            length += read
+                .map_err(|error| invalid("request", format!("it cannot be unpacked: {error}")))?;
+            if chunk.is_empty() {
+                chunks[0] = [&[0][..], &(length as u32).to_be_bytes()].concat().into();
+                return Ok((chunks, budget));
+            }
+            drop(budget);
+            budget = self.reserve(length, most_bytes)?;
+            chunks.push(chunk.into());
+            tokio::task::yield_now().await;
+        }
     }
 
     fn reserve(&self, bytes: usize, most_bytes: usize) -> Result<Option<SemaphorePermit<'_>>> {

@@ -25,6 +25,7 @@ mod generated {
 
 use std::sync::Arc;
 
+use tonic::codec::CompressionEncoding;
 use tonic::server::NamedService;
 use tonic::service::Routes;
 use tonic_health::ServingStatus;
@@ -63,17 +64,22 @@ fn routes(engine: Arc<Engine>) -> anyhow::Result<(Routes, HealthReporter)> {
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
+    // The gate passes these services' streams through as they come.
+    macro_rules! ungated {
+        ($service:expr) => {
+            $service
+                .max_decoding_message_size(gate::SMALL_REQUEST_BYTES)
+                .accept_compressed(CompressionEncoding::Gzip)
+                .accept_compressed(CompressionEncoding::Deflate)
+        };
+    }
     let routes =
         Routes::new(PlanningServiceServer::new(api.clone()).max_decoding_message_size(usize::MAX))
             .add_service(DispatchServiceServer::new(api.clone()))
             .add_service(HistoryServiceServer::new(api))
-            .add_service(health_service.max_decoding_message_size(gate::SMALL_REQUEST_BYTES))
-            .add_service(
-                reflection().build_v1()?.max_decoding_message_size(gate::SMALL_REQUEST_BYTES),
-            )
-            .add_service(
-                reflection().build_v1alpha()?.max_decoding_message_size(gate::SMALL_REQUEST_BYTES),
-            );
+            .add_service(ungated!(health_service))
+            .add_service(ungated!(reflection().build_v1()?))
+            .add_service(ungated!(reflection().build_v1alpha()?));
     Ok((routes.prepare(), health))
 }
 

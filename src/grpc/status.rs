@@ -7,6 +7,10 @@ use tonic_types::{ErrorDetails, StatusExt};
 
 use crate::error::{Error, Reason};
 
+/// Clients take 8 KiB of trailers, in which a message comes twice and up to three times as long.
+const MESSAGE_BYTES: usize = 1200;
+const DETAIL_BYTES: usize = 300;
+
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
         let (code, reason) = match error.reason {
@@ -40,9 +44,19 @@ impl From<Error> for Status {
             Reason::Damaged => (Code::DataLoss, "DAMAGED"),
             Reason::Internal => (Code::Internal, "INTERNAL"),
         };
-        let metadata = HashMap::from_iter(error.detail.map(|(name, value)| (name.into(), value)));
+        let metadata = HashMap::from_iter(
+            error.detail.map(|(name, value)| (name.into(), cut(value, DETAIL_BYTES))),
+        );
         let details = ErrorDetails::with_error_info(reason, "taktd", metadata);
-        Self::with_error_details(code, error.message, details)
+        Self::with_error_details(code, cut(error.message, MESSAGE_BYTES), details)
+    }
+}
+
+fn cut(text: String, bytes: usize) -> String {
+    if text.len() <= bytes {
+        text
+    } else {
+        format!("{}...", &text[..text.floor_char_boundary(bytes)])
     }
 }
 

@@ -17,12 +17,15 @@ use tokio_util::either::Either;
 use tokio_util::sync::CancellationToken;
 use tower::ServiceExt;
 
+use super::watchdog::Watchdog;
+use crate::access::{Peer, Refused};
 use crate::error::Error;
 use crate::grpc::{self, Gate};
 use crate::limits::Limits;
 
 /// How long calls under way get to finish once a connection is to close.
 const GRACE: Duration = Duration::from_secs(2);
+const LEFT_TO_THE_WATCHDOG: Duration = Duration::from_secs(30 * 86_400);
 /// A browser opens another when it needs one.
 const HTTP_LIFETIME: Duration = Duration::from_secs(300);
 /// Beside its streams, a connection has room for this many other calls.
@@ -37,16 +40,19 @@ pub struct Terms {
 
 pub struct Link {
     pub stream: TcpStream,
+    pub peer: Peer,
     pub tls: Option<TlsAcceptor>,
     pub terms: Terms,
     /// The answer to every request, if the connection is over the limit.
     pub refusal: Option<Error>,
 }
 
-pub async fn grpc(Link { stream, tls, terms, refusal }: Link, gate: Arc<Gate>) {
-    let Some(io) = secure(stream, tls, &terms).await else { return };
+pub async fn grpc(Link { stream, peer, tls, terms, refusal }: Link, gate: Arc<Gate>) {
+    let Some(io) = secure(stream, peer, tls, &terms).await else { return };
+    let (io, watchdog) = Watchdog::watch(io);
     let (refused, used) = (refusal.is_some(), CancellationToken::new());
-    let service = service_fn(|request: http::Request<_>| {
+    let service = service_fn(|mut request: http::Request<_>| {
+        request.extensions_mut().insert(peer);
         if !used.is_cancelled() && gate.knows(request.headers()) {
             used.cancel();
         }
@@ -61,11 +67,11 @@ pub async fn grpc(Link { stream, tls, terms, refusal }: Link, gate: Arc<Gate>) {
     let connection = http2::Builder::new(TokioExecutor::new())
         .timer(TokioTimer::new())
         .keep_alive_interval(terms.keepalive)
-        .keep_alive_timeout(terms.keepalive)
+        .keep_alive_timeout(LEFT_TO_THE_WATCHDOG)
         .max_concurrent_streams((terms.limits.streams + CALLS) as u32)
         .max_pending_accept_reset_streams(CALLS)
         .max_send_buf_size(128 << 10)
-        .serve_connection(io, service);
+        .serve_connection(TokioIo::new(io), service);
     // Only a known caller keeps its place. Keepalive would not even start for a silent peer.
     let expiry = async {
         let patience = if refused { GRACE } else { 2 * terms.keepalive };
@@ -73,13 +79,17 @@ pub async fn grpc(Link { stream, tls, terms, refusal }: Link, gate: Arc<Gate>) {
             std::future::pending().await
         }
     };
-    drive(connection, http2::Connection::graceful_shutdown, expiry, &terms).await;
+    tokio::select! {
+     () = drive(connection, http2::Connection::graceful_shutdown, expiry, &terms) => {}
+     () = watchdog.gives_up(2 * terms.keepalive) => {}
+    }
 }
 
-pub async fn http(Link { stream, tls, terms, refusal }: Link, router: axum::Router) {
-    let Some(io) = secure(stream, tls, &terms).await else { return };
+pub async fn http(Link { stream, peer, tls, terms, refusal }: Link, router: axum::Router) {
+    let Some(io) = secure(stream, peer, tls, &terms).await else { return };
     let lifetime = if refusal.is_some() { GRACE } else { HTTP_LIFETIME };
-    let service = service_fn(|request| {
+    let service = service_fn(|mut request: http::Request<_>| {
+        request.extensions_mut().insert(peer);
         let (router, refusal) = (router.clone(), refusal.clone());
         async move {
             match refusal {
@@ -92,22 +102,27 @@ pub async fn http(Link { stream, tls, terms, refusal }: Link, router: axum::Rout
         .timer(TokioTimer::new())
         .header_read_timeout(2 * terms.keepalive)
         .max_buf_size(32 << 10)
-        .serve_connection(io, service);
+        .serve_connection(TokioIo::new(io), service);
     drive(connection, http1::Connection::graceful_shutdown, sleep(lifetime), &terms).await;
 }
 
 async fn secure(
     stream: TcpStream,
+    peer: Peer,
     tls: Option<TlsAcceptor>,
     terms: &Terms,
-) -> Option<TokioIo<Either<TcpStream, TlsStream<TcpStream>>>> {
+) -> Option<Either<TcpStream, TlsStream<TcpStream>>> {
     stream.set_nodelay(true).ok()?;
-    let Some(tls) = tls else { return Some(TokioIo::new(Either::Left(stream))) };
+    let Some(tls) = tls else { return Some(Either::Left(stream)) };
     let handshake = timeout(2 * terms.keepalive, tls.accept(stream));
     let stream = terms.stopping.run_until_cancelled(handshake).await?.ok()?;
-    let stream =
-        stream.inspect_err(|error| tracing::debug!(%error, "a TLS handshake failed")).ok()?;
-    Some(TokioIo::new(Either::Right(stream)))
+    // A port check connects and leaves, which is no refusal.
+    let log = |error: &std::io::Error| {
+        if error.kind() == std::io::ErrorKind::InvalidData {
+            Refused::Certificate.log(Some(peer), error);
+        }
+    };
+    stream.inspect_err(log).ok().map(Either::Right)
 }
 
 async fn drive<C: Future>(

@@ -11,6 +11,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::task::TaskTracker;
 
 use super::connection::{Link, Terms};
+use crate::access::Peer;
 use crate::limits::limit;
 
 /// Connections beyond the limit that are kept long enough to be told so. Any more are just closed.
@@ -47,8 +48,8 @@ impl Listener {
             [limits.connections, OVERFLOW].map(|count| Arc::new(Semaphore::new(count)));
         let connections = TaskTracker::new();
         while let Some(accepted) = terms.stopping.run_until_cancelled(self.socket.accept()).await {
-            let stream = match accepted {
-                Ok((stream, _)) => stream,
+            let (stream, peer) = match accepted {
+                Ok((stream, peer)) => (stream, Peer(peer)),
                 Err(error) => {
                     // Out of file descriptors, most likely; trying again at once would spin.
                     tracing::warn!(%error, "cannot accept a connection");
@@ -66,7 +67,7 @@ impl Listener {
                 },
             };
             let serving =
-                serve(Link { stream, tls: self.tls.clone(), terms: terms.clone(), refusal });
+                serve(Link { stream, peer, tls: self.tls.clone(), terms: terms.clone(), refusal });
             connections.spawn(async move {
                 serving.await;
                 drop(permit);

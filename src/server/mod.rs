@@ -2,7 +2,9 @@
 
 mod connection;
 mod listener;
+mod local_health;
 mod tls;
+mod watchdog;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -17,6 +19,7 @@ use crate::grpc::Gate;
 use crate::store::Store;
 use crate::web;
 use listener::Listener;
+pub(crate) use local_health::LocalHealth;
 
 /// The daemon, ready to run inside a tokio program.
 ///
@@ -119,8 +122,15 @@ impl Server {
             }
             std::future::pending().await
         };
+        let local_health = async {
+            match LocalHealth::bind(&config.database) {
+                Ok(socket) => socket.serve(engine.writable()).await,
+                Err(error) => tracing::info!(%error, "`taktd health --local` has no socket to ask"),
+            }
+            std::future::pending().await
+        };
         let stop = async {
-            tokio::select! { () = shutdown => {}, () = report_health => {} }
+            tokio::select! { () = shutdown => {}, () = report_health => {}, () = local_health => {} }
             gate.set_serving(false).await;
             engine.begin_shutdown();
             stopping.cancel();

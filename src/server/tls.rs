@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
-use tokio_rustls::rustls::{RootCertStore, ServerConfig, crypto};
+use tokio_rustls::rustls::{self, RootCertStore, ServerConfig, crypto};
 
 use crate::config::Tls;
 
@@ -37,9 +37,30 @@ pub fn acceptor(files: &Tls, protocol: &str) -> Result<TlsAcceptor> {
         .with_safe_default_protocol_versions()?
         .with_client_cert_verifier(verifier)
         .with_single_cert(chain, key)
-        .context("tls.cert and tls.key do not go together")?;
+        .map_err(|error| unusable(&error, files))?;
     config.alpn_protocols = vec![protocol.into()];
     Ok(Arc::new(config).into())
+}
+
+fn unusable(error: &rustls::Error, files: &Tls) -> anyhow::Error {
+    let (cert, key) = (files.cert.display(), files.key.display());
+    match error {
+        rustls::Error::InconsistentKeys(_) => anyhow!("tls.cert and tls.key do not go together"),
+        // rustls passes this cause on under no variant of its own.
+        rustls::Error::InvalidCertificate(cause)
+            if format!("{cause:?}").contains("UnsupportedCertVersion") =>
+        {
+            anyhow!(
+                "tls.cert: {cert} is not an X.509 version 3 certificate; make one with a subjectAltName extension"
+            )
+        }
+        rustls::Error::InvalidCertificate(cause) => {
+            anyhow!("tls.cert: {cert} cannot be used: {cause}")
+        }
+        _ => anyhow!(
+            "tls.key: the key in {key} is not supported; use RSA of 2,048 to 4,096 bits, ECDSA on P-256 or P-384, or Ed25519"
+        ),
+    }
 }
 
 fn certificates(key: &str, file: &Path) -> Result<Vec<CertificateDer<'static>>> {

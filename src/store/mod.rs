@@ -26,6 +26,7 @@ pub use backup::{backup, restore};
 pub use batches::BatchRecord;
 pub use cells::{Blobs, Refusal, StoredCell};
 pub use codec::{Blob, encode_batch};
+pub use open::beside;
 pub use reports::{ReportRecord, ReportRow};
 pub use revisions::{EncodedRevision, Part};
 

@@ -1,6 +1,7 @@
 //! Opening the database file: the lock, the version check, the migrations.
 
 use std::fs::{File, TryLockError};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -19,7 +20,7 @@ pub struct Lock {
 impl Lock {
     pub fn take(database: &Path) -> Result<Self> {
         let path = beside(&database.canonicalize().unwrap_or(database.into()), ".lock");
-        let file = File::options().create(true).append(true).open(&path);
+        let file = create_private(&path);
         let file =
             file.with_context(|| format!("cannot open the database {}", database.display()))?;
         match file.try_lock() {
@@ -32,6 +33,11 @@ impl Lock {
             }
         }
     }
+}
+
+/// SQLite gives a database's other files the same permissions.
+fn create_private(path: &Path) -> std::io::Result<File> {
+    File::options().create(true).append(true).mode(0o600).open(path)
 }
 
 pub fn beside(database: &Path, suffix: &str) -> PathBuf {
@@ -80,6 +86,9 @@ pub async fn for_writing(path: &Path) -> Result<SqliteConnection> {
         for_reading(path).await?.close().await?;
     }
     let connect = async {
+        if !path.exists() {
+            create_private(path)?;
+        }
         let mut connection = options(path)?
             .create_if_missing(true)
             .journal_mode(SqliteJournalMode::Wal)

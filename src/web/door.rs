@@ -11,7 +11,7 @@ use base64::prelude::BASE64_STANDARD;
 use http::uri::Authority;
 use http::{HeaderMap, HeaderValue, header};
 
-use crate::access::{Keyring, Role, credentials};
+use crate::access::{Keyring, Refused, Role, credentials};
 use crate::error::{Reason, Result, quoted};
 
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; \
@@ -28,7 +28,13 @@ pub async fn admit(State(door): State<Arc<Door>>, request: Request, next: Next) 
         match door.check_host(request.headers()).and_then(|()| door.check_token(request.headers()))
         {
             Ok(()) => next.run(request).await,
-            Err(error) => error.into_response(),
+            Err(error) => {
+                // A browser always asks without a password first.
+                if request.headers().contains_key(header::AUTHORIZATION) {
+                    Refused::Password.log(request.extensions().get().copied(), &error);
+                }
+                error.into_response()
+            }
         };
     for (name, value) in [
         (header::CONTENT_SECURITY_POLICY, POLICY),

@@ -207,6 +207,35 @@ fn tls_with_client_certificates() {
             "{flags}"
         );
     }
+    assert_eq!(daemon.run("health --local"), "serving\n");
+    daemon.kill();
+    assert!(daemon.fails("health --local").contains("no daemon answers"));
+    assert!(daemon.log.lock().unwrap().contains("refused a TLS handshake"));
+}
+
+#[test]
+fn an_unusable_certificate_or_key_is_named_for_what_it_is() {
+    use base64::prelude::BASE64_STANDARD;
+    let daemon = Daemon::stopped("[tls]\ncert = 'server.pem'\nkey = 'server.key'");
+    let pem = |kind: &str, der: &[u8]| {
+        format!("-----BEGIN {kind}-----\n{}\n-----END {kind}-----\n", BASE64_STANDARD.encode(der))
+    };
+    let key = KeyPair::generate().unwrap();
+    let certificate =
+        CertificateParams::new(["localhost".into()]).unwrap().self_signed(&key).unwrap();
+    let mut version_1 = certificate.der().to_vec();
+    let version = version_1.windows(5).position(|bytes| bytes == [0xa0, 3, 2, 1, 2]).unwrap() + 4;
+    version_1[version] = 0;
+    for (certificate, key, named) in [
+        (certificate.pem(), KeyPair::generate().unwrap().serialize_pem(), "do not go together"),
+        (pem("CERTIFICATE", &version_1), key.serialize_pem(), "not an X.509 version 3"),
+        (certificate.pem(), pem("PRIVATE KEY", b"another kind"), "server.key is not supported"),
+    ] {
+        daemon.write("server.pem", certificate);
+        daemon.write("server.key", key);
+        let message = daemon.fails("serve");
+        assert!(message.contains(named), "{message}");
+    }
 }
 
 #[tokio::test]

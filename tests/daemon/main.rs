@@ -16,6 +16,7 @@ mod lateness;
 mod limits;
 mod live;
 mod order_lists;
+mod outside;
 mod replanning;
 mod routes;
 mod shop_files;

@@ -9,11 +9,12 @@ mod pattern;
 mod tests;
 mod timeline;
 mod weekly;
+mod zones;
 
 use std::ops::Range;
 
 use jiff::civil::{Date, DateTime};
-use jiff::tz::{TimeZone, TimeZoneDatabase};
+use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
 use super::Time;
@@ -21,6 +22,7 @@ use crate::error::{Result, invalid, quoted};
 pub use pattern::Pattern;
 pub use timeline::{Ruler, Timeline};
 use weekly::Weekly;
+pub use zones::time_zone;
 
 pub const MAX_SHIFTS: usize = 100;
 pub const MAX_CLOSED_DATES: usize = 4000;
@@ -160,17 +162,6 @@ impl Calendar {
             Layout::Weekly(weekly) => weekly.span_of_slot(number),
         }
     }
-}
-
-/// The system's rules where it has them. Only names that the binary also knows are accepted, so a
-/// stored name stays readable on any system, and `localtime` is not one.
-pub fn time_zone(name: &str) -> Option<TimeZone> {
-    // Opening the system's database takes as long as solving a small file.
-    if name == "UTC" {
-        return Some(TimeZone::UTC);
-    }
-    let bundled = TimeZoneDatabase::bundled().get(name).ok().filter(|zone| !zone.is_unknown())?;
-    Some(TimeZone::get(name).unwrap_or(bundled))
 }
 
 fn first_or_last(spans: &[Span], passed: impl Fn(&Span) -> bool) -> Span {

@@ -14,6 +14,7 @@ use crate::cli::client::Connection;
 use crate::cli::commands::serve::Storage;
 use crate::cli::print::output::{self, Format, Formatted, Out};
 use crate::config::{self, Config, parse_duration};
+use crate::server::LocalHealth;
 use crate::{engine, store};
 
 #[derive(clap::Args)]
@@ -21,6 +22,11 @@ pub struct HealthArgs {
     /// How long to wait for the answer
     #[arg(long, default_value = "5s", value_name = "DURATION", value_parser = parse_duration)]
     timeout: Duration,
+    /// Ask the daemon that has the database, on this machine, with no address, TLS or token
+    #[arg(long)]
+    local: bool,
+    #[command(flatten)]
+    storage: Storage,
     #[command(flatten)]
     output: Formatted,
     #[command(flatten)]
@@ -28,11 +34,16 @@ pub struct HealthArgs {
 }
 
 pub async fn health(args: HealthArgs, out: Out<'_>) -> Result<()> {
-    let mut client = HealthClient::new(args.connection.open()?.0);
-    let answer =
-        tokio::time::timeout(args.timeout, client.check(HealthCheckRequest::default())).await;
-    let status =
-        answer.map_err(|_| anyhow!("the daemon did not answer in time"))??.into_inner().status();
+    let ask = async {
+        if args.local {
+            let is_serving = LocalHealth::is_serving(&args.storage.config()?.database).await?;
+            return Ok(if is_serving { ServingStatus::Serving } else { ServingStatus::NotServing });
+        }
+        let mut client = HealthClient::new(args.connection.open()?.0);
+        anyhow::Ok(client.check(HealthCheckRequest::default()).await?.into_inner().status())
+    };
+    let answer = tokio::time::timeout(args.timeout, ask).await;
+    let status = answer.map_err(|_| anyhow!("the daemon did not answer in time"))??;
     match args.output.format {
         Format::Json => output::json(out, &serde_json::json!({ "status": status.as_str_name() }))?,
         Format::Table => writeln!(out, "{}", output::word(status.as_str_name(), 0))?,

@@ -1,11 +1,16 @@
 //! Who a caller is. Tokens are long and random, so their SHA-256 is all that needs keeping.
 
+mod refusals;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use ring::rand::SystemRandom;
 use serde::{Deserialize, Serialize};
 
+pub use refusals::{Peer, Refused};
+
+use crate::cell::listed;
 use crate::error::{Reason, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
@@ -83,7 +88,14 @@ impl Caller {
             Self::Holder(grant)
                 if grant.role == Role::Controller && !grant.machines.iter().any(is_named) =>
             {
-                let (name, machines) = (&grant.name, grant.machines.join(", "));
+                let (name, machines) = (
+                    &grant.name,
+                    if grant.machines.len() > 1 {
+                        listed(&grant.machines)
+                    } else {
+                        grant.machines.concat()
+                    },
+                );
                 Err(Reason::Forbidden.because(format!("token {name:?} is only for {machines}")))
             }
             _ => Ok(()),
