@@ -163,7 +163,7 @@ impl Cell {
     }
 
     /// The plan, if it has unreleased operations.
-    fn open_plan(&self) -> Option<&Arc<Plan>> {
+    pub fn open_plan(&self) -> Option<&Arc<Plan>> {
         self.plan.as_ref().filter(|plan| plan.unreleased_count(&self.position.heads) > 0)
     }
 

@@ -124,3 +124,22 @@ async fn two_machines_stay_exact_while_operations_are_under_way() {
         client.confirm("flow").await;
     }
 }
+
+#[tokio::test]
+async fn changes_that_change_nothing_leave_jobs_without_slack_on_time() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    let route = |first, second| [step(first, 1), step(second, 1), step(first, 1)];
+    let short = vec![job("x", "A", 3, 3), job("y", "B", 3, 3)];
+    let routes = vec![routed("x", route("A", "B"), 3), routed("y", route("B", "A"), 3)];
+    for (id, jobs) in [("short", short), ("routes", routes)] {
+        client.create(cell(id, Pacing::Flow, Some(HOUR))).await.unwrap();
+        client.submit(id, "batch", jobs).await;
+        daemon.run(&format!("due --cell {id} y 3"));
+        assert_eq!(client.schedules(id).await.len(), 1, "{id}");
+        daemon.run(&format!("downtime set --cell {id} A --from 2099-03-06 --for 4h"));
+        let [first, second] = &client.schedules(id).await[..] else { panic!("two revisions") };
+        assert_eq!((second.max_lateness, second.end_time), (Some(0), first.end_time), "{id}");
+        assert_eq!(client.status(id).await.late_job_count, 0, "{id}");
+    }
+}

@@ -21,6 +21,11 @@ impl Timeline {
         Self { start: calendar.first_fit(earliest), calendar }
     }
 
+    /// The working time from `time` until it starts.
+    pub fn lead(&self, time: Time) -> i64 {
+        if time < self.start { self.calendar.ruler_from(time).micros_by(self.start) } else { 0 }
+    }
+
     pub fn ruler(&self) -> Ruler<'_> {
         self.calendar.ruler_at(self.start)
     }

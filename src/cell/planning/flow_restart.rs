@@ -7,6 +7,8 @@ use crate::cell::{Cell, JobRef, Machine, OffHours, Pacing, Time, Timeline};
 
 /// A larger cell of the bucket scheduler's shape is never searched.
 const MOST_SEARCHED_OPERATIONS: usize = 100_000;
+/// The few moments that a report and a release take do not cost an operation another slot.
+const MOST_LAG_MICROS: i64 = Time::SECOND;
 
 impl Cell {
     /// `None` unless the old plan or the new one is a flow plan.
@@ -15,25 +17,25 @@ impl Cell {
         let calendar =
             self.settings.calendar.clone().filter(|_| is_flow || plan.backlog.is_flow)?;
         let (shop, slot_micros) = (&self.settings.shop, calendar.slot_micros);
-        let mut left: Vec<_> =
-            shop.all().map(|machine| self.work_left(machine, earliest)).collect();
+        let left: Vec<_> = shop.all().map(|machine| self.work_left(machine, earliest)).collect();
 
         // The bucket scheduler needs both machines free, so its plan starts when they will be.
         let is_about_done = left.iter().flatten().all(|left| left.abs() <= slot_micros);
-        let mut start = earliest;
-        if self.is_plain(earliest) && (is_about_done || self.is_too_large_to_search(earliest)) {
-            start = earliest + left.iter().flatten().fold(0, |most, &left| left.max(most));
-            left.fill(None);
-        }
+        let waits =
+            self.is_plain(earliest) && (is_about_done || self.is_too_large_to_search(earliest));
+        let longest = left.iter().flatten().fold(0, |most, &left| left.max(most));
+        let start = if waits { earliest + longest } else { earliest };
         let timeline = Timeline::starting(calendar, start);
+        let lead = timeline.lead(earliest);
         let (off_hours, mut ruler) = (OffHours::of(shop, earliest), timeline.ruler());
         let carried = |(machine, left): (Machine, Option<i64>)| {
-            let slots = left.map(|left| (left.max(1) - 1) / slot_micros + 1);
+            let whole = |left: i64| (left - lag(slot_micros) - 1).max(0) / slot_micros + 1;
+            let slots = left.filter(|_| !waits).map(whole);
             let busy_until = slots.map_or(0, |slots| off_hours.end_of(slots, machine, &mut ruler));
             Carried {
                 busy_until,
                 event_end: busy_until,
-                work_left: left.unwrap_or(0),
+                work_left: left.map_or(0, |left| if waits { (left - lead).min(0) } else { left }),
                 ..Carried::default()
             }
         };
@@ -48,6 +50,20 @@ impl Cell {
                 (is_flow && old.calendar.hours == self.settings.hours).then_some(begun);
         }
         Some(Restart { present, timeline: Some(timeline), off_hours, machines, held_parts })
+    }
+
+    /// When the flow plan's present slot began, if no machine has done anything since. A revision that
+    /// starts there gives work that it keeps the same times.
+    pub(super) fn undisturbed_slot_start(&self, now: Time) -> Option<Time> {
+        let is_flow = |plan: &&Plan| plan.backlog.is_flow && self.settings.pacing == Pacing::Flow;
+        let timeline = self.plan.as_deref().filter(is_flow)?.backlog.timeline.as_ref()?;
+        let (mut ruler, slot_micros) = (timeline.ruler(), timeline.calendar.slot_micros);
+        let ended = ruler.slots_by(now).max(0);
+        let start = ruler.slot_start(ended);
+        let is_undisturbed = |machine| self.machine_since(machine) <= start + lag(slot_micros);
+        let is_same_grid = timeline.calendar.hours == self.settings.hours;
+        (start < now && is_same_grid && self.settings.shop.all().all(is_undisturbed))
+            .then_some(start)
     }
 
     fn held_in_flow(
@@ -93,4 +109,8 @@ impl Cell {
     pub(in crate::cell) fn is_too_large_to_search(&self, now: Time) -> bool {
         self.is_plain(now) && self.open_operation_count() > MOST_SEARCHED_OPERATIONS
     }
+}
+
+fn lag(slot_micros: i64) -> i64 {
+    MOST_LAG_MICROS.min(slot_micros / 20)
 }

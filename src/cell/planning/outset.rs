@@ -142,6 +142,10 @@ impl Outset {
             && new.iter().all(|entry| entry.due == Due::Never)
     }
 
+    fn dated_count(&self) -> usize {
+        self.backlog.entries.iter().filter(|it| it.remaining > 0 && it.due != Due::Never).count()
+    }
+
     /// Names the machines whose downtime has changed, and says whether the time that the plan's work
     /// can use has.
     fn compare_hours(&mut self, cell: &Cell, plan: &Plan, now: Time) -> bool {
@@ -151,9 +155,9 @@ impl Outset {
             return true;
         };
         let (shop, start) = (&cell.settings.shop, before.start);
-        let (old, new) = (&plan.backlog.off_hours, OffHours::of(shop, start));
-        let is_changed = |machine, end| !old.has_same_downtime(&new, machine, &(start..end));
-        let changed = shop.all().filter(|&machine| is_changed(machine, Time(i64::MAX)));
+        let (old, new) = (&plan.backlog.off_hours, OffHours::of(shop, start.min(now)));
+        let is_changed = |machine, times| !old.has_same_downtime(&new, machine, &times);
+        let changed = shop.all().filter(|&it| is_changed(it, start.min(now)..Time(i64::MAX)));
         self.causes.machines.extend(changed.take(CAUSES_NAMED));
 
         // A cell that has stood still since then ends that much later.
@@ -167,13 +171,19 @@ impl Outset {
         };
         let closed = |timeline: &Timeline| timeline.ruler().closed_within(now..end);
         end - now > FURTHEST_COMPARED_MICROS
-            || shop.all().any(|machine| is_changed(machine, end) && is_used(machine))
+            || shop.all().any(|machine| is_changed(machine, start..end) && is_used(machine))
             || closed(before) != closed(after)
     }
 
     fn apply(&mut self, edit: &Edit, cell: &Cell, now: Time) -> Result<()> {
         match edit {
-            Edit::Cancel(selection) => self.cancel(selection),
+            Edit::Cancel(selection) => {
+                let before = self.dated_count();
+                self.cancel(selection);
+                if before > 0 && self.dated_count() == before && cell.position.outdated.is_none() {
+                    self.aim = Aim::Keep;
+                }
+            }
             &Edit::Due { job, due } => {
                 if std::mem::replace(&mut self.backlog.open_entry(job)?.due, due) == due {
                     self.aim = Aim::Keep;

@@ -15,7 +15,7 @@ use crate::solver::shop::{Effort, Options};
 
 /// A search costs about as much for one operation as the exact scheduler does for so many.
 const SEARCH_COST: usize = 1000;
-/// No machine waits for a longer search than this.
+/// No machine waits longer than this for a search, however slow or busy the computer is.
 pub const LONGEST_HOLDING_SEARCH: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]
@@ -66,9 +66,14 @@ impl Cell {
     /// A live cell spends its whole effort only on new batches, which hold up no planned work.
     fn effort_for(&self, trigger: &Trigger) -> Duration {
         let holds_machines = self.position.outdated.is_some() || !matches!(trigger, Trigger::Queue);
-        let most =
-            if self.is_live() && holds_machines { LONGEST_HOLDING_SEARCH } else { Duration::MAX };
-        self.settings.shop.effort().min(most)
+        let slot = self.settings.hours.slot_micros.filter(|_| self.settings.pacing == Pacing::Flow);
+        let slot = slot.map_or(Duration::MAX, |micros| Duration::from_micros(micros as u64));
+        let most = slot.min(LONGEST_HOLDING_SEARCH / 2);
+        self.settings.shop.effort().min(if self.is_live() && holds_machines {
+            most
+        } else {
+            Duration::MAX
+        })
     }
 
     pub fn is_long_search(&self, trigger: &Trigger, now: Time) -> bool {
@@ -104,12 +109,19 @@ impl Cell {
         {
             return Ok(None);
         }
-        let Some(outset) = self.outset(trigger, now, earliest)? else { return Ok(None) };
+        let Some(mut outset) = self.outset(trigger, now, earliest)? else { return Ok(None) };
+        let is_same_date = outset.aim == Aim::Keep
+            && matches!(trigger.cause(), Cause::DueChange | Cause::ReleaseChange);
+        if is_same_date && self.settings.pacing == Pacing::Flow {
+            return Ok(None);
+        }
+        if let Some(start) = self.undisturbed_slot_start(now).filter(|_| outset.aim == Aim::Keep) {
+            outset = self.outset(trigger, now, start)?.unwrap_or(outset);
+        }
         let solved = self.solve(&outset, method)?;
         // The rest of an exact plan may no longer be optimal, but that is no reason to move it for
         // an edit that changes nothing.
-        let is_date = matches!(trigger.cause(), Cause::DueChange | Cause::ReleaseChange);
-        if is_date && outset.aim == Aim::Keep && solved.moved > Some(0) {
+        if is_same_date && solved.moved > Some(0) {
             return Ok(None);
         }
         let (plan, long_job, effects) = self.assemble(outset, solved, trigger.cause(), now)?;

@@ -61,7 +61,7 @@ impl Cell {
                 let slots = off.worked_by(operation.end) - off.worked_by(operation.start);
                 (ruler.micros_by(self.machine_since(machine)), ruler.micros_of(slots))
             }
-            None => (0, backlog.carried(machine).work_left),
+            None => (0, backlog.carried(machine).work_left + timeline.lead(now)),
         };
         // Downtime may have been entered after it began, or removed after it had.
         let (to, present) =

@@ -252,3 +252,18 @@ fn work_that_has_long_ended_sends_nothing_to_the_search() {
             && !case.cell.may_need_search(Time(10 * MINUTE))
     );
 }
+
+#[test]
+fn an_operation_keeps_its_time_while_an_exact_flow_plan_waits_for_it() {
+    let mut case = Case::new(Pacing::Flow);
+    for second in [0, 10, 20] {
+        case.now = Time(second * Time::SECOND);
+        let mut batch = Batch::default();
+        let work = Work { first_machine: Machine(0), operation_count: 3, due: Due::Slots(3) };
+        batch.push("job", work, []);
+        case.commit(case.cell.accept(Arc::new(batch), &Limits::default(), case.now).unwrap());
+        assert_eq!(case.cell.work_left(Machine(0), case.now), Some(MINUTE - case.now.0));
+    }
+    case.set_downtime_of_a(Some((MONTH, MONTH + 1)));
+    assert_eq!(case.cell.work_left(Machine(0), Time(30 * Time::SECOND)), Some(MINUTE / 2));
+}

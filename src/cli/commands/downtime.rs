@@ -115,6 +115,11 @@ async fn end(name: &str, common: Common, out: Out<'_>) -> Result<()> {
     let (client, mut cell) = common.target.open().await?;
     let (name, now) = (client::machine_named(&cell, name), engine::now());
     let ending: Vec<_> = under_way(&cell, &name, now).cloned().collect();
+    let groups = cell.groups.iter().filter(|group| group.machines.contains(&name));
+    if let Some(down) = groups.flat_map(|group| under_way(&cell, &group.name, now)).next() {
+        let group = &down.machine;
+        ensure!(!ending.is_empty(), "{name:?} is down with its group; try `downtime end {group}`");
+    }
     ensure!(!ending.is_empty(), "{name:?} has no downtime under way; `taktd cell get` lists all");
     for old in ending {
         let ended = api::Downtime { end_time: Some(grpc::nearest_timestamp(now)), ..old.clone() };

@@ -231,7 +231,7 @@ impl CellFile {
 pub fn parse_seconds(text: &str) -> Result<std::time::Duration, String> {
     match text.trim().parse() {
         Ok(seconds) => std::time::Duration::try_from_secs_f64(seconds)
-            .map_err(|_| format!("{text:?} is not a number of seconds from 0")),
+            .map_err(|_| format!("{text:?} is not a length of time in seconds")),
         Err(_) => parse_duration(text),
     }
 }

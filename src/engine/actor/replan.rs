@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::{Actor, MAILBOX, sleep};
-use crate::cell::{Cell, Draft, Dropped, Merged, Method, Miss, Pacing, Plan, Time, Trigger};
+use crate::cell::{
+    Cell, Draft, Dropped, LONGEST_HOLDING_SEARCH, Merged, Method, Miss, Pacing, Plan, Time, Trigger,
+};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::store::Blobs;
@@ -23,6 +25,14 @@ pub(super) struct Replanned {
 pub(super) enum Releases {
     GoOn,
     Wait,
+}
+
+/// The means to end a search that holds up a machine or a change.
+#[derive(Clone)]
+pub(super) struct Brake {
+    stop: Arc<AtomicBool>,
+    /// It may do so until then.
+    grace_end: Instant,
 }
 
 /// How far ahead a late clock cell sets its new start, so that the replan is not late in its turn.
@@ -54,9 +64,9 @@ impl Actor {
         let (mut lead, mut guide) = (if is_late { self.lead.next() } else { Duration::ZERO }, None);
         loop {
             let (started, now) = (Instant::now(), self.now());
-            let stop = self.cell.is_long_search(&trigger, now).then(Arc::default);
+            let brake = self.brake(&trigger, now);
             let attempt = Attempt {
-                stop: stop.clone(),
+                stop: brake.as_ref().map(|brake| brake.stop.clone()),
                 cell: self.cell.clone(),
                 trigger: trigger.clone(),
                 guide,
@@ -64,7 +74,7 @@ impl Actor {
                 earliest: now + lead.as_micros() as i64,
             };
             let solving = attempt.run(self.engine.clone());
-            let Some((draft, blobs)) = self.serve_during(solving, releases, stop).await? else {
+            let Some((draft, blobs)) = self.serve_during(solving, releases, brake).await? else {
                 return Ok(None);
             };
             let done =
@@ -87,6 +97,14 @@ impl Actor {
         }
     }
 
+    fn brake(&self, trigger: &Trigger, now: Time) -> Option<Brake> {
+        let grace = match self.cell.is_long_search(trigger, now) {
+            true => Duration::ZERO,
+            false => self.cell.open_plan().map(|_| LONGEST_HOLDING_SEARCH)?,
+        };
+        Some(Brake { stop: Arc::default(), grace_end: Instant::now() + grace })
+    }
+
     /// What a cell releases next should come from the better plan, if that is soon to be had.
     fn releases_during_search(&self, trigger: &Trigger, now: Time) -> Releases {
         match (self.cell.settings.pacing, trigger) {
@@ -96,12 +114,11 @@ impl Actor {
         }
     }
 
-    /// `stop` belongs to a long search, which is ended once it holds up a machine or a change.
     pub(super) async fn serve_during<T>(
         &mut self,
         solving: impl Future<Output = Result<T>>,
         releases: Releases,
-        stop: Option<Arc<AtomicBool>>,
+        mut brake: Option<Brake>,
     ) -> Result<T> {
         let mut solving = std::pin::pin!(solving);
         loop {
@@ -111,11 +128,9 @@ impl Actor {
             let is_stopped = is_change_waiting && cell.settings.pacing != Pacing::Clock;
             let releases = if is_stopped { Releases::Wait } else { releases };
             let is_blocked = releases == Releases::Wait || cell.position.outdated.is_some();
-            if let Some(stop) =
-                stop.as_ref().filter(|_| cell.is_live() && (is_blocked || is_change_waiting))
-            {
-                stop.store(true, Ordering::Relaxed);
-            }
+            let holding =
+                brake.as_ref().filter(|_| cell.is_live() && (is_blocked || is_change_waiting));
+            let grace = holding.map(|it| it.grace_end.saturating_duration_since(Instant::now()));
             let may_release =
                 releases == Releases::GoOn && !cell.is_delayed(now) && !self.is_held(cell);
             let wait = self.until_release(now).filter(|_| may_release);
@@ -123,6 +138,7 @@ impl Actor {
                 biased;
                 Some(command) = self.slow.recv(), if self.waiting.len() < MAILBOX => self.take_in(command),
                 solved = &mut solving => return solved,
+                () = sleep(grace) => brake.take().iter().for_each(|it| it.stop.store(true, Ordering::Relaxed)),
                 () = sleep(wait) => self.release().await?,
                 Some(command) = self.quick.recv() => self.serve_quick(command, releases).await,
             }
