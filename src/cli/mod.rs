@@ -13,8 +13,8 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use commands::{
-    admin, cell, demo, diff, downtime, edit, history, hours, improve, results, serve, show, solve,
-    submit, verify, watch,
+    admin, cell, database, demo, diff, downtime, edit, history, hours, improve, results, serve,
+    show, solve, submit, verify, watch,
 };
 use print::output;
 
@@ -69,9 +69,11 @@ enum Command {
     /// Exit with 0 if the daemon is serving
     Health(admin::HealthArgs),
     /// Copy the database, even while it is served
-    Backup(admin::BackupArgs),
+    Backup(database::BackupArgs),
+    /// Verify all that a database or a backup holds, even while it is served
+    Check(database::CheckArgs),
     /// Put a backup in place, under a new log id
-    Restore(admin::RestoreArgs),
+    Restore(database::RestoreArgs),
     /// Make a bearer token
     Token(admin::TokenArgs),
     /// Print a shell's completion script
@@ -115,8 +117,9 @@ fn run(command: Command, out: output::Out) -> Result<()> {
         Command::Show(args) => block_on(show::run(args, out)),
         Command::Cell(command) => block_on(cell::run(command, out)),
         Command::Health(args) => block_on(admin::health(args, out)),
-        Command::Backup(args) => block_on(admin::backup(args, out)),
-        Command::Restore(args) => block_on(admin::restore(args, out)),
+        Command::Backup(args) => block_on(database::backup(args, out)),
+        Command::Check(args) => block_on(database::check(args, out)),
+        Command::Restore(args) => block_on(database::restore(args, out)),
         Command::Completions { shell } => {
             // The generator panics if a write fails, so it writes to memory.
             let mut script = Vec::new();

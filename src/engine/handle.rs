@@ -1,9 +1,10 @@
 //! How the rest of the daemon reads a cell and sends it commands.
 
 use std::sync::atomic::{AtomicI64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use tokio::sync::{mpsc, oneshot, watch};
+use tokio_util::sync::CancellationToken;
 
 use super::forecast::KeptForecast;
 use super::{ListRequest, shutting_down};
@@ -86,11 +87,30 @@ pub struct CellHandle {
     pub(super) forecast: tokio::sync::Mutex<Option<KeptForecast>>,
     /// Held while a planner's search runs.
     pub(super) improving: tokio::sync::Mutex<()>,
+    /// Not even its settings or its position could be read, so its view tells nothing.
+    pub is_blank: bool,
+    pub(super) damaged_row: OnceLock<Error>,
+    /// Ends the cell's task.
+    pub(super) halt: CancellationToken,
 }
 
 impl CellHandle {
     pub fn view(&self) -> Arc<View> {
         self.views.borrow().clone()
+    }
+
+    pub(super) fn require_whole(&self) -> Result<()> {
+        self.damaged_row.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Stops the cell for good.
+    pub(super) fn condemn(&self, error: Error) {
+        if self.damaged_row.set(error.clone()).is_ok() {
+            self.halt.cancel();
+            let fault = Some((error, super::now()));
+            self.views
+                .send_modify(|view| *view = Arc::new(View { cell: view.cell.clone(), fault }));
+        }
     }
 
     /// Subscribers that could be the machine's controller.

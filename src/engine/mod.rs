@@ -5,6 +5,7 @@ mod cache;
 mod clock;
 mod commands;
 mod comparison;
+mod damage;
 mod forecast;
 mod handle;
 mod improve;
@@ -43,7 +44,7 @@ pub use schedules::{Placed, Release, Stint};
 pub use status::{MachineView, Status};
 pub use subscription::{Event, Subscription};
 
-use crate::cell::{Cell, DEFAULT_CELL, Hours, Pacing, Settings, Shop, cell_or_default};
+use crate::cell::{Cell, Settings, cell_or_default};
 use crate::error::{Error, Reason, Result, quoted};
 use crate::limits::{Limits, limit};
 use crate::store::{Store, StoredCell};
@@ -72,6 +73,8 @@ pub struct Engine {
     creating: Mutex<()>,
     previews: Arc<Semaphore>,
     streams: Arc<Semaphore>,
+    /// The cells wait for this, so that none releases work before the scrub has had its time.
+    scrubbed: CancellationToken,
     stopping: CancellationToken,
     tasks: TaskTracker,
 }
@@ -92,25 +95,19 @@ impl Engine {
             creating: Mutex::default(),
             previews: Arc::new(Semaphore::new(options.limits.previews)),
             streams: Arc::new(Semaphore::new(options.limits.streams)),
+            scrubbed: CancellationToken::new(),
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),
         });
-        let mut cells = Vec::new();
-        for id in engine.store.cell_ids().await? {
-            cells.push(engine.store.load_cell(&id).await?);
+        let ids = engine.store.cell_ids().await?;
+        for id in &ids {
+            engine.run_cell(engine.store.load_cell(id).await?);
         }
-        if cells.is_empty() {
-            let shop = Shop::with_machines(vec!["A".into(), "B".into()]);
-            let settings =
-                Settings::new(DEFAULT_CELL.into(), shop, Pacing::Immediate, Hours::default())?;
-            engine.create_cell(settings).await?;
+        if ids.is_empty() {
+            engine.create_cell(Settings::default_cell()?).await?;
         }
-        for cell in cells {
-            engine.run_cell(cell);
-        }
-        if let Some(period) = options.retention {
-            engine.tasks.spawn(retention::run(engine.clone(), period));
-        }
+        engine.scrub().await;
+        engine.scrubbed.cancel();
         Ok(engine)
     }
 
@@ -146,7 +143,13 @@ impl Engine {
         self.store.writable()
     }
 
+    /// Refuses a cell with a damaged row, since any answer about it might be wrong.
     pub fn cell(&self, id: &str) -> Result<Arc<CellHandle>> {
+        let handle = self.cell_in_any_state(id)?;
+        handle.require_whole().map(|()| handle)
+    }
+
+    pub fn cell_in_any_state(&self, id: &str) -> Result<Arc<CellHandle>> {
         let id = cell_or_default(id);
         let cells = self.cells.read().unwrap_or_else(PoisonError::into_inner);
         let unknown =
@@ -167,7 +170,7 @@ impl Engine {
         let create = self.tasks.spawn(async move {
             let _one_at_a_time = engine.creating.lock().await;
             let (id, limits) = (settings.id.clone(), engine.options.limits);
-            if engine.cell(&id).is_ok() {
+            if engine.cell_in_any_state(&id).is_ok() {
                 return Err(
                     Reason::CellExists.because(format!("cell.id: cell {id:?} already exists"))
                 );

@@ -11,8 +11,8 @@ const LONGEST_INTERVAL: Duration = Duration::from_secs(3600);
 pub(super) async fn run(engine: Arc<Engine>, period: Duration) {
     let sweeps = async {
         loop {
-            for cell in engine.cells("", usize::MAX) {
-                let view = cell.view();
+            let views = engine.cells("", usize::MAX).into_iter().map(|cell| cell.view());
+            for view in views.filter(|view| view.damage().is_none()) {
                 if let Err(error) = prune(&engine, &view, period).await {
                     tracing::warn!(cell = view.id(), %error, "could not prune history");
                 }

@@ -81,10 +81,15 @@ impl Subscription {
     pub async fn next(&mut self, mut take: impl FnMut(Event) -> bool) -> Result<Sequence> {
         let (machine, cursor) = (self.reader.machine, self.cursor);
         if std::mem::replace(&mut self.started, true) {
-            let news = self.views.wait_for(|view| view.cell.position.heads[machine] > cursor);
+            let cell = &self.cell;
+            let is_news = |view: &Arc<View>| {
+                view.cell.position.heads[machine] > cursor || cell.require_whole().is_err()
+            };
+            let news = self.views.wait_for(is_news);
             let news = tokio::time::timeout(self.engine.options.heartbeat, news);
             self.engine.stopping.run_until_cancelled(news).await.ok_or_else(shutting_down)?.ok();
         }
+        self.cell.require_whole()?;
         let view = self.cell.view();
         for _ in 0..PLANS_PER_MESSAGE {
             match self.deliver(&view, &mut take).await {

@@ -113,6 +113,12 @@ fn pacing_from(pacing: i32) -> Result<Pacing> {
 
 pub async fn cell(engine: &Engine, handle: &CellHandle, view: &View) -> api::Cell {
     let (settings, shop) = (&view.cell.settings, &view.cell.settings.shop);
+    if handle.is_blank {
+        let (state, (description, _)) =
+            (api::CellState::Faulted.into(), view.describe(crate::engine::now()));
+        let status = Some(api::CellStatus { state, description, ..Default::default() });
+        return api::Cell { id: settings.id.clone(), status, ..Default::default() };
+    }
     let pacing = match settings.pacing {
         Pacing::Immediate => api::Pacing::Immediate,
         Pacing::Clock => api::Pacing::Clock,

@@ -53,7 +53,7 @@ impl PlanningService for Api {
     ) -> Answer<api::GetCellResponse> {
         let id = cell_or_default(&request.get_ref().cell_id);
         caller(&request)?.require_own(id, None)?;
-        let handle = self.engine.cell(id)?;
+        let handle = self.engine.cell_in_any_state(id)?;
         Ok(Response::new(api::GetCellResponse {
             cell: Some(cell_wire::cell(&self.engine, &handle, &handle.view()).await),
         }))

@@ -60,7 +60,7 @@ impl Server {
         let acceptor =
             |protocol| config.tls.as_ref().map(|files| tls::acceptor(files, protocol)).transpose();
         let (grpc_tls, http_tls) = (acceptor("h2")?, acceptor("http/1.1")?);
-        let store = Store::open(&config.database).await?;
+        let store = Store::open(&config.database, crate::engine::now()).await?;
         let grpc = Listener::bind(grpc_address, grpc_tls, "--listen")?;
         let http = http_address
             .map(|address| Listener::bind(address, http_tls, "--http-listen"))

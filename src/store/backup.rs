@@ -1,88 +1,105 @@
 //! Copying a database out and back in. A copy gets its final name only when it is whole.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use sqlx::Connection;
-use tempfile::TempPath;
+use tempfile::{TempDir, TempPath};
 
-use super::open::{self, Lock, beside};
+use super::open::{self, Lock, beside, folder, sync};
+use super::{check, log, wal};
 use crate::cell::Time;
 
-/// Copies one consistent state of the database, which may be in use, to a new file.
-pub async fn backup(database: &Path, destination: &Path) -> Result<()> {
+/// Each of these would be applied to whatever file next has the database's name.
+const SIDE_FILES: [&str; 4] = ["-wal", "-shm", "-journal", "-lost"];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum IfDamaged {
+    Refuse,
+    Copy,
+}
+
+/// Copies one consistent state of the database, which may be in use, to a new file. Gives the damage
+/// that it was told to copy.
+pub async fn backup(
+    database: &Path,
+    destination: &Path,
+    if_damaged: IfDamaged,
+) -> Result<Vec<String>> {
     ensure!(!destination.exists(), "{} already exists", destination.display());
-    copy(database, destination).await?.persist_noclobber(destination)?;
-    sync(folder(destination))
+    let staged = Staged::copy(database, destination, if_damaged).await?;
+    TempPath::try_from_path(&staged.file)?.persist_noclobber(destination)?;
+    sync(folder(destination))?;
+    Ok(staged.damage)
 }
 
 /// Puts a backup in place under a new log id, with every cell paused if `pause_at` is given.
-/// Returns where the database that was there has gone.
+/// Returns where the database that was there has gone, and the damage that it was told to copy.
 pub async fn restore(
     backup: &Path,
     database: &Path,
     pause_at: Option<Time>,
-) -> Result<Option<PathBuf>> {
-    let database = &database.canonicalize().unwrap_or(database.into());
+    if_damaged: IfDamaged,
+) -> Result<(Option<PathBuf>, Vec<String>)> {
+    let database = &open::resolved(database);
     let _lock = Lock::take(database)?;
-    let staged = copy(backup, database).await?;
-    let mut connection = open::for_writing(&staged).await?;
-    sqlx::query(
-        "UPDATE meta SET log_id = lower(hex(randomblob(16)));
-         UPDATE positions SET paused_since = coalesce(paused_since, ?)",
-    )
-    .bind(pause_at.map(|time| time.0))
-    .execute(&mut connection)
-    .await?;
-    connection.close().await?;
+    let staged = Staged::copy(backup, database, if_damaged).await?;
+    let renew = async {
+        let mut connection = open::for_writing(&staged.file).await?;
+        log::replace(&mut connection, pause_at).await?;
+        open::close(connection).await
+    };
+    renew.await.context("cannot give the copy a new log id, so nothing was restored")?;
 
+    let suffixes = || [""].into_iter().chain(SIDE_FILES);
     let aside = (1..)
         .map(|number| beside(database, &format!(".replaced-{number}")))
-        .find(|path| !path.exists());
+        .find(|path| suffixes().all(|suffix| !beside(path, suffix).exists()));
     let aside = aside.context("no free name for the old database")?;
     let replaced = database.exists().then(|| aside.clone());
-    // The old write-ahead log must go too, or SQLite would replay it into the restored file.
-    for suffix in ["", "-wal", "-shm"] {
-        if beside(database, suffix).exists() {
-            fs::rename(beside(database, suffix), beside(&aside, suffix))?;
-        }
+    for suffix in suffixes().filter(|suffix| beside(database, suffix).exists()) {
+        fs::rename(beside(database, suffix), beside(&aside, suffix))?;
     }
-    staged.persist(database)?;
     sync(folder(database))?;
-    Ok(replaced)
+    fs::rename(&staged.file, database)?;
+    sync(folder(database))?;
+    Ok((replaced, staged.damage))
 }
 
-/// A checked copy of `source`, in the folder of `destination`.
-async fn copy(source: &Path, destination: &Path) -> Result<TempPath> {
-    ensure!(source.is_file(), "there is no database at {}", source.display());
-    let mut connection = open::for_reading(source).await?;
-    if sqlx::query("SELECT log_id FROM meta").fetch_one(&mut connection).await.is_err() {
-        bail!("{} is not a taktd database", source.display());
+/// A checked copy in a folder of its own, which goes with whatever SQLite leaves there.
+struct Staged {
+    file: PathBuf,
+    damage: Vec<String>,
+    _folder: TempDir,
+}
+
+impl Staged {
+    async fn copy(source: &Path, destination: &Path, if_damaged: IfDamaged) -> Result<Self> {
+        // A loss is noted for the daemon first, since reading hides it.
+        wal::has_lost_commits_at_rest(source);
+        let own = tempfile::Builder::new().prefix(".taktd-").tempdir_in(folder(destination));
+        let own = own.with_context(|| format!("cannot write {}", destination.display()))?;
+        let file = own.path().join("copy");
+        snapshot(source, &file).await?;
+        let damage = check(&file, own.path()).await?;
+        ensure!(
+            damage.is_empty() || if_damaged == IfDamaged::Copy,
+            "{} is damaged: {}. --allow-damaged copies it all the same",
+            source.display(),
+            damage.join("; ")
+        );
+        sync(&file)?;
+        Ok(Self { file, damage, _folder: own })
     }
-    let staged = tempfile::Builder::new().prefix(".taktd-").tempfile_in(folder(destination));
-    let staged =
-        staged.with_context(|| format!("cannot write {}", destination.display()))?.into_temp_path();
-    let name = staged.to_str().context("the destination's path is not UTF-8")?;
+}
+
+pub(super) async fn snapshot(source: &Path, copy: &Path) -> Result<()> {
+    let mut connection = open::existing(source).await?;
+    open::create_private(copy)?;
+    let name = std::path::absolute(copy)?;
+    let name = name.to_str().context("the destination's path is not UTF-8")?;
     let copied = sqlx::query("VACUUM INTO ?").bind(name).execute(&mut connection).await;
     copied.with_context(|| format!("cannot copy {}", source.display()))?;
-    connection.close().await?;
-
-    let mut connection = open::for_reading(&staged).await?;
-    let verdict: String =
-        sqlx::query_scalar("PRAGMA integrity_check(1)").fetch_one(&mut connection).await?;
-    ensure!(verdict == "ok", "{} is damaged: {verdict}", source.display());
-    connection.close().await?;
-    sync(&staged)?;
-    Ok(staged)
-}
-
-fn folder(file: &Path) -> &Path {
-    file.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-fn sync(path: &Path) -> Result<()> {
-    File::open(path)
-        .and_then(|file| file.sync_all())
-        .with_context(|| format!("cannot sync {}", path.display()))
+    Ok(connection.close().await?)
 }

@@ -6,6 +6,7 @@ use sqlx::Row;
 use sqlx::sqlite::SqliteRow;
 
 use super::codec::{decode_batch, decode_standings};
+use super::seal::{self, Value};
 use super::{Blob, Script, Store, Window, decoded, from_json, insert_blob, json};
 use crate::cell::{Accepted, Batch, BatchNumber, Progress, Revision, Standing, Time};
 use crate::error::{Error, Reason, Result};
@@ -62,12 +63,12 @@ impl Store {
     pub async fn find_batch(&self, cell: &str, id: &str) -> Result<Option<BatchRecord>> {
         let query =
             sqlx::query("SELECT * FROM batches WHERE cell = ? AND id = ?").bind(cell).bind(id);
-        query.fetch_optional(&self.readers).await?.as_ref().map(BatchRecord::read).transpose()
+        self.rows("batches", cell, query).await?.first().map(BatchRecord::read).transpose()
     }
 
     pub async fn batch_record(&self, cell: &str, number: BatchNumber) -> Result<BatchRecord> {
         let query = sqlx::query("SELECT * FROM batches WHERE cell = ? AND number = ?");
-        let row = query.bind(cell).bind(number.0).fetch_optional(&self.readers).await?;
+        let row = self.rows("batches", cell, query.bind(cell).bind(number.0)).await?.pop();
         BatchRecord::read(&row.ok_or_else(|| gone(number))?)
     }
 
@@ -89,7 +90,7 @@ impl Store {
         )
         .bind(cell)
         .bind(number.0)
-.bind(edition.0)
+        .bind(edition.0)
         .fetch_optional(&self.readers)
         .await?
         .ok_or_else(|| gone(number))?;
@@ -144,22 +145,23 @@ impl Store {
         batch: BatchNumber,
         indices: Range<u32>,
     ) -> Result<Vec<Standing>> {
-        let rows = sqlx::query(
-            "SELECT checksum, data FROM departed_jobs LEFT JOIN blobs ON id = blob
+        let query = sqlx::query(
+            "SELECT departed_jobs.*, checksum, data FROM departed_jobs LEFT JOIN blobs ON id = blob
              WHERE cell = ? AND batch = ? AND first_index < ? AND last_index >= ?",
         )
         .bind(cell)
         .bind(batch.0)
         .bind(indices.end)
-        .bind(indices.start)
-        .fetch_all(&self.readers)
-        .await?;
+        .bind(indices.start);
         let mut standings = Vec::new();
-        for row in &rows {
+        for row in &self.rows("departed_jobs", cell, query).await? {
+            let first: u32 = row.try_get("first_index")?;
             let (what, cell) =
                 (format!("the history of batch {batch} of cell {cell:?}"), cell.to_owned());
             let decode = move |blob: &Blob, checksum| {
-                (blob.checksum(&[&cell], &[batch.0]) == checksum).then(|| decode_standings(blob))?
+                let jobs = (blob.checksum(&[&cell], &[batch.0]) == checksum)
+                    .then(|| decode_standings(blob))??;
+                (jobs.first()?.index == first).then_some(jobs)
             };
             let jobs = decoded(row, what, decode).await?;
             standings.extend(jobs.into_iter().filter(|job| indices.contains(&job.index)));
@@ -189,12 +191,18 @@ impl EncodedEdition {
             checksum_of(&self.blob, cell, &self.id, self.number, edition),
             self.blob,
         );
-        for statement in [
-            "INSERT INTO editions (revision, cell, batch, blob) VALUES (?, ?, ?, last_insert_rowid())",
-            "UPDATE batches SET edition = ? WHERE cell = ? AND number = ?",
-        ] {
-            script.add(statement).bind(edition.0).bind(cell).bind(self.number.0);
-        }
+        script
+            .add("INSERT INTO editions (revision, cell, batch, blob) VALUES (?, ?, ?, last_insert_rowid())")
+            .bind(edition.0)
+            .bind(cell)
+            .bind(self.number.0);
+        script
+            .add("UPDATE batches SET edition = ?, seal = (seal + (? - edition) * ?) % 2147483647 WHERE cell = ? AND number = ?")
+            .bind(edition.0)
+            .bind(edition.0)
+            .bind(seal::weight("edition"))
+            .bind(cell)
+            .bind(self.number.0);
     }
 }
 
@@ -202,29 +210,29 @@ fn gone(number: BatchNumber) -> Error {
     Reason::Pruned.because(format!("the cell's batch number {number} is no longer stored"))
 }
 
-/// The ids that `job_index` has for a batch, as a JSON array.
-pub fn indexed_ids(batch: &Batch) -> Option<String> {
-    (batch.work().len() <= MAX_INDEXED_JOBS).then(|| json(&batch.ids().collect::<Vec<_>>()))
-}
-
 pub fn insert(script: &mut Script, cell: &str, accepted: &Accepted, blob: Blob) {
-    let (record, ids) = (BatchRecord::of(accepted), indexed_ids(&accepted.batch));
+    let record = BatchRecord::of(accepted);
+    let is_indexed = record.job_count as usize <= MAX_INDEXED_JOBS;
     insert_blob(script, checksum_of(&blob, cell, &record.id, record.number, Revision(0)), blob);
     script
         .add(
-            "INSERT INTO batches (cell, number, id, created_at, job_count, operation_count, in_job_index, blob)
-             VALUES (?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
+            "INSERT INTO batches (cell, number, id, created_at, job_count, operation_count, in_job_index, seal, blob)
+             VALUES (?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
         )
-        .bind(cell)
-        .bind(record.number.0)
-        .bind(record.id)
-        .bind(record.accepted_at.0)
-        .bind(record.job_count)
-        .bind(record.operation_count)
-        .bind(ids.is_some());
+        .column("cell", cell)
+        .column("number", record.number.0)
+        .column("id", record.id)
+        .column("created_at", record.accepted_at.0)
+        .column("job_count", record.job_count)
+        .column("operation_count", record.operation_count)
+        .column("in_job_index", is_indexed)
+        .covering("edition", record.edition.0)
+        .seal();
+    let shared = cell.term("cell") + record.number.0.term("batch");
+    let sealed = |id| (id, seal::of_terms([shared, str::term(id, "job_id")]));
     script
-        .add("INSERT INTO job_index (cell, job_id, batch) SELECT ?, value, ? FROM json_each(?)")
+        .add("INSERT INTO job_index (cell, batch, job_id, seal) SELECT ?, ?, value ->> 0, value ->> 1 FROM json_each(?)")
         .bind(cell)
         .bind(record.number.0)
-        .bind(ids);
+        .bind(is_indexed.then(|| json(&accepted.batch.ids().map(sealed).collect::<Vec<_>>())));
 }

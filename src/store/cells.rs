@@ -21,6 +21,21 @@ pub struct StoredCell {
     pub version: i64,
     /// Set if the plan or a queued batch cannot be read. The cell then has neither.
     pub damage: Option<Error>,
+    /// Not even its settings or its position can be read, and `cell` only stands in for it.
+    pub is_blank: bool,
+}
+
+impl StoredCell {
+    fn blank(id: &str, damage: Error) -> Result<Self> {
+        let mut settings = Settings::default_cell()?;
+        settings.id = id.into();
+        Ok(Self {
+            cell: Cell::new(settings, Time(0)),
+            version: 0,
+            damage: Some(damage),
+            is_blank: true,
+        })
+    }
 }
 
 /// The large parts of a change, encoded beforehand so that the writer only copies them.
@@ -83,27 +98,33 @@ impl Store {
         self.writer.write(Write::Change(Box::new(write))).await
     }
 
-    pub async fn cell_ids(&self) -> Result<Vec<String>> {
-        Ok(sqlx::query_scalar("SELECT id FROM cells").fetch_all(&self.readers).await?)
-    }
-
     pub async fn load_cell(&self, id: &str) -> Result<StoredCell> {
-        let row = sqlx::query("SELECT * FROM cells JOIN positions ON cell = id WHERE id = ?")
-            .bind(id)
-            .fetch_one(&self.readers)
-            .await?;
-        let shop = from_json(row.try_get("shop")?)?;
-        let (pacing, hours) =
-            (from_word(row.try_get("pacing")?)?, from_json(row.try_get("hours")?)?);
-        let settings = Settings::new(id.into(), shop, pacing, hours)
-            .map_err(|error| damaged(format!("cell {id:?} ({error})")))?;
-        let mut cell = Cell { position: position(&row)?, ..Cell::new(settings, Time(0)) };
-        let last_scheduled = BatchNumber(row.try_get("last_scheduled_batch")?);
+        let (mut cell, version, last_scheduled) = match self.load_rows(id).await {
+            Err(error) if error.reason == Reason::Damaged => return StoredCell::blank(id, error),
+            loaded => loaded?,
+        };
         let damage = match self.load_work(&mut cell, last_scheduled).await {
             Err(error) if error.reason == Reason::StorageFailed => return Err(error),
+            Err(error) if error.reason != Reason::Damaged => {
+                Some(damaged(format!("cell {id:?} ({error})")))
+            }
             loaded => loaded.err(),
         };
-        Ok(StoredCell { cell, version: row.try_get("version")?, damage })
+        Ok(StoredCell { cell, version, damage, is_blank: false })
+    }
+
+    /// With its version, and the last batch that is not queued.
+    async fn load_rows(&self, id: &str) -> Result<(Cell, i64, BatchNumber)> {
+        let only_row = async |table, sql: &'static str| {
+            let row = self.rows(table, id, sqlx::query(sql).bind(id)).await?.pop();
+            row.ok_or_else(|| damaged(format!("the row in {table} of cell {id:?}")))
+        };
+        let row = only_row("cells", "SELECT * FROM cells WHERE id = ?").await?;
+        let settings =
+            settings(id, &row).map_err(|error| damaged(format!("cell {id:?} ({error})")))?;
+        let row = only_row("positions", "SELECT * FROM positions WHERE cell = ?").await?;
+        let cell = Cell { position: position(&row)?, ..Cell::new(settings, Time(0)) };
+        Ok((cell, row.try_get("version")?, BatchNumber(row.try_get("last_scheduled_batch")?)))
     }
 
     async fn load_work(&self, cell: &mut Cell, last_scheduled: BatchNumber) -> Result<()> {
@@ -136,6 +157,11 @@ impl Store {
     }
 }
 
+fn settings(id: &str, row: &SqliteRow) -> Result<Settings> {
+    let (shop, hours) = (from_json(row.try_get("shop")?)?, from_json(row.try_get("hours")?)?);
+    Settings::new(id.into(), shop, from_word(row.try_get("pacing")?)?, hours)
+}
+
 fn position(row: &SqliteRow) -> Result<Position> {
     let number = |column: &str| row.try_get::<i64, _>(column);
     Ok(Position {
@@ -155,24 +181,41 @@ fn position(row: &SqliteRow) -> Result<Position> {
 
 /// Leaves a stored cell of the same id as it is.
 pub fn insert(script: &mut Script, cell: &Cell) {
-    let (settings, position) = (&cell.settings, &cell.position);
+    script.add("INSERT INTO cells (id, shop, pacing, hours, seal) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING");
+    bind_settings(script, &cell.settings);
+    script.add(
+        "INSERT INTO positions (cell, version, last_batch, revision, last_scheduled_batch, frontier, heads,
+             reported, released_at, busy_until, frontier_at, paused_since, outdated, floor, seal)
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+    );
+    bind_position(script.column("cell", &cell.settings.id), cell, 0).seal();
+}
+
+fn bind_settings<'a>(script: &'a mut Script, settings: &Settings) -> &'a mut Script {
     script
-        .add("INSERT INTO cells (id, shop, pacing, hours) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING")
-        .bind(&settings.id)
-        .bind(json(&settings.shop))
-        .bind(word(&settings.pacing))
-        .bind(json(&settings.hours));
+        .column("id", &settings.id)
+        .column("shop", json(&settings.shop))
+        .column("pacing", word(&settings.pacing))
+        .column("hours", json(&settings.hours))
+        .seal()
+}
+
+fn bind_position<'a>(script: &'a mut Script, cell: &Cell, version: i64) -> &'a mut Script {
+    let position = &cell.position;
     script
-        .add(
-            "INSERT INTO positions (cell, heads, reported, released_at, busy_until, frontier_at)
-             VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
-        )
-        .bind(&settings.id)
-        .bind(json(&position.heads))
-        .bind(json(&position.reported))
-        .bind(position.released_at.0)
-        .bind(position.busy_until.0)
-        .bind(position.frontier_at.0);
+        .column("version", version)
+        .column("last_batch", position.last_batch.0)
+        .column("revision", position.revision.0)
+        .column("last_scheduled_batch", cell.last_scheduled_batch().0)
+        .column("frontier", position.frontier.0)
+        .column("heads", json(&position.heads))
+        .column("reported", json(&position.reported))
+        .column("released_at", position.released_at.0)
+        .column("busy_until", position.busy_until.0)
+        .column("frontier_at", position.frontier_at.0)
+        .column("paused_since", position.paused_since.map(|time| time.0))
+        .column("outdated", position.outdated.as_ref().map(word))
+        .column("floor", json(&position.floor))
 }
 
 impl CellWrite {
@@ -198,16 +241,12 @@ impl CellWrite {
         let Self { heads_before, reported_before, last_scheduled_before, change, blobs, .. } = self;
         let settings = &change.next.settings;
         if change.settings_changed {
-            script
-                .add("UPDATE cells SET shop = ?, pacing = ?, hours = ? WHERE id = ?")
-                .bind(json(&settings.shop))
-                .bind(word(&settings.pacing))
-                .bind(json(&settings.hours))
-                .bind(&settings.id);
+            script.add(
+                "UPDATE cells SET id = ?, shop = ?, pacing = ?, hours = ?, seal = ? WHERE id = ?",
+            );
+            bind_settings(script, settings).bind(&settings.id);
         }
-        if !change.past_downtime.is_empty() {
-            downtime::insert(script, &settings.id, &change.past_downtime);
-        }
+        downtime::insert(script, &settings.id, &change.past_downtime);
         if let Some((accepted, blob)) = change.accepted.as_ref().zip(blobs.batch) {
             batches::insert(script, &settings.id, accepted, blob);
         }
@@ -226,30 +265,17 @@ impl CellWrite {
     }
 
     fn advance(&self, script: &mut Script) {
-        let (cell, position) = (&self.change.next, &self.change.next.position);
+        let (cell, id) = (&self.change.next, &self.change.next.settings.id);
         let batch_id = self.change.accepted.as_ref().map(|accepted| &accepted.batch.id);
-        script
-            .add(
-                "UPDATE positions SET version = version + 1, last_batch = ?, revision = ?,
-                     last_scheduled_batch = ?, frontier = ?, heads = ?, reported = ?, released_at = ?,
-                     busy_until = ?, frontier_at = ?, paused_since = ?, outdated = ?, floor = ?
-                 WHERE cell = ? AND version = ?
-                     AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?)
-                     AND NOT EXISTS (SELECT 1 FROM merges WHERE cell = positions.cell AND id = ?)",
-            )
-            .bind(position.last_batch.0)
-            .bind(position.revision.0)
-            .bind(cell.last_scheduled_batch().0)
-            .bind(position.frontier.0)
-            .bind(json(&position.heads))
-            .bind(json(&position.reported))
-            .bind(position.released_at.0)
-            .bind(position.busy_until.0)
-            .bind(position.frontier_at.0)
-            .bind(position.paused_since.map(|time| time.0))
-            .bind(position.outdated.as_ref().map(word)).bind(json(&position.floor))
-            .bind(&cell.settings.id)
-            .bind(self.version)
-            .bind(batch_id).bind(batch_id);
+        script.add(
+            "UPDATE positions SET version = ?, last_batch = ?, revision = ?, last_scheduled_batch = ?,
+                 frontier = ?, heads = ?, reported = ?, released_at = ?, busy_until = ?, frontier_at = ?,
+                 paused_since = ?, outdated = ?, floor = ?, seal = ?
+             WHERE cell = ? AND version = ?
+                 AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?)
+                 AND NOT EXISTS (SELECT 1 FROM merges WHERE cell = positions.cell AND id = ?)",
+        );
+        bind_position(script, cell, self.version + 1).covering("cell", id).seal();
+        script.bind(id).bind(self.version).bind(batch_id).bind(batch_id);
     }
 }

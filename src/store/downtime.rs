@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Script, Store, json};
+use sqlx::Row;
+use sqlx::sqlite::SqliteRow;
+
+use super::{Script, Store};
 use crate::cell::{Machine, Time};
 use crate::error::Result;
 
@@ -13,26 +16,27 @@ impl Store {
         cell: &str,
         since: Time,
     ) -> Result<Vec<(Machine, Range<Time>)>> {
-        let query = sqlx::query_as(
-            "SELECT machine, starts_at, ends_at FROM past_downtime WHERE cell = ? AND ends_at > ?",
-        );
-        let rows: Vec<(u16, i64, i64)> =
-            query.bind(cell).bind(since.0).fetch_all(&self.readers).await?;
-        Ok(rows
-            .into_iter()
-            .map(|(machine, start, end)| (Machine(machine), Time(start)..Time(end)))
-            .collect())
+        let query = sqlx::query("SELECT * FROM past_downtime WHERE cell = ? AND ends_at > ?");
+        let read = |row: &SqliteRow| {
+            let times = Time(row.try_get("starts_at")?)..Time(row.try_get("ends_at")?);
+            Ok((Machine(row.try_get("machine")?), times))
+        };
+        self.rows("past_downtime", cell, query.bind(cell).bind(since.0))
+            .await?
+            .iter()
+            .map(read)
+            .collect()
     }
 }
 
 pub fn insert(script: &mut Script, cell: &str, past: &[(Machine, Range<Time>)]) {
-    let rows: Vec<_> =
-        past.iter().map(|(machine, times)| (machine, times.start, times.end)).collect();
-    script
-        .add(
-            "INSERT INTO past_downtime (cell, ends_at, machine, starts_at)
-             SELECT ?, value ->> 2, value ->> 0, value ->> 1 FROM json_each(?) WHERE true ON CONFLICT DO NOTHING",
-        )
-        .bind(cell)
-        .bind(json(&rows));
+    for (machine, times) in past {
+        script
+            .add("INSERT INTO past_downtime (cell, ends_at, machine, starts_at, seal) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING")
+            .column("cell", cell)
+            .column("ends_at", times.end.0)
+            .column("machine", machine.0)
+            .column("starts_at", times.start.0)
+            .seal();
+    }
 }

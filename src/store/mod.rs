@@ -3,8 +3,10 @@
 mod backup;
 mod batches;
 mod cells;
+mod check;
 mod codec;
 mod downtime;
+mod log;
 mod merges;
 mod open;
 mod prune;
@@ -12,23 +14,30 @@ mod releases;
 mod reports;
 mod revisions;
 mod script;
+mod scrub;
+mod seal;
+mod wal;
 mod writer;
 
 use std::path::Path;
+use std::sync::OnceLock;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use sqlx::sqlite::SqliteRow;
-use sqlx::{AssertSqlSafe, SqlitePool};
+use sqlx::query::Query;
+use sqlx::sqlite::{SqliteArguments, SqliteRow};
+use sqlx::{AssertSqlSafe, Sqlite, SqliteConnection, SqlitePool};
 use tokio::sync::watch;
 
-pub use backup::{backup, restore};
+pub use backup::{IfDamaged, backup, restore};
 pub use batches::BatchRecord;
 pub use cells::{Blobs, Refusal, StoredCell};
+pub use check::check;
 pub use codec::{Blob, encode_batch};
 pub use open::beside;
 pub use reports::{ReportRecord, ReportRow};
 pub use revisions::{EncodedRevision, Part};
+pub use scrub::Damage;
 
 use script::Script;
 
@@ -39,7 +48,8 @@ pub struct Store {
     readers: SqlitePool,
     writer: writer::Writer,
     log_id: String,
-    _lock: open::Lock,
+    damage_watcher: OnceLock<Box<dyn Fn(Damage) + Send + Sync>>,
+    _lock: Option<open::Lock>,
 }
 
 /// Which rows of a cell's batches or revisions to list.
@@ -55,13 +65,41 @@ pub struct Window {
 
 impl Store {
     /// Creates or migrates the database, and keeps other daemons out until it is dropped.
-    pub async fn open(path: &Path) -> anyhow::Result<Self> {
+    pub async fn open(path: &Path, now: Time) -> anyhow::Result<Self> {
+        let path = &open::resolved(path);
         let lock = open::Lock::take(path)?;
+        open::sync_all(path)?;
+        let has_lost_commits = wal::has_lost_commits(path)?;
         let mut connection = open::for_writing(path).await?;
-        let log_id =
-            sqlx::query_scalar("SELECT log_id FROM meta").fetch_one(&mut connection).await?;
-        let readers = open::readers(path).await?;
-        Ok(Self { readers, writer: writer::Writer::start(connection), log_id, _lock: lock })
+        let log_id = match log::id(&mut connection).await? {
+            Some(log_id) if !has_lost_commits => log_id,
+            _ => {
+                let what = if has_lost_commits {
+                    "write-ahead log has lost commits"
+                } else {
+                    "log id is damaged"
+                };
+                tracing::error!(
+                    "the database's {what}, so it has a new log id and every cell is paused; \
+                     compare each with the shop floor before resuming it"
+                );
+                log::replace(&mut connection, Some(now)).await?
+            }
+        };
+        if has_lost_commits {
+            wal::forget_loss(path)?;
+        }
+        Self::of(connection, path, log_id, Some(lock)).await
+    }
+
+    async fn of(
+        connection: SqliteConnection,
+        path: &Path,
+        log_id: String,
+        _lock: Option<open::Lock>,
+    ) -> anyhow::Result<Self> {
+        let (readers, writer) = (open::readers(path).await?, writer::Writer::start(connection));
+        Ok(Self { readers, writer, log_id, damage_watcher: OnceLock::new(), _lock })
     }
 
     pub fn log_id(&self) -> &str {
@@ -106,12 +144,19 @@ impl Store {
             "SELECT * FROM {table} WHERE cell = ?1 AND +number <= ?2 AND {filter} LIMIT ?7"
         );
         let query = sqlx::query(AssertSqlSafe(sql)).bind(cell).bind(last).bind(time.0).bind(number);
-        Ok(query
-            .bind(start.0)
-            .bind(end.0)
-            .bind(window.limit as i64)
-            .fetch_all(&self.readers)
-            .await?)
+        self.rows(table, cell, query.bind(start.0).bind(end.0).bind(window.limit as i64)).await
+    }
+
+    /// The whole rows of a cell's that a query selects from a table, each checked against its seal.
+    async fn rows(
+        &self,
+        table: &str,
+        cell: &str,
+        query: Query<'_, Sqlite, SqliteArguments>,
+    ) -> Result<Vec<SqliteRow>> {
+        let rows = query.fetch_all(&self.readers).await?;
+        rows.iter().try_for_each(|row| self.require_whole(table, cell, row))?;
+        Ok(rows)
     }
 }
 

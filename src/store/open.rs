@@ -4,13 +4,17 @@ use std::fs::{File, TryLockError};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use sqlx::migrate::Migrator;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection, SqliteConnection, SqlitePool};
 
+use super::seal;
+
 static MIGRATOR: Migrator = sqlx::migrate!();
 const READERS: u32 = 4;
+const FIRST_SEALED_FORMAT: i64 = 4;
+const MOST_LINKS: usize = 40;
 
 /// Held on a file beside the database, because SQLite's own locks last only a transaction.
 pub struct Lock {
@@ -19,7 +23,7 @@ pub struct Lock {
 
 impl Lock {
     pub fn take(database: &Path) -> Result<Self> {
-        let path = beside(&database.canonicalize().unwrap_or(database.into()), ".lock");
+        let path = beside(&resolved(database), ".lock");
         let file = create_private(&path);
         let file =
             file.with_context(|| format!("cannot open the database {}", database.display()))?;
@@ -35,8 +39,30 @@ impl Lock {
     }
 }
 
+/// The file that a path leads to, even if that does not exist yet.
+pub fn resolved(path: &Path) -> PathBuf {
+    let follow = |link: &PathBuf| Some(folder(link).join(link.read_link().ok()?));
+    std::iter::successors(Some(path.into()), follow).take(MOST_LINKS).last().unwrap_or(path.into())
+}
+
+pub fn folder(file: &Path) -> &Path {
+    file.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub fn sync(path: &Path) -> Result<()> {
+    File::open(path)
+        .and_then(|file| file.sync_all())
+        .with_context(|| format!("cannot sync {}", path.display()))
+}
+
+/// A daemon that was killed during a commit may have left it unsynced, and recovery accepts it.
+pub fn sync_all(database: &Path) -> Result<()> {
+    let files = [database.into(), beside(database, "-wal"), folder(database).into()];
+    files.iter().filter(|file| file.exists()).try_for_each(|file| sync(file))
+}
+
 /// SQLite gives a database's other files the same permissions.
-fn create_private(path: &Path) -> std::io::Result<File> {
+pub fn create_private(path: &Path) -> std::io::Result<File> {
     File::options().create(true).append(true).mode(0o600).open(path)
 }
 
@@ -60,17 +86,9 @@ pub async fn for_reading(path: &Path) -> Result<SqliteConnection> {
                 .fetch_all(&mut connection)
                 .await?;
         let has = |table: &str| tables.iter().any(|name| name == table);
-        if has("_sqlx_migrations") {
-            let version: Option<i64> =
-                sqlx::query_scalar("SELECT max(version) FROM _sqlx_migrations")
-                    .fetch_one(&mut connection)
-                    .await?;
-            let known = MIGRATOR.iter().map(|migration| migration.version).max();
-            if let Some((version, known)) =
-                version.zip(known).filter(|(version, known)| version > known)
-            {
-                bail!("a newer taktd wrote it (format {version}; this one knows up to {known})");
-            }
+        let (version, known) = (format_of(&mut connection).await?, latest_format());
+        if version > known {
+            bail!("a newer taktd wrote it (format {version}; this one knows up to {known})");
         }
         if !has("positions") && tables.iter().any(|name| name != "_sqlx_migrations") {
             bail!("it is not a taktd database");
@@ -78,6 +96,65 @@ pub async fn for_reading(path: &Path) -> Result<SqliteConnection> {
         Ok(connection)
     };
     inspect.await.with_context(|| format!("cannot open the database {}", path.display()))
+}
+
+/// The same for a file that must hold a database already.
+pub async fn existing(path: &Path) -> Result<SqliteConnection> {
+    ensure!(path.is_file(), "there is no database at {}", path.display());
+    let mut connection = for_reading(path).await?;
+    ensure!(format_of(&mut connection).await? > 0, "{} is not a taktd database", path.display());
+    Ok(connection)
+}
+
+fn latest_format() -> i64 {
+    MIGRATOR.iter().map(|migration| migration.version).max().unwrap_or(0)
+}
+
+/// 0 for an empty database.
+async fn format_of(connection: &mut SqliteConnection) -> sqlx::Result<i64> {
+    let table = sqlx::query("SELECT 1 FROM sqlite_schema WHERE name = '_sqlx_migrations'");
+    if table.fetch_optional(&mut *connection).await?.is_none() {
+        return Ok(0);
+    }
+    let latest = sqlx::query_scalar("SELECT coalesce(max(version), 0) FROM _sqlx_migrations");
+    latest.fetch_one(connection).await
+}
+
+pub async fn is_current(connection: &mut SqliteConnection) -> Result<bool> {
+    Ok(format_of(connection).await? == latest_format())
+}
+
+/// In one transaction, so that a failure leaves a database that the older release still opens.
+async fn migrate(connection: &mut SqliteConnection) -> Result<()> {
+    let mut transaction = connection.begin().await?;
+    let format = format_of(&mut transaction).await?;
+    MIGRATOR.run(&mut *transaction).await?;
+    if format < FIRST_SEALED_FORMAT {
+        seal::seal_all(&mut transaction).await?;
+    }
+    Ok(transaction.commit().await?)
+}
+
+/// Moves all of the WAL into the database file.
+pub async fn checkpoint(connection: &mut SqliteConnection) -> Result<()> {
+    let is_busy: bool =
+        sqlx::query_scalar("PRAGMA wal_checkpoint(TRUNCATE)").fetch_one(connection).await?;
+    ensure!(!is_busy, "another program has the database open");
+    Ok(())
+}
+
+/// SQLite's own close does not say if its checkpoint failed.
+pub async fn close(mut connection: SqliteConnection) -> Result<()> {
+    checkpoint(&mut connection).await?;
+    Ok(connection.close().await?)
+}
+
+/// The test of power cuts needs a control that loses commits. Debug builds only.
+fn synchronous() -> SqliteSynchronous {
+    match cfg!(debug_assertions) && std::env::var_os("TEST_UNSYNCED_COMMITS").is_some() {
+        true => SqliteSynchronous::Normal,
+        false => SqliteSynchronous::Full,
+    }
 }
 
 pub async fn for_writing(path: &Path) -> Result<SqliteConnection> {
@@ -92,7 +169,7 @@ pub async fn for_writing(path: &Path) -> Result<SqliteConnection> {
         let mut connection = options(path)?
             .create_if_missing(true)
             .journal_mode(SqliteJournalMode::Wal)
-            .synchronous(SqliteSynchronous::Full)
+            .synchronous(synchronous())
             .pragma("fullfsync", "ON")
             // A longer log lets a checkpoint write a busy page once for many commits.
             .pragma("wal_autocheckpoint", "4000")
@@ -100,7 +177,7 @@ pub async fn for_writing(path: &Path) -> Result<SqliteConnection> {
             .pragma("cache_size", "-32768")
             .connect()
             .await?;
-        MIGRATOR.run(&mut connection).await?;
+        migrate(&mut connection).await?;
         anyhow::Ok(connection)
     };
     connect.await.with_context(|| format!("cannot open the database {}", path.display()))

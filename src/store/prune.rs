@@ -1,7 +1,7 @@
 //! Removing finished history.
 
 use super::writer::Write;
-use super::{Script, Store, batches};
+use super::{Script, Store, json};
 use crate::cell::{BatchNumber, Machine, Revision, Sequences, Time};
 use crate::error::Result;
 
@@ -76,7 +76,8 @@ impl Store {
             for (number, in_job_index) in finished {
                 let number = BatchNumber(number);
                 let ids = if in_job_index {
-                    batches::indexed_ids(&self.batch(cell, number, Revision(0)).await?)
+                    let batch = self.batch(cell, number, Revision(0)).await?;
+                    Some(json(&batch.ids().collect::<Vec<_>>()))
                 } else {
                     None
                 };

@@ -2,6 +2,9 @@
 
 use std::ops::RangeInclusive;
 
+use sqlx::Row;
+use sqlx::sqlite::SqliteRow;
+
 use super::{Script, Store, from_word, json, word};
 use crate::cell::{Machine, Outcome, Report, Sequence, Time};
 use crate::error::Result;
@@ -21,6 +24,17 @@ pub struct ReportRow {
     pub at: Time,
 }
 
+impl ReportRow {
+    fn read(row: &SqliteRow) -> Result<Self> {
+        Ok(Self {
+            first: Sequence(row.try_get("first_sequence")?),
+            last: Sequence(row.try_get("sequence")?),
+            outcome: from_word(row.try_get("outcome")?)?,
+            at: Time(row.try_get("reported_at")?),
+        })
+    }
+}
+
 impl Store {
     /// Up to `limit` reports whose last events are these, in order.
     pub async fn report_rows(
@@ -30,26 +44,16 @@ impl Store {
         events: RangeInclusive<Sequence>,
         limit: usize,
     ) -> Result<Vec<ReportRow>> {
-        let rows: Vec<(i64, i64, String, i64)> = sqlx::query_as(
-            "SELECT first_sequence, sequence, outcome, reported_at FROM reports
+        let query = sqlx::query(
+            "SELECT * FROM reports
              WHERE cell = ? AND machine = ? AND sequence BETWEEN ? AND ? ORDER BY sequence LIMIT ?",
         )
         .bind(cell)
         .bind(machine.0)
         .bind(events.start().0)
         .bind(events.end().0)
-        .bind(limit as i64)
-        .fetch_all(&self.readers)
-        .await?;
-        let row = |(first, last, outcome, at): (i64, i64, String, i64)| {
-            Ok(ReportRow {
-                first: Sequence(first),
-                last: Sequence(last),
-                outcome: from_word(&outcome)?,
-                at: Time(at),
-            })
-        };
-        rows.into_iter().map(row).collect()
+        .bind(limit as i64);
+        self.rows("reports", cell, query).await?.iter().map(ReportRow::read).collect()
     }
 
     /// For each machine, the last event and the time of its reports from one event to another.
@@ -63,14 +67,13 @@ impl Store {
         if wanted.is_empty() {
             return Ok(times);
         }
-        let query = sqlx::query_as(
-            "SELECT machine, sequence, reported_at FROM json_each(?2) CROSS JOIN reports
+        let query = sqlx::query(
+            "SELECT reports.* FROM json_each(?2) CROSS JOIN reports
              ON cell = ?1 AND machine = value ->> 0 AND sequence BETWEEN value ->> 1 AND value ->> 2",
         );
-        let rows: Vec<(u16, i64, i64)> =
-            query.bind(cell).bind(json(&wanted)).fetch_all(&self.readers).await?;
-        for (machine, event, time) in rows {
-            times[usize::from(machine)].push((Sequence(event), Time(time)));
+        for row in self.rows("reports", cell, query.bind(cell).bind(json(&wanted))).await? {
+            let (machine, report): (u16, _) = (row.try_get("machine")?, ReportRow::read(&row)?);
+            times[usize::from(machine)].push((report.last, report.at));
         }
         times.iter_mut().for_each(|times| times.sort_unstable());
         Ok(times)
@@ -83,13 +86,13 @@ impl Store {
         machine: Machine,
         time: Time,
     ) -> Result<Option<(Sequence, Time)>> {
-        let query = sqlx::query_as(
-            "SELECT sequence, reported_at FROM reports WHERE cell = ? AND machine = ? AND reported_at < ?
+        let query = sqlx::query(
+            "SELECT * FROM reports WHERE cell = ? AND machine = ? AND reported_at < ?
              ORDER BY sequence DESC LIMIT 1",
         );
-        let row: Option<(i64, i64)> =
-            query.bind(cell).bind(machine.0).bind(time.0).fetch_optional(&self.readers).await?;
-        Ok(row.map(|(event, time)| (Sequence(event), Time(time))))
+        let rows =
+            self.rows("reports", cell, query.bind(cell).bind(machine.0).bind(time.0)).await?;
+        Ok(rows.first().map(ReportRow::read).transpose()?.map(|report| (report.last, report.at)))
     }
 
     /// The report that covers each of the machine's events, where one is stored.
@@ -103,20 +106,19 @@ impl Store {
         if events.is_empty() {
             return Ok(records);
         }
-        let rows: Vec<(u32, i64, String, i64)> = sqlx::query_as(
-            "SELECT event.key, sequence, outcome, reported_at FROM json_each(?3) AS event
+        let query = sqlx::query(
+            "SELECT event.key AS place, reports.* FROM json_each(?3) AS event
              CROSS JOIN reports ON cell = ?1 AND machine = ?2 AND first_sequence <= event.value AND sequence = (
                  SELECT min(sequence) FROM reports WHERE cell = ?1 AND machine = ?2 AND sequence >= event.value)",
         )
         .bind(cell)
         .bind(machine.0)
-        .bind(json(&events))
-        .fetch_all(&self.readers)
-        .await?;
-        for (index, sequence, outcome, at) in rows {
-            let named = events[index as usize] == Sequence(sequence);
-            let outcome = if named { from_word(&outcome)? } else { Outcome::Done };
-            records[index as usize] = Some(ReportRecord { outcome, at: Time(at) });
+        .bind(json(&events));
+        for row in self.rows("reports", cell, query).await? {
+            let (place, report) =
+                (row.try_get::<u32, _>("place")? as usize, ReportRow::read(&row)?);
+            let outcome = if events[place] == report.last { report.outcome } else { Outcome::Done };
+            records[place] = Some(ReportRecord { outcome, at: report.at });
         }
         Ok(records)
     }
@@ -125,13 +127,13 @@ impl Store {
 pub fn insert(script: &mut Script, cell: &str, report: Report, first: Sequence, at: Time) {
     script
         .add(
-            "INSERT INTO reports (cell, machine, sequence, first_sequence, outcome, reported_at)
-         VALUES (?, ?, ?, ?, ?, ?)",
+            "INSERT INTO reports (cell, machine, sequence, first_sequence, outcome, reported_at, seal)
+             VALUES (?, ?, ?, ?, ?, ?, ?)",
         )
-        .bind(cell)
-        .bind(report.machine.0)
-        .bind(report.sequence.0)
-        .bind(first.0)
-        .bind(word(&report.outcome))
-        .bind(at.0);
+        .column("cell", cell)
+        .column("machine", report.machine.0)
+        .column("sequence", report.sequence.0)
+        .column("first_sequence", first.0)
+        .column("outcome", word(&report.outcome))
+        .column("reported_at", at.0).seal();
 }

@@ -67,30 +67,32 @@ impl EncodedRevision {
             .add(
                 "INSERT INTO revisions (cell, number, cause, created_at, first_slot, heads, job_count,
                      operation_count, makespan, late_job_count, max_lateness, total_tardiness, proof,
-                     slot_micros, starts_at, ends_at, causes, moved_count, blob)
-                 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
+                     slot_micros, starts_at, ends_at, causes, moved_count, seal, blob)
+                 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
             )
-            .bind(cell)
-            .bind(summary.revision.0)
-            .bind(word(&summary.cause))
-            .bind(summary.created.0)
-            .bind(summary.first_slot.0)
-            .bind(json(&summary.heads_before))
-            .bind(summary.job_count)
-            .bind(summary.operation_count)
-            .bind(summary.makespan)
-            .bind(summary.late_job_count)
-            .bind(summary.max_lateness)
-            .bind(summary.total_tardiness)
-            .bind(summary.proof.as_ref().map(json))
-            .bind(summary.slot_micros)
-            .bind(summary.start.map(|time| time.0))
-            .bind(summary.end.map(|time| time.0))
-.bind(json(&summary.causes))
-.bind(summary.moved_count);
+            .column("cell", cell)
+            .column("number", summary.revision.0)
+            .column("cause", word(&summary.cause))
+            .column("created_at", summary.created.0)
+            .column("first_slot", summary.first_slot.0)
+            .column("heads", json(&summary.heads_before))
+            .column("job_count", summary.job_count)
+            .column("operation_count", summary.operation_count)
+            .column("makespan", summary.makespan)
+            .column("late_job_count", summary.late_job_count)
+            .column("max_lateness", summary.max_lateness)
+            .column("total_tardiness", summary.total_tardiness)
+            .column("proof", summary.proof.as_ref().map(json))
+            .column("slot_micros", summary.slot_micros)
+            .column("starts_at", summary.start.map(|time| time.0))
+            .column("ends_at", summary.end.map(|time| time.0))
+            .column("causes", json(&summary.causes))
+            .column("moved_count", summary.moved_count)
+            .seal();
         script
-            .add("UPDATE batches SET first_revision = ? WHERE cell = ? AND number BETWEEN ? AND ?")
-            .bind(summary.revision.0)
+            .add("UPDATE batches SET first_revision = ?, seal = (seal + ?) % 2147483647 WHERE cell = ? AND number BETWEEN ? AND ?")
+            .column("first_revision", summary.revision.0)
+            .seal()
             .bind(cell)
             .bind(merged.start().0)
             .bind(merged.end().0);
@@ -98,20 +100,26 @@ impl EncodedRevision {
             edition.insert(script, cell, summary.revision);
         }
         for (batch, progress) in self.departed_batches {
-            script.add("UPDATE batches SET last_revision = ?, progress = ? WHERE cell = ? AND number = ?")
-                .bind(summary.revision.0 - 1).bind(json(&progress)).bind(cell).bind(batch.0);
+            script
+                .add("UPDATE batches SET last_revision = ?, progress = ?, seal = (seal + ?) % 2147483647 WHERE cell = ? AND number = ?")
+                .column("last_revision", summary.revision.0 - 1)
+                .column("progress", json(&progress))
+                .seal()
+                .bind(cell)
+                .bind(batch.0);
         }
         for (batch, indices, blob) in self.departed_jobs {
             insert_blob(script, blob.checksum(&[cell], &[batch.0]), blob);
             script
                 .add(
-                    "INSERT INTO departed_jobs (cell, batch, first_index, last_index, blob)
-                 VALUES (?, ?, ?, ?, last_insert_rowid())",
+                    "INSERT INTO departed_jobs (cell, batch, first_index, last_index, seal, blob)
+                     VALUES (?, ?, ?, ?, ?, last_insert_rowid())",
                 )
-                .bind(cell)
-                .bind(batch.0)
-                .bind(indices.start())
-                .bind(indices.end());
+                .column("cell", cell)
+                .column("batch", batch.0)
+                .column("first_index", indices.start())
+                .column("last_index", indices.end())
+                .seal();
         }
     }
 }
@@ -138,7 +146,7 @@ impl Part {
 impl Store {
     pub async fn summary(&self, cell: &str, revision: Revision) -> Result<Option<Summary>> {
         let query = sqlx::query("SELECT * FROM revisions WHERE cell = ? AND number = ?");
-        let row = query.bind(cell).bind(revision.0).fetch_optional(&self.readers).await?;
+        let row = self.rows("revisions", cell, query.bind(cell).bind(revision.0)).await?.pop();
         row.as_ref().map(summary).transpose()
     }
 
@@ -152,16 +160,15 @@ impl Store {
     }
 
     pub async fn plan(&self, cell: &str, revision: Revision, part: Part) -> Result<Plan> {
-        let row = sqlx::query(
-            "SELECT * FROM revisions LEFT JOIN blobs ON id = coalesce(CASE WHEN ? THEN released_blob END, blob)
+        let query = sqlx::query(
+            "SELECT revisions.*, checksum, data FROM revisions
+             LEFT JOIN blobs ON id = coalesce(CASE WHEN ? THEN released_blob END, blob)
              WHERE cell = ? AND number = ?",
         )
         .bind(part == Part::Released)
         .bind(cell)
-        .bind(revision.0)
-        .fetch_optional(&self.readers)
-        .await?
-        .ok_or_else(|| {
+        .bind(revision.0);
+        let row = self.rows("revisions", cell, query).await?.pop().ok_or_else(|| {
             Reason::Pruned.because(format!("revision {revision} is no longer stored"))
         })?;
         let (cell, summary) = (cell.to_owned(), summary(&row)?);

@@ -4,6 +4,8 @@ use futures_util::TryStreamExt;
 use sqlx::sqlite::SqliteArguments;
 use sqlx::{Arguments, AssertSqlSafe, Encode, Executor, Sqlite, SqliteConnection, Type};
 
+use super::seal::{self, Value};
+
 /// Few enough that the texts recur, and stay prepared.
 const STATEMENTS_PER_CALL: usize = 10;
 
@@ -12,6 +14,8 @@ const STATEMENTS_PER_CALL: usize = 10;
 pub struct Script {
     calls: Vec<(Vec<&'static str>, SqliteArguments)>,
     unbindable: Option<sqlx::Error>,
+    /// Of the columns since the last seal.
+    terms: i64,
 }
 
 impl Script {
@@ -30,6 +34,27 @@ impl Script {
             self.unbindable = Some(sqlx::Error::Encode(error));
         }
         self
+    }
+
+    /// Binds a column's value, and counts it towards the next seal.
+    pub fn column<'a>(
+        &mut self,
+        name: &str,
+        value: impl Value + Encode<'a, Sqlite> + Type<Sqlite>,
+    ) -> &mut Self {
+        self.covering(name, &value).bind(value)
+    }
+
+    /// Counts a column that the statement does not set.
+    pub fn covering(&mut self, name: &str, value: impl Value) -> &mut Self {
+        self.terms += value.term(name);
+        self
+    }
+
+    /// Binds the seal of the columns so far.
+    pub fn seal(&mut self) -> &mut Self {
+        let terms = std::mem::take(&mut self.terms);
+        self.bind(seal::of_terms([terms]))
     }
 
     /// Stops at the first statement that fails. Gives the rows that the last statement changed.

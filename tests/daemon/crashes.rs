@@ -100,8 +100,12 @@ impl Plant {
 #[tokio::test]
 async fn no_kill_loses_doubles_or_changes_anything() {
     let kills: u64 = std::env::var("KILLS").map_or(25, |kills| kills.parse().unwrap());
-    let (mut daemon, mut rng) = (Daemon::start(), fastrand::Rng::with_seed(5));
-    let mut plants = Vec::new();
+    survive(Daemon::start(), kills, |_| {}).await;
+}
+
+/// `meanwhile` runs between each kill and the restart, and is given the kill's number.
+pub async fn survive(mut daemon: Daemon, kills: u64, mut meanwhile: impl FnMut(u64)) {
+    let (mut plants, mut rng) = (Vec::new(), fastrand::Rng::with_seed(5));
     for (id, shop_id, pacing) in [
         ("immediate", "shop-immediate", Pacing::Immediate),
         ("handshake", "shop-handshake", Pacing::Handshake),
@@ -116,7 +120,7 @@ async fn no_kill_loses_doubles_or_changes_anything() {
             plants.push(Plant { id, machines, record: RefCell::new(record) });
         }
     }
-    for _ in 0..kills {
+    for number in 0..kills {
         let client = daemon.client();
         for plant in &plants {
             let status = client.status(plant.id).await;
@@ -134,7 +138,9 @@ async fn no_kill_loses_doubles_or_changes_anything() {
             daemon.kill();
         };
         join(kill, join_all(plants.iter().map(|plant| plant.work(&client)))).await;
+        meanwhile(number);
         daemon.launch(&[]);
+        assert!(!daemon.log.lock().unwrap().contains("new log id"), "a false alarm");
     }
 
     let client = daemon.client();
@@ -148,4 +154,5 @@ async fn no_kill_loses_doubles_or_changes_anything() {
             record.reports.len()
         );
     }
+    daemon.run("check");
 }

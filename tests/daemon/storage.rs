@@ -15,8 +15,7 @@ async fn damage_is_reported_and_never_dispatched() {
     daemon
         .sql(
             "UPDATE blobs SET data = unhex(hex(data) || '7801')
-         WHERE id IN (SELECT blob FROM revisions WHERE cell = 'h' OR number = 2);
-         UPDATE revisions SET first_slot = 99 WHERE cell = 'default' AND number = 3;
+         WHERE id IN (SELECT blob FROM revisions WHERE cell = 'h' OR number IN (2, 3));
          UPDATE blobs SET data = unhex(replace(hex(data), hex('four'), hex('fool')))",
         )
         .await;
@@ -64,7 +63,7 @@ async fn a_damaged_summary_cannot_bring_cancelled_work_into_a_replay() {
         daemon.crash_and_restart().subscribe("h", "A", Some(0)).await,
         Code::DataLoss,
         "DAMAGED",
-        &["revision 1"],
+        &["row [2] in revisions"],
     );
 }
 
@@ -246,6 +245,7 @@ async fn the_first_release_s_database_opens_whole_and_goes_on() {
         .unwrap();
     assert_eq!(client.schedules("paint").await.pop().unwrap().reason(), ReplanReason::Retry);
 
+    daemon.run("check");
     let first = client.subscribe("", "A", None).await.unwrap().message().await.unwrap().unwrap();
     assert_eq!(first.log_id, log_id);
     daemon.run("cell update line --slot-duration 5ms");
@@ -276,10 +276,12 @@ async fn the_first_release_s_database_opens_whole_and_goes_on() {
 async fn a_migration_that_fails_leaves_the_first_release_s_database_as_it_was() {
     let mut daemon = Daemon::stopped("");
     daemon.write("taktd.db", include_bytes!("../fixtures/release-0.1.db"));
-    // In the way of the last table that the migration makes.
-    daemon.sql("CREATE TABLE new_revisions (id)").await;
-    assert!(daemon.fails("serve").contains("new_revisions"));
-    daemon.sql("SELECT machine_0, head_0 FROM cells, positions; DROP TABLE new_revisions").await;
+    // In the way of the last table that any migration makes.
+    daemon.sql("CREATE TABLE listed_finished_jobs (id)").await;
+    assert!(daemon.fails("serve").contains("listed_finished_jobs"));
+    daemon
+        .sql("SELECT machine_0, head_0 FROM cells, positions; DROP TABLE listed_finished_jobs")
+        .await;
     daemon.launch(&[]);
     assert_eq!(daemon.client().schedules("paint").await.len(), 7);
 }

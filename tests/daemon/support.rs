@@ -166,15 +166,15 @@ impl Daemon {
     }
 
     /// Reaches into the database behind the daemon's back.
-    pub async fn sql(&self, statement: &'static str) {
+    pub async fn sql(&self, statement: &str) {
         sqlx::Connection::close(self.sql_kept_open(statement).await).await.unwrap();
     }
 
-    pub async fn sql_kept_open(&self, statement: &'static str) -> sqlx::SqliteConnection {
+    pub async fn sql_kept_open(&self, statement: &str) -> sqlx::SqliteConnection {
         let options = sqlx::sqlite::SqliteConnectOptions::new().filename(self.path("taktd.db"));
         let mut connection =
             sqlx::ConnectOptions::connect(&options.create_if_missing(true)).await.unwrap();
-        sqlx::query(statement).execute(&mut connection).await.unwrap();
+        sqlx::query(sqlx::AssertSqlSafe(statement)).execute(&mut connection).await.unwrap();
         connection
     }
 }

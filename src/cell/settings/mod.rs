@@ -73,6 +73,12 @@ pub struct Update {
 }
 
 impl Settings {
+    /// The one that a new database has.
+    pub fn default_cell() -> Result<Self> {
+        let shop = Shop::with_machines(vec!["A".into(), "B".into()]);
+        Self::new(DEFAULT_CELL.into(), shop, Pacing::Immediate, Hours::default())
+    }
+
     pub fn new(id: String, shop: Shop, pacing: Pacing, hours: Hours) -> Result<Self> {
         let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
         // A name of dots alone could not be a path segment on the board.

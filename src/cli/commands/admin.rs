@@ -1,4 +1,4 @@
-//! `taktd health`, `backup`, `restore` and `token`.
+//! `taktd health` and `token`.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -15,7 +15,6 @@ use crate::cli::commands::serve::Storage;
 use crate::cli::print::output::{self, Format, Formatted, Out};
 use crate::config::{self, Config, parse_duration};
 use crate::server::LocalHealth;
-use crate::{engine, store};
 
 #[derive(clap::Args)]
 pub struct HealthArgs {
@@ -52,51 +51,6 @@ pub async fn health(args: HealthArgs, out: Out<'_>) -> Result<()> {
         status == ServingStatus::Serving,
         "the daemon cannot write to its database, or is stopping"
     );
-    Ok(())
-}
-
-#[derive(clap::Args)]
-pub struct BackupArgs {
-    /// The file to create
-    file: PathBuf,
-    #[command(flatten)]
-    storage: Storage,
-}
-
-pub async fn backup(args: BackupArgs, out: Out<'_>) -> Result<()> {
-    let database = args.storage.config()?.database;
-    store::backup(&database, &args.file).await?;
-    Ok(writeln!(out, "Copied {} to {}.", database.display(), args.file.display())?)
-}
-
-#[derive(clap::Args)]
-pub struct RestoreArgs {
-    /// What `taktd backup` wrote
-    file: PathBuf,
-    /// Pause every cell, so that nothing is released before it has been compared with the shop floor
-    #[arg(long)]
-    pause: bool,
-    #[command(flatten)]
-    storage: Storage,
-}
-
-pub async fn restore(args: RestoreArgs, out: Out<'_>) -> Result<()> {
-    let database = args.storage.config()?.database;
-    let replaced = store::restore(&args.file, &database, args.pause.then(engine::now)).await?;
-    writeln!(
-        out,
-        "Restored {} from {}, under a new log id.",
-        database.display(),
-        args.file.display()
-    )?;
-    if let Some(replaced) = replaced {
-        writeln!(out, "The database that was there is now {}.", replaced.display())?;
-    }
-    if !args.pause {
-        output::note(
-            "work that went out after the backup will be released again; --pause holds it back",
-        );
-    }
     Ok(())
 }
 

@@ -2,6 +2,7 @@
 
 pub mod admin;
 pub mod cell;
+pub mod database;
 pub mod demo;
 pub mod diff;
 pub mod downtime;

@@ -7,10 +7,11 @@ mod review;
 
 use std::collections::VecDeque;
 use std::future::pending;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, watch};
+use tokio_util::sync::CancellationToken;
 
 use super::clock::Clock;
 use super::handle::{Quick, Reply, Slow};
@@ -47,15 +48,18 @@ struct Actor {
     retry: Option<(Instant, Duration)>,
     lead: Lead,
     reviewer: Reviewer,
+    halt: CancellationToken,
 }
 
 /// A damaged cell gets no task: it can be read as far as it is whole, and takes no command.
 pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
-    let StoredCell { mut cell, version, damage } = stored;
+    let StoredCell { mut cell, version, damage, is_blank } = stored;
     let mut clock = Clock::new();
     let (now, _) = clock.read();
     cell.restarted(now);
-    let damaged = damage.is_some();
+    let (damaged, halt) = (damage.is_some(), engine.stopping.child_token());
+    let damaged_row =
+        damage.clone().filter(|_| is_blank).map_or_else(OnceLock::new, OnceLock::from);
     let view = View { cell: cell.clone(), fault: damage.map(|error| (error, now)) };
     let views = watch::Sender::new(Arc::new(view));
     let (quick_sender, quick) = mpsc::channel(MAILBOX);
@@ -76,8 +80,9 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
             retry: None,
             lead: Lead::default(),
             reviewer: Reviewer::default(),
+            halt: halt.clone(),
         };
-        engine.tasks.spawn(engine.stopping.clone().run_until_cancelled_owned(actor.run()));
+        engine.tasks.spawn(halt.clone().run_until_cancelled_owned(actor.run()));
     }
     CellHandle {
         quick: quick_sender,
@@ -86,11 +91,15 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
         readers: Default::default(),
         improving: Default::default(),
         forecast: Default::default(),
+        is_blank,
+        damaged_row,
+        halt,
     }
 }
 
 impl Actor {
     async fn run(mut self) {
+        self.engine.scrubbed.cancelled().await;
         loop {
             let settling = std::mem::take(&mut self.settling);
             self.catch_up().await;
@@ -224,9 +233,16 @@ impl Actor {
     }
 
     fn publish(&self, fault: Option<Error>) {
-        let since = self.views.borrow().fault.as_ref().map(|(_, since)| *since);
-        let fault = fault.map(|error| (error, since.unwrap_or_else(super::now)));
-        self.views.send_replace(Arc::new(View { cell: self.cell.clone(), fault }));
+        self.views.send_modify(|view| {
+            let since = view.fault.as_ref().map_or_else(super::now, |(_, since)| *since);
+            // A task that has been halted may still end its step, and must leave the reason.
+            let fault = if self.halt.is_cancelled() {
+                view.fault.clone()
+            } else {
+                fault.map(|error| (error, since))
+            };
+            *view = Arc::new(View { cell: self.cell.clone(), fault });
+        });
     }
 }
 

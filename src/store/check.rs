@@ -1,0 +1,90 @@
+//! Verifying all that a database holds.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use sqlx::Connection;
+
+use super::backup::snapshot;
+use super::{Part, Store, log, open, wal};
+use crate::cell::{BatchNumber, Revision};
+use crate::error::Reason;
+
+/// What is wrong with a database, which may be in use and is not changed. One of an older format is
+/// migrated in a copy, in the folder `scratch`.
+pub async fn check(path: &Path, scratch: &Path) -> Result<Vec<String>> {
+    let lost = wal::has_lost_commits_at_rest(path);
+    let mut findings = Vec::from_iter(lost.then(|| "its write-ahead log has lost commits".into()));
+    let mut connection = open::existing(path).await?;
+    let structure = sqlx::query_scalar("PRAGMA integrity_check(10)").fetch_all(&mut connection);
+    let structure: Vec<String> = structure.await.unwrap_or_else(|error| vec![error.to_string()]);
+    let is_current = open::is_current(&mut connection).await?;
+    connection.close().await?;
+    if structure != ["ok"] {
+        findings.extend(structure);
+    } else if is_current {
+        findings.extend(contents(path).await?);
+    } else {
+        let folder = tempfile::Builder::new().prefix(".taktd-").tempdir_in(scratch);
+        let folder = folder.with_context(|| format!("cannot write in {}", scratch.display()))?;
+        let copy = folder.path().join("copy");
+        snapshot(path, &copy).await?;
+        open::close(open::for_writing(&copy).await?).await?;
+        findings.extend(contents(&copy).await?);
+    }
+    Ok(findings)
+}
+
+async fn contents(path: &Path) -> Result<Vec<String>> {
+    let mut connection = open::for_reading(path).await?;
+    let has_log_id = log::id(&mut connection).await?.is_some();
+    let store = Store::of(connection, path, String::new(), None).await?;
+    let mut findings = Vec::from_iter((!has_log_id).then(|| "the log id is damaged".to_owned()));
+    let checked = async {
+        store.scrub(|damage| findings.push(damage.error.message)).await?;
+        for cell in store.cell_ids().await? {
+            match store.check_cell(&cell).await {
+                Err(error) if error.reason == Reason::Damaged => findings.push(error.message),
+                other => other?,
+            }
+        }
+        anyhow::Ok(())
+    };
+    let checked = checked.await;
+    store.close().await;
+    checked?;
+    let without_advice = |text: &String| text.split("; restore").next().unwrap_or(text).to_owned();
+    let mut findings: Vec<_> = findings.iter().map(without_advice).collect();
+    findings.sort();
+    findings.dedup();
+    Ok(findings)
+}
+
+impl Store {
+    /// Stops at the first damage.
+    async fn check_cell(&self, cell: &str) -> crate::error::Result<()> {
+        let blobs: Vec<(String, i64, i64)> = sqlx::query_as(
+            "SELECT 'batch', number, 0 FROM batches WHERE cell = ?1
+             UNION ALL SELECT 'batch', number, edition FROM batches WHERE cell = ?1 AND edition > 0
+             UNION SELECT 'batch', batch, revision FROM editions WHERE cell = ?1
+             UNION ALL SELECT DISTINCT 'departed', batch, 0 FROM departed_jobs WHERE cell = ?1
+             UNION ALL SELECT 'plan', number, 0 FROM revisions WHERE cell = ?1
+             UNION ALL SELECT 'excerpt', number, 0 FROM revisions WHERE cell = ?1 AND released_blob NOTNULL",
+        )
+        .bind(cell)
+        .fetch_all(&self.readers)
+        .await?;
+        for (kind, number, edition) in blobs {
+            let (batch, revision) = (BatchNumber(number), Revision(number));
+            let read = match kind.as_str() {
+                "batch" => self.batch(cell, batch, Revision(edition)).await.map(drop),
+                "departed" => self.departed_jobs(cell, batch, 0..u32::MAX).await.map(drop),
+                "plan" => self.plan(cell, revision, Part::Whole).await.map(drop),
+                _ => self.plan(cell, revision, Part::Released).await.map(drop),
+            };
+            // Retention may be at work meanwhile.
+            read.or_else(|error| if error.reason == Reason::Pruned { Ok(()) } else { Err(error) })?;
+        }
+        self.load_cell(cell).await?.damage.map_or(Ok(()), Err)
+    }
+}
