@@ -8,6 +8,7 @@ use crate::error::{Error, Reason, Result};
 use crate::solver::MAX_OPERATIONS;
 
 pub const MAX_MACHINES: usize = 1000;
+const LEAST_MEMORY_BYTES: usize = 1 << 20;
 
 /// Names a limit for a refusal: `limit!(limits.cells)` is its key and its value.
 macro_rules! limit {
@@ -20,6 +21,8 @@ pub(crate) use limit;
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
+    /// 0 stands for half of what the process may use, until the daemon starts.
+    pub memory_bytes: usize,
     pub request_bytes: usize,
     pub inbound_bytes: usize,
     pub jobs_per_batch: usize,
@@ -43,6 +46,7 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         Self {
+            memory_bytes: 0,
             request_bytes: 64 << 20,
             inbound_bytes: 256 << 20,
             jobs_per_batch: 1_000_000,
@@ -94,6 +98,12 @@ impl Limits {
             if !(1..=ceiling).contains(&value) {
                 return Err(format!("limits.{key} is {value}; it must be from 1 to {ceiling}"));
             }
+        }
+        if (1..LEAST_MEMORY_BYTES).contains(&self.memory_bytes) {
+            let bytes = self.memory_bytes;
+            return Err(format!(
+                "limits.memory_bytes is {bytes}; it must be at least {LEAST_MEMORY_BYTES}, or 0 for the default"
+            ));
         }
         if self.inbound_bytes < self.request_bytes {
             return Err("limits.inbound_bytes must be at least limits.request_bytes".into());

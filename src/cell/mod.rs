@@ -5,6 +5,7 @@
 
 mod admission;
 mod calendar;
+mod footprint;
 mod forecast;
 mod planning;
 mod release;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 pub use calendar::{
     Calendar, Hours, MAX_CLOSED_DATES, MAX_DATED_HOURS, Ruler, Shift, Timeline, time_zone,
 };
+pub use footprint::{Footprint, plan_bytes};
 pub use forecast::{Facts, Forecast};
 pub use planning::*;
 pub use release::{Activity, Floor, Holdup, MachineActivity, MachineState, Outcome, Report};

@@ -1,16 +1,23 @@
 //! Decoded batches and past plans, shared by all readers within one memory budget.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 use futures_util::future::{BoxFuture, FutureExt, Shared};
 use hashlink::LinkedHashMap;
 use tokio::sync::Semaphore;
 
+use super::memory::{Memory, Room};
 use super::{Engine, View, shutting_down};
-use crate::cell::{Batch, BatchNumber, Draft, JobRef, Plan, Revision};
+use crate::cell::{Batch, BatchNumber, Cell, Draft, JobRef, Plan, Revision};
 use crate::error::{Reason, Result};
 use crate::store::{Part, Store};
+
+/// A cell's latest plan may overfill the cache for so long after a read, or the subscribers of a few
+/// large cells would take turns at decoding theirs.
+const LATEST_PLAN_GRACE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
@@ -25,16 +32,46 @@ enum Item {
     Plan(Arc<Plan>),
 }
 
+struct Kept {
+    item: Item,
+    bytes: usize,
+    wanted_until: Option<Instant>,
+}
+
 #[derive(Default)]
 struct Items {
     /// Least recently used first.
-    by_key: LinkedHashMap<Key, (Item, usize)>,
+    by_key: LinkedHashMap<Key, Kept>,
     bytes: usize,
     /// Many readers of one large plan share one decoding of it.
     loading: HashMap<Key, Shared<BoxFuture<'static, Result<Item>>>>,
 }
 
+impl Items {
+    /// Gives what it took out, since freeing a large plan takes a while and must not hold the lock.
+    fn trim(
+        &mut self,
+        budget: usize,
+        is_spared: impl Fn(&Kept) -> bool,
+        least: usize,
+    ) -> Vec<Kept> {
+        let (mut keys, mut bytes) = (Vec::new(), self.bytes);
+        for (key, kept) in self.by_key.iter().take(self.by_key.len().saturating_sub(least)) {
+            if bytes <= budget {
+                break;
+            }
+            if !is_spared(kept) {
+                bytes -= kept.bytes;
+                keys.push(key.clone());
+            }
+        }
+        self.bytes = bytes;
+        keys.iter().filter_map(|key| self.by_key.remove(key)).collect()
+    }
+}
+
 pub struct Cache {
+    memory: Arc<Memory>,
     items: Mutex<Items>,
     budget: usize,
     /// For batches, which live dispatch needs, and apart from them for past plans.
@@ -42,8 +79,9 @@ pub struct Cache {
 }
 
 impl Cache {
-    pub fn new(budget: usize, workers: usize) -> Self {
+    pub fn new(budget: usize, workers: usize, memory: Arc<Memory>) -> Self {
         Self {
+            memory,
             items: Mutex::default(),
             budget,
             loads: [(); 2].map(|()| Arc::new(Semaphore::new(workers + 1))),
@@ -54,12 +92,29 @@ impl Cache {
         self.insert(Key::Batch(cell.into(), number, Revision(0)), Item::Batch(batch));
     }
 
+    pub fn keep_plan(&self, cell: &str, plan: Arc<Plan>) {
+        self.insert(Key::Plan(cell.into(), plan.summary.revision, Part::Whole), Item::Plan(plan));
+    }
+
+    /// Waits for room in the daemon's memory, and gives up cached items for it.
+    pub async fn make_room(&self, bytes: usize) -> Option<Room> {
+        let room = self.memory.room(bytes).await?;
+        let _evicted = self.items().trim(self.memory.spare(), |_| false, 0);
+        Some(room)
+    }
+
+    fn want(&self, key: &Key) {
+        if let Some(kept) = self.items().by_key.get_mut(key) {
+            kept.wanted_until = Some(Instant::now() + LATEST_PLAN_GRACE);
+        }
+    }
+
     fn items(&self) -> MutexGuard<'_, Items> {
         self.items.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn get(&self, key: &Key) -> Option<Item> {
-        self.items().by_key.to_back(key).map(|(item, _)| item.clone())
+        self.items().by_key.to_back(key).map(|kept| kept.item.clone())
     }
 
     fn insert(&self, key: Key, item: Item) {
@@ -67,17 +122,12 @@ impl Cache {
             Item::Batch(batch) => batch.memory_bytes(),
             Item::Plan(plan) => plan.memory_bytes(),
         };
-        let mut items = self.items();
-        items.bytes += bytes;
-        let mut evicted = Vec::from_iter(items.by_key.insert(key, (item, bytes)));
-        items.bytes -= evicted.first().map_or(0, |(_, bytes)| *bytes);
+        let (now, spare, mut items) = (Instant::now(), self.memory.spare(), self.items());
+        let replaced = items.by_key.insert(key, Kept { item, bytes, wanted_until: None });
+        items.bytes = items.bytes + bytes - replaced.as_ref().map_or(0, |kept| kept.bytes);
         // A replay needs a plan and its batch at once, however large they are.
-        while items.bytes > self.budget && items.by_key.len() > 2 {
-            let Some((_, oldest)) = items.by_key.pop_front() else { break };
-            items.bytes -= oldest.1;
-            evicted.push(oldest);
-        }
-        // Freeing a large plan takes a while, so it happens outside the lock.
+        let _unwanted = items.trim(self.budget, |kept| kept.wanted_until > Some(now), 2);
+        let _unaffordable = items.trim(spare, |_| false, 2);
         drop(items);
     }
 
@@ -99,7 +149,12 @@ impl Cache {
                     store.batch(cell, *number, *edition).await.map(Arc::new).map(Item::Batch)
                 }
                 Key::Plan(cell, revision, part) => {
-                    store.plan(cell, *revision, *part).await.map(Arc::new).map(Item::Plan)
+                    let plan = async {
+                        let packed = store.packed_plan(cell, *revision, *part).await?;
+                        let _room = cache.make_room(packed.unpacked_bytes()).await;
+                        packed.unpack().await
+                    };
+                    plan.await.map(Arc::new).map(Item::Plan)
                 }
             };
             item.iter().for_each(|item| cache.insert(key.clone(), item.clone()));
@@ -148,18 +203,64 @@ impl Engine {
         revision: Revision,
         part: Part,
     ) -> Result<Arc<Plan>> {
-        if let Some(plan) = view.cell.plan.as_ref().filter(|plan| plan.summary.revision == revision)
-        {
+        let latest = view.cell.plan.as_ref().filter(|plan| plan.summary.revision == revision);
+        if let Some(plan) = latest.filter(|plan| !plan.is_outline) {
             return Ok(plan.clone());
         }
-        match self
-            .cache
-            .get_or_load(&self.store, Key::Plan(view.id().into(), revision, part))
-            .await?
-        {
+        let key = Key::Plan(view.id().into(), revision, latest.map_or(part, |_| Part::Whole));
+        let item = self.cache.get_or_load(&self.store, key.clone()).await?;
+        if latest.is_some() {
+            self.cache.want(&key);
+        }
+        match item {
             Item::Plan(plan) => Ok(plan),
             Item::Batch(_) => Err(Reason::Internal.because("the cache has a batch for a plan")),
         }
+    }
+
+    /// The view's cell, with its whole plan in place of an outline.
+    pub async fn whole_cell(&self, view: &View) -> Result<Cell> {
+        match view.cell.has_outline() {
+            true => {
+                self.with_plan(&view.cell, self.plan(view, view.cell.position.revision).await?)
+                    .await
+            }
+            false => Ok(view.cell.clone()),
+        }
+    }
+
+    /// The same for a caller that has made room for the plan, and so must not wait for more.
+    pub(super) async fn with_whole_plan(&self, cell: &Cell) -> Result<Cell> {
+        let (id, revision) = (&cell.settings.id, cell.position.revision);
+        if !cell.has_outline() {
+            return Ok(cell.clone());
+        }
+        let plan = match self.cache.get(&Key::Plan(id.clone(), revision, Part::Whole)) {
+            Some(Item::Plan(plan)) => plan,
+            _ => Arc::new(self.store.plan(id, revision, Part::Whole).await?),
+        };
+        self.with_plan(cell, plan).await
+    }
+
+    async fn with_plan(&self, cell: &Cell, plan: Arc<Plan>) -> Result<Cell> {
+        let mut routed = BTreeMap::new();
+        for member in plan.backlog.members.iter().filter(|member| member.is_routed) {
+            routed.insert(
+                member.batch,
+                self.batch(&cell.settings.id, member.batch, member.edition).await?,
+            );
+        }
+        Ok(Cell { plan: Some(plan), routed: Arc::new(routed), ..cell.clone() })
+    }
+
+    pub async fn make_room(&self, bytes: usize) -> Option<Room> {
+        self.cache.make_room(bytes).await
+    }
+
+    /// For work that is refused if it could never fit.
+    pub async fn require_room(&self, bytes: usize, what: &str) -> Result<Option<Room>> {
+        self.memory.require(bytes, what)?;
+        Ok(self.make_room(bytes).await)
     }
 
     pub fn names<'a>(&'a self, cell: &'a str) -> Names<'a> {

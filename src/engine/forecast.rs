@@ -40,13 +40,16 @@ impl Engine {
         else {
             return Ok(None);
         };
+        if view.damage().is_some() {
+            return Ok(None);
+        }
         let handle = self.cell(view.id())?;
         let mut kept = handle.forecast.lock().await;
         if let Some(kept) = kept.as_ref().filter(|kept| kept.serves(view)) {
             return Ok(Some(kept.forecast.clone()));
         }
         let started = Instant::now();
-        let (facts, cell) = (self.facts(view, plan).await?, view.cell.clone());
+        let (facts, cell) = (self.facts(view, plan).await?, self.whole_cell(view).await?);
         let plans = facts.earlier.iter().map(|(plan, _)| plan).chain([plan]);
         let size = plans.map(|plan| plan.summary.operation_count as usize).sum();
         let forecast =

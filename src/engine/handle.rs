@@ -29,12 +29,12 @@ impl View {
         &self.cell.settings.id
     }
 
-    /// A damaged cell takes no command and has no plan to work from.
+    /// A cell that is damaged, or does not fit in memory, has no plan to work from.
     pub(super) fn damage(&self) -> Option<Error> {
         self.fault
             .as_ref()
             .map(|(error, _)| error)
-            .filter(|error| error.reason == Reason::Damaged)
+            .filter(|error| matches!(error.reason, Reason::Damaged | Reason::LimitExceeded))
             .cloned()
     }
 
@@ -139,6 +139,7 @@ impl CellHandle {
     ) -> Result<(T, Arc<View>)> {
         let (reply, answer) = oneshot::channel();
         mailbox.send(command(reply)).await.ok();
-        answer.await.unwrap_or_else(|_| Err(self.view().damage().unwrap_or_else(shutting_down)))
+        let fault = || self.view().fault.as_ref().map(|(error, _)| error.clone());
+        answer.await.unwrap_or_else(|_| Err(fault().unwrap_or_else(shutting_down)))
     }
 }

@@ -25,9 +25,10 @@ impl Engine {
         if let Some(error) = view.damage() {
             return Err(error);
         }
+        let room = self.require_room(view.cell.footprint(now()).working, "the search").await?;
         let _ends_the_search = given_up.clone().drop_guard();
         let search = move || {
-            let started = Instant::now();
+            let (_room, started) = (room, Instant::now());
             let share = || {
                 if given_up.is_cancelled() {
                     1.0

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 
 use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
@@ -65,20 +65,21 @@ const CELL_GAUGES: [CellGauge; 8] = [
     }),
 ];
 
-const FORECAST_GAUGES: [ForecastGauge; 3] = [
+const FORECAST_GAUGES: [ForecastGauge; 2] = [
     ("late_jobs", "Jobs of the latest revision that were or will be late", |view, forecast| {
         Some(view.late_job_count(forecast)? as i64)
-    }),
-    ("late_open_jobs", "Unfinished jobs that will be late, by the forecast", |view, forecast| {
-        let planned = || view.cell.planned_late_open_count();
-        Some(forecast.map_or_else(planned, |forecast| forecast.late_open_count) as i64)
     }),
     ("worst_delay_seconds", "How long after its due time the latest job ends", |_, forecast| {
         Some(forecast?.worst_delay?.div_euclid(Time::SECOND))
     }),
 ];
 
-type Scraped = (Arc<View>, Arc<CellHandle>, Option<Arc<Forecast>>);
+struct Scraped {
+    view: Arc<View>,
+    cell: Arc<CellHandle>,
+    forecast: Option<Arc<Forecast>>,
+    late_open_count: usize,
+}
 
 const MACHINE_GAUGES: [MachineGauge; 3] = [
     ("subscribers", "Open streams that may report for the machine", |cell, _, machine| {
@@ -106,7 +107,11 @@ impl Engine {
         for cell in self.cells("", usize::MAX) {
             let view = cell.view();
             let forecast = self.forecast(&view).await.unwrap_or(None);
-            cells.push((view, cell, forecast));
+            let late_open_count = match &forecast {
+                Some(forecast) => forecast.late_open_count,
+                None => self.with_unreported_work(&view).await.cell.planned_late_open_count(),
+            };
+            cells.push(Scraped { view, cell, forecast, late_open_count });
         }
         let engine = self.clone();
         self.pool.run(0, move || Ok(engine.exposition(&cells))).await
@@ -124,6 +129,16 @@ impl Engine {
             "Time to make a change durable",
             self.timings.commit.clone(),
         );
+        for (name, help, bytes) in [
+            ("memory_budget_bytes", "limits.memory_bytes", self.memory.budget()),
+            (
+                "memory_used_bytes",
+                "What the cells and the work under way take of that",
+                self.memory.used(),
+            ),
+        ] {
+            registry.register(name, help, ConstGauge::new(bytes.min(i64::MAX as usize) as i64));
+        }
         let writable: Gauge = Gauge::default();
         writable.set((*self.writable().borrow()).into());
         registry.register(
@@ -134,21 +149,23 @@ impl Engine {
 
         let mut for_each_cell = |name, help, read: &dyn Fn(&Scraped) -> Option<i64>| {
             let gauges = Gauges::default();
-            for (view, value) in cells.iter().filter_map(|cell| Some((&cell.0, read(cell)?))) {
+            for (view, value) in cells.iter().filter_map(|cell| Some((&cell.view, read(cell)?))) {
                 gauges.get_or_create(&vec![("cell", view.id().into())]).set(value);
             }
             registry.register(name, help, gauges);
         };
         for (name, help, read) in CELL_GAUGES {
-            for_each_cell(name, help, &|(view, ..)| read(view));
+            for_each_cell(name, help, &|cell| read(&cell.view));
         }
         for (name, help, read) in FORECAST_GAUGES {
-            for_each_cell(name, help, &|(view, _, forecast)| read(view, forecast.as_deref()));
+            for_each_cell(name, help, &|cell| read(&cell.view, cell.forecast.as_deref()));
         }
+        let help = "Unfinished jobs that will be late, by the forecast";
+        for_each_cell("late_open_jobs", help, &|cell| Some(cell.late_open_count as i64));
         for (name, help, read) in MACHINE_GAUGES {
             let gauges = Gauges::default();
-            for ((view, cell, _), machine) in cells.iter().flat_map(|cell| {
-                cell.0.cell.settings.shop.all().map(move |machine| (cell, machine))
+            for (Scraped { view, cell, .. }, machine) in cells.iter().flat_map(|cell| {
+                cell.view.cell.settings.shop.all().map(move |machine| (cell, machine))
             }) {
                 let labels = vec![
                     ("cell", view.id().into()),

@@ -12,6 +12,7 @@ mod improve;
 mod job_view;
 mod jobs;
 mod lookup;
+mod memory;
 mod merge;
 mod metrics;
 mod pool;
@@ -67,6 +68,7 @@ pub struct Engine {
     reviewers: pool::Pool,
     improvers: Semaphore,
     store: Arc<Store>,
+    memory: Arc<memory::Memory>,
     cache: Arc<cache::Cache>,
     timings: metrics::Timings,
     cells: RwLock<BTreeMap<String, Arc<CellHandle>>>,
@@ -81,7 +83,12 @@ pub struct Engine {
 
 impl Engine {
     /// Picks every cell up where the store left it.
-    pub async fn start(store: Store, options: Options) -> Result<Arc<Self>> {
+    pub async fn start(store: Store, mut options: Options) -> Result<Arc<Self>> {
+        let (available, limits) = (memory::available_bytes(), &mut options.limits);
+        if limits.memory_bytes == 0 {
+            limits.memory_bytes = available / 2;
+        }
+        let memory = Arc::new(memory::Memory::new(limit!(limits.memory_bytes)));
         let engine = Arc::new(Self {
             options,
             pool: pool::Pool::new(options.workers),
@@ -89,7 +96,12 @@ impl Engine {
             reviewers: pool::Pool::new(options.workers.div_ceil(2)),
             improvers: Semaphore::new(options.workers),
             store: Arc::new(store),
-            cache: Arc::new(cache::Cache::new(options.cache_bytes, options.workers)),
+            cache: Arc::new(cache::Cache::new(
+                options.cache_bytes,
+                options.workers,
+                memory.clone(),
+            )),
+            memory,
             timings: metrics::Timings::default(),
             cells: RwLock::default(),
             creating: Mutex::default(),
@@ -99,9 +111,13 @@ impl Engine {
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),
         });
-        let ids = engine.store.cell_ids().await?;
+        // If not all cells fit, the small ones do.
+        let (mut ids, backlogs) =
+            (engine.store.cell_ids().await?, engine.store.backlogs().await.unwrap_or_default());
+        ids.sort_by_key(|id| backlogs.get(id).map(|&operations| operations as u64));
         for id in &ids {
-            engine.run_cell(engine.store.load_cell(id).await?);
+            let most_bytes = available.saturating_sub(engine.memory.used()) / 4 * 3;
+            engine.run_cell(engine.store.load_cell_within(id, most_bytes).await?);
         }
         if ids.is_empty() {
             engine.create_cell(Settings::default_cell()?).await?;

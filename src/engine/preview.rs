@@ -59,10 +59,14 @@ impl Engine {
                 (list.jobs.clone(), Offer::List(Arc::new(self.order_list(view, list).await?)), 0)
             }
         };
-        let (cell, limits) = (view.cell.clone(), self.options.limits);
+        let (cell, limits) = (self.whole_cell(view).await?, self.options.limits);
+        let (before, after) = (cell.footprint(now()), cell.footprint_beside(&batch, now()));
+        let room = self
+            .require_room(after.working + after.held.saturating_sub(before.held), "the preview")
+            .await?;
         let size = cell.replan_size(now()) + batch.replan_size();
         let solve = move || {
-            let _held_while_solving = permit;
+            let _held_while_solving = (permit, room);
             cell.preview(offer, &limits, now())
         };
         let mut preview = self.pool.run(size, solve).await?;

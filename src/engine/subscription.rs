@@ -158,7 +158,9 @@ impl Subscription {
         }
         let before = |plan: &Plan| plan.summary.heads_before[machine];
         let (plan, last) = match &view.cell.plan {
-            Some(latest) if before(latest) <= self.cursor => (latest.clone(), head),
+            Some(latest) if before(latest) <= self.cursor => {
+                (self.engine.plan(view, latest.summary.revision).await?, head)
+            }
             _ => {
                 let Some(revision) = store.revision_after(view.id(), machine, self.cursor).await?
                 else {

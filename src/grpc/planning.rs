@@ -23,6 +23,8 @@ use crate::error::{Error, Result, invalid};
 
 /// Decoding this much takes less than a hop to a worker.
 const INLINE_BYTES: usize = 4 << 10;
+/// A decoded request takes about so many times its bytes.
+const DECODED_GROWTH: usize = 6;
 const LISTED_RELEASED_JOBS: usize = 1000;
 const IMPROVING_SECONDS: usize = 10;
 
@@ -338,6 +340,7 @@ impl Api {
         if bytes.len() <= INLINE_BYTES {
             return decode(&engine, &bytes);
         }
+        let _room = self.engine.require_room(bytes.len() * DECODED_GROWTH, "this request").await?;
         self.engine.pool.run(bytes.len() / 8, move || decode(&engine, &bytes)).await
     }
 }

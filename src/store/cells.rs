@@ -98,14 +98,29 @@ impl Store {
         self.writer.write(Write::Change(Box::new(write))).await
     }
 
+    /// For each cell, the operations of its latest plan and its queue.
+    pub async fn backlogs(&self) -> Result<BTreeMap<String, f64>> {
+        let query = sqlx::query_as(
+            "SELECT cell, (SELECT total(operation_count) FROM revisions WHERE cell = at.cell AND number = at.revision)
+                 + (SELECT total(operation_count) FROM batches WHERE cell = at.cell AND number > at.last_scheduled_batch)
+             FROM positions AS at",
+        );
+        Ok(query.fetch_all(&self.readers).await?.into_iter().collect())
+    }
+
     pub async fn load_cell(&self, id: &str) -> Result<StoredCell> {
+        self.load_cell_within(id, usize::MAX).await
+    }
+
+    /// A plan of more than `most_bytes` is left unread, like a damaged one.
+    pub async fn load_cell_within(&self, id: &str, most_bytes: usize) -> Result<StoredCell> {
         let (mut cell, version, last_scheduled) = match self.load_rows(id).await {
             Err(error) if error.reason == Reason::Damaged => return StoredCell::blank(id, error),
             loaded => loaded?,
         };
-        let damage = match self.load_work(&mut cell, last_scheduled).await {
+        let damage = match self.load_work(&mut cell, last_scheduled, most_bytes).await {
             Err(error) if error.reason == Reason::StorageFailed => return Err(error),
-            Err(error) if error.reason != Reason::Damaged => {
+            Err(error) if !matches!(error.reason, Reason::Damaged | Reason::LimitExceeded) => {
                 Some(damaged(format!("cell {id:?} ({error})")))
             }
             loaded => loaded.err(),
@@ -127,7 +142,12 @@ impl Store {
         Ok((cell, row.try_get("version")?, BatchNumber(row.try_get("last_scheduled_batch")?)))
     }
 
-    async fn load_work(&self, cell: &mut Cell, last_scheduled: BatchNumber) -> Result<()> {
+    async fn load_work(
+        &self,
+        cell: &mut Cell,
+        last_scheduled: BatchNumber,
+        most_bytes: usize,
+    ) -> Result<()> {
         let (id, position) = (&cell.settings.id, &cell.position);
         let mut queue = Vec::new();
         for number in (last_scheduled.0 + 1..=position.last_batch.0).map(BatchNumber) {
@@ -139,7 +159,16 @@ impl Store {
             });
         }
         if position.revision > Revision(0) {
-            let plan = self.plan(id, position.revision, Part::Whole).await?;
+            let plan = self.packed_plan(id, position.revision, Part::Whole).await?;
+            let bytes = plan.unpacked_bytes();
+            if bytes > most_bytes {
+                let problem = format!(
+                    "the plan of cell {id:?} takes {bytes} bytes; start the daemon with more memory"
+                );
+                tracing::error!("{problem}");
+                return Err(Reason::LimitExceeded.because(problem));
+            }
+            let plan = plan.unpack().await?;
             if !plan.admits(position) || position.heads.len() != cell.settings.shop.machines.len() {
                 return Err(damaged(format!("the position of cell {id:?}")));
             }

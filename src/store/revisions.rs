@@ -10,6 +10,7 @@ use super::codec::{decode_plan, encode_batch, encode_plan, encode_standings};
 use super::{Blob, Script, Store, Window, decoded, from_json, from_word, insert_blob, json, word};
 use crate::cell::{
     BatchNumber, Causes, Draft, Machine, Plan, Progress, Revision, Sequence, Slot, Summary, Time,
+    plan_bytes,
 };
 use crate::error::{Error, Reason, Result};
 
@@ -143,6 +144,32 @@ impl Part {
     }
 }
 
+/// A plan as it is stored, which may be a millionth of its size.
+pub struct PackedPlan {
+    cell: String,
+    summary: Summary,
+    part: Part,
+    row: SqliteRow,
+}
+
+impl PackedPlan {
+    pub fn unpacked_bytes(&self) -> usize {
+        let whole =
+            plan_bytes(self.summary.job_count as usize, self.summary.operation_count as usize);
+        if self.part == Part::Whole { whole } else { 0 }
+    }
+
+    pub async fn unpack(self) -> Result<Plan> {
+        let Self { cell, summary, part, row } = self;
+        let what = format!("revision {} of cell {cell:?}", summary.revision);
+        decoded(&row, what, move |blob, checksum| {
+            (blob.checksum(&[&cell], &part.keys(&summary)) == checksum)
+                .then(|| decode_plan(summary, blob))?
+        })
+        .await
+    }
+}
+
 impl Store {
     pub async fn summary(&self, cell: &str, revision: Revision) -> Result<Option<Summary>> {
         let query = sqlx::query("SELECT * FROM revisions WHERE cell = ? AND number = ?");
@@ -160,6 +187,15 @@ impl Store {
     }
 
     pub async fn plan(&self, cell: &str, revision: Revision, part: Part) -> Result<Plan> {
+        self.packed_plan(cell, revision, part).await?.unpack().await
+    }
+
+    pub async fn packed_plan(
+        &self,
+        cell: &str,
+        revision: Revision,
+        part: Part,
+    ) -> Result<PackedPlan> {
         let query = sqlx::query(
             "SELECT revisions.*, checksum, data FROM revisions
              LEFT JOIN blobs ON id = coalesce(CASE WHEN ? THEN released_blob END, blob)
@@ -171,13 +207,8 @@ impl Store {
         let row = self.rows("revisions", cell, query).await?.pop().ok_or_else(|| {
             Reason::Pruned.because(format!("revision {revision} is no longer stored"))
         })?;
-        let (cell, summary) = (cell.to_owned(), summary(&row)?);
-        let stored = row.try_get::<Option<i64>, _>("released_blob")?.map_or(Part::Whole, |_| part);
-        decoded(&row, format!("revision {revision} of cell {cell:?}"), move |blob, checksum| {
-            (blob.checksum(&[&cell], &stored.keys(&summary)) == checksum)
-                .then(|| decode_plan(summary, blob))?
-        })
-        .await
+        let part = row.try_get::<Option<i64>, _>("released_blob")?.map_or(Part::Whole, |_| part);
+        Ok(PackedPlan { cell: cell.into(), summary: summary(&row)?, part, row })
     }
 
     /// The revision that released the machine's event after `cursor`.

@@ -33,7 +33,7 @@ pub async fn page(
                 .plan(page.view, engine.summary(page.view, Revision(revision)).await?.revision)
                 .await?,
         ),
-        None => page.view.cell.plan.clone(),
+        None => engine.whole_cell(page.view).await?.plan,
     };
     let found = page.search().await?;
     let (schedule, late_jobs) = match &plan {

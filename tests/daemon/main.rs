@@ -16,6 +16,7 @@ mod invariants;
 mod lateness;
 mod limits;
 mod live;
+mod memory;
 mod order_lists;
 mod outside;
 mod power_cuts;

@@ -10,7 +10,8 @@ use super::{
 };
 use crate::cell::admission::{require_releasable, require_searchable};
 use crate::cell::{
-    Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Release, Report, Time, Timeline,
+    Accepted, Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Release, Report, Time,
+    Timeline,
 };
 use crate::error::{Reason, Result};
 use crate::limits::Limits;
@@ -93,6 +94,9 @@ impl Cell {
         match trigger {
             Trigger::Queue => outset.take_queue(self),
             Trigger::Edit(edit) => {
+                // Only a cell that has no room to plan a queued batch edits it in the same step.
+                let is_needed = |queued: &&Accepted| Some(queued.number) <= edit.batch();
+                self.queue.iter().take_while(is_needed).for_each(|queued| outset.take(queued));
                 outset.apply(edit, self, now)?;
                 if outset.effects.changed.is_empty() && outset.effects.added.is_none() {
                     return Ok(None);
@@ -118,13 +122,15 @@ impl Outset {
     fn take_queue(&mut self, cell: &Cell) {
         let most = if cell.settings.pacing == Pacing::Immediate { 1 } else { usize::MAX };
         let old = self.backlog.entries.len();
-        for accepted in cell.queue.iter().take(most) {
-            self.add(accepted.number, &accepted.batch);
-            self.effects.merged_batches += 1;
-        }
+        cell.queue.iter().take(most).for_each(|queued| self.take(queued));
         if cell.position.outdated.is_none() && self.adds_only_stock(old) {
             self.aim = Aim::Keep;
         }
+    }
+
+    fn take(&mut self, queued: &Accepted) {
+        self.add(queued.number, &queued.batch);
+        self.effects.merged_batches += 1;
     }
 
     fn add(&mut self, number: BatchNumber, batch: &Arc<Batch>) {

@@ -7,7 +7,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
-use super::{Backlog, Entry, Lane, Member, Operation, Placement, Progress, Summary};
+use super::{Backlog, Carried, Entry, Lane, Member, Operation, Placement, Progress, Summary};
 use crate::cell::{BatchNumber, Due, JobRef, Machine, Position, Sequence, Sequences, Slot, Time};
 
 #[derive(Debug)]
@@ -22,6 +22,8 @@ pub struct Plan {
     pub(super) last_operations: Vec<LastOperation>,
     /// For each member, once the whole plan has run.
     pub(super) progress: Vec<Progress>,
+    /// See [`Plan::outline`].
+    pub is_outline: bool,
 }
 
 /// Where an entry's last operation is, if it has any in the plan.
@@ -80,7 +82,15 @@ impl Plan {
 
         let last_operations = placed.iter().map(|&(_, last)| last).collect();
         let (predecessors, progress) = Default::default();
-        let mut plan = Self { summary, backlog, lanes, predecessors, last_operations, progress };
+        let mut plan = Self {
+            summary,
+            backlog,
+            lanes,
+            predecessors,
+            last_operations,
+            progress,
+            is_outline: false,
+        };
         if plan.backlog.is_flow {
             plan.predecessors = plan.find_predecessors();
         }
@@ -144,6 +154,43 @@ impl Plan {
             changeover: operation.changeover,
         });
         Self::assemble(self.summary.clone(), backlog, placements)
+    }
+
+    /// Stands in for it without its jobs and operations, which must be read again by whoever needs
+    /// them. It has the figures, the batches' progress and the ends of what is released.
+    pub fn outline(&self, heads: &Sequences) -> Self {
+        let carried = |machine| {
+            let carried = Carried { unreported: None, ..self.backlog.carried(machine).clone() };
+            let last = self.last_released(machine, heads);
+            last.map_or(carried.clone(), |it| Carried {
+                busy_until: it.end,
+                event_end: it.end,
+                ..carried
+            })
+        };
+        let member = |(member, progress): (&Member, &Progress)| {
+            let start =
+                member.past.start.or(progress.start.filter(|_| self.unreleased_count(heads) == 0));
+            Member { entries: 0..0, past: Progress { start, ..Progress::default() }, ..*member }
+        };
+        let backlog = Backlog {
+            entries: Vec::new(),
+            held_parts: Vec::new(),
+            members: self.backlog.members.iter().zip(&self.progress).map(member).collect(),
+            machines: self.machines().map(carried).collect(),
+            timeline: self.backlog.timeline.clone(),
+            off_hours: self.backlog.off_hours.clone(),
+            ..self.backlog
+        };
+        Self {
+            summary: self.summary.clone(),
+            backlog,
+            lanes: vec![Lane::EMPTY; self.lanes.len()],
+            predecessors: Vec::new(),
+            last_operations: Vec::new(),
+            progress: self.progress.clone(),
+            is_outline: true,
+        }
     }
 
     pub fn machines(&self) -> impl ExactSizeIterator<Item = Machine> + use<> {

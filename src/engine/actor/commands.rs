@@ -12,6 +12,7 @@ use crate::store::{Blob, Blobs};
 
 impl Actor {
     pub(super) async fn serve_quick(&mut self, command: Quick, releases: Releases) {
+        let Some(command) = self.screen_quick(command) else { return };
         let now = self.now();
         match command {
             Quick::Accept(..) if let Some(deferred) = &mut self.deferred => deferred.push(command),
@@ -43,6 +44,7 @@ impl Actor {
     }
 
     pub(super) async fn serve_slow(&mut self, command: Slow) {
+        let Some(command) = self.screen_slow(command) else { return };
         match command {
             Slow::Edit(edit, reply) => {
                 let result = self.edit(edit).await;
@@ -95,7 +97,8 @@ impl Actor {
     }
 
     async fn edit(&mut self, edit: Edit) -> Result<Option<Dropped>> {
-        while edit.batch().is_some_and(|batch| self.cell.is_queued(batch)) {
+        while self.parked.is_none() && edit.batch().is_some_and(|batch| self.cell.is_queued(batch))
+        {
             self.replan(Trigger::Queue).await?;
         }
         Ok(self.replan(Trigger::Edit(edit)).await?.map(|done| done.dropped))

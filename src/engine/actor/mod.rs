@@ -1,6 +1,7 @@
 //! The task that owns a cell. It stores each change before anyone can see it.
 
 mod commands;
+mod holding;
 mod merge;
 mod replan;
 mod review;
@@ -16,7 +17,7 @@ use tokio_util::sync::CancellationToken;
 use super::clock::Clock;
 use super::handle::{Quick, Reply, Slow};
 use super::{CellHandle, Engine, View};
-use crate::cell::{Accepted, BatchNumber, Cell, Change, Time};
+use crate::cell::{Accepted, BatchNumber, Cell, Change, Revision, Time};
 use crate::error::{Error, Reason, Result};
 use crate::store::{Blobs, Refusal, StoredCell};
 use replan::{Lead, Releases};
@@ -49,6 +50,9 @@ struct Actor {
     lead: Lead,
     reviewer: Reviewer,
     halt: CancellationToken,
+    parked: Option<holding::Parked>,
+    /// The revision, the last batch and whether work was open, when the ledger was last told.
+    accounted_at: Option<(Revision, BatchNumber, bool)>,
 }
 
 /// A damaged cell gets no task: it can be read as far as it is whole, and takes no command.
@@ -65,7 +69,7 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
     let (quick_sender, quick) = mpsc::channel(MAILBOX);
     let (slow_sender, slow) = mpsc::channel(MAILBOX);
     if !damaged {
-        let actor = Actor {
+        let mut actor = Actor {
             engine: engine.clone(),
             cell,
             version,
@@ -81,7 +85,10 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
             lead: Lead::default(),
             reviewer: Reviewer::default(),
             halt: halt.clone(),
+            parked: None,
+            accounted_at: None,
         };
+        actor.admit_or_park();
         engine.tasks.spawn(halt.clone().run_until_cancelled_owned(actor.run()));
     }
     CellHandle {
@@ -103,6 +110,7 @@ impl Actor {
         loop {
             let settling = std::mem::take(&mut self.settling);
             self.catch_up().await;
+            self.account();
             settling.into_iter().for_each(|reply| self.answer(reply, Ok(())));
             if let Some((command, queued)) = self.waiting.pop_front() {
                 self.serving = queued;
@@ -127,6 +135,9 @@ impl Actor {
             return;
         }
         let result = async {
+            if !self.unpark().await? {
+                return Ok(());
+            }
             self.release().await?;
             let now = self.now();
             match self.cell.trigger(now).filter(|_| !self.is_held(&self.cell)) {
@@ -152,6 +163,7 @@ impl Actor {
         match self.retry {
             _ if !self.settling.is_empty() => Some(Duration::ZERO),
             Some((at, _)) => Some(at.saturating_duration_since(Instant::now())),
+            None if self.parked.is_some() => Some(LONGEST_SLEEP),
             None if self.cell.trigger(now).is_some() => Some(Duration::ZERO),
             None => {
                 let look = self
@@ -184,7 +196,11 @@ impl Actor {
     }
 
     fn releasing(&self, change: Change, now: Time) -> Change {
-        if self.is_held(&change.next) { change } else { change.releasing(now) }
+        if self.parked.is_some() || self.is_held(&change.next) {
+            change
+        } else {
+            change.releasing(now)
+        }
     }
 
     async fn release(&mut self) -> Result<()> {
@@ -196,6 +212,10 @@ impl Actor {
     async fn commit(&mut self, change: Change, blobs: Blobs) -> Result<bool> {
         if !change.alters(&self.cell) {
             return Ok(true);
+        }
+        if change.departures.is_none() && (change.accepted.is_some() || change.settings_changed) {
+            let now = self.now();
+            self.admit(change.next.footprint(now))?;
         }
         let started = Instant::now();
         match self.engine.store.commit(&self.cell, self.version, change.clone(), blobs).await? {
@@ -216,7 +236,15 @@ impl Actor {
             self.cell.delivered(now);
             self.lead.relax();
         }
-        self.publish(None);
+        match self.parked {
+            Some(_) if change.departures.is_some() => self.admit_or_park(),
+            _ => {
+                if self.cell.has_spent_plan() {
+                    self.account();
+                }
+                self.publish(None);
+            }
+        }
         Ok(true)
     }
 
@@ -233,6 +261,7 @@ impl Actor {
     }
 
     fn publish(&self, fault: Option<Error>) {
+        let fault = fault.or_else(|| self.why_parked());
         self.views.send_modify(|view| {
             let since = view.fault.as_ref().map_or_else(super::now, |(_, since)| *since);
             // A task that has been halted may still end its step, and must leave the reason.

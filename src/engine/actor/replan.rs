@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use super::{Actor, MAILBOX, sleep};
 use crate::cell::{
-    Cell, Draft, Dropped, LONGEST_HOLDING_SEARCH, Merged, Method, Miss, Pacing, Plan, Time, Trigger,
+    Cell, Draft, Dropped, Edit, LONGEST_HOLDING_SEARCH, Merged, Method, Miss, Pacing, Plan, Time,
+    Trigger,
 };
 use crate::engine::Engine;
 use crate::error::Result;
@@ -59,6 +60,11 @@ impl Actor {
     pub(super) async fn replan(&mut self, trigger: Trigger) -> Result<Option<Replanned>> {
         let now = self.now();
         let mut releases = self.releases_during_search(&trigger, now);
+        let footprint = self.cell.footprint_for(&trigger, now);
+        if matches!(trigger, Trigger::Edit(Edit::Merge { .. } | Edit::Release { .. })) {
+            self.admit(footprint)?;
+        }
+        let bytes = footprint.working.max(self.parked_working_bytes()) + self.cell.dropped_bytes();
         let is_late =
             self.cell.settings.pacing == Pacing::Clock && matches!(trigger, Trigger::Outdated(_));
         let (mut lead, mut guide) = (if is_late { self.lead.next() } else { Duration::ZERO }, None);
@@ -70,6 +76,7 @@ impl Actor {
                 cell: self.cell.clone(),
                 trigger: trigger.clone(),
                 guide,
+                bytes,
                 now,
                 earliest: now + lead.as_micros() as i64,
             };
@@ -152,13 +159,17 @@ struct Attempt {
     /// The plan to fit, in place of a search.
     guide: Option<Arc<Plan>>,
     stop: Option<Arc<AtomicBool>>,
+    /// The memory that it needs.
+    bytes: usize,
     now: Time,
     earliest: Time,
 }
 
 impl Attempt {
     async fn run(self, engine: Arc<Engine>) -> Result<Option<(Draft, Blobs)>> {
-        let Self { cell, trigger, guide, stop, now, earliest } = self;
+        let Self { cell, trigger, guide, stop, bytes, now, earliest } = self;
+        let _room = engine.make_room(bytes).await;
+        let cell = engine.with_whole_plan(&cell).await?;
         let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
         // Releases wait for a fit, so it must not queue behind other cells' searches.
         let is_fit = guide.is_some() || matches!(trigger, Trigger::Proposal(..));

@@ -48,13 +48,16 @@ impl Actor {
         let (engine, cell) = (self.engine.clone(), self.cell.clone());
         let size =
             if effort.is_zero() { cell.open_operation_count() } else { cell.replan_size(now) };
+        let bytes = cell.footprint(now).working;
         let review = move || {
             let started = Instant::now();
             let proposal = cell.propose(Purpose::Review, Effort::Counted(effort), now)?;
             Ok((proposal, started.elapsed()))
         };
-        self.reviewer.under_way =
-            Some(tokio::spawn(async move { engine.reviewers.run(size, review).await }));
+        self.reviewer.under_way = Some(tokio::spawn(async move {
+            let _room = engine.make_room(bytes).await;
+            engine.reviewers.run(size, review).await
+        }));
     }
 
     pub(super) async fn finish_review(&mut self, (proposal, took): Finding) {

@@ -1,0 +1,98 @@
+//! How much memory a cell takes. The bytes for each item are measured peaks, rounded up.
+
+use super::{Batch, Cell, Edit, Pacing, Plan, Time, Trigger};
+
+const PLANNED_JOB: usize = 80;
+const SOLVED_JOB: usize = 200;
+/// For an operation of the exact scheduler's, and for one of a search's.
+const PLANNED_OPERATION: [usize; 2] = [12, 48];
+const SOLVED_OPERATION: [usize; 2] = [32, 1000];
+/// Beyond its place in the plan, for an exact operation that has no order in hand to keep.
+const FIRST_SOLVED_OPERATION: usize = 10;
+const SEARCHED_ALTERNATIVE: usize = 100;
+/// A smaller plan is not worth reading again.
+const WORTH_DROPPING: usize = 64 << 10;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Footprint {
+    /// Its plan and its batches, and what its queue will add to the plan.
+    pub held: usize,
+    /// On top of that, during a replan.
+    pub working: usize,
+}
+
+/// The least that a stored plan takes once it is read.
+pub fn plan_bytes(jobs: usize, operations: usize) -> usize {
+    jobs * PLANNED_JOB + operations * PLANNED_OPERATION[0]
+}
+
+impl Cell {
+    pub fn footprint(&self, now: Time) -> Footprint {
+        self.footprint_with(None, self.may_need_search(now))
+    }
+
+    /// The same while a trigger is dealt with.
+    pub fn footprint_for(&self, trigger: &Trigger, now: Time) -> Footprint {
+        match trigger {
+            Trigger::Edit(Edit::Merge { list, .. }) => self.footprint_beside(&list.jobs, now),
+            Trigger::Edit(Edit::Release { .. }) => self.footprint_with(None, true),
+            _ => self.footprint(now),
+        }
+    }
+
+    pub fn footprint_beside(&self, batch: &Batch, now: Time) -> Footprint {
+        self.footprint_with(Some(batch), batch.is_routed() || self.may_need_search(now))
+    }
+
+    fn footprint_with(&self, offered: Option<&Batch>, is_searched: bool) -> Footprint {
+        let new = || self.queue.iter().map(|queued| &*queued.batch).chain(offered);
+        let batches = || new().chain(self.routed.values().map(|batch| &**batch));
+        let new_jobs: usize = new().map(|batch| batch.work().len()).sum();
+        let new_operations: usize = new().map(Batch::operation_count).sum();
+        let open = self.open_plan().map_or(0, |plan| plan.unreleased_count(&self.position.heads));
+        let old_jobs = self.plan.as_ref().map_or(0, |plan| plan.backlog.entries.len());
+
+        let kind = usize::from(is_searched);
+        let is_solved_once = open == 0
+            && self.settings.pacing == Pacing::Immediate
+            && self.position.paused_since.is_none();
+        let solved = if is_solved_once && !is_searched {
+            FIRST_SOLVED_OPERATION
+        } else {
+            SOLVED_OPERATION[kind]
+        };
+        let alternatives: usize = batches().map(Batch::further_alternatives).sum();
+        Footprint {
+            held: self.plan.as_deref().map_or(0, Plan::memory_bytes)
+                + batches().map(Batch::memory_bytes).sum::<usize>()
+                + new_jobs * PLANNED_JOB
+                + new_operations * PLANNED_OPERATION[kind],
+            working: (old_jobs + new_jobs) * SOLVED_JOB
+                + (open + new_operations) * solved
+                + alternatives * SEARCHED_ALTERNATIVE,
+        }
+    }
+
+    /// Whether its plan is large, and is needed for nothing but history and the next replan.
+    pub fn has_spent_plan(&self) -> bool {
+        let is_large = |plan: &Plan| !plan.is_outline && plan.memory_bytes() >= WORTH_DROPPING;
+        self.queue.is_empty()
+            && !self.has_unfinished_plan()
+            && self.plan.as_deref().is_some_and(is_large)
+    }
+
+    pub fn has_outline(&self) -> bool {
+        self.plan.as_ref().is_some_and(|plan| plan.is_outline)
+    }
+
+    /// What reading the whole plan again would take.
+    pub fn dropped_bytes(&self) -> usize {
+        let summary = self.plan.as_ref().filter(|plan| plan.is_outline).map(|plan| &plan.summary);
+        summary.map_or(0, |it| plan_bytes(it.job_count as usize, it.operation_count as usize))
+    }
+
+    pub fn keep_only_outline(&mut self) {
+        self.plan = self.plan.as_ref().map(|plan| plan.outline(&self.position.heads).into());
+        self.routed = Default::default();
+    }
+}
