@@ -150,7 +150,7 @@ impl Engine {
         }
         let (old, new) = (quoted(log_id), self.log_id());
         Err(Reason::LogReplaced.because(format!(
-            "log_id: the log is {new:?}, not {old}; the database was restored or replaced, so \
+            "log_id: the log is {new:?}, not {old}; the database was restored, replaced or damaged, so \
              sequence numbers may name other events"
         )))
     }
