@@ -9,6 +9,8 @@ const PLANNED_OPERATION: [usize; 2] = [12, 48];
 const SOLVED_OPERATION: [usize; 2] = [32, 1000];
 /// Beyond its place in the plan, for an exact operation that has no order in hand to keep.
 const FIRST_SOLVED_OPERATION: usize = 10;
+const READ_JOB: usize = 120;
+const READ_OPERATION: usize = 28;
 const SEARCHED_ALTERNATIVE: usize = 100;
 /// A smaller plan is not worth reading again.
 const WORTH_DROPPING: usize = 64 << 10;
@@ -21,9 +23,10 @@ pub struct Footprint {
     pub working: usize,
 }
 
-/// The least that a stored plan takes once it is read.
-pub fn plan_bytes(jobs: usize, operations: usize) -> usize {
-    jobs * PLANNED_JOB + operations * PLANNED_OPERATION[0]
+/// What reading a stored plan takes at its peak, if it is of the exact scheduler's shape. Others are
+/// far smaller than those can be.
+pub fn reading_bytes(jobs: usize, operations: usize) -> usize {
+    jobs * READ_JOB + operations * READ_OPERATION
 }
 
 impl Cell {
@@ -88,7 +91,7 @@ impl Cell {
     /// What reading the whole plan again would take.
     pub fn dropped_bytes(&self) -> usize {
         let summary = self.plan.as_ref().filter(|plan| plan.is_outline).map(|plan| &plan.summary);
-        summary.map_or(0, |it| plan_bytes(it.job_count as usize, it.operation_count as usize))
+        summary.map_or(0, |it| reading_bytes(it.job_count as usize, it.operation_count as usize))
     }
 
     pub fn keep_only_outline(&mut self) {

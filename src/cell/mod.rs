@@ -23,7 +23,7 @@ use std::sync::Arc;
 pub use calendar::{
     Calendar, Hours, MAX_CLOSED_DATES, MAX_DATED_HOURS, Ruler, Shift, Timeline, time_zone,
 };
-pub use footprint::{Footprint, plan_bytes};
+pub use footprint::{Footprint, reading_bytes};
 pub use forecast::{Facts, Forecast};
 pub use planning::*;
 pub use release::{Activity, Floor, Holdup, MachineActivity, MachineState, Outcome, Report};

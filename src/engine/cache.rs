@@ -151,7 +151,7 @@ impl Cache {
                 Key::Plan(cell, revision, part) => {
                     let plan = async {
                         let packed = store.packed_plan(cell, *revision, *part).await?;
-                        let _room = cache.make_room(packed.unpacked_bytes()).await;
+                        let _room = cache.make_room(packed.unpacking_bytes()).await;
                         packed.unpack().await
                     };
                     plan.await.map(Arc::new).map(Item::Plan)

@@ -116,7 +116,7 @@ impl Engine {
             (engine.store.cell_ids().await?, engine.store.backlogs().await.unwrap_or_default());
         ids.sort_by_key(|id| backlogs.get(id).map(|&operations| operations as u64));
         for id in &ids {
-            let most_bytes = available.saturating_sub(engine.memory.used()) / 4 * 3;
+            let most_bytes = available.saturating_sub(engine.memory.used());
             engine.run_cell(engine.store.load_cell_within(id, most_bytes).await?);
         }
         if ids.is_empty() {

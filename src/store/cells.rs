@@ -160,7 +160,7 @@ impl Store {
         }
         if position.revision > Revision(0) {
             let plan = self.packed_plan(id, position.revision, Part::Whole).await?;
-            let bytes = plan.unpacked_bytes();
+            let bytes = plan.unpacking_bytes();
             if bytes > most_bytes {
                 let problem = format!(
                     "the plan of cell {id:?} takes {bytes} bytes; start the daemon with more memory"

@@ -10,7 +10,7 @@ use super::codec::{decode_plan, encode_batch, encode_plan, encode_standings};
 use super::{Blob, Script, Store, Window, decoded, from_json, from_word, insert_blob, json, word};
 use crate::cell::{
     BatchNumber, Causes, Draft, Machine, Plan, Progress, Revision, Sequence, Slot, Summary, Time,
-    plan_bytes,
+    reading_bytes,
 };
 use crate::error::{Error, Reason, Result};
 
@@ -153,9 +153,9 @@ pub struct PackedPlan {
 }
 
 impl PackedPlan {
-    pub fn unpacked_bytes(&self) -> usize {
+    pub fn unpacking_bytes(&self) -> usize {
         let whole =
-            plan_bytes(self.summary.job_count as usize, self.summary.operation_count as usize);
+            reading_bytes(self.summary.job_count as usize, self.summary.operation_count as usize);
         if self.part == Part::Whole { whole } else { 0 }
     }
 

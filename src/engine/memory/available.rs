@@ -7,8 +7,8 @@ use rustix::process::{Resource, getrlimit};
 
 /// For a system that does not say, as only Linux is asked.
 const ASSUMED_BYTES: u64 = 8 << 30;
-/// Threads and the allocator take about so many addresses that they never use.
-const UNUSED_ADDRESSES: u64 = 384 << 20;
+/// Threads and the allocator take at least so many addresses that they never use.
+const UNUSED_ADDRESSES: u64 = 256 << 20;
 
 /// The least of the physical memory, the cgroup's limit and the process's own limits.
 pub fn available_bytes() -> usize {
