@@ -1,7 +1,10 @@
 //! How much memory a cell takes. The bytes for each item are measured peaks, rounded up.
 
-use super::{Batch, Cell, Edit, Pacing, Plan, Time, Trigger};
+use super::{Batch, Cell, Edit, Pacing, Plan, Settings, Time, Trigger};
+use crate::error::Result;
 
+const CELL: usize = 8 << 10;
+const SETTING: usize = 256;
 const PLANNED_JOB: usize = 80;
 const SOLVED_JOB: usize = 200;
 /// For an operation of the exact scheduler's, and for one of a search's.
@@ -17,7 +20,7 @@ const WORTH_DROPPING: usize = 64 << 10;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Footprint {
-    /// Its plan and its batches, and what its queue will add to the plan.
+    /// Its settings, its plan and its batches, and what its queue will add to the plan.
     pub held: usize,
     /// On top of that, during a replan.
     pub working: usize,
@@ -27,6 +30,17 @@ pub struct Footprint {
 /// far smaller than those can be.
 pub fn reading_bytes(jobs: usize, operations: usize) -> usize {
     jobs * READ_JOB + operations * READ_OPERATION
+}
+
+impl Settings {
+    fn memory_bytes(&self) -> usize {
+        let (shop, hours) = (&self.shop, &self.hours);
+        let members: usize = shop.groups.iter().map(|group| group.machines.len() + 1).sum();
+        let shifts: usize = shop.machine_shifts.iter().map(|own| own.shifts.len()).sum();
+        let dates = hours.closed_dates.len() + hours.extra_hours.len() + hours.closed_hours.len();
+        let rules = shop.changeovers.len() + shop.downtime.len() + shifts + dates;
+        CELL + (shop.machines.len() + members + rules) * SETTING
+    }
 }
 
 impl Cell {
@@ -66,7 +80,8 @@ impl Cell {
         };
         let alternatives: usize = batches().map(Batch::further_alternatives).sum();
         Footprint {
-            held: self.plan.as_deref().map_or(0, Plan::memory_bytes)
+            held: self.settings.memory_bytes()
+                + self.plan.as_deref().map_or(0, Plan::memory_bytes)
                 + batches().map(Batch::memory_bytes).sum::<usize>()
                 + new_jobs * PLANNED_JOB
                 + new_operations * PLANNED_OPERATION[kind],
@@ -74,6 +89,13 @@ impl Cell {
                 + (open + new_operations) * solved
                 + alternatives * SEARCHED_ALTERNATIVE,
         }
+    }
+
+    /// The peak of the replan for a trigger, by the work that it would leave.
+    pub fn replan_bytes(&self, trigger: &Trigger, now: Time) -> Result<usize> {
+        let ((jobs, operations), kind) =
+            (self.size_after(trigger, now)?, usize::from(self.may_need_search(now)));
+        Ok(jobs * SOLVED_JOB + operations * SOLVED_OPERATION[kind])
     }
 
     /// Whether its plan is large, and is needed for nothing but history and the next replan.

@@ -124,13 +124,15 @@ impl Cell {
 
     pub fn open_job_count(&self) -> usize {
         let planned = self.open_plan().map(|plan| plan.open_entries(&self.position.heads).count());
-        planned.unwrap_or(0)
+        planned.or(self.plan.as_ref().map(|plan| plan.left_out.0)).unwrap_or(0)
             + self.queue.iter().map(|queued| queued.batch.work().len()).sum::<usize>()
     }
 
     pub fn open_operation_count(&self) -> usize {
-        let planned =
-            self.plan.as_ref().map_or(0, |plan| plan.unreleased_count(&self.position.heads));
+        let planned = self
+            .plan
+            .as_ref()
+            .map_or(0, |plan| plan.unreleased_count(&self.position.heads) + plan.left_out.1);
         planned + self.queue.iter().map(|queued| queued.batch.operation_count()).sum::<usize>()
     }
 

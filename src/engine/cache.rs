@@ -229,7 +229,14 @@ impl Engine {
         }
     }
 
-    /// The same for a caller that has made room for the plan, and so must not wait for more.
+    /// The view with its whole plan, if that has open work. Only a faulted cell lacks that.
+    pub(super) async fn with_open_work(&self, view: &View) -> Result<View> {
+        let cell =
+            if view.fault.is_some() { self.whole_cell(view).await? } else { view.cell.clone() };
+        Ok(View { cell, fault: view.fault.clone() })
+    }
+
+    /// For a caller that has made room for the plan, and so must not wait for more.
     pub(super) async fn with_whole_plan(&self, cell: &Cell) -> Result<Cell> {
         let (id, revision) = (&cell.settings.id, cell.position.revision);
         if !cell.has_outline() {

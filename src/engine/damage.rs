@@ -10,6 +10,7 @@ use crate::store::Damage;
 
 /// A long history is scrubbed to its end while the daemon serves.
 const LONGEST_SCRUB_BEFORE_SERVING: Duration = Duration::from_secs(3);
+const SCRUB_RETRY: Duration = Duration::from_secs(60);
 
 impl Engine {
     /// Ends when the scrub does, or has taken long enough. Retention starts only after all of it.
@@ -20,8 +21,9 @@ impl Engine {
         });
         let (engine, (done, scrubbed)) = (self.clone(), oneshot::channel());
         self.tasks.spawn(self.stopping.clone().run_until_cancelled_owned(async move {
-            if let Err(error) = engine.store.scrub(|damage| engine.condemn(&damage)).await {
+            while let Err(error) = engine.store.scrub(|damage| engine.condemn(&damage)).await {
                 tracing::error!(%error, "could not check the whole database; run `taktd check`");
+                tokio::time::sleep(SCRUB_RETRY).await;
             }
             done.send(()).ok();
             if let Some(period) = engine.options.retention {

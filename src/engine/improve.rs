@@ -10,7 +10,8 @@ use crate::error::{Reason, Result};
 use crate::solver::shop::Effort;
 
 impl Engine {
-    /// Gives whether a better schedule was adopted. A caller that goes away ends the search.
+    /// Gives whether a better schedule was adopted. A caller that goes away ends the search, and so
+    /// does other work that waits for its memory.
     pub async fn improve(&self, cell: &CellHandle, length: Duration) -> Result<(bool, Arc<View>)> {
         let busy = |whose| {
             Reason::Busy.because(format!("{whose} already being improved; try again later"))
@@ -27,10 +28,11 @@ impl Engine {
         }
         let room = self.require_room(view.cell.footprint(now()).working, "the search").await?;
         let _ends_the_search = given_up.clone().drop_guard();
+        let memory = self.memory.clone();
         let search = move || {
             let (_room, started) = (room, Instant::now());
             let share = || {
-                if given_up.is_cancelled() {
+                if given_up.is_cancelled() || memory.is_awaited() {
                     1.0
                 } else {
                     started.elapsed().div_duration_f64(length)

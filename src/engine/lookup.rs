@@ -74,6 +74,7 @@ impl Engine {
         field: impl Fn(usize) -> String,
     ) -> Result<Vec<JobRef>> {
         let mut open = BTreeMap::<_, Vec<_>>::new();
+        let view = &self.with_open_work(view).await?;
         for found in self.open_jobs(view, Ids::Listed(ids.to_vec())).await? {
             open.entry(ids[found.listed as usize].as_str()).or_default().push(found);
         }

@@ -88,7 +88,7 @@ impl Engine {
         if limits.memory_bytes == 0 {
             limits.memory_bytes = available / 2;
         }
-        let memory = Arc::new(memory::Memory::new(limit!(limits.memory_bytes)));
+        let memory = Arc::new(memory::Memory::new(limit!(limits.memory_bytes), available));
         let engine = Arc::new(Self {
             options,
             pool: pool::Pool::new(options.workers),
@@ -116,8 +116,7 @@ impl Engine {
             (engine.store.cell_ids().await?, engine.store.backlogs().await.unwrap_or_default());
         ids.sort_by_key(|id| backlogs.get(id).map(|&operations| operations as u64));
         for id in &ids {
-            let most_bytes = available.saturating_sub(engine.memory.used());
-            engine.run_cell(engine.store.load_cell_within(id, most_bytes).await?);
+            engine.run_cell(engine.store.load_cell_within(id, engine.memory.utmost()).await?);
         }
         if ids.is_empty() {
             engine.create_cell(Settings::default_cell()?).await?;
@@ -193,7 +192,10 @@ impl Engine {
             }
             let count = engine.cells.read().unwrap_or_else(PoisonError::into_inner).len();
             limit!(limits.cells).check(count + 1, "cells")?;
-            let stored = engine.store.create_cell(Cell::new(settings, now())).await?;
+            let cell = Cell::new(settings, now());
+            engine.memory.admit(&id, cell.footprint(now()))?;
+            let stored = engine.store.create_cell(cell).await;
+            let stored = stored.inspect_err(|_| engine.memory.record(&id, Default::default()))?;
             tracing::info!(cell = id, "created the cell");
             Ok(engine.run_cell(stored))
         });

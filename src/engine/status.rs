@@ -31,8 +31,10 @@ impl Engine {
                 Some((plan, (job, _))) => names.of(plan, job).await.ok().cloned(),
                 None => None,
             };
-            let description =
-                present::machine_activity(cell, machine, activity, batch.as_deref(), now);
+            let description = match view.damage() {
+                Some(_) => "gets nothing while the cell is faulted".into(),
+                None => present::machine_activity(cell, machine, activity, batch.as_deref(), now),
+            };
             machines.push(MachineView { activity, batch, description });
         }
         Status { now, forecast, machines }

@@ -7,8 +7,9 @@ use anyhow::{Context, Result, ensure};
 use sqlx::Connection;
 use tempfile::{TempDir, TempPath};
 
+use super::check::{check, lost_commits};
+use super::log;
 use super::open::{self, Lock, beside, folder, sync};
-use super::{check, log, wal};
 use crate::cell::Time;
 
 /// Each of these would be applied to whatever file next has the database's name.
@@ -76,13 +77,12 @@ struct Staged {
 
 impl Staged {
     async fn copy(source: &Path, destination: &Path, if_damaged: IfDamaged) -> Result<Self> {
-        // A loss is noted for the daemon first, since reading hides it.
-        wal::has_lost_commits_at_rest(source);
+        let mut damage = Vec::from_iter(lost_commits(source));
         let own = tempfile::Builder::new().prefix(".taktd-").tempdir_in(folder(destination));
         let own = own.with_context(|| format!("cannot write {}", destination.display()))?;
         let file = own.path().join("copy");
         snapshot(source, &file).await?;
-        let damage = check(&file, own.path()).await?;
+        damage.extend(check(&file, own.path()).await?);
         ensure!(
             damage.is_empty() || if_damaged == IfDamaged::Copy,
             "{} is damaged: {}. --allow-damaged copies it all the same",

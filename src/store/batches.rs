@@ -192,10 +192,14 @@ impl EncodedEdition {
             self.blob,
         );
         script
-            .add("INSERT INTO editions (revision, cell, batch, blob) VALUES (?, ?, ?, last_insert_rowid())")
-            .bind(edition.0)
-            .bind(cell)
-            .bind(self.number.0);
+            .add(
+                "INSERT INTO editions (revision, cell, batch, blob, seal) VALUES (?, ?, ?, last_insert_rowid(),
+                     (? + last_insert_rowid() % 2147483647 * ?) % 2147483647)",
+            )
+            .column("revision", edition.0)
+            .column("cell", cell)
+            .column("batch", self.number.0)
+            .seal_with_blob("blob");
         script
             .add("UPDATE batches SET edition = ?, seal = (seal + (? - edition) * ?) % 2147483647 WHERE cell = ? AND number = ?")
             .bind(edition.0)
@@ -217,7 +221,8 @@ pub fn insert(script: &mut Script, cell: &str, accepted: &Accepted, blob: Blob) 
     script
         .add(
             "INSERT INTO batches (cell, number, id, created_at, job_count, operation_count, in_job_index, seal, blob)
-             VALUES (?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
+             VALUES (?, ?, ?, ?, ?, ?, ?, (? + last_insert_rowid() % 2147483647 * ?) % 2147483647,
+                 last_insert_rowid())",
         )
         .column("cell", cell)
         .column("number", record.number.0)
@@ -227,7 +232,7 @@ pub fn insert(script: &mut Script, cell: &str, accepted: &Accepted, blob: Blob) 
         .column("operation_count", record.operation_count)
         .column("in_job_index", is_indexed)
         .covering("edition", record.edition.0)
-        .seal();
+        .seal_with_blob("blob");
     let shared = cell.term("cell") + record.number.0.term("batch");
     let sealed = |id| (id, seal::of_terms([shared, str::term(id, "job_id")]));
     script

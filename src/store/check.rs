@@ -13,8 +13,7 @@ use crate::error::Reason;
 /// What is wrong with a database, which may be in use and is not changed. One of an older format is
 /// migrated in a copy, in the folder `scratch`.
 pub async fn check(path: &Path, scratch: &Path) -> Result<Vec<String>> {
-    let lost = wal::has_lost_commits_at_rest(path);
-    let mut findings = Vec::from_iter(lost.then(|| "its write-ahead log has lost commits".into()));
+    let mut findings = Vec::from_iter(lost_commits(path));
     let mut connection = open::existing(path).await?;
     let structure = sqlx::query_scalar("PRAGMA integrity_check(10)").fetch_all(&mut connection);
     let structure: Vec<String> = structure.await.unwrap_or_else(|error| vec![error.to_string()]);
@@ -33,6 +32,11 @@ pub async fn check(path: &Path, scratch: &Path) -> Result<Vec<String>> {
         findings.extend(contents(&copy).await?);
     }
     Ok(findings)
+}
+
+/// Must come before the database is opened, which hides the loss.
+pub(super) fn lost_commits(path: &Path) -> Option<String> {
+    wal::has_lost_commits_at_rest(path).then(|| "the write-ahead log has lost commits".into())
 }
 
 async fn contents(path: &Path) -> Result<Vec<String>> {
@@ -76,11 +80,13 @@ impl Store {
         .await?;
         for (kind, number, edition) in blobs {
             let (batch, revision) = (BatchNumber(number), Revision(number));
+            let plan =
+                |part| async move { self.packed_plan(cell, revision, part).await?.verify().await };
             let read = match kind.as_str() {
                 "batch" => self.batch(cell, batch, Revision(edition)).await.map(drop),
                 "departed" => self.departed_jobs(cell, batch, 0..u32::MAX).await.map(drop),
-                "plan" => self.plan(cell, revision, Part::Whole).await.map(drop),
-                _ => self.plan(cell, revision, Part::Released).await.map(drop),
+                "plan" => plan(Part::Whole).await,
+                _ => plan(Part::Released).await,
             };
             // Retention may be at work meanwhile.
             read.or_else(|error| if error.reason == Reason::Pruned { Ok(()) } else { Err(error) })?;

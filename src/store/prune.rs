@@ -66,6 +66,8 @@ impl Store {
             .bind(reached.0)
             .fetch_all(&self.readers)
             .await?;
+            let numbers: Vec<_> = finished.iter().map(|(number, _)| *number).collect();
+            self.verify_pruned_rows(cell, reached, &numbers).await?;
             let heads = self
                 .summary(cell, reached)
                 .await?
@@ -86,6 +88,27 @@ impl Store {
             self.writer.write(Write::Prune(pruning)).await?;
         }
         Ok(reached - earliest)
+    }
+
+    /// A damaged row could lead to another cell's blob, which would go with it.
+    async fn verify_pruned_rows(
+        &self,
+        cell: &str,
+        keep_from: Revision,
+        batches: &[i64],
+    ) -> Result<()> {
+        let query = sqlx::query("SELECT * FROM revisions WHERE cell = ? AND number < ?");
+        self.rows("revisions", cell, query.bind(cell).bind(keep_from.0)).await?;
+        for (table, key) in
+            [("batches", "number"), ("editions", "batch"), ("departed_jobs", "batch")]
+        {
+            let sql = format!(
+                "SELECT * FROM {table} WHERE cell = ? AND {key} IN (SELECT value FROM json_each(?))"
+            );
+            let query = sqlx::query(sqlx::AssertSqlSafe(sql)).bind(cell).bind(json(&batches));
+            self.rows(table, cell, query).await?;
+        }
+        Ok(())
     }
 }
 

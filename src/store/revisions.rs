@@ -59,7 +59,12 @@ impl EncodedRevision {
         if let Some((blob, keys)) = self.released {
             insert_blob(script, blob.checksum(&[cell], &keys), blob);
             script
-                .add("UPDATE revisions SET released_blob = last_insert_rowid() WHERE cell = ? AND number = ?")
+                .add(
+                    "UPDATE revisions SET released_blob = last_insert_rowid(),
+                         seal = (seal + ? + last_insert_rowid() % 2147483647 * ?) % 2147483647
+                     WHERE cell = ? AND number = ?",
+                )
+                .seal_with_blob("released_blob")
                 .bind(cell)
                 .bind(summary.revision.0 - 1);
         }
@@ -69,7 +74,8 @@ impl EncodedRevision {
                 "INSERT INTO revisions (cell, number, cause, created_at, first_slot, heads, job_count,
                      operation_count, makespan, late_job_count, max_lateness, total_tardiness, proof,
                      slot_micros, starts_at, ends_at, causes, moved_count, seal, blob)
-                 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, last_insert_rowid())",
+                 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,
+                     (? + last_insert_rowid() % 2147483647 * ?) % 2147483647, last_insert_rowid())",
             )
             .column("cell", cell)
             .column("number", summary.revision.0)
@@ -88,8 +94,7 @@ impl EncodedRevision {
             .column("starts_at", summary.start.map(|time| time.0))
             .column("ends_at", summary.end.map(|time| time.0))
             .column("causes", json(&summary.causes))
-            .column("moved_count", summary.moved_count)
-            .seal();
+            .column("moved_count", summary.moved_count).seal_with_blob("blob");
         script
             .add("UPDATE batches SET first_revision = ?, seal = (seal + ?) % 2147483647 WHERE cell = ? AND number BETWEEN ? AND ?")
             .column("first_revision", summary.revision.0)
@@ -114,13 +119,13 @@ impl EncodedRevision {
             script
                 .add(
                     "INSERT INTO departed_jobs (cell, batch, first_index, last_index, seal, blob)
-                     VALUES (?, ?, ?, ?, ?, last_insert_rowid())",
+                     VALUES (?, ?, ?, ?,
+                         (? + last_insert_rowid() % 2147483647 * ?) % 2147483647, last_insert_rowid())",
                 )
                 .column("cell", cell)
                 .column("batch", batch.0)
                 .column("first_index", indices.start())
-                .column("last_index", indices.end())
-                .seal();
+                .column("last_index", indices.end()).seal_with_blob("blob");
         }
     }
 }
@@ -159,12 +164,21 @@ impl PackedPlan {
         if self.part == Part::Whole { whole } else { 0 }
     }
 
+    /// Checks its checksum, which takes no more memory than it has.
+    pub async fn verify(self) -> Result<()> {
+        self.read(|_, _| Some(())).await
+    }
+
     pub async fn unpack(self) -> Result<Plan> {
+        self.read(decode_plan).await
+    }
+
+    async fn read<T: Send + 'static>(self, decode: fn(Summary, &Blob) -> Option<T>) -> Result<T> {
         let Self { cell, summary, part, row } = self;
         let what = format!("revision {} of cell {cell:?}", summary.revision);
         decoded(&row, what, move |blob, checksum| {
             (blob.checksum(&[&cell], &part.keys(&summary)) == checksum)
-                .then(|| decode_plan(summary, blob))?
+                .then(|| decode(summary, blob))?
         })
         .await
     }

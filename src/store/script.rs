@@ -57,6 +57,12 @@ impl Script {
         self.bind(seal::of_terms([terms]))
     }
 
+    /// The same for a column that is set to the id of the blob just inserted. The statement works the
+    /// seal out as `(? + last_insert_rowid() % 2147483647 * ?) % 2147483647`.
+    pub fn seal_with_blob(&mut self, name: &str) -> &mut Self {
+        self.covering(name, 0_i64).seal().bind(seal::weight(name))
+    }
+
     /// Stops at the first statement that fails. Gives the rows that the last statement changed.
     pub async fn run(self, connection: &mut SqliteConnection) -> sqlx::Result<u64> {
         if let Some(error) = self.unbindable {

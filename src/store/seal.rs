@@ -14,9 +14,8 @@ const MODULUS: i64 = (1 << 31) - 1;
 const OFFSET: i64 = 0x5eed_5eed;
 const ROWS_PER_UPDATE: usize = 10_000;
 
-/// Blobs and the ids that lead to them, which their own checksums cover, and what decides nothing.
-const UNSEALED: [&str; 7] =
-    ["seal", "blob", "released_blob", "checksum", "data", "probes", "place"];
+/// A joined blob, which has its own checksum, and what decides nothing.
+const UNSEALED: [&str; 5] = ["seal", "checksum", "data", "probes", "place"];
 
 pub struct Table {
     pub name: &'static str,
@@ -25,10 +24,11 @@ pub struct Table {
 }
 
 const META: Table = Table { name: "meta", keys: &["id"] };
-pub const CELL_TABLES: [Table; 11] = [
+pub const CELL_TABLES: [Table; 12] = [
     Table { name: "cells", keys: &["id"] },
     Table { name: "positions", keys: &["cell"] },
     Table { name: "batches", keys: &["cell", "number"] },
+    Table { name: "editions", keys: &["cell", "batch", "revision"] },
     Table { name: "merges", keys: &["cell", "id"] },
     Table { name: "listed_finished_jobs", keys: &["cell", "job_id"] },
     Table { name: "revisions", keys: &["cell", "number"] },

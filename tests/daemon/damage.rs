@@ -69,32 +69,25 @@ async fn a_change_to_any_column_faults_its_cell_alone_and_fails_the_check() {
         println!("{table}.{column}");
         assert!(daemon.fails("check").contains("\"h"));
 
-        // These lead to blobs, which are checked when they are read.
-        if !column.ends_with("blob") && table != "editions" {
-            daemon.log.lock().unwrap().clear();
-            let client = daemon.crash_and_restart();
-            assert_eq!(client.status("h").await.state(), CellState::Faulted, "{table}.{column}");
-            let naming = [table.as_str(), "cell \"h\""];
-            refused(client.subscribe("h", "A", Some(0)).await, Code::DataLoss, "DAMAGED", &naming);
-            refused(client.job("h", "", "done").await, Code::DataLoss, "DAMAGED", &naming);
-            refused(
-                client.try_submit("h", "new", random_jobs(1, 1)).await,
-                Code::DataLoss,
-                "DAMAGED",
-                &naming,
-            );
-            assert!(
-                daemon
-                    .log
-                    .lock()
-                    .unwrap()
-                    .contains(&format!(r#"{table} of cell \"h\" is damaged"#))
-            );
-            assert_eq!(client.submit("", "new", random_jobs(1, 1)).await.revision, 2);
-            let cells = client.planning().list_cells(ListCellsRequest::default()).await.unwrap();
-            assert_eq!(cells.into_inner().cells.len(), 2, "{table}.{column}");
-            daemon.kill();
-        }
+        daemon.log.lock().unwrap().clear();
+        let client = daemon.crash_and_restart();
+        assert_eq!(client.status("h").await.state(), CellState::Faulted, "{table}.{column}");
+        let naming = [table.as_str(), "cell \"h\""];
+        refused(client.subscribe("h", "A", Some(0)).await, Code::DataLoss, "DAMAGED", &naming);
+        refused(client.job("h", "", "done").await, Code::DataLoss, "DAMAGED", &naming);
+        refused(
+            client.try_submit("h", "new", random_jobs(1, 1)).await,
+            Code::DataLoss,
+            "DAMAGED",
+            &naming,
+        );
+        assert!(
+            daemon.log.lock().unwrap().contains(&format!(r#"{table} of cell \"h\" is damaged"#))
+        );
+        assert_eq!(client.submit("", "new", random_jobs(1, 1)).await.revision, 2);
+        let cells = client.planning().list_cells(ListCellsRequest::default()).await.unwrap();
+        assert_eq!(cells.into_inner().cells.len(), 2, "{table}.{column}");
+        daemon.kill();
         for suffix in ["-wal", "-shm"] {
             std::fs::remove_file(daemon.path(&format!("taktd.db{suffix}"))).ok();
         }
@@ -166,7 +159,11 @@ async fn lost_commits_or_a_damaged_log_id_pause_every_cell_under_a_new_log_id() 
         match fault {
             "log id" => daemon.sql("UPDATE meta SET log_id = log_id || '0'").await,
             // Reading the database must not hide the loss from the daemon.
-            "cut short" => assert!(daemon.fails("check").contains("lost commits")),
+            "cut short" => {
+                for command in ["backup copy.db", "check"] {
+                    assert!(daemon.fails(command).contains("lost commits"));
+                }
+            }
             _ => {}
         }
 

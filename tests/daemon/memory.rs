@@ -71,6 +71,7 @@ async fn a_database_that_holds_too_much_serves_what_fits_and_lets_the_rest_be_ca
     for id in ["a", "b", "c"] {
         client.submit(id, "large", large()).await;
     }
+    client.submit("c", "again", vec![job("long", "A", 1, 5)]).await;
     client.try_submit("queued", "large", vec![job("huge", "A", 100 * LARGE, 5)]).await.unwrap_err();
     client.submit("small", "batch", random_jobs(1, 3)).await;
 
@@ -86,6 +87,10 @@ async fn a_database_that_holds_too_much_serves_what_fits_and_lets_the_rest_be_ca
     assert_eq!(client.log_after("b", "A", Some(0)).await.len(), 1);
     assert!(daemon.run("history --cell b").contains("large"));
 
+    assert_eq!(client.status("b").await.open_operation_count, LARGE - 1);
+    assert!(daemon.fails("cancel --cell c long").contains("again"), "it is open in two batches");
+    client.cancel("c", "again", &[]).await.unwrap();
+    assert!(is_faulted("c").await);
     for id in ["c", "queued"] {
         client.cancel(id, "large", &[]).await.unwrap();
         assert!(!is_faulted(id).await, "{id}");
@@ -115,4 +120,17 @@ async fn a_replay_reads_none_of_the_large_plans_that_rush_orders_replaced() {
         .sql("DELETE FROM blobs WHERE id IN (SELECT blob FROM revisions WHERE number < 11)")
         .await;
     assert_eq!(daemon.crash_and_restart().logs("h").await, logs);
+}
+
+#[tokio::test]
+async fn cells_themselves_count_against_the_budget() {
+    let daemon = Daemon::with("limits.memory_bytes = 1_100_000");
+    let client = daemon.client();
+    let machines: Vec<_> = (0..1000).map(|number| format!("m{number}")).collect();
+    let wide = |id| Cell { machines: machines.clone(), ..cell(id, Pacing::Immediate, None) };
+    for id in ["a", "b", "c", "d"] {
+        client.create(wide(id)).await.unwrap();
+    }
+    over_budget(client.create(wide("e")).await);
+    client.create(cell("e", Pacing::Immediate, None)).await.unwrap();
 }

@@ -61,6 +61,15 @@ pub struct Effects {
 }
 
 impl Cell {
+    /// The jobs and the operations that the replan for a trigger would have.
+    pub(in crate::cell) fn size_after(
+        &self,
+        trigger: &Trigger,
+        now: Time,
+    ) -> Result<(usize, usize)> {
+        Ok(self.outset(trigger, now, now)?.map_or((0, 0), |outset| outset.backlog.size()))
+    }
+
     /// `None` if an edit has nothing to do: its jobs have nothing to drop, or its event is reported.
     pub(super) fn outset(
         &self,

@@ -24,6 +24,8 @@ pub struct Plan {
     pub(super) progress: Vec<Progress>,
     /// See [`Plan::outline`].
     pub is_outline: bool,
+    /// The open jobs and operations that an outline leaves out.
+    pub left_out: (usize, usize),
 }
 
 /// Where an entry's last operation is, if it has any in the plan.
@@ -90,6 +92,7 @@ impl Plan {
             last_operations,
             progress,
             is_outline: false,
+            left_out: (0, 0),
         };
         if plan.backlog.is_flow {
             plan.predecessors = plan.find_predecessors();
@@ -190,6 +193,7 @@ impl Plan {
             last_operations: Vec::new(),
             progress: self.progress.clone(),
             is_outline: true,
+            left_out: (self.open_entries(heads).count(), self.unreleased_count(heads)),
         }
     }
 

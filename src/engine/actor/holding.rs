@@ -3,7 +3,7 @@
 use super::Actor;
 use crate::cell::{Edit, Footprint};
 use crate::engine::handle::{Quick, Slow};
-use crate::error::{Error, Result};
+use crate::error::{Error, Reason, Result};
 
 /// A stored cell that does not fit. It keeps only the outline of its plan, and takes only cancellations.
 pub(super) struct Parked {
@@ -36,6 +36,10 @@ impl Actor {
     /// For a change that is yet to be stored. The next account corrects the ledger if it is not.
     pub(super) fn admit(&mut self, footprint: Footprint) -> Result<()> {
         self.accounted_at = None;
+        if self.cell.dropped_bytes() > self.engine.memory.utmost() && footprint.working > 0 {
+            let problem = "there is not the memory to read the cell's last plan, as a replan must";
+            return Err(Reason::LimitExceeded.because(problem));
+        }
         self.engine.memory.admit(&self.cell.settings.id, footprint)
     }
 

@@ -10,7 +10,7 @@ use crate::cell::{
     Trigger,
 };
 use crate::engine::Engine;
-use crate::error::Result;
+use crate::error::{Reason, Result};
 use crate::store::Blobs;
 
 const FIRST_LEAD_CAP: Duration = Duration::from_millis(250);
@@ -77,6 +77,7 @@ impl Actor {
                 trigger: trigger.clone(),
                 guide,
                 bytes,
+                is_unadmitted: self.parked.is_some(),
                 now,
                 earliest: now + lead.as_micros() as i64,
             };
@@ -161,20 +162,31 @@ struct Attempt {
     stop: Option<Arc<AtomicBool>>,
     /// The memory that it needs.
     bytes: usize,
+    /// The budget has no room for it, so it may need more than there is.
+    is_unadmitted: bool,
     now: Time,
     earliest: Time,
 }
 
 impl Attempt {
     async fn run(self, engine: Arc<Engine>) -> Result<Option<(Draft, Blobs)>> {
-        let Self { cell, trigger, guide, stop, bytes, now, earliest } = self;
+        let Self { cell, trigger, guide, stop, bytes, is_unadmitted, now, earliest } = self;
         let _room = engine.make_room(bytes).await;
         let cell = engine.with_whole_plan(&cell).await?;
         let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
         // Releases wait for a fit, so it must not queue behind other cells' searches.
         let is_fit = guide.is_some() || matches!(trigger, Trigger::Proposal(..));
         let size = if is_fit { cell.open_operation_count() } else { cell.replan_size(now) };
+        let most_bytes = engine
+            .memory
+            .utmost()
+            .saturating_sub(cell.plan.as_ref().map_or(0, |plan| plan.memory_bytes()));
         let solved = engine.solvers.run(size, move || {
+            if is_unadmitted && cell.replan_bytes(&trigger, now)? > most_bytes {
+                return Err(Reason::LimitExceeded.because(
+                    "there is not the memory to plan what that would leave; cancel the cell's largest batch first",
+                ));
+            }
             #[cfg(debug_assertions)]
             panic_if_told(&cell.settings.id);
             let started = Instant::now();

@@ -8,7 +8,7 @@ mod available;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 
 pub use available::available_bytes;
 
@@ -21,8 +21,12 @@ const SLIGHT_BYTES: usize = 1 << 20;
 
 pub struct Memory {
     budget: Limit,
+    /// All that the process may use.
+    available: usize,
     ledger: Mutex<Ledger>,
     freed: Notify,
+    /// Has a receiver for each task that waits for room.
+    waiting: watch::Sender<()>,
 }
 
 #[derive(Default)]
@@ -39,8 +43,14 @@ pub struct Room {
 }
 
 impl Memory {
-    pub fn new(budget: Limit) -> Self {
-        Self { budget, ledger: Mutex::default(), freed: Notify::new() }
+    pub fn new(budget: Limit, available: usize) -> Self {
+        Self {
+            budget,
+            available,
+            waiting: watch::Sender::new(()),
+            ledger: Mutex::default(),
+            freed: Notify::new(),
+        }
     }
 
     fn ledger(&self) -> MutexGuard<'_, Ledger> {
@@ -87,8 +97,18 @@ impl Memory {
                     return Some(Room { memory: self.clone(), bytes });
                 }
             }
+            let _waiting = self.waiting.subscribe();
             freed.await;
         }
+    }
+
+    pub fn is_awaited(&self) -> bool {
+        !self.waiting.is_closed()
+    }
+
+    /// What work may take that must be done even beyond the budget.
+    pub fn utmost(&self) -> usize {
+        self.available.saturating_sub(self.ledger().held)
     }
 
     pub fn budget(&self) -> usize {
