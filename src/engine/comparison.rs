@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cache::Names;
+use super::reading::Names;
 use super::{Engine, View};
 use crate::cell::{Batch, Comparison, JobShift, Plan, Revision, Summary, Turn};
 use crate::error::{Result, invalid};

@@ -17,6 +17,7 @@ mod merge;
 mod metrics;
 mod pool;
 mod preview;
+mod reading;
 mod results;
 mod retention;
 mod schedules;
