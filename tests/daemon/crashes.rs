@@ -113,7 +113,9 @@ pub async fn survive(mut daemon: Daemon, kills: u64, mut meanwhile: impl FnMut(u
         ("flow", "shop-flow", Pacing::Flow),
     ] {
         let slot = Some(Duration::from_millis(5));
-        daemon.client().create(cell(id, pacing, slot)).await.unwrap();
+        // A longer search would seldom end between two kills.
+        let search_effort = Some(Duration::from_millis(5).try_into().unwrap());
+        daemon.client().create(Cell { search_effort, ..cell(id, pacing, slot) }).await.unwrap();
         daemon.client().create(shop(shop_id, pacing, slot)).await.unwrap();
         for (id, machines) in [(id, &["A", "B"][..]), (shop_id, &SHOP_MACHINES)] {
             let record = Record { is_flow: pacing == Pacing::Flow, ..Record::new(machines) };
