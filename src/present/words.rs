@@ -84,9 +84,10 @@ pub fn delay(micros: i64) -> String {
 
 /// "Mon 1 Mar 2027 06:00", with seconds if it has any. `None` beyond the year 9999.
 pub fn day_and_time(time: Time, zone: &TimeZone) -> Option<String> {
-    let local = zone.to_datetime(jiff::Timestamp::from_microsecond(time.0).ok()?);
-    let format = if local.second() == 0 { "%a %-d %b %Y %H:%M" } else { "%a %-d %b %Y %H:%M:%S" };
-    Some(local.strftime(format).to_string())
+    let time = jiff::Timestamp::from_microsecond(time.0).ok()?;
+    let is_on_minute = zone.to_datetime(time).second() == 0;
+    let format = if is_on_minute { "%a %-d %b %Y %H:%M" } else { "%a %-d %b %Y %H:%M:%S" };
+    Some(unambiguous(time, zone, format))
 }
 
 /// "7 late", "on time", "3 early".
@@ -100,5 +101,14 @@ pub fn lateness(slots: i64) -> String {
 
 /// "2027-03-31 14:00:00", which spreadsheets read as a time too.
 pub fn local(time: Time, zone: &TimeZone) -> String {
-    zone.to_datetime(time.timestamp()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+    unambiguous(time.timestamp(), zone, "%Y-%m-%d %H:%M:%S")
+}
+
+/// With its offset from UTC if the clocks go back and show it twice.
+fn unambiguous(time: jiff::Timestamp, zone: &TimeZone, format: &str) -> String {
+    let local = zone.to_datetime(time);
+    match zone.to_ambiguous_timestamp(local).is_ambiguous() {
+        true => time.to_zoned_datetime(zone.clone()).strftime(&format!("{format}%:z")).to_string(),
+        false => local.strftime(format).to_string(),
+    }
 }
