@@ -6,6 +6,7 @@ use crate::error::quoted;
 use crate::present::words;
 
 const LISTED_PROBLEMS: usize = 100;
+const LISTED_RUNS: usize = 20;
 
 pub struct Findings {
     /// What was assumed, each with the flag that settles it.
@@ -15,6 +16,8 @@ pub struct Findings {
     problems: Vec<(usize, String)>,
     problem_count: usize,
     noted: Vec<&'static str>,
+    /// Each with the rows that it is about.
+    remarks: Vec<(&'static str, RowList)>,
 }
 
 impl Findings {
@@ -25,6 +28,7 @@ impl Findings {
             problems: Vec::new(),
             problem_count: 0,
             noted: Vec::new(),
+            remarks: Vec::new(),
         }
     }
 
@@ -60,6 +64,22 @@ impl Findings {
         }
     }
 
+    /// All rows with the same remark share a note. `text` tells the row from others.
+    pub fn note_row(&mut self, remark: &'static str, row: usize, text: &str) {
+        let position = self.remarks.iter().position(|(known, _)| *known == remark);
+        let position = position.unwrap_or_else(|| {
+            self.remarks.push((remark, RowList::default()));
+            self.remarks.len() - 1
+        });
+        self.remarks[position].1.add(row, text);
+    }
+
+    pub fn into_notes(mut self) -> Vec<String> {
+        let note = |(remark, rows): &(&str, RowList)| format!("{remark}: {}", rows.text(self.unit));
+        self.notes.extend(self.remarks.iter().map(note));
+        self.notes
+    }
+
     pub fn refuse_problems(&mut self) -> Result<()> {
         self.problems.sort_by_key(|(row, _)| *row);
         let mut lines: Vec<_> = self.problems.drain(..).map(|(_, problem)| problem).collect();
@@ -73,5 +93,38 @@ impl Findings {
             lines.join("\n  ")
         );
         Ok(())
+    }
+}
+
+#[derive(Default)]
+struct RowList {
+    /// First and last rows, and the text that they all have.
+    runs: Vec<(usize, usize, String)>,
+    unlisted: usize,
+}
+
+impl RowList {
+    fn add(&mut self, row: usize, text: &str) {
+        let is_full = self.runs.len() == LISTED_RUNS;
+        match self.runs.last_mut() {
+            Some((_, last, same)) if (*last..=*last + 1).contains(&row) && same == text => {
+                *last = row
+            }
+            _ if is_full => self.unlisted += 1,
+            _ => self.runs.push((row, row, text.into())),
+        }
+    }
+
+    /// `row 2 "Total", rows 5 to 7`.
+    fn text(&self, unit: &str) -> String {
+        let run = |(first, last, text): &(usize, usize, String)| {
+            let text = if text.is_empty() { String::new() } else { format!(" {}", quoted(text)) };
+            match first == last {
+                true => format!("{unit} {first}{text}"),
+                false => format!("{unit}s {first} to {last}{text}"),
+            }
+        };
+        let more = (self.unlisted > 0).then(|| format!("and {} more", self.unlisted));
+        self.runs.iter().map(run).chain(more).collect::<Vec<_>>().join(", ")
     }
 }

@@ -7,8 +7,6 @@ mod header;
 mod jobs;
 mod records;
 #[cfg(test)]
-mod routing_tests;
-#[cfg(test)]
 mod tests;
 mod values;
 
@@ -19,8 +17,10 @@ use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
 pub use grid::decode_text;
-pub use values::date::{DateOrder, caveat, parse_due, parse_release, parse_time};
+pub use values::date::{caveat, parse_due, parse_release, parse_time};
+pub use values::day::DateOrder;
 pub use values::length::{Unit, parse as parse_length};
+pub use values::number::DecimalMark;
 
 use crate::cell::{Batch, Shop};
 use records::Records;
@@ -50,6 +50,7 @@ pub struct Options {
     pub duration_unit: Option<Unit>,
     pub encoding: Option<&'static Encoding>,
     pub date_order: Option<DateOrder>,
+    pub decimal_mark: Option<DecimalMark>,
     pub sheet: Option<String>,
     /// Without one, the machines are taken from the file.
     pub shop: Option<Shop>,

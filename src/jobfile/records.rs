@@ -7,7 +7,7 @@ use super::header::{Field, Form, Header, SEARCHED_ROWS};
 use super::jobs::Jobs;
 use super::values::length::Unit;
 use super::values::trimmed;
-use super::{JobFile, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, Options};
+use super::{DecimalMark, JobFile, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, Options};
 use crate::error::quoted;
 
 const CUT_SHORT: &str = "ends before its due date, so it is read as stock work";
@@ -30,6 +30,7 @@ pub struct Record<'a> {
     pub attributes: Vec<(String, String)>,
     header: &'a Header,
     cells: &'a [&'a str],
+    mark: Option<DecimalMark>,
 }
 
 impl<'a> Record<'a> {
@@ -38,6 +39,10 @@ impl<'a> Record<'a> {
             .column(field)
             .and_then(|column| self.cells.get(column))
             .map_or("", |cell| trimmed(cell))
+    }
+
+    pub fn mark(&self, _: Field) -> Option<DecimalMark> {
+        self.mark
     }
 
     pub fn unit(&self, field: Field) -> Option<Unit> {
@@ -184,6 +189,7 @@ impl<'a> Records<'a> {
             attributes: self.attributes(number, header, cells)?,
             header,
             cells,
+            mark: self.options.decimal_mark,
         };
         self.spend(header.form.fields().iter().map(|&field| record.get(field).len()).sum())?;
         let jobs = self.jobs.get_or_insert_with(|| Jobs::new(header.form, self.options));

@@ -8,7 +8,7 @@ use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
 use crate::cell::Shop;
-use crate::jobfile::{self, DateOrder, InputFormat, JobFile, Options, Unit};
+use crate::jobfile::{self, DateOrder, DecimalMark, InputFormat, JobFile, Options, Unit};
 
 #[derive(clap::Args)]
 pub struct Input {
@@ -26,6 +26,9 @@ pub struct Input {
     /// How to read dates such as 01/02/2027
     #[arg(long, value_enum)]
     date_order: Option<DateOrder>,
+    /// How to read numbers such as 4,000
+    #[arg(long, value_enum, value_name = "MARK")]
+    decimal_mark: Option<DecimalMark>,
     /// The workbook's sheet [default: the one with jobs]
     #[arg(long)]
     sheet: Option<String>,
@@ -47,6 +50,7 @@ impl Input {
             duration_unit: self.duration_unit,
             encoding: self.encoding,
             date_order: self.date_order,
+            decimal_mark: self.decimal_mark,
             sheet: self.sheet.clone(),
             shop,
             zone,

@@ -5,7 +5,16 @@ use crate::error::quoted;
 use crate::jobfile::Options;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
-use crate::jobfile::values::date::{DateOrder, Readings, caveat};
+use crate::jobfile::records::Record;
+use crate::jobfile::values::date::{Readings, caveat, is_far, midnight_caveat};
+use crate::jobfile::values::day::DateOrder;
+use crate::jobfile::values::placeholder;
+
+const NO_DUE: &str = "taken for no due date, and so for stock work";
+const NO_RELEASE: &str = "taken for no release";
+const BESIDE_DATES: &str = "is read as slots, though other rows have dates";
+/// Beside dates, fewer slots than these are no date in disguise, except for 0.
+const FEWEST_DOUBTFUL_SLOTS: i64 = 1000;
 
 /// Each date has a position, in the order read.
 pub struct Dates<'a> {
@@ -13,6 +22,9 @@ pub struct Dates<'a> {
     values: Vec<Due>,
     /// Those that wait for the file's order of day and month.
     unsettled: Vec<(Source, Readings)>,
+    /// Those such as 19000101, which only the rest of the file tells from slots.
+    compact_placeholders: Vec<Source>,
+    has_padded_slots: bool,
     /// The first with each caveat.
     doubts: Vec<(Source, &'static str)>,
 }
@@ -26,27 +38,46 @@ struct Source {
 
 impl<'a> Dates<'a> {
     pub fn new(options: &'a Options) -> Self {
-        Self { options, values: Vec::new(), unsettled: Vec::new(), doubts: Vec::new() }
+        let (values, unsettled, compact_placeholders, has_padded_slots, doubts) =
+            Default::default();
+        Self { options, values, unsettled, compact_placeholders, has_padded_slots, doubts }
     }
 
     /// A due date without a time is the end of its day, and a release the start.
-    pub fn read(&mut self, row: usize, field: Field, text: &str) {
-        let readings = Readings::of(text, &self.options.zone, field == Field::Due);
-        let source = || Source { position: self.values.len(), row, field, text: text.into() };
-        let settled = readings
-            .under(None)
-            .ok()
-            .filter(|_| readings.evidence().is_none() && !readings.is_ambiguous());
-        if settled.is_none() {
-            self.unsettled.push((source(), readings));
-        }
+    pub fn read(&mut self, record: &Record, field: Field, findings: &mut Findings) {
+        let (row, text, is_due) = (record.number, record.get(field), field == Field::Due);
+        let readings = Readings::of(text, &self.options.zone, is_due, record.mark(field));
         let reading = readings.under(None).or(readings.under(Some(DateOrder::Dmy))).ok();
-        let doubt = reading.and_then(|reading| caveat(text, reading, 0, field == Field::Due));
-        if let Some(doubt) = doubt.filter(|doubt| self.doubts.iter().all(|known| known.1 != *doubt))
-        {
-            self.doubts.push((source(), doubt));
+        let position = self.values.len();
+        let source = || Source { position, row, field, text: text.into() };
+        self.values.push(Due::Never);
+        match reading {
+            Some(Due::Never) => return,
+            Some(Due::Slots(_)) if placeholder::is_compact_no_date(text) => {
+                self.compact_placeholders.push(source())
+            }
+            Some(Due::Slots(_)) => {
+                self.has_padded_slots |= text.len() >= 6 && text.starts_with("000")
+            }
+            _ if placeholder::is_no_date(text) => return source().note_placeholder(findings),
+            _ => {}
         }
-        self.values.push(settled.unwrap_or(Due::Never));
+        match readings.under(None) {
+            Ok(value) if readings.evidence().is_none() && !readings.is_ambiguous() => {
+                self.values[position] = value
+            }
+            _ => self.unsettled.push((source(), readings)),
+        }
+        let Some(reading) = reading else { return };
+        let is_odd = is_due
+            && matches!(reading, Due::Slots(0 | FEWEST_DOUBTFUL_SLOTS..))
+            && !placeholder::is_compact_no_date(text);
+        let first = caveat(text, reading, 0, is_due).or(is_odd.then_some(BESIDE_DATES));
+        for doubt in [first, midnight_caveat(text).filter(|_| is_due)].into_iter().flatten() {
+            if self.doubts.iter().all(|known| known.1 != doubt) {
+                self.doubts.push((source(), doubt));
+            }
+        }
     }
 
     /// Final once they are settled.
@@ -54,7 +85,37 @@ impl<'a> Dates<'a> {
         self.values[position]
     }
 
-    pub fn settle(&mut self, findings: &mut Findings) {
+    /// Slots that look like a date are doubtful only where they are far beyond the file's work.
+    pub fn settle(&mut self, work_slots: usize, findings: &mut Findings) {
+        self.settle_order(findings);
+        let has_dates = self.values.iter().any(|value| matches!(value, Due::Time(_)));
+        for source in &self.compact_placeholders {
+            let is_slots = match self.values[source.position] {
+                _ if source.text.starts_with('0') => self.has_padded_slots,
+                Due::Slots(slots) => !is_far(slots, work_slots),
+                _ => false,
+            };
+            if !is_slots {
+                self.values[source.position] = Due::Never;
+                source.note_placeholder(findings);
+            }
+        }
+        for (Source { position, row, field, text }, doubt) in &self.doubts {
+            let holds = match self.values[*position] {
+                Due::Slots(slots) if *doubt == BESIDE_DATES => {
+                    has_dates && (slots == 0 || is_far(slots, work_slots))
+                }
+                Due::Slots(slots) => has_dates || is_far(slots, work_slots),
+                _ => true,
+            };
+            if holds {
+                let (unit, field, text) = (findings.unit, field.name(), quoted(text));
+                findings.notes.push(format!("{unit} {row}: {field} {text} {doubt}"));
+            }
+        }
+    }
+
+    fn settle_order(&mut self, findings: &mut Findings) {
         let dates = std::mem::take(&mut self.unsettled);
         let evidence =
             dates.iter().find_map(|(source, readings)| Some((readings.evidence()?, source.row)));
@@ -81,18 +142,11 @@ impl<'a> Dates<'a> {
             }
         }
     }
+}
 
-    /// Slots that look like a date are doubtful only where they are far beyond the file's work.
-    pub fn note_doubts(&self, work_slots: usize, findings: &mut Findings) {
-        for (Source { position, row, field, text }, doubt) in &self.doubts {
-            if caveat(text, self.values[*position], work_slots, *field == Field::Due).is_some() {
-                findings.notes.push(format!(
-                    "{} {row}: {} {} {doubt}",
-                    findings.unit,
-                    field.name(),
-                    quoted(text)
-                ));
-            }
-        }
+impl Source {
+    fn note_placeholder(&self, findings: &mut Findings) {
+        let remark = if self.field == Field::Due { NO_DUE } else { NO_RELEASE };
+        findings.note_row(remark, self.row, &self.text);
     }
 }

@@ -43,7 +43,7 @@ impl<'a> Jobs<'a> {
             Self::Short(rows) => rows.finish(&mut findings)?,
             Self::Routing(rows) => rows.finish(announced, &mut findings)?,
         };
-        Ok(JobFile { batch, machines, notes: findings.notes })
+        Ok(JobFile { batch, machines, notes: findings.into_notes() })
     }
 }
 

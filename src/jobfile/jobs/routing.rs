@@ -16,13 +16,14 @@ use crate::jobfile::Options;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
 use crate::jobfile::records::{Place, Record};
-use crate::jobfile::values::length::{self, Unit};
+use crate::jobfile::values::length::{self, Amount, Unit};
 use crate::jobfile::values::number;
 use crate::limits::MAX_MACHINES;
 use crate::present::words;
 
 const NO_TIME: &str = "has a duration of 0, which is taken as one slot";
-const DOUBTFUL_POINT: &str = "has a time such as 1.250, whose point is read as a decimal point";
+const DOUBTFUL_POINT: &str =
+    "has a time such as 1.250, whose point is read as a decimal point; --decimal-mark settles it";
 const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier";
 const BARE_WAIT: &str = "has a timed duration and a wait with no unit, which is taken as slots";
 const RETURNING: &str = "has the name of an earlier step, so it is taken for an alternative there; to run it again, number the steps";
@@ -99,7 +100,7 @@ impl<'a> Rows<'a> {
             findings.note_once(number, BARE_WAIT);
         }
         for field in [Field::Due, Field::Release] {
-            self.dates.read(number, field, record.get(field));
+            self.dates.read(&record, field, findings);
         }
         match self.jobs.get_mut(record.get(Field::Id)) {
             Some(rows) => {
@@ -126,8 +127,11 @@ impl<'a> Rows<'a> {
 
     fn length(&self, record: &Record, field: Field, findings: &mut Findings) -> Option<Length> {
         let (text, unit) = (record.get(field), record.unit(field).or(self.options.duration_unit));
-        let length = length::parse(text, unit.unwrap_or(Unit::Slots));
-        if length.is_ok_and(Length::is_timed) && length::has_doubtful_point(text) {
+        let mark = record.mark(field);
+        let length =
+            Amount::parse(text, unit.unwrap_or(Unit::Slots), mark).and_then(Amount::length);
+        if length.is_ok_and(Length::is_timed) && mark.is_none() && length::has_doubtful_point(text)
+        {
             findings.note_once(record.number, DOUBTFUL_POINT);
         }
         length
@@ -140,7 +144,9 @@ impl<'a> Rows<'a> {
         announced: Option<Vec<String>>,
         findings: &mut Findings,
     ) -> Result<(Batch, Vec<String>)> {
-        self.dates.settle(findings);
+        let slots =
+            |row: &Row| if let Length::Slots(slots) = row.duration { slots as usize } else { 1 };
+        self.dates.settle(self.rows.iter().map(slots).sum(), findings);
         let machines = match (&self.options.shop, announced) {
             (Some(shop), _) => shop.machines.clone(),
             (None, Some(announced)) => announced,
@@ -150,8 +156,7 @@ impl<'a> Rows<'a> {
             machines: self.machine_names(&machines, findings),
             families: self.family_names(findings),
         };
-        let (mut batch, mut work_slots) =
-            (Batch::with_capacity(String::new(), self.jobs.len()), 0_usize);
+        let mut batch = Batch::with_capacity(String::new(), self.jobs.len());
         for (id, rows) in &self.jobs {
             let mut steps: Vec<_> = self
                 .steps(rows, findings)
@@ -164,20 +169,11 @@ impl<'a> Rows<'a> {
             let attributes = take_shared_attributes(&mut steps);
             let due = self.agreed_date(rows, Field::Due, findings);
             let release = self.release(rows, findings);
-            for step in &steps {
-                let slots = if let Length::Slots(slots) = step.alternatives[0].duration {
-                    slots
-                } else {
-                    1
-                };
-                work_slots = work_slots.saturating_add(slots as usize);
-            }
             batch.push(id, Work::routed(steps.len(), due), super::pairs(&attributes));
             batch.route_last(Routing { steps, release, ..Routing::default() });
         }
         findings.refuse_problems()?;
         note_other_case(self.jobs.keys(), findings);
-        self.dates.note_doubts(work_slots, findings);
         Ok((batch, machines))
     }
 
@@ -240,7 +236,9 @@ impl<'a> Rows<'a> {
     /// A job's rows by step, in the order in which the steps run.
     fn steps(&self, rows: &[usize], findings: &mut Findings) -> Vec<Vec<&Row>> {
         let whole = |row: &Row| {
-            row.place.map(|place| place.step as i64).or_else(|| number::parse(&row.step)?.ok())
+            row.place
+                .map(|place| place.step as i64)
+                .or_else(|| number::parse(&row.step, None)?.ok())
         };
         let (mut steps, mut positions) = (Vec::<Vec<&Row>>::new(), HashMap::default());
         for row in rows.iter().map(|&row| &self.rows[row]) {

@@ -42,12 +42,12 @@ impl<'a> Rows<'a> {
 
     pub fn push(&mut self, record: Record, findings: &mut Findings) {
         let number = record.number;
-        let [id, machine, operations, due] =
-            [Field::Id, Field::FirstMachine, Field::Operations, Field::Due]
-                .map(|field| record.get(field));
+        let [id, machine, operations] =
+            [Field::Id, Field::FirstMachine, Field::Operations].map(|field| record.get(field));
         findings.require_text(number, Field::Id.name(), id);
         findings.require_text(number, Field::FirstMachine.name(), machine);
-        let operation_count = match number::parse(operations).unwrap_or(Err(number::NOT_WHOLE)) {
+        let count = number::parse(operations, record.mark(Field::Operations));
+        let operation_count = match count.unwrap_or(Err(number::NOT_WHOLE)) {
             Ok(..1) => Err("must be at least 1".into()),
             Ok(count) if count > MAX_OPERATIONS as i64 => {
                 Err(format!("over the limit of {MAX_OPERATIONS}"))
@@ -58,7 +58,7 @@ impl<'a> Rows<'a> {
             findings.problem(number, Field::Operations.name(), operations, problem);
             0
         }) as u32;
-        self.dues.read(number, Field::Due, due);
+        self.dues.read(&record, Field::Due, findings);
         let machine = self.machines.count(machine);
         self.rows.push(Row {
             number,
@@ -80,7 +80,7 @@ impl<'a> Rows<'a> {
             "first_machine and operations are for two machines, and there are {}; give a row for each step, with the columns id, machine and duration",
             machines.len()
         );
-        self.dues.settle(findings);
+        self.dues.settle(self.rows.iter().map(|row| row.operation_count as usize).sum(), findings);
         let known = self.machines.among(&machines);
         let mut batch = Batch::with_capacity(String::new(), self.rows.len());
         let mut first_rows = HashMap::with_capacity(self.rows.len());
@@ -112,7 +112,6 @@ impl<'a> Rows<'a> {
             batch.operation_count() <= MAX_OPERATIONS,
             "the jobs are over the limit of {MAX_OPERATIONS} operations"
         );
-        self.dues.note_doubts(batch.operation_count(), findings);
         Ok((batch, machines))
     }
 

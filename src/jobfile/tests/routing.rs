@@ -2,9 +2,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use rust_xlsxwriter::{Format, Workbook};
 
-use super::tests::{error, options};
 use super::*;
-use crate::cell::{Changeover, Due, Group, Length, Release, Time};
+use crate::cell::{Changeover, Group, Release};
 
 const CLEAN: &str = "id,step,machine,duration,due,release,family,wait,part,tool
 door,10,saw,45m,90,3,,,Tür,blade
@@ -14,33 +13,6 @@ door,100,booth,4,,,white,30m,Tür,
 door,110,saw,1,,,,,Tür,
 rim,10,booth,2,,,black,,,
 ";
-
-fn minutes(minutes: i64) -> Length {
-    Length::Micros(minutes * 60 * Time::SECOND)
-}
-
-/// Each job's steps, each as its machines and durations.
-fn routes(file: &JobFile) -> Vec<Vec<Vec<(&str, Length)>>> {
-    let routes = file.batch.routings().iter().map(|(_, routing)| &routing.steps);
-    routes
-        .map(|steps| {
-            steps
-                .iter()
-                .map(|step| {
-                    step.alternatives.iter().map(|it| (it.machine.as_str(), it.duration)).collect()
-                })
-                .collect()
-        })
-        .collect()
-}
-
-fn read_text(text: &str) -> JobFile {
-    read(text.as_bytes(), &options()).unwrap()
-}
-
-fn has_note(file: &JobFile, part: &str) -> bool {
-    file.notes.iter().any(|note| note.contains(part))
-}
 
 #[test]
 fn rows_become_steps_and_alternatives() {

@@ -1,45 +1,11 @@
-use std::io::{Cursor, Write};
-
 use proptest::collection::vec;
 use proptest::prelude::*;
 use rust_xlsxwriter::{ExcelDateTime, Format, Workbook};
 
 use super::*;
-use crate::cell::{Due, Time};
 
 const CLEAN: &str =
     "id,first_machine,operations,due,part\n0012,oven,3,7,Tür\nb,booth,2,,\nc,oven,1,-4,\"x, y\"\n";
-
-pub fn options() -> Options {
-    let zone = TimeZone::get("Europe/Berlin").unwrap();
-    Options {
-        format: None,
-        duration_unit: None,
-        encoding: None,
-        date_order: None,
-        sheet: None,
-        shop: None,
-        zone,
-    }
-}
-
-pub fn error(bytes: impl AsRef<[u8]>) -> String {
-    format!("{:#}", read(bytes.as_ref(), &options()).unwrap_err())
-}
-
-fn with_dues(dues: &[&str]) -> String {
-    let rows = dues.iter().enumerate().map(|(index, due)| format!("j{index};A;1;{due}\n"));
-    format!("id;first_machine;operations;due\n{}", rows.collect::<String>())
-}
-
-fn dues(bytes: impl AsRef<[u8]>, options: &Options) -> (Vec<Due>, Vec<String>) {
-    let file = read(bytes.as_ref(), options).unwrap();
-    (file.batch.work().iter().map(|work| work.due).collect(), file.notes)
-}
-
-fn at(text: &str) -> Due {
-    Due::Time(Time::of(text.parse().unwrap()))
-}
 
 fn clean_workbook() -> Workbook {
     let mut workbook = Workbook::new();
@@ -249,20 +215,6 @@ fn a_due_date_is_never_dropped_or_reinterpreted_in_silence() {
     );
 }
 
-/// The workbook with one of its parts changed.
-fn rewritten(workbook: &[u8], part: &str, change: impl FnOnce(String) -> String) -> Vec<u8> {
-    let mut original = zip::ZipArchive::new(Cursor::new(workbook)).unwrap();
-    let mut changed = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    let (xml, position) =
-        (std::io::read_to_string(original.by_name(part).unwrap()), original.index_for_name(part));
-    for index in (0..original.len()).filter(|&index| Some(index) != position) {
-        changed.raw_copy_file(original.by_index(index).unwrap()).unwrap();
-    }
-    changed.start_file(part, zip::write::SimpleFileOptions::default()).unwrap();
-    changed.write_all(change(xml.unwrap()).as_bytes()).unwrap();
-    changed.finish().unwrap().into_inner()
-}
-
 #[test]
 fn files_over_a_limit_are_refused_by_name() {
     let mut bomb = zip::ZipWriter::new(Cursor::new(Vec::new()));
@@ -280,13 +232,6 @@ fn files_over_a_limit_are_refused_by_name() {
     let mut workbook = clean_workbook();
     workbook.worksheet_from_index(1).unwrap().write(1_048_575, 16_383, "far").unwrap();
     assert!(error(workbook.save_to_buffer().unwrap()).contains("1024 columns"));
-}
-
-fn is_refused_or_solvable(bytes: &[u8]) -> bool {
-    read(bytes, &options()).ok().is_none_or(|file| {
-        file.batch.require_unique_ids().is_ok()
-            && file.batch.work().iter().all(|work| work.operation_count > 0)
-    })
 }
 
 proptest! {

@@ -1,39 +1,15 @@
 //! Due dates and releases: slots, ISO dates and times, and common local spellings.
 
 use jiff::Timestamp;
-use jiff::civil::{self, Date};
-use jiff::tz::{Offset, TimeZone};
+use jiff::civil;
+use jiff::tz::TimeZone;
 
-use super::number;
+use super::clock::{self, Clock};
+use super::day::{self, DateOrder};
+use super::number::{self, DecimalMark};
 use crate::cell::{Due, MAX_DUE_SLOTS, Time};
 
 const NOT_A_DATE: &str = "not a number of slots or a date such as 2027-03-31 or 2027-03-31 14:00";
-const MONTHS: [&str; 12] = [
-    "january januar janvier enero",
-    "february februar février febrero",
-    "march märz mrz mars marzo",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet julio",
-    "august août agosto",
-    "september septembre septiembre",
-    "october oktober octobre octubre",
-    "november novembre noviembre",
-    "december dezember décembre diciembre",
-];
-const WEEKDAYS: [&str; 7] =
-    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum DateOrder {
-    /// 01/02/2027 is 1 February
-    #[value(alias = "day-first")]
-    Dmy,
-    /// 01/02/2027 is 2 January
-    #[value(alias = "month-first")]
-    Mdy,
-}
 
 /// A due date under each order of day and month.
 #[derive(Clone, Copy)]
@@ -45,12 +21,12 @@ pub struct Readings {
 
 impl Readings {
     /// A bare date means the start of that day, or with `end_of_day` its end.
-    pub fn of(text: &str, zone: &TimeZone, end_of_day: bool) -> Self {
+    pub fn of(text: &str, zone: &TimeZone, end_of_day: bool, mark: Option<DecimalMark>) -> Self {
         let slots = |slots: i64| {
             let in_range = (-MAX_DUE_SLOTS..=MAX_DUE_SLOTS).contains(&slots);
             if in_range { Ok(Due::Slots(slots)) } else { Err("further than 10^18 slots from zero") }
         };
-        let by_order = match number::parse(text) {
+        let by_order = match number::parse(text, mark).filter(|_| !day::is_year_and_number(text)) {
             Some(number) => [number.and_then(slots); 2],
             None if text.is_empty() => [Ok(Due::Never); 2],
             None => [DateOrder::Dmy, DateOrder::Mdy]
@@ -94,25 +70,34 @@ impl Readings {
 pub fn caveat(text: &str, due: Due, work_slots: usize, end_of_day: bool) -> Option<&'static str> {
     let day = text.split([' ', 'T']).next().unwrap_or(text);
     match due {
-        // As spreadsheets number days, and as YYYYMMDD, for the years 2020 to 2050.
+        // As spreadsheets number days, as YYYYMMDD and as YYYYWW, for the years 2020 to 2050.
         Due::Slots(slots @ (43_831..55_154 | 20_200_101..20_510_101))
-            if slots as usize > work_slots.saturating_mul(4) =>
+            if is_far(slots, work_slots) =>
         {
             Some("is read as slots; if it is a date, write it as YYYY-MM-DD")
+        }
+        Due::Slots(slots @ 202_001..205_054)
+            if is_far(slots, work_slots) && (1..=53).contains(&(slots % 100)) =>
+        {
+            Some("is read as slots; if it is a week, write it as 2027-W09")
         }
         Due::Time(_) if day.len() == 8 && day.split(['/', '.']).all(|part| part.len() == 2) => {
             Some("is read with its year last; write the year in full to be sure")
         }
-        Due::Time(_)
-            if end_of_day
-                && text
-                    .get(day.len() + 1..)
-                    .is_some_and(|time| time.bytes().all(|byte| b"0:.".contains(&byte))) =>
-        {
-            Some("is read as the start of that day; a date without a time means its end")
-        }
         _ => None,
     }
+    .or_else(|| midnight_caveat(text).filter(|_| end_of_day))
+}
+
+/// Whether so many slots are well beyond the time that all the work takes.
+pub fn is_far(slots: i64, work_slots: usize) -> bool {
+    usize::try_from(slots).is_ok_and(|slots| slots > work_slots.saturating_mul(4))
+}
+
+pub fn midnight_caveat(text: &str) -> Option<&'static str> {
+    let clock = clock::split(text).1.split('[').next()?.to_lowercase();
+    (Clock::parse(&clock)?.ok()?.time? == civil::Time::midnight())
+        .then_some("is read as the start of that day; a date without a time means its end")
 }
 
 /// One due date on its own. A bare date means the end of that day.
@@ -139,7 +124,7 @@ fn parse_date(
     zone: &TimeZone,
     end_of_day: bool,
 ) -> Result<Due, &'static str> {
-    Readings::of(text.trim(), zone, end_of_day).under(order)
+    Readings::of(text.trim(), zone, end_of_day, None).under(order)
 }
 
 /// A moment given in a flag. A bare date means the start of that day, or with `end_of_day` its end.
@@ -162,20 +147,26 @@ fn moment(
     zone: &TimeZone,
     end_of_day: bool,
 ) -> Result<Time, &'static str> {
-    if let Ok(instant) = text.parse::<Timestamp>() {
-        return Ok(Time::of(instant));
-    }
-    let text = text.to_lowercase();
-    let clock_starts = text
-        .find(':')
-        .map(|colon| text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len());
-    let (day, clock) = text.split_at(clock_starts.unwrap_or(text.len()));
-    let date = date(day.trim_end().trim_end_matches(" at").trim_end_matches('t'), order)
-        .ok_or(NOT_A_DATE)?;
-    let (time, offset) = match clock {
-        "" => ((!end_of_day).then_some(civil::Time::midnight()), None),
-        clock => time_of_day(clock).ok_or(NOT_A_DATE)?,
+    let lower = text.to_lowercase();
+    let (day, clock) = clock::split(&lower);
+    let (is_joined_by_t, day) =
+        (day.ends_with('t'), day.trim_end().trim_end_matches(" at").trim_end_matches('t'));
+    let parsed = Clock::parse(clock).transpose()?;
+    let date = day::in_week(day, end_of_day).transpose()?.or_else(|| day::date(day, order));
+    let (Some(date), true) = (date, parsed.is_some() || clock.is_empty()) else {
+        return rarer_iso(text).ok_or(NOT_A_DATE);
     };
+    let (time, offset) = match &parsed {
+        None => ((!end_of_day).then_some(civil::Time::midnight()), None),
+        Some(clock) => (clock.time, clock.offset),
+    };
+    if let Some(Clock { time: Some(time), possible_end: Some(end), .. }) = parsed {
+        let is_iso = day.parse::<civil::Date>().is_ok();
+        let local = zone.to_timestamp(date.to_datetime(time)).map(|it| zone.to_offset(it));
+        if !is_joined_by_t && (end > time || !is_iso) && local.ok() != offset {
+            return Err(clock::RANGE);
+        }
+    }
     // "9999-12-31" stands for "never" in many systems, and is past the last instant that jiff has.
     if date >= civil::date(9999, 12, 30) {
         return Ok(Time::of(Timestamp::MAX));
@@ -193,69 +184,9 @@ fn moment(
         .or(Err("the clocks change then, so this time comes twice or never; add its UTC offset"))
 }
 
-fn date(text: &str, order: DateOrder) -> Option<Date> {
-    let names = |name: &str, word: &str| word.chars().count() >= 3 && name.starts_with(word);
-    let (mut numbers, mut month) = (Vec::new(), None);
-    for word in text
-        .split(|c: char| !c.is_alphanumeric() || "年月日".contains(c))
-        .filter(|word| !word.is_empty())
-    {
-        if word.starts_with(|c: char| c.is_ascii_digit()) {
-            let digits = ["st", "nd", "rd", "th"]
-                .iter()
-                .find_map(|end| word.strip_suffix(end))
-                .unwrap_or(word);
-            numbers.push((digits.parse::<i16>().ok()?, digits.len()));
-        } else if !WEEKDAYS.iter().any(|name| names(name, word)) && !["of", "de"].contains(&word) {
-            let mut found =
-                (1..).zip(MONTHS).filter(|(_, all)| all.split(' ').any(|name| names(name, word)));
-            month = found
-                .next()
-                .filter(|_| month.is_none() && found.next().is_none())
-                .map(|(month, _)| month);
-            month?;
-        }
-    }
-    let (year, month, day) = match (numbers.as_slice(), month) {
-        (&[year @ (_, 4), (day, _)] | &[(day, _), year], Some(month)) => (year, month, day),
-        (&[year @ (_, 4), (month, _), (day, _)], None) => (year, month, day),
-        // 27-01-02 could start with its year just as well.
-        (&[_, _, (_, 2)], None) if text.contains('-') => return None,
-        (&[(day, _), (month, _), year], None) if order == DateOrder::Dmy => (year, month, day),
-        (&[(month, _), (day, _), year], None) => (year, month, day),
-        _ => return None,
-    };
-    let year = match year {
-        (year @ 1.., 4) => year,
-        (year, 2) => 2000 + year,
-        _ => return None,
-    };
-    Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()
-}
-
-/// The time, which is `None` for 24:00, and its offset if it has one.
-fn time_of_day(text: &str) -> Option<(Option<civil::Time>, Option<Offset>)> {
-    let (clock, rest) = text.split_at(
-        text.find(|c: char| !c.is_ascii_digit() && !":.".contains(c)).unwrap_or(text.len()),
-    );
-    let (hour, minutes) = clock.split_once(':')?;
-    let (hour, rest) =
-        (hour.parse::<u8>().ok()?, rest.replace(|c: char| c.is_whitespace() || c == '.', ""));
-    let (hour, rest) = match rest.split_at_checked(2) {
-        Some(("am", rest)) if (1..=12).contains(&hour) => (hour % 12, rest),
-        Some(("pm", rest)) if (1..=12).contains(&hour) => (hour % 12 + 12, rest),
-        _ => (hour, rest.as_str()),
-    };
-    let offset = match rest {
-        "" | "uhr" => None,
-        "z" | "utc" | "gmt" => Some(Offset::UTC),
-        offset if offset.starts_with(['+', '-']) => {
-            let epoch = format!("1970-01-01T00:00{offset}").parse::<Timestamp>().ok()?;
-            Some(Offset::from_seconds(-epoch.as_second() as i32).ok()?)
-        }
-        _ => return None,
-    };
-    let ends_day = hour == 24 && ["00", "00:00"].contains(&minutes);
-    let time = if ends_day { None } else { Some(format!("{hour:02}:{minutes}").parse().ok()?) };
-    Some((time, offset))
+/// Such as `20270331T140000Z`, or one with its zone in brackets.
+fn rarer_iso(text: &str) -> Option<Time> {
+    let pieces = jiff::fmt::temporal::Pieces::parse(text).ok()?;
+    let is_real = pieces.to_numeric_offset().is_some_and(clock::is_real);
+    text.parse::<Timestamp>().ok().filter(|_| is_real).map(Time::of)
 }

@@ -1,6 +1,6 @@
 //! Durations and waits: slots, or times such as `45m`, `1.5 h` and `1:30`.
 
-use super::number;
+use super::number::{self, DecimalMark, MINUS};
 use crate::cell::Length;
 
 const NOT_A_LENGTH: &str = "not a number of slots or a time such as 45m, 1.5 h or 1:30";
@@ -12,13 +12,13 @@ pub enum Unit {
     Slots,
     #[value(aliases = ["millisecond", "milliseconds"])]
     Ms,
-    #[value(aliases = ["sec", "secs", "second", "seconds", "sek"])]
+    #[value(aliases = ["sec", "secs", "second", "seconds", "sek", "sekunden"])]
     S,
     #[value(aliases = ["m", "mins", "minute", "minutes", "minuten"])]
     Min,
-    #[value(aliases = ["hr", "hrs", "hour", "hours", "std", "stunden"])]
+    #[value(aliases = ["hr", "hrs", "hour", "hours", "std", "stunde", "stunden"])]
     H,
-    #[value(aliases = ["day", "days"])]
+    #[value(aliases = ["day", "days", "tag", "tage"])]
     D,
 }
 
@@ -32,60 +32,62 @@ impl Unit {
     }
 }
 
-pub fn parse(text: &str, unit: Unit) -> Result<Length, &'static str> {
-    let millis = match unit.millis() {
-        _ if text.is_empty() => return Err("must not be empty"),
-        _ if text.starts_with(['-', '\u{2212}']) => return Err("must not be negative"),
-        _ if text.contains(':') && matches!(unit, Unit::Ms | Unit::S | Unit::Min) => {
-            return Err(
-                "could be hours and minutes or minutes and seconds; write it as 1h30m or 1m30s",
-            );
-        }
-        _ if text.contains(':') => clock(text).ok_or(NOT_A_LENGTH)?,
-        _ if text.contains(char::is_alphabetic) && number::parse(text).is_none() => {
-            return with_units(text);
-        }
-        Some(millis) => decimal(text)? * millis,
-        None => return slots(text),
-    };
-    time(millis)
+/// A length before it is rounded, so that a time per piece can be multiplied.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Amount {
+    Slots(i64),
+    Millis(f64),
 }
 
-/// Whether a time was read with a decimal point that could also separate thousands.
+impl Amount {
+    pub fn parse(text: &str, unit: Unit, mark: Option<DecimalMark>) -> Result<Self, &'static str> {
+        match unit.millis() {
+            _ if text.is_empty() => Err("must not be empty"),
+            _ if text.starts_with(MINUS) || text.ends_with(MINUS) => Err("must not be negative"),
+            _ if text.contains(':') && matches!(unit, Unit::Ms | Unit::S | Unit::Min) => {
+                Err("could be hours and minutes or minutes and seconds; write it as 1h30m or 1m30s")
+            }
+            _ if text.contains(':') => clock(text).map(Self::Millis).ok_or(NOT_A_LENGTH),
+            _ if text.contains(char::is_alphabetic) && number::parse(text, mark).is_none() => {
+                with_units(text, mark)
+            }
+            Some(millis) => Ok(Self::Millis(decimal(text, mark)? * millis)),
+            None => slots(text, mark),
+        }
+    }
+
+    /// A spreadsheet's 0.30000000000000004 hours must not take a slot more, so times are whole milliseconds.
+    pub fn length(self) -> Result<Length, &'static str> {
+        match self {
+            Self::Slots(slots) => Length::Slots(slots),
+            Self::Millis(millis) => Length::Micros((millis.round() as i64).saturating_mul(1000)),
+        }
+        .in_range()
+    }
+}
+
+pub fn parse(text: &str, unit: Unit) -> Result<Length, &'static str> {
+    Amount::parse(text, unit, None)?.length()
+}
+
+/// Whether a time has a point that could also separate thousands.
 pub fn has_doubtful_point(text: &str) -> bool {
     let number = text.trim_end_matches(|c: char| !c.is_ascii_digit());
-    number.contains('.') && could_be_thousands(number)
+    number.contains('.') && number::decimal(number, None) == Some(Err(number::DOUBTFUL_MARK))
 }
 
-fn could_be_thousands(text: &str) -> bool {
-    text.split_once(['.', ',']).is_some_and(|(whole, rest)| {
-        (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.len() == 3
-    })
-}
-
-fn slots(text: &str) -> Result<Length, &'static str> {
-    match number::parse(text).ok_or(NOT_A_LENGTH)? {
+fn slots(text: &str, mark: Option<DecimalMark>) -> Result<Amount, &'static str> {
+    match number::parse(text, mark).ok_or(NOT_A_LENGTH)? {
         Err(number::NOT_WHOLE) => Err(
             "not a whole number of slots; give its unit here, in the header or with --duration-unit",
         ),
-        slots => Length::Slots(slots?).in_range(),
+        slots => slots.map(Amount::Slots),
     }
 }
 
-/// A spreadsheet's 0.30000000000000004 hours must not take a slot more, so times are whole milliseconds.
-fn time(millis: f64) -> Result<Length, &'static str> {
-    Length::Micros((millis.round() as i64).saturating_mul(1000)).in_range()
-}
-
-fn decimal(text: &str) -> Result<f64, &'static str> {
-    if let Some(Ok(whole)) = number::parse(text) {
-        return Ok(whole as f64);
-    }
-    if text.contains(',') && could_be_thousands(text) {
-        return Err(number::DOUBTFUL_MARK);
-    }
-    let is_plain = text.bytes().all(|byte| byte.is_ascii_digit() || b".,eE+-".contains(&byte));
-    text.replace(',', ".").parse().ok().filter(|_| is_plain).ok_or(NOT_A_LENGTH)
+fn decimal(text: &str, mark: Option<DecimalMark>) -> Result<f64, &'static str> {
+    let mark = mark.or(has_doubtful_point(text).then_some(DecimalMark::Point));
+    number::decimal(text, mark).ok_or(NOT_A_LENGTH)?
 }
 
 /// H:MM or H:MM:SS, in milliseconds.
@@ -94,7 +96,7 @@ fn clock(text: &str) -> Option<f64> {
     let hours = f64::from(parts.next()?.parse::<u32>().ok()?);
     let sixtieths = |part: &str| {
         let has_two_digits = part.split('.').next().is_some_and(|whole| whole.len() == 2);
-        decimal(part).ok().filter(|&amount| has_two_digits && (0.0..60.0).contains(&amount))
+        decimal(part, None).ok().filter(|&amount| has_two_digits && (0.0..60.0).contains(&amount))
     };
     let (minutes, seconds) =
         (sixtieths(parts.next()?)?, parts.next().map_or(Some(0.0), sixtieths)?);
@@ -102,7 +104,7 @@ fn clock(text: &str) -> Option<f64> {
 }
 
 /// `45m`, `1 h 30 min`, `3 slots`, or ISO's `PT1H30M`.
-fn with_units(text: &str) -> Result<Length, &'static str> {
+fn with_units(text: &str, mark: Option<DecimalMark>) -> Result<Amount, &'static str> {
     let (mut rest, mut millis) = (text.strip_prefix("PT").unwrap_or(text), 0.0);
     while !rest.is_empty() {
         let (amount, after) = rest.split_at(rest.find(char::is_alphabetic).ok_or(NOT_A_LENGTH)?);
@@ -111,13 +113,12 @@ fn with_units(text: &str) -> Result<Length, &'static str> {
         let (amount, after) =
             (amount.trim(), after.strip_prefix('.').unwrap_or(after).trim_start());
         match Unit::named(word).ok_or(NOT_A_LENGTH)?.millis() {
-            Some(each) if !amount.starts_with(['-', '\u{2212}']) => {
-                millis += decimal(amount)? * each
-            }
-            None if rest == text && after.is_empty() => return slots(amount),
-            _ => return Err(NOT_A_LENGTH),
+            _ if amount.starts_with(MINUS) || amount.ends_with(MINUS) => return Err(NOT_A_LENGTH),
+            Some(each) => millis += decimal(amount, mark)? * each,
+            None if rest == text && after.is_empty() => return slots(amount, mark),
+            None => return Err(NOT_A_LENGTH),
         }
         rest = after;
     }
-    time(millis)
+    Ok(Amount::Millis(millis))
 }
