@@ -35,7 +35,7 @@ const MAX_COLUMNS: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum InputFormat {
-    /// CSV, TSV, xlsx or JSON with named columns
+    /// CSV, TSV, a workbook or JSON with named columns
     Table,
     /// A published job-shop instance: a line of machine and duration pairs for each job
     #[value(aliases = ["jssp", "jobshop", "job-shop", "taillard", "txt"])]
@@ -52,6 +52,7 @@ pub struct Options {
     pub date_order: Option<DateOrder>,
     pub decimal_mark: Option<DecimalMark>,
     pub sheet: Option<String>,
+    pub skips_hidden: bool,
     /// Without one, the machines are taken from the file.
     pub shop: Option<Shop>,
     /// For dates and times without an offset.

@@ -12,7 +12,7 @@ use crate::jobfile::{self, DateOrder, DecimalMark, InputFormat, JobFile, Options
 
 #[derive(clap::Args)]
 pub struct Input {
-    /// CSV, TSV, xlsx or JSON with a row for each step (id, machine, duration, ...) or for each two-machine job (id, first_machine, operations, due); - for standard input
+    /// CSV, TSV, xlsx, xls, ods or JSON with a row for each step (id, machine, duration, ...) or for each two-machine job (id, first_machine, operations, due); - for standard input
     pub file: PathBuf,
     /// The kind of file [default: detected]
     #[arg(long, value_enum, value_name = "FORMAT")]
@@ -32,6 +32,9 @@ pub struct Input {
     /// The workbook's sheet [default: the one with jobs]
     #[arg(long)]
     sheet: Option<String>,
+    /// Leave out the rows that a workbook hides or filters away
+    #[arg(long, alias = "skip-hidden-rows")]
+    skip_hidden: bool,
 }
 
 impl Input {
@@ -52,6 +55,7 @@ impl Input {
             date_order: self.date_order,
             decimal_mark: self.decimal_mark,
             sheet: self.sheet.clone(),
+            skips_hidden: self.skip_hidden,
             shop,
             zone,
         };

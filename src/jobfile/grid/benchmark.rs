@@ -4,6 +4,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::Row;
 use crate::error::quoted;
 use crate::jobfile::InputFormat;
 use crate::jobfile::records::Records;
@@ -61,7 +62,7 @@ pub fn read(text: &str, format: InputFormat, records: &mut Records) -> Result<()
                 duration.to_string(),
                 "0".into(),
             ];
-            records.row(line, &cells.each_ref().map(String::as_str))?;
+            records.row(Row::of_texts(line, cells.iter().map(String::as_str)))?;
         }
     }
     ensure!(

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, bail};
 
+use super::Row;
 use crate::jobfile::MAX_COLUMNS;
 use crate::jobfile::header::{Header, SEARCHED_ROWS};
 use crate::jobfile::records::Records;
@@ -39,9 +40,7 @@ pub fn read(text: &str, records: &mut Records) -> Result<()> {
             _ if swallows_rows(&record, delimiter) => {
                 bail!("row {row}: a quote runs on over later rows; double it or remove it")
             }
-            _ => {
-                records.row(row, &record.iter().take(1 << 16).map(unwrapped).collect::<Vec<_>>())?
-            }
+            _ => records.row(Row::of_texts(row, record.iter().take(1 << 16).map(unwrapped)))?,
         }
     }
     Ok(())

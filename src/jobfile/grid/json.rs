@@ -9,12 +9,13 @@ use serde::Deserialize;
 use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
+use super::{Cell, Kind, Row};
 use crate::jobfile::header::{self, Header};
 use crate::jobfile::records::{Place, Records};
 use crate::jobfile::{MAX_COLUMNS, MAX_ROWS};
 
 /// A name and its value.
-type Field = (String, String);
+type Field = (String, Cell<'static>);
 
 /// A title in brackets is not JSON.
 pub fn is_json(text: &str) -> bool {
@@ -30,9 +31,10 @@ pub fn read(text: &str, records: &mut Records) -> Result<()> {
             line += text[counted..offset].matches('\n').count();
             counted = offset;
             let mut take = |fields: &[Field], step: Option<usize>| {
-                let (names, values): (Vec<_>, Vec<_>) =
-                    fields.iter().map(|(name, value)| (name.as_str(), value.as_str())).unzip();
-                records.object(line, &names, &values, step.map(|step| Place { job: offset, step }))
+                let (names, cells): (Vec<_>, _) =
+                    fields.iter().map(|(name, cell)| (name.as_str(), cell.borrowed())).unzip();
+                let row = Row { number: line, cells, ..Row::default() };
+                records.object(&names, row, step.map(|step| Place { job: offset, step }))
             };
             rows_of(job, line, &mut take)?;
         }
@@ -69,7 +71,7 @@ fn rows_of(
         Header::of(
             &fields
                 .iter()
-                .filter(|it| !it.1.is_empty())
+                .filter(|it| !it.1.text.is_empty())
                 .map(|it| it.0.as_str())
                 .collect::<Vec<_>>(),
         )
@@ -103,11 +105,11 @@ fn rows_of(
 }
 
 fn is_list(field: &Field, name: &str) -> bool {
-    field.0 == name && field.1.starts_with('[')
+    field.0 == name && field.1.text.starts_with('[')
 }
 
 fn take_list(fields: &mut Vec<Field>, name: &str) -> Option<String> {
-    Some(fields.remove(fields.iter().position(|field| is_list(field, name))?).1)
+    Some(fields.remove(fields.iter().position(|field| is_list(field, name))?).1.text.into())
 }
 
 fn objects_in(list: &str) -> Result<Vec<Vec<Field>>> {
@@ -121,20 +123,25 @@ fn fields_of(job: &RawValue) -> Result<Vec<Field>> {
     for (name, value) in members(job)? {
         if name == "attributes" && value.get().starts_with('{') {
             for (key, value) in members(value)? {
-                fields.push((format!("attributes.{key}"), text_of(value)?));
+                fields.push((format!("attributes.{key}"), cell_of(value)?));
             }
         } else {
-            fields.push((name, text_of(value)?));
+            fields.push((name, cell_of(value)?));
         }
     }
     Ok(fields)
 }
 
-fn text_of(value: &RawValue) -> Result<String> {
+fn cell_of(value: &RawValue) -> Result<Cell<'static>> {
     Ok(match value.get() {
-        "null" => String::new(),
-        string if string.starts_with('"') => serde_json::from_str(string)?,
-        other => other.into(),
+        "null" => Cell::default(),
+        string if string.starts_with('"') => {
+            Cell::new(serde_json::from_str::<String>(string)?, Kind::Text)
+        }
+        number if number.ends_with(|c: char| c.is_ascii_digit()) => {
+            Cell::new(number.to_owned(), Kind::Number)
+        }
+        other => Cell::new(other.to_owned(), Kind::Text),
     })
 }
 

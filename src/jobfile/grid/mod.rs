@@ -2,26 +2,31 @@
 
 mod benchmark;
 mod delimited;
+mod foreign;
 mod json;
+mod row;
 mod text;
 mod workbook;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
+
+pub use row::{Cell, Kind, Row};
 
 use super::records::Records;
 use super::{InputFormat, Options};
 
 /// Tells the format from the content, unless the options name it.
 pub fn read(bytes: &[u8], options: &Options, records: &mut Records) -> Result<()> {
-    if bytes.starts_with(b"PK\x03\x04") {
-        return workbook::read(bytes, options.sheet.as_deref(), records);
+    if let Some(mut workbook) = workbook::open(bytes)? {
+        return workbook::read(workbook.as_mut(), options, records);
     }
-    if bytes.starts_with(b"\xD0\xCF\x11\xE0") {
-        bail!(
-            "this is an old .xls or a password-protected workbook; save it as a plain .xlsx or as CSV"
-        );
+    if let Some(format) = foreign::of_bytes(bytes) {
+        return Err(foreign::refusal(format));
     }
     let text = text::decode(bytes, options.encoding, &mut records.findings.notes)?;
+    if let Some(format) = foreign::of_text(&text) {
+        return Err(foreign::refusal(format));
+    }
     match options.format.unwrap_or_else(|| benchmark::recognise(&text)) {
         InputFormat::Table if json::is_json(&text) => json::read(&text, records),
         InputFormat::Table => delimited::read(&text, records),

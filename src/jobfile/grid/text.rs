@@ -17,7 +17,7 @@ pub fn decode(
     let (text, malformed) = encoding.decode_with_bom_removal(bytes);
     ensure!(
         !text.contains('\0'),
-        "this is not a CSV, TSV, xlsx or JSON file in UTF-8, UTF-16 or a code page"
+        "this is not a CSV, TSV or JSON file in UTF-8, UTF-16 or a code page, nor a workbook"
     );
     // DOS programs end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');

@@ -25,6 +25,8 @@ pub struct Dates<'a> {
     /// Those such as 19000101, which only the rest of the file tells from slots.
     compact_placeholders: Vec<Source>,
     has_padded_slots: bool,
+    /// The first date cell that would be another date with its day and month swapped.
+    swappable_cell: Option<Source>,
     /// The first with each caveat.
     doubts: Vec<(Source, &'static str)>,
 }
@@ -38,9 +40,17 @@ struct Source {
 
 impl<'a> Dates<'a> {
     pub fn new(options: &'a Options) -> Self {
-        let (values, unsettled, compact_placeholders, has_padded_slots, doubts) =
+        let (values, unsettled, compact_placeholders, has_padded_slots, swappable_cell, doubts) =
             Default::default();
-        Self { options, values, unsettled, compact_placeholders, has_padded_slots, doubts }
+        Self {
+            options,
+            values,
+            unsettled,
+            compact_placeholders,
+            has_padded_slots,
+            swappable_cell,
+            doubts,
+        }
     }
 
     /// A due date without a time is the end of its day, and a release the start.
@@ -67,6 +77,9 @@ impl<'a> Dates<'a> {
                 self.values[position] = value
             }
             _ => self.unsettled.push((source(), readings)),
+        }
+        if self.swappable_cell.is_none() && record.is_date_cell(field) && is_swappable(text) {
+            self.swappable_cell = Some(source());
         }
         let Some(reading) = reading else { return };
         let is_odd = is_due
@@ -120,6 +133,14 @@ impl<'a> Dates<'a> {
         let evidence =
             dates.iter().find_map(|(source, readings)| Some((readings.evidence()?, source.row)));
         let order = self.options.date_order.or(evidence.map(|(order, _)| order));
+        // A spreadsheet with the other order turns into dates those that it can, and leaves the rest.
+        if let (Some(cell), Some((_, row))) = (&self.swappable_cell, evidence) {
+            findings.notes.push(format!(
+                "row {} has a date cell, {}, and row {row} a date as text; the spreadsheet may have swapped day and month in the date cells",
+                cell.row,
+                quoted(&cell.text)
+            ));
+        }
         let guessed = dates
             .iter()
             .find(|(_, readings)| readings.is_ambiguous() && readings.under(order).is_ok());
@@ -149,4 +170,9 @@ impl Source {
         let remark = if self.field == Field::Due { NO_DUE } else { NO_RELEASE };
         findings.note_row(remark, self.row, &self.text);
     }
+}
+
+fn is_swappable(iso: &str) -> bool {
+    let date = iso.parse::<jiff::civil::Date>();
+    date.is_ok_and(|date| date.day() <= 12 && date.day() != date.month())
 }

@@ -1,6 +1,7 @@
 mod routing;
 mod short;
 mod values;
+mod workbooks;
 
 use std::io::{Cursor, Write};
 
@@ -16,6 +17,7 @@ fn options() -> Options {
         date_order: None,
         decimal_mark: None,
         sheet: None,
+        skips_hidden: false,
         shop: None,
         zone,
     }

@@ -207,7 +207,10 @@ fn a_due_date_is_never_dropped_or_reinterpreted_in_silence() {
             xml.replace("<c r=\"E4\"><v>7</v>", cell)
         })
     };
-    assert!(error(with_due("<c r=\"E4\"><f>3+4</f><v/>")).contains("row 4, column 5: the formula"));
+    assert!(
+        error(with_due("<c r=\"E4\"><f>3+4</f><v/>"))
+            .contains("row 4, column Due, value \"=…\": the formula")
+    );
     assert_eq!(dues(with_due("<c r=\"E4\"><f>3+4</f><v>7</v>"), &options()).0[0], Due::Slots(7));
     assert_eq!(
         dues(with_due("<c r=\"E4\" t=\"str\"><f>T(1)</f><v></v>"), &options()).0[0],

@@ -60,6 +60,12 @@ pub fn is_abridged(text: &str) -> bool {
     text.contains("E+") && scientific(text).is_some_and(|(value, is_full)| !is_full && value >= 1e6)
 }
 
+/// Whether the text is a whole number with zeros where a spreadsheet keeps no more digits.
+pub fn has_lost_digits(text: &str) -> bool {
+    let rest = text.get(SHOWN_DIGITS..).filter(|_| text.bytes().all(|it| it.is_ascii_digit()));
+    rest.is_some_and(|rest| rest.ends_with('0'))
+}
+
 /// SAP writes the minus last.
 fn signed(text: &str) -> (&'static str, &str) {
     match text.strip_prefix(MINUS).or_else(|| text.strip_suffix(MINUS).map(str::trim_end)) {

@@ -1,54 +1,21 @@
 //! The second stage: from rows of text to records, by way of the header.
 
+mod record;
+
 use anyhow::{Result, bail, ensure};
 
+pub use record::{Place, Record};
+
 use super::findings::Findings;
+use super::grid::Row;
 use super::header::{Field, Form, Header, SEARCHED_ROWS};
 use super::jobs::Jobs;
-use super::values::length::Unit;
-use super::values::trimmed;
-use super::{DecimalMark, JobFile, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, Options};
+use super::{JobFile, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, Options};
 use crate::error::quoted;
 
+const HIDDEN: &str = "hidden, and read like any other unless you give --skip-hidden";
+const SKIPPED: &str = "left out as hidden";
 const CUT_SHORT: &str = "ends before its due date, so it is read as stock work";
-/// What holding one attribute costs beside its text.
-const ATTRIBUTE_OVERHEAD_BYTES: usize = 32;
-
-/// Where a row stands in a file that nests each job's steps in a list.
-#[derive(Clone, Copy)]
-pub struct Place {
-    /// Where its job starts in the text.
-    pub job: usize,
-    pub step: usize,
-}
-
-/// A row of data.
-pub struct Record<'a> {
-    pub number: usize,
-    pub place: Option<Place>,
-    /// Sorted by key.
-    pub attributes: Vec<(String, String)>,
-    header: &'a Header,
-    cells: &'a [&'a str],
-    mark: Option<DecimalMark>,
-}
-
-impl<'a> Record<'a> {
-    pub fn get(&self, field: Field) -> &'a str {
-        self.header
-            .column(field)
-            .and_then(|column| self.cells.get(column))
-            .map_or("", |cell| trimmed(cell))
-    }
-
-    pub fn mark(&self, _: Field) -> Option<DecimalMark> {
-        self.mark
-    }
-
-    pub fn unit(&self, field: Field) -> Option<Unit> {
-        self.header.unit(field)
-    }
-}
 
 pub struct Records<'a> {
     pub findings: Findings,
@@ -81,7 +48,7 @@ impl<'a> Records<'a> {
     /// For a published instance. Its rows then have an id, a step, a machine, slots and a due date.
     pub fn begin_instance(&mut self, machines: Vec<String>) -> Result<()> {
         (self.findings.unit, self.announced_machines) = ("line", Some(machines));
-        self.row(0, &["id", "step", "machine", "duration", "due"])
+        self.row(Row::of_texts(0, ["id", "step", "machine", "duration", "due"]))
     }
 
     /// The header's columns, once it has been found.
@@ -90,20 +57,28 @@ impl<'a> Records<'a> {
     }
 
     /// The next row of a sheet or a delimited file.
-    pub fn row(&mut self, number: usize, cells: &[&str]) -> Result<()> {
-        let Some(last) = cells.iter().rposition(|cell| !trimmed(cell).is_empty()) else {
+    pub fn row(&mut self, row: Row) -> Result<()> {
+        let (number, cells) = (row.number, &row.cells);
+        let Some(last) = cells.iter().rposition(|cell| !cell.text().is_empty()) else {
             return Ok(());
         };
         ensure!(last < MAX_COLUMNS, "row {number} is over the limit of {MAX_COLUMNS} columns");
+        if row.is_hidden && self.header.is_some() {
+            let is_skipped = self.options.skips_hidden;
+            self.findings.note_row(if is_skipped { SKIPPED } else { HIDDEN }, number, "");
+            if is_skipped {
+                return Ok(());
+            }
+        }
         if let Some(header) = self.header.take() {
             if header.form == Form::Short && header.column(Field::Due) >= Some(cells.len()) {
                 self.findings.note_once(number, CUT_SHORT);
             }
-            let added = self.record(number, &header, &cells[..=last], None);
+            let added = self.record(&header, &row, None);
             self.header = Some(header);
             return added;
         }
-        let header = Header::of(&cells[..cells.len().min(MAX_COLUMNS)]);
+        let header = Header::of(&row.texts()[..cells.len().min(MAX_COLUMNS)]);
         if header.score() >= Header::COMPLETE {
             self.header = Some(self.uncontested(number, header)?);
         } else if header.score()
@@ -120,16 +95,10 @@ impl<'a> Records<'a> {
     }
 
     /// A row that names its own fields.
-    pub fn object(
-        &mut self,
-        line: usize,
-        names: &[&str],
-        values: &[&str],
-        place: Option<Place>,
-    ) -> Result<()> {
+    pub fn object(&mut self, names: &[&str], row: Row, place: Option<Place>) -> Result<()> {
         self.findings.unit = "line";
-        let header = self.uncontested(line, Header::of(names))?;
-        self.record(line, &header, values, place)?;
+        let header = self.uncontested(row.number, Header::of(names))?;
+        self.record(&header, &row, place)?;
         let found = |header: &Header| header.columns.iter().flatten().count();
         if self.header.as_ref().is_none_or(|fullest| {
             (fullest.column(Field::Due).is_some(), found(fullest))
@@ -174,24 +143,14 @@ impl<'a> Records<'a> {
         }
     }
 
-    fn record(
-        &mut self,
-        number: usize,
-        header: &Header,
-        cells: &[&str],
-        place: Option<Place>,
-    ) -> Result<()> {
+    fn record(&mut self, header: &Header, row: &Row, place: Option<Place>) -> Result<()> {
         self.count += 1;
         ensure!(self.count <= MAX_ROWS, "the file is over the limit of {MAX_ROWS} jobs or steps");
-        let record = Record {
-            number,
-            place,
-            attributes: self.attributes(number, header, cells)?,
-            header,
-            cells,
-            mark: self.options.decimal_mark,
+        self.spend(Record::bytes(header, row))?;
+        let (number, mark) = (row.number, self.options.decimal_mark);
+        let Some(record) = Record::read(header, row, place, mark, &mut self.findings) else {
+            return Ok(());
         };
-        self.spend(header.form.fields().iter().map(|&field| record.get(field).len()).sum())?;
         let jobs = self.jobs.get_or_insert_with(|| Jobs::new(header.form, self.options));
         // An object with neither form's fields gets its errors from the form of the others.
         let is_other_form = jobs.form() != header.form
@@ -202,35 +161,6 @@ impl<'a> Records<'a> {
         );
         jobs.push(record, &mut self.findings);
         Ok(())
-    }
-
-    fn attributes(
-        &mut self,
-        number: usize,
-        header: &Header,
-        cells: &[&str],
-    ) -> Result<Vec<(String, String)>> {
-        let mut attributes = Vec::new();
-        for (column, value) in cells.iter().map(|cell| trimmed(cell)).enumerate() {
-            match header.names.get(column) {
-                _ if value.is_empty() || !header.is_attribute(column) => {}
-                Some(name) => {
-                    self.spend(name.len() + value.len() + ATTRIBUTE_OVERHEAD_BYTES)?;
-                    attributes.push((name.clone(), value.to_owned()));
-                }
-                None => self.findings.problem(
-                    number,
-                    &(column + 1).to_string(),
-                    value,
-                    "the header has no such column",
-                ),
-            }
-        }
-        attributes.sort();
-        if let Some(pair) = attributes.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-            self.findings.problem(number, &pair[1].0, &pair[1].1, "two columns have this name");
-        }
-        Ok(attributes)
     }
 
     /// A header or a merged cell is written once and repeated for every job.
@@ -254,7 +184,10 @@ impl<'a> Records<'a> {
         if header.column(Field::Due).is_none() {
             self.findings.notes.push("no job has a field named due, so all are stock work".into());
         }
-        let Some(jobs) = self.jobs else { bail!("the file has a header and no jobs") };
+        let Some(jobs) = self.jobs else {
+            self.findings.refuse_problems()?;
+            bail!("the file has a header and no jobs")
+        };
         jobs.finish(self.announced_machines, self.findings)
     }
 }

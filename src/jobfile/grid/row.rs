@@ -1,0 +1,102 @@
+//! What every format is read into.
+
+use std::borrow::Cow;
+
+use crate::jobfile::values::trimmed;
+
+/// As Excel and LibreOffice write them into a CSV file, in English and German.
+const ERRORS: [&str; 15] = [
+    "#N/A",
+    "#REF!",
+    "#VALUE!",
+    "#DIV/0!",
+    "#NAME?",
+    "#NUM!",
+    "#NULL!",
+    "#SPILL!",
+    "#CALC!",
+    "#NV",
+    "#BEZUG!",
+    "#WERT!",
+    "#ZAHL!",
+    "#ÜBERLAUF!",
+    "#KALK!",
+];
+
+#[derive(Clone, Default)]
+pub struct Row<'a> {
+    pub number: usize,
+    pub cells: Vec<Cell<'a>>,
+    pub is_hidden: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Cell<'a> {
+    pub text: Cow<'a, str>,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    #[default]
+    Text,
+    /// Its text has a decimal point, whatever the file's language.
+    Number,
+    /// A number that its format shows with more, as `WO-00451` or `45 min`.
+    Labelled(Box<str>),
+    /// A date or a time of day, in ISO form.
+    Date,
+    Error,
+    Uncalculated,
+}
+
+impl<'a> Row<'a> {
+    pub fn of_texts(number: usize, texts: impl IntoIterator<Item = &'a str>) -> Self {
+        let cells = texts.into_iter().map(|text| Cell::new(text, Kind::Text)).collect();
+        Self { number, cells, ..Self::default() }
+    }
+
+    /// Empty beyond the row's end.
+    pub fn text(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", Cell::text)
+    }
+
+    pub fn texts(&self) -> Vec<&str> {
+        self.cells.iter().map(Cell::text).collect()
+    }
+}
+
+impl<'a> Cell<'a> {
+    pub fn new(text: impl Into<Cow<'a, str>>, kind: Kind) -> Self {
+        Self { text: text.into(), kind }
+    }
+
+    pub fn uncalculated() -> Self {
+        Self::new("=…", Kind::Uncalculated)
+    }
+
+    pub fn borrowed(&self) -> Cell<'_> {
+        Cell::new(&*self.text, self.kind.clone())
+    }
+
+    pub fn text(&self) -> &str {
+        trimmed(&self.text)
+    }
+
+    pub fn is_number(&self) -> bool {
+        matches!(self.kind, Kind::Number | Kind::Labelled(_))
+    }
+
+    /// Why it has no value, though it is not empty.
+    pub fn fault(&self) -> Option<&'static str> {
+        match self.kind {
+            Kind::Uncalculated => Some(
+                "the formula has no saved result; open the workbook in a spreadsheet, recalculate it and save it",
+            ),
+            _ if self.kind == Kind::Error || ERRORS.contains(&self.text()) => {
+                Some("is a spreadsheet's error, not a value")
+            }
+            _ => None,
+        }
+    }
+}

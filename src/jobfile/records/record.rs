@@ -1,0 +1,150 @@
+//! A row of data, as its fields and attributes.
+
+use crate::jobfile::DecimalMark;
+use crate::jobfile::findings::Findings;
+use crate::jobfile::grid::{Cell, Kind, Row};
+use crate::jobfile::header::{Field, Header};
+use crate::jobfile::values::length::Unit;
+use crate::jobfile::values::number;
+
+/// What holding one value costs beside its text.
+const OVERHEAD_BYTES: usize = 32;
+const ROUNDED: &str =
+    "looks like a long number that a spreadsheet has rounded; export the column as text";
+const DATE_AS_ID: &str =
+    "an id that is a date cell, as a spreadsheet makes of 3-12; format the column as text";
+const ID_AS_SHOWN: &str = "has a number as its id, which is read as the cell's format shows it";
+const WITHOUT_LABEL: &str = "has a number whose format shows more, and only the number is read; to keep the rest, save the sheet as CSV";
+
+/// Where a row stands in a file that nests each job's steps in a list.
+#[derive(Clone, Copy)]
+pub struct Place {
+    /// Where its job starts in the text.
+    pub job: usize,
+    pub step: usize,
+}
+
+pub struct Record<'a> {
+    pub number: usize,
+    pub place: Option<Place>,
+    /// Sorted by key.
+    pub attributes: Vec<(String, String)>,
+    header: &'a Header,
+    row: &'a Row<'a>,
+    mark: Option<DecimalMark>,
+}
+
+impl<'a> Record<'a> {
+    /// What the row will take to hold.
+    pub fn bytes(header: &Header, row: &Row) -> usize {
+        let filled =
+            row.cells.iter().zip(&header.names).enumerate().filter(|(_, it)| !it.0.text.is_empty());
+        let bytes =
+            |(column, (cell, name)): (usize, (&Cell, &String))| match header.is_attribute(column) {
+                true => cell.text().len() + name.len() + OVERHEAD_BYTES,
+                false => cell.text().len(),
+            };
+        filled.map(bytes).sum()
+    }
+
+    /// `None` if a cell has no value to give, which is then among the problems.
+    pub fn read(
+        header: &'a Header,
+        row: &'a Row<'a>,
+        place: Option<Place>,
+        mark: Option<DecimalMark>,
+        findings: &mut Findings,
+    ) -> Option<Self> {
+        let mut record =
+            Self { number: row.number, place, attributes: Vec::new(), header, row, mark };
+        let mut is_sound = true;
+        for (column, cell) in
+            row.cells.iter().enumerate().filter(|(_, cell)| !cell.text().is_empty())
+        {
+            let (number, text) = (row.number, cell.text());
+            let Some(name) = header.names.get(column) else {
+                findings.problem(
+                    number,
+                    &(column + 1).to_string(),
+                    text,
+                    "the header has no such column",
+                );
+                continue;
+            };
+            if let Some(fault) = cell.fault() {
+                findings.problem(number, name, text, fault);
+                is_sound = false;
+            } else if header.is_attribute(column) {
+                record.attributes.push((name.clone(), text.into()));
+                note_lost_digits(number, cell, findings);
+            }
+        }
+        record.attributes.sort();
+        if let Some(pair) = record.attributes.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+            findings.problem(row.number, &pair[1].0, &pair[1].1, "two columns have this name");
+        }
+        if let Some(id) = record.cell(Field::Id) {
+            note_altered_id(row.number, id, findings);
+        }
+        is_sound.then_some(record)
+    }
+
+    pub fn get(&self, field: Field) -> &'a str {
+        let Some(cell) = self.cell(field) else { return "" };
+        match (&cell.kind, field) {
+            (Kind::Labelled(shown), Field::Id) => shown,
+            _ => cell.text(),
+        }
+    }
+
+    pub fn is_date_cell(&self, field: Field) -> bool {
+        self.cell(field).is_some_and(|cell| cell.kind == Kind::Date)
+    }
+
+    pub fn mark(&self, field: Field) -> Option<DecimalMark> {
+        if self.cell(field).is_some_and(Cell::is_number) {
+            Some(DecimalMark::Point)
+        } else {
+            self.mark
+        }
+    }
+
+    /// What a cell's format says goes over its column's header.
+    pub fn unit(&self, field: Field) -> Option<Unit> {
+        let own = match self.cell(field).map(|cell| &cell.kind) {
+            Some(Kind::Date) => Some(Unit::H),
+            Some(Kind::Labelled(shown)) => {
+                Unit::named(shown.trim_matches(|c: char| !c.is_alphabetic()))
+            }
+            _ => None,
+        };
+        own.or(self.header.unit(field))
+    }
+
+    fn cell(&self, field: Field) -> Option<&'a Cell<'a>> {
+        self.row.cells.get(self.header.column(field)?)
+    }
+}
+
+fn note_altered_id(row: usize, id: &Cell, findings: &mut Findings) {
+    match id.kind {
+        Kind::Labelled(_) => findings.note_once(row, ID_AS_SHOWN),
+        Kind::Date => findings.note_row(DATE_AS_ID, row, id.text()),
+        _ => note_lost_digits(row, id, findings),
+    }
+}
+
+fn note_lost_digits(row: usize, cell: &Cell, findings: &mut Findings) {
+    let is_code =
+        |shown: &str| !shown.contains(' ') && shown.ends_with(|c: char| c.is_ascii_digit());
+    match &cell.kind {
+        Kind::Labelled(shown) if is_code(shown) => findings.note_once(row, WITHOUT_LABEL),
+        Kind::Number if number::has_lost_digits(cell.text()) => {
+            findings.note_row(ROUNDED, row, cell.text())
+        }
+        Kind::Text if number::is_abridged(cell.text()) => {
+            findings.note_row(ROUNDED, row, cell.text())
+        }
+        _ => {}
+    }
+}
