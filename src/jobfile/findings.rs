@@ -6,6 +6,7 @@ use crate::error::quoted;
 use crate::present::words;
 
 const LISTED_PROBLEMS: usize = 100;
+const MOST_NOTES: usize = 50;
 const LISTED_RUNS: usize = 20;
 
 pub struct Findings {
@@ -13,6 +14,10 @@ pub struct Findings {
     pub notes: Vec<String>,
     /// What the file's editor calls a row.
     pub unit: &'static str,
+    /// The fields whose columns have other names, with those.
+    pub aliases: Vec<(&'static str, String)>,
+    /// What may help with several of the problems.
+    pub hint: Option<&'static str>,
     problems: Vec<(usize, String)>,
     problem_count: usize,
     noted: Vec<&'static str>,
@@ -25,6 +30,8 @@ impl Findings {
         Self {
             notes: Vec::new(),
             unit: "row",
+            aliases: Vec::new(),
+            hint: None,
             problems: Vec::new(),
             problem_count: 0,
             noted: Vec::new(),
@@ -41,7 +48,12 @@ impl Findings {
     ) {
         self.problem_count += 1;
         if self.problems.len() < LISTED_PROBLEMS {
-            let (unit, column, value) = (self.unit, column.escape_debug(), quoted(value));
+            let alias = self.aliases.iter().find(|(field, _)| *field == column);
+            let column = match alias {
+                Some((field, names)) => format!("{names} ({field})"),
+                None => column.escape_debug().to_string(),
+            };
+            let (unit, value) = (self.unit, quoted(value));
             self.problems
                 .push((row, format!("{unit} {row}, column {column}, value {value}: {problem}")));
         }
@@ -61,6 +73,13 @@ impl Findings {
         if !self.noted.contains(&remark) {
             self.noted.push(remark);
             self.notes.push(format!("{} {row} {remark}", self.unit));
+        }
+    }
+
+    /// For a note that several rows may give rise to.
+    pub fn note(&mut self, note: String) {
+        if self.notes.len() < MOST_NOTES && !self.notes.contains(&note) {
+            self.notes.push(note);
         }
     }
 
@@ -86,8 +105,9 @@ impl Findings {
         if self.problem_count > lines.len() {
             lines.push(format!("and {} more", self.problem_count - lines.len()));
         }
+        lines.extend(self.hint.map(String::from));
         ensure!(
-            lines.is_empty(),
+            self.problem_count == 0,
             "{}:\n  {}",
             words::count(self.problem_count, "problem"),
             lines.join("\n  ")

@@ -17,8 +17,10 @@ use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
 pub use grid::decode_text;
+pub use header::{Choice, Mapping};
 pub use values::date::{caveat, parse_due, parse_release, parse_time};
 pub use values::day::DateOrder;
+pub use values::folded;
 pub use values::length::{Unit, parse as parse_length};
 pub use values::number::DecimalMark;
 
@@ -47,6 +49,7 @@ pub enum InputFormat {
 
 pub struct Options {
     pub format: Option<InputFormat>,
+    pub columns: Mapping,
     pub duration_unit: Option<Unit>,
     pub encoding: Option<&'static Encoding>,
     pub date_order: Option<DateOrder>,

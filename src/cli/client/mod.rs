@@ -153,7 +153,7 @@ pub fn settings_of(cell: &api::Cell) -> Result<Settings> {
 pub fn machine_named(cell: &api::Cell, name: &str) -> String {
     cell.machines
         .iter()
-        .find(|known| known.to_lowercase() == name.to_lowercase())
+        .find(|known| crate::jobfile::folded(known) == crate::jobfile::folded(name))
         .map_or(name, |known| known)
         .into()
 }

@@ -8,7 +8,9 @@ use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
 use crate::cell::Shop;
-use crate::jobfile::{self, DateOrder, DecimalMark, InputFormat, JobFile, Options, Unit};
+use crate::jobfile::{
+    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, Unit,
+};
 
 #[derive(clap::Args)]
 pub struct Input {
@@ -17,6 +19,9 @@ pub struct Input {
     /// The kind of file [default: detected]
     #[arg(long, value_enum, value_name = "FORMAT")]
     input_format: Option<InputFormat>,
+    /// The column for a field, as in due=Termin. Join columns with +, as in id=Order+Line; give no header to use none
+    #[arg(long = "column", value_name = "FIELD=HEADER", value_parser = column)]
+    columns: Vec<Choice>,
     /// What a bare duration or wait counts, unless its header says [default: slots]
     #[arg(long, value_enum, ignore_case = true, value_name = "UNIT")]
     duration_unit: Option<Unit>,
@@ -50,6 +55,7 @@ impl Input {
         let is_fjs = self.file.extension().is_some_and(|extension| extension == "fjs");
         let options = Options {
             format: self.input_format.or(is_fjs.then_some(InputFormat::Fjs)),
+            columns: Mapping::of(self.columns.clone()),
             duration_unit: self.duration_unit,
             encoding: self.encoding,
             date_order: self.date_order,
@@ -69,6 +75,12 @@ impl Input {
     }
 }
 
+fn column(text: &str) -> Result<Choice, String> {
+    let (field, header) =
+        text.split_once('=').ok_or("needs a field and a header, as in due=Termin")?;
+    Choice::new(field, header, true)
+}
+
 fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
     Encoding::for_label_no_replacement(label.as_bytes())
         .ok_or("not an encoding such as utf-8, utf-16le or windows-1252")
@@ -80,7 +92,7 @@ pub struct MachineList(pub Vec<String>);
 /// Machines' names with commas between.
 pub fn machine_list(text: &str) -> Result<MachineList, &'static str> {
     let names: Vec<_> = text.split(',').map(|name| name.trim().to_owned()).collect();
-    let distinct: HashSet<_> = names.iter().map(|name| name.to_lowercase()).collect();
+    let distinct: HashSet<_> = names.iter().map(|name| jobfile::folded(name)).collect();
     match distinct.len() == names.len() && !distinct.contains("") {
         true => Ok(MachineList(names)),
         false => Err("needs different names with commas between, such as booth,oven"),

@@ -43,7 +43,7 @@ pub fn read(text: &str, format: InputFormat, records: &mut Records) -> Result<()
     );
     let (first_machine, flag) = if format == InputFormat::Fjs { (1, "fjs") } else { (0, "jsp") };
     let machines = first_machine..first_machine + machine_count as i64;
-    records.begin_instance(machines.clone().map(|machine| machine.to_string()).collect())?;
+    records.begin_instance(machines.clone().map(|machine| machine.to_string()).collect());
 
     let mut jobs = 0;
     for (line, numbers) in lines {

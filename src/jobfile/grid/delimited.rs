@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 
 use super::Row;
 use crate::jobfile::MAX_COLUMNS;
-use crate::jobfile::header::{Header, SEARCHED_ROWS};
+use crate::jobfile::header::{Header, Mapping, SEARCHED_ROWS};
 use crate::jobfile::records::Records;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
@@ -12,12 +12,13 @@ const FEWEST_COLUMNS: usize = 3;
 /// The csv crate lets an unclosed quote swallow the rest of the file. Then it swallows this too.
 const LAST_ROW: &str = "\0";
 
-pub fn read(text: &str, records: &mut Records) -> Result<()> {
+pub fn read(text: &str, mapping: &Mapping, records: &mut Records) -> Result<()> {
     let declared = text.lines().next().and_then(|line| {
         let line = line.trim_matches(['"', ' ']).as_bytes();
         line.get(4).copied().filter(|_| line[..4].eq_ignore_ascii_case(b"sep="))
     });
-    let delimiter = declared.filter(u8::is_ascii).unwrap_or_else(|| likeliest_delimiter(text));
+    let delimiter =
+        declared.filter(u8::is_ascii).unwrap_or_else(|| likeliest_delimiter(text, mapping));
     if let Some(line) = text
         .lines()
         .position(|line| line.bytes().filter(|&byte| byte == delimiter).count() > 1 << 16)
@@ -64,15 +65,20 @@ fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
 }
 
 /// The one that makes the best header of some early line.
-fn likeliest_delimiter(text: &str) -> u8 {
+fn likeliest_delimiter(text: &str, mapping: &Mapping) -> u8 {
     let best_header = |&delimiter: &u8| {
         let lines = text
             .lines()
             .filter(|line| !line.is_empty() && line.len() < 1 << 16)
             .take(SEARCHED_ROWS);
-        let columns =
-            |line: &str| Header::of(&line.split(char::from(delimiter)).collect::<Vec<_>>()).score();
-        lines.map(columns).max()
+        let score = |line: &str| {
+            let cells: Vec<_> =
+                line.split(char::from(delimiter)).map(|it| it.trim_matches('"')).collect();
+            let score = Header::of(&cells, mapping, &[]).score();
+            // Where no name is known, the error should still list the columns.
+            (score, if score == 0 { cells.len() } else { 0 })
+        };
+        lines.filter(|line| line.contains(char::from(delimiter))).map(score).max()
     };
     DELIMITERS.into_iter().rev().max_by_key(best_header).unwrap_or(b',')
 }

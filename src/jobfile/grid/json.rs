@@ -10,7 +10,7 @@ use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::{Cell, Kind, Row};
-use crate::jobfile::header::{self, Header};
+use crate::jobfile::header;
 use crate::jobfile::records::{Place, Records};
 use crate::jobfile::{MAX_COLUMNS, MAX_ROWS};
 
@@ -67,19 +67,12 @@ fn rows_of(
     let mut fields = fields_of(job).with_context(at_line)?;
     // In the short form a route is an attribute like any other. The daemon lists a routed job with
     // the short form's fields empty.
-    let names = |fields: &[Field]| {
-        Header::of(
-            &fields
-                .iter()
-                .filter(|it| !it.1.text.is_empty())
-                .map(|it| it.0.as_str())
-                .collect::<Vec<_>>(),
-        )
-    };
+    let has_first_machine =
+        |(name, cell): &Field| !cell.text.is_empty() && header::Field::FirstMachine.is_called(name);
     let list = ["route", "steps"]
         .into_iter()
         .find(|name| fields.iter().any(|field| is_list(field, name)))
-        .filter(|_| names(&fields).column(header::Field::FirstMachine).is_none());
+        .filter(|_| !fields.iter().any(has_first_machine));
     let Some(route) = list.and_then(|name| take_list(&mut fields, name)) else {
         return take(&fields, None);
     };

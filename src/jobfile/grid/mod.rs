@@ -23,13 +23,13 @@ pub fn read(bytes: &[u8], options: &Options, records: &mut Records) -> Result<()
     if let Some(format) = foreign::of_bytes(bytes) {
         return Err(foreign::refusal(format));
     }
-    let text = text::decode(bytes, options.encoding, &mut records.findings.notes)?;
+    let text = text::decode(bytes, options.encoding, &mut records.findings().notes)?;
     if let Some(format) = foreign::of_text(&text) {
         return Err(foreign::refusal(format));
     }
     match options.format.unwrap_or_else(|| benchmark::recognise(&text)) {
         InputFormat::Table if json::is_json(&text) => json::read(&text, records),
-        InputFormat::Table => delimited::read(&text, records),
+        InputFormat::Table => delimited::read(&text, &options.columns, records),
         format => benchmark::read(&text, format, records),
     }
 }

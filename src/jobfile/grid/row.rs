@@ -27,6 +27,8 @@ const ERRORS: [&str; 15] = [
 pub struct Row<'a> {
     pub number: usize,
     pub cells: Vec<Cell<'a>>,
+    /// Unlike a sheet's row, a line of text can end too soon.
+    pub is_line: bool,
     pub is_hidden: bool,
 }
 
@@ -53,12 +55,27 @@ pub enum Kind {
 impl<'a> Row<'a> {
     pub fn of_texts(number: usize, texts: impl IntoIterator<Item = &'a str>) -> Self {
         let cells = texts.into_iter().map(|text| Cell::new(text, Kind::Text)).collect();
-        Self { number, cells, ..Self::default() }
+        Self { number, cells, is_line: true, ..Self::default() }
+    }
+
+    pub fn into_owned(self) -> Row<'static> {
+        let owned = |cell: Cell| Cell::new(cell.text.into_owned(), cell.kind);
+        Row {
+            cells: self.cells.into_iter().map(owned).collect(),
+            number: self.number,
+            is_line: self.is_line,
+            is_hidden: self.is_hidden,
+        }
     }
 
     /// Empty beyond the row's end.
     pub fn text(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", Cell::text)
+    }
+
+    /// The columns that are not empty, with their texts.
+    pub fn filled(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.cells.iter().map(Cell::text).enumerate().filter(|(_, text)| !text.is_empty())
     }
 
     pub fn texts(&self) -> Vec<&str> {
@@ -81,6 +98,11 @@ impl<'a> Cell<'a> {
 
     pub fn text(&self) -> &str {
         trimmed(&self.text)
+    }
+
+    /// With any label that its format gives it.
+    pub fn shown(&self) -> &str {
+        if let Kind::Labelled(shown) = &self.kind { shown } else { self.text() }
     }
 
     pub fn is_number(&self) -> bool {

@@ -4,6 +4,7 @@ use foldhash::HashMap;
 
 use crate::error::quoted;
 use crate::jobfile::findings::Findings;
+use crate::jobfile::values::{composed, folded};
 use crate::limits::MAX_MACHINES;
 
 const NOTED_PAIRS: usize = 10;
@@ -40,15 +41,11 @@ impl Spellings {
 
     /// The names, whatever their case, in order of first use and each in its commonest spelling.
     pub fn distinct(&self) -> Vec<String> {
-        let mut commonest: HashMap<_, _> = self
-            .commonest_first()
-            .into_iter()
-            .rev()
-            .map(|name| (name.to_lowercase(), name))
-            .collect();
+        let mut commonest: HashMap<_, _> =
+            self.commonest_first().into_iter().rev().map(|name| (folded(name), name)).collect();
         self.all
             .iter()
-            .filter_map(|(name, _)| commonest.remove(&name.to_lowercase()))
+            .filter_map(|(name, _)| commonest.remove(&folded(name)))
             .map(String::from)
             .collect()
     }
@@ -57,11 +54,10 @@ impl Spellings {
     pub fn among(&self, known: &[impl AsRef<str>]) -> Vec<Option<usize>> {
         let names = || known.iter().map(AsRef::as_ref).enumerate().rev();
         let exact: HashMap<_, _> = names().map(|(position, name)| (name, position)).collect();
-        let folded: HashMap<_, _> =
-            names().map(|(position, name)| (name.to_lowercase(), position)).collect();
-        let find = |name: &String| {
-            exact.get(name.as_str()).or_else(|| folded.get(&name.to_lowercase())).copied()
-        };
+        let alike: HashMap<_, _> =
+            names().map(|(position, name)| (folded(name), position)).collect();
+        let find =
+            |name: &String| exact.get(name.as_str()).or_else(|| alike.get(&folded(name))).copied();
         self.all.iter().map(|(name, _)| find(name)).collect()
     }
 
@@ -72,7 +68,9 @@ impl Spellings {
             .iter()
             .zip(self.among(known))
             .filter_map(|((name, _), found)| Some((name, &known[found?])));
-        for (name, known) in merged.filter(|(name, known)| name != known).take(NOTED_PAIRS) {
+        for (name, known) in
+            merged.filter(|(name, known)| composed(name) != composed(known)).take(NOTED_PAIRS)
+        {
             findings.notes.push(format!("{what} {} is taken for {}", quoted(name), quoted(known)));
         }
     }
@@ -81,9 +79,7 @@ impl Spellings {
 /// Notes the first two ids that differ only in case, since they split a route if they are one job.
 pub fn note_other_case<'a>(mut ids: impl Iterator<Item = &'a String>, findings: &mut Findings) {
     let mut seen = HashMap::default();
-    if let Some((earlier, later)) =
-        ids.find_map(|id| Some((seen.insert(id.to_lowercase(), id)?, id)))
-    {
+    if let Some((earlier, later)) = ids.find_map(|id| Some((seen.insert(folded(id), id)?, id))) {
         findings.notes.push(format!(
             "{} and {} are taken for two jobs",
             quoted(earlier),
@@ -95,10 +91,10 @@ pub fn note_other_case<'a>(mut ids: impl Iterator<Item = &'a String>, findings: 
 /// Notes the pairs that one slip of the finger could explain.
 pub fn note_similar(names: &[String], what: &str, findings: &mut Findings) {
     let names = &names[..names.len().min(MAX_MACHINES)];
-    let folded: Vec<_> = names.iter().map(|name| Folded::of(name)).collect();
+    let keys: Vec<_> = names.iter().map(|name| Folded::of(name)).collect();
     let pairs = (0..names.len()).flat_map(|later| (0..later).map(move |earlier| (earlier, later)));
     for (earlier, later) in
-        pairs.filter(|&(earlier, later)| folded[earlier].is_like(&folded[later])).take(NOTED_PAIRS)
+        pairs.filter(|&(earlier, later)| keys[earlier].is_like(&keys[later])).take(NOTED_PAIRS)
     {
         let (earlier, later) = (quoted(&names[earlier]), quoted(&names[later]));
         findings
@@ -115,7 +111,7 @@ struct Folded {
 
 impl Folded {
     fn of(name: &str) -> Self {
-        let name: String = name.to_lowercase().chars().take(64).collect();
+        let name: String = folded(name).chars().take(64).collect();
         let words = name.split(|c: char| !c.is_alphabetic());
         let (single, longer): (Vec<_>, Vec<_>) = words.partition(|word| word.chars().count() == 1);
         let numbers = name.split(|c: char| !c.is_numeric()).filter(|number| !number.is_empty());

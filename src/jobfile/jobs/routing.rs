@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use hashlink::LinkedHashMap;
 
 use super::dates::Dates;
+use super::lengths::Lengths;
 use super::names::{Spellings, note_other_case, note_similar};
 use crate::cell::{
     ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Work,
@@ -16,16 +17,11 @@ use crate::jobfile::Options;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
 use crate::jobfile::records::{Place, Record};
-use crate::jobfile::values::length::{self, Amount, Unit};
-use crate::jobfile::values::number;
+use crate::jobfile::values::{composed, folded, number};
 use crate::limits::MAX_MACHINES;
 use crate::present::words;
 
-const NO_TIME: &str = "has a duration of 0, which is taken as one slot";
-const DOUBTFUL_POINT: &str =
-    "has a time such as 1.250, whose point is read as a decimal point; --decimal-mark settles it";
 const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier";
-const BARE_WAIT: &str = "has a timed duration and a wait with no unit, which is taken as slots";
 const RETURNING: &str = "has the name of an earlier step, so it is taken for an alternative there; to run it again, number the steps";
 const UNNUMBERED: &str =
     "has a step that is not a number, so its job's steps go in the file's order";
@@ -33,8 +29,8 @@ const UNNUMBERED: &str =
 pub struct Rows<'a> {
     options: &'a Options,
     rows: Vec<Row>,
-    /// Positions of rows, by id in order of first use.
-    jobs: LinkedHashMap<String, Vec<usize>>,
+    /// Each id as first spelt and the positions of its rows, by composed id in order of first use.
+    jobs: LinkedHashMap<String, (String, Vec<usize>)>,
     machines: Spellings,
     families: Spellings,
     /// For each row, its due date and then its release.
@@ -84,34 +80,22 @@ impl<'a> Rows<'a> {
             let problem = "is a list; give a group's name, or the machines as alternatives";
             findings.problem(number, Field::Machine.name(), record.get(Field::Machine), problem);
         }
-        let mut duration = self.length(&record, Field::Duration, findings);
-        if duration.is_some_and(Length::is_zero) {
-            findings.note_once(number, NO_TIME);
-            duration = None;
-        }
-        let has_wait = !record.get(Field::Wait).is_empty();
-        let wait = has_wait.then(|| self.length(&record, Field::Wait, findings)).flatten();
-        let is_bare = || !record.get(Field::Wait).contains(char::is_alphabetic);
-        if matches!(wait, Some(Length::Slots(1..)))
-            && duration.is_some_and(Length::is_timed)
-            && record.unit(Field::Wait).is_none()
-            && is_bare()
-        {
-            findings.note_once(number, BARE_WAIT);
-        }
+        let (duration, wait) =
+            Lengths { record: &record, options: self.options, findings }.duration_and_wait();
         for field in [Field::Due, Field::Release] {
             self.dates.read(&record, field, findings);
         }
-        match self.jobs.get_mut(record.get(Field::Id)) {
-            Some(rows) => {
+        let id = record.get(Field::Id);
+        match self.jobs.get_mut(&*composed(id)) {
+            Some((_, rows)) => {
                 let (earlier, job) = (&self.rows[rows[rows.len() - 1]], |place: Place| place.job);
                 if earlier.place.map(job) != record.place.map(job) {
                     let problem = format!("{} {} has the same id", findings.unit, earlier.number);
-                    findings.problem(number, Field::Id.name(), record.get(Field::Id), problem);
+                    findings.problem(number, Field::Id.name(), id, problem);
                 }
                 rows.push(self.rows.len());
             }
-            None => drop(self.jobs.insert(record.get(Field::Id).into(), vec![self.rows.len()])),
+            None => drop(self.jobs.insert(composed(id).into(), (id.into(), vec![self.rows.len()]))),
         }
         self.rows.push(Row {
             number,
@@ -119,24 +103,10 @@ impl<'a> Rows<'a> {
             place: record.place,
             machine: self.machines.count(record.get(Field::Machine)),
             family: self.families.count(record.get(Field::Family)),
-            duration: duration.unwrap_or(Length::Slots(1)),
-            wait: wait.filter(|wait| !wait.is_zero()),
+            duration,
+            wait,
             attributes: record.attributes,
         });
-    }
-
-    fn length(&self, record: &Record, field: Field, findings: &mut Findings) -> Option<Length> {
-        let (text, unit) = (record.get(field), record.unit(field).or(self.options.duration_unit));
-        let mark = record.mark(field);
-        let length =
-            Amount::parse(text, unit.unwrap_or(Unit::Slots), mark).and_then(Amount::length);
-        if length.is_ok_and(Length::is_timed) && mark.is_none() && length::has_doubtful_point(text)
-        {
-            findings.note_once(record.number, DOUBTFUL_POINT);
-        }
-        length
-            .inspect_err(|problem| findings.problem(record.number, field.name(), text, problem))
-            .ok()
     }
 
     pub fn finish(
@@ -157,7 +127,7 @@ impl<'a> Rows<'a> {
             families: self.family_names(findings),
         };
         let mut batch = Batch::with_capacity(String::new(), self.jobs.len());
-        for (id, rows) in &self.jobs {
+        for (id, rows) in self.jobs.values() {
             let mut steps: Vec<_> = self
                 .steps(rows, findings)
                 .iter()
@@ -218,12 +188,9 @@ impl<'a> Rows<'a> {
             .flat_map(|rule| [&rule.from, &rule.to])
             .filter(|name| *name != ANY_FAMILY)
             .collect();
-        let folded: BTreeSet<_> = in_rules.iter().map(|name| name.to_lowercase()).collect();
-        let others = self
-            .families
-            .distinct()
-            .into_iter()
-            .filter(|name| !folded.contains(&name.to_lowercase()));
+        let ruled: BTreeSet<_> = in_rules.iter().map(|name| folded(name)).collect();
+        let others =
+            self.families.distinct().into_iter().filter(|name| !ruled.contains(&folded(name)));
         let known: Vec<_> = in_rules.into_iter().cloned().chain(others).collect();
         if self.options.shop.as_ref().is_some_and(|shop| !shop.changeovers.is_empty()) {
             self.families.note_merged(&known, "family", findings);
@@ -243,8 +210,8 @@ impl<'a> Rows<'a> {
         let (mut steps, mut positions) = (Vec::<Vec<&Row>>::new(), HashMap::default());
         for row in rows.iter().map(|&row| &self.rows[row]) {
             // 10, 010 and 10.0 are one step, and a row that names none is a step of its own.
-            let position = match whole(row).ok_or(row.step.as_str()) {
-                Err("") => steps.len(),
+            let position = match whole(row).ok_or_else(|| composed(&row.step)) {
+                Err(name) if name.is_empty() => steps.len(),
                 key => *positions.entry(key).or_insert(steps.len()),
             };
             if position + 1 < steps.len() && whole(row).is_none() {

@@ -10,8 +10,11 @@ use crate::error::quoted;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
 use crate::jobfile::records::Record;
-use crate::jobfile::values::number;
+use crate::jobfile::values::{composed, folded, number};
 use crate::jobfile::{MAX_OPERATIONS, Options};
+
+const JOIN_IDS: &str =
+    "if another column tells such jobs apart, join it to the id, as in --column id=Order+Line";
 
 pub struct Rows<'a> {
     options: &'a Options,
@@ -85,10 +88,11 @@ impl<'a> Rows<'a> {
         let mut batch = Batch::with_capacity(String::new(), self.rows.len());
         let mut first_rows = HashMap::with_capacity(self.rows.len());
         for (index, row) in self.rows.iter().enumerate() {
-            let first = *first_rows.entry(row.id.as_str()).or_insert(row);
+            let first = *first_rows.entry(composed(&row.id)).or_insert(row);
             if !std::ptr::eq(first, row) && !row.id.is_empty() {
                 let problem = format!("{} {} has the same id", findings.unit, first.number);
                 findings.problem(row.number, Field::Id.name(), &row.id, problem);
+                findings.hint = Some(JOIN_IDS);
             }
             match (known[row.machine], self.machines.get(row.machine)) {
                 (Some(machine), _) => {
@@ -119,8 +123,7 @@ impl<'a> Rows<'a> {
     fn machine_names(&self, findings: &mut Findings) -> Vec<String> {
         let spellings = self.machines.commonest_first();
         let commonest = spellings.first().copied().unwrap_or("A");
-        let second =
-            spellings.iter().copied().find(|name| name.to_lowercase() != commonest.to_lowercase());
+        let second = spellings.iter().copied().find(|name| folded(name) != folded(commonest));
         let other = match commonest.to_uppercase().as_str() {
             "A" => "B",
             "B" => "A",
@@ -136,7 +139,7 @@ impl<'a> Rows<'a> {
         let capital = |name: &str| if name.len() == 1 { name.to_uppercase() } else { name.into() };
         let mut names = [commonest, second.unwrap_or(other)].map(capital);
         note_similar(&names, "machine", findings);
-        names.sort_by_key(|name| name.to_lowercase());
+        names.sort_by_key(|name| folded(name));
         names.into()
     }
 }

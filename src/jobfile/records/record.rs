@@ -1,11 +1,13 @@
 //! A row of data, as its fields and attributes.
 
-use crate::jobfile::DecimalMark;
+use super::joined::{self, Moment};
+use crate::error::quoted;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::grid::{Cell, Kind, Row};
-use crate::jobfile::header::{Field, Header};
+use crate::jobfile::header::{Field, Header, Source};
 use crate::jobfile::values::length::Unit;
 use crate::jobfile::values::number;
+use crate::jobfile::{DecimalMark, Options};
 
 /// What holding one value costs beside its text.
 const OVERHEAD_BYTES: usize = 32;
@@ -15,6 +17,8 @@ const DATE_AS_ID: &str =
     "an id that is a date cell, as a spreadsheet makes of 3-12; format the column as text";
 const ID_AS_SHOWN: &str = "has a number as its id, which is read as the cell's format shows it";
 const WITHOUT_LABEL: &str = "has a number whose format shows more, and only the number is read; to keep the rest, save the sheet as CSV";
+
+const TIME_APART: &str = "the column beside the date is an attribute here, and not its time of day";
 
 /// Where a row stands in a file that nests each job's steps in a list.
 #[derive(Clone, Copy)]
@@ -32,6 +36,7 @@ pub struct Record<'a> {
     header: &'a Header,
     row: &'a Row<'a>,
     mark: Option<DecimalMark>,
+    joined: Vec<(Field, String)>,
 }
 
 impl<'a> Record<'a> {
@@ -52,11 +57,18 @@ impl<'a> Record<'a> {
         header: &'a Header,
         row: &'a Row<'a>,
         place: Option<Place>,
-        mark: Option<DecimalMark>,
+        options: &Options,
         findings: &mut Findings,
     ) -> Option<Self> {
-        let mut record =
-            Self { number: row.number, place, attributes: Vec::new(), header, row, mark };
+        let mut record = Self {
+            number: row.number,
+            place,
+            attributes: Vec::new(),
+            header,
+            row,
+            mark: options.decimal_mark,
+            joined: Vec::new(),
+        };
         let mut is_sound = true;
         for (column, cell) in
             row.cells.iter().enumerate().filter(|(_, cell)| !cell.text().is_empty())
@@ -79,22 +91,75 @@ impl<'a> Record<'a> {
                 note_lost_digits(number, cell, findings);
             }
         }
+        if !is_sound {
+            return None;
+        }
+        record.join(findings);
         record.attributes.sort();
         if let Some(pair) = record.attributes.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             findings.problem(row.number, &pair[1].0, &pair[1].1, "two columns have this name");
         }
-        if let Some(id) = record.cell(Field::Id) {
+        for id in header.parts(Field::Id).iter().filter_map(|&column| row.cells.get(column)) {
             note_altered_id(row.number, id, findings);
         }
-        is_sound.then_some(record)
+        Some(record)
     }
 
-    pub fn get(&self, field: Field) -> &'a str {
-        let Some(cell) = self.cell(field) else { return "" };
-        match (&cell.kind, field) {
-            (Kind::Labelled(shown), Field::Id) => shown,
-            _ => cell.text(),
+    fn join(&mut self, findings: &mut Findings) {
+        for &field in self.header.form.fields() {
+            if field == Field::Id && self.header.parts(field).len() > 1 {
+                self.joined.push((field, joined::id(self.row, self.header.parts(field))));
+            }
+            let Some((name, cell)) = self.second(field) else { continue };
+            if field.is_date() {
+                self.join_time(field, name, cell, findings);
+            } else if field.is_length() && Unit::named(cell.text()).is_none() {
+                findings.problem(
+                    self.number,
+                    name,
+                    cell.text(),
+                    "not a unit such as s, min, h or d",
+                );
+            }
         }
+    }
+
+    fn join_time(&mut self, field: Field, name: &str, time: &Cell, findings: &mut Findings) {
+        match joined::moment(self.get(field), time) {
+            Ok(Moment::Joined(text)) => {
+                if self.header.source(field) == Some(Source::Own) {
+                    findings.note(format!(
+                        "took {} for the time of day of {}",
+                        quoted(name),
+                        field.name()
+                    ));
+                }
+                self.joined.push((field, text));
+            }
+            Ok(apart) => {
+                if matches!(apart, Moment::Doubtful) {
+                    findings.note_row(TIME_APART, self.number, time.text());
+                }
+                self.attributes.push((name.into(), time.text().into()));
+            }
+            Err(problem) => findings.problem(self.number, name, time.text(), problem),
+        }
+    }
+
+    pub fn has(&self, field: Field) -> bool {
+        self.header.column(field).is_some()
+    }
+
+    pub fn get(&self, field: Field) -> &str {
+        match self.joined.iter().find(|(joined, _)| *joined == field) {
+            Some((_, text)) => text,
+            None if field == Field::Id => self.cell(field).map_or("", Cell::shown),
+            None => self.cell(field).map_or("", Cell::text),
+        }
+    }
+
+    pub fn is_aliased(&self, field: Field) -> bool {
+        self.header.source(field) == Some(Source::Usual)
     }
 
     pub fn is_date_cell(&self, field: Field) -> bool {
@@ -118,7 +183,17 @@ impl<'a> Record<'a> {
             }
             _ => None,
         };
-        own.or(self.header.unit(field))
+        own.or(self.second(field).and_then(|(_, unit)| Unit::named(unit.text())))
+            .or(self.header.unit(field))
+    }
+
+    /// The name and the cell of the column that is joined to the field's.
+    fn second(&self, field: Field) -> Option<(&'a str, &'a Cell<'a>)> {
+        let &column = self.header.parts(field).get(1)?;
+        Some((
+            &self.header.names[column],
+            self.row.cells.get(column).filter(|it| !it.text().is_empty())?,
+        ))
     }
 
     fn cell(&self, field: Field) -> Option<&'a Cell<'a>> {

@@ -1,3 +1,4 @@
+mod columns;
 mod routing;
 mod short;
 mod values;
@@ -12,6 +13,7 @@ fn options() -> Options {
     let zone = TimeZone::get("Europe/Berlin").unwrap();
     Options {
         format: None,
+        columns: Mapping::default(),
         duration_unit: None,
         encoding: None,
         date_order: None,

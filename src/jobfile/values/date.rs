@@ -47,6 +47,10 @@ impl Readings {
         }
     }
 
+    pub fn is_date(&self) -> bool {
+        self.by_order.iter().any(|reading| matches!(reading, Ok(Due::Time(_))))
+    }
+
     pub fn is_ambiguous(&self) -> bool {
         self.by_order[0] != self.by_order[1] && !self.by_order.contains(&Err(NOT_A_DATE))
     }

@@ -16,8 +16,9 @@ use calamine::{Dimensions, Sheet, SheetVisible};
 
 use super::{Cell, Row, foreign};
 use crate::error::quoted;
-use crate::jobfile::header::{Header, SEARCHED_ROWS};
+use crate::jobfile::header::{Header, Mapping, SEARCHED_ROWS};
 use crate::jobfile::records::Records;
+use crate::jobfile::values::folded;
 use crate::jobfile::{MAX_COLUMNS, MAX_UNPACKED_BYTES, Options};
 use archive::Archive;
 
@@ -63,7 +64,7 @@ pub fn open(bytes: &[u8]) -> Result<Option<Box<dyn Workbook + '_>>> {
 pub fn read(workbook: &mut dyn Workbook, options: &Options, records: &mut Records) -> Result<()> {
     let sheet = match &options.sheet {
         Some(name) => sheet_named(workbook, name)?,
-        None => sheet_with_jobs(workbook)?,
+        None => sheet_with_jobs(workbook, &options.columns)?,
     };
     let Layout { merges, mut hidden_rows } = workbook.layout(sheet)?;
     hidden_rows.sort_by_key(|rows| rows.start);
@@ -80,7 +81,7 @@ pub fn read(workbook: &mut dyn Workbook, options: &Options, records: &mut Record
         }
         let width = merged.last_key_value().map_or(0, |(column, _)| column + 1);
         let mut cells: Vec<Cell> = std::mem::take(&mut row.cells);
-        cells.resize(cells.len().max(width).max(records.width()), Cell::default());
+        cells.resize(cells.len().max(width), Cell::default());
         for (&column, (_, cell)) in &merged {
             cells[column] = cell.borrowed();
         }
@@ -92,11 +93,11 @@ pub fn read(workbook: &mut dyn Workbook, options: &Options, records: &mut Record
 
 fn sheet_named(workbook: &dyn Workbook, name: &str) -> Result<usize> {
     let names: Vec<_> = workbook.sheets().iter().map(|sheet| &sheet.name).collect();
-    let found = names.iter().position(|sheet| sheet.to_lowercase() == name.to_lowercase());
+    let found = names.iter().position(|sheet| folded(sheet) == folded(name));
     found.with_context(|| format!("there is no sheet {}; there are {names:?}", quoted(name)))
 }
 
-fn sheet_with_jobs(workbook: &mut dyn Workbook) -> Result<usize> {
+fn sheet_with_jobs(workbook: &mut dyn Workbook, mapping: &Mapping) -> Result<usize> {
     let is_visible = |&sheet: &usize| workbook.sheets()[sheet].visible == SheetVisible::Visible;
     let visible: Vec<_> =
         (0..workbook.sheets().len()).filter(is_visible).take(SEARCHED_SHEETS).collect();
@@ -105,7 +106,7 @@ fn sheet_with_jobs(workbook: &mut dyn Workbook) -> Result<usize> {
         let (mut best, mut seen) = (0, 0);
         // A chart sheet has no cells to read, and scores nothing.
         let _ = rows(workbook, sheet, |row| {
-            (best, seen) = (best.max(Header::of(&row.texts()).score()), seen + 1);
+            (best, seen) = (best.max(Header::of(&row.texts(), mapping, &[]).score()), seen + 1);
             Ok(seen < SEARCHED_ROWS)
         });
         scored.push((best, sheet));

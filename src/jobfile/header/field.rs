@@ -1,0 +1,104 @@
+//! What a column can be.
+
+pub const FIELDS: usize = 13;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// A row for each job, which alternates between two machines.
+    Short,
+    /// A row for each step, or for each of its alternatives.
+    Routing,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    Id,
+    FirstMachine,
+    Operations,
+    Due,
+    Step,
+    Machine,
+    Duration,
+    Release,
+    Family,
+    Wait,
+    TimePerPiece,
+    Quantity,
+    Setup,
+}
+
+use Field::*;
+
+impl Form {
+    /// Any other column is an attribute.
+    pub fn fields(self) -> &'static [Field] {
+        match self {
+            Self::Short => &[Id, FirstMachine, Operations, Due],
+            Self::Routing => &[
+                Id,
+                Machine,
+                Duration,
+                Due,
+                Step,
+                Release,
+                Family,
+                Wait,
+                TimePerPiece,
+                Quantity,
+                Setup,
+            ],
+        }
+    }
+}
+
+impl Field {
+    pub const NAMES: [&str; FIELDS] = [
+        "id",
+        "first_machine",
+        "operations",
+        "due",
+        "step",
+        "machine",
+        "duration",
+        "release",
+        "family",
+        "wait",
+        "time_per_piece",
+        "quantity",
+        "setup",
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize]
+    }
+
+    /// The names that need no note. The first wins over the others. The parts of a duration have
+    /// none, since beside a duration they are attributes.
+    pub fn own_names(self) -> &'static [&'static str] {
+        match self {
+            Id => &["id", "jobid"],
+            FirstMachine => &["firstmachine"],
+            Operations => &["operations", "operationcount"],
+            Due => &["due", "duedate", "duetime", "dueslots"],
+            Step => &["step"],
+            Machine => &["machine"],
+            Duration => &["duration"],
+            Release => &["release", "releasedate", "releasetime", "releaseslots"],
+            Family => &["family"],
+            Wait => &["wait"],
+            TimePerPiece | Quantity | Setup => &[],
+        }
+    }
+
+    pub fn is_called(self, name: &str) -> bool {
+        self.own_names().contains(&super::title::bare(name).as_str())
+    }
+
+    pub fn is_length(self) -> bool {
+        matches!(self, Duration | Wait | TimePerPiece | Setup)
+    }
+
+    pub fn is_date(self) -> bool {
+        matches!(self, Due | Release)
+    }
+}

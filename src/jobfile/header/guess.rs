@@ -1,0 +1,93 @@
+//! Columns for the fields that have none under their own names.
+
+use jiff::tz::TimeZone;
+
+use super::usual::{self, Likeness, Values};
+use super::{Field, Form, Header, Source};
+use crate::jobfile::grid::Row;
+use crate::jobfile::values::date::Readings;
+use crate::jobfile::values::length::Unit;
+use crate::jobfile::values::{number, placeholder};
+
+/// One value that fits is enough for the others to be errors. With none, the name means something else.
+fn fits(values: Values, column: usize, sample: &[Row]) -> bool {
+    let mut texts = texts(column, sample).peekable();
+    let is_number = |text: &str| number::decimal(text, None).is_some();
+    match values {
+        _ if texts.peek().is_none() => true,
+        Values::Any => true,
+        Values::Numbers => texts.any(is_number),
+        Values::Dates => texts.any(|text| Readings::of(text, &TimeZone::UTC, true, None).is_date()),
+    }
+}
+
+fn texts<'a>(column: usize, sample: &'a [Row]) -> impl Iterator<Item = &'a str> {
+    let texts = sample.iter().map(move |row| row.text(column));
+    texts.filter(|text| !text.is_empty() && !placeholder::is_null(text))
+}
+
+impl Header {
+    pub(super) fn guess(mut self, sample: &[Row]) -> Self {
+        let parts = [Field::Duration, Field::TimePerPiece, Field::Quantity, Field::Setup];
+        for &field in self.form.fields().iter().filter(|field| !parts.contains(field)) {
+            self.take_usual(field, sample);
+        }
+        if self.form == Form::Routing {
+            self.guess_duration(sample);
+            self.join_units(sample);
+        }
+        self
+    }
+
+    /// A duration under its own name is whole, and so is a total.
+    fn guess_duration(&mut self, sample: &[Row]) {
+        if !self.has(Field::TimePerPiece) {
+            if self.has(Field::Duration) {
+                return;
+            }
+            match self.take_usual(Field::Duration, sample) {
+                Some(usual::TOTAL_TIME) => return,
+                Some(_) => {}
+                None => _ = self.take_usual(Field::TimePerPiece, sample),
+            }
+        }
+        if self.has(Field::TimePerPiece) {
+            self.take_usual(Field::Quantity, sample);
+        }
+        self.take_usual(Field::Setup, sample);
+    }
+
+    /// Answers with the rank of the name that it took.
+    fn take_usual(&mut self, field: Field, sample: &[Row]) -> Option<usize> {
+        if self.sources[field as usize].is_some() {
+            return None;
+        }
+        let candidate = |column: usize| {
+            let Likeness { rank, values } = usual::likeness(&self.titles[column], field)?;
+            let is_time_of_day =
+                [Field::Due, Field::Release].into_iter().any(|date| self.is_time_of(date, column));
+            (!is_time_of_day && fits(values, column, sample)).then_some((rank, column))
+        };
+        let found: Vec<_> = self.unclaimed().filter_map(candidate).collect();
+        let best = found.iter().map(|&(rank, _)| rank).min()?;
+        let columns = found.into_iter().filter(|&(rank, _)| rank == best).map(|(_, column)| column);
+        self.claim(field, Source::Usual, vec![columns.collect()]);
+        Some(best)
+    }
+
+    /// A column of units counts for the time just before it. `M` alone could be metres.
+    fn join_units(&mut self, sample: &[Row]) {
+        for &field in self.form.fields().iter().filter(|field| field.is_length()) {
+            let &[column] = self.parts(field) else { continue };
+            let is_time_unit =
+                |text: &str| Unit::named(text).is_some() && !text.eq_ignore_ascii_case("m");
+            if self.unclaimed().any(|it| it == column + 1)
+                && usual::is_unit(&self.titles[column + 1])
+                && self.titles[column].unit.is_none()
+                && texts(column + 1, sample).any(is_time_unit)
+            {
+                self.parts[field as usize].push(column + 1);
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! What a person should know of how the columns were read.
+
+use super::title::Title;
+use super::{Field, Form, Header, Mapping, Source, usual};
+use crate::error::quoted;
+
+const LINES: [&str; 8] =
+    ["line", "lineno", "linenumber", "orderline", "pos", "posnr", "position", "auftragsposition"];
+const LIKE_RELEASE: [&str; 4] = ["startdate", "starttermin", "eckstarttermin", "startdatum"];
+const LIKE_DUE: [&str; 4] = ["enddate", "finishdate", "enddatum", "targetdate"];
+const BASE_QUANTITIES: [&str; 4] = ["basequantity", "baseqty", "basismenge", "per"];
+
+impl Header {
+    /// The names of the columns that a field has under another name than its own.
+    pub fn alias(&self, field: Field) -> Option<String> {
+        let is_aliased = self.has(field) && self.source(field) != Some(Source::Own);
+        is_aliased.then(|| self.listed(self.parts(field), " + "))
+    }
+
+    /// Which column was taken for what, where a flag has not just said so.
+    pub fn note_of_aliases(&self, mapping: &Mapping) -> Option<String> {
+        let taken = self.form.fields().iter().filter_map(|&field| {
+            let has_unit_column = field.is_length() && self.parts(field).len() > 1;
+            let is_said = mapping.get(field).is_some_and(|choice| choice.is_binding);
+            let columns = match self.alias(field) {
+                _ if is_said => None,
+                None if has_unit_column => Some(self.listed(self.parts(field), " + ")),
+                alias => alias,
+            };
+            Some(format!("{} for {}", columns?, field.name()))
+        });
+        let taken = taken.collect::<Vec<_>>().join(", ");
+        (!taken.is_empty()).then(|| format!("took {taken}; --column FIELD=HEADER says otherwise"))
+    }
+
+    /// For the cell's choices that this file has no columns for.
+    pub fn note_of_unused(&self, mapping: &Mapping) -> Option<String> {
+        let unused = mapping.choices().iter().filter(|choice| {
+            self.form.fields().contains(&choice.field)
+                && self.source(choice.field) != Some(Source::Chosen)
+        });
+        let unused: Vec<_> =
+            unused.map(|it| format!("{} for {}", it.text(), it.field.name())).collect();
+        let note = format!("the file lacks columns that the cell names: {}", unused.join(", "));
+        (!unused.is_empty()).then_some(note)
+    }
+
+    /// For the attributes that look meant as more, what to do if so.
+    pub fn near_misses(&self) -> impl Iterator<Item = String> {
+        self.unclaimed()
+            .filter_map(|column| {
+                let (name, (field, condition)) =
+                    (&self.names[column], self.meant_as(&self.titles[column])?);
+                let header = match field {
+                    Field::Id | Field::Duration => {
+                        format!("{}+{name}", self.names[self.column(field)?])
+                    }
+                    _ => name.clone(),
+                };
+                let flag = quoted(&format!("{}={header}", field.name()));
+                Some(format!(
+                    "the column {} is an attribute; {condition}, give --column {flag}",
+                    quoted(name)
+                ))
+            })
+            .chain(self.doubts_of_duration())
+    }
+
+    fn meant_as(&self, title: &Title) -> Option<(Field, &'static str)> {
+        let name = title.bare.as_str();
+        let lacks = |field: Field| self.source(field).is_none();
+        let is_like = |field: Field| {
+            let is_slip =
+                |own: &&str| strsim::osa_distance(name, own) <= 1 + usize::from(own.len() > 6);
+            lacks(field)
+                && (usual::likeness(title, field).is_some()
+                    || name.starts_with(field.name())
+                    || field.own_names().iter().any(is_slip))
+        };
+        match name {
+            _ if is_like(Field::Due) || (lacks(Field::Due) && LIKE_DUE.contains(&name)) => {
+                Some((Field::Due, "if it is the due date"))
+            }
+            _ if self.form == Form::Short => None,
+            _ if is_like(Field::Release)
+                || (lacks(Field::Release) && LIKE_RELEASE.contains(&name)) =>
+            {
+                Some((Field::Release, "if no job may start before it"))
+            }
+            _ if is_like(Field::Wait) => {
+                Some((Field::Wait, "if the part rests so long after the step"))
+            }
+            _ if is_like(Field::Step) => {
+                Some((Field::Step, "steps go in the file's order; to go by it"))
+            }
+            _ if lacks(Field::Setup) && usual::likeness(title, Field::Setup).is_some() => {
+                Some((Field::Setup, "to add it to the duration"))
+            }
+            _ if usual::is_unit(title)
+                && self.unit(Field::Duration).is_none()
+                && self.parts(Field::Duration).len() == 1 =>
+            {
+                Some((Field::Duration, "if it is the duration's unit"))
+            }
+            _ if LINES.contains(&name) && self.parts(Field::Id).len() == 1 => {
+                Some((Field::Id, "if each line of an order is a job"))
+            }
+            _ => None,
+        }
+    }
+
+    fn doubts_of_duration(&self) -> Option<String> {
+        let named = |is_it: &dyn Fn(&Title) -> bool| {
+            self.unclaimed()
+                .find(|&column| is_it(&self.titles[column]))
+                .map(|it| quoted(&self.names[it]))
+        };
+        let (field, time) = (self.work_field(), &self.names[self.column(self.work_field())?]);
+        match field {
+            Field::Duration if self.source(field) == Some(Source::Usual) => {
+                let quantity = named(&|title| usual::likeness(title, Field::Quantity).is_some())?;
+                Some(format!(
+                    "{} is not multiplied by {quantity}; if it is for one piece, give --column {}",
+                    quoted(time),
+                    quoted(&format!("time_per_piece={time}"))
+                ))
+            }
+            Field::TimePerPiece => {
+                let base = named(&|title| BASE_QUANTITIES.contains(&title.bare.as_str()))?;
+                Some(format!(
+                    "{} is taken as the time for one piece, whatever {base} says",
+                    quoted(time)
+                ))
+            }
+            _ => None,
+        }
+    }
+}

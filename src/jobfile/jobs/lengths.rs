@@ -1,0 +1,118 @@
+//! A step's duration and its wait.
+
+use crate::cell::Length;
+use crate::jobfile::Options;
+use crate::jobfile::findings::Findings;
+use crate::jobfile::header::Field;
+use crate::jobfile::records::Record;
+use crate::jobfile::values::length::{self, Amount, Unit};
+use crate::jobfile::values::{number, placeholder};
+
+const NO_TIME: &str = "has a duration of 0, which is taken as one slot";
+const NO_UNIT: &str = "has a time with no unit, which is taken as slots; --duration-unit gives one";
+const DOUBTFUL_POINT: &str =
+    "has a time such as 1.250, whose point is read as a decimal point; --decimal-mark settles it";
+const BARE_WAIT: &str = "has a timed duration and a wait with no unit, which is taken as slots";
+const MIXED: &str =
+    "one of the set-up and the other time is in slots; give both a unit, or use --duration-unit";
+const PIECES: [&str; 10] =
+    ["pc", "pcs", "piece", "pieces", "ea", "each", "units", "st", "stk", "stück"];
+
+pub struct Lengths<'a> {
+    pub record: &'a Record<'a>,
+    pub options: &'a Options,
+    pub findings: &'a mut Findings,
+}
+
+impl Lengths<'_> {
+    /// One that is a problem counts as a slot.
+    pub fn duration_and_wait(mut self) -> (Length, Option<Length>) {
+        let (record, mut duration) = (self.record, self.duration());
+        if duration.is_some_and(Length::is_zero) {
+            self.findings.note_once(record.number, NO_TIME);
+            duration = None;
+        }
+        let wait =
+            self.optional(Field::Wait).and_then(|wait| self.checked(Field::Wait, wait.length()));
+        if matches!(wait, Some(Length::Slots(1..)))
+            && duration.is_some_and(Length::is_timed)
+            && self.is_bare(Field::Wait)
+        {
+            self.findings.note_once(record.number, BARE_WAIT);
+        }
+        (duration.unwrap_or(Length::Slots(1)), wait.filter(|wait| !wait.is_zero()))
+    }
+
+    fn duration(&mut self) -> Option<Length> {
+        let is_per_piece = self.record.has(Field::TimePerPiece);
+        let field = if is_per_piece { Field::TimePerPiece } else { Field::Duration };
+        let (time, setup) = (self.amount(field), self.optional(Field::Setup));
+        let run = if is_per_piece { self.for_all_pieces(time) } else { time }?;
+        if matches!(run, Amount::Slots(1..)) && self.record.is_aliased(field) && self.is_bare(field)
+        {
+            self.findings.note_once(self.record.number, NO_UNIT);
+        }
+        let sum = match (run, setup) {
+            (run, None | Some(Amount::Slots(0))) => run,
+            (Amount::Slots(0), Some(setup)) => setup,
+            (Amount::Slots(run), Some(Amount::Slots(setup))) => {
+                Amount::Slots(run.saturating_add(setup))
+            }
+            (Amount::Millis(run), Some(Amount::Millis(setup))) => Amount::Millis(run + setup),
+            _ => return self.checked(Field::Setup, Err(MIXED)),
+        };
+        self.checked(field, sum.length())
+    }
+
+    fn for_all_pieces(&mut self, time: Option<Amount>) -> Option<Amount> {
+        let quantity = self.checked(Field::Quantity, self.quantity())?;
+        Some(match time? {
+            Amount::Millis(millis) => Amount::Millis(millis * quantity),
+            Amount::Slots(slots) => {
+                Amount::Slots(number::rounded(slots as f64 * quantity).ceil() as i64)
+            }
+        })
+    }
+
+    fn quantity(&self) -> Result<f64, &'static str> {
+        let text = self.record.get(Field::Quantity);
+        let (digits, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+        let is_pieces = PIECES.contains(&unit.trim_end_matches('.').to_lowercase().as_str());
+        let digits = if is_pieces { digits.trim_end() } else { text };
+        match number::decimal(digits, self.record.mark(Field::Quantity)) {
+            _ if text.is_empty() => Err("must not be empty"),
+            Some(Ok(..0.0)) => Err("must not be negative"),
+            Some(Ok(1e15..)) => Err("too large"),
+            quantity => quantity.unwrap_or(Err("not a number of pieces")),
+        }
+    }
+
+    fn optional(&mut self, field: Field) -> Option<Amount> {
+        let text = self.record.get(field);
+        if text.is_empty() || placeholder::is_null(text) { None } else { self.amount(field) }
+    }
+
+    fn amount(&mut self, field: Field) -> Option<Amount> {
+        let (text, mark) = (self.record.get(field), self.record.mark(field));
+        let unit = self.record.unit(field).or(self.options.duration_unit);
+        let amount = Amount::parse(text, unit.unwrap_or(Unit::Slots), mark);
+        if matches!(amount, Ok(Amount::Millis(_)))
+            && mark.is_none()
+            && length::has_doubtful_point(text)
+        {
+            self.findings.note_once(self.record.number, DOUBTFUL_POINT);
+        }
+        self.checked(field, amount)
+    }
+
+    fn is_bare(&self, field: Field) -> bool {
+        self.record.unit(field).or(self.options.duration_unit).is_none()
+            && !self.record.get(field).contains(char::is_alphabetic)
+    }
+
+    fn checked<T>(&mut self, field: Field, value: Result<T, &'static str>) -> Option<T> {
+        let Record { number, .. } = *self.record;
+        let text = self.record.get(field);
+        value.inspect_err(|problem| self.findings.problem(number, field.name(), text, problem)).ok()
+    }
+}

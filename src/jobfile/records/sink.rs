@@ -1,0 +1,103 @@
+//! Where the records of a table or of JSON go, within the limits on a file.
+
+use anyhow::{Result, bail, ensure};
+
+use super::joined::JoinedIds;
+use super::{Place, Record};
+use crate::jobfile::findings::Findings;
+use crate::jobfile::grid::Row;
+use crate::jobfile::header::{Field, Header};
+use crate::jobfile::jobs::Jobs;
+use crate::jobfile::{JobFile, MAX_ROWS, MAX_UNPACKED_BYTES, Options};
+
+pub struct Sink<'a> {
+    pub options: &'a Options,
+    pub findings: Findings,
+    /// From the first record on, which decides the form.
+    jobs: Option<Jobs<'a>>,
+    joined_ids: JoinedIds,
+    has_due: bool,
+    count: usize,
+    bytes: usize,
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        let (jobs, joined_ids, has_due, count, bytes) = Default::default();
+        Self { options, findings: Findings::new(), jobs, joined_ids, has_due, count, bytes }
+    }
+
+    /// Says which column was taken for what.
+    pub fn announce(&mut self, header: &Header) {
+        let mapping = &self.options.columns;
+        self.findings.notes.extend(header.note_of_unused(mapping));
+        self.findings.notes.extend(header.note_of_aliases(mapping));
+        let alias = |&field: &Field| Some((field.name(), header.alias(field)?));
+        self.findings.aliases = header.form.fields().iter().filter_map(alias).collect();
+    }
+
+    /// Before the first record under this header.
+    pub fn admit(&mut self, header: &Header, row: usize) -> Result<()> {
+        if let Some(conflict) = &header.conflict {
+            bail!("{} {row}: {conflict}", self.findings.unit);
+        }
+        header.near_misses().for_each(|note| self.findings.note(note));
+        Ok(())
+    }
+
+    pub fn record(&mut self, header: &Header, row: &Row, place: Option<Place>) -> Result<()> {
+        self.count += 1;
+        ensure!(self.count <= MAX_ROWS, "the file is over the limit of {MAX_ROWS} jobs or steps");
+        self.spend(Record::bytes(header, row))?;
+        self.has_due |= header.column(Field::Due).is_some();
+        let Some(record) = Record::read(header, row, place, self.options, &mut self.findings)
+        else {
+            return Ok(());
+        };
+        self.joined_ids.check(header, row, record.get(Field::Id), &mut self.findings);
+        let jobs = self.jobs.get_or_insert_with(|| Jobs::new(header.form, self.options));
+        // An object with neither form's fields gets its errors from the form of the others.
+        let is_other_form = jobs.form() != header.form
+            && header.missing().iter().all(|&name| name == Field::Due.name());
+        ensure!(
+            !is_other_form,
+            "line {}: jobs with first_machine and jobs with steps cannot share a file",
+            row.number
+        );
+        jobs.push(record, &mut self.findings);
+        Ok(())
+    }
+
+    /// A copy of a row that must wait for the header.
+    pub fn keep(&mut self, row: Row) -> Result<Row<'static>> {
+        self.spend(row.cells.iter().map(|cell| cell.text.len()).sum())?;
+        Ok(row.into_owned())
+    }
+
+    /// The rows that waited are about to be counted as records.
+    pub fn release_kept(&mut self) {
+        self.bytes = 0;
+    }
+
+    /// A header or a merged cell is written once and repeated for every job.
+    pub fn spend(&mut self, bytes: usize) -> Result<()> {
+        self.bytes += bytes;
+        ensure!(
+            self.bytes <= MAX_UNPACKED_BYTES,
+            "the jobs' text is over the limit of {} MiB",
+            MAX_UNPACKED_BYTES >> 20
+        );
+        Ok(())
+    }
+
+    pub fn finish(mut self, announced_machines: Option<Vec<String>>) -> Result<JobFile> {
+        let Some(jobs) = self.jobs else {
+            self.findings.refuse_problems()?;
+            bail!("the file has a header and no jobs")
+        };
+        if !self.has_due {
+            self.findings.notes.push("no job has a field named due, so all are stock work".into());
+        }
+        jobs.finish(announced_machines, self.findings)
+    }
+}
