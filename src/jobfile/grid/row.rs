@@ -30,6 +30,8 @@ pub struct Row<'a> {
     /// Unlike a sheet's row, a line of text can end too soon.
     pub is_line: bool,
     pub is_hidden: bool,
+    /// Whether one of its cells spans several columns.
+    pub is_merged_across: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -59,13 +61,9 @@ impl<'a> Row<'a> {
     }
 
     pub fn into_owned(self) -> Row<'static> {
-        let owned = |cell: Cell| Cell::new(cell.text.into_owned(), cell.kind);
-        Row {
-            cells: self.cells.into_iter().map(owned).collect(),
-            number: self.number,
-            is_line: self.is_line,
-            is_hidden: self.is_hidden,
-        }
+        let Self { number, cells, is_line, is_hidden, is_merged_across } = self;
+        let cells = cells.into_iter().map(|cell| Cell::new(cell.text.into_owned(), cell.kind));
+        Row { number, cells: cells.collect(), is_line, is_hidden, is_merged_across }
     }
 
     /// Empty beyond the row's end.

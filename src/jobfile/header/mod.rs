@@ -7,11 +7,14 @@ mod field;
 mod guess;
 mod mapping;
 mod notes;
+mod stacked;
 mod title;
 mod usual;
 
 pub use field::{Field, Form};
 pub use mapping::{Choice, Mapping};
+pub use stacked::joined as stacked_names;
+pub use title::bare;
 
 use super::MAX_COLUMNS;
 use super::grid::Row;

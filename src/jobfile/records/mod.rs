@@ -4,6 +4,7 @@ mod joined;
 mod objects;
 mod record;
 mod sink;
+mod strays;
 mod table;
 mod top;
 

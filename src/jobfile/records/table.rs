@@ -3,18 +3,23 @@
 use anyhow::Result;
 
 use super::sink::Sink;
-use super::top::find_header;
+use super::strays::{self, Strays};
+use super::top::Top;
 use crate::jobfile::grid::Row;
 use crate::jobfile::header::{Field, Form, Header, Mapping, SEARCHED_ROWS};
 
 const HIDDEN: &str = "hidden, and read like any other unless you give --skip-hidden";
 const SKIPPED: &str = "left out as hidden";
 const CUT_SHORT: &str = "ends before its due date, so it is read as stock work";
+const ABOVE: &str = "looks like an order, but stands above the header; move or delete it";
+/// What it may cost to remember a row that is no order.
+const ROW_OVERHEAD_BYTES: usize = 64;
 
 #[derive(Default)]
 pub struct Table {
     waiting: Vec<Row<'static>>,
     header: Option<Header>,
+    strays: Strays,
 }
 
 impl Table {
@@ -39,8 +44,12 @@ impl Table {
             let is_skipped = sink.options.skips_hidden;
             sink.findings.note_row(if is_skipped { SKIPPED } else { HIDDEN }, row.number, "");
             if is_skipped {
+                self.strays.count(&row, header, &mut sink.findings);
                 return Ok(());
             }
+        }
+        if !self.strays.admits(&row, header, &mut sink.findings) {
+            return sink.spend(ROW_OVERHEAD_BYTES + strays::label(&row).len());
         }
         if row.is_line
             && header.form == Form::Short
@@ -52,16 +61,27 @@ impl Table {
     }
 
     pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
-        if self.waiting.is_empty() { Ok(()) } else { self.settle(sink) }
+        if !self.waiting.is_empty() {
+            self.settle(sink)?;
+        }
+        self.strays.finish(&mut sink.findings);
+        Ok(())
     }
 
     fn settle(&mut self, sink: &mut Sink) -> Result<()> {
         let rows = std::mem::take(&mut self.waiting);
-        let (position, header) = find_header(&rows, &sink.options.columns)?;
-        sink.announce(&header);
-        sink.admit(&header, rows[position].number)?;
-        self.header = Some(header);
+        let top = Top::find(&rows, &sink.options.columns)?;
+        sink.announce(&top.header);
+        sink.admit(&top.header, rows[top.rows.start].number)?;
+        if let Some(row) = top.order_above(&rows) {
+            sink.findings.problem(row.number, Field::Id.name(), strays::label(row), ABOVE);
+        }
+        for row in &rows[top.rows.start + 1..top.rows.end] {
+            sink.findings.note_row(strays::HEADER, row.number, "");
+        }
+        self.strays = Strays::below(&rows[..top.rows.end], sink.options.decimal_mark);
+        self.header = Some(top.header);
         sink.release_kept();
-        rows.into_iter().skip(position + 1).try_for_each(|row| self.push(row, sink))
+        rows.into_iter().skip(top.rows.end).try_for_each(|row| self.push(row, sink))
     }
 }

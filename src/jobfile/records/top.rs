@@ -1,36 +1,98 @@
 //! The header, among a table's first rows.
 
+use std::ops::Range;
+
 use anyhow::{Result, bail};
 
+use super::strays::{has_digit, is_rule};
 use crate::error::quoted;
 use crate::jobfile::grid::Row;
-use crate::jobfile::header::{Header, Mapping, SEARCHED_ROWS};
+use crate::jobfile::header::{Field, Header, Mapping, SEARCHED_ROWS, stacked_names};
 
 const LISTED_COLUMNS: usize = 20;
+/// Names, more names, units, and rules between them.
+const MOST_HEADER_ROWS: usize = 5;
 
-/// The first row with the fields' own names, or else the first with usual ones.
-pub fn find_header(rows: &[Row], mapping: &Mapping) -> Result<(usize, Header)> {
-    let mut best: Option<(usize, Header)> = None;
-    for (position, row) in rows.iter().enumerate().take(SEARCHED_ROWS) {
-        let header = Header::of(&row.texts(), mapping, &rows[position + 1..]);
-        if header.is_complete() && !header.is_guessed() {
-            return Ok((position, header));
+pub struct Top {
+    pub header: Header,
+    /// The positions of its rows.
+    pub rows: Range<usize>,
+    names: Vec<String>,
+}
+
+impl Top {
+    pub fn find(rows: &[Row], mapping: &Mapping) -> Result<Self> {
+        let mut top = Self::start(rows, mapping)?;
+        let below =
+            rows.iter().enumerate().take(top.rows.start + MOST_HEADER_ROWS).skip(top.rows.end);
+        for (position, row) in below.filter(|(_, row)| !row.filled().all(|(_, text)| is_rule(text)))
+        {
+            if !top.header.goes_on_in(row) {
+                break;
+            }
+            let cells: Vec<_> = top.names.iter().map(String::as_str).collect();
+            (top.names, top.header) =
+                top.header.continued(&cells, row, mapping, &rows[position + 1..]);
+            top.rows.end = position + 1;
         }
-        if header.score() > best.as_ref().map_or(0, |(_, best)| best.score()) {
-            best = Some((position, header));
-        }
+        if top.header.is_complete() { Ok(top) } else { refuse(rows, Some(top)) }
     }
-    match best {
-        Some((position, header)) if header.is_complete() => Ok((position, header)),
-        Some((position, header)) => bail!(
+
+    /// The first row with the fields' own names, or else with usual ones, or else the first two
+    /// rows that make a header together.
+    fn start(rows: &[Row], mapping: &Mapping) -> Result<Self> {
+        let of = |names: Vec<String>, span: Range<usize>| {
+            let cells: Vec<_> = names.iter().map(String::as_str).collect();
+            Self { header: Header::of(&cells, mapping, &rows[span.end..]), rows: span, names }
+        };
+        let mut best: Option<Self> = None;
+        for (position, row) in rows.iter().enumerate().take(SEARCHED_ROWS) {
+            let top =
+                of(row.texts().into_iter().map(String::from).collect(), position..position + 1);
+            if top.header.is_complete() && !top.header.is_guessed() {
+                return Ok(top);
+            }
+            if top.header.score() > best.as_ref().map_or(0, |best| best.header.score()) {
+                best = Some(top);
+            }
+        }
+        if let Some(best) = best.take_if(|best| best.header.is_complete()) {
+            return Ok(best);
+        }
+        let pairs = rows.windows(2).enumerate().take(SEARCHED_ROWS);
+        let mut stacked = pairs
+            .filter(|(_, pair)| !pair[1].filled().any(|(_, text)| has_digit(text)))
+            .map(|(position, pair)| of(stacked_names(&pair[0], &pair[1]), position..position + 2));
+        stacked.find(|top| top.header.is_complete()).map_or_else(|| refuse(rows, best), Ok)
+    }
+
+    /// A row above the header that has an id, a number for its work, and a machine that is used below.
+    pub fn order_above<'a>(&self, rows: &'a [Row]) -> Option<&'a Row<'a>> {
+        let text = |row: &'a Row, field: Field| {
+            self.header.column(field).map_or("", |column| row.text(column))
+        };
+        let machine = |row: &'a Row| text(row, self.header.machine_field());
+        rows[..self.rows.start].iter().find(|row| {
+            text(row, self.header.work_field()).starts_with(|c: char| c.is_ascii_digit())
+                && !text(row, Field::Id).is_empty()
+                && !machine(row).is_empty()
+                && rows[self.rows.end..].iter().any(|below| machine(below) == machine(row))
+        })
+    }
+}
+
+fn refuse<T>(rows: &[Row], nearest: Option<Top>) -> Result<T> {
+    match nearest {
+        Some(top) => bail!(
             "row {}: the header has no column {}; it has {}. Say which is which with --column FIELD=HEADER",
-            rows[position].number,
-            header.missing().join(" or "),
-            listed(&rows[position])
+            rows[top.rows.start].number,
+            top.header.missing().join(" or "),
+            listed(top.names.iter().map(String::as_str).collect())
         ),
         None => {
             let widest = rows.iter().rev().max_by_key(|row| row.filled().count());
-            let found = widest.map(|row| format!("; row {} has {}", row.number, listed(row)));
+            let found =
+                widest.map(|row| format!("; row {} has {}", row.number, listed(row.texts())));
             bail!(
                 "there is no header with the columns id, machine and duration, or id, first_machine, operations and due{}. Say which is which with --column FIELD=HEADER",
                 found.unwrap_or_default()
@@ -39,7 +101,7 @@ pub fn find_header(rows: &[Row], mapping: &Mapping) -> Result<(usize, Header)> {
     }
 }
 
-fn listed(row: &Row) -> String {
-    let names: Vec<_> = row.filled().take(LISTED_COLUMNS).map(|(_, text)| quoted(text)).collect();
-    names.join(", ")
+fn listed(names: Vec<&str>) -> String {
+    let names = names.into_iter().filter(|name| !name.is_empty()).take(LISTED_COLUMNS);
+    names.map(quoted).collect::<Vec<_>>().join(", ")
 }

@@ -1,6 +1,7 @@
 mod columns;
 mod routing;
 mod short;
+mod strays;
 mod values;
 mod workbooks;
 

@@ -38,6 +38,9 @@ pub fn parse(text: &str, mark: Option<DecimalMark>) -> Parsed<i64> {
 
 /// The same, but it may have a fraction.
 pub fn decimal(text: &str, mark: Option<DecimalMark>) -> Parsed<f64> {
+    if let Ok(number) = text.parse::<u32>() {
+        return Some(Ok(number.into()));
+    }
     let (sign, unsigned) = signed(text);
     let digits = match scientific(unsigned) {
         Some((value, _)) => Ok(value.to_string()),

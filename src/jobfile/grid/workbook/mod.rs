@@ -75,7 +75,8 @@ pub fn read(workbook: &mut dyn Workbook, options: &Options, records: &mut Record
         let index = (row.number - 1) as u32;
         merged.retain(|_, (last_row, _)| index <= *last_row);
         for (column, cell) in row.cells.iter().enumerate() {
-            if let Some(&(last_row, _)) = ends.get(&(index, column as u32)) {
+            if let Some(&(last_row, last_column)) = ends.get(&(index, column as u32)) {
+                row.is_merged_across |= last_column as usize > column;
                 merged.insert(column, (last_row, cell.clone()));
             }
         }
