@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Accepted, Adjustment, Batch, Cause, Cell, Change, MAX_DUE_SLOTS, Pacing, Slot, Time};
+use super::{
+    Accepted, Adjustment, Batch, Cause, Cell, Change, MAX_DUE_SLOTS, Pacing, Shop, Slot, Time,
+};
 use crate::error::{Reason, Result};
 use crate::limits::{Limits, limit};
 
@@ -47,7 +49,11 @@ impl Cell {
             (false, false) => Cause::CellUpdate,
         };
         let mut change = self.unchanged();
-        if (old.pacing, &old.hours, &old.shop) == (new.pacing, &new.hours, &new.shop) {
+        let planned_shop = Shop { import: old.shop.import.clone(), ..new.shop.clone() };
+        if (old.pacing, &old.hours, &old.shop) == (new.pacing, &new.hours, &planned_shop) {
+            if old.shop.import != new.shop.import {
+                (change.next.settings, change.settings_changed) = (Arc::new(new), true);
+            }
             return Ok(change);
         }
         let needs_reports = old.pacing.awaits_reports() || new.pacing.awaits_reports();

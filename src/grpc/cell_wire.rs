@@ -4,14 +4,14 @@ use super::hours_wire;
 use super::shop_wire::{self, list_from};
 use super::status_wire::cell_status;
 use super::time_wire::{duration, length_of, micros_from};
-use crate::api;
-use crate::cell::{Hours, Length, Pacing, Settings, Update};
+use crate::cell::{Hours, Import, Length, Pacing, Settings, Update};
 use crate::engine::{CellHandle, Engine, View};
 use crate::error::{Result, invalid, quoted};
 use crate::limits::{Limits, limit};
+use crate::{api, jobfile};
 
 /// "*" in a mask names only the first five, so that a client that knows no others clears none.
-const UPDATABLE: [&str; 13] = [
+const UPDATABLE: [&str; 14] = [
     "pacing",
     "slot_duration",
     "time_zone",
@@ -25,6 +25,7 @@ const UPDATABLE: [&str; 13] = [
     "search_effort",
     "extra_hours",
     "closed_hours",
+    "import_settings",
 ];
 const NAMED_BY_STAR: usize = 5;
 
@@ -85,7 +86,49 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
                     .transpose()
             })
             .transpose()?,
+        import: named("import_settings", cell.import_settings.is_some())
+            .then(|| import_from(cell.import_settings.clone().unwrap_or_default()))
+            .transpose()?,
     })
+}
+
+fn import_from(settings: api::ImportSettings) -> Result<Import> {
+    let api::ImportSettings {
+        columns,
+        date_order,
+        decimal_mark,
+        duration_unit,
+        sheet,
+        skip_hidden,
+    } = settings;
+    let columns = columns.into_iter().collect();
+    let import = Import {
+        columns,
+        date_order,
+        decimal_mark,
+        duration_unit,
+        sheet,
+        skips_hidden: skip_hidden,
+    };
+    match jobfile::Options::of_import(&import) {
+        Ok(_) => Ok(import),
+        Err((key, problem)) => Err(invalid(&format!("cell.import_settings.{key}"), problem)),
+    }
+}
+
+fn import_settings(import: &Import) -> Option<api::ImportSettings> {
+    let Import { columns, date_order, decimal_mark, duration_unit, sheet, skips_hidden } =
+        import.clone();
+    let (columns, skip_hidden) = (columns.into_iter().collect(), skips_hidden);
+    let settings = api::ImportSettings {
+        columns,
+        date_order,
+        decimal_mark,
+        duration_unit,
+        sheet,
+        skip_hidden,
+    };
+    (*import != Import::default()).then_some(settings)
 }
 
 pub fn effort_from(effort: prost_types::Duration, limits: &Limits, field: &str) -> Result<i64> {
@@ -141,6 +184,7 @@ pub async fn cell(engine: &Engine, handle: &CellHandle, view: &View) -> api::Cel
         machine_shifts: shop.machine_shifts.iter().map(shop_wire::machine_shifts).collect(),
         downtime: shop.downtime.iter().map(shop_wire::downtime).collect(),
         search_effort: shop.effort_micros.map(duration),
+        import_settings: import_settings(&shop.import),
     }
 }
 

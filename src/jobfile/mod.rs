@@ -5,6 +5,7 @@ mod findings;
 mod grid;
 mod header;
 mod jobs;
+mod options;
 mod records;
 #[cfg(test)]
 mod tests;
@@ -13,18 +14,17 @@ mod values;
 use std::io::Read;
 
 use anyhow::{Result, ensure};
-use encoding_rs::Encoding;
-use jiff::tz::TimeZone;
 
 pub use grid::decode_text;
 pub use header::{Choice, Mapping};
+pub use options::{InputFormat, Options};
 pub use values::date::{caveat, parse_due, parse_release, parse_time};
 pub use values::day::DateOrder;
-pub use values::folded;
 pub use values::length::{Unit, parse as parse_length};
 pub use values::number::DecimalMark;
+pub use values::{composed, folded};
 
-use crate::cell::{Batch, Shop};
+use crate::cell::Batch;
 use records::Records;
 
 const MAX_FILE_BYTES: usize = 128 << 20;
@@ -34,33 +34,6 @@ const MAX_UNPACKED_BYTES: usize = 256 << 20;
 const MAX_ROWS: usize = 5_000_000;
 const MAX_OPERATIONS: usize = 100_000_000;
 const MAX_COLUMNS: usize = 1024;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum InputFormat {
-    /// CSV, TSV, a workbook or JSON with named columns
-    Table,
-    /// A published job-shop instance: a line of machine and duration pairs for each job
-    #[value(aliases = ["jssp", "jobshop", "job-shop", "taillard", "txt"])]
-    Jsp,
-    /// A published flexible job-shop instance, with alternatives for each step
-    #[value(aliases = ["fjsp", "flexible"])]
-    Fjs,
-}
-
-pub struct Options {
-    pub format: Option<InputFormat>,
-    pub columns: Mapping,
-    pub duration_unit: Option<Unit>,
-    pub encoding: Option<&'static Encoding>,
-    pub date_order: Option<DateOrder>,
-    pub decimal_mark: Option<DecimalMark>,
-    pub sheet: Option<String>,
-    pub skips_hidden: bool,
-    /// Without one, the machines are taken from the file.
-    pub shop: Option<Shop>,
-    /// For dates and times without an offset.
-    pub zone: TimeZone,
-}
 
 #[derive(Debug)]
 pub struct JobFile {

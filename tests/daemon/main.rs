@@ -8,6 +8,7 @@ mod command_line;
 mod crashes;
 mod damage;
 mod everyday;
+mod exports;
 mod failures;
 mod flow;
 mod handshake;

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 pub use adjustment::{Adjustment, Opening, Period};
 pub use off_hours::OffHours;
 pub use shop::{
-    ANY_FAMILY, Changeover, Downtime, Group, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
+    ANY_FAMILY, Changeover, Downtime, Group, Import, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
     MachineShifts, Shop, at_most, listed,
 };
 
@@ -70,6 +70,7 @@ pub struct Update {
     pub machine_shifts: Option<Vec<MachineShifts>>,
     pub downtime: Option<Vec<Downtime>>,
     pub effort_micros: Option<Option<i64>>,
+    pub import: Option<Import>,
 }
 
 impl Settings {
@@ -131,6 +132,7 @@ impl Settings {
             machine_shifts: update.machine_shifts.unwrap_or(shop.machine_shifts),
             downtime: update.downtime.unwrap_or(shop.downtime),
             effort_micros: update.effort_micros.unwrap_or(shop.effort_micros),
+            import: update.import.unwrap_or(shop.import),
         };
         Self::new(self.id.clone(), shop, update.pacing.unwrap_or(self.pacing), hours)
     }

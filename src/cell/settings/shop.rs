@@ -35,6 +35,19 @@ pub struct Shop {
     pub machine_shifts: Vec<MachineShifts>,
     pub downtime: Vec<Downtime>,
     pub effort_micros: Option<i64>,
+    pub import: Import,
+}
+
+/// How job files are read, in the words of the flags. Planning does not depend on it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Import {
+    pub columns: BTreeMap<String, String>,
+    pub date_order: String,
+    pub decimal_mark: String,
+    pub duration_unit: String,
+    pub sheet: String,
+    pub skips_hidden: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

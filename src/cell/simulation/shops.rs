@@ -61,6 +61,7 @@ pub fn shop(rng: &mut Rng, now: Option<Time>) -> Shop {
         machine_shifts: now.map(|_| own_shifts(rng)).unwrap_or_default(),
         downtime: now.map(|now| downtime(rng, now)).unwrap_or_default(),
         effort_micros: Some(5000),
+        ..Shop::default()
     }
 }
 

@@ -201,6 +201,7 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
         Err(status) if client::has_reason(&status, "CELL_NOT_FOUND") => None,
         answer => answer?,
     };
+    file = file.respelt(present.as_ref().map_or(&[], |cell| &cell.machines))?;
     file.pacing = args.pacing.or(file.pacing);
     let zone = file.time_zone.as_deref().or(present.as_ref().map(|cell| cell.time_zone.as_str()));
     let (mut cell, blocked) =
@@ -240,6 +241,7 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
         "changeovers",
         "machine_shifts",
         "search_effort",
+        "import_settings",
     ];
     let optional = [
         ("pacing", file.pacing.is_some()),

@@ -1,6 +1,6 @@
 //! A cell in TOML.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
@@ -9,6 +9,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
+use super::import_tables::{Columns, ImportTable};
 use super::shift;
 use crate::cell::{ANY_FAMILY, Length, Time, time_zone};
 use crate::config::parse_duration;
@@ -43,6 +44,10 @@ pub struct CellFile {
     groups: BTreeMap<String, Vec<String>>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     machine_shifts: BTreeMap<String, Vec<String>>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    columns: Columns,
+    #[serde(skip_serializing_if = "ImportTable::is_empty")]
+    import: ImportTable,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     changeovers: Vec<Changeover>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -104,9 +109,37 @@ impl CellFile {
             let (text, notes) = jobfile::decode_text(&bytes)?;
             // There is no flag to settle a guess, and a wrong one would rename a machine for good.
             ensure!(notes.is_empty(), "the file is not in UTF-8; save it as that");
-            Ok(toml::from_str::<Self>(&text)?)
+            toml::from_str::<Self>(&text)?.respelt(&[])
         };
         read().with_context(|| path.display().to_string())
+    }
+
+    /// With one spelling for names that differ only in Unicode normal form: the known one, or else
+    /// the first.
+    pub fn respelt(mut self, known: &[String]) -> Result<Self> {
+        let key = |name: &str| jobfile::composed(name).into_owned();
+        let mut spellings: HashMap<_, _> =
+            known.iter().map(|name| (key(name), name.clone())).collect();
+        let mut respell = |name: &mut String| {
+            if !known.contains(name) {
+                *name = spellings.entry(key(name)).or_insert_with(|| name.clone()).clone();
+            }
+        };
+        self.machines.iter_mut().for_each(&mut respell);
+        for table in [&mut self.groups, &mut self.machine_shifts] {
+            for (mut name, values) in std::mem::take(table) {
+                respell(&mut name);
+                ensure!(!table.contains_key(&name), "{name:?} comes twice");
+                table.insert(name, values);
+            }
+        }
+        self.groups.values_mut().flatten().for_each(&mut respell);
+        for Changeover { machine, from, to, .. } in &mut self.changeovers {
+            let families = from.iter_mut().chain(to).map(|family| &mut family.0);
+            families.chain([machine]).for_each(&mut respell);
+        }
+        self.downtime.iter_mut().flatten().for_each(|it| respell(&mut it.machine));
+        Ok(self)
     }
 
     pub fn slot_duration(&self) -> Result<Option<std::time::Duration>> {
@@ -171,6 +204,7 @@ impl CellFile {
                 .collect::<Result<_>>()?,
             machine_shifts: self.machine_shifts.iter().map(own_shifts).collect::<Result<_>>()?,
             search_effort: effort.map(TryInto::try_into).transpose()?,
+            import_settings: self.import.wire(&self.columns),
             ..Default::default()
         };
         let mut blocked = Vec::new();
@@ -199,8 +233,11 @@ impl CellFile {
             .find(|it| it.wire() == cell.pacing());
         let downtime: Vec<_> =
             cell.downtime.iter().map(|downtime| Downtime::of(downtime, zone)).collect();
+        let (import, columns) = ImportTable::of(cell.import_settings.clone().unwrap_or_default());
         Self {
             id: None,
+            columns,
+            import,
             machines: cell.machines.clone(),
             pacing,
             slot_duration: cell.slot_duration.map(Written::duration),

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
@@ -38,8 +38,8 @@ pub struct Input {
     #[arg(long)]
     sheet: Option<String>,
     /// Leave out the rows that a workbook hides or filters away
-    #[arg(long, alias = "skip-hidden-rows")]
-    skip_hidden: bool,
+    #[arg(long, alias = "skip-hidden-rows", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL")]
+    skip_hidden: Option<bool>,
 }
 
 impl Input {
@@ -51,17 +51,22 @@ impl Input {
         }
     }
 
+    /// The flags go over what the shop says of its files.
     pub fn read(&self, shop: Option<Shop>, zone: TimeZone) -> Result<JobFile> {
         let is_fjs = self.file.extension().is_some_and(|extension| extension == "fjs");
+        let import = shop.as_ref().map(|shop| shop.import.clone()).unwrap_or_default();
+        let usual = Options::of_import(&import)
+            .map_err(|(key, problem)| anyhow!("the cell's {key}: {problem}"))?;
         let options = Options {
             format: self.input_format.or(is_fjs.then_some(InputFormat::Fjs)),
-            columns: Mapping::of(self.columns.clone()),
-            duration_unit: self.duration_unit,
+            columns: Mapping::of(self.columns.clone()).or(usual.columns),
+            duration_unit: self.duration_unit.or(usual.duration_unit),
             encoding: self.encoding,
-            date_order: self.date_order,
-            decimal_mark: self.decimal_mark,
+            date_order: self.date_order.or(usual.date_order),
+            decimal_mark: self.decimal_mark.or(usual.decimal_mark),
             sheet: self.sheet.clone(),
-            skips_hidden: self.skip_hidden,
+            usual_sheet: usual.usual_sheet,
+            skips_hidden: self.skip_hidden.unwrap_or(usual.skips_hidden),
             shop,
             zone,
         };

@@ -80,6 +80,12 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
         ("closed", [runs_of(&cell.closed_dates), dated(&cell.closed_hours)].concat().join(", ")),
         ("changeover", or_blank(changeovers)),
         (
+            "job files",
+            or_blank(
+                cell.import_settings.as_ref().map(|_| "own settings; --format toml lists them"),
+            ),
+        ),
+        (
             "search",
             or_blank(cell.search_effort.map(|effort| words::length(1, grpc::micros_from(effort)))),
         ),

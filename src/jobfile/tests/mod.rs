@@ -7,23 +7,14 @@ mod workbooks;
 
 use std::io::{Cursor, Write};
 
+use jiff::tz::TimeZone;
+
 use super::*;
-use crate::cell::{Due, Length, Time};
+use crate::cell::{Due, Length, Shop, Time};
 
 fn options() -> Options {
     let zone = TimeZone::get("Europe/Berlin").unwrap();
-    Options {
-        format: None,
-        columns: Mapping::default(),
-        duration_unit: None,
-        encoding: None,
-        date_order: None,
-        decimal_mark: None,
-        sheet: None,
-        skips_hidden: false,
-        shop: None,
-        zone,
-    }
+    Options { zone, ..Options::of_import(&Default::default()).unwrap() }
 }
 
 fn error(bytes: impl AsRef<[u8]>) -> String {

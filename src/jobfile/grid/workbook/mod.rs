@@ -64,7 +64,8 @@ pub fn open(bytes: &[u8]) -> Result<Option<Box<dyn Workbook + '_>>> {
 pub fn read(workbook: &mut dyn Workbook, options: &Options, records: &mut Records) -> Result<()> {
     let sheet = match &options.sheet {
         Some(name) => sheet_named(workbook, name)?,
-        None => sheet_with_jobs(workbook, &options.columns)?,
+        None => sheet_named(workbook, &options.usual_sheet)
+            .or_else(|_| sheet_with_jobs(workbook, &options.columns))?,
     };
     let Layout { merges, mut hidden_rows } = workbook.layout(sheet)?;
     hidden_rows.sort_by_key(|rows| rows.start);

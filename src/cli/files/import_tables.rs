@@ -1,0 +1,68 @@
+//! A cell file's `[columns]` and `[import]`.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::api;
+
+pub type Columns = BTreeMap<String, Headers>;
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a header, or a list of headers to join")]
+pub enum Headers {
+    One(String),
+    Joined(Vec<String>),
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ImportTable {
+    #[serde(skip_serializing_if = "String::is_empty")]
+    date_order: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    decimal_mark: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    duration_unit: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    sheet: String,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    skip_hidden: bool,
+}
+
+impl ImportTable {
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    pub fn wire(&self, columns: &Columns) -> Option<api::ImportSettings> {
+        let Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden } = self.clone();
+        let column = |(field, headers): (&String, &Headers)| match headers {
+            Headers::One(header) => (field.clone(), header.clone()),
+            Headers::Joined(headers) => (field.clone(), headers.join("+")),
+        };
+        let columns = columns.iter().map(column).collect();
+        let settings = api::ImportSettings {
+            columns,
+            date_order,
+            decimal_mark,
+            duration_unit,
+            sheet,
+            skip_hidden,
+        };
+        Some(settings).filter(|settings| *settings != api::ImportSettings::default())
+    }
+
+    pub fn of(settings: api::ImportSettings) -> (Self, Columns) {
+        let api::ImportSettings {
+            columns,
+            date_order,
+            decimal_mark,
+            duration_unit,
+            sheet,
+            skip_hidden,
+        } = settings;
+        let columns = columns.into_iter().map(|(field, header)| (field, Headers::One(header)));
+        (Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden }, columns.collect())
+    }
+}

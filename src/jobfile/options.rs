@@ -1,0 +1,89 @@
+//! What flags and a cell's settings say of how to read a file.
+
+use clap::ValueEnum;
+use encoding_rs::Encoding;
+use jiff::tz::TimeZone;
+
+use super::{Choice, DateOrder, DecimalMark, Mapping, Unit};
+use crate::cell::{Import, Shop};
+use crate::error::quoted;
+
+const MAX_SETTING_BYTES: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum InputFormat {
+    /// CSV, TSV, a workbook or JSON with named columns
+    Table,
+    /// A published job-shop instance: a line of machine and duration pairs for each job
+    #[value(aliases = ["jssp", "jobshop", "job-shop", "taillard", "txt"])]
+    Jsp,
+    /// A published flexible job-shop instance, with alternatives for each step
+    #[value(aliases = ["fjsp", "flexible"])]
+    Fjs,
+}
+
+pub struct Options {
+    pub format: Option<InputFormat>,
+    pub columns: Mapping,
+    pub duration_unit: Option<Unit>,
+    pub encoding: Option<&'static Encoding>,
+    pub date_order: Option<DateOrder>,
+    pub decimal_mark: Option<DecimalMark>,
+    pub sheet: Option<String>,
+    /// Read if the workbook has it, and no other is chosen.
+    pub usual_sheet: String,
+    pub skips_hidden: bool,
+    /// Without one, the machines are taken from the file.
+    pub shop: Option<Shop>,
+    /// For dates and times without an offset.
+    pub zone: TimeZone,
+}
+
+/// A setting's key, and what is wrong with its value.
+type BadSetting = (&'static str, String);
+
+impl Options {
+    /// With no shop, and in UTC.
+    pub fn of_import(import: &Import) -> Result<Self, BadSetting> {
+        let mut choices = Vec::<Choice>::new();
+        for (field, header) in &import.columns {
+            require_short("columns", field).and(require_short("columns", header))?;
+            let choice =
+                Choice::new(field, header, false).map_err(|problem| ("columns", problem))?;
+            if choices.iter().any(|known| known.field == choice.field) {
+                return Err(("columns", format!("{} is named twice", choice.field.name())));
+            }
+            choices.push(choice);
+        }
+        require_short("sheet", &import.sheet)?;
+        Ok(Self {
+            format: None,
+            columns: Mapping::of(choices),
+            duration_unit: setting("duration_unit", &import.duration_unit)?,
+            encoding: None,
+            date_order: setting("date_order", &import.date_order)?,
+            decimal_mark: setting("decimal_mark", &import.decimal_mark)?,
+            sheet: None,
+            usual_sheet: import.sheet.clone(),
+            skips_hidden: import.skips_hidden,
+            shop: None,
+            zone: TimeZone::UTC,
+        })
+    }
+}
+
+fn setting<T: ValueEnum>(key: &'static str, text: &str) -> Result<Option<T>, BadSetting> {
+    let parsed = (!text.is_empty()).then(|| T::from_str(text, true)).transpose();
+    parsed.map_err(|_| {
+        let values = T::value_variants().iter().filter_map(T::to_possible_value);
+        let names: Vec<_> = values.map(|value| value.get_name().to_owned()).collect();
+        (key, format!("{} is not one of {}", quoted(text), names.join(", ")))
+    })
+}
+
+fn require_short(key: &'static str, text: &str) -> Result<(), BadSetting> {
+    match text.len() <= MAX_SETTING_BYTES {
+        true => Ok(()),
+        false => Err((key, format!("{} is over {MAX_SETTING_BYTES} bytes", quoted(text)))),
+    }
+}
