@@ -2,6 +2,7 @@
 
 mod activity;
 pub mod chart;
+pub mod labels;
 mod outlook;
 mod verdict;
 pub mod words;

@@ -8,9 +8,12 @@ use maud::{Markup, html};
 use super::window::Params;
 use crate::cell::Time;
 use crate::present::chart::{Bar, Caption, Chart, Column, Lane, Phase};
+use crate::present::labels::Labels;
 use crate::present::words;
 
 const MOST_TICKS: usize = 8;
+/// As much of an id as a narrow bar shows.
+const LABEL_WIDTH: usize = 8;
 const HUES: u32 = 8;
 /// More to a lane leave no room for borders.
 const ROOMY_BARS: usize = 64;
@@ -68,6 +71,7 @@ pub fn html(chart: &Chart, marks: &Marks) -> Markup {
     let span = chart.slots.end - chart.slots.start;
     let left = |slot: i64| format!("left:{:.3}%", percent(slot, &chart.slots));
     let visible = |slot: &i64| (chart.slots.start..=chart.slots.end).contains(slot);
+    let labels = Labels::of(chart, LABEL_WIDTH);
     let is_dense =
         !chart.is_detailed || chart.lanes.iter().any(|lane| lane.bars.len() > ROOMY_BARS);
     html! {
@@ -79,7 +83,7 @@ pub fn html(chart: &Chart, marks: &Marks) -> Markup {
                         span style=(left(slot)) { b { (words::grouped(slot)) } @if let Some(time) = marks.times.get(index) { small { (time) } } }
                     }
                 }
-                @for lane in &chart.lanes { (self::lane(lane, chart, marks)) }
+                @for lane in &chart.lanes { (self::lane(lane, chart, marks, &labels)) }
                 @for (slot, text) in &marks.closures {
                     div.closed.at-frontier[marks.frontier == Some(*slot)].near-end[percent(*slot, &chart.slots) > 70.0] style=(left(*slot)) title=(text) { @if marks.closures.len() <= 3 { span { (text) } } }
                 }
@@ -91,14 +95,14 @@ pub fn html(chart: &Chart, marks: &Marks) -> Markup {
     }
 }
 
-fn lane(lane: &Lane, chart: &Chart, marks: &Marks) -> Markup {
+fn lane(lane: &Lane, chart: &Chart, marks: &Marks, labels: &Labels) -> Markup {
     // Off time far narrower than a column could not be seen, and there may be years of it.
     let off = lane.off.stretches().iter().map(|off| chart.clip(off));
     let off = off.filter(|off| off.end - off.start > chart.slots_per_column / 2);
     let busy = lane.columns.iter().enumerate().filter(|(_, column)| column.busy_slots > 0);
     html! {
         div.lane role="group" aria-label=(lane.name) {
-            @for (bar, caption) in &lane.bars { (self::bar(bar, caption, lane, chart, marks)) }
+            @for (bar, caption) in &lane.bars { (self::bar(bar, caption, lane, chart, marks, labels)) }
             @for (index, column) in busy.filter(|_| !chart.is_detailed) { (self::column(column, chart.slots_of(index), chart)) }
             @for off in off { i.off style=(place(&off, &chart.slots)) title={ "off from slot " (off.start) " until " (off.end) } {} }
         }
@@ -141,7 +145,14 @@ fn column(column: &Column, slots: Range<i64>, chart: &Chart) -> Markup {
     }
 }
 
-fn bar(bar: &Bar, caption: &Caption, lane: &Lane, chart: &Chart, marks: &Marks) -> Markup {
+fn bar(
+    bar: &Bar,
+    caption: &Caption,
+    lane: &Lane,
+    chart: &Chart,
+    marks: &Marks,
+    labels: &Labels,
+) -> Markup {
     let Caption {
         batch_id,
         job_id,
@@ -179,7 +190,7 @@ fn bar(bar: &Bar, caption: &Caption, lane: &Lane, chart: &Chart, marks: &Marks) 
     html! {
         a.op.{ "hue" (serial % HUES) }.(class).late[bar.is_late].found[found] title=(title) href=[link] style=(place(&shown, &chart.slots)) {
             @if !changeover.is_empty() { i.changeover style=(place(&changeover, &shown)) {} }
-            b { (job_id) } small { (sign) (operation) "/" (operation_count) }
+            b { (labels.get(job_id).unwrap_or(job_id)) } small { (sign) (operation) "/" (operation_count) }
         }
     }
 }

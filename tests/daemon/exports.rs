@@ -84,3 +84,18 @@ async fn a_cell_keeps_its_settings_for_tomorrow_s_export() {
     assert_eq!(after["import_settings"]["columns"]["due"], "Kundenwunsch");
     assert_eq!(after["status"]["revision"], before["status"]["revision"]);
 }
+
+#[test]
+fn charts_tell_apart_ids_that_start_alike() {
+    let shell = Daemon::stopped("");
+    let rows = (1..=3).map(|job| format!("WERK-NORD-2027-AUFTRAG-{job:04},A,2,9\n"));
+    shell.write(
+        "jobs.csv",
+        format!("id,first_machine,operations,due\n{}", rows.collect::<String>()),
+    );
+    let chart = shell.run("solve jobs.csv --html report.html");
+    let report = std::fs::read_to_string(shell.path("report.html")).unwrap();
+    for label in ["…0001", "…0002", "…0003"] {
+        assert!(chart.contains(label) && report.contains(&format!("<b>{label}</b>")), "{chart}");
+    }
+}

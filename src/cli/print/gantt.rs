@@ -8,11 +8,13 @@ use console::{Alignment, measure_text_width, pad_str, style, truncate_str};
 use super::output::Out;
 use crate::cell::Machine;
 use crate::present::chart::{Chart, Lane};
+use crate::present::labels::Labels;
 use crate::present::words;
 use crate::solver::shop::OffTime;
 
 pub const LISTED_LATE_JOBS: usize = 20;
 const WIDEST_ID: usize = 14;
+const WIDEST_IN_A_BAR: usize = 8;
 const WIDEST_MACHINE: usize = 24;
 const MOST_BANDS: usize = 4;
 const MOST_LANES: usize = 120;
@@ -55,19 +57,27 @@ pub fn print(out: Out, verdict: &str, chart: &Chart) -> Result<()> {
             format!("{}  {cells}", pad_str(&name, margin, Alignment::Left, None)).trim_end()
         )
     };
+    let labels = Labels::of(chart, WIDEST_ID);
     let lanes = &chart.lanes[..chart.lanes.len().min(MOST_LANES)];
-    let key = if let Some(width) = slot_width(chart, room) {
+    let key = if let Some(width) = slot_width(chart, &labels, room) {
         for first in chart.slots.clone().step_by(room / width) {
             let band = first..chart.slots.end.min(first + (room / width) as i64);
             line("", String::new())?;
             line("slot", band.clone().map(|slot| format!("{slot:<width$}")).collect())?;
             for lane in lanes {
-                line(&lane.name, band.clone().map(|slot| named_slot(lane, slot, width)).collect())?;
+                line(
+                    &lane.name,
+                    band.clone().map(|slot| named_slot(lane, &labels, slot, width)).collect(),
+                )?;
             }
         }
         "* late job   · idle".into()
     } else {
-        let strip = Strip { chart, zoom: (room / chart.column_count()).max(1) };
+        let strip = Strip {
+            chart,
+            labels: Labels::of(chart, WIDEST_IN_A_BAR),
+            zoom: (room / chart.column_count()).max(1),
+        };
         line("", String::new())?;
         line("slot", strip.axis(room))?;
         lanes.iter().try_for_each(|lane| line(&lane.name, strip.lane(lane)))?;
@@ -80,23 +90,28 @@ pub fn print(out: Out, verdict: &str, chart: &Chart) -> Result<()> {
 }
 
 /// The width of a slot, if each operation takes one and a few bands can name them all.
-fn slot_width(chart: &Chart, room: usize) -> Option<usize> {
+fn slot_width(chart: &Chart, labels: &Labels, room: usize) -> Option<usize> {
     let bars = || chart.lanes.iter().flat_map(|lane| &lane.bars);
-    let longest_id = bars().map(|(_, caption)| measure_text_width(&caption.job_id)).max()?;
-    let width = (longest_id.min(WIDEST_ID) + 1).max(chart.slots.end.to_string().len()) + 1;
+    let longest_id =
+        bars().map(|(_, caption)| measure_text_width(&label(&caption.job_id, labels))).max()?;
+    let width = (longest_id + 1).max(chart.slots.end.to_string().len()) + 1;
     let is_plain = bars().all(|(bar, _)| bar.slots.end - bar.slots.start == 1)
         && chart.lanes.iter().all(|lane| lane.off.stretches().is_empty());
     (is_plain && chart.slots.end - chart.slots.start <= (MOST_BANDS * (room / width)) as i64)
         .then_some(width)
 }
 
-fn named_slot(lane: &Lane, slot: i64, width: usize) -> String {
+fn label(id: &str, labels: &Labels) -> String {
+    labels.get(id).map_or_else(|| truncate_str(id, WIDEST_ID, "…").into(), String::from)
+}
+
+fn named_slot(lane: &Lane, labels: &Labels, slot: i64, width: usize) -> String {
     let text = match lane.bars.iter().find(|(bar, _)| bar.slots.start == slot) {
         None => "·".into(),
         Some((bar, caption)) if bar.is_late => {
-            style(format!("{}*", truncate_str(&caption.job_id, WIDEST_ID, "…"))).red().to_string()
+            style(format!("{}*", label(&caption.job_id, labels))).red().to_string()
         }
-        Some((_, caption)) => truncate_str(&caption.job_id, WIDEST_ID, "…").into_owned(),
+        Some((_, caption)) => label(&caption.job_id, labels),
     };
     pad_str(&text, width, Alignment::Left, None).into_owned()
 }
@@ -104,6 +119,7 @@ fn named_slot(lane: &Lane, slot: i64, width: usize) -> String {
 /// The whole chart in one line for each lane.
 struct Strip<'a> {
     chart: &'a Chart,
+    labels: Labels<'a>,
     /// The characters for each of the chart's columns.
     zoom: usize,
 }
@@ -125,12 +141,12 @@ impl Strip<'_> {
             let per_column = self.chart.slots_per_column;
             ((slot - self.chart.slots.start + per_column / 2) / per_column) as usize * self.zoom
         };
-        // A job's id goes where all of it fits. One cut short could be another job's.
+        // A job's id or its label goes where all of it fits. One cut short could be another job's.
         for (bar, caption) in &lane.bars {
-            let (label, work) = (
-                format!("[{}", caption.job_id),
-                self.chart.clip(&(lane.changeover_of(bar).end..bar.slots.end)),
-            );
+            let work = self.chart.clip(&(lane.changeover_of(bar).end..bar.slots.end));
+            let fits = caption.job_id.chars().count() < at(work.end).saturating_sub(at(work.start));
+            let short = self.labels.get(&caption.job_id).filter(|_| !fits);
+            let label = format!("[{}", short.unwrap_or(&caption.job_id));
             let (first, width) = (at(work.start), label.chars().count());
             let place = signs.get_mut(first..first + width).filter(|place| {
                 first + width <= at(work.end)
