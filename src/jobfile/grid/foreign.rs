@@ -16,7 +16,9 @@ pub fn of_text(text: &str) -> Option<&'static str> {
     let has = |tags: &[&str]| start.starts_with('<') && tags.iter().any(|tag| start.contains(tag));
     if start.starts_with("mime-version:") {
         Some("a web archive (MHTML), whatever its name says")
-    } else if has(&["<html", "<!doctype html", "<table>", "<table "]) {
+    } else if has(&["<html", "<!doctype html"])
+        || (has(&["<table>", "<table "]) && !has(&["<?xml", "<workbook"]))
+    {
         Some("an HTML page, whatever its name says")
     } else if has(&["urn:schemas-microsoft-com:office:spreadsheet"]) {
         Some("an XML Spreadsheet 2003, whatever its name says")

@@ -176,7 +176,7 @@ fn another_format_is_named_for_what_it_is() {
     for (bytes, name) in [
         (&b"<html xmlns:x=\"urn:schemas-microsoft-com:office:spreadsheet\"><table>"[..], "HTML"),
         (&utf16, "HTML"),
-        (b"<?xml version=\"1.0\"?><Workbook xmlns=\"urn:schemas-microsoft-com:office:spreadsheet\">", "XML Spreadsheet 2003"),
+        (b"<?xml version=\"1.0\"?><Workbook xmlns=\"urn:schemas-microsoft-com:office:spreadsheet\"><Table>", "XML Spreadsheet 2003"),
         (b"MIME-Version: 1.0\n", "MHTML"),
         (b"\x09\x04\x06\x00\x00\x00\x10\x00", "Excel 4"),
     ] {
