@@ -1,6 +1,6 @@
 //! A file's due dates and releases. One such as 31/01/2027 tells how to read all the others.
 
-use crate::cell::Due;
+use crate::cell::{Due, Time};
 use crate::error::quoted;
 use crate::jobfile::Options;
 use crate::jobfile::findings::Findings;
@@ -15,6 +15,9 @@ const NO_RELEASE: &str = "taken for no release";
 const BESIDE_DATES: &str = "is read as slots, though other rows have dates";
 /// Beside dates, fewer slots than these are no date in disguise, except for 0.
 const FEWEST_DOUBTFUL_SLOTS: i64 = 1000;
+
+/// From 2004 to 2049, when no placeholder falls.
+const PRESENT_SECONDS: std::ops::Range<i64> = 1_100_000_000..2_500_000_000;
 
 /// Each date has a position, in the order read.
 pub struct Dates<'a> {
@@ -69,6 +72,7 @@ impl<'a> Dates<'a> {
             Some(Due::Slots(_)) => {
                 self.has_padded_slots |= text.len() >= 6 && text.starts_with("000")
             }
+            Some(Due::Time(time)) if PRESENT_SECONDS.contains(&(time.0 / Time::SECOND)) => {}
             _ if placeholder::is_no_date(text) => return source().note_placeholder(findings),
             _ => {}
         }
@@ -86,7 +90,10 @@ impl<'a> Dates<'a> {
             && matches!(reading, Due::Slots(0 | FEWEST_DOUBTFUL_SLOTS..))
             && !placeholder::is_compact_no_date(text);
         let first = caveat(text, reading, 0, is_due).or(is_odd.then_some(BESIDE_DATES));
-        for doubt in [first, midnight_caveat(text).filter(|_| is_due)].into_iter().flatten() {
+        let is_due_time = is_due && matches!(reading, Due::Time(_));
+        for doubt in
+            [first, is_due_time.then(|| midnight_caveat(text)).flatten()].into_iter().flatten()
+        {
             if self.doubts.iter().all(|known| known.1 != doubt) {
                 self.doubts.push((source(), doubt));
             }

@@ -72,7 +72,10 @@ impl Readings {
 
 /// What else a due date might have meant, where that is likely enough to say.
 pub fn caveat(text: &str, due: Due, work_slots: usize, end_of_day: bool) -> Option<&'static str> {
-    let day = text.split([' ', 'T']).next().unwrap_or(text);
+    let has_short_year = || {
+        let day = text.split([' ', 'T']).next().unwrap_or(text);
+        day.len() == 8 && day.split(['/', '.']).all(|part| part.len() == 2)
+    };
     match due {
         // As spreadsheets number days, as YYYYMMDD and as YYYYWW, for the years 2020 to 2050.
         Due::Slots(slots @ (43_831..55_154 | 20_200_101..20_510_101))
@@ -85,12 +88,12 @@ pub fn caveat(text: &str, due: Due, work_slots: usize, end_of_day: bool) -> Opti
         {
             Some("is read as slots; if it is a week, write it as 2027-W09")
         }
-        Due::Time(_) if day.len() == 8 && day.split(['/', '.']).all(|part| part.len() == 2) => {
+        Due::Time(_) if has_short_year() => {
             Some("is read with its year last; write the year in full to be sure")
         }
+        Due::Time(_) if end_of_day => midnight_caveat(text),
         _ => None,
     }
-    .or_else(|| midnight_caveat(text).filter(|_| end_of_day))
 }
 
 /// Whether so many slots are well beyond the time that all the work takes.
@@ -99,7 +102,11 @@ pub fn is_far(slots: i64, work_slots: usize) -> bool {
 }
 
 pub fn midnight_caveat(text: &str) -> Option<&'static str> {
-    let clock = clock::split(text).1.split('[').next()?.to_lowercase();
+    let clock = clock::split(text).1;
+    if !["0:00", "00:00", "12:00"].iter().any(|start| clock.starts_with(start)) {
+        return None;
+    }
+    let clock = clock.split('[').next()?.to_lowercase();
     (Clock::parse(&clock)?.ok()?.time? == civil::Time::midnight())
         .then_some("is read as the start of that day; a date without a time means its end")
 }
@@ -151,6 +158,10 @@ fn moment(
     zone: &TimeZone,
     end_of_day: bool,
 ) -> Result<Time, &'static str> {
+    // With a T, what follows the time is never the end of a range.
+    if let Some(instant) = text.contains('T').then(|| iso_instant(text)).flatten() {
+        return Ok(instant);
+    }
     let lower = text.to_lowercase();
     let (day, clock) = clock::split(&lower);
     let (is_joined_by_t, day) =
@@ -158,7 +169,7 @@ fn moment(
     let parsed = Clock::parse(clock).transpose()?;
     let date = day::in_week(day, end_of_day).transpose()?.or_else(|| day::date(day, order));
     let (Some(date), true) = (date, parsed.is_some() || clock.is_empty()) else {
-        return rarer_iso(text).ok_or(NOT_A_DATE);
+        return iso_instant(text).ok_or(NOT_A_DATE);
     };
     let (time, offset) = match &parsed {
         None => ((!end_of_day).then_some(civil::Time::midnight()), None),
@@ -188,8 +199,8 @@ fn moment(
         .or(Err("the clocks change then, so this time comes twice or never; add its UTC offset"))
 }
 
-/// Such as `20270331T140000Z`, or one with its zone in brackets.
-fn rarer_iso(text: &str) -> Option<Time> {
+/// In any of ISO's forms that has an offset.
+fn iso_instant(text: &str) -> Option<Time> {
     let pieces = jiff::fmt::temporal::Pieces::parse(text).ok()?;
     let is_real = pieces.to_numeric_offset().is_some_and(clock::is_real);
     text.parse::<Timestamp>().ok().filter(|_| is_real).map(Time::of)

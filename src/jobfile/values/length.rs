@@ -41,6 +41,10 @@ pub enum Amount {
 
 impl Amount {
     pub fn parse(text: &str, unit: Unit, mark: Option<DecimalMark>) -> Result<Self, &'static str> {
+        if let Ok(count) = text.parse::<u32>() {
+            let time = unit.millis().map(|each| Self::Millis(f64::from(count) * each));
+            return Ok(time.unwrap_or(Self::Slots(count.into())));
+        }
         match unit.millis() {
             _ if text.is_empty() => Err("must not be empty"),
             _ if text.starts_with(MINUS) || text.ends_with(MINUS) => Err("must not be negative"),

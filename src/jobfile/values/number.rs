@@ -38,9 +38,6 @@ pub fn parse(text: &str, mark: Option<DecimalMark>) -> Parsed<i64> {
 
 /// The same, but it may have a fraction.
 pub fn decimal(text: &str, mark: Option<DecimalMark>) -> Parsed<f64> {
-    if let Ok(number) = text.parse::<u32>() {
-        return Some(Ok(number.into()));
-    }
     let (sign, unsigned) = signed(text);
     let digits = match scientific(unsigned) {
         Some((value, _)) => Ok(value.to_string()),
@@ -89,10 +86,9 @@ fn scientific(unsigned: &str) -> Option<(f64, bool)> {
 /// The digits without separators, and with a point before any fraction.
 fn plain(unsigned: &str, mark: Option<DecimalMark>) -> Parsed<String> {
     let is_mark = |c: char| ".,' \u{a0}\u{202f}\u{2019}".contains(c);
-    let groups: Vec<_> = unsigned.split(is_mark).collect();
-    if groups.iter().any(|group| group.is_empty() || !group.bytes().all(|it| it.is_ascii_digit())) {
-        return None;
-    }
+    let is_digits = |group: &str| !group.is_empty() && group.bytes().all(|it| it.is_ascii_digit());
+    let groups: Vec<_> =
+        unsigned.split(is_mark).map(|it| is_digits(it).then_some(it)).collect::<Option<_>>()?;
     let mut separators: Vec<_> = unsigned.chars().filter(|&c| is_mark(c)).collect();
     let has_fraction = separators
         .split_last()

@@ -81,9 +81,10 @@ impl Strays {
 
     /// Whether the row is to be read as an order, which may yet turn out to be a bad one.
     pub fn admits(&mut self, row: &Row, header: &Header, findings: &mut Findings) -> bool {
-        match self.judge(row, header, findings) {
+        let cells = self.essentials(row, header);
+        match self.judge(row, header, &cells, findings) {
             Verdict::Order => {
-                self.count(row, header, findings);
+                self.add_order(row, &cells, findings);
                 return true;
             }
             Verdict::LeftOut(remark) => {
@@ -95,10 +96,13 @@ impl Strays {
         false
     }
 
-    /// Takes the row for an order, also if it is then skipped.
+    /// For an order that is skipped, which a total may still include.
     pub fn count(&mut self, row: &Row, header: &Header, findings: &mut Findings) {
-        let Essentials { id, machine, work, .. } = self.essentials(row, header);
-        self.sums.add(id, machine, work.unwrap_or_default());
+        self.add_order(row, &self.essentials(row, header), findings);
+    }
+
+    fn add_order(&mut self, row: &Row, cells: &Essentials, findings: &mut Findings) {
+        self.sums.add(cells.id, cells.machine, cells.work.unwrap_or_default());
         self.settle_lone(row, findings);
         for group in self.groups.remove(&self.sums.count).into_iter().flatten() {
             let adds_up =
@@ -114,19 +118,24 @@ impl Strays {
         }
     }
 
-    fn judge(&mut self, row: &Row, header: &Header, findings: &mut Findings) -> Verdict {
-        let cells = self.essentials(row, header);
+    fn judge(
+        &mut self,
+        row: &Row,
+        header: &Header,
+        cells: &Essentials,
+        findings: &mut Findings,
+    ) -> Verdict {
         if cells.work.is_none() && row.filled().all(|(_, text)| is_rule(text)) {
             return Verdict::LeftOut(RULE);
         }
         if !cells.are_all_there() && self.page_top.contains(&letters(row)) {
             return Verdict::LeftOut(REPEATED);
         }
-        match self.judge_total(row, header, &cells, findings) {
+        match self.judge_total(row, header, cells, findings) {
             Some(verdict) => verdict,
             None if cells.are_all_there() => Verdict::Order,
             None if row.cells.iter().any(|cell| cell.fault().is_some()) => Verdict::Order,
-            None => self.judge_heading(row, header, &cells, findings),
+            None => self.judge_heading(row, header, cells, findings),
         }
     }
 
