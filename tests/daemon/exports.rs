@@ -48,6 +48,7 @@ fn solve_and_verify_read_an_export_by_the_cell_file_and_a_flag_goes_over_it() {
     assert_eq!(completions(&result), [("10", 360), ("20", 15_360)]);
     for (right, wrong, problem) in [
         ("\"comma\"", "\"komma\"", "decimal_mark: \"komma\" is not one of comma, point"),
+        ("\"Platz\"", "\"Plaz\"", "lacks columns that the cell names: \"Plaz\" for machine"),
         ("due =", "dew =", "\"dew\" is not a field"),
         ("due =", "job_id =", "id is named twice"),
         ("\"Wunsch\"", "7", "expected a header"),

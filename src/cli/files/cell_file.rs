@@ -106,9 +106,9 @@ impl CellFile {
                 "the file is over the limit of {} MiB",
                 MAX_FILE_BYTES >> 20
             );
-            let (text, notes) = jobfile::decode_text(&bytes)?;
+            let decoded = jobfile::decode_text(&bytes).ok().filter(|(_, notes)| notes.is_empty());
             // There is no flag to settle a guess, and a wrong one would rename a machine for good.
-            ensure!(notes.is_empty(), "the file is not in UTF-8; save it as that");
+            let (text, _) = decoded.context("the file is not in UTF-8; save it as that")?;
             toml::from_str::<Self>(&text)?.respelt(&[])
         };
         read().with_context(|| path.display().to_string())

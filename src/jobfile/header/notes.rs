@@ -52,7 +52,7 @@ impl Header {
                 let (name, (field, condition)) =
                     (&self.names[column], self.meant_as(&self.titles[column])?);
                 let header = match field {
-                    Field::Id | Field::Duration => {
+                    Field::Id | Field::Duration | Field::Due if self.has(field) => {
                         format!("{}+{name}", self.names[self.column(field)?])
                     }
                     _ => name.clone(),
@@ -80,6 +80,9 @@ impl Header {
         match name {
             _ if is_like(Field::Due) || (lacks(Field::Due) && LIKE_DUE.contains(&name)) => {
                 Some((Field::Due, "if it is the due date"))
+            }
+            "time" | "uhrzeit" if self.parts(Field::Due).len() == 1 => {
+                Some((Field::Due, "if it is the time of day of the due date"))
             }
             _ if self.form == Form::Short => None,
             _ if is_like(Field::Release)

@@ -3,6 +3,8 @@
 use super::title::Title;
 use super::{Field, Form, Header, Mapping, Source, usual};
 use crate::jobfile::grid::Row;
+use crate::jobfile::values::length::Unit;
+use crate::jobfile::values::placeholder;
 
 /// What a row under the header may say of a column's values.
 const TYPES: &str = "count number no nr text string char varchar nvarchar int integer float decimal \
@@ -56,8 +58,12 @@ impl Header {
                 || TYPES.split(' ').any(|it| it == word)
                 || text.starts_with(['(', '['])
                 || (text.len() > 1 && is_known(text))
+                || (Some(column) == self.column(self.work_field()) && Unit::named(text).is_some())
         };
-        let is_empty = |field| self.column(field).is_none_or(|column| row.text(column).is_empty());
+        let is_empty = |field| {
+            let text = self.column(field).map_or("", |column| row.text(column));
+            text.is_empty() || placeholder::is_null(text)
+        };
         let is_value = |text: &str| {
             text.trim_start_matches(['-', '.']).starts_with(|c: char| c.is_ascii_digit())
         };

@@ -35,7 +35,7 @@ impl Top {
                 top.header.continued(&cells, row, mapping, &rows[position + 1..]);
             top.rows.end = position + 1;
         }
-        if top.header.is_complete() { Ok(top) } else { refuse(rows, Some(top)) }
+        if top.header.is_complete() { Ok(top) } else { refuse(rows, Some(top), mapping) }
     }
 
     /// The first row with the fields' own names, or else with usual ones, or else the first two
@@ -63,7 +63,7 @@ impl Top {
         let mut stacked = pairs
             .filter(|(_, pair)| !pair[1].filled().any(|(_, text)| has_digit(text)))
             .map(|(position, pair)| of(stacked_names(&pair[0], &pair[1]), position..position + 2));
-        stacked.find(|top| top.header.is_complete()).map_or_else(|| refuse(rows, best), Ok)
+        stacked.find(|top| top.header.is_complete()).map_or_else(|| refuse(rows, best, mapping), Ok)
     }
 
     /// A row above the header that has an id, a number for its work, and a machine that is used below.
@@ -81,13 +81,14 @@ impl Top {
     }
 }
 
-fn refuse<T>(rows: &[Row], nearest: Option<Top>) -> Result<T> {
+fn refuse<T>(rows: &[Row], nearest: Option<Top>, mapping: &Mapping) -> Result<T> {
     match nearest {
         Some(top) => bail!(
-            "row {}: the header has no column {}; it has {}. Say which is which with --column FIELD=HEADER",
+            "row {}: the header has no column {}; it has {}{}. Say which is which with --column FIELD=HEADER",
             rows[top.rows.start].number,
             top.header.missing().join(" or "),
-            listed(top.names.iter().map(String::as_str).collect())
+            listed(top.names.iter().map(String::as_str).collect()),
+            top.header.note_of_unused(mapping).map_or(String::new(), |note| format!("; {note}"))
         ),
         None => {
             let widest = rows.iter().rev().max_by_key(|row| row.filled().count());

@@ -161,6 +161,8 @@ fn a_date_and_a_time_in_two_columns_are_joined() {
             "{time}"
         );
     }
+    let apart = read_text(&file("Due;Colour;Time", "2027-03-21;red;8:00"));
+    assert!(has_note(&apart, "--column \"due=Due+Time\""), "{:?}", apart.notes);
     let routing =
         read_text("id,machine,duration,Release date,Release time\nx,a,1,2027-03-21,08:00");
     assert_eq!(

@@ -23,7 +23,9 @@ pub fn cell(value: Data, format: &str) -> Cell<'static> {
         Data::DateTimeIso(text) => iso_date(&text, shows_time()),
         Data::Bool(truth) => Cell::new(truth.to_string().to_uppercase(), Kind::Text),
         Data::Error(error) => Cell::new(error.to_string(), Kind::Error),
-        Data::DateTime(moment) if moment.is_duration() => hours(moment.as_f64() * 24.0),
+        Data::DateTime(moment) if moment.is_duration() || format.starts_with("[h") => {
+            hours(moment.as_f64() * 24.0)
+        }
         Data::DateTime(moment) => match date(moment, shows_time()) {
             Some(text) => Cell::new(text, Kind::Date),
             None => Cell::new("#DATE!", Kind::Error),

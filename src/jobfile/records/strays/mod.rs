@@ -214,11 +214,14 @@ impl Strays {
             return Verdict::Open;
         }
         let is_lone = filled.len() == 1;
+        let machine_column =
+            &header.names[header.column(header.machine_field()).unwrap_or_default()];
         let is_date = || Readings::of(text, &TimeZone::UTC, true, None).is_date();
         let is_in_due = header.column(Field::Due) == Some(column);
         if (cells.has_work || cells.has_due) && !(is_lone && column == 0) {
             Verdict::Order
         } else if words::is_heading(text)
+            || (is_lone && text.starts_with(machine_column))
             || filled
                 .iter()
                 .all(|&(column, _)| header.is_attribute(column) && column < header.names.len())
@@ -239,9 +242,12 @@ impl Strays {
             let text = &heading.text;
             let is_unlike_ids =
                 heading.is_first && !has_digit(text) && has_digit(self.sums.last_id());
+            let names_job = has_digit(self.sums.last_id())
+                && !next.cells.is_empty()
+                && text.split_whitespace().any(|word| word == self.sums.last_id());
             let is_shared =
                 text.parse::<u8>().is_err() && next.filled().any(|(_, value)| value == text);
-            heading.settle(is_shared || is_unlike_ids, findings);
+            heading.settle(is_shared || names_job || is_unlike_ids, findings);
         }
     }
 
