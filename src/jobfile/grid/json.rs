@@ -10,9 +10,12 @@ use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::{Cell, Kind, Row};
-use crate::jobfile::header;
+use crate::jobfile::header::{self, Header, Mapping};
 use crate::jobfile::records::{Place, Records};
 use crate::jobfile::{MAX_COLUMNS, MAX_ROWS};
+
+/// What web APIs call their list.
+const WRAPPERS: [&str; 7] = ["jobs", "orders", "value", "data", "items", "results", "records"];
 
 /// A name and its value.
 type Field = (String, Cell<'static>);
@@ -47,14 +50,26 @@ fn jobs_in(value: &RawValue) -> Result<Vec<&RawValue>> {
     if value.get().starts_with('[') {
         return Ok(members.into_iter().map(|(_, job)| job).collect());
     }
-    let mut lists = members.into_iter().filter(|(name, list)| {
-        name.trim().eq_ignore_ascii_case("jobs") && list.get().starts_with('[')
-    });
+    let has_list = |wanted: &str| members.iter().any(|it| is_named_list(it, wanted));
+    let is_job = || {
+        let names: Vec<_> = members.iter().map(|(name, _)| name.as_str()).collect();
+        Header::of(&names, &Mapping::default(), &[]).score() > 0
+    };
+    let wrapper = WRAPPERS
+        .into_iter()
+        .find(|name| has_list(name))
+        .filter(|&name| name == "jobs" || !is_job());
+    let mut lists =
+        members.into_iter().filter(|it| wrapper.is_some_and(|name| is_named_list(it, name)));
     match (lists.next(), lists.next()) {
         (None, _) => Ok(vec![value]),
         (Some((_, list)), None) => jobs_in(list),
         _ => bail!("there are two lists of jobs"),
     }
+}
+
+fn is_named_list((name, value): &(String, &RawValue), wanted: &str) -> bool {
+    value.get().starts_with('[') && name.trim().eq_ignore_ascii_case(wanted)
 }
 
 /// Hands over a job as one row, or as one for each alternative with its step's place in the route.

@@ -1,9 +1,12 @@
 //! Columns for the fields that have none under their own names.
 
+use std::collections::HashSet;
+
 use jiff::tz::TimeZone;
 
 use super::usual::{self, Likeness, Values};
 use super::{Field, Form, Header, Source};
+use crate::error::quoted;
 use crate::jobfile::grid::Row;
 use crate::jobfile::values::date::Readings;
 use crate::jobfile::values::length::Unit;
@@ -16,6 +19,7 @@ fn fits(values: Values, column: usize, sample: &[Row]) -> bool {
     match values {
         _ if texts.peek().is_none() => true,
         Values::Any => true,
+        Values::WithDigits => texts.any(|text| text.contains(|c: char| c.is_ascii_digit())),
         Values::Numbers => texts.any(is_number),
         Values::Dates => texts.any(|text| Readings::of(text, &TimeZone::UTC, true, None).is_date()),
     }
@@ -33,10 +37,41 @@ impl Header {
             self.take_usual(field, sample);
         }
         if self.form == Form::Routing {
+            self.doubt_step(sample);
             self.guess_duration(sample);
             self.join_units(sample);
         }
         self
+    }
+
+    /// A column that never differs within a job would make alternatives of all its steps.
+    fn doubt_step(&mut self, sample: &[Row]) {
+        let (Some(Source::Usual), Some(step)) =
+            (self.source(Field::Step), self.column(Field::Step))
+        else {
+            return;
+        };
+        let id = |row| -> Vec<_> {
+            self.parts(Field::Id).iter().map(|&it| Row::text(row, it)).collect()
+        };
+        let filled = || sample.iter().filter(|row| !row.text(step).is_empty());
+        let jobs: HashSet<_> = filled().map(id).collect();
+        let steps: HashSet<_> = filled().map(|row| (id(row), row.text(step))).collect();
+        if jobs.len() == filled().count() || jobs.len() < steps.len() {
+            return;
+        }
+        if usual::likeness(&self.titles[step], Field::Step).is_some_and(|it| it.rank == 0) {
+            let name = quoted(&self.names[step]);
+            self.conflict = Some((
+                Source::Usual,
+                format!(
+                    "{name} is the same in all rows of a job. If they are alternatives, give --column step={name}; if they run in turn, --column step="
+                ),
+            ));
+        } else {
+            (self.parts[Field::Step as usize], self.sources[Field::Step as usize]) =
+                (Vec::new(), None);
+        }
     }
 
     /// A duration under its own name is whole, and so is a total.
@@ -66,7 +101,10 @@ impl Header {
             let Likeness { rank, values } = usual::likeness(&self.titles[column], field)?;
             let is_time_of_day =
                 [Field::Due, Field::Release].into_iter().any(|date| self.is_time_of(date, column));
-            (!is_time_of_day && fits(values, column, sample)).then_some((rank, column))
+            // The short form needs a due date, so a bad one is better named than missed.
+            let is_needed = self.form == Form::Short && values == Values::WithDigits;
+            (!is_time_of_day && (is_needed || fits(values, column, sample)))
+                .then_some((rank, column))
         };
         let found: Vec<_> = self.unclaimed().filter_map(candidate).collect();
         let best = found.iter().map(|&(rank, _)| rank).min()?;

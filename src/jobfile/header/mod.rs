@@ -11,6 +11,8 @@ mod stacked;
 mod title;
 mod usual;
 
+use std::cmp::Reverse;
+
 pub use field::{Field, Form};
 pub use mapping::{Choice, Mapping};
 pub use stacked::joined as stacked_names;
@@ -44,7 +46,7 @@ pub struct Header {
     parts: [Vec<usize>; FIELDS],
     sources: [Option<Source>; FIELDS],
     /// Why the columns cannot be used as they are.
-    pub conflict: Option<String>,
+    conflict: Option<(Source, String)>,
     /// The columns that were chosen and are not there.
     absent: Vec<String>,
 }
@@ -59,18 +61,15 @@ impl Header {
         let is_short = short.has(Field::FirstMachine) && short.has(Field::Operations);
         let mut header = match Self::likelier(short.clone(), routing.clone()) {
             header if is_short || header.is_complete() => header.guess(sample),
-            header => match [short.guess(sample), routing.guess(sample)] {
-                [short, routing] if short.is_complete() && routing.is_complete() => {
-                    let has_one_machine =
-                        short.column(Field::FirstMachine) == routing.column(Field::Machine);
-                    if has_one_machine { routing } else { short }
-                }
-                both => {
-                    let nearness = |it: &Self| (it.has_work(), it.score(), it.form == header.form);
-                    let [short, routing] = both;
-                    std::cmp::max_by_key(short, routing, nearness)
-                }
-            },
+            _ => {
+                let (short, routing) = (short.guess(sample), routing.guess(sample));
+                let has_first_machine =
+                    short.column(Field::FirstMachine) != routing.column(Field::Machine);
+                let likelier = if has_first_machine { Form::Short } else { Form::Routing };
+                let nearness =
+                    |it: &Self| (it.has_work(), Reverse(it.missing().len()), it.form == likelier);
+                std::cmp::max_by_key(short, routing, nearness)
+            }
         };
         header.join_times();
         header
@@ -135,13 +134,18 @@ impl Header {
                 Some(parts) if parts.is_empty() => {}
                 Some(_) => {
                     let form = if self.form == Form::Short { "two-machine jobs" } else { "routes" };
-                    self.conflict = Some(format!("a file of {form} has no field {}", field.name()));
+                    self.conflict = Some((
+                        Source::Chosen,
+                        format!("a file of {form} has no field {}", field.name()),
+                    ));
                 }
             }
         }
         if self.has(Field::TimePerPiece) && self.has(Field::Duration) {
-            self.conflict =
-                Some("choose a column for duration or for time_per_piece, not both".into());
+            self.conflict = Some((
+                Source::Chosen,
+                "choose a column for duration or for time_per_piece, not both".into(),
+            ));
         }
     }
 
@@ -180,11 +184,15 @@ impl Header {
         let name = field.name();
         if let Some(columns) = parts.iter().find(|columns| columns.len() > 1) {
             let names = self.listed(columns, ", ");
-            self.conflict = Some(format!(
-                "more than one column could be {name}: {names}; choose with --column {name}=HEADER"
+            self.conflict = Some((
+                source,
+                format!(
+                    "more than one column could be {name}: {names}; choose with --column {name}=HEADER"
+                ),
             ));
         } else if parts.len() > most {
-            self.conflict = Some(format!("{name} cannot be made of {} columns", parts.len()));
+            self.conflict =
+                Some((source, format!("{name} cannot be made of {} columns", parts.len())));
         }
         self.parts[field as usize] = parts.iter().map(|columns| columns[0]).collect();
         self.sources[field as usize] = Some(source);
@@ -247,6 +255,14 @@ impl Header {
             !self.has(field) && (self.absent.is_empty() || self.source(field).is_none())
         };
         self.required().filter(is_missing).map(|field| field.name()).chain(self.absent()).collect()
+    }
+
+    pub fn conflict(&self) -> Option<&str> {
+        self.conflict.as_ref().map(|(_, problem)| problem.as_str())
+    }
+
+    pub fn conflict_of_guesses(&self) -> Option<&str> {
+        self.conflict().filter(|_| matches!(self.conflict, Some((Source::Usual, _))))
     }
 
     pub fn absent(&self) -> impl Iterator<Item = &str> {

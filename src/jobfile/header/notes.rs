@@ -7,14 +7,27 @@ use crate::error::quoted;
 const LINES: [&str; 8] =
     ["line", "lineno", "linenumber", "orderline", "pos", "posnr", "position", "auftragsposition"];
 const LIKE_RELEASE: [&str; 4] = ["startdate", "starttermin", "eckstarttermin", "startdatum"];
-const LIKE_DUE: [&str; 4] = ["enddate", "finishdate", "enddatum", "targetdate"];
+const LIKE_DUE: [&str; 9] = [
+    "enddate",
+    "finishdate",
+    "enddatum",
+    "targetdate",
+    "duedate",
+    "deadline",
+    "deliverydate",
+    "liefertermin",
+    "faellig",
+];
 const BASE_QUANTITIES: [&str; 4] = ["basequantity", "baseqty", "basismenge", "per"];
 
 impl Header {
     /// The names of the columns that a field has under another name than its own.
     pub fn alias(&self, field: Field) -> Option<String> {
         let is_aliased = self.has(field) && self.source(field) != Some(Source::Own);
-        is_aliased.then(|| self.listed(self.parts(field), " + "))
+        // A time of day is named once a row has one.
+        let has_own_note = field.is_date() && self.source(field) == Some(Source::Usual);
+        let parts = self.parts(field);
+        is_aliased.then(|| self.listed(if has_own_note { &parts[..1] } else { parts }, " + "))
     }
 
     /// Which column was taken for what, where a flag has not just said so.
@@ -78,7 +91,9 @@ impl Header {
                     || field.own_names().iter().any(is_slip))
         };
         match name {
-            _ if is_like(Field::Due) || (lacks(Field::Due) && LIKE_DUE.contains(&name)) => {
+            _ if is_like(Field::Due)
+                || (lacks(Field::Due) && LIKE_DUE.iter().any(|part| name.contains(part))) =>
+            {
                 Some((Field::Due, "if it is the due date"))
             }
             "time" | "uhrzeit" if self.parts(Field::Due).len() == 1 => {

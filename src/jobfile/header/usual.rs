@@ -8,6 +8,8 @@ use super::title::Title;
 pub enum Values {
     Any,
     Numbers,
+    /// Slots, dates, or what is meant as either.
+    WithDigits,
     /// And no bare numbers, which would be slots.
     Dates,
 }
@@ -26,9 +28,9 @@ const NUMBER: [&str; 6] = ["", "no", "nr", "num", "number", "nummer"];
 const CODE: [&str; 3] = ["id", "code", "name"];
 const PLANNED: [&str; 8] =
     ["", "planned", "expected", "estimated", "standard", "std", "plan", "soll"];
-const MACHINES: &str = "machine maschine maschinen";
+const MACHINES: &str = "machine maschine maschinen masch";
 const WORK_CENTRES: &str = "workcenter workcentre workctr wc workstation station resource \
-    arbeitsplatz arbpl arbeitsstation ressource ressourcen";
+    arbeitsplatz arbpl arbplatz arbeitsstation ressource ressourcen";
 
 /// A line for each rank.
 fn names(field: Field) -> &'static [(&'static str, Values)] {
@@ -63,26 +65,30 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
             (
                 "deadline deadlinedate dueby dueon dueat duedatetime datedue deliverydate liefertermin \
                  lieferdatum faellig faelligam faelligkeit faelligkeitsdatum faelligkeitstermin frist",
-                Any,
+                WithDigits,
             ),
             (
-                "requireddate requiredby needdate needby neededby needbydate promisedate promiseddate \
+                "requireddate reqduedate requiredby needdate needby neededby needbydate promisedate promiseddate \
                  requesteddate requesteddeliverydate shipdate shipby finishby latestfinish \
                  basicfinishdate termin endtermin eckendtermin eckende gltrp wunschtermin kundentermin \
                  bedarfstermin fertigstellungstermin spaetestesende",
-                Any,
+                WithDigits,
             ),
             ("delivery deliverytime deliveryweek dueweek lieferung lieferwoche lieferkw", Dates),
         ],
         Step => &[
             (
-                "step op oper operation opseq oprseq operationseq operationsequence vorgang vornr \
+                "step op oper opr operation activity vrg opseq oprseq operationseq operationsequence vorgang vornr \
                  arbeitsgang ag avo afo arbeitsschritt schritt arbeitsfolge",
                 Numbers,
             ),
             ("seq sequence reihenfolge", Numbers),
         ],
-        Machine => &[(MACHINES, Any), (WORK_CENTRES, Any), ("machinegroup maschinengruppe", Any)],
+        Machine => &[
+            (MACHINES, Any),
+            (WORK_CENTRES, Any),
+            ("machinegroup resourcegroup resourcegrp maschinengruppe", Any),
+        ],
         Duration => &[
             ("duration totaltime totalduration dauer gesamtzeit gesamtdauer belegungszeit", Any),
             (
@@ -97,7 +103,7 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
             (
                 "earlieststart earlieststartdate earlieststarttime notbefore startnotbefore \
                  fruehesterstart fruehesterbeginn fruehesterstarttermin fruehestesstartdatum fruehestens",
-                Any,
+                WithDigits,
             ),
             ("availablefrom readydate materialdate freigabe freigabedatum freigabetermin", Dates),
         ],
@@ -113,7 +119,7 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
             ("openquantity openqty remainingquantity remainingqty offenemenge restmenge", Any),
             ("operationquantity operationqty vorgangsmenge", Any),
             (
-                "quantity qty orderquantity orderqty lotsize batchsize pieces pcs menge auftragsmenge \
+                "quantity qty inputquantity orderquantity orderqty lotsize batchsize pieces pcs menge auftragsmenge \
                  sollmenge stueckzahl stueck losgroesse anzahl",
                 Any,
             ),
@@ -144,7 +150,7 @@ pub fn likeness(title: &Title, field: Field) -> Option<Likeness> {
     let by_unit = match title.stem.as_str() {
         _ if title.unit.is_none() => None,
         "total" => Some(TOTAL_TIME),
-        "run" | "machine" | "processing" => Some(1),
+        "run" | "machine" | "processing" | "estprod" => Some(1),
         "" => Some(2),
         _ => None,
     };
@@ -170,5 +176,8 @@ pub fn is_time_of(time: &Title, date: &Title, is_next: bool) -> bool {
 
 pub fn is_unit(title: &Title) -> bool {
     ["units", "uom", "ze", "eh", "me"].contains(&title.bare.as_str())
-        || (!title.is_per_piece && ["unit", "einheit"].iter().any(|it| title.bare.ends_with(it)))
+        || (!title.is_per_piece
+            && ["unit", "einheit", "unitofmeasure", "unitofmeascode"]
+                .iter()
+                .any(|it| title.bare.ends_with(it)))
 }

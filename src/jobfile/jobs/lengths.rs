@@ -10,8 +10,7 @@ use crate::jobfile::values::{number, placeholder};
 
 const NO_TIME: &str = "has a duration of 0, which is taken as one slot";
 const NO_UNIT: &str = "has a time with no unit, which is taken as slots; --duration-unit gives one";
-const DOUBTFUL_POINT: &str =
-    "has a time such as 1.250, whose point is read as a decimal point; --decimal-mark settles it";
+const DOUBTFUL_POINT: &str = "read with a decimal point, unless you give --decimal-mark comma";
 const BARE_WAIT: &str = "has a timed duration and a wait with no unit, which is taken as slots";
 const MIXED: &str =
     "one of the set-up and the other time is in slots; give both a unit, or use --duration-unit";
@@ -21,7 +20,35 @@ const PIECES: [&str; 10] =
 pub struct Lengths<'a> {
     pub record: &'a Record<'a>,
     pub options: &'a Options,
+    pub marks: &'a mut Marks,
     pub findings: &'a mut Findings,
+}
+
+/// What the times in a file show of its decimal mark.
+#[derive(Default)]
+pub struct Marks {
+    /// The first time such as `1.250`.
+    doubtful_point: Option<(usize, Field, String)>,
+    has_comma: bool,
+}
+
+impl Marks {
+    fn add(&mut self, row: usize, field: Field, text: &str) {
+        self.has_comma |= text.rfind(',') > text.rfind('.');
+        if self.doubtful_point.is_none() && length::has_doubtful_point(text) {
+            self.doubtful_point = Some((row, field, text.into()));
+        }
+    }
+
+    pub fn settle(&self, findings: &mut Findings) {
+        match &self.doubtful_point {
+            Some((row, field, text)) if self.has_comma => {
+                findings.problem(*row, field.name(), text, number::DOUBTFUL_MARK)
+            }
+            Some((row, _, text)) => findings.note_row(DOUBTFUL_POINT, *row, text),
+            None => {}
+        }
+    }
 }
 
 impl Lengths<'_> {
@@ -96,11 +123,8 @@ impl Lengths<'_> {
         let (text, mark) = (self.record.get(field), self.record.mark(field));
         let unit = self.record.unit(field).or(self.options.duration_unit);
         let amount = Amount::parse(text, unit.unwrap_or(Unit::Slots), mark);
-        if matches!(amount, Ok(Amount::Millis(_)))
-            && mark.is_none()
-            && length::has_doubtful_point(text)
-        {
-            self.findings.note_once(self.record.number, DOUBTFUL_POINT);
+        if matches!(amount, Ok(Amount::Millis(_))) && mark.is_none() {
+            self.marks.add(self.record.number, field, text);
         }
         self.checked(field, amount)
     }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use hashlink::LinkedHashMap;
 
 use super::dates::Dates;
-use super::lengths::Lengths;
+use super::lengths::{Lengths, Marks};
 use super::names::{Spellings, note_other_case, note_similar};
 use crate::cell::{
     ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Work,
@@ -23,6 +23,9 @@ use crate::present::words;
 
 const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier";
 const RETURNING: &str = "has the name of an earlier step, so it is taken for an alternative there; to run it again, number the steps";
+const ALTERNATIVES: &str = "rows with the same id and step are alternatives; if these are not, name other columns, as in --column id=Order+Line or --column step=Activity";
+const GUESSED_ALTERNATIVE: &str =
+    "has the id and the step of an earlier row, so only one of the two will run";
 const UNNUMBERED: &str =
     "has a step that is not a number, so its job's steps go in the file's order";
 
@@ -35,6 +38,7 @@ pub struct Rows<'a> {
     families: Spellings,
     /// For each row, its due date and then its release.
     dates: Dates<'a>,
+    marks: Marks,
 }
 
 struct Row {
@@ -57,8 +61,8 @@ struct Names {
 
 impl<'a> Rows<'a> {
     pub fn new(options: &'a Options) -> Self {
-        let (rows, jobs, machines, families) = Default::default();
-        Self { options, rows, jobs, machines, families, dates: Dates::new(options) }
+        let (rows, jobs, machines, families, marks) = Default::default();
+        Self { options, rows, jobs, machines, families, marks, dates: Dates::new(options) }
     }
 
     pub fn push(&mut self, record: Record, findings: &mut Findings) {
@@ -81,7 +85,8 @@ impl<'a> Rows<'a> {
             findings.problem(number, Field::Machine.name(), record.get(Field::Machine), problem);
         }
         let (duration, wait) =
-            Lengths { record: &record, options: self.options, findings }.duration_and_wait();
+            Lengths { record: &record, options: self.options, marks: &mut self.marks, findings }
+                .duration_and_wait();
         for field in [Field::Due, Field::Release] {
             self.dates.read(&record, field, findings);
         }
@@ -92,6 +97,12 @@ impl<'a> Rows<'a> {
                 if earlier.place.map(job) != record.place.map(job) {
                     let problem = format!("{} {} has the same id", findings.unit, earlier.number);
                     findings.problem(number, Field::Id.name(), id, problem);
+                }
+                if record.is_aliased(Field::Step)
+                    && !earlier.step.is_empty()
+                    && earlier.step == record.get(Field::Step)
+                {
+                    findings.note_once(number, GUESSED_ALTERNATIVE);
                 }
                 rows.push(self.rows.len());
             }
@@ -117,6 +128,7 @@ impl<'a> Rows<'a> {
         let slots =
             |row: &Row| if let Length::Slots(slots) = row.duration { slots as usize } else { 1 };
         self.dates.settle(self.rows.iter().map(slots).sum(), findings);
+        self.marks.settle(findings);
         let machines = match (&self.options.shop, announced) {
             (Some(shop), _) => shop.machines.clone(),
             (None, Some(announced)) => announced,
@@ -253,6 +265,7 @@ impl<'a> Rows<'a> {
             step.alternatives
                 .push(Alternative { machine: machine.clone(), duration: row.duration });
             let mut differs = |column: &str, value: &str| {
+                findings.hint = Some(ALTERNATIVES);
                 findings.problem(
                     row.number,
                     column,

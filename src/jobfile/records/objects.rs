@@ -3,7 +3,7 @@
 //! A usual name counts only if none of the first objects has the field's own. So where one job has
 //! `due` and the next only `delivery_date`, the second is stock work, with a note.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use hashlink::LinkedHashMap;
 
 use super::Place;
@@ -60,6 +60,10 @@ impl Objects {
         let (header, chosen) = (self.common_header(&sink.options.columns), &sink.options.columns);
         let absent: Vec<_> = header.absent().collect();
         ensure!(absent.is_empty(), "the jobs have no field {}", absent.join(" or "));
+        // Names that clash only between objects are no fault.
+        if let Some(conflict) = header.conflict_of_guesses() {
+            bail!("{conflict}");
+        }
         self.mapping = Some(header.guesses().or(chosen.clone()));
         sink.announce(&header);
         sink.release_kept();

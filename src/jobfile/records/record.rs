@@ -7,6 +7,7 @@ use crate::jobfile::grid::{Cell, Kind, Row};
 use crate::jobfile::header::{Field, Header, Source};
 use crate::jobfile::values::length::Unit;
 use crate::jobfile::values::number;
+use crate::jobfile::values::placeholder::unless_sql_null;
 use crate::jobfile::{DecimalMark, Options};
 
 /// What holding one value costs beside its text.
@@ -127,7 +128,7 @@ impl<'a> Record<'a> {
     fn join_time(&mut self, field: Field, name: &str, time: &Cell, findings: &mut Findings) {
         match joined::moment(self.get(field), time) {
             Ok(Moment::Joined(text)) => {
-                if self.header.source(field) == Some(Source::Own) {
+                if self.header.source(field) != Some(Source::Chosen) {
                     findings.note(format!(
                         "took {} for the time of day of {}",
                         quoted(name),
@@ -153,8 +154,11 @@ impl<'a> Record<'a> {
     pub fn get(&self, field: Field) -> &str {
         match self.joined.iter().find(|(joined, _)| *joined == field) {
             Some((_, text)) => text,
-            None if field == Field::Id => self.cell(field).map_or("", Cell::shown),
-            None => self.cell(field).map_or("", Cell::text),
+            None => match field {
+                Field::Id => unless_sql_null(self.cell(field).map_or("", Cell::shown)),
+                _ if field.is_date() => self.cell(field).map_or("", Cell::text),
+                _ => unless_sql_null(self.cell(field).map_or("", Cell::text)),
+            },
         }
     }
 

@@ -38,7 +38,7 @@ impl<'a> Sink<'a> {
 
     /// Before the first record under this header.
     pub fn admit(&mut self, header: &Header, row: usize) -> Result<()> {
-        if let Some(conflict) = &header.conflict {
+        if let Some(conflict) = header.conflict() {
             bail!("{} {row}: {conflict}", self.findings.unit);
         }
         header.near_misses().for_each(|note| self.findings.note(note));

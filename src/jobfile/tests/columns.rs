@@ -45,7 +45,7 @@ fn usual_names_give_the_same_jobs_with_a_note_of_each() {
     ] {
         assert_eq!(read_text(&format!("{header}{rows}")).batch, clean.batch, "{header}");
     }
-    let message = error("Auftrag;Maschine;Dauer;Termin\nlid;saw;1;bald");
+    let message = error("Auftrag;Maschine;Dauer;Termin\nlid;saw;1;bald\nleg;saw;1;4");
     assert!(message.contains("column \"Termin\" (due), value \"bald\""), "{message}");
 }
 
@@ -139,7 +139,11 @@ fn a_date_and_a_time_in_two_columns_are_joined() {
     ] {
         let file = read_text(&file(header, values));
         assert_eq!(file.batch.work()[0].due, at("2027-03-21T07:00Z"), "{header} {values}");
-        assert!(attributes(&file).is_empty() && file.notes.len() == 1, "{:?}", file.notes);
+        assert!(
+            attributes(&file).is_empty() && has_note(&file, "for the time of day"),
+            "{:?}",
+            file.notes
+        );
     }
     for (values, due, is_noted) in [
         ("2027-03-21;", at("2027-03-21T23:00Z"), false),
@@ -245,4 +249,37 @@ fn names_that_differ_only_in_normal_form_are_one() {
     let shop = Some(Shop::with_machines(vec![other.into(), "oven".into()]));
     let file = read(text.as_bytes(), &Options { shop, ..options() }).unwrap();
     assert_eq!(file.batch.work()[0].first_machine, file.batch.work()[1].first_machine);
+}
+
+#[test]
+fn a_guessed_or_empty_step_never_costs_an_operation() {
+    let file = |step: &str, values: [&str; 2]| {
+        format!("id,machine,duration,{step}\nx,saw,2,{}\nx,mill,3,{}", values[0], values[1])
+    };
+    for text in [
+        file("Sequence", ["7", "7"]),
+        file("step", ["NULL", "NULL"]),
+        file("Earliest start", ["asap", ""]),
+    ] {
+        assert_eq!(routes(&read_text(&text))[0].len(), 2, "{text}");
+    }
+    let doubtful = file("Operation no", ["10", "10"]);
+    assert!(error(&doubtful).contains("is the same in all rows of a job"));
+    assert_eq!(routes(&with_columns(&doubtful, &["step=Operation no"]).unwrap())[0].len(), 1);
+    assert!(has_note(
+        &read_text(&format!("{doubtful}\nx,oven,1,20")),
+        "only one of the two will run"
+    ));
+    assert_eq!(routes(&read_text(&file("Vrg", ["0020", "0010"])))[0][0][0].0, "mill");
+}
+
+#[test]
+fn an_incomplete_header_is_told_what_its_own_form_lacks() {
+    assert!(error("Auftrag;Maschine;Aufwand;Termin\nx;a;1;2").contains("no column duration;"));
+    assert!(
+        error("Auftrag;Startmaschine;Aufwand;Termin\nx;a;1;2").contains("no column operations;")
+    );
+    let wrapped = r#"{"@odata.count": 1, "value": [{"order": "x", "machine": "a", "duration": 1, "deadline": 3}]}"#;
+    assert_eq!(read_text(wrapped).batch.job_id(0), "x");
+    assert!(error(wrapped.replace("}]", r#", "delivery_date": 4}]"#)).contains("could be due"));
 }

@@ -94,6 +94,7 @@ fn a_bare_number_is_slots_unless_the_header_or_the_flag_says_otherwise() {
         ("duration", None, "1h 30 min", minutes(90)),
         ("duration", None, "PT1H30M", minutes(90)),
         ("duration", None, "26:01:00", minutes(26 * 60 + 1)),
+        ("duration", None, "1 days 02:01:00", minutes(26 * 60 + 1)),
         ("duration", None, "0m", Length::Slots(1)),
     ] {
         let file = format!("id;machine;{header}\nx;saw;{text}");

@@ -86,7 +86,7 @@ fn spellings_of_a_date_agree_and_a_bare_one_ends_its_day() {
         "31/03/27",
         "31-Mar-27",
         "Wed, March 31st, 2027",
-        "31. März 2027",
+        "Mi, 31. März 2027",
         "2027-03-31 24:00",
     ];
     assert_eq!(dues(with_dues(&days), &options()).0, [at("2027-03-31T22:00Z"); 8]);

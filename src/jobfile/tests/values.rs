@@ -15,6 +15,8 @@ fn a_placeholder_for_no_date_is_stock_work_with_a_note() {
         "1/1/0001",
         "01-JAN-00",
         "01.01.70",
+        "30.12.99",
+        "<NA>",
         "00000000",
         "00.00.0000",
         "0000-00-00 00:00:00",
@@ -85,7 +87,8 @@ fn numbers_that_may_be_dates_get_a_note() {
 fn a_range_of_times_is_not_an_offset() {
     for range in [
         "31.03.2027 14:00 - 16:00",
-        "31.03.2027 22:00-06:00",
+        "31.03.2027 15:00-06:00",
+        "2027-03-31 22:00-06:00",
         "2027-03-31 08:00-10:00",
         "2027-03-31 08:00 - 10:00",
         "2027-03-31T14:00-16:00",
@@ -147,6 +150,10 @@ fn a_flag_settles_a_doubtful_decimal_mark() {
     let work =
         with(DecimalMark::Point, &file.replace("1.200", "13.02.2027")).unwrap().batch.work()[0];
     assert_eq!((work.operation_count, work.due), (4000, at("2027-02-13T23:00Z")));
+
+    let doubtful = "id;machine;duration (min)\nx;a;1.200";
+    assert!(has_note(&read_text(doubtful), "--decimal-mark comma: row 2 \"1.200\""));
+    assert!(error(format!("{doubtful}\nx;a;90,5")).contains("row 2, column duration"));
 
     let times = "id;machine;duration (min)\nx;a;1,500\nx;a;1.500\nx;a;1.000,5";
     let file = with(DecimalMark::Comma, times).unwrap();

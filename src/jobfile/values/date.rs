@@ -178,7 +178,8 @@ fn moment(
     if let Some(Clock { time: Some(time), possible_end: Some(end), .. }) = parsed {
         let is_iso = day.parse::<civil::Date>().is_ok();
         let local = zone.to_timestamp(date.to_datetime(time)).map(|it| zone.to_offset(it));
-        if !is_joined_by_t && (end > time || !is_iso) && local.ok() != offset {
+        let is_night_shift = time.hour() >= 18 && end.hour() <= 8;
+        if !is_joined_by_t && (end > time || is_night_shift || !is_iso) && local.ok() != offset {
             return Err(clock::RANGE);
         }
     }

@@ -16,8 +16,9 @@ const MONTHS: [&str; 12] = [
     "november novembre noviembre",
     "december dezember décembre diciembre",
 ];
-const WEEKDAYS: [&str; 7] =
-    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday \
+    montag dienstag mittwoch donnerstag freitag samstag sonntag";
+const FILLERS: [&str; 9] = ["of", "de", "mo", "di", "mi", "do", "fr", "sa", "so"];
 const WEEK: [&str; 7] = ["w", "wk", "week", "cw", "kw", "woche", "kalenderwoche"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -43,7 +44,7 @@ pub fn date(text: &str, order: DateOrder) -> Option<Date> {
                 .find_map(|end| word.strip_suffix(end))
                 .unwrap_or(word);
             numbers.push((digits.parse::<i16>().ok()?, digits.len()));
-        } else if !WEEKDAYS.iter().any(|name| names(name, word)) && !["of", "de"].contains(&word) {
+        } else if !WEEKDAYS.split(' ').any(|name| names(name, word)) && !FILLERS.contains(&word) {
             let mut found =
                 (1..).zip(MONTHS).filter(|(_, all)| all.split(' ').any(|name| names(name, word)));
             month = found

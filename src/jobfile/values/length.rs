@@ -48,6 +48,13 @@ impl Amount {
         match unit.millis() {
             _ if text.is_empty() => Err("must not be empty"),
             _ if text.starts_with(MINUS) || text.ends_with(MINUS) => Err("must not be negative"),
+            // As pandas writes it.
+            _ if let Some((days, time)) =
+                text.split_once(" days ").filter(|it| it.1.contains(':')) =>
+            {
+                let millis = decimal(days, mark)? * 86_400e3 + clock(time).ok_or(NOT_A_LENGTH)?;
+                Ok(Self::Millis(millis))
+            }
             _ if text.contains(':') && matches!(unit, Unit::Ms | Unit::S | Unit::Min) => {
                 Err("could be hours and minutes or minutes and seconds; write it as 1h30m or 1m30s")
             }

@@ -5,8 +5,10 @@ use jiff::civil::{Date, date};
 use super::clock;
 use super::day::{self, DateOrder};
 
-const NULLS: [&str; 10] =
-    ["null", "(null)", "<null>", "[null]", "\\n", "none", "nil", "nan", "nat", "n/a"];
+const NULLS: [&str; 12] = [
+    "null", "(null)", "<null>", "[null]", "\\n", "none", "nil", "nan", "nat", "n/a", "<na>",
+    "false",
+];
 /// The first days of Access, SQL Server, Excel and Unix, as YYYYMMDD.
 const COMPACT_EPOCHS: [&str; 6] =
     ["00010101", "17530101", "18991230", "18991231", "19000101", "19700101"];
@@ -15,6 +17,11 @@ const COMPACT_EPOCHS: [&str; 6] =
 pub fn is_null(text: &str) -> bool {
     NULLS.iter().any(|null| text.eq_ignore_ascii_case(null))
         || (!text.is_empty() && text.chars().all(|c| "-–—./:_ ".contains(c)))
+}
+
+/// For a name, which may well be "none".
+pub fn unless_sql_null(text: &str) -> &str {
+    if matches!(text, "NULL" | "[NULL]" | "(null)" | "\\N") { "" } else { text }
 }
 
 /// For a text that is not a number.
@@ -37,6 +44,7 @@ pub fn is_no_date(text: &str) -> bool {
     let is_epoch = |day: Date| {
         day <= date(1970, 1, 1)
             || day == date(1980, 1, 1)
+            || (has_short_year && day == date(2099, 12, 30))
             || (has_short_year && [2000, 2001, 2053, 2070].map(|it| date(it, 1, 1)).contains(&day))
     };
     let is_old = |order| day::date(day, order).is_some_and(is_epoch);
