@@ -59,15 +59,6 @@ impl Findings {
         }
     }
 
-    /// For an id or a name.
-    pub fn require_text(&mut self, row: usize, column: &str, text: &str) {
-        if text.is_empty() {
-            self.problem(row, column, text, "must not be empty");
-        } else if text.contains(char::is_control) {
-            self.problem(row, column, text, "must not contain line breaks or control characters");
-        }
-    }
-
     /// Only the first row with each remark is named.
     pub fn note_once(&mut self, row: usize, remark: &'static str) {
         if !self.noted.contains(&remark) {

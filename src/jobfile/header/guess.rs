@@ -37,11 +37,23 @@ impl Header {
             self.take_usual(field, sample);
         }
         if self.form == Form::Routing {
+            self.rival_id = self.repeating_order(sample);
             self.doubt_step(sample);
             self.guess_duration(sample);
             self.join_units(sample);
         }
         self
+    }
+
+    /// An `ID` that numbers a table's rows would make a job of each of an order's steps.
+    fn repeating_order(&self, sample: &[Row]) -> Option<usize> {
+        let repeats = |column: usize| {
+            let mut seen = HashSet::new();
+            !texts(column, sample).all(|text| seen.insert(text))
+        };
+        let id = self.column(Field::Id).filter(|_| self.source(Field::Id) == Some(Source::Own))?;
+        let is_order = |column: usize| usual::likeness(&self.titles[column], Field::Id).is_some();
+        self.unclaimed().find(|&column| is_order(column) && repeats(column) && !repeats(id))
     }
 
     /// A column that never differs within a job would make alternatives of all its steps.

@@ -49,6 +49,8 @@ pub struct Header {
     conflict: Option<(Source, String)>,
     /// The columns that were chosen and are not there.
     absent: Vec<String>,
+    /// A column of orders that repeat, where no id does.
+    rival_id: Option<usize>,
 }
 
 impl Header {
@@ -104,7 +106,7 @@ impl Header {
             "" => format!("column {}", column + 1),
             name => name.strip_prefix("attributes.").unwrap_or(name).into(),
         };
-        let (parts, sources, conflict, absent) = Default::default();
+        let (parts, sources, conflict, absent, rival_id) = Default::default();
         let blank = Self {
             form: Form::Short,
             names: cells.iter().enumerate().map(name).collect(),
@@ -113,6 +115,7 @@ impl Header {
             sources,
             conflict,
             absent,
+            rival_id,
         };
         [blank.clone(), Self { form: Form::Routing, ..blank }].map(|mut header| {
             header.take_chosen(mapping);

@@ -76,7 +76,17 @@ impl Header {
                     quoted(name)
                 ))
             })
+            .chain(self.doubt_of_id())
             .chain(self.doubts_of_duration())
+    }
+
+    fn doubt_of_id(&self) -> Option<String> {
+        let name = &self.names[self.rival_id?];
+        Some(format!(
+            "each row is a job of its own; if rows with the same {} run in turn, give --column {}",
+            quoted(name),
+            quoted(&format!("id={name}"))
+        ))
     }
 
     fn meant_as(&self, title: &Title) -> Option<(Field, &'static str)> {

@@ -69,7 +69,7 @@ impl<'a> Rows<'a> {
         let number = record.number;
         for field in [Field::Id, Field::Machine, Field::Step, Field::Family] {
             if matches!(field, Field::Id | Field::Machine) || !record.get(field).is_empty() {
-                findings.require_text(number, field.name(), record.get(field));
+                record.require_text(field, findings);
             }
         }
         if record.get(Field::Family) == ANY_FAMILY {

@@ -47,8 +47,8 @@ impl<'a> Rows<'a> {
         let number = record.number;
         let [id, machine, operations] =
             [Field::Id, Field::FirstMachine, Field::Operations].map(|field| record.get(field));
-        findings.require_text(number, Field::Id.name(), id);
-        findings.require_text(number, Field::FirstMachine.name(), machine);
+        record.require_text(Field::Id, findings);
+        record.require_text(Field::FirstMachine, findings);
         let count = number::parse(operations, record.mark(Field::Operations));
         let operation_count = match count.unwrap_or(Err(number::NOT_WHOLE)) {
             Ok(..1) => Err("must be at least 1".into()),

@@ -12,8 +12,12 @@ const BETWEEN_PARTS: char = '-';
 const NOT_A_TIME: &str = "not a time of day such as 14:00";
 const OTHER_TIME: &str = "the column with the date says otherwise";
 
+fn id_part<'a>(row: &'a Row, column: usize) -> &'a str {
+    placeholder::unless_sql_null(row.cells.get(column).map_or("", Cell::shown))
+}
+
 pub fn id(row: &Row, parts: &[usize]) -> String {
-    let shown = |&column: &usize| row.cells.get(column).map_or("", Cell::shown);
+    let shown = |&column: &usize| id_part(row, column);
     if parts.first().is_some_and(|first| shown(first).is_empty()) {
         return String::new();
     }
@@ -30,10 +34,8 @@ impl JoinedIds {
         let parts @ [_, _, ..] = header.parts(Field::Id) else { return };
         let lengths: Vec<_> = parts
             .iter()
-            .map(|&column| {
-                row.text(column).matches(BETWEEN_PARTS).count()
-                    + usize::from(!row.text(column).is_empty())
-            })
+            .map(|&column| id_part(row, column))
+            .map(|part| part.matches(BETWEEN_PARTS).count() + usize::from(!part.is_empty()))
             .collect();
         let (first, known) =
             self.0.entry(id.into()).or_insert_with(|| (row.number, lengths.clone()));

@@ -162,6 +162,18 @@ impl<'a> Record<'a> {
         }
     }
 
+    /// For an id or a name.
+    pub fn require_text(&self, field: Field, findings: &mut Findings) {
+        let text = self.get(field);
+        if text.is_empty() {
+            let written = self.cell(field).map_or("", Cell::text);
+            findings.problem(self.number, field.name(), written, "must not be empty");
+        } else if text.contains(char::is_control) {
+            let problem = "must not contain line breaks or control characters";
+            findings.problem(self.number, field.name(), text, problem);
+        }
+    }
+
     pub fn is_aliased(&self, field: Field) -> bool {
         self.header.source(field) == Some(Source::Usual)
     }

@@ -116,6 +116,10 @@ fn columns_join_into_an_id() {
         let file = with_columns(text, columns).unwrap();
         assert_eq!(file.batch.ids().collect::<Vec<_>>(), ["SO-17-10", "SO-17-20", "SO-18"]);
     }
+    let with_null = with_columns(&text.replace("SO-18,", "SO-18,NULL"), &["id=id+line"]).unwrap();
+    assert_eq!(with_null.batch.ids().last(), Some("SO-18"));
+    let no_order = with_columns(&text.replace("SO-18,", "NULL,10"), &["id=id+line"]).unwrap_err();
+    assert!(no_order.to_string().contains("must not be empty"), "{no_order}");
     let routing = "id,line,machine,duration\nA-1,0,saw,1\nA,1-0,saw,1\n,5,saw,1";
     let message = with_columns(routing, &["id=id+line"]).unwrap_err().to_string();
     assert!(message.contains("join to the same id") && message.contains("row 4"), "{message}");
@@ -282,4 +286,31 @@ fn an_incomplete_header_is_told_what_its_own_form_lacks() {
     let wrapped = r#"{"@odata.count": 1, "value": [{"order": "x", "machine": "a", "duration": 1, "deadline": 3}]}"#;
     assert_eq!(read_text(wrapped).batch.job_id(0), "x");
     assert!(error(wrapped.replace("}]", r#", "delivery_date": 4}]"#)).contains("could be due"));
+}
+
+#[test]
+fn an_id_that_only_numbers_the_rows_of_an_order_gets_a_note() {
+    let file = |rows: [&str; 2]| {
+        format!("ID,Order,machine,duration\n{},saw,2\n{},mill,3", rows[0], rows[1])
+    };
+    let (numbered, note) = (file(["1,WO-7", "2,WO-7"]), r#"give --column "id=Order""#);
+    assert_eq!(routes(&read_text(&numbered)).len(), 2);
+    assert!(has_note(&read_text(&numbered), note));
+    assert_eq!(routes(&with_columns(&numbered, &["id=Order"]).unwrap())[0].len(), 2);
+    assert!(!has_note(&with_columns(&numbered, &["id=ID"]).unwrap(), note));
+    for rows in [["1,WO-7", "1,WO-7"], ["1,WO-7", "2,WO-8"]] {
+        assert!(!has_note(&read_text(&file(rows)), note), "{rows:?}");
+    }
+}
+
+#[test]
+fn a_null_id_or_machine_is_quoted_as_it_stands() {
+    for (text, column) in [
+        ("id,machine,duration\nx,saw,1\ny,NULL,2", "machine"),
+        ("id,machine,duration\nx,saw,1\nNULL,saw,2", "id"),
+        ("id,first_machine,operations,due\nx,A,1,3\ny,NULL,2,4", "first_machine"),
+    ] {
+        let message = error(text);
+        assert!(message.contains(&format!(r#"{column}, value "NULL": must not be"#)), "{message}");
+    }
 }
