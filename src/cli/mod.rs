@@ -10,7 +10,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::Result;
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use commands::{
     admin, cell, database, demo, diff, downtime, edit, history, hours, improve, results, serve,
@@ -84,12 +84,15 @@ enum Command {
 pub fn main() -> ExitCode {
     output::honour_no_color();
     let mut out = std::io::BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
-    match run(Command::parse(), &mut out).and_then(|()| Ok(out.flush()?)) {
+    let matches = Command::command().get_matches();
+    let command = Command::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    match run(command, &mut out).and_then(|()| Ok(out.flush()?)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             out.flush().ok();
-            output::say(format_args!("error: {}", client::explain(&error)));
+            let invocation = client::Invocation::new(&Command::command(), &matches);
+            output::say(format_args!("error: {}", invocation.explain(&error)));
             ExitCode::FAILURE
         }
     }

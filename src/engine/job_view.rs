@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Engine, View, now};
 use crate::cell::{
-    Batch, BatchNumber, Forecast, JobRef, Outcome, Position, Revision, Stage, Standing, Time,
+    Batch, BatchNumber, Due, Forecast, JobRef, Outcome, Position, Revision, Stage, Standing, Time,
 };
 use crate::error::Result;
 use crate::store::BatchRecord;
@@ -28,6 +28,14 @@ impl JobView {
     pub(super) fn expect(&mut self, end: Option<Time>, slot_micros: Option<i64>) {
         (self.expected, self.delay) =
             (end, end.and_then(|end| self.standing.delay(end, slot_micros)));
+    }
+
+    /// Release 0.1 kept none for a due date in slots, and a queued job has only what it came with.
+    pub fn due_time(&self) -> Option<Time> {
+        let given = if let Due::Time(time) = self.standing.due { Some(time) } else { None };
+        let implied =
+            self.expected.zip(self.delay).map(|(end, delay)| end + delay.saturating_neg());
+        given.or(self.standing.due_time).or(implied)
     }
 
     /// By the forecast or the fact. A cell without times has only its plan.

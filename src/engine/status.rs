@@ -41,7 +41,7 @@ impl Engine {
     }
 
     /// The view with its whole plan, if that has work that a machine is yet to report.
-    pub(super) async fn with_unreported_work(&self, view: &View) -> View {
+    pub async fn with_unreported_work(&self, view: &View) -> View {
         let (cell, fault) = (&view.cell, view.fault.clone());
         let is_at_work = |machine| !cell.is_silent(machine) && !cell.is_reported(machine);
         let whole = match fault.is_none() && cell.settings.shop.all().any(is_at_work) {

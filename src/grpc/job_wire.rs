@@ -176,6 +176,7 @@ pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
         lateness: standing.lateness(),
         expected_time: view.expected.map(nearest_timestamp),
         delay: view.delay.map(duration),
+        due_time: view.due_time().map(nearest_timestamp),
         report_time: view.reported_at.and_then(timestamp),
     }
 }

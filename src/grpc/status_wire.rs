@@ -53,7 +53,9 @@ fn machine_activity(
         MachineState::Running => (api::MachineState::Running, None),
         MachineState::Off { until, .. } => (api::MachineState::Off, Some(until)),
         MachineState::AwaitingPart(_) => (api::MachineState::AwaitingPart, None),
-        MachineState::AwaitingClock(until, _) => (api::MachineState::AwaitingClock, Some(until)),
+        MachineState::AwaitingClock(until, _) | MachineState::Closed { until } => {
+            (api::MachineState::AwaitingClock, Some(until))
+        }
         MachineState::AwaitingCell => (api::MachineState::AwaitingCell, None),
     };
     let operation = activity.operation.zip(batch.as_ref());

@@ -1,19 +1,19 @@
 //! What a cell and its machines are waiting for, as sentences.
 
-use super::words;
+use super::{Wording, words};
 use crate::cell::{
-    Activity, Batch, Cell, Holdup, Machine, MachineActivity, MachineState, Pacing, Time,
+    Activity, Batch, Cell, Holdup, Machine, MachineActivity, MachineState, Pacing, Step, Time,
 };
 
 const MACHINES_NAMED: usize = 3;
 
 pub fn activity(cell: &Cell, now: Time) -> String {
     let (activity, since) = cell.activity(now);
-    let (waited, frontier) = (words::between(since, now), cell.position.frontier);
+    let waited = words::between(since, now);
     match activity {
         Activity::Idle => "no unreleased work".into(),
         Activity::Paused => format!("paused for {waited}"),
-        Activity::Planning => format!("replanning from slot {frontier}"),
+        Activity::Planning => "replanning".into(),
         Activity::AwaitingClock(time) if cell.settings.pacing == Pacing::Flow => {
             format!("no machine can start for {}", words::between(now, time))
         }
@@ -32,11 +32,7 @@ pub fn activity(cell: &Cell, now: Time) -> String {
             format!("{machine} {cause}; the cell goes on in {wait}")
         }
         Activity::AwaitingClock(start) => {
-            format!(
-                "slot {} starts in {}",
-                cell.next_slot().unwrap_or(frontier),
-                words::between(now, start)
-            )
+            format!("the next operation starts in {}", words::between(now, start))
         }
         Activity::AwaitingReport => {
             let owing = cell.awaited_reports().take(MACHINES_NAMED).map(|(machine, _)| {
@@ -64,6 +60,15 @@ fn flowing(cell: &Cell, now: Time) -> String {
     format!("{busy} of {} {has} work{overdue}", words::count(shop.machines.len(), "machine"))
 }
 
+/// "paint", "step 20", or for a step with no name "operation 2".
+pub fn step(name: &str, number: impl std::fmt::Display) -> String {
+    match name.chars().next() {
+        None => format!("operation {number}"),
+        Some(first) if first.is_numeric() => format!("step {name}"),
+        Some(_) => name.into(),
+    }
+}
+
 /// `batch` is that of the activity's job.
 pub fn machine_activity(
     cell: &Cell,
@@ -74,18 +79,10 @@ pub fn machine_activity(
 ) -> String {
     let job =
         activity.operation.zip(batch).map_or("an earlier job".into(), |((job, number), batch)| {
-            match batch.step(job.index, number).filter(|step| !step.name.is_empty()) {
-                Some(step) if step.name.starts_with(char::is_numeric) => {
-                    format!("{} (step {})", batch.job_id(job.index), step.name)
-                }
-                Some(step) => format!("{} ({})", batch.job_id(job.index), step.name),
-                None => format!("{} (operation {number})", batch.job_id(job.index)),
-            }
+            let (step_name, _) = Step::labels(batch.step(job.index, number));
+            format!("{} ({})", batch.job_id(job.index), step(step_name, number))
         });
-    let at = |time: Time| {
-        let second = Time(time.0 - time.0.rem_euclid(Time::SECOND));
-        words::day_and_time(second, &cell.settings.zone()).unwrap_or("the far future".into())
-    };
+    let at = |time: Time| Wording::at(&cell.settings, now).moment(time);
     match activity.state {
         MachineState::Idle => "has nothing to do".into(),
         MachineState::Running => match cell.work_left(machine, now) {
@@ -98,6 +95,9 @@ pub fn machine_activity(
             format!("is off until {}, with {job} in it", at(until))
         }
         MachineState::Off { until, .. } => format!("is off until {}", at(until)),
+        MachineState::Closed { until } => {
+            format!("has {job} for when the cell opens, {}", at(until))
+        }
         MachineState::AwaitingPart(before) => {
             format!("waits for {job}, which {} has yet to finish", cell.settings.shop.name(before))
         }

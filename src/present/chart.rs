@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::cell::{Batch, Machine, Step};
+use crate::cell::{Batch, Machine, Step, Time, Timeline};
 use crate::solver::shop::OffTime;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -12,6 +12,8 @@ pub enum Phase {
     Retried,
     Scrapped,
     Running,
+    /// Released, and not being worked on yet.
+    Sent,
     Planned,
 }
 
@@ -67,6 +69,16 @@ pub struct Chart {
     pub lanes: Vec<Lane>,
     /// Whether its operations are few enough to be shown one by one.
     pub is_detailed: bool,
+    /// Empty if its slots have no times.
+    pub times: Vec<Stretch>,
+}
+
+/// Slots that one revision gives their times.
+pub struct Stretch {
+    pub slots: Range<i64>,
+    /// The slot in which the timeline starts.
+    pub first_slot: i64,
+    pub timeline: Timeline,
 }
 
 impl Chart {
@@ -87,7 +99,27 @@ impl Chart {
             bars: Vec::new(),
         };
         let lanes = Machine::first(machines.len()).zip(machines).map(lane).collect();
-        Self { slots, slots_per_column: slots_per_column as i64, lanes, is_detailed: false }
+        Self {
+            slots,
+            slots_per_column: slots_per_column as i64,
+            lanes,
+            is_detailed: false,
+            times: Vec::new(),
+        }
+    }
+
+    /// For a chart of one plan, which begins in `first_slot`.
+    pub fn timed(self, timeline: Option<Timeline>, first_slot: i64) -> Self {
+        let stretch = |timeline| Stretch { slots: self.slots.clone(), first_slot, timeline };
+        Self { times: timeline.map(stretch).into_iter().collect(), ..self }
+    }
+
+    /// The start and the end of some slots, if they have times.
+    pub fn times_of(&self, slots: &Range<i64>) -> Option<Range<Time>> {
+        let first = self.times.first()?;
+        let stretch = self.times.iter().rfind(|it| it.slots.start <= slots.start).unwrap_or(first);
+        let (mut ruler, first) = (stretch.timeline.ruler(), stretch.first_slot);
+        Some(ruler.slot_start(slots.start - first)..ruler.slot_end(slots.end - 1 - first))
     }
 
     pub fn column_count(&self) -> usize {

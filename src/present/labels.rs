@@ -7,12 +7,33 @@ use super::chart::Chart;
 /// Of an id with no separator before the part that differs, this much of its end is kept.
 const SHORTEST_END: usize = 6;
 
+/// Fewer letters than these would be unique by chance, and mean nothing to a reader.
+const FEWEST_LETTERS: usize = 3;
+
 pub struct Labels<'a>(BTreeMap<&'a str, String>);
 
 impl<'a> Labels<'a> {
     pub fn of(chart: &'a Chart, width: usize) -> Self {
-        let bars = chart.lanes.iter().flat_map(|lane| &lane.bars);
-        Self::of_ids(bars.map(|(_, caption)| caption.job_id.as_str()).collect(), width)
+        Self::of_ids(ids(chart), width)
+    }
+
+    /// For bars that are too narrow for an id: the least of it that no other job shares.
+    pub fn shortest(chart: &'a Chart) -> Self {
+        Self::shortest_of(ids(chart))
+    }
+
+    fn shortest_of(ids: BTreeSet<&'a str>) -> Self {
+        let Self(mut labels) = Self::of_ids(ids.clone(), SHORTEST_END);
+        let ends = unique_starts(&ids, |id| id.chars().rev().collect());
+        let ends = ends.map(|(id, end)| (id, format!("…{}", String::from_iter(end.iter().rev()))));
+        let starts = unique_starts(&ids, |id| id.chars().collect());
+        let starts = starts.map(|(id, start)| (id, format!("{}…", String::from_iter(start))));
+        for (id, label) in ends.chain(starts) {
+            if label.chars().count() < labels.get(id).map_or(id, String::as_str).chars().count() {
+                labels.insert(id, label);
+            }
+        }
+        Self(labels)
     }
 
     fn of_ids(ids: BTreeSet<&'a str>, width: usize) -> Self {
@@ -46,6 +67,30 @@ impl<'a> Labels<'a> {
     pub fn get(&self, id: &str) -> Option<&str> {
         self.0.get(id).map(String::as_str)
     }
+}
+
+fn ids(chart: &Chart) -> BTreeSet<&str> {
+    let bars = chart.lanes.iter().flat_map(|lane| &lane.bars);
+    bars.map(|(_, caption)| caption.job_id.as_str()).collect()
+}
+
+/// For each id, as many of the letters that `spell` gives as tell it from all the others.
+fn unique_starts<'a>(
+    ids: &BTreeSet<&'a str>,
+    spell: fn(&str) -> Vec<char>,
+) -> impl Iterator<Item = (&'a str, Vec<char>)> + use<'a> {
+    let mut spelt: Vec<_> = ids.iter().map(|&id| (spell(id), id)).collect();
+    spelt.sort_unstable();
+    (0..spelt.len()).map(move |index| {
+        let (letters, id) = &spelt[index];
+        let neighbours =
+            [index.wrapping_sub(1), index + 1].into_iter().filter_map(|at| spelt.get(at));
+        let shared = neighbours.map(|(other, _)| {
+            letters.iter().zip(other).take_while(|(one, other)| one == other).count()
+        });
+        let length = (shared.max().unwrap_or(0) + 1).max(FEWEST_LETTERS);
+        (*id, letters.iter().copied().take(length).collect())
+    })
 }
 
 fn shared_start(one: &str, other: &str) -> usize {
@@ -96,12 +141,25 @@ mod tests {
         );
     }
 
+    fn shortest(ids: &[&str]) -> Vec<String> {
+        let labels = Labels::shortest_of(ids.iter().copied().collect());
+        ids.iter().map(|id| labels.get(id).unwrap_or(id).into()).collect()
+    }
+
+    #[test]
+    fn the_shortest_label_keeps_the_part_that_differs() {
+        assert_eq!(shortest(&["FA-26001", "FA-26009", "W1"]), ["…001", "…009", "W1"]);
+        assert_eq!(shortest(&["1001-bracket", "1002-bracket"]), ["1001…", "1002…"]);
+    }
+
     proptest! {
         #![proptest_config(crate::seeded(500))]
 
         #[test]
         fn no_two_jobs_look_alike(ids in btree_set("[aé-]{1,14}", 1..40), width in 2..9_usize) {
             let labels = shown(&ids.iter().map(String::as_str).collect::<Vec<_>>(), width);
+            prop_assert_eq!(BTreeSet::from_iter(labels).len(), ids.len());
+            let labels = shortest(&ids.iter().map(String::as_str).collect::<Vec<_>>());
             prop_assert_eq!(BTreeSet::from_iter(labels).len(), ids.len());
         }
     }

@@ -1,12 +1,16 @@
 //! What people read: sentences, times and charts, for the API, the terminal, the board and reports.
 
 mod activity;
+pub mod axis;
 pub mod chart;
+pub mod fields;
 pub mod labels;
 mod outlook;
 mod verdict;
+mod wording;
 pub mod words;
 
-pub use activity::{activity, machine_activity};
+pub use activity::{activity, machine_activity, step};
 pub use outlook::Outlook;
 pub use verdict::{Verdict, explain};
+pub use wording::Wording;

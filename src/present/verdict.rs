@@ -2,12 +2,13 @@
 
 use std::fmt;
 
+use super::Wording;
 use super::words::{self, count, grouped};
-use crate::cell::{Machine, Proof, Settings, Shop, Slot, Subject, Summary, Time};
+use crate::cell::{Machine, Proof, ProofTimes, Settings, Shop, Slot, Subject, Summary, Time};
 
 const MACHINES_NAMED: usize = 4;
 
-/// "3 of 40 jobs late, at worst by 7 slots; no schedule can get that below 6 slots, because ...".
+/// "3 of 40 jobs late, at worst by 7 h; no schedule can get the worst lateness below 6 h, because ...".
 pub struct Verdict {
     pub job_count: i64,
     pub late_job_count: i64,
@@ -41,25 +42,26 @@ impl fmt::Display for Verdict {
                 _ => write!(out, "{jobs} scheduled; none has a due date, so none can be late."),
             };
         };
-        let [mut reached, least] =
-            [lateness, *bound].map(|slots| words::slots(slots.saturating_abs(), self.slot_micros));
+        let [reached, least] =
+            [lateness, *bound].map(|slots| words::amount(slots.saturating_abs(), self.slot_micros));
         // By the calendar, a job that ends after a night or a weekend is later than this.
-        if let Some(slot_micros) = self.slot_micros.filter(|_| lateness > 0) {
-            let length = words::length(lateness, slot_micros);
-            reached = format!("{} ({length} of working time)", count(lateness, "slot"));
-        }
+        let working = if self.slot_micros.is_some() { " of working time" } else { "" };
         match lateness {
-            1.. => write!(
-                out,
-                "{} of {jobs} late, at worst by {reached}",
-                grouped(self.late_job_count)
-            )?,
-            0 => write!(out, "0 of {jobs} late, with no slot to spare")?,
+            1.. => {
+                let late = grouped(self.late_job_count);
+                write!(out, "{late} of {jobs} late, at worst by {reached}{working}")?
+            }
+            0 => write!(out, "0 of {jobs} late, with no time to spare")?,
             _ => write!(out, "0 of {jobs} late, with at least {reached} to spare")?,
         }
         let claim = match bound {
-            _ if *bound == lateness => "no schedule does better".into(),
-            1.. => format!("no schedule can get that below {least}"),
+            1.. if *bound == lateness => "no schedule can make the worst lateness smaller".into(),
+            1.. => format!("no schedule can get the worst lateness below {least}"),
+            _ if *bound == lateness => "no schedule gives the tightest job more time".into(),
+            0 if lateness > 0 => {
+                "a schedule with none late is not ruled out, but it would have no time to spare"
+                    .into()
+            }
             _ if lateness > 0 => format!(
                 "a schedule with none late is not ruled out, but none can spare more than {least}"
             ),
@@ -77,57 +79,68 @@ pub fn explain(
     slot_micros: Option<i64>,
 ) -> String {
     let &Proof { lower_bound, operation_count, due_by_slot, times, .. } = proof;
-    let (due, end) = (first_slot + due_by_slot, lower_bound.saturating_add(due_by_slot));
-    let zone = settings.zone();
-    let moment = |time: Option<Time>, slot: Slot| {
-        time.and_then(|time| words::day_and_time(time, &zone)).unwrap_or(format!("slot {slot}"))
+    let end = lower_bound.saturating_add(due_by_slot);
+    let (zone, amount) = (settings.zone(), |slots| words::amount(slots, slot_micros));
+    let at = |time: Time| words::day_and_time(time, &zone).unwrap_or("the far future".into());
+    let by = |time: Time| match words::ends_a_day(time, &zone) {
+        true => format!("the end of {}", Wording::timeless(settings).day(time + -1)),
+        false => at(time),
     };
-    let earliest = |offset: i64| moment(times.map(|times| times.earliest), first_slot + offset);
-    // A time before the plan's start has no slot of its own to be told by.
-    let due_by = times
-        .is_none_or(|times| times.due_by.is_some())
-        .then(|| moment(times.and_then(|it| it.due_by), due));
-    let from =
-        if first_slot.0 == 0 { String::new() } else { format!("from slot {first_slot} on, ") };
-    let result = match (lower_bound, count(lower_bound.saturating_abs(), "slot")) {
-        (1.., slots) => format!("is at least {slots} late"),
-        (0, _) => "has no slot to spare".into(),
-        (_, slots) => format!("has at most {slots} to spare"),
+    // The exact scheduler's proofs have no times of their own.
+    let due = match slot_micros {
+        None => format!("before slot {}", first_slot + due_by_slot),
+        Some(_) if due_by_slot > 0 => format!("within the plan's first {}", amount(due_by_slot)),
+        Some(_) if due_by_slot == 0 => "by the plan's start".into(),
+        Some(_) => format!("{} before the plan's start", amount(due_by_slot.saturating_neg())),
+    };
+    let from = match first_slot.0 == 0 || slot_micros.is_some() {
+        true => String::new(),
+        false => format!("from slot {first_slot} on, "),
+    };
+    let result = match (lower_bound, amount(lower_bound.saturating_abs())) {
+        (1.., amount) => format!("is at least {amount} late"),
+        (0, _) => "has no time to spare".into(),
+        (_, amount) => format!("has at most {amount} to spare"),
     };
     match proof.subject {
-        Subject::LongJob { ref job_id, .. }
-            if times.is_none() && end == i64::from(operation_count) =>
-        {
-            format!(
-                "{from}job {job_id} needs {} and is due by slot {due}, so it {result}",
-                count(end, "slot")
-            )
-        }
-        Subject::LongJob { ref job_id, .. } => {
-            let due =
-                due_by.map_or("is already due".into(), |due_by| format!("must end by {due_by}"));
-            format!(
-                "job {job_id} {due}, and even with the shop to itself cannot end before {}",
-                earliest(end)
-            )
-        }
+        Subject::LongJob { ref job_id, .. } => match times {
+            None => {
+                format!(
+                    "{from}job {job_id} needs {} and must end {due}, so it {result}",
+                    amount(end)
+                )
+            }
+            Some(ProofTimes { earliest, due_by }) => {
+                let due =
+                    due_by.map_or("is already due".into(), |it| format!("must end by {}", by(it)));
+                format!(
+                    "job {job_id} {due}, and even with the shop to itself cannot end before {}",
+                    at(earliest)
+                )
+            }
+        },
         Subject::Overload { machine, first_slot_idle } => {
             let (machine, operations) =
                 (settings.shop.name(machine), count(operation_count, "operation"));
             let idle = if first_slot_idle { " and can start none in the first slot" } else { "" };
-            format!(
-                "{from}{machine} must run {operations} by slot {due}{idle}, so some job {result}"
-            )
+            format!("{from}{machine} must run {operations} {due}{idle}, so some job {result}")
         }
         Subject::Bottleneck { ref machines, work_slots, from_slot } => {
             let (who, [has, is]) = (together(machines, &settings.shop), verbs(machines));
-            let work = slot_micros
-                .map_or(count(work_slots, "slot"), |slot| words::length(work_slots, slot));
-            let when = match due_by {
-                Some(due_by) if due_by_slot > from_slot => {
-                    format!("to do between {} and {due_by}", earliest(from_slot))
+            let (work, first, has_room) =
+                (amount(work_slots), first_slot + from_slot, due_by_slot > from_slot);
+            let when = match times {
+                Some(ProofTimes { earliest, due_by: Some(due_by) }) if has_room => {
+                    format!("to do between {} and {}", at(earliest), by(due_by))
                 }
-                _ => format!("that is already due when it can start, at {}", earliest(from_slot)),
+                None if has_room => format!(
+                    "to do from slot {first} on and before slot {}",
+                    first_slot + due_by_slot
+                ),
+                _ => {
+                    let start = times.map_or(format!("slot {first}"), |times| at(times.earliest));
+                    format!("that is already due when it can start, at {start}")
+                }
             };
             let unbroken_end = from_slot + (work_slots - 1) / machines.len().max(1) as i64 + 1;
             let off = if end > unbroken_end {

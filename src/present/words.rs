@@ -31,12 +31,9 @@ pub fn between(start: Time, end: Time) -> String {
     }
 }
 
-/// "84 slots", or with their duration "84 slots (7 h)".
-pub fn slots(slots: i64, slot_micros: Option<i64>) -> String {
-    match slot_micros.filter(|_| slots != 0) {
-        Some(slot_micros) => format!("{} ({})", count(slots, "slot"), length(slots, slot_micros)),
-        None => count(slots, "slot"),
-    }
+/// "7 h", or without their duration "84 slots".
+pub fn amount(slots: i64, slot_micros: Option<i64>) -> String {
+    slot_micros.map_or_else(|| count(slots, "slot"), |slot_micros| length(slots, slot_micros))
 }
 
 /// "41 h 5 min": so many slots, exactly. There are no days, since a working day has no one length.
@@ -90,12 +87,26 @@ pub fn day_and_time(time: Time, zone: &TimeZone) -> Option<String> {
     Some(unambiguous(time, zone, format))
 }
 
-/// "7 late", "on time", "3 early".
-pub fn lateness(slots: i64) -> String {
+/// "8 h late", "on time", "3 slots early".
+pub fn lateness(slots: i64, slot_micros: Option<i64>) -> String {
     match slots {
-        1.. => format!("{} late", grouped(slots)),
+        1.. => format!("{} late", amount(slots, slot_micros)),
         0 => "on time".into(),
-        _ => format!("{} early", grouped(slots.saturating_neg())),
+        _ => format!("{} early", amount(slots.saturating_neg(), slot_micros)),
+    }
+}
+
+/// Whether the time is what a due date without a time of day stands for.
+pub fn ends_a_day(time: Time, zone: &TimeZone) -> bool {
+    let date = |time: Time| zone.to_datetime(time.timestamp()).date();
+    date(time + -1) < date(time)
+}
+
+/// As [`local`], but the end of a day is that day's date, as it is in a job file.
+pub fn due(time: Time, zone: &TimeZone) -> String {
+    match ends_a_day(time, zone) {
+        true => zone.to_datetime((time + -1).timestamp()).date().to_string(),
+        false => local(time, zone),
     }
 }
 
@@ -105,7 +116,7 @@ pub fn local(time: Time, zone: &TimeZone) -> String {
 }
 
 /// With its offset from UTC if the clocks go back and show it twice.
-fn unambiguous(time: jiff::Timestamp, zone: &TimeZone, format: &str) -> String {
+pub(super) fn unambiguous(time: jiff::Timestamp, zone: &TimeZone, format: &str) -> String {
     let local = zone.to_datetime(time);
     match zone.to_ambiguous_timestamp(local).is_ambiguous() {
         true => time.to_zoned_datetime(zone.clone()).strftime(&format!("{format}%:z")).to_string(),

@@ -11,7 +11,7 @@ use super::{gantt, layout};
 use crate::cell::{Cause, Forecast, Plan, Revision, Summary, Time};
 use crate::engine::{CellHandle, Engine, JobView, Status, View, Window};
 use crate::error::Result;
-use crate::present::{Outlook, Verdict, words};
+use crate::present::{Outlook, Verdict, Wording, words};
 
 pub(super) const LISTED_ROWS: usize = 8;
 const LISTED_MACHINES: usize = 50;
@@ -72,6 +72,10 @@ pub(super) struct Page<'a> {
 }
 
 impl Page<'_> {
+    pub fn wording(&self) -> Wording {
+        Wording::at(&self.view.cell.settings, crate::engine::now())
+    }
+
     pub fn local(&self, time: Time) -> String {
         words::local(time, &self.view.cell.settings.zone())
     }
@@ -137,7 +141,7 @@ impl Page<'_> {
                 p.notice { "This is revision " (summary.revision) " of " (self.local(summary.created)) ", which a later one has replaced." }
             }
             (self.headline(summary))
-            (gantt::html(&chart, &marks))
+            (gantt::html(&chart, &marks, &self.wording()))
             @if let Some(slot) = drawn_from { p.muted { "Slots before " (slot) " are not drawn here; move the window earlier to see what is still stored." } }
             div.row.wrap {
                 (gantt::legend(true, &chart))
@@ -189,7 +193,7 @@ impl Page<'_> {
                     td { a href=(link) { "#" (summary.revision) } } td { (reason(summary.cause)) } td.optional { (self.local(summary.created)) }
                     td.number { @if let Some(count) = summary.moved_count { (words::grouped(count.into())) } }
                     td.number { (words::grouped(summary.late_job_count.into())) }
-                    td.number { @if let Some(slots) = summary.max_lateness { (words::lateness(slots)) } }
+                    td.number { @if let Some(slots) = summary.max_lateness { (words::lateness(slots, summary.slot_micros)) } }
                 }
             }
         };

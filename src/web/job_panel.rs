@@ -56,7 +56,7 @@ impl Page<'_> {
                     }
                 }
                 @if let Some(due) = standing.due_slot {
-                    dt { "Due" } dd { "slot " (due) @if let Due::Time(time) = standing.due { ", " (self.local(time)) } @if let Some(slots) = standing.lateness().filter(|_| delay.is_none()) { ", " b.over[slots > 0] { (words::lateness(slots)) } } }
+                    dt { "Due" } dd { "slot " (due) @if let Due::Time(time) = standing.due { ", " (self.local(time)) } @if let Some(slots) = standing.lateness().filter(|_| delay.is_none()) { ", " b.over[slots > 0] { (self.wording().lateness(None, Some(slots))) } } }
                 }
                 @if let Some(time) = expected {
                     dt { (if reported_at.is_some() { "Reported" } else { "Expected" }) }
@@ -86,7 +86,7 @@ impl Page<'_> {
             rows.push(html! {
                 tr {
                     td { a href=(self.params.with_job(&batch.id, id).link()) { (id) } } td.optional { (batch.id) }
-                    td.number { (due) } td.number { (due + lateness) } td.number.over { (words::slots(lateness, plan.summary.slot_micros)) }
+                    td.number { (due) } td.number { (due + lateness) } td.number.over { (words::amount(lateness, plan.summary.slot_micros)) }
                 }
             });
         }

@@ -6,9 +6,8 @@ use maud::{PreEscaped, html};
 
 use super::gantt::{self, Marks};
 use super::{STYLE, layout};
-use crate::cell::Timeline;
 use crate::present::chart::Chart;
-use crate::present::words;
+use crate::present::{Wording, words};
 
 pub const LISTED_JOBS: usize = 2000;
 
@@ -23,13 +22,21 @@ pub struct Report {
     pub verdict: String,
     pub late: bool,
     pub size: String,
-    pub timeline: Option<Timeline>,
+    pub wording: Wording,
     pub overview: Chart,
     /// The schedule from its start, more closely.
     pub bands: Vec<Chart>,
     pub job_count: usize,
-    /// Id, due slot, due time, completion, completion time and lateness.
-    pub jobs: Vec<[String; 6]>,
+    pub jobs: Vec<JobLine>,
+}
+
+/// A job's figures in words.
+pub struct JobLine {
+    pub id: String,
+    pub due: String,
+    pub end: String,
+    pub lateness: String,
+    pub is_late: bool,
 }
 
 /// The slots of the bands for a schedule.
@@ -40,20 +47,12 @@ pub fn bands(makespan: i64, typical_length: i64, lanes: usize) -> impl Iterator<
 }
 
 pub fn page(report: &Report) -> String {
-    let timed = report.jobs.iter().any(|job| !job[4].is_empty());
-    let drawn = |chart: &Chart| {
-        let times = report.timeline.as_ref().map(|timeline| {
-            gantt::tick_times(chart, &timeline.calendar.zone(), |slot| {
-                Some(timeline.ruler().slot_start(slot))
-            })
-        });
-        gantt::html(chart, &Marks { times: times.unwrap_or_default(), ..Marks::default() })
-    };
+    let drawn = |chart: &Chart| gantt::html(chart, &Marks::default(), &report.wording);
     let charted = report.bands.last().map_or(0, |band| band.slots.end);
     let body = html! {
         main {
             h1 { (report.title) }
-            p.muted { (words::count(report.job_count, "job")) ", " (report.size) }
+            p.muted { (words::count(report.job_count, "job")) ", " (report.size) @if !report.overview.times.is_empty() { ". Times are in " (report.wording.zone.iana_name().unwrap_or("UTC")) "." } }
             section.card {
                 (layout::headline(&report.verdict, report.late))
                 (drawn(&report.overview))
@@ -63,19 +62,15 @@ pub fn page(report: &Report) -> String {
                 section.card {
                     h2 { "In detail" }
                     @for band in &report.bands { (drawn(band)) }
-                    @if charted < report.overview.slots.end { p.muted { "The first " (charted) " slots are shown." } }
+                    @if charted < report.overview.slots.end { p.muted { "The first " (report.wording.amount(charted)) " are shown." } }
                 }
             }
             section.card {
                 h2 { "Jobs, the latest first" }
                 table {
-                    tr { th { "Job" } th.number { "Due" } @if timed { th.number { "Due at" } } th.number { "Completes" } @if timed { th.number { "At" } } th.number { "Lateness" } }
-                    @for [id, due, due_time, completion, time, lateness] in &report.jobs {
-                        @let slots = lateness.parse::<i64>().ok();
-                        tr {
-                            td { (id) } td.number { (due) } @if timed { td.number { (due_time) } } td.number { (completion) } @if timed { td.number { (time) } }
-                            td.number.over[slots > Some(0)] { (slots.map_or("no due date".into(), words::lateness)) }
-                        }
+                    tr { th { "Job" } th { "Due" } th { "Ends" } th.number { "By the plan" } }
+                    @for job in &report.jobs {
+                        tr { td { (job.id) } td { (job.due) } td { (job.end) } td.number.over[job.is_late] { (job.lateness) } }
                     }
                 }
                 @if report.job_count > report.jobs.len() { p.muted { "and " (words::grouped((report.job_count - report.jobs.len()) as i64)) " more" } }

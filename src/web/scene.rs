@@ -5,7 +5,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::gantt;
-use crate::cell::{Forecast, Machine, Operation, Outcome, Plan, Position, Sequence, Slot};
+use crate::cell::{
+    Forecast, Machine, Operation, Outcome, Plan, Position, Sequence, Sequences, Slot,
+};
 use crate::engine::{Engine, Stint, View};
 use crate::error::Result;
 use crate::present::chart::{Bar, Caption, Chart, Phase};
@@ -21,6 +23,8 @@ pub struct Scene {
     pub position: Position,
     /// Unless the scene is of a past revision, which is shown as it was planned.
     pub forecast: Option<Arc<Forecast>>,
+    /// The event that each machine is at work on.
+    pub running: Sequences,
 }
 
 struct Shown<'a> {
@@ -107,7 +111,8 @@ impl Scene {
                     let sequence = plan.sequence(machine, position);
                     let phase = match sequence <= self.position.heads[machine] {
                         true if sequence <= self.position.reported[machine] => Phase::Done,
-                        true => Phase::Running,
+                        true if sequence == self.running[machine] => Phase::Running,
+                        true => Phase::Sent,
                         false => Phase::Planned,
                     };
                     let slots = plan.slot(operation.start).0..plan.slot(operation.end).0;

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::gantt::{self, Marks};
+use super::gantt::Marks;
 use super::scene::Scene;
 use crate::cell::{Plan, Slot, Time};
-use crate::engine::{Engine, View};
+use crate::engine::{Engine, Stint, View, now};
 use crate::error::Result;
-use crate::present::chart::{self, Chart};
+use crate::present::chart::{self, Chart, Stretch};
 
 /// The operations of typical length that fit across a screen, unless the browser says otherwise.
 const DEFAULT_FIT: i64 = 16;
@@ -87,14 +87,23 @@ pub async fn draw<'a>(
     let frontier = position.frontier;
     let is_live = latest.summary.revision == view.cell.position.revision;
     let forecast = if is_live { engine.forecast(view).await? } else { None };
-    let chart =
-        Scene { stints: stints.clone(), window, position, forecast }.chart(engine, view).await?;
+    let running = engine.with_unreported_work(view).await.cell.running_events(now());
+    let mut chart = Scene { stints: stints.clone(), window, position, forecast, running }
+        .chart(engine, view)
+        .await?;
 
     let zone = settings.zone();
     let local =
         |time: Time, format| zone.to_datetime(time.timestamp()).strftime(format).to_string();
-    let start_of = |slot: i64| {
-        stints.iter().find(|stint| stint.slots.contains(&Slot(slot)))?.plan.slot_start(Slot(slot))
+    let stretch = |stint: &Stint| {
+        let (timeline, first_slot) =
+            (stint.plan.backlog.timeline.clone()?, stint.plan.summary.first_slot.0);
+        Some(Stretch { slots: stint.slots.start.0..stint.slots.end.0, first_slot, timeline })
+    };
+    chart.times = stints.iter().rev().filter_map(stretch).collect();
+    let line = match present_slot(latest).filter(|_| is_live) {
+        Some((slot, part)) => Some(((slot.0 - slots.start) as f64 + part, "now")),
+        None => Some(((frontier.0 - slots.start) as f64, "released up to here")),
     };
     let closures = stints
         .iter()
@@ -108,14 +117,20 @@ pub async fn draw<'a>(
     };
     let closures: Vec<_> = closures.map(describe).collect();
     let marks = Marks {
-        frontier: Some(frontier.0),
-        times: gantt::tick_times(&chart, &zone, start_of),
+        line,
         closures: if closures.len() > MOST_CLOSURES { Vec::new() } else { closures },
         ..Marks::default()
     };
     let drawn_from =
         stints.last().map(|stint| stint.slots.start).filter(|start| start.0 > slots.start);
     Ok(Drawn { chart, marks, drawn_from })
+}
+
+/// The slot of the plan that the clock is in, and how much of it has passed.
+pub fn present_slot(plan: &Plan) -> Option<(Slot, f64)> {
+    let timeline = plan.backlog.timeline.as_ref()?;
+    let (passed, length) = (timeline.ruler().micros_by(now()), timeline.calendar.slot_micros);
+    Some((plan.slot(passed / length), (passed % length) as f64 / length as f64))
 }
 
 /// The slots that follow closed hours, and those hours.

@@ -22,7 +22,7 @@ async fn a_batch_is_scheduled_streamed_and_the_same_after_a_crash() {
     );
     assert_eq!(
         first.proof.unwrap().explanation,
-        "A must run 3 operations by slot 1, so some job is at least 2 slots late"
+        "A must run 3 operations before slot 1, so some job is at least 2 slots late"
     );
     let live = events(&mut stream, 3).await;
     let seen: Vec<_> = live

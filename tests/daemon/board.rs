@@ -23,7 +23,7 @@ async fn a_cell_s_page_shows_its_state_and_keeps_ids_as_text() {
         "running late",
         "planned late found",
         "B has not reported event 1",
-        "no schedule does better",
+        "no schedule can make the worst lateness smaller",
         "&lt;img src=x&gt;",
     ] {
         assert!(page.contains(expected), "{expected} is not in {page}");

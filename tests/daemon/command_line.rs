@@ -18,7 +18,7 @@ fn with_jobs(daemon: Daemon) -> Daemon {
 fn solve_prints_a_table_json_csv_and_a_report() {
     let shell = with_jobs(Daemon::stopped(""));
     let table = shell.run("solve jobs.csv --html report.html");
-    let verdict = "1 of 3 jobs late, at worst by 1 slot; no schedule does better, because booth must run 2 operations by slot 1";
+    let verdict = "1 of 3 jobs late, at worst by 1 slot; no schedule can make the worst lateness smaller, because booth must run 2 operations before slot 1";
     assert!(
         table.starts_with(verdict)
             && table.contains("oven   0012  =x    tür*")
@@ -140,13 +140,17 @@ fn a_planner_runs_a_cell_from_the_command_line() {
 
     let paint = |line: &str| daemon.run(&format!("{line} --cell paint"));
     assert!(
-        paint("submit jobs.csv --preview").contains("Maximum lateness: none now, 1 with the batch")
+        paint("submit jobs.csv --preview")
+            .contains("The worst job: none now, 10 min late with the batch")
     );
     assert!(paint("history").contains("No batches"));
     assert!(paint("submit jobs.csv --batch-id b").contains("Revision 1: 1 of 3 jobs late"));
     assert!(paint("watch oven --confirm --count 1").contains("job 0012"));
-    paint("report booth 1 retry");
-    assert!(paint("due b tür -5").contains("at worst by 9 slots"));
+    assert!(
+        paint("report booth 1 retry")
+            .contains("Event 1 of Booth, =x (operation 1), is reported as retry")
+    );
+    assert!(paint("due b tür -5").contains("at worst by 1 h 30 min of working time"));
     assert!(paint("cancel b =x tür").contains("Cancelled 2 jobs and dropped 3 operations"));
     assert!(
         daemon.run("cell pause paint").contains("paused")

@@ -97,6 +97,9 @@ fn charts_tell_apart_ids_that_start_alike() {
     let chart = shell.run("solve jobs.csv --html report.html");
     let report = std::fs::read_to_string(shell.path("report.html")).unwrap();
     for label in ["…0001", "…0002", "…0003"] {
-        assert!(chart.contains(label) && report.contains(&format!("<b>{label}</b>")), "{chart}");
+        assert!(
+            chart.contains(label) && report.contains(&format!("data-label=\"…{}\"", &label[4..])),
+            "{chart}"
+        );
     }
 }

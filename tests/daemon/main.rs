@@ -28,3 +28,4 @@ mod shops;
 mod steady;
 mod storage;
 mod support;
+mod wording;

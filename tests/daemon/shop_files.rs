@@ -54,7 +54,7 @@ fn solve_shows_changeovers_and_off_time_in_every_format() {
         "{table}"
     );
     let report = std::fs::read_to_string(shell.path("report.html")).unwrap();
-    assert!(report.contains("off from slot 2 until 6") && report.contains("2 slots of changeover"));
+    assert!(report.contains("off, slots 2 to 5") && report.contains("2 slots of changeover"));
     let csv = shell.run(&format!("{solve} --format csv"));
     assert!(
         csv.contains(",end_time,end_slot,changeover_slots,step,family\r\n")

@@ -75,7 +75,10 @@ async fn a_schedule_that_misses_its_bound_gives_both_figures() {
     );
     assert!(metrics.contains("unreported_events{cell=\"shop\",machine=\"booth\"} 0"));
     for text in [daemon.get("/cells/shop").1, daemon.run("show --cell shop")] {
-        assert!(text.contains("at worst by 4 slots") && !text.contains("does better"), "{text}");
+        assert!(
+            text.contains("at worst by 4 slots") && !text.contains("lateness smaller"),
+            "{text}"
+        );
         assert!(
             text.contains("below 2 slots, because the 2 machines of lathe have 15 slots of work"),
             "{text}"
@@ -133,7 +136,7 @@ async fn a_replan_leaves_a_running_operation_its_machine_and_its_part() {
         daemon
             .get("/cells/shop?from=50&span=10")
             .1
-            .contains("long: operation 1 of 2, from slot 0 until 100")
+            .contains("long: operation 1 of 2, slots 0 to 99")
     );
 }
 

@@ -43,7 +43,7 @@ def board(daemon, page):
 
 def test_it_follows_the_cell_without_a_reload_and_says_when_it_cannot(daemon, board):
     board.evaluate("window.neverReloaded = true")
-    expect(board.locator(".verdict")).to_contain_text("no schedule does better, because")
+    expect(board.locator(".verdict")).to_contain_text("worst lateness smaller, because")
     expect(board.locator(".lane .running")).to_have_count(2)
     daemon.run("report A 1")
     expect(board.locator(".lane .done")).to_contain_text("✓")

@@ -94,7 +94,10 @@ impl Follower {
             match result.unwrap_or_else(|_| Err(Status::unavailable("the daemon has gone silent")))
             {
                 Err(status) if is_transient(&status) && backoff == FIRST_BACKOFF => {
-                    output::note(format_args!("{}; trying again", client::describe(&status)));
+                    output::note(format_args!(
+                        "{}; trying again",
+                        client::describe(&status, &self.client.server)
+                    ));
                 }
                 Err(status) if is_transient(&status) => {}
                 result => return result,

@@ -1,5 +1,6 @@
 //! Reaching a daemon.
 
+mod errors;
 pub mod follow;
 
 use std::path::PathBuf;
@@ -13,6 +14,8 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Status};
 use tonic_types::StatusExt;
+
+pub use errors::{Invocation, describe};
 
 use crate::api::dispatch_service_client::DispatchServiceClient;
 use crate::api::history_service_client::HistoryServiceClient;
@@ -69,7 +72,11 @@ impl Interceptor for Bearer {
 type Transport = InterceptedService<Channel, Bearer>;
 
 #[derive(Clone)]
-pub struct Client(pub Transport);
+pub struct Client {
+    pub transport: Transport,
+    /// Its address, for messages.
+    pub server: String,
+}
 
 impl Connection {
     /// Connects at the first call, and again after a loss.
@@ -96,7 +103,8 @@ impl Connection {
         let mut bearer =
             bearer.transpose().context("the token has characters that no token has")?;
         bearer.iter_mut().for_each(|value| value.set_sensitive(true));
-        Ok(Client(InterceptedService::new(endpoint.connect_lazy(), Bearer(bearer))))
+        let transport = InterceptedService::new(endpoint.connect_lazy(), Bearer(bearer));
+        Ok(Client { transport, server: self.server.clone() })
     }
 
     fn tls(&self) -> Result<ClientTlsConfig> {
@@ -126,15 +134,15 @@ impl Target {
 
 impl Client {
     pub fn planning(&self) -> PlanningServiceClient<Transport> {
-        PlanningServiceClient::new(self.0.clone())
+        PlanningServiceClient::new(self.transport.clone())
     }
 
     pub fn dispatch(&self) -> DispatchServiceClient<Transport> {
-        DispatchServiceClient::new(self.0.clone())
+        DispatchServiceClient::new(self.transport.clone())
     }
 
     pub fn history(&self) -> HistoryServiceClient<Transport> {
-        HistoryServiceClient::new(self.0.clone())
+        HistoryServiceClient::new(self.transport.clone())
     }
 }
 
@@ -175,33 +183,6 @@ pub async fn gather<T>(
     }
 }
 
-/// An error and its causes, with a status as its message alone.
-pub fn explain(error: &anyhow::Error) -> String {
-    let mut parts = Vec::new();
-    for cause in error.chain() {
-        if let Some(status) = cause.downcast_ref::<Status>() {
-            parts.push(describe(status));
-            break;
-        }
-        let text = cause.to_string();
-        if parts.last().is_none_or(|last: &String| !last.ends_with(&text)) {
-            parts.push(text);
-        }
-    }
-    parts.join(": ")
-}
-
 pub fn has_reason(status: &Status, reason: &str) -> bool {
     status.get_details_error_info().is_some_and(|info| info.reason == reason)
-}
-
-pub fn describe(status: &Status) -> String {
-    let root =
-        std::iter::successors(std::error::Error::source(status), |cause| cause.source()).last();
-    match root {
-        Some(cause) => format!(
-            "cannot reach the daemon ({cause}); check that it runs, and that --server and TLS match it"
-        ),
-        None => status.message().into(),
-    }
 }

@@ -38,7 +38,7 @@ pub async fn health(args: HealthArgs, out: Out<'_>) -> Result<()> {
             let is_serving = LocalHealth::is_serving(&args.storage.config()?.database).await?;
             return Ok(if is_serving { ServingStatus::Serving } else { ServingStatus::NotServing });
         }
-        let mut client = HealthClient::new(args.connection.open()?.0);
+        let mut client = HealthClient::new(args.connection.open()?.transport);
         anyhow::Ok(client.check(HealthCheckRequest::default()).await?.into_inner().status())
     };
     let answer = tokio::time::timeout(args.timeout, ask).await;

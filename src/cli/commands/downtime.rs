@@ -7,9 +7,10 @@ use jiff::tz::TimeZone;
 
 use crate::cell::Time;
 use crate::cli::client::{self, Client, Target};
-use crate::cli::print::output::{Formatted, Out};
+use crate::cli::print::output::{self, Formatted, Out};
 use crate::cli::print::{cells, tables};
 use crate::config::parse_duration;
+use crate::present::words;
 use crate::{api, engine, grpc, jobfile};
 
 #[derive(clap::Subcommand)]
@@ -94,6 +95,15 @@ async fn set(args: SetArgs, out: Out<'_>) -> Result<()> {
             from.unwrap_or(now) + length.unwrap_or_default().as_micros().try_into()?
         }
     };
+    let day = |time: Time| zone.to_datetime(time.timestamp()).date();
+    if args.until.as_deref().and_then(time_of_day).is_some()
+        && day(end + -1) != day(from.unwrap_or(now))
+    {
+        output::note(format_args!(
+            "--until is taken as the next day's, {} later",
+            words::span(end - from.unwrap_or(now))
+        ));
+    }
     let old = match &args.id {
         Some(id) => cell.downtime.iter().find(|downtime| downtime.id == *id),
         None => under_way(&cell, &machine, now).filter(|_| from.is_none()).last(),
@@ -186,7 +196,7 @@ fn time(timestamp: Option<prost_types::Timestamp>) -> Time {
 
 /// A time of day alone is the first such moment after `after`.
 fn moment(text: &str, after: Time, zone: &TimeZone, end_of_day: bool) -> Result<Time> {
-    let Ok(clock) = jiff::civil::Time::strptime("%H:%M", text.trim()) else {
+    let Some(clock) = time_of_day(text) else {
         return jobfile::parse_time(text, zone, end_of_day)
             .map_err(|problem| anyhow!("{text:?}: {problem}"));
     };
@@ -194,4 +204,8 @@ fn moment(text: &str, after: Time, zone: &TimeZone, end_of_day: bool) -> Result<
     let on =
         |day: jiff::civil::Date| anyhow::Ok(Time::of(zone.to_timestamp(day.to_datetime(clock))?));
     if on(day)? > after { on(day) } else { on(day.tomorrow()?) }
+}
+
+fn time_of_day(text: &str) -> Option<jiff::civil::Time> {
+    jiff::civil::Time::strptime("%H:%M", text.trim()).ok()
 }

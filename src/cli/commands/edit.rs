@@ -4,12 +4,12 @@ use anyhow::{Result, anyhow, bail, ensure};
 
 use crate::api::{self, change_due_date_request, change_release_request};
 use crate::cell::Due;
-use crate::cli::client::{self, Target};
+use crate::cli::client::{self, Client, Target};
 use crate::cli::print::output::{self, Formatted, Out};
 use crate::cli::print::{gantt, tables};
 use crate::grpc;
 use crate::jobfile::{self, DateOrder};
-use crate::present::words;
+use crate::present::{self, words};
 
 #[derive(clap::Args)]
 pub struct ReportArgs {
@@ -54,15 +54,24 @@ pub async fn report(args: ReportArgs, out: Out<'_>) -> Result<()> {
         outcome: outcome.into(),
         log_id: args.log_id.unwrap_or_default(),
     };
-    let answer = client.dispatch().report(request).await?.into_inner();
+    let answer = client.dispatch().report(request.clone()).await?.into_inner();
+    let event = reported_event(&client, request).await;
     args.output.print(out, &answer, |out| {
-        Ok(writeln!(
-            out,
-            "Event {} of {machine} is reported as {}.",
-            args.sequence,
-            output::word(outcome.as_str_name(), 1)
-        )?)
+        let work = event.map(|event| {
+            format!(", {} ({}),", event.job_id, present::step(&event.step_name, event.operation))
+        });
+        let (work, word) = (work.unwrap_or_default(), output::word(outcome.as_str_name(), 1));
+        Ok(writeln!(out, "Event {} of {machine}{work} is reported as {word}.", args.sequence)?)
     })
+}
+
+/// The report is stored by now, so a failure here must not fail the command.
+async fn reported_event(client: &Client, report: api::ReportRequest) -> Option<api::DispatchEvent> {
+    let api::ReportRequest { cell_id, machine, sequence, log_id, .. } = report;
+    let request =
+        api::SubscribeRequest { cell_id, machine, after_sequence: Some(sequence - 1), log_id };
+    let mut stream = client.dispatch().subscribe(request).await.ok()?.into_inner();
+    stream.message().await.ok()??.events.into_iter().next()
 }
 
 #[derive(clap::Args)]

@@ -6,7 +6,7 @@ use crate::cli::client::{self, Client, Target, gather};
 use crate::cli::files::saved::Listed;
 use crate::cli::print::output::{self, Out, ScheduleFormat, Wire};
 use crate::cli::print::{self, changes, gantt, tables};
-use crate::present::{Outlook, words};
+use crate::present::{Outlook, Wording, words};
 use crate::{api, grpc};
 
 /// A table charts this many operations at most, and looks among this many late jobs for the worst.
@@ -253,7 +253,8 @@ impl Show {
                 Some((sentence, false)) => sentence,
                 None => tables::verdict(schedule),
             };
-        gantt::print(out, &headline, &chart)?;
+        let wording = Wording::timeless(&client::settings_of(&self.cell)?);
+        gantt::print(out, &headline, &chart, &wording)?;
         let delay =
             |job: &api::JobStatus| job.delay.filter(|_| outlook.is_some()).map(grpc::signed_micros);
         late.sort_by_key(|job| std::cmp::Reverse(delay(job).or(job.lateness)));
@@ -272,7 +273,7 @@ impl Show {
         let size = format!(
             "{} in {}",
             words::count(schedule.operation_count, "operation"),
-            words::slots(schedule.makespan, schedule.slot_duration.map(grpc::micros_from))
+            words::amount(schedule.makespan, schedule.slot_duration.map(grpc::micros_from))
         );
         writeln!(
             out,
@@ -282,8 +283,8 @@ impl Show {
         if (operations.len() as i64) < schedule.operation_count {
             writeln!(
                 out,
-                "The chart ends at slot {}; --format csv or json lists everything.",
-                chart.slots.end
+                "The chart has the first {}; --format csv or json lists everything.",
+                words::count(operations.len(), "operation")
             )?;
         }
         Ok(())

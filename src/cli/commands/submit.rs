@@ -158,10 +158,13 @@ fn print_preview(
         writeln!(out)?;
     }
     writeln!(out, "With this batch: {}", or_blank(answer.schedule.as_ref().map(tables::verdict)))?;
-    let lateness = |slots: Option<i64>| slots.map_or("none".into(), |slots| slots.to_string());
+    let lateness = |slots| {
+        let worst = answer.schedule.as_ref().and_then(|schedule| tables::worst(slots, schedule));
+        worst.unwrap_or("none".into())
+    };
     let (before, after) =
         (lateness(answer.max_lateness_before), lateness(answer.max_lateness_after));
-    writeln!(out, "Maximum lateness: {before} now, {after} with the batch.\n")?;
+    writeln!(out, "The worst job: {before} now, {after} with the batch.\n")?;
     let listed = |jobs: &[api::JobStatus]| jobs[..jobs.len().min(gantt::LISTED_LATE_JOBS)].to_vec();
     tables::jobs(
         out,

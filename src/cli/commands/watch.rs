@@ -5,7 +5,7 @@ use anyhow::Result;
 use crate::cli::client::follow::{Follower, is_transient};
 use crate::cli::client::{self, Target};
 use crate::cli::print::output::{self, Formatted, Out};
-use crate::present::words;
+use crate::present::{Wording, words};
 use crate::{api, grpc};
 
 #[derive(clap::Args)]
@@ -31,16 +31,18 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
-    let machine = match args.target.open().await {
-        Ok((_, cell)) => client::machine_named(&cell, &args.machine),
+    let (machine, mut settings) = match args.target.open().await {
+        Ok((_, cell)) => {
+            (client::machine_named(&cell, &args.machine), Some(client::settings_of(&cell)?))
+        }
         // The daemon may come up later.
         Err(error) if !args.no_follow && error.downcast_ref().is_some_and(is_transient) => {
-            args.machine
+            (args.machine, None)
         }
         Err(error) => return Err(error),
     };
     let request = api::SubscribeRequest {
-        cell_id: args.target.cell,
+        cell_id: args.target.cell.clone(),
         machine,
         after_sequence: args.after,
         ..Default::default()
@@ -51,8 +53,13 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         let mut message = follower.next().await?;
         message.events.truncate(left);
         left -= message.events.len();
+        if settings.is_none() {
+            settings =
+                args.target.open().await.and_then(|(_, cell)| client::settings_of(&cell)).ok();
+        }
+        let wording = settings.as_ref().map(Wording::timeless);
         for event in &message.events {
-            args.output.print(out, event, |out| print(out, event))?;
+            args.output.print(out, event, |out| print(out, event, wording.as_ref()))?;
         }
         out.flush()?;
         let last = message.events.last().map(|event| event.sequence);
@@ -73,7 +80,7 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     Ok(())
 }
 
-fn print(out: Out, event: &api::DispatchEvent) -> Result<()> {
+fn print(out: Out, event: &api::DispatchEvent, wording: Option<&Wording>) -> Result<()> {
     let api::DispatchEvent { sequence, slot, batch_id, job_id, operation, .. } = event;
     write!(
         out,
@@ -84,14 +91,16 @@ fn print(out: Out, event: &api::DispatchEvent) -> Result<()> {
             write!(out, "  {name} {value}")?;
         }
     }
+    let amount = |slots| words::amount(slots, wording.and_then(|it| it.slot_micros));
+    if let Some(start) = event.start_time.and_then(|time| grpc::time_from(time, String::new).ok()) {
+        let local = wording.map(|wording| words::local(start, &wording.zone));
+        write!(out, "  starts {}", local.unwrap_or_else(|| start.timestamp().to_string()))?;
+    }
     if event.end_slot > slot + 1 {
-        write!(out, "  until slot {}", event.end_slot)?;
+        write!(out, "  takes {}", amount(event.end_slot - slot))?;
     }
     if event.changeover_slots > 0 {
-        write!(out, "  with {} of changeover", words::count(event.changeover_slots, "slot"))?;
-    }
-    if let Some(start) = event.start_time.and_then(|time| grpc::time_from(time, String::new).ok()) {
-        write!(out, "  starts {}", start.timestamp())?;
+        write!(out, "  with {} of changeover", amount(event.changeover_slots))?;
     }
     for (key, value) in &event.attributes {
         write!(out, "  {}={value:?}", key.escape_debug())?;

@@ -28,12 +28,12 @@ pub fn list(out: Out, cells: &[api::Cell]) -> Result<()> {
             cell.id.clone(),
             machines(cell),
             pacing,
-            status.frontier.to_string(),
+            words::grouped(status.late_job_count),
             open,
             status.description,
         ]
     };
-    let header = ["cell", "machines", "pacing", "frontier", "open operations", "state"];
+    let header = ["cell", "machines", "pacing", "late jobs", "open operations", "state"];
     output::table(out, header, cells.iter().map(row))
 }
 
@@ -91,9 +91,9 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
         ),
     ];
     let state = [
-        ("frontier", format!("slot {}, revision {}", status.frontier, status.revision)),
-        ("open work", open.join(", ")),
         ("late", or_blank(late)),
+        ("open work", open.join(", ")),
+        ("frontier", format!("slot {}, revision {}", status.frontier, status.revision)),
     ];
     for (name, value) in
         settings.into_iter().chain(groups).chain(own_shifts).chain(downtime).chain(state)

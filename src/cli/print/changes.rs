@@ -36,7 +36,7 @@ pub fn revisions(out: Out, answer: &api::CompareSchedulesResponse, zone: &TimeZo
         let worst = schedule.max_lateness.filter(|&slots| slots > 0).map(|slots| {
             format!(
                 ", at worst by {}",
-                words::slots(slots, schedule.slot_duration.map(grpc::micros_from))
+                words::amount(slots, schedule.slot_duration.map(grpc::micros_from))
             )
         });
         let (jobs, worst) = (words::count(schedule.job_count, "job"), or_blank(worst));
@@ -84,7 +84,7 @@ pub fn comparison(
         };
         let shift = ["sooner", "", "later"][(sign + 1) as usize];
         let finish = |it: api::Finish| match it.completion_time {
-            None => format!("slot {}", it.completion_slot),
+            None => format!("before slot {}", it.completion_slot),
             time => tables::local(time, zone),
         };
         let shift = if sign == 0 { "the same".into() } else { format!("{amount} {shift}") };
@@ -97,11 +97,7 @@ pub fn comparison(
             turn.into(),
         ]
     };
-    output::table(
-        out,
-        ["job", "batch", "finish before", "after", "shift", ""],
-        jobs.iter().map(row),
-    )?;
+    output::table(out, ["job", "batch", "ended", "now ends", "shift", ""], jobs.iter().map(row))?;
     tables::more(out, comparison.shifted_job_count - jobs.len() as i64)
 }
 

@@ -9,12 +9,13 @@ use super::output::Out;
 use crate::cell::Machine;
 use crate::present::chart::{Chart, Lane};
 use crate::present::labels::Labels;
-use crate::present::words;
+use crate::present::{Wording, axis, words};
 use crate::solver::shop::OffTime;
 
 pub const LISTED_LATE_JOBS: usize = 20;
 const WIDEST_ID: usize = 14;
-const WIDEST_IN_A_BAR: usize = 8;
+/// Room for a date with its year.
+const TICK_WIDTH: usize = 16;
 const WIDEST_MACHINE: usize = 24;
 const MOST_BANDS: usize = 4;
 const MOST_LANES: usize = 120;
@@ -42,7 +43,7 @@ pub fn chart(
     Chart { is_detailed, ..Chart::new(machines, slots, room(machines.iter()), off) }
 }
 
-pub fn print(out: Out, verdict: &str, chart: &Chart) -> Result<()> {
+pub fn print(out: Out, verdict: &str, chart: &Chart, wording: &Wording) -> Result<()> {
     writeln!(out, "{}", style(verdict).bold())?;
     if chart.lanes.iter().flat_map(|lane| &lane.columns).all(|column| column.operations == 0) {
         return Ok(());
@@ -63,6 +64,8 @@ pub fn print(out: Out, verdict: &str, chart: &Chart) -> Result<()> {
         for first in chart.slots.clone().step_by(room / width) {
             let band = first..chart.slots.end.min(first + (room / width) as i64);
             line("", String::new())?;
+            let from = chart.times_of(&band).map(|times| wording.moment(times.start));
+            from.map_or(Ok(()), |from| line("from", from))?;
             line("slot", band.clone().map(|slot| format!("{slot:<width$}")).collect())?;
             for lane in lanes {
                 line(
@@ -75,11 +78,17 @@ pub fn print(out: Out, verdict: &str, chart: &Chart) -> Result<()> {
     } else {
         let strip = Strip {
             chart,
-            labels: Labels::of(chart, WIDEST_IN_A_BAR),
+            wording,
+            labels: Labels::shortest(chart),
             zoom: (room / chart.column_count()).max(1),
         };
         line("", String::new())?;
-        line("slot", strip.axis(room))?;
+        match strip.time_axis(room) {
+            Some(rows) => {
+                rows.into_iter().filter(|row| !row.is_empty()).try_for_each(|row| line("", row))?
+            }
+            None => line("slot", strip.axis(room))?,
+        }
         lanes.iter().try_for_each(|lane| line(&lane.name, strip.lane(lane)))?;
         strip.key()
     };
@@ -119,6 +128,7 @@ fn named_slot(lane: &Lane, labels: &Labels, slot: i64, width: usize) -> String {
 /// The whole chart in one line for each lane.
 struct Strip<'a> {
     chart: &'a Chart,
+    wording: &'a Wording,
     labels: Labels<'a>,
     /// The characters for each of the chart's columns.
     zoom: usize,
@@ -132,6 +142,25 @@ impl Strip<'_> {
             .step_by(columns)
             .filter(|column| column * self.zoom + width <= room);
         ticks.map(|column| format!("{:<width$}", self.chart.slots_of(column).start)).collect()
+    }
+
+    /// A row of days and a row of times, if the slots have any.
+    fn time_axis(&self, room: usize) -> Option<[String; 2]> {
+        self.chart.times.first()?;
+        let width = room.min(self.chart.column_count() * self.zoom);
+        let (mut rows, mut last_day) = ([String::new(), String::new()], None);
+        for tick in axis::ticks(self.chart, (width / TICK_WIDTH).max(1) as i64, self.wording) {
+            let column =
+                (tick.offset / self.chart.slots_per_column as f64 * self.zoom as f64) as usize;
+            let day = tick.day.filter(|day| last_day.replace(day.clone()).as_ref() != Some(day));
+            for (row, text) in rows.iter_mut().zip([day, Some(tick.label)]) {
+                let fits = |text: &String| row.len() < column.max(1) && column + text.len() <= room;
+                if let Some(text) = text.filter(fits) {
+                    *row = format!("{row:<column$}{text}");
+                }
+            }
+        }
+        Some(rows)
     }
 
     fn lane(&self, lane: &Lane) -> String {
@@ -186,9 +215,10 @@ impl Strip<'_> {
                 .iter()
                 .any(|lane| (0..lane.columns.len()).any(|index| self.sign(lane, index) == sign))
         };
-        let scale = match self.zoom {
-            1 => format!("one column is {}", words::count(self.chart.slots_per_column, "slot")),
-            zoom => format!("one slot is {zoom} columns"),
+        let (slots, columns) = (self.chart.slots_per_column, self.zoom);
+        let scale = match self.wording.slot_micros.filter(|_| !self.chart.times.is_empty()) {
+            micros if columns == 1 => format!("one column is {}", words::amount(slots, micros)),
+            micros => format!("{} is {columns} columns", words::amount(1, micros)),
         };
         let rare = [('~', "   ~ changeover"), ('░', "   ░ off")]
             .into_iter()

@@ -60,7 +60,7 @@ pub fn chart(
         };
         chart.add(bar, || Caption { job_id: operation.job_id.clone(), ..Caption::default() });
     }
-    Ok(chart)
+    Ok(chart.timed(timeline, first_slot))
 }
 
 pub fn csv(out: Out, cell: &api::Cell, operations: &[api::Operation]) -> Result<()> {

@@ -9,10 +9,10 @@ use crate::cli::files::cell_file::CellFile;
 use crate::cli::files::instance::Instance;
 use crate::cli::files::saved::{self, Clock, Listed};
 use crate::present::chart::{Bar, Caption, Chart, Phase, typical_length};
-use crate::present::{Verdict, explain, words};
+use crate::present::{Verdict, Wording, explain, words};
 use crate::solver::shop::{Operation, Schedule, Witness};
 use crate::web::most_columns;
-use crate::web::report::{self, Report};
+use crate::web::report::{self, JobLine, Report};
 
 pub struct Solution<'a> {
     instance: &'a Instance,
@@ -87,7 +87,7 @@ impl<'a> Solution<'a> {
         let operations = words::count(self.instance.batch.operation_count(), "operation");
         format!(
             "{operations} in {}",
-            words::slots(
+            words::amount(
                 self.schedule.figures().makespan,
                 self.instance.settings.hours.slot_micros
             )
@@ -112,29 +112,35 @@ impl<'a> Solution<'a> {
                 ..Caption::of(&self.instance.batch, job as u32, number)
             });
         }
-        chart
+        chart.timed(self.instance.timeline.clone(), 0)
     }
 
     /// Up to `most` of `jobs`, the latest first.
-    fn rows(&self, jobs: impl Iterator<Item = usize>, most: usize) -> Vec<[String; 6]> {
+    fn lines(&self, jobs: impl Iterator<Item = usize>, most: usize) -> Vec<JobLine> {
         let mut jobs: Vec<_> = jobs.collect();
         jobs.sort_by_cached_key(|&job| std::cmp::Reverse(self.lateness(job)));
-        let mut ruler = self.instance.timeline.as_ref().map(Timeline::ruler);
-        let row = |job: usize| {
+        let (mut ruler, wording) =
+            (self.instance.timeline.as_ref().map(Timeline::ruler), self.wording());
+        let mut time_of = |end: i64| ruler.as_mut().map(|ruler| ruler.slot_end(end - 1));
+        let line = |job: usize| {
+            let (due, end) = (self.problem.job(job).due, self.completion(job));
             let due_time = match self.instance.batch.work()[job].due {
                 Due::Time(time) => Some(time),
-                _ => None,
+                _ => due.and_then(&mut time_of),
             };
-            [
-                self.id(job).into(),
-                or_blank(self.problem.job(job).due),
-                self.local(due_time),
-                self.completion(job).to_string(),
-                self.local(ruler.as_mut().map(|ruler| ruler.slot_end(self.completion(job) - 1))),
-                or_blank(self.lateness(job)),
-            ]
+            JobLine {
+                id: self.id(job).into(),
+                due: wording.deadline(due_time, due.map(Slot)),
+                end: wording.end(time_of(end), Slot(end)),
+                lateness: wording.lateness(None, self.lateness(job)),
+                is_late: self.lateness(job) > Some(0),
+            }
         };
-        jobs.into_iter().take(most).map(row).collect()
+        jobs.into_iter().take(most).map(line).collect()
+    }
+
+    fn wording(&self) -> Wording {
+        Wording::timeless(&self.instance.settings)
     }
 
     pub fn print(&self, out: Out) -> Result<()> {
@@ -142,13 +148,14 @@ impl<'a> Solution<'a> {
         let off = |machine| self.instance.off(machine, figures.makespan);
         let chart =
             gantt::chart(self.machines(), 0..figures.makespan, batch.operation_count(), off);
-        gantt::print(out, &self.verdict().to_string(), &self.fill(chart))?;
-        let rows = self.rows(self.late_jobs(), gantt::LISTED_LATE_JOBS);
+        gantt::print(out, &self.verdict().to_string(), &self.fill(chart), &self.wording())?;
+        let rows = self.lines(self.late_jobs(), gantt::LISTED_LATE_JOBS);
         let unlisted = figures.late_job_count - rows.len();
         if !rows.is_empty() {
             writeln!(out)?;
         }
-        output::table(out, ["late job", "due", "due at", "completes", "at", "late by"], rows)?;
+        let rows = rows.into_iter().map(|job| [job.id, job.due, job.end, job.lateness]);
+        output::table(out, ["late job", "due", "ends", "by the plan"], rows)?;
         if unlisted > 0 {
             writeln!(out, "and {} more", words::grouped(unlisted as i64))?;
         }
@@ -262,11 +269,11 @@ impl<'a> Solution<'a> {
             verdict: self.verdict().to_string(),
             late: self.schedule.figures().late_job_count > 0,
             size: self.size(),
-            timeline: self.instance.timeline.clone(),
+            wording: self.wording(),
             overview: chart(0..makespan),
             bands: report::bands(makespan, typical, lanes).map(chart).collect(),
             job_count: self.job_count(),
-            jobs: self.rows(0..self.job_count(), report::LISTED_JOBS),
+            jobs: self.lines(0..self.job_count(), report::LISTED_JOBS),
         }
     }
 }

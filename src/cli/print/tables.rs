@@ -16,6 +16,26 @@ pub fn local(time: Option<Timestamp>, zone: &TimeZone) -> String {
     )
 }
 
+pub fn due(time: Option<Timestamp>, zone: &TimeZone) -> String {
+    or_blank(
+        time.and_then(|time| grpc::time_from(time, String::new).ok())
+            .map(|time| words::due(time, zone)),
+    )
+}
+
+/// By the forecast or the fact, or else by the plan's times, or else in slots.
+fn lateness(job: &api::JobStatus) -> Option<String> {
+    let time = |time: Option<Timestamp>| grpc::time_from(time?, String::new).ok();
+    let planned = || Some(time(job.completion_time)? - time(job.due_time)?);
+    let delay = job.delay.map(grpc::signed_micros).or_else(planned);
+    delay.map(words::delay).or(job.lateness.map(|slots| words::lateness(slots, None)))
+}
+
+/// A schedule's lateness, or its bound.
+pub fn worst(slots: Option<i64>, schedule: &api::Schedule) -> Option<String> {
+    Some(words::lateness(slots?, schedule.slot_duration.map(grpc::micros_from)))
+}
+
 pub fn verdict(schedule: &api::Schedule) -> String {
     let verdict = Verdict {
         job_count: schedule.job_count,
@@ -48,19 +68,17 @@ pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> R
             .job
             .as_ref()
             .map_or(("", 0), |job| (&job.id, job.operation_count.max(job.route.len() as i64)));
+        let is_timed = status.due_time.or(status.completion_time).is_some();
+        let in_slots = |slot: Option<i64>| or_blank(slot.filter(|_| !is_timed));
         [
             id.into(),
             status.batch_id.clone(),
             word(status.state().as_str_name(), 2),
             format!("{}/{operations}", status.released_operation_count),
-            or_blank(status.due_slot),
-            match status.job.as_ref().and_then(|job| job.due) {
-                Some(api::job::Due::DueTime(time)) => local(Some(time), zone),
-                _ => String::new(),
-            },
-            or_blank(status.completion_slot),
+            in_slots(status.due_slot),
+            due(status.due_time, zone),
+            in_slots(status.completion_slot),
             local(status.completion_time, zone),
-            or_blank(status.lateness.filter(|_| status.delay.is_none()).map(words::lateness)),
             local(
                 status
                     .expected_time
@@ -68,7 +86,7 @@ pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> R
                 zone,
             ),
             local(status.report_time, zone),
-            or_blank(status.delay.map(|delay| words::delay(grpc::signed_micros(delay)))),
+            or_blank(lateness(status)),
         ]
     };
     let header = [
@@ -76,14 +94,13 @@ pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> R
         "batch",
         "state",
         "released",
+        "due before slot",
         "due",
-        "due at",
-        "completes",
+        "ends before slot",
         "planned for",
-        "by the plan",
         "expected",
         "reported",
-        "delay",
+        "lateness",
     ];
     output::table(out, header, jobs.iter().map(row))?;
     more(out, total - jobs.len() as i64)
@@ -158,19 +175,20 @@ pub fn schedules(out: Out, schedules: &[api::Schedule], zone: &TimeZone) -> Resu
             schedule.revision.to_string(),
             local(schedule.create_time, zone),
             changes::cause(schedule),
-            schedule.first_slot.to_string(),
+            or_blank(schedule.slot_duration.is_none().then_some(schedule.first_slot)),
             words::grouped(schedule.job_count),
             words::grouped(schedule.operation_count),
             or_blank(schedule.moved_operation_count.map(words::grouped)),
             words::grouped(schedule.late_job_count),
-            or_blank(schedule.max_lateness),
-            or_blank(
+            or_blank(worst(schedule.max_lateness, schedule)),
+            or_blank(worst(
                 schedule
                     .proof
                     .as_ref()
                     .filter(|_| !schedule.optimal)
                     .map(|proof| proof.lower_bound),
-            ),
+                schedule,
+            )),
         ]
     };
     let header = [
@@ -182,8 +200,8 @@ pub fn schedules(out: Out, schedules: &[api::Schedule], zone: &TimeZone) -> Resu
         "operations",
         "moved",
         "late jobs",
-        "max lateness",
-        "none below",
+        "worst job",
+        "at best",
     ];
     output::table(out, header, schedules.iter().map(row))
 }
