@@ -61,7 +61,7 @@ enum Command {
     Results(results::Args),
     /// List a cell's batches and schedules
     History(history::Args),
-    /// Show a schedule, a batch or a job
+    /// Show a schedule, a batch, a job or a machine's work list
     Show(show::Args),
     /// Create, inspect, change, pause and resume cells, or apply a cell file
     #[command(subcommand)]

@@ -9,6 +9,7 @@ use crate::cell::{
 use crate::error::Result;
 use crate::store::BatchRecord;
 
+#[derive(Clone)]
 pub struct JobView {
     pub job: JobRef,
     pub batch: Arc<Batch>,

@@ -17,6 +17,8 @@ const JOBS_SCANNED_PER_PAGE: u32 = 200_000;
 /// In a cell with times, where each job's report is looked up.
 const TIMED_JOBS_SCANNED_PER_PAGE: u32 = 20_000;
 const BATCHES_SCANNED_PER_PAGE: usize = 200;
+const FEW_JOBS: usize = 16;
+const NEAR_JOBS: u32 = 1000;
 
 pub struct BatchView {
     pub record: BatchRecord,
@@ -119,7 +121,12 @@ impl Engine {
     /// The jobs must be sorted.
     pub async fn views_of(&self, view: &View, jobs: &[JobRef]) -> Result<Vec<JobView>> {
         let (mut views, forecast) = (Vec::with_capacity(jobs.len()), self.forecast(view).await?);
-        for same in jobs.chunk_by(|left, right| left.batch == right.batch) {
+        // All the jobs between two that are read together are read too.
+        let are_near = |left: &JobRef, right: &JobRef| {
+            jobs.len() > FEW_JOBS || right.index - left.index < NEAR_JOBS
+        };
+        for same in jobs.chunk_by(|left, right| left.batch == right.batch && are_near(left, right))
+        {
             let (record, first) =
                 (self.store.batch_record(view.id(), same[0].batch).await?, same[0].index);
             let span = self.standings(view, &record, first..same[same.len() - 1].index + 1).await?;

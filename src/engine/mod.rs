@@ -15,14 +15,17 @@ mod lookup;
 mod memory;
 mod merge;
 mod metrics;
+
 mod pool;
 mod preview;
+
 mod reading;
 mod results;
 mod retention;
 mod schedules;
 mod status;
 mod subscription;
+mod work_list;
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -45,6 +48,7 @@ pub use preview::Proposed;
 pub use schedules::{Placed, Release, Stint};
 pub use status::{MachineView, Status};
 pub use subscription::{Event, Subscription};
+pub use work_list::WorkItem;
 
 use crate::cell::{Cell, Settings, cell_or_default};
 use crate::error::{Error, Reason, Result, quoted};

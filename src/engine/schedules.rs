@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::{Engine, View};
 use crate::cell::{
-    Batch, Machine, Plan, Position, Revision, Sequence, Sequences, Slot, Summary, Time, Timeline,
+    Batch, JobRef, Machine, Operation, Plan, Position, Revision, Sequence, Sequences, Slot,
+    Summary, Time, Timeline,
 };
 use crate::error::{Error, Reason, Result};
 use crate::store::{ReportRecord, Window};
@@ -14,7 +15,7 @@ use crate::store::{ReportRecord, Window};
 /// An operation as a revision planned it.
 pub struct Placed {
     pub batch: Arc<Batch>,
-    pub index: u32,
+    pub job: JobRef,
     pub number: u32,
     pub machine: Machine,
     pub slots: Range<Slot>,
@@ -95,9 +96,6 @@ impl Engine {
         from: (Slot, Machine),
         limit: usize,
     ) -> Result<Vec<Placed>> {
-        let position = self.last_position(view, plan).await?;
-        let (mut names, mut placed) = (self.names(view.id()), Vec::new());
-        let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
         let wanted = |machine: Machine| match only.is_none_or(|only| only == machine) {
             true => {
                 plan.lane(machine).begun_before(plan.offset(from.0 + i64::from(machine < from.1)))
@@ -105,8 +103,20 @@ impl Engine {
             }
             false => 0..0,
         };
-        let page: Vec<_> = plan.in_order(wanted).take(limit).collect();
-        for (machine, place, operation) in page {
+        self.place(view, plan, plan.in_order(wanted).take(limit).collect()).await
+    }
+
+    /// Some of a plan's operations, each given with its position in its lane, and what became of them.
+    pub(super) async fn place(
+        &self,
+        view: &View,
+        plan: &Plan,
+        operations: Vec<(Machine, usize, Operation)>,
+    ) -> Result<Vec<Placed>> {
+        let position = self.last_position(view, plan).await?;
+        let (mut names, mut placed) = (self.names(view.id()), Vec::new());
+        let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
+        for (machine, place, operation) in operations {
             let (job, sequence) = (plan.entry(&operation).job, plan.sequence(machine, place));
             let release = if sequence <= position.reported[machine] {
                 Release::Reported(sequence, None)
@@ -119,7 +129,7 @@ impl Engine {
             };
             placed.push(Placed {
                 batch: names.of(plan, job).await?.clone(),
-                index: job.index,
+                job,
                 number: operation.number,
                 machine,
                 slots: plan.slot(operation.start)..plan.slot(operation.end),

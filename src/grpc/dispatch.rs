@@ -8,7 +8,7 @@ use tonic::{Request, Response, Status};
 
 use super::generated::dispatch_service_server::DispatchService;
 use super::time_wire::{duration, timestamp};
-use super::{Answer, Api, Encoded, caller, cell_or_default, job_wire};
+use super::{Answer, Api, Encoded, caller, cell_or_default};
 use crate::access::{Caller, Role};
 use crate::api;
 use crate::cell::{Machine, Outcome, Report, Sequence, Step};
@@ -107,7 +107,7 @@ async fn next_message(
         wire.operation = event.number.into();
         wire.revision = event.revision.0;
         wire.start_time = event.start.and_then(timestamp);
-        wire.attributes = job_wire::attributes(event.batch, event.index, step);
+        wire.attributes = event.batch.attributes_with(event.index, step);
         prost::encoding::message::encode(EVENTS_FIELD, &wire, &mut bytes);
         bytes.len() < MESSAGE_BYTES
     };

@@ -49,9 +49,9 @@ fn rule(path: &str) -> Option<Rule> {
         ("grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection", _) => {
             Rule::Reflection
         }
-        ("taktd.v1.PlanningService", "GetCell") | ("taktd.v1.DispatchService", "Subscribe") => {
-            Rule::Small(&[Viewer, Planner, Controller])
-        }
+        ("taktd.v1.PlanningService", "GetCell")
+        | ("taktd.v1.HistoryService", "ListWork")
+        | ("taktd.v1.DispatchService", "Subscribe") => Rule::Small(&[Viewer, Planner, Controller]),
         ("taktd.v1.PlanningService", "ListCells")
         | (
             "taktd.v1.HistoryService",

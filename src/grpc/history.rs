@@ -8,11 +8,12 @@ use super::generated::history_service_server::HistoryService;
 use super::job_wire::{self, job_status};
 use super::page::{self, Scope};
 use super::schedule_wire::{comparison, operation, schedule};
-use super::{Answer, Api, status_wire, time_from};
+use super::work_wire::work_item;
+use super::{Answer, Api, caller, cell_or_default, status_wire, time_from};
 use crate::api;
-use crate::cell::{BatchNumber, JobRef, Machine, Revision, Slot, Time};
+use crate::cell::{BatchNumber, JobRef, Machine, Revision, Sequence, Slot, Time};
 use crate::engine::{JobQuery, Window, now};
-use crate::error::{Result, invalid};
+use crate::error::{Reason, Result, invalid};
 
 const DAY_MICROS: i64 = 86_400 * Time::SECOND;
 const MOST_DAYS_OF_RESULTS: i64 = 3700;
@@ -165,6 +166,35 @@ impl HistoryService for Api {
             found.get(operations.len()).map(|next| (revision, next.slots.start, next.machine));
         let next_page_token = scope.token(next);
         Ok(Response::new(api::ListOperationsResponse { operations, next_page_token }))
+    }
+
+    async fn list_work(
+        &self,
+        request: Request<api::ListWorkRequest>,
+    ) -> Answer<api::ListWorkResponse> {
+        let (caller, request) = (caller(&request)?, request.into_inner());
+        caller.require_own(cell_or_default(&request.cell_id), Some(&request.machine))?;
+        let (view, size) =
+            (self.engine.cell(&request.cell_id)?.view(), page::DETAILS.of(request.page_size)?);
+        let machine = view.cell.settings.shop.machine(&request.machine, || "machine".into())?;
+        let (scope, revision) =
+            (Scope::new(("ListWork", view.id(), machine)), view.cell.position.revision);
+        let after = match scope.position::<(Revision, Sequence)>(&request.page_token)? {
+            None => self.engine.work_behind(&view, machine).await?,
+            Some((listed, after)) if listed == revision => {
+                after.max(view.cell.position.reported[machine])
+            }
+            Some(_) => {
+                let problem = "page_token: the cell has replanned since; start the list again";
+                return Err(Reason::Interrupted.because(problem).into());
+            }
+        };
+        let list = self.engine.work_list(&view, machine, after, size).await?;
+        let items = page::fill(list.items.iter().map(|item| work_item(item, &view)), size);
+        let has_more = items.len() < list.items.len() + list.more;
+        let next_page_token =
+            scope.token(has_more.then_some((revision, after + items.len() as i64)));
+        Ok(Response::new(api::ListWorkResponse { items, next_page_token }))
     }
 
     async fn get_results(

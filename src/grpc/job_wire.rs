@@ -1,7 +1,5 @@
 //! Jobs and batches on the wire.
 
-use std::collections::BTreeMap;
-
 use prost::Message;
 
 use super::counts;
@@ -10,8 +8,7 @@ use super::route_wire::{self, check_attributes};
 use super::time_wire::{duration, nearest_timestamp, time_from, timestamp};
 use crate::api;
 use crate::cell::{
-    Batch, Due, MAX_DUE_SLOTS, Settings, Stage, Step, Work, job_path, short_form_refused,
-    validate_id,
+    Batch, Due, MAX_DUE_SLOTS, Settings, Stage, Work, job_path, short_form_refused, validate_id,
 };
 use crate::engine::{BatchView, JobView};
 use crate::error::{Result, invalid, quoted};
@@ -125,18 +122,6 @@ pub fn job_ids_from(request: &[u8], count: usize, limits: &Limits) -> Result<Vec
     Ok(ids)
 }
 
-/// The step's over the job's.
-pub fn attributes(batch: &Batch, index: u32, step: Option<&Step>) -> BTreeMap<String, String> {
-    let mut attributes = BTreeMap::new();
-    for (key, value) in batch.attributes(index) {
-        attributes.insert(key.into(), value.into());
-    }
-    if let Some(step) = step {
-        attributes.extend(step.attributes.iter().cloned());
-    }
-    attributes
-}
-
 /// The job as it was submitted.
 pub fn job(batch: &Batch, index: u32, machines: &[String]) -> api::Job {
     let (work, route) = (batch.work()[index as usize], batch.route(index));
@@ -145,7 +130,7 @@ pub fn job(batch: &Batch, index: u32, machines: &[String]) -> api::Job {
         id: batch.job_id(index).into(),
         first_machine: first_machine.cloned().unwrap_or_default(),
         operation_count: if route.is_empty() { work.operation_count.into() } else { 0 },
-        attributes: attributes(batch, index, None),
+        attributes: batch.attributes_with(index, None),
         route: route.iter().map(route_wire::step).collect(),
         release: batch.release(index).map(route_wire::release),
         due: due(work.due),

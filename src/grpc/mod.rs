@@ -17,6 +17,7 @@ mod shop_wire;
 mod status;
 mod status_wire;
 mod time_wire;
+mod work_wire;
 
 mod generated {
     #![allow(clippy::all)]
@@ -37,6 +38,7 @@ pub use gate::Gate;
 pub use job_wire::job;
 pub use status::refusal;
 pub use time_wire::{duration, micros_from, nearest_timestamp, signed_micros, time_from};
+pub use work_wire::task_from;
 
 use crate::access::Caller;
 use crate::cell::cell_or_default;

@@ -130,10 +130,10 @@ pub fn operation(placed: &Placed, settings: &Settings) -> api::Operation {
         Some(Outcome::Retry) => api::Outcome::Retry,
         Some(Outcome::Scrap) => api::Outcome::Scrap,
     };
-    let (step_name, family) = Step::labels(placed.batch.step(placed.index, placed.number));
+    let (step_name, family) = Step::labels(placed.batch.step(placed.job.index, placed.number));
     api::Operation {
         batch_id: placed.batch.id.clone(),
-        job_id: placed.batch.job_id(placed.index).into(),
+        job_id: placed.batch.job_id(placed.job.index).into(),
         operation: placed.number.into(),
         machine: settings.shop.name(placed.machine).into(),
         slot: placed.slots.start.0,

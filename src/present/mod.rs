@@ -3,12 +3,14 @@
 mod activity;
 pub mod axis;
 pub mod chart;
+pub mod export;
 pub mod fields;
 pub mod labels;
 mod outlook;
 mod verdict;
 mod wording;
 pub mod words;
+pub mod work_list;
 
 pub use activity::{activity, machine_activity, step};
 pub use outlook::Outlook;

@@ -65,12 +65,16 @@ impl Wording {
         }
     }
 
-    /// The time if there is one, and else the slot that begins then.
-    pub fn start(&self, time: Option<Time>, slot: Slot) -> String {
-        time.map_or_else(|| format!("slot {slot}"), |time| self.moment(time))
+    /// The times if there are any, and else the slots.
+    pub fn stretch(&self, times: Option<Range<Time>>, slots: Range<i64>) -> String {
+        match times {
+            Some(times) => self.period(times),
+            None if slots.end - slots.start == 1 => format!("slot {}", slots.start),
+            None => format!("slots {} to {}", slots.start, slots.end - 1),
+        }
     }
 
-    /// The same for an end.
+    /// The time if there is one, and else the slot that begins then.
     pub fn end(&self, time: Option<Time>, slot: Slot) -> String {
         time.map_or_else(|| format!("before slot {slot}"), |time| self.moment(time))
     }

@@ -89,11 +89,7 @@ impl Drawing<'_> {
     }
 
     fn when(&self, slots: &Range<i64>) -> String {
-        match self.chart.times_of(slots) {
-            Some(times) => self.wording.period(times),
-            None if slots.end - slots.start == 1 => format!("slot {}", slots.start),
-            None => format!("slots {} to {}", slots.start, slots.end - 1),
-        }
+        self.wording.stretch(self.chart.times_of(slots), slots.clone())
     }
 
     fn column(&self, column: &Column, slots: Range<i64>) -> Markup {

@@ -6,7 +6,8 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair}
 
 use crate::support::*;
 
-const READS: [&str; 12] = [
+const READS: [&str; 13] = [
+    "ListWork",
     "GetCell",
     "ListCells",
     "Subscribe",
@@ -35,7 +36,7 @@ const PLANS: [&str; 13] = [
     "RemoveDowntime",
     "ChangeHours",
 ];
-const CONTROLS: [&str; 3] = ["GetCell", "Subscribe", "Report"];
+const CONTROLS: [&str; 4] = ["GetCell", "ListWork", "Subscribe", "Report"];
 
 /// A daemon, and its tokens for a viewer, a planner and the controller of machine A.
 fn guarded() -> (Daemon, [String; 3]) {
@@ -108,7 +109,7 @@ fn a_controller_is_kept_to_its_own_machine() {
             .run(&format!("watch A --confirm --no-follow --token {controller}"))
             .contains("job x")
     );
-    for command in ["report B 1", "watch B", "report A 1 --cell other"] {
+    for command in ["report B 1", "watch B", "show --machine B", "report A 1 --cell other"] {
         assert!(
             daemon.fails(&format!("{command} --token {controller}")).contains("only for default/a")
         );

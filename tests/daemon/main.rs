@@ -29,3 +29,4 @@ mod steady;
 mod storage;
 mod support;
 mod wording;
+mod work_lists;

@@ -266,6 +266,16 @@ impl Batch {
             .map(|key| (self.attributes.get(key), self.attributes.get(key + 1)))
     }
 
+    /// The step's over the job's.
+    pub fn attributes_with(&self, index: u32, step: Option<&Step>) -> BTreeMap<String, String> {
+        let mut attributes = BTreeMap::new();
+        for (key, value) in self.attributes(index) {
+            attributes.insert(key.into(), value.into());
+        }
+        attributes.extend(step.iter().flat_map(|step| step.attributes.iter().cloned()));
+        attributes
+    }
+
     pub fn memory_bytes(&self) -> usize {
         let texts = self.ids.text.len() + self.attributes.text.len() + self.routing_bytes;
         256 + texts + self.work.len() * (size_of::<Work>() + 8) + self.attributes.ends.len() * 4

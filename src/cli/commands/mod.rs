@@ -17,3 +17,4 @@ pub mod solve;
 pub mod submit;
 pub mod verify;
 pub mod watch;
+mod work_list;

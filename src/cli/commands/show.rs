@@ -26,7 +26,10 @@ pub struct Args {
     /// Show this job instead, from --batch or else the latest batch that has it
     #[arg(long, value_name = "ID")]
     job: Option<String>,
-    /// How to print it; csv gives a revision's operations with planned and reported times
+    /// Show this machine's work list instead, from the operation under way on
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["revision", "batch", "job"])]
+    machine: Option<String>,
+    /// How to print it; csv gives a revision's operations with planned and reported times, or a work list
     #[arg(long, value_enum, default_value = "table")]
     format: ScheduleFormat,
     #[command(flatten)]
@@ -41,11 +44,14 @@ struct Show {
 
 pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     let (client, cell) = args.target.open().await?;
+    if let Some(machine) = &args.machine {
+        return super::work_list::show(&client, &cell, machine, args.format, out).await;
+    }
     let show = Show { client, cell, format: args.format };
     match (args.batch, args.job) {
         (None, None) => show.schedule(args.revision.unwrap_or(0), out).await,
         _ if args.format == ScheduleFormat::Csv => {
-            bail!("--format csv is for a revision; use json for a batch or a job")
+            bail!("--format csv is for a revision or a machine; use json for a batch or a job")
         }
         (batch, Some(job)) => show.job(batch.unwrap_or_default(), job, out).await,
         (Some(batch), None) => show.batch(batch, out).await,

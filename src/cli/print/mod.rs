@@ -2,7 +2,6 @@
 
 pub mod cells;
 pub mod changes;
-pub mod export;
 pub mod gantt;
 pub mod operations;
 pub mod output;

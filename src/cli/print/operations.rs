@@ -5,10 +5,11 @@ use std::collections::{HashMap, HashSet};
 use anyhow::Result;
 
 use super::output::{Out, or_blank, word};
-use super::{export, gantt, tables};
+use super::{gantt, tables};
 use crate::cell::{Machine, OffHours, Timeline};
 use crate::cli::client;
 use crate::present::chart::{Bar, Caption, Chart, Phase};
+use crate::present::export;
 use crate::solver::shop::OffTime;
 use crate::{api, grpc};
 
@@ -110,5 +111,5 @@ pub fn csv(out: Out, cell: &api::Cell, operations: &[api::Operation]) -> Result<
         [&step.batch_id, &step.job_id, &step.machine, &step.step_name, &step.family]
             .map(String::as_str)
     });
-    export::csv(out, texts, &header, operations.iter().map(row))
+    Ok(export::csv(out, texts, &header, operations.iter().map(row))?)
 }

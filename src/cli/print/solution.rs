@@ -2,14 +2,14 @@
 
 use anyhow::Result;
 
+use super::gantt;
 use super::output::{self, Out, or_blank};
-use super::{export, gantt};
 use crate::cell::{Due, Machine, Proof, ShopProblem, Slot, Step, Subject, Time, Timeline};
 use crate::cli::files::cell_file::CellFile;
 use crate::cli::files::instance::Instance;
 use crate::cli::files::saved::{self, Clock, Listed};
 use crate::present::chart::{Bar, Caption, Chart, Phase, typical_length};
-use crate::present::{Verdict, Wording, explain, words};
+use crate::present::{Verdict, Wording, explain, export, words};
 use crate::solver::shop::{Operation, Schedule, Witness};
 use crate::web::most_columns;
 use crate::web::report::{self, JobLine, Report};
@@ -238,12 +238,12 @@ impl<'a> Solution<'a> {
         if is_wide {
             header.extend(["end_time"].iter().chain(&export::STEP_HEADER));
         }
-        export::csv(
+        Ok(export::csv(
             out,
             batch.ids().chain(names.map(String::as_str)),
             &header,
             self.schedule.operations().map(row),
-        )
+        )?)
     }
 
     pub fn report(&self, title: String) -> Report {

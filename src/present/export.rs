@@ -1,10 +1,6 @@
 //! CSV for spreadsheets.
 
-use std::io;
-
-use anyhow::Result;
-
-use super::output::Out;
+use std::io::{self, Write};
 
 /// Columns that work in the short form has no use for, and so does not get.
 pub const STEP_HEADER: [&str; 4] = ["end_slot", "changeover_slots", "step", "family"];
@@ -16,11 +12,11 @@ pub fn step(end_slot: i64, changeover_slots: i64, name: &str, family: &str) -> [
 /// `texts` are all the ids and names that will appear. Excel reads a file as UTF-8 only if it has a
 /// byte-order mark, and other programs trip on one, so it is written only where it matters.
 pub fn csv<'a>(
-    out: Out,
+    out: &mut dyn Write,
     mut texts: impl Iterator<Item = &'a str>,
     header: &[&str],
     rows: impl Iterator<Item = Vec<String>>,
-) -> Result<()> {
+) -> io::Result<()> {
     if texts.any(|text| !text.is_ascii()) {
         out.write_all("\u{feff}".as_bytes())?;
     }
@@ -31,7 +27,7 @@ pub fn csv<'a>(
             other => io::Error::other(format!("{other:?}")),
         })?;
     }
-    Ok(writer.flush()?)
+    writer.flush()
 }
 
 /// Keeps a spreadsheet from running the text as a formula.
