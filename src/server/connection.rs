@@ -28,6 +28,8 @@ const GRACE: Duration = Duration::from_secs(2);
 const LEFT_TO_THE_WATCHDOG: Duration = Duration::from_secs(30 * 86_400);
 /// A browser opens another when it needs one.
 const HTTP_LIFETIME: Duration = Duration::from_secs(300);
+/// An upload or a search that is under way by then may take so long.
+const HTTP_GRACE: Duration = Duration::from_secs(150);
 /// Beside its streams, a connection has room for this many other calls.
 const CALLS: usize = 1024;
 
@@ -80,14 +82,15 @@ pub async fn grpc(Link { stream, peer, tls, terms, refusal }: Link, gate: Arc<Ga
         }
     };
     tokio::select! {
-     () = drive(connection, http2::Connection::graceful_shutdown, expiry, &terms) => {}
+     () = drive(connection, http2::Connection::graceful_shutdown, expiry, GRACE, &terms) => {}
      () = watchdog.gives_up(2 * terms.keepalive) => {}
     }
 }
 
 pub async fn http(Link { stream, peer, tls, terms, refusal }: Link, router: axum::Router) {
     let Some(io) = secure(stream, peer, tls, &terms).await else { return };
-    let lifetime = if refusal.is_some() { GRACE } else { HTTP_LIFETIME };
+    let (lifetime, grace) =
+        if refusal.is_some() { (GRACE, GRACE) } else { (HTTP_LIFETIME, HTTP_GRACE) };
     let service = service_fn(|mut request: http::Request<_>| {
         request.extensions_mut().insert(peer);
         let (router, refusal) = (router.clone(), refusal.clone());
@@ -103,7 +106,7 @@ pub async fn http(Link { stream, peer, tls, terms, refusal }: Link, router: axum
         .header_read_timeout(2 * terms.keepalive)
         .max_buf_size(32 << 10)
         .serve_connection(TokioIo::new(io), service);
-    drive(connection, http1::Connection::graceful_shutdown, sleep(lifetime), &terms).await;
+    drive(connection, http1::Connection::graceful_shutdown, sleep(lifetime), grace, &terms).await;
 }
 
 async fn secure(
@@ -129,6 +132,7 @@ async fn drive<C: Future>(
     connection: C,
     close: fn(Pin<&mut C>),
     expiry: impl Future<Output = ()>,
+    grace: Duration,
     terms: &Terms,
 ) {
     let mut connection = pin!(connection);
@@ -138,5 +142,9 @@ async fn drive<C: Future>(
         () = terms.stopping.cancelled() => {}
     }
     close(connection.as_mut());
-    timeout(GRACE, connection).await.ok();
+    let shutdown = async {
+        terms.stopping.cancelled().await;
+        sleep(GRACE).await;
+    };
+    tokio::select! { _ = timeout(grace, connection) => {}, () = shutdown => {} }
 }
