@@ -26,6 +26,8 @@ pub struct Config {
     pub http_listen: String,
     #[serde(deserialize_with = "list")]
     pub http_hosts: Vec<String>,
+    /// Unset, it depends on who can reach the board.
+    pub http_actions: Option<bool>,
     pub insecure: bool,
     pub log_format: LogFormat,
     pub log_level: String,
@@ -65,6 +67,7 @@ impl Default for Config {
             listen: "127.0.0.1:50051".into(),
             http_listen: "127.0.0.1:8051".into(),
             http_hosts: Vec::new(),
+            http_actions: None,
             insecure: false,
             log_format: LogFormat::Text,
             log_level: "info".into(),

@@ -39,7 +39,9 @@ impl Cell {
     pub fn adjust(&self, adjustment: Adjustment, limits: &Limits, now: Time) -> Result<Change> {
         let is_downtime = matches!(
             adjustment,
-            Adjustment::SetDowntime { .. } | Adjustment::RemoveDowntime { .. }
+            Adjustment::SetDowntime { .. }
+                | Adjustment::RemoveDowntime { .. }
+                | Adjustment::EndDowntime { .. }
         );
         let (old, new) =
             (&self.settings, self.settings.updated(adjustment.into_update(&self.settings, now)?)?);

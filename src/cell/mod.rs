@@ -27,7 +27,7 @@ pub use footprint::{Footprint, reading_bytes};
 pub use forecast::{Facts, Forecast};
 pub use planning::*;
 pub use release::{Activity, Floor, Holdup, MachineActivity, MachineState, Outcome, Report};
-pub use results::{MachineResults, Results, Spell};
+pub use results::{Finished, MachineResults, Results, Spell};
 pub use settings::*;
 pub use units::{BatchNumber, Machine, Revision, Sequence, Sequences, Slot, Time};
 pub use work::*;

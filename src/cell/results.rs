@@ -1,5 +1,6 @@
 //! How a period went, from what was really released and reported.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::{Machine, OffHours, Outcome, Plan, Ruler, Settings, Time};
@@ -17,6 +18,14 @@ pub struct Results {
     pub retry_count: usize,
     pub scrap_count: usize,
     pub machines: Vec<MachineResults>,
+    /// By the start of each quarter of an hour, which no zone's midnight lies within.
+    pub finished_at: BTreeMap<Time, Finished>,
+}
+
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Finished {
+    pub jobs: usize,
+    pub late: usize,
 }
 
 /// The four lengths add up to the machine's working hours in the period.
@@ -53,10 +62,14 @@ impl Results {
             }
             self.finished_count += 1;
             let delay = plan.due_time(index, &mut rulers).map(|due| time - due);
+            let quarter =
+                self.finished_at.entry(time + -time.0.rem_euclid(900 * Time::SECOND)).or_default();
+            quarter.jobs += 1;
             // A cell without times has only the plan to say whether a job was late.
             if let Some(lateness) = delay.or(plan.lateness(index)) {
                 self.dated_count += 1;
                 self.on_time_count += usize::from(lateness <= 0);
+                quarter.late += usize::from(lateness > 0);
             }
             self.worst_delay = self.worst_delay.max(delay);
             self.delay_sum += i128::from(delay.unwrap_or(0));

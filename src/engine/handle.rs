@@ -2,7 +2,9 @@
 
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
+use foldhash::HashMap;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
@@ -15,6 +17,9 @@ use crate::cell::{
 use crate::error::{Error, Reason, Result};
 use crate::present;
 use crate::store::Blob;
+
+/// An open page is fetched again well within this, with scripts or without.
+const ATTENDED_FOR: Duration = Duration::from_secs(15);
 
 /// A cell as it is on disk. Readers answer from one view, so an answer is of one moment.
 #[derive(Debug)]
@@ -84,6 +89,8 @@ pub struct CellHandle {
     pub(super) slow: mpsc::Sender<Slow>,
     pub(super) views: watch::Sender<Arc<View>>,
     pub(super) readers: Mutex<Vec<Arc<Reader>>>,
+    /// When a page that can report for the machine was last fetched.
+    pub(super) attended: Mutex<HashMap<Machine, Instant>>,
     pub(super) forecast: tokio::sync::Mutex<Option<KeptForecast>>,
     /// Held while a planner's search runs.
     pub(super) improving: tokio::sync::Mutex<()>,
@@ -113,12 +120,21 @@ impl CellHandle {
         }
     }
 
-    /// Subscribers that could be the machine's controller.
+    /// Someone has the machine's page open, and may report on it.
+    pub fn attend(&self, machine: Machine) {
+        self.attended
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .insert(machine, Instant::now());
+    }
+
+    /// Subscribers that could be the machine's controller, and one more if its page is open.
     pub fn controller_count(&self, machine: Machine) -> usize {
-        self.readers()
-            .iter()
-            .filter(|reader| reader.machine == machine && reader.may_report)
-            .count()
+        let seen =
+            self.attended.lock().unwrap_or_else(PoisonError::into_inner).get(&machine).copied();
+        let may_report = |reader: &&Arc<Reader>| reader.machine == machine && reader.may_report;
+        self.readers().iter().filter(may_report).count()
+            + usize::from(seen.is_some_and(|seen| seen.elapsed() < ATTENDED_FOR))
     }
 
     pub(super) fn slowest_cursor(&self, machine: Machine) -> Option<Sequence> {

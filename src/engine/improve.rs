@@ -9,6 +9,9 @@ use crate::cell::Purpose;
 use crate::error::{Reason, Result};
 use crate::solver::shop::Effort;
 
+/// Unless the planner says how long.
+pub const IMPROVING_SECONDS: usize = 10;
+
 impl Engine {
     /// Gives whether a better schedule was adopted. A caller that goes away ends the search, and so
     /// does other work that waits for its memory.

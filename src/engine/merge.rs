@@ -49,6 +49,24 @@ impl Engine {
         Ok(MergeOutcome { merged, batch: batch.transpose()?, summary })
     }
 
+    /// What the list would do if it came now, or what it did if it has come. `None` while earlier
+    /// batches are still to be planned.
+    pub async fn expected_merge(
+        &self,
+        cell: &CellHandle,
+        list: ListRequest,
+    ) -> Result<Option<Merged>> {
+        // The view is taken first, since the store is never behind it.
+        let view = cell.view();
+        let repeated = self.repeated_merge(&view, &list).await?;
+        if repeated.is_some() || !view.cell.queue.is_empty() {
+            return Ok(repeated);
+        }
+        let (list, whole) = (self.order_list(&view, list).await?, self.whole_cell(&view).await?);
+        let size = list.jobs.work().len() + whole.open_operation_count();
+        self.pool.run(size, move || Ok(Some(whole.amendment(&list).merged))).await
+    }
+
     /// The answer that the same request got before. Any other use of its id is an error.
     pub(super) async fn repeated_merge(
         &self,

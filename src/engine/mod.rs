@@ -16,9 +16,11 @@ mod memory;
 mod merge;
 mod metrics;
 
+mod path;
 mod pool;
 mod preview;
 
+mod ranking;
 mod reading;
 mod results;
 mod retention;
@@ -41,10 +43,13 @@ pub use clock::now;
 pub use commands::{JobDate, Submission};
 pub use comparison::NamedComparison;
 pub use handle::{CellHandle, View};
+pub use improve::IMPROVING_SECONDS;
 pub use job_view::JobView;
 pub use jobs::{BatchView, JobQuery};
 pub use merge::ListRequest;
-pub use preview::Proposed;
+pub use path::LONGEST_PATH;
+pub use preview::{Outlook, Proposed};
+pub use ranking::Ranking;
 pub use schedules::{Placed, Release, Stint};
 pub use status::{MachineView, Status};
 pub use subscription::{Event, Subscription};

@@ -3,11 +3,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Engine, View};
-use crate::cell::{Machine, MachineResults, Outcome, Plan, Results, Sequence, Spell, Time};
-use crate::error::{Reason, Result};
+use super::{Engine, View, Window, now};
+use crate::cell::{
+    BatchNumber, Machine, MachineResults, Outcome, Plan, Results, Sequence, Spell, Time,
+};
+use crate::error::{Reason, Result, invalid};
 use crate::store::ReportRow;
 
+const DAY_MICROS: i64 = 86_400 * Time::SECOND;
+const MOST_DAYS: i64 = 3700;
 const REPORTS_AT_ONCE: usize = 5000;
 
 /// Reads one machine's reports in order, with the plans that released their events.
@@ -24,6 +28,37 @@ struct Reader<'a> {
 }
 
 impl Engine {
+    /// As far as it has passed. Without a start it is a week long, or as long as the cell has had work.
+    pub async fn period(
+        &self,
+        view: &View,
+        start: Option<Time>,
+        end: Option<Time>,
+    ) -> Result<Range<Time>> {
+        if start.zip(end).is_some_and(|(start, end)| end < start) {
+            return Err(invalid("end_time", "is before start_time"));
+        }
+        let now = now();
+        if start > Some(now) {
+            return Err(invalid("start_time", "is in the future"));
+        }
+        let end = end.unwrap_or(now).min(now);
+        let first_batch = self.batches(view, Window { limit: 1, ..Window::default() }).await?.pop();
+        let in_use_since = first_batch
+            .filter(|it| it.record.number == BatchNumber(1))
+            .map(|it| it.record.accepted_at);
+        let start = start
+            .unwrap_or((end + -7 * DAY_MICROS).max(in_use_since.unwrap_or(Time(i64::MIN))))
+            .min(end);
+        if end - start > MOST_DAYS * DAY_MICROS {
+            return Err(invalid(
+                "start_time",
+                format!("is more than {MOST_DAYS} days before the end"),
+            ));
+        }
+        Ok(start..end)
+    }
+
     /// The period must not reach into the future.
     pub async fn results(&self, view: &View, period: Range<Time>) -> Result<Results> {
         let (mut results, settings) = (Results::default(), &view.cell.settings);

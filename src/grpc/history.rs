@@ -12,11 +12,8 @@ use super::work_wire::work_item;
 use super::{Answer, Api, caller, cell_or_default, status_wire, time_from};
 use crate::api;
 use crate::cell::{BatchNumber, JobRef, Machine, Revision, Sequence, Slot, Time};
-use crate::engine::{JobQuery, Window, now};
+use crate::engine::{JobQuery, Window};
 use crate::error::{Reason, Result, invalid};
-
-const DAY_MICROS: i64 = 86_400 * Time::SECOND;
-const MOST_DAYS_OF_RESULTS: i64 = 3700;
 
 #[tonic::async_trait]
 impl HistoryService for Api {
@@ -202,26 +199,11 @@ impl HistoryService for Api {
         request: Request<api::GetResultsRequest>,
     ) -> Answer<api::GetResultsResponse> {
         let api::GetResultsRequest { cell_id, start_time, end_time } = request.into_inner();
-        let (view, now) = (self.engine.cell(&cell_id)?.view(), now());
-        let (start, end) = period_from([start_time, end_time])?;
-        let end = end.unwrap_or(now).min(now);
-        let first_batch =
-            self.engine.batches(&view, Window { limit: 1, ..Window::default() }).await?.pop();
-        let in_use_since = first_batch
-            .filter(|it| it.record.number == BatchNumber(1))
-            .map(|it| it.record.accepted_at);
-        let start = start
-            .unwrap_or((end + -7 * DAY_MICROS).max(in_use_since.unwrap_or(Time(i64::MIN))))
-            .min(end);
-        if end - start > MOST_DAYS_OF_RESULTS * DAY_MICROS {
-            return Err(invalid(
-                "start_time",
-                format!("is more than {MOST_DAYS_OF_RESULTS} days before the end"),
-            )
-            .into());
-        }
-        let results = self.engine.results(&view, start..end).await?;
-        Ok(Response::new(status_wire::results(&results, start..end, &view.cell.settings.shop)))
+        let (view, (start, end)) =
+            (self.engine.cell(&cell_id)?.view(), period_from([start_time, end_time])?);
+        let period = self.engine.period(&view, start, end).await?;
+        let results = self.engine.results(&view, period.clone()).await?;
+        Ok(Response::new(status_wire::results(&results, period, &view.cell.settings.shop)))
     }
 
     async fn compare_schedules(

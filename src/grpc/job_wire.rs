@@ -57,6 +57,22 @@ pub fn batch_from(
     Ok(batch)
 }
 
+/// A file's jobs as the batch that they would be if a client sent them.
+pub fn checked_batch(
+    jobs: &Batch,
+    machines: &[String],
+    id: String,
+    settings: &Settings,
+    limits: &Limits,
+) -> Result<Batch> {
+    let (count, mut request) = (jobs.work().len(), Vec::new());
+    limit!(limits.jobs_per_batch).check(count, "jobs")?;
+    for index in 0..count as u32 {
+        prost::encoding::message::encode(LIST_FIELD, &job(jobs, index, machines), &mut request);
+    }
+    batch_from(&request, count, id, settings, limits)
+}
+
 fn work_from(job: &api::Job, index: usize, settings: &Settings, limits: &Limits) -> Result<Work> {
     let field = |name: &str| format!("{}.{name}", job_path(index, &job.id));
     validate_id(&job.id, limits, || field("id"))?;
@@ -137,7 +153,7 @@ pub fn job(batch: &Batch, index: u32, machines: &[String]) -> api::Job {
     }
 }
 
-fn due(due: Due) -> Option<api::job::Due> {
+pub fn due(due: Due) -> Option<api::job::Due> {
     match due {
         Due::Never => None,
         Due::Slots(slots) => Some(api::job::Due::DueSlots(slots)),

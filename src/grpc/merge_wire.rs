@@ -36,13 +36,7 @@ fn merged_job(job: &MergedJob) -> api::MergedJob {
         Action::Finished => api::MergeAction::Finished,
         Action::Unchanged => api::MergeAction::Unchanged,
     };
-    let name = |field: &Field| match field {
-        Field::Due => "due",
-        Field::Release => "release",
-        Field::Route => "route",
-        Field::Attributes => "attributes",
-    };
-    let names = |fields: &[Field]| fields.iter().map(|field| name(field).into()).collect();
+    let names = |fields: &[Field]| fields.iter().map(|field| field.name().into()).collect();
     api::MergedJob {
         batch_id: job.batch_id.clone(),
         job_id: job.job_id.clone(),

@@ -18,7 +18,7 @@ use super::{
 use crate::access::random_hex;
 use crate::api::{self, change_due_date_request, change_release_request};
 use crate::cell::Adjustment;
-use crate::engine::{Engine, JobDate, ListRequest, Proposed, Submission, View};
+use crate::engine::{Engine, IMPROVING_SECONDS, JobDate, ListRequest, Proposed, Submission, View};
 use crate::error::{Error, Result, invalid};
 
 /// Decoding this much takes less than a hop to a worker.
@@ -26,7 +26,6 @@ const INLINE_BYTES: usize = 4 << 10;
 /// A decoded request takes about so many times its bytes.
 const DECODED_GROWTH: usize = 6;
 const LISTED_RELEASED_JOBS: usize = 1000;
-const IMPROVING_SECONDS: usize = 10;
 
 /// What SubmitBatch brought.
 enum Sent {

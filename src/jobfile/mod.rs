@@ -27,7 +27,7 @@ pub use values::{composed, folded};
 use crate::cell::Batch;
 use records::Records;
 
-const MAX_FILE_BYTES: usize = 128 << 20;
+pub const MAX_FILE_BYTES: usize = 128 << 20;
 /// For what a workbook inflates to, and for the text that any file's jobs add up to.
 const MAX_UNPACKED_BYTES: usize = 256 << 20;
 /// Jobs in the short form, or rows of a routing file.

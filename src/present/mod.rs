@@ -6,6 +6,7 @@ pub mod chart;
 pub mod export;
 pub mod fields;
 pub mod labels;
+mod merge;
 mod outlook;
 mod verdict;
 mod wording;
@@ -13,6 +14,7 @@ pub mod words;
 pub mod work_list;
 
 pub use activity::{activity, machine_activity, step};
+pub use merge::merge_note;
 pub use outlook::Outlook;
 pub use verdict::{Verdict, explain};
 pub use wording::Wording;

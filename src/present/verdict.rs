@@ -80,10 +80,11 @@ pub fn explain(
 ) -> String {
     let &Proof { lower_bound, operation_count, due_by_slot, times, .. } = proof;
     let end = lower_bound.saturating_add(due_by_slot);
-    let (zone, amount) = (settings.zone(), |slots| words::amount(slots, slot_micros));
-    let at = |time: Time| words::day_and_time(time, &zone).unwrap_or("the far future".into());
-    let by = |time: Time| match words::ends_a_day(time, &zone) {
-        true => format!("the end of {}", Wording::timeless(settings).day(time + -1)),
+    let (wording, amount) =
+        (Wording::timeless(settings), |slots| words::amount(slots, slot_micros));
+    let at = |time: Time| wording.moment(time);
+    let by = |time: Time| match words::ends_a_day(time, &wording.zone) {
+        true => format!("the end of {}", wording.due(time)),
         false => at(time),
     };
     // The exact scheduler's proofs have no times of their own.

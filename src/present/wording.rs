@@ -96,7 +96,6 @@ impl Wording {
         delay.map(|micros| self.delay(micros)).or_else(planned).unwrap_or_default()
     }
 
-    /// Seconds are noise where slots are minutes long, unless they are all that a job is late by.
     pub fn delay(&self, micros: i64) -> String {
         words::delay(self.rounded(micros))
     }
@@ -105,7 +104,8 @@ impl Wording {
         words::span(self.rounded(micros))
     }
 
-    fn rounded(&self, micros: i64) -> i64 {
+    /// Seconds are noise where slots are minutes long, unless they are all that there is.
+    pub fn rounded(&self, micros: i64) -> i64 {
         const MINUTE: i64 = 60 * Time::SECOND;
         match self.slot_micros.is_some_and(|slot| slot >= MINUTE)
             && micros.saturating_abs() >= MINUTE

@@ -79,14 +79,6 @@ pub fn delay(micros: i64) -> String {
     }
 }
 
-/// "Mon 1 Mar 2027 06:00", with seconds if it has any. `None` beyond the year 9999.
-pub fn day_and_time(time: Time, zone: &TimeZone) -> Option<String> {
-    let time = jiff::Timestamp::from_microsecond(time.0).ok()?;
-    let is_on_minute = zone.to_datetime(time).second() == 0;
-    let format = if is_on_minute { "%a %-d %b %Y %H:%M" } else { "%a %-d %b %Y %H:%M:%S" };
-    Some(unambiguous(time, zone, format))
-}
-
 /// "8 h late", "on time", "3 slots early".
 pub fn lateness(slots: i64, slot_micros: Option<i64>) -> String {
     match slots {

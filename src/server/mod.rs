@@ -79,12 +79,13 @@ impl Server {
         let gate = Arc::new(Gate::new(engine.clone(), keyring.clone())?);
         gate.set_serving(true).await;
         let board = http.map(|listener| {
-            let door = web::Door {
+            let policy = web::Policy {
                 keyring,
                 address: listener.address.ip(),
                 hosts: config.http_hosts.clone(),
+                actions: config.http_actions,
             };
-            (listener, web::router(engine.clone(), door))
+            (listener, web::router(engine.clone(), policy))
         });
         Ok(Self { config, engine, gate, grpc, board })
     }

@@ -1,15 +1,20 @@
 //! What the board's pages share.
 
 use axum::response::Html;
-use maud::{DOCTYPE, Markup, html};
+use maud::{DOCTYPE, Markup, Render, html};
 
-use crate::cell::{Activity, Cell, Pacing, Settings, Time, listed};
-use crate::engine::{self, CellHandle, View};
 use crate::present::words;
 
-const MACHINES_NAMED: usize = 4;
+/// What goes around a page's content.
+#[derive(Default)]
+pub struct Frame {
+    pub head: Markup,
+    pub class: &'static str,
+    pub navigation: Markup,
+    pub notice: Markup,
+}
 
-pub fn document(title: &str, head: Markup, body: Markup) -> String {
+pub fn document(title: &str, head: Markup, class: &str, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -19,122 +24,29 @@ pub fn document(title: &str, head: Markup, body: Markup) -> String {
                 title { (title) " · taktd" }
                 (head)
             }
-            body { (body) }
+            body class=(class) { (body) }
         }
     };
     page.into_string()
 }
 
-pub fn page(title: &str, content: Markup) -> Html<String> {
+pub fn page(title: &str, frame: Frame, content: Markup) -> Html<String> {
     let head = html! {
         link rel="stylesheet" href="/board.css";
         link rel="icon" href="/icon.svg";
         script src="/board.js" defer {}
+        (frame.head)
     };
     let body = html! {
         header.top {
             a.brand href="/" { img src="/icon.svg" alt=""; "taktd" }
-            span #connection role="status" { "Live" }
+            (frame.navigation)
+            span #connection role="status" {}
         }
+        div #notice role="status" { (frame.notice) }
         main { (content) }
     };
-    Html(document(title, head, body))
-}
-
-/// The cell's state as a sign and a word, so that colour is never all there is.
-pub fn badge(handle: &CellHandle, view: &View) -> Markup {
-    let unattended =
-        view.cell.settings.shop.all().any(|machine| handle.controller_count(machine) == 0);
-    let slot = view.cell.settings.hours.slot_micros;
-    let now = engine::now();
-    let overrun = match view.cell.settings.pacing {
-        Pacing::Flow => view.cell.most_overdue(now).map_or(0, |(_, micros)| micros),
-        _ => now - under_way_until(&view.cell),
-    };
-    let (class, text) = match view.cell.activity(now).0 {
-        _ if view.fault.is_some() => ("bad", "✕ Faulted"),
-        Activity::Idle => ("quiet", "○ Idle"),
-        Activity::Planning => ("busy", "… Planning"),
-        Activity::AwaitingReport if slot.is_some_and(|slot| overrun > slot) => {
-            ("held", "! Report overdue")
-        }
-        Activity::AwaitingReport if unattended => ("held", "! No controller"),
-        Activity::AwaitingClock(_)
-            if overrun > Time::SECOND || view.cell.settings.pacing.awaits_reports() =>
-        {
-            ("quiet", "○ Waiting")
-        }
-        Activity::AwaitingReport | Activity::AwaitingClock(_) => ("busy", "▶\u{fe0e} Running"),
-        Activity::Paused => ("held", "‖ Paused"),
-    };
-    html! { span.badge.(class) { (text) } }
-}
-
-/// When the released work that the cell is waiting on should end.
-fn under_way_until(cell: &Cell) -> Time {
-    let awaited = || cell.position.busy_until + cell.reports_due_after_micros();
-    let planned =
-        cell.plan.as_ref().filter(|_| cell.settings.pacing == Pacing::Clock).and_then(|plan| {
-            plan.time_at(
-                plan.machines()
-                    .map(|machine| plan.busy_until(machine, &cell.position.heads))
-                    .max()?,
-            )
-        });
-    planned.unwrap_or_else(awaited)
-}
-
-/// A report that is not due yet is no cause for alarm.
-pub fn waiting(view: &View) -> String {
-    let (now, due) = (engine::now(), under_way_until(&view.cell));
-    match view.cell.activity(now).0 {
-        Activity::AwaitingReport
-            if view.fault.is_none() && view.cell.settings.pacing != Pacing::Flow && now < due =>
-        {
-            let end = view.cell.awaited_reports().map(|(_, end)| end).max().unwrap_or_default();
-            format!(
-                "waiting for the reports of slot {}, due in {}",
-                end + -1,
-                words::between(now, due)
-            )
-        }
-        _ => view.describe(now).0,
-    }
-}
-
-pub fn setup(settings: &Settings) -> String {
-    let pacing = match settings.pacing {
-        Pacing::Immediate => "Immediate",
-        Pacing::Clock => "Clock",
-        Pacing::Handshake => "Handshake",
-        Pacing::Flow => "Flow",
-    };
-    let slots = settings
-        .hours
-        .slot_micros
-        .map(|micros| format!(" · {:#} slots", jiff::SignedDuration::from_micros(micros)));
-    format!("{pacing} pacing{} · {}", slots.unwrap_or_default(), settings.hours.time_zone)
-}
-
-pub fn controllers(handle: &CellHandle, view: &View) -> Markup {
-    let shop = &view.cell.settings.shop;
-    let connected = |machine| handle.controller_count(machine) > 0;
-    html! {
-        @if shop.machines.len() > MACHINES_NAMED {
-            @let absent: Vec<_> = shop.all().filter(|&machine| !connected(machine)).map(|machine| shop.name(machine)).collect();
-            span.link.off[!absent.is_empty()] title=[(!absent.is_empty()).then(|| format!("not connected: {}", listed(&absent)))] {
-                (if absent.is_empty() { "● " } else { "○ " })
-                b { (shop.machines.len() - absent.len()) " of " (shop.machines.len()) } " machines connected"
-            }
-        } @else {
-            @for machine in shop.all() {
-                span.link.off[!connected(machine)] {
-                    (if connected(machine) { "● " } else { "○ " }) b { (shop.name(machine)) }
-                    (if connected(machine) { " connected" } else { " not connected" })
-                }
-            }
-        }
-    }
+    Html(document(title, head, frame.class, body))
 }
 
 /// A verdict with its outcome set off from its proof.
@@ -143,6 +55,25 @@ pub fn headline(verdict: &str, late: bool) -> Markup {
     html! { p.verdict.late[late] { strong { (outcome) } (proof) } }
 }
 
-pub fn more(total: usize, listed: usize) -> Markup {
-    html! { @if total > listed { p.muted { "and " (words::grouped((total - listed) as i64)) " more" } } }
+/// One of a list of figures. `is_bad` sets it off.
+pub fn figure(name: &str, value: impl Render, is_bad: bool) -> Markup {
+    html! { div { dt { (name) } dd.over[is_bad] { (value) } } }
+}
+
+pub fn number(count: usize) -> String {
+    words::grouped(count.try_into().unwrap_or(i64::MAX))
+}
+
+/// Leads to the rest of a list.
+pub fn more(left_out: usize, link: &str) -> Markup {
+    html! { @if left_out > 0 { p { a href=(link) { "and " (number(left_out)) " more" } } } }
+}
+
+pub fn hidden(fields: &[(&str, &str)]) -> Markup {
+    html! { @for (name, value) in fields { input type="hidden" name=(name) value=(value); } }
+}
+
+pub fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }

@@ -1,79 +1,115 @@
-//! The read-only board and the metrics, over HTTP. Pages are made on the server; a small script
-//! fetches them again to keep them live.
+//! The board and the metrics, over HTTP. Pages are made on the server and actions are plain forms; a
+//! small script keeps the pages live.
 
-mod cell_page;
-mod door;
-mod gantt;
-mod job_panel;
+mod access;
+mod chart;
+mod condition;
+mod errors;
 mod layout;
-mod overview;
+mod notices;
+mod pages;
 pub mod report;
-mod scene;
-mod window;
+mod uploads;
+mod visit;
 
 use std::sync::Arc;
 
-use axum::extract::State;
-use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::extract::{DefaultBodyLimit, State};
+use axum::response::IntoResponse;
+use axum::routing::{MethodRouter, get, post};
 use axum::{Router, middleware};
-use http::StatusCode;
-use http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
-use maud::html;
+use http::header::CONTENT_TYPE;
 
-pub use door::Door;
-pub use gantt::most_columns;
+pub use access::Policy;
+pub use chart::gantt::most_columns;
 
 use crate::engine::Engine;
-use crate::error::{Error, Reason, Result};
+use crate::error::{Reason, Result};
+use access::Need;
+use pages::{
+    board, compare, control, downtime, job, jobs, machine, operator, orders, overview, preview,
+    results, work_list,
+};
 
-const STYLE: &str = include_str!("assets/board.css");
-const SCRIPT: &str = include_str!("assets/board.js");
+/// All that a report needs.
+const BASE_STYLE: &str = concat!(include_str!("assets/base.css"), include_str!("assets/chart.css"));
+const STYLE: &str = concat!(
+    include_str!("assets/base.css"),
+    include_str!("assets/chart.css"),
+    include_str!("assets/board.css"),
+    include_str!("assets/machine.css"),
+    include_str!("assets/print.css"),
+);
+const SCRIPT: &str = concat!(
+    include_str!("assets/live.js"),
+    include_str!("assets/chart.js"),
+    include_str!("assets/forms.js")
+);
 const ICON: &str = include_str!("assets/icon.svg");
 
-pub fn router(engine: Arc<Engine>, door: Door) -> Router {
+struct Board {
+    engine: Arc<Engine>,
+    notices: notices::Notices,
+    uploads: Arc<uploads::Uploads>,
+}
+
+/// Every route, with what its visitor needs to be allowed.
+fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
     let asset = |kind: &'static str, body: &'static str| {
         get(move || async move { ([(CONTENT_TYPE, kind)], body) })
     };
-    Router::new()
-        .route("/", get(overview::page))
-        .route("/cells/{id}", get(cell_page::page))
-        .route("/metrics", get(metrics))
-        .route("/board.css", asset("text/css; charset=utf-8", STYLE))
-        .route("/board.js", asset("text/javascript; charset=utf-8", SCRIPT))
-        .route("/icon.svg", asset("image/svg+xml", ICON))
+    // The handler holds the file to the reader's limit, with a message that says so.
+    let upload = post(orders::upload).layer(DefaultBodyLimit::max(orders::MAX_BODY_BYTES));
+    vec![
+        ("/board.css", Need::AnyRole, asset("text/css; charset=utf-8", STYLE)),
+        ("/board.js", Need::AnyRole, asset("text/javascript; charset=utf-8", SCRIPT)),
+        ("/icon.svg", Need::AnyRole, asset("image/svg+xml", ICON)),
+        ("/", Need::View, get(overview::page)),
+        ("/metrics", Need::View, get(metrics)),
+        ("/cells/{cell}", Need::View, get(board::page)),
+        ("/cells/{cell}/jobs", Need::View, get(jobs::page)),
+        ("/cells/{cell}/job", Need::View, get(job::page)),
+        ("/cells/{cell}/downtime", Need::View, get(downtime::page)),
+        ("/cells/{cell}/compare", Need::View, get(compare::page)),
+        ("/cells/{cell}/results", Need::View, get(results::page)),
+        ("/cells/{cell}/work", Need::View, get(work_list::page)),
+        ("/cells/{cell}/work.csv", Need::View, get(work_list::csv)),
+        ("/cells/{cell}/orders", Need::Plan, get(orders::page)),
+        ("/cells/{cell}/orders", Need::Plan, upload),
+        ("/cells/{cell}/orders/{upload}", Need::Plan, get(preview::page)),
+        ("/cells/{cell}/orders/{upload}", Need::Plan, post(orders::accept)),
+        ("/cells/{cell}/job/due", Need::Plan, post(control::change_due)),
+        ("/cells/{cell}/job/release", Need::Plan, post(control::change_release)),
+        ("/cells/{cell}/job/cancel", Need::Plan, post(control::cancel)),
+        ("/cells/{cell}/pause", Need::Plan, post(control::pause)),
+        ("/cells/{cell}/resume", Need::Plan, post(control::resume)),
+        ("/cells/{cell}/improve", Need::Plan, post(control::improve)),
+        ("/cells/{cell}/downtime", Need::Plan, post(downtime::set)),
+        ("/cells/{cell}/downtime/end", Need::Plan, post(downtime::end)),
+        ("/cells/{cell}/machines/{machine}", Need::ViewMachine, get(machine::page)),
+        ("/cells/{cell}/machines/{machine}/work", Need::ViewMachine, get(work_list::page)),
+        ("/cells/{cell}/machines/{machine}/work.csv", Need::ViewMachine, get(work_list::csv)),
+        ("/cells/{cell}/machines/{machine}/report", Need::Report, post(operator::report)),
+        ("/cells/{cell}/machines/{machine}/down", Need::MarkDown, post(operator::down)),
+        ("/cells/{cell}/machines/{machine}/up", Need::MarkDown, post(operator::up)),
+    ]
+}
+
+pub fn router(engine: Arc<Engine>, policy: Policy) -> Router {
+    let guarded = routes().into_iter().fold(Router::new(), |router, (path, need, route)| {
+        router.route(path, route.route_layer(middleware::from_fn_with_state(need, access::permit)))
+    });
+    guarded
         .fallback(async || Reason::UnknownMethod.because("there is no such page"))
-        .layer(middleware::from_fn_with_state(Arc::new(door), door::admit))
-        .with_state(engine)
+        .layer(middleware::from_fn_with_state(Arc::new(policy), access::admit))
+        .with_state(Arc::new(Board {
+            engine,
+            notices: Default::default(),
+            uploads: Default::default(),
+        }))
 }
 
-async fn metrics(State(engine): State<Arc<Engine>>) -> Result<impl IntoResponse> {
-    let text = engine.metrics().await?;
+async fn metrics(State(board): State<Arc<Board>>) -> Result<impl IntoResponse> {
+    let text = board.engine.clone().metrics().await?;
     Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
-}
-
-impl IntoResponse for Error {
-    fn into_response(self) -> Response {
-        let status = match self.reason {
-            Reason::CellNotFound
-            | Reason::RevisionNotFound
-            | Reason::Pruned
-            | Reason::UnknownMethod => StatusCode::NOT_FOUND,
-            Reason::InvalidField => StatusCode::BAD_REQUEST,
-            Reason::Unauthenticated => StatusCode::UNAUTHORIZED,
-            Reason::Forbidden => StatusCode::FORBIDDEN,
-            Reason::Busy | Reason::StorageFailed | Reason::ShuttingDown => {
-                StatusCode::SERVICE_UNAVAILABLE
-            }
-            _ => StatusCode::INTERNAL_SERVER_ERROR,
-        };
-        let title = status.canonical_reason().unwrap_or("Error");
-        let page = layout::page(
-            title,
-            html! { section.card { h1 { (title) } p { (self.message) } a href="/" { "All cells" } } },
-        );
-        let challenge = (status == StatusCode::UNAUTHORIZED)
-            .then_some([(WWW_AUTHENTICATE, "Basic realm=\"taktd: a token as the password\"")]);
-        (status, challenge, page).into_response()
-    }
 }

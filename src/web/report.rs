@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use maud::{PreEscaped, html};
 
-use super::gantt::{self, Marks};
-use super::{STYLE, layout};
+use super::chart::gantt::{self, Marks};
+use super::{BASE_STYLE, layout};
 use crate::present::chart::Chart;
 use crate::present::{Wording, words};
 
@@ -56,7 +56,7 @@ pub fn page(report: &Report) -> String {
             section.card {
                 (layout::headline(&report.verdict, report.late))
                 (drawn(&report.overview))
-                (gantt::legend(false, &report.overview))
+                (gantt::legend(&report.overview, &Marks::default()))
             }
             @if report.bands.len() > 1 && !(report.overview.is_detailed && report.bands.len() == 2) {
                 section.card {
@@ -77,5 +77,5 @@ pub fn page(report: &Report) -> String {
             }
         }
     };
-    layout::document(&report.title, html! { style { (PreEscaped(STYLE)) } }, body)
+    layout::document(&report.title, html! { style { (PreEscaped(BASE_STYLE)) } }, "report", body)
 }

@@ -39,7 +39,7 @@ const PLANS: [&str; 13] = [
 const CONTROLS: [&str; 4] = ["GetCell", "ListWork", "Subscribe", "Report"];
 
 /// A daemon, and its tokens for a viewer, a planner and the controller of machine A.
-fn guarded() -> (Daemon, [String; 3]) {
+pub fn guarded() -> (Daemon, [String; 3]) {
     let mut daemon = Daemon::stopped("log_level = 'trace'");
     let roles = ["viewer", "planner", "controller --machine default/a"];
     let tokens = roles.map(|role| {
@@ -126,7 +126,7 @@ fn the_board_takes_the_same_tokens_and_checks_the_host() {
     let basic =
         format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(format!("anyone:{viewer}")));
     let (planner, controller) = (format!("Bearer {planner}"), format!("Bearer {controller}"));
-    for path in ["/", "/cells/default", "/metrics", "/board.js"] {
+    for path in ["/", "/cells/default", "/metrics"] {
         for (host, authorization, status) in [
             ("localhost", "", 401),
             ("localhost", "Bearer guess", 401),

@@ -1,7 +1,7 @@
 //! A daemon under test, and short ways to call it.
 
 use std::collections::HashMap;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::{Arc, Mutex, mpsc};
@@ -151,18 +151,6 @@ impl Daemon {
 
     pub fn client(&self) -> Client {
         Client(Endpoint::from_shared(format!("http://{}", self.address)).unwrap().connect_lazy())
-    }
-
-    pub fn get(&self, path: &str) -> (u16, String) {
-        self.get_with(path, &format!("Host: {}", self.board))
-    }
-
-    pub fn get_with(&self, path: &str, headers: &str) -> (u16, String) {
-        let mut stream = std::net::TcpStream::connect(&self.board).unwrap();
-        write!(stream, "GET {path} HTTP/1.1\r\n{headers}\r\nConnection: close\r\n\r\n").unwrap();
-        let mut response = String::new();
-        stream.read_to_string(&mut response).unwrap();
-        (response[9..12].parse().unwrap(), response)
     }
 
     /// Reaches into the database behind the daemon's back.

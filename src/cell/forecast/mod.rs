@@ -5,13 +5,10 @@
 
 mod retiming;
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use crate::cell::{Cell, Finish, JobRef, Machine, Plan, Sequence, Sequences, Standing, Time};
 use retiming::{End, Handover, Retiming};
-
-const LATEST_KEPT: usize = 8;
 
 /// What a forecast needs beyond the cell itself.
 #[derive(Debug, Default)]
@@ -32,19 +29,10 @@ pub struct Forecast {
     /// Those of the late ones that are not finished, as far as machines say so.
     pub late_open_count: usize,
     pub worst_delay: Option<i64>,
-    /// The late ones with the longest delays, the longest first.
-    pub latest: Vec<LateJob>,
-    /// All the late ones, in order.
-    late: Vec<JobRef>,
+    /// All the late ones, in order, each with its delay.
+    late: Vec<(JobRef, i64)>,
     /// For each machine, its unreported events that finish a job, in order, each with its end.
     ends: Vec<Vec<(Sequence, Time)>>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct LateJob {
-    pub job: JobRef,
-    pub due: Time,
-    pub end: Time,
 }
 
 impl Cell {
@@ -75,7 +63,6 @@ impl Cell {
             }
         }
         forecast.ends.iter_mut().for_each(|ends| ends.sort_unstable());
-        forecast.keep_latest();
         forecast.late.sort_unstable();
         Some(forecast)
     }
@@ -90,7 +77,11 @@ impl Forecast {
     }
 
     pub fn is_late(&self, job: JobRef) -> bool {
-        self.late.binary_search(&job).is_ok()
+        self.late.binary_search_by_key(&job, |&(job, _)| job).is_ok()
+    }
+
+    pub fn late_jobs(&self) -> &[(JobRef, i64)] {
+        &self.late
     }
 
     fn add(&mut self, plan: &Plan, ends: Vec<Option<End>>, is_latest: bool) {
@@ -106,23 +97,10 @@ impl Forecast {
             self.worst_delay = self.worst_delay.max(Some(end.time - due));
             if end.time > due {
                 self.late_count += 1;
-                self.late.push(plan.backlog.entries[entry].job);
+                self.late.push((plan.backlog.entries[entry].job, end.time - due));
                 self.late_open_count += usize::from(!end.is_fact && !end.is_unconfirmed);
-                self.latest.push(LateJob {
-                    job: plan.backlog.entries[entry].job,
-                    due,
-                    end: end.time,
-                });
-            }
-            if self.latest.len() > 16 * LATEST_KEPT {
-                self.keep_latest();
             }
         }
-    }
-
-    fn keep_latest(&mut self) {
-        self.latest.sort_by_key(|late| Reverse(late.end - late.due));
-        self.latest.truncate(LATEST_KEPT);
     }
 }
 

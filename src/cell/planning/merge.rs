@@ -237,6 +237,17 @@ impl Merger<'_> {
     }
 }
 
+impl Field {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Due => "due",
+            Self::Release => "release",
+            Self::Route => "route",
+            Self::Attributes => "attributes",
+        }
+    }
+}
+
 impl Amendment {
     pub fn is_empty(&self) -> bool {
         self.changed.is_empty() && self.cancelled.is_empty() && self.added.is_none()

@@ -164,24 +164,9 @@ impl Plan {
             .count()
     }
 
-    fn ends_after(&self, entry: usize, marks: &Sequences) -> bool {
+    pub fn ends_after(&self, entry: usize, marks: &Sequences) -> bool {
         let (machine, sequence) = self.last_sequence(entry);
         self.backlog.entries[entry].ending.is_none() && sequence > marks[machine]
-    }
-
-    /// Up to `most` late entries with their lateness, the latest first.
-    pub fn latest_entries(&self, most: usize) -> Vec<(usize, i64)> {
-        let open = self.open_entries(&self.summary.heads_before);
-        let mut late: Vec<_> = open
-            .filter_map(|entry| Some((entry, self.lateness(entry).filter(|&slots| slots > 0)?)))
-            .collect();
-        let order = |&(entry, slots): &(usize, i64)| (std::cmp::Reverse(slots), entry);
-        if late.len() > most {
-            late.select_nth_unstable_by_key(most, order);
-            late.truncate(most);
-        }
-        late.sort_by_key(order);
-        late
     }
 
     /// The entries with unreleased operations.

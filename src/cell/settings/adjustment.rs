@@ -26,6 +26,14 @@ pub enum Adjustment {
     RemoveDowntime {
         id: String,
     },
+    /// Moves the end of the listed downtime that has this id, machine and start. With no end it is
+    /// over now, or is removed if it has not begun.
+    EndDowntime {
+        id: String,
+        machine: String,
+        start: Time,
+        end: Option<Time>,
+    },
     Hours {
         opening: Opening,
         period: Period,
@@ -57,6 +65,23 @@ impl Adjustment {
                 if downtime.len() == settings.shop.downtime.len() {
                     let problem = format!("id: the cell has no downtime {}", quoted(&id));
                     return Err(Reason::DowntimeNotFound.because(problem));
+                }
+            }
+            Self::EndDowntime { id, machine, start, end } => {
+                let found = downtime
+                    .iter()
+                    .position(|it| (&it.id, &it.machine, it.times.start) == (&id, &machine, start));
+                let gone = || {
+                    Reason::DowntimeNotFound.because("that downtime has been changed or removed")
+                };
+                let found = found.ok_or_else(gone)?;
+                match end {
+                    Some(end) if end <= start => {
+                        return Err(invalid("downtime.end_time", "must be after the start"));
+                    }
+                    Some(end) => downtime[found].times.end = end,
+                    None if now <= start => drop(downtime.remove(found)),
+                    None => downtime[found].times.end = downtime[found].times.end.min(now),
                 }
             }
             Self::SetDowntime { id, machine, start, end, reason } => {

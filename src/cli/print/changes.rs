@@ -5,7 +5,8 @@ use jiff::tz::TimeZone;
 
 use super::output::{self, Out, or_blank, word};
 use super::tables;
-use crate::present::words;
+use crate::cell::Action;
+use crate::present::{merge_note, words};
 use crate::{api, grpc};
 
 const CAUSES_NAMED: usize = 3;
@@ -97,7 +98,11 @@ pub fn comparison(
             turn.into(),
         ]
     };
-    output::table(out, ["job", "batch", "ended", "now ends", "shift", ""], jobs.iter().map(row))?;
+    output::table(
+        out,
+        ["job", "batch", "was to end", "now ends", "shift", ""],
+        jobs.iter().map(row),
+    )?;
     tables::more(out, comparison.shifted_job_count - jobs.len() as i64)
 }
 
@@ -123,17 +128,12 @@ pub fn merge(out: Out, result: &api::MergeResult) -> Result<()> {
         job.action() != api::MergeAction::Unchanged || !job.ignored_fields.is_empty()
     };
     let row = |job: &api::MergedJob| {
-        let kept = job.ignored_fields.join(" and ");
-        let note = match job.action() {
-            api::MergeAction::AddedAgain => "the last of this id was cancelled or scrapped".into(),
-            api::MergeAction::Finished if job.ignored_fields.is_empty() => "not made again".into(),
-            api::MergeAction::Finished => {
-                format!("its last operation is out, so it keeps its {kept}")
-            }
-            _ if job.ignored_fields.is_empty() => String::new(),
-            _ if kept == "release" => "it keeps the release that a planner set".into(),
-            _ => format!("it has started, so it keeps its {kept}"),
+        let action = match job.action() {
+            api::MergeAction::AddedAgain => Action::AddedAgain,
+            api::MergeAction::Finished => Action::Finished,
+            _ => Action::Changed,
         };
+        let note = merge_note(action, &job.ignored_fields.join(" and "));
         let action = word(job.action().as_str_name(), 2);
         [job.job_id.clone(), job.batch_id.clone(), action, job.changed_fields.join(", "), note]
     };

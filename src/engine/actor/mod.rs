@@ -96,6 +96,7 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
         slow: slow_sender,
         views,
         readers: Default::default(),
+        attended: Default::default(),
         improving: Default::default(),
         forecast: Default::default(),
         is_blank,

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::gantt::Marks;
 use super::scene::Scene;
-use crate::cell::{Plan, Slot, Time};
-use crate::engine::{Engine, Stint, View, now};
+use crate::cell::{Cell, Pacing, Plan, Slot, Time};
+use crate::engine::{Engine, Placed, Stint, View, now};
 use crate::error::Result;
 use crate::present::chart::{self, Chart, Stretch};
 
@@ -47,15 +47,28 @@ impl Params {
         Self { from: Some(slots.start.max(0)), span: Some(slots.end - slots.start), ..self.clone() }
     }
 
-    pub fn span(&self, plan: Option<&Plan>) -> i64 {
-        let fitted =
-            || self.fit.unwrap_or(DEFAULT_FIT).saturating_mul(plan.map_or(1, typical_length));
+    fn span(&self, plan: &Plan) -> i64 {
+        let fitted = || self.fit.unwrap_or(DEFAULT_FIT).saturating_mul(typical_length(plan));
         self.span.unwrap_or_else(fitted).clamp(SPANS.start, SPANS.end)
     }
 
-    /// Unless `from` is set, `focus` is a quarter of the way in.
-    pub fn slots(&self, focus: Slot, plan: &Plan) -> Range<i64> {
-        let (span, end) = (self.span(Some(plan)), plan.end());
+    /// Unless the address says which, those of a chosen job's `path`, or else those that have the
+    /// present a quarter of the way in.
+    pub fn slots(&self, cell: &Cell, plan: &Plan, path: &[Placed]) -> Range<i64> {
+        let (span, end) = (self.span(plan), plan.end());
+        if let (Some(first), Some(last), None, None) =
+            (path.first(), path.last(), self.from, self.span)
+        {
+            let length = last.slots.end - first.slots.start;
+            let margin = (length / 20).max((span - length) / 2).max(1);
+            return (first.slots.start.0 - margin).max(0)..last.slots.end.0 + margin;
+        }
+        let focus = match present_slot(plan) {
+            _ if self.revision.is_some() => plan.summary.first_slot,
+            // Its frontier is the plan's end from the start.
+            Some((slot, _)) if cell.settings.pacing == Pacing::Immediate => slot,
+            _ => cell.position.frontier,
+        };
         let from = self.from.unwrap_or((focus.0 - span / 4).min(end.0 + 1 - span)).clamp(0, end.0);
         from..from + span
     }
@@ -127,7 +140,7 @@ pub async fn draw<'a>(
 }
 
 /// The slot of the plan that the clock is in, and how much of it has passed.
-pub fn present_slot(plan: &Plan) -> Option<(Slot, f64)> {
+fn present_slot(plan: &Plan) -> Option<(Slot, f64)> {
     let timeline = plan.backlog.timeline.as_ref()?;
     let (passed, length) = (timeline.ruler().micros_by(now()), timeline.calendar.slot_micros);
     Some((plan.slot(passed / length), (passed % length) as f64 / length as f64))
@@ -148,7 +161,8 @@ fn closures(plan: &Plan, slots: Range<Slot>) -> Vec<(Slot, Range<Time>)> {
                 .closed_before(offset, plan.backlog.previous_end)
                 .map(|hours| (first_slot + offset, hours)),
         );
-        offset = ruler.next_opening(offset);
+        // Beyond the calendar's end there is no later opening.
+        offset = Some(ruler.next_opening(offset)).filter(|&next| next > offset).unwrap_or(end);
     }
     found
 }

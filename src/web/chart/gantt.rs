@@ -6,6 +6,8 @@ use console::measure_text_width;
 use maud::{Markup, html};
 
 use super::window::Params;
+use crate::cell::Slot;
+use crate::engine::Placed;
 use crate::present::chart::{Bar, Caption, Chart, Column, Lane, Phase};
 use crate::present::labels::Labels;
 use crate::present::{self, Wording, axis, words};
@@ -24,8 +26,10 @@ pub struct Marks<'a> {
     pub line: Option<(f64, &'static str)>,
     /// Slots that follow closed hours, each with a description of them.
     pub closures: Vec<(i64, String)>,
-    /// The batch and id of a job to pick out.
-    pub found: Option<(String, String)>,
+    /// The operations of a job to pick out.
+    pub path: &'a [Placed],
+    /// For each lane, or for none.
+    pub machine_links: Vec<String>,
     /// The page that a bar leads to, with its job picked.
     pub params: Option<&'a Params>,
 }
@@ -44,15 +48,18 @@ pub fn html(chart: &Chart, marks: &Marks, wording: &Wording) -> Markup {
     let is_dense =
         !chart.is_detailed || chart.lanes.iter().any(|lane| lane.bars.len() > ROOMY_BARS);
     html! {
-        div.gantt.dense[is_dense].several[chart.lanes.len() > 3].many[chart.lanes.len() > 12] data-from=(chart.slots.start) data-span=(span) {
-            div.machines { @for lane in &chart.lanes { div title=(lane.name) { span { (lane.name) } } } }
+        div.gantt.dense[is_dense].several[chart.lanes.len() > 3].many[chart.lanes.len() > 12].tracing[!marks.path.is_empty()] data-from=(chart.slots.start) data-span=(span) {
+            div.machines {
+                @for (index, lane) in chart.lanes.iter().enumerate() { div title=(lane.name) { a href=[marks.machine_links.get(index)] tabindex="-1" { (lane.name) } } }
+            }
             div.plot {
                 div.axis {
                     @for tick in ticks.iter().filter(|tick| share(tick.offset) < 92.0) {
-                        span style=(left(tick.offset)) { @if let Some(day) = &tick.day { small { (day) } } b { (tick.label) } }
+                        span.near-end[share(tick.offset) > 72.0] style=(left(tick.offset)) { @if let Some(day) = &tick.day { small { (day) } } b { (tick.label) } }
                     }
                 }
                 @for lane in &chart.lanes { (drawing.lane(lane)) }
+                @if !marks.path.is_empty() { (path(chart, marks.path)) }
                 @for (slot, text) in &marks.closures {
                     @let offset = (slot - chart.slots.start) as f64;
                     div.closed.at-line[marks.line.is_some_and(|(line, _)| share(line - offset).abs() < 2.0)].near-end[share(offset) > 70.0] style=(left(offset)) title=(text) { @if marks.closures.len() <= 2 { span { (text) } } }
@@ -83,7 +90,7 @@ impl Drawing<'_> {
             div.lane role="group" aria-label=(lane.name) {
                 @for (bar, caption) in &lane.bars { (self.bar(bar, caption, lane)) }
                 @for (index, column) in busy.filter(|_| !chart.is_detailed) { (self.column(column, chart.slots_of(index))) }
-                @for off in off { i.off style=(place(&off, &chart.slots)) title={ "off, " (self.when(&off)) } {} }
+                @for off in off { i.off style=(place(&off, &chart.slots)) role="img" aria-label={ "off, " (self.when(&off)) } {} }
             }
         }
     }
@@ -131,11 +138,10 @@ impl Drawing<'_> {
             .marks
             .params
             .map(|params| params.showing(chart.slots.clone()).with_job(batch_id, job_id).link());
-        let found = self
-            .marks
-            .found
-            .as_ref()
-            .is_some_and(|found| (&found.0, &found.1) == (batch_id, job_id));
+        let found =
+            self.marks.path.first().is_some_and(|it| {
+                (&it.batch.id, it.batch.job_id(it.job.index)) == (batch_id, job_id)
+            });
         let (shown, changeover) = (chart.clip(&bar.slots), chart.clip(&lane.changeover_of(bar)));
         // The style sheet shows whichever label fits whole, since one cut short could be another job's.
         let short = self.labels.get(job_id).unwrap_or(job_id);
@@ -147,6 +153,24 @@ impl Drawing<'_> {
                 @if !changeover.is_empty() { i.changeover style=(place(&changeover, &shown)) {} }
                 span { b { (job_id) } em data-label=(short) {} } small { (sign) (operation) "/" (operation_count) }
             }
+        }
+    }
+}
+
+/// Lines from each of a job's operations to its next. Where the chart has no bars, they get one too.
+fn path(chart: &Chart, path: &[Placed]) -> Markup {
+    let point = |slot: Slot, placed: &Placed| {
+        format!("{:.3},{}.5", percent(slot.0, &chart.slots).clamp(-1e4, 1e4), placed.machine.0)
+    };
+    let line = |from: String, to: String| format!("M{from}L{to}");
+    let links = path
+        .windows(2)
+        .map(|pair| line(point(pair[0].slots.end, &pair[0]), point(pair[1].slots.start, &pair[1])));
+    let bars = path.iter().map(|it| line(point(it.slots.start, it), point(it.slots.end, it)));
+    html! {
+        svg.path viewBox={ "0 0 100 " (chart.lanes.len()) } preserveAspectRatio="none" aria-hidden="true" {
+            path d=(links.collect::<String>()) {}
+            @if !chart.is_detailed { path.bars d=(bars.collect::<String>()) {} }
         }
     }
 }
@@ -171,23 +195,33 @@ fn class_and_sign(phase: Phase) -> (&'static str, &'static str) {
     }
 }
 
-pub fn legend(live: bool, chart: &Chart) -> Markup {
-    let has_changeover =
-        chart.lanes.iter().flat_map(|lane| &lane.columns).any(|column| column.changeover_slots > 0);
+/// Of the signs that the chart has.
+pub fn legend(chart: &Chart, marks: &Marks) -> Markup {
+    let columns =
+        || chart.lanes.iter().flat_map(|lane| &lane.columns).filter(|column| column.operations > 0);
+    let bars = || chart.lanes.iter().flat_map(|lane| &lane.bars);
+    let has = |phase| {
+        bars().any(|(bar, _)| bar.phase == phase) || columns().any(|column| column.phase == phase)
+    };
+    let phases = [
+        (Phase::Done, "Done"),
+        (Phase::Retried, "Retried"),
+        (Phase::Scrapped, "Scrapped"),
+        (Phase::Running, "Running"),
+        (Phase::Sent, "Sent, not running"),
+        (Phase::Planned, "Planned"),
+    ];
     html! {
         ul.legend {
-            @if live {
-                li { i.op.done { "✓" } "Done" }
-                li { i.op.retried { "↻" } "Retried" }
-                li { i.op.scrapped { "✕" } "Scrapped" }
-                li { i.op.running { "▶\u{fe0e}" } "Running" }
-                li { i.op.sent { "→" } "Sent, not started" }
+            @for (phase, name) in phases.into_iter().filter(|&(phase, _)| has(phase)) {
+                @let (class, sign) = class_and_sign(phase);
+                li { i.op.(class) { (sign) } (name) }
             }
-            li { i.op.planned {} "Planned" }
-            li { i.op.planned.late {} "Late job" }
-            @if has_changeover { li { i.changeover {} "Changeover" } }
+            @if columns().any(|column| column.late_operations > 0) { li { i.op.planned.late {} "Late job" } }
+            @if columns().any(|column| column.changeover_slots > 0) { li { i.changeover {} "Changeover" } }
             @if chart.lanes.iter().any(|lane| !lane.off.stretches().is_empty()) { li { i.off {} "Machine off" } }
-            @if live { li { i.closed {} "Closed hours" } }
+            @if !marks.closures.is_empty() { li { i.closed {} "Closed hours" } }
+            @if !chart.is_detailed { li { "Height shows how busy; zoom in for jobs" } }
         }
     }
 }

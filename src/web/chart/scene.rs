@@ -13,8 +13,9 @@ use crate::error::Result;
 use crate::present::chart::{Bar, Caption, Chart, Phase};
 use crate::solver::shop::OffTime;
 
-/// A window with more shows how busy the machines are instead.
-const MOST_BARS: usize = 512;
+/// A window with more bars shows how busy the machines are instead. Each lane allows some more.
+const MOST_BARS: Range<usize> = 512..2048;
+const BARS_PER_LANE: usize = 24;
 
 pub struct Scene {
     pub stints: Vec<Stint>,
@@ -45,7 +46,8 @@ impl Scene {
                 Chart::new(machines, slots, gantt::most_columns(machines.len()), |machine| {
                     self.off(machine)
                 });
-            chart.is_detailed = count <= MOST_BARS;
+            chart.is_detailed =
+                count <= MOST_BARS.end.min(MOST_BARS.start + machines.len() * BARS_PER_LANE);
             if !chart.is_detailed {
                 self.operations().for_each(|shown| chart.add(shown.bar, Caption::default));
             }
@@ -115,7 +117,9 @@ impl Scene {
                         true => Phase::Sent,
                         false => Phase::Planned,
                     };
-                    let slots = plan.slot(operation.start).0..plan.slot(operation.end).0;
+                    let end =
+                        self.carried_until(machine, sequence).unwrap_or(plan.slot(operation.end));
+                    let slots = plan.slot(operation.start).0..end.0;
                     let job = plan.entry(&operation).job;
                     let is_late = match self.forecast.as_ref().zip(self.stints.first()) {
                         Some((forecast, latest)) if latest.plan.entry_of(job).is_some() => {
@@ -137,6 +141,21 @@ impl Scene {
                     }
                 },
             )
+        })
+    }
+
+    /// The end that a later revision gave the event, as when its machine broke down under it.
+    fn carried_until(&self, machine: Machine, event: Sequence) -> Option<Slot> {
+        let later = self
+            .stints
+            .iter()
+            .map(|stint| &stint.plan)
+            .take_while(|plan| plan.summary.heads_before[machine] >= event);
+        let mut carrying = later.filter(|plan| plan.summary.heads_before[machine] == event);
+        carrying.find_map(|plan| {
+            Some(plan.backlog.carried(machine).busy_until)
+                .filter(|&slots| slots > 0)
+                .map(|slots| plan.slot(slots))
         })
     }
 

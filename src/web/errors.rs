@@ -1,0 +1,58 @@
+//! The one place where errors become pages.
+
+use axum::response::{IntoResponse, Response};
+use http::StatusCode;
+use http::header::WWW_AUTHENTICATE;
+use maud::html;
+
+use super::layout::{self, Frame};
+use crate::error::{Error, Reason};
+use crate::present::fields;
+
+/// The response carries the error, so that the route can add its own way back.
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        let mut response = page(&self, &[("/".into(), "All cells".into())]);
+        response.extensions_mut().insert(self);
+        response
+    }
+}
+
+/// `ways_back` are addresses with their names.
+pub fn page(error: &Error, ways_back: &[(String, String)]) -> Response {
+    let (status, title) = status(error.reason);
+    let content = html! {
+        section.card.narrow {
+            h1 { (title) }
+            p #problem { (sentence(error)) }
+            p.row.wrap.start { @for (link, name) in ways_back { a.button href=(link) { (name) } } }
+        }
+    };
+    let challenge = (status == StatusCode::UNAUTHORIZED)
+        .then_some([(WWW_AUTHENTICATE, "Basic realm=\"taktd: a token as the password\"")]);
+    (status, challenge, layout::page(title, Frame::default(), content)).into_response()
+}
+
+pub fn sentence(error: &Error) -> String {
+    layout::capitalised(&fields::plain(&error.message, |_| None))
+}
+
+pub fn status(reason: Reason) -> (StatusCode, &'static str) {
+    use Reason::*;
+    match reason {
+        CellNotFound | BatchNotFound | JobNotFound | RevisionNotFound | DowntimeNotFound
+        | Pruned | UnknownMethod => (StatusCode::NOT_FOUND, "Not found"),
+        InvalidField | InvalidPageToken => (StatusCode::BAD_REQUEST, "Not understood"),
+        CellExists | BatchExists | NoSlotDuration | JobNotOpen | JobStarted | AmbiguousJob
+        | UnreportedEvents | OutcomeNotAllowed | ReportConflict | LogReplaced | NotReleased => {
+            (StatusCode::CONFLICT, "Nothing was changed")
+        }
+        LimitExceeded => (StatusCode::PAYLOAD_TOO_LARGE, "Too large"),
+        Unauthenticated => (StatusCode::UNAUTHORIZED, "Sign in"),
+        Forbidden => (StatusCode::FORBIDDEN, "Not allowed"),
+        Busy | StorageFailed | ShuttingDown | Interrupted => {
+            (StatusCode::SERVICE_UNAVAILABLE, "Try again soon")
+        }
+        Damaged | Internal => (StatusCode::INTERNAL_SERVER_ERROR, "Something is wrong"),
+    }
+}

@@ -1,0 +1,117 @@
+//! A planner's actions on one job, and on the whole cell.
+
+use std::time::Duration;
+
+use axum::Form;
+use axum::response::Redirect;
+use serde::Deserialize;
+
+use crate::api::job;
+use crate::cell::Due;
+use crate::engine::{IMPROVING_SECONDS, JobDate};
+use crate::error::{Result, invalid, quoted};
+use crate::present::words;
+use crate::web::visit::Visit;
+use crate::{grpc, jobfile};
+
+#[derive(Deserialize)]
+pub struct JobForm {
+    batch: String,
+    job: String,
+    /// Or slots, in a cell without times.
+    #[serde(default)]
+    date: String,
+    #[serde(default)]
+    time: String,
+    #[serde(default)]
+    clear: bool,
+}
+
+impl JobForm {
+    /// Empty for none.
+    fn text(&self) -> Result<String> {
+        match (self.clear, self.date.trim()) {
+            (true, _) => Ok(String::new()),
+            (false, "") => Err(invalid("date", "is needed")),
+            (false, date) => Ok(format!("{date} {}", self.time)),
+        }
+    }
+
+    async fn change(&self, visit: &Visit, date: JobDate, news: &str) -> Result<Redirect> {
+        visit.engine().change_date(&visit.handle, &self.batch, &self.job, date).await?;
+        Ok(self.done(visit, news))
+    }
+
+    fn done(&self, visit: &Visit, news: &str) -> Redirect {
+        visit.done(&visit.job_link("/job", &self.batch, &self.job), format!("{} {news}.", self.job))
+    }
+}
+
+pub async fn change_due(visit: Visit, Form(form): Form<JobForm>) -> Result<Redirect> {
+    let (text, wording) = (form.text()?, &visit.wording);
+    let due = jobfile::parse_due(&text, None, &wording.zone)
+        .map_err(|problem| unreadable(&text, problem))?;
+    let news = match due {
+        Due::Never => "has no due date now".into(),
+        Due::Slots(slots) => {
+            format!("is now due {} after its batch's start", wording.amount(slots))
+        }
+        Due::Time(time) => format!("is now due {}", wording.due(time)),
+    };
+    form.change(&visit, JobDate::Due(grpc::due_from(grpc::due(due), str::to_owned)?), &news).await
+}
+
+pub async fn change_release(visit: Visit, Form(form): Form<JobForm>) -> Result<Redirect> {
+    let (text, wording) = (form.text()?, &visit.wording);
+    let read = jobfile::parse_release(&text, None, &wording.zone)
+        .map_err(|problem| unreadable(&text, problem))?;
+    let (release, news) = match read {
+        Due::Never => (None, "may start at any time".into()),
+        Due::Slots(slots) => (
+            Some(job::Release::ReleaseSlots(slots)),
+            format!("is held until {} after its batch's start", wording.amount(slots)),
+        ),
+        Due::Time(time) => (
+            Some(job::Release::ReleaseTime(grpc::nearest_timestamp(time))),
+            format!("is held until {}", wording.moment(time)),
+        ),
+    };
+    form.change(&visit, JobDate::Release(grpc::release_from(release, str::to_owned)?), &news).await
+}
+
+fn unreadable(text: &str, problem: &str) -> crate::error::Error {
+    invalid("date", format!("{}: {problem}", quoted(text.trim())))
+}
+
+pub async fn cancel(visit: Visit, Form(form): Form<JobForm>) -> Result<Redirect> {
+    let done = visit.engine().cancel(&visit.handle, &form.batch, vec![form.job.clone()], 1).await?;
+    let news = match (done.dropped.filter(|dropped| dropped.jobs > 0), done.released.first()) {
+        (None, _) => "had nothing left to cancel".into(),
+        (Some(_), None) => "is cancelled".into(),
+        (Some(_), Some(job)) => {
+            format!(
+                "is cancelled, after {} had gone out",
+                words::count(job.standing.released, "operation")
+            )
+        }
+    };
+    Ok(form.done(&visit, &news))
+}
+
+pub async fn pause(visit: Visit) -> Result<Redirect> {
+    visit.handle.pause().await?;
+    Ok(visit.done(&visit.link(""), "Paused. Machines finish what they have, and get nothing new."))
+}
+
+pub async fn resume(visit: Visit) -> Result<Redirect> {
+    visit.handle.resume().await?;
+    Ok(visit.done(&visit.link(""), "Resumed."))
+}
+
+pub async fn improve(visit: Visit) -> Result<Redirect> {
+    let seconds = IMPROVING_SECONDS.min(visit.engine().options.limits.search_effort_seconds);
+    let (is_adopted, _) =
+        visit.engine().improve(&visit.handle, Duration::from_secs(seconds as u64)).await?;
+    let news = if is_adopted { "A better plan was found." } else { "No better plan was found." };
+    Ok(visit.done(&visit.link(""), news))
+}

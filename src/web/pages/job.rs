@@ -1,0 +1,201 @@
+//! One job: its panel on the board, and its own page with a planner's forms.
+
+use axum::extract::Query;
+use axum::response::Html;
+use maud::{Markup, html};
+
+use super::jobs;
+use crate::cell::{Outcome, Release as JobRelease, Revision, Stage, Step, Time};
+use crate::engine::{JobView, LONGEST_PATH, Placed, Release};
+use crate::error::{Reason, Result};
+use crate::present::{self, words};
+use crate::web::access::Need;
+use crate::web::chart::window::Params;
+use crate::web::layout::hidden;
+use crate::web::visit::Visit;
+
+const NEAR_MISSES: usize = 8;
+
+pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
+    let (batch_id, job_id) = (params.batch.unwrap_or_default(), params.job.unwrap_or_default());
+    let job = visit.engine().job(&visit.view, &batch_id, &job_id).await?;
+    let path = path(&visit, &job, None).await?;
+    let content = html! {
+        div.row.wrap { h1 { (job_id) } a.button href=(visit.job_link("", &job.batch.id, &job_id)) { "Show on the board" } }
+        section.card #job data-live { (details(&visit, &job, &path)) }
+        @if visit.may(Need::Plan) { (forms(&visit, &job)) }
+    };
+    Ok(visit.page("/jobs", &job_id, content))
+}
+
+/// The job that the board's address names.
+pub async fn find(visit: &Visit, params: &Params) -> Result<Option<JobView>> {
+    let Some(id) = params.job.as_deref().filter(|id| !id.is_empty()) else { return Ok(None) };
+    match visit.engine().job(&visit.view, params.batch.as_deref().unwrap_or(""), id).await {
+        Err(error) if matches!(error.reason, Reason::JobNotFound | Reason::BatchNotFound) => {
+            Ok(None)
+        }
+        found => found.map(Some),
+    }
+}
+
+/// As it is now, or as a past revision had it.
+pub async fn path(visit: &Visit, job: &JobView, past: Option<Revision>) -> Result<Vec<Placed>> {
+    match past.map_or(job.standing.revision, |past| past.min(job.standing.revision)) {
+        Revision(0) => Ok(Vec::new()),
+        revision => visit.engine().path(&visit.view, revision, job.job, 1).await,
+    }
+}
+
+pub async fn near_misses(visit: &Visit, params: &Params) -> Result<Markup> {
+    let Some(text) = params.job.as_ref().filter(|text| !text.is_empty()) else {
+        return Ok(html! {});
+    };
+    let alike = visit.engine().jobs_like(&visit.view, text, NEAR_MISSES).await?;
+    Ok(html! {
+        p.links {
+            span.muted { "No job has the id “" (text) "”." @if !alike.is_empty() { " These contain it:" } }
+            @for (batch, index) in &alike { a href=(params.with_job(&batch.id, batch.job_id(*index)).link()) { (batch.job_id(*index)) } }
+        }
+    })
+}
+
+/// The line above the chart that says whose path it shows.
+pub fn chosen(visit: &Visit, job: &JobView, params: &Params) -> Markup {
+    let id = job.batch.job_id(job.job.index);
+    html! {
+        div.chosen.row.wrap {
+            p { b { (id) } " · " (jobs::state(job)) " " b.over[job.is_late()] { (visit.wording.lateness(job.delay, job.standing.lateness())) } }
+            div.row {
+                a.button href=(Params { from: None, span: None, ..params.clone() }.link()) { "Whole path" }
+                @if visit.may(Need::Plan) { a.button href=(visit.job_link("/job", &job.batch.id, id)) { "Change" } }
+                a.button href=(Params { revision: params.revision, ..Params::default() }.link()) { "Close" }
+            }
+        }
+    }
+}
+
+pub fn details(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
+    html! { div.columns { (facts(visit, job)) (operations(visit, job, path)) } }
+}
+
+fn facts(visit: &Visit, job: &JobView) -> Markup {
+    let (wording, index) = (&visit.wording, job.job.index);
+    let due = wording.deadline(job.due_time(), job.standing.due_slot);
+    html! {
+        dl.facts {
+            dt { "State" } dd { (jobs::state(job)) }
+            dt { "Due" } dd { @if due.is_empty() { "No due date" } @else { (due) } }
+            @if job.standing.finish().is_some() {
+                dt { (if job.stage == Stage::Done { "Ended" } else { "Ends" }) }
+                dd { (jobs::end(job, wording)) " " b.over[job.is_late()] { (wording.lateness(job.delay, job.standing.lateness())) } }
+            }
+            @match job.batch.release(index) {
+                Some(JobRelease::Time(time)) => { dt { "Not before" } dd { (wording.moment(time)) } },
+                Some(JobRelease::Slots(slots)) => { dt { "Not before" } dd { (wording.amount(slots)) " after its batch was first planned" } },
+                None => {},
+            }
+            dt { "Batch" } dd { (job.batch.id) }
+            @for (key, value) in job.batch.attributes(index) { dt { (key) } dd { (value) } }
+        }
+    }
+}
+
+fn operations(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
+    let wording = &visit.wording;
+    let row = |placed: &Placed| {
+        let (step_name, family) = Step::labels(placed.batch.step(job.job.index, placed.number));
+        let state = match placed.release {
+            Release::Planned | Release::Replaced => "planned".into(),
+            Release::Released(_) => "sent".into(),
+            Release::Reported(_, None) => "reported".into(),
+            Release::Reported(_, Some(report)) => {
+                format!("{} {}", outcome(report.outcome), wording.moment(report.at))
+            }
+        };
+        html! {
+            tr {
+                td { (present::step(step_name, placed.number)) @if !family.is_empty() { ", " (family) } }
+                td { a href=(visit.machine_link(placed.machine)) { (visit.name(placed.machine)) } }
+                td.optional { (wording.stretch(placed.times.clone(), placed.slots.start.0..placed.slots.end.0)) }
+                td { (state) }
+            }
+        }
+    };
+    html! {
+        div {
+            @if let Some(first) = path.first().filter(|first| first.number > 1) {
+                p.muted { (words::count(first.number - 1, "earlier operation")) " went out too long ago to be listed." }
+            }
+            @if !path.is_empty() {
+                table { tr { th { "Step" } th { "Machine" } th.optional { "Planned for" } th { "State" } } @for placed in path { (row(placed)) } }
+            }
+            @if path.len() >= LONGEST_PATH { p.muted { "The path is cut off here." } }
+        }
+    }
+}
+
+pub fn outcome(outcome: Outcome) -> &'static str {
+    match outcome {
+        Outcome::Done => "done",
+        Outcome::Retry => "put back for a retry",
+        Outcome::Scrap => "scrapped",
+    }
+}
+
+fn forms(visit: &Visit, job: &JobView) -> Markup {
+    let id = job.batch.job_id(job.job.index);
+    let key = hidden(&[("batch", &job.batch.id), ("job", id)]);
+    let release = job.batch.release(job.job.index);
+    let release_time = if let Some(JobRelease::Time(time)) = release { Some(time) } else { None };
+    let has_unreleased = matches!(job.stage, Stage::Queued | Stage::Planned | Stage::Running);
+    html! {
+        div.columns.three {
+            @if has_unreleased {
+                form.card method="post" action=(visit.link("/job/due")) {
+                    h2 { "Due date" } (key)
+                    (date_fields(visit, "Due", job.due_time(), true))
+                    div.row.wrap.start {
+                        button.primary { "Change the due date" }
+                        @if job.standing.due_slot.is_some() { button name="clear" value="true" formnovalidate { "Make it stock work" } }
+                    }
+                }
+            }
+            @if has_unreleased && job.standing.released == 0 {
+                form.card method="post" action=(visit.link("/job/release")) {
+                    h2 { "Late material" } (key)
+                    (date_fields(visit, "Not before", release_time, false))
+                    div.row.wrap.start {
+                        button.primary { "Hold until then" }
+                        @if release.is_some() { button name="clear" value="true" formnovalidate { "Let it start" } }
+                    }
+                }
+            }
+            @if has_unreleased {
+                form.card method="post" action=(visit.link("/job/cancel")) {
+                    h2 { "Cancel" } (key)
+                    p.muted { "Operations that have not gone out are dropped. This cannot be undone." }
+                    details { summary.button { "Cancel this job…" } button.danger { "Yes, cancel " (id) } }
+                }
+            }
+        }
+    }
+}
+
+/// A date without a time is the start of that day, or with `is_due` its end.
+fn date_fields(visit: &Visit, name: &str, present: Option<Time>, is_due: bool) -> Markup {
+    if !visit.has_times() {
+        return html! { label { (name) ", in slots from its batch's first" input type="number" name="date" required; } };
+    }
+    let zone = &visit.wording.zone;
+    let is_whole_day = present.is_some_and(|time| words::ends_a_day(time, zone));
+    let local = present
+        .map(|time| zone.to_datetime((time + -i64::from(is_whole_day && is_due)).timestamp()));
+    let time = local.filter(|_| !is_whole_day).map(|local| local.strftime("%H:%M").to_string());
+    html! {
+        div.fields {
+            label { (name) input type="date" name="date" required value=[local.map(|local| local.date().to_string())]; }
+            label { "Time, or the " (if is_due { "end" } else { "start" }) " of the day" input type="time" name="time" value=[time]; }
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! A machine's page, for a tablet and a gloved hand.
+
+use axum::extract::Query;
+use axum::response::Html;
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use super::operator;
+use crate::cell::{Machine, MachineActivity, MachineState, Step};
+use crate::engine::{Placed, Release, WorkItem};
+use crate::error::Result;
+use crate::present;
+use crate::present::work_list::{Progress, Task};
+use crate::web::access::Need;
+use crate::web::condition::{Condition, Trouble};
+use crate::web::layout::{self, Frame};
+use crate::web::visit::Visit;
+
+const LISTED_NEXT: usize = 3;
+const RELOAD_SECONDS: u32 = 10;
+
+#[derive(Deserialize)]
+pub struct Params {
+    /// The page has reloaded itself, for want of a script.
+    #[serde(default)]
+    again: bool,
+}
+
+pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
+    let (engine, view, machine) = (visit.engine(), &*visit.view, visit.own_machine()?);
+    if visit.may(Need::Report) && !visit.visitor.is_from_another_site {
+        visit.handle.attend(machine);
+    }
+    let list = engine
+        .work_list(view, machine, view.cell.position.reported[machine], LISTED_NEXT + 1)
+        .await?;
+    let activity =
+        engine.with_unreported_work(view).await.cell.machine_activities(visit.now)[machine.index()];
+    let trouble = Condition::of(&visit.handle, view, visit.now).troubles[machine.index()];
+    let (first, later) =
+        list.items.split_first().map_or((None, &[][..]), |(first, later)| (Some(first), later));
+    let present = first.filter(|first| first.progress != Progress::Planned);
+    let part = match first {
+        Some(first) => whereabouts(&visit, first).await?,
+        None => None,
+    };
+
+    let link = visit.machine_link(machine);
+    let content = html! {
+        div #banner data-live { (banner(&visit, machine, activity, trouble)) }
+        section.card.task.awaited[present.is_none()] #task data-live {
+            @match first {
+                Some(first) => (task(&visit, first, activity, part)),
+                None => p.job.muted { "Nothing to do" },
+            }
+        }
+        div #buttons data-live { (operator::buttons(&visit, machine, present)) }
+        section.card #next data-live {
+            div.row.wrap { h2 { "After that" } a.button href={ (link) "/work" } { "Work list" } }
+            @if later.is_empty() { p.muted { "Nothing more is planned." } }
+            ol { @for item in later { (upcoming(&visit, &item.task(view))) } }
+            (layout::more(list.more, &format!("{link}/work")))
+        }
+    };
+    let frame = Frame {
+        head: html! { noscript { meta http-equiv="refresh" content={ (RELOAD_SECONDS) ";url=" (link) "?again=true" }; } },
+        class: if params.again { "machine settled" } else { "machine" },
+        navigation: html! {
+            h1 { (visit.name(machine)) }
+            @if visit.may(Need::View) { a href=(visit.link("")) { (view.id()) } } @else { span.muted { (view.id()) } }
+        },
+        ..Frame::default()
+    };
+    Ok(visit.framed(visit.name(machine), frame, content))
+}
+
+fn banner(
+    visit: &Visit,
+    machine: Machine,
+    activity: MachineActivity,
+    trouble: Option<Trouble>,
+) -> Markup {
+    let (name, wording) = (visit.name(machine), &visit.wording);
+    let text = match (trouble, activity.state) {
+        _ if visit.view.fault.is_some() => {
+            Some(format!("The cell is stopped: {}", visit.view.describe(visit.now).0))
+        }
+        (Some(down @ Trouble::Down(_)), _) => Some(format!("{name} {}", down.text(wording))),
+        (_, MachineState::Off { until, .. }) => {
+            Some(format!("{name} is off until {}", wording.moment(until)))
+        }
+        (_, MachineState::Closed { until }) => {
+            Some(format!("The cell is closed until {}", wording.moment(until)))
+        }
+        (Some(overdue), _) => Some(format!("{name} {}", overdue.text(wording))),
+        (None, _) => None,
+    };
+    html! {
+        @if let Some(text) = text { p.alert { (text) } }
+        @if visit.cell().position.paused_since.is_some() { p.alert { "The cell is paused. No new work goes out." } }
+    }
+}
+
+fn task(visit: &Visit, item: &WorkItem, activity: MachineActivity, part: Option<String>) -> Markup {
+    let (wording, task) = (&visit.wording, item.task(&visit.view));
+    let (changeover, due, late_by) =
+        (task.changeover(wording), task.due(wording), task.late_by(wording));
+    let is_awaited = task.progress == Progress::Planned;
+    let holdup =
+        matches!(activity.state, MachineState::AwaitingClock(..) | MachineState::AwaitingCell)
+            .then(|| {
+                present::machine_activity(
+                    visit.cell(),
+                    item.placed.machine,
+                    activity,
+                    Some(&item.placed.batch),
+                    visit.now,
+                )
+            });
+    html! {
+        p.kicker { (if is_awaited { "Waiting. Do not start yet:" } else { "Now" }) }
+        div.row.wrap.start { p.job { (task.job_id) } p.step { (task.step()) } }
+        @if task.is_cancelled { p.alert { "This job has been cancelled. Ask a planner before you work on it." } }
+        @if let Some(part) = part { p.where { (part) } }
+        @else if let Some(holdup) = holdup.filter(|_| is_awaited) { p.where { (task.machine) " " (holdup) "." } }
+        @if !changeover.is_empty() { p.change { "Changeover first: " b { (changeover) } } }
+        dl.details {
+            @if !task.family.is_empty() { div { dt { "Family" } dd { (task.family) } } }
+            @for (key, value) in &task.attributes { div { dt { (key) } dd { (value) } } }
+            @if let Some(slots) = duration(visit, &item.placed) { div { dt { "Takes" } dd { (wording.amount(slots)) } } }
+            @if !visit.cell().settings.pacing.awaits_reports() { div { dt { "Planned for" } dd { (task.when(wording)) } } }
+            div { dt { "Job due" } dd { @if due.is_empty() { "No due date" } @else { (due) } @if !late_by.is_empty() { small.over { "will be " (late_by) } } } }
+        }
+    }
+}
+
+/// Of the step on this machine, without its changeover.
+fn duration(visit: &Visit, placed: &Placed) -> Option<i64> {
+    let (batch, index) = (&placed.batch, placed.job.index);
+    let fitting = batch.step(index, placed.number)?.alternatives.iter();
+    let fitting = fitting.filter(|it| batch.machines(index, &it.machine).contains(&placed.machine));
+    fitting.map(|it| it.duration.slots(visit.wording.slot_micros)).min()
+}
+
+/// Where the part is, if an earlier operation of its job is not done.
+async fn whereabouts(visit: &Visit, item: &WorkItem) -> Result<Option<String>> {
+    let (cell, standing, number) = (visit.cell(), item.job.standing, item.placed.number);
+    // A cell that awaits reports sends no operation before its part is free.
+    if number == 1 || (item.progress != Progress::Planned && cell.settings.pacing.awaits_reports())
+    {
+        return Ok(None);
+    }
+    let first = standing.released.min(number - 1).max(1);
+    let path = visit.engine().path(&visit.view, standing.revision, item.job.job, first).await?;
+    let is_open = |placed: &&Placed| match placed.release {
+        Release::Planned => true,
+        Release::Released(_) => !cell.is_silent(placed.machine),
+        Release::Reported(..) | Release::Replaced => false,
+    };
+    Ok(path.iter().filter(|placed| placed.number < number).find(is_open).map(|placed| {
+        let (step_name, _) = Step::labels(placed.batch.step(placed.job.index, placed.number));
+        let (machine, step) = (visit.name(placed.machine), present::step(step_name, placed.number));
+        match placed.release {
+            Release::Released(event) if event == cell.position.reported[placed.machine] + 1 => {
+                format!("The part is at {machine}, for {step}.")
+            }
+            _ => format!("The part is waiting for {machine}, for {step}."),
+        }
+    }))
+}
+
+fn upcoming(visit: &Visit, task: &Task) -> Markup {
+    let changeover = task.changeover(&visit.wording);
+    html! {
+        li {
+            b { (task.job_id) } " " (task.step())
+            span.muted { (task.when(&visit.wording)) @if !changeover.is_empty() { " · changeover " (changeover) } }
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! The board's pages, and the actions behind their forms.
+
+pub mod board;
+pub mod compare;
+pub mod control;
+pub mod downtime;
+pub mod job;
+pub mod jobs;
+pub mod machine;
+pub mod operator;
+pub mod orders;
+pub mod overview;
+pub mod preview;
+mod reading;
+pub mod results;
+pub mod work_list;

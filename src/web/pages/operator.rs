@@ -1,0 +1,170 @@
+//! An operator's buttons, and what they do.
+//!
+//! A report names its event and its log, so one that comes twice or late ends no other operation.
+
+use axum::Form;
+use axum::response::Redirect;
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use super::job;
+use crate::cell::{Adjustment, Downtime, Machine, Outcome, Report, Sequence, Time};
+use crate::engine::WorkItem;
+use crate::error::{Error, Reason, Result, invalid};
+use crate::web::access::Need;
+use crate::web::layout::hidden;
+use crate::web::visit::Visit;
+
+/// In minutes. Machine down takes the first; the operator can then say better.
+const STOPS: [(u32, &str); 4] = [(60, "1 hour"), (15, "15 min"), (240, "4 hours"), (1440, "1 day")];
+const STOP_REASON: &str = "reported at the machine";
+
+/// `present` is the machine's first unreported event.
+pub fn buttons(visit: &Visit, machine: Machine, present: Option<&WorkItem>) -> Markup {
+    let (link, name) = (visit.machine_link(machine), visit.name(machine));
+    let sequence =
+        present.map_or(visit.cell().position.reported[machine], |item| item.sequence).to_string();
+    let button = |action: &str, field: (&str, &str), class: &str, label: &str, meaning: String| {
+        html! {
+            form.(class) method="post" action={ (link) "/" (action) } data-undo=(meaning) {
+                (hidden(&[("log_id", visit.engine().log_id()), ("sequence", &sequence), field]))
+                button { (label) }
+            }
+        }
+    };
+    let down = |(minutes, length): (u32, &str), class, label| {
+        button(
+            "down",
+            ("minutes", &minutes.to_string()),
+            class,
+            label,
+            format!("{name} is down for {length}"),
+        )
+    };
+    html! {
+        @if let Some(item) = present.filter(|_| visit.may(Need::Report)) {
+            @let id = item.placed.batch.job_id(item.placed.job.index);
+            (button("report", ("outcome", "done"), "done", "Done", format!("{id} is done")))
+            @if visit.cell().settings.pacing.awaits_reports() {
+                (button("report", ("outcome", "retry"), "retry", "Retry", format!("{id} must be run again")))
+                (button("report", ("outcome", "scrap"), "scrap", "Scrap", format!("{id} is scrap")))
+            }
+        } @else if visit.may(Need::Report) {
+            // A hand that goes to Done from habit must not find another button there.
+            p.vacant { "Nothing to confirm" }
+        }
+        @if visit.has_times() && visit.may(Need::MarkDown) {
+            @if own_stop(visit, machine).is_some() {
+                (button("up", ("minutes", "0"), "up", "Back in use", format!("{name} is back in use")))
+                div.lengths {
+                    span.muted { "Still down, for" }
+                    @for index in [1, 0, 2, 3] { (down(STOPS[index], "length", STOPS[index].1)) }
+                }
+            } @else {
+                (down(STOPS[0], "down", "Machine down"))
+            }
+        }
+    }
+}
+
+/// A machine has one, so that two taps cannot set two. A planner's downtime is not an operator's to end.
+fn stop_id(machine: Machine) -> String {
+    format!("reported-{}", machine.0)
+}
+
+fn own_stop(visit: &Visit, machine: Machine) -> Option<&Downtime> {
+    let mut listed = visit.cell().settings.shop.downtime.iter();
+    listed.find(|it| {
+        it.id == stop_id(machine)
+            && it.machine == visit.name(machine)
+            && it.times.contains(&visit.now)
+    })
+}
+
+fn require_log(visit: &Visit, log_id: &str) -> Result<()> {
+    if log_id == visit.engine().log_id() {
+        return Ok(());
+    }
+    let problem =
+        "this page is from before the database was restored or replaced; check the work again";
+    Err(Reason::LogReplaced.because(problem))
+}
+
+#[derive(Deserialize)]
+pub struct ReportForm {
+    log_id: String,
+    sequence: i64,
+    outcome: Outcome,
+}
+
+pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redirect> {
+    require_log(&visit, &form.log_id)?;
+    let (engine, machine, sequence) =
+        (visit.engine(), visit.own_machine()?, Sequence(form.sequence));
+    let position = &visit.cell().position;
+    // Done would cover the events before it, which no one has confirmed.
+    if !(Sequence(1)..=position.heads[machine].min(position.reported[machine] + 1))
+        .contains(&sequence)
+    {
+        return Err(Reason::NotReleased.because("that is not the machine's present operation"));
+    }
+    let item = engine.work_list(&visit.view, machine, sequence + -1, 1).await?.items.pop();
+    let work = item
+        .map(|item| item.task(&visit.view))
+        .map(|task| format!("{}, {},", task.job_id, task.step()));
+    let work = work.unwrap_or_else(|| format!("Event {sequence}"));
+    let reported =
+        engine.report(&visit.handle, Report { machine, sequence, outcome: form.outcome }).await;
+    reported.map_err(|error| match error.reason {
+        Reason::ReportConflict => Error {
+            message: format!(
+                "the operation {work} has been reported otherwise; this tap changed nothing"
+            ),
+            ..error
+        },
+        _ => error,
+    })?;
+    let is = if sequence <= position.reported[machine] { "was already" } else { "is" };
+    Ok(visit
+        .done(&visit.machine_link(machine), format!("{work} {is} {}.", job::outcome(form.outcome))))
+}
+
+#[derive(Deserialize)]
+pub struct StopForm {
+    log_id: String,
+    #[serde(default)]
+    minutes: u32,
+}
+
+pub async fn down(visit: Visit, Form(form): Form<StopForm>) -> Result<Redirect> {
+    require_log(&visit, &form.log_id)?;
+    if !(1..=STOPS[STOPS.len() - 1].0).contains(&form.minutes) {
+        return Err(invalid("minutes", "must be from 1 to a day's"));
+    }
+    let (machine, end) =
+        (visit.own_machine()?, visit.now + i64::from(form.minutes) * 60 * Time::SECOND);
+    let (id, name, reason) = (stop_id(machine), visit.name(machine), STOP_REASON.into());
+    visit
+        .handle
+        .adjust(Adjustment::SetDowntime { id, machine: name.into(), start: None, end, reason })
+        .await?;
+    Ok(visit.done(
+        &visit.machine_link(machine),
+        format!("{name} gets no work until {}.", visit.wording.moment(end)),
+    ))
+}
+
+pub async fn up(visit: Visit, Form(form): Form<StopForm>) -> Result<Redirect> {
+    require_log(&visit, &form.log_id)?;
+    let machine = visit.own_machine()?;
+    if let Some(Downtime { id, machine, times, .. }) = own_stop(&visit, machine).cloned() {
+        visit
+            .handle
+            .adjust(Adjustment::EndDowntime { id, machine, start: times.start, end: None })
+            .await?;
+    }
+    Ok(visit.done(
+        &visit.machine_link(machine),
+        format!("The stop of {} is over.", visit.name(machine)),
+    ))
+}

@@ -1,0 +1,206 @@
+//! From an uploaded file to what it would bring into the cell, as a planner's choices say.
+
+use std::sync::Arc;
+
+use clap::ValueEnum;
+use encoding_rs::Encoding;
+use maud::{Markup, html};
+use serde::{Deserialize, Serialize};
+
+use crate::cell::{Action, Batch, Merged, Settings};
+use crate::error::{Reason, Result, invalid, quoted};
+use crate::jobfile::{self, Choice, InputFormat, Mapping, Options};
+use crate::web::uploads::Upload;
+use crate::web::visit::Visit;
+use crate::{access, grpc};
+
+/// Reading takes about so many times a file's bytes, and a workbook is packed.
+const TEXT_GROWTH: usize = 40;
+const WORKBOOK_GROWTH: usize = 200;
+const STEM_LETTERS: usize = 24;
+/// The reader names the command line's flags. Longer ones come first.
+const FLAGS: [(&str, &str); 10] = [
+    ("--column FIELD=HEADER says otherwise", "if that is wrong, use “Columns” below"),
+    ("--column FIELD=HEADER", "“Columns”"),
+    ("--column ", "“Columns”: "),
+    ("--date-order dmy or mdy", "“Dates”"),
+    ("--date-order", "“Dates”"),
+    ("--decimal-mark", "“Decimal mark”"),
+    ("--duration-unit", "“Bare durations”"),
+    ("--encoding", "“Encoding”"),
+    ("--sheet", "“Sheet”"),
+    ("--skip-hidden", "“Hidden rows”"),
+];
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Mode {
+    #[default]
+    Update,
+    Replace,
+    Add,
+}
+
+/// An empty text leaves the choice to the cell's settings, or else to the reader.
+#[derive(Clone, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Choices {
+    pub mode: Mode,
+    date_order: String,
+    decimal_mark: String,
+    duration_unit: String,
+    hidden_rows: String,
+    sheet: String,
+    encoding: String,
+    /// A line for each, as FIELD=HEADER.
+    columns: String,
+}
+
+pub struct Read {
+    pub batch: Batch,
+    pub notes: Vec<String>,
+}
+
+/// The batch has passed the checks of one that comes over gRPC.
+pub async fn read(visit: &Visit, upload: Arc<Upload>, choices: &Choices) -> Result<Read> {
+    let (engine, settings) = (visit.engine(), visit.cell().settings.clone());
+    let (options, limits) = (choices.options(&upload.name, &settings)?, engine.options.limits);
+    let size = upload.bytes.len();
+    let growth = if upload.bytes.starts_with(b"PK") { WORKBOOK_GROWTH } else { TEXT_GROWTH };
+    let held =
+        (engine.preview_permit()?, engine.require_room(size * growth, "reading this file").await?);
+    let read = move || {
+        let _held_while_reading = held;
+        let file = jobfile::read(&upload.bytes[..], &options);
+        let file = file
+            .map_err(|error| Reason::InvalidField.because(without_flags(&format!("{error:#}"))))?;
+        let batch = grpc::checked_batch(
+            &file.batch,
+            &file.machines,
+            batch_id(&upload),
+            &settings,
+            &limits,
+        )?;
+        Ok(Read { batch, notes: file.notes.iter().map(|note| without_flags(note)).collect() })
+    };
+    engine.pool.run(size * growth / 256, read).await
+}
+
+/// The same for each try, so that a list that is accepted twice counts once.
+fn batch_id(upload: &Upload) -> String {
+    let stem = upload.name.rsplit_once('.').map_or(&*upload.name, |(stem, _)| stem);
+    let stem: String =
+        stem.chars().filter(|letter| !letter.is_control()).take(STEM_LETTERS).collect();
+    format!("{stem}-{}", &upload.key[..6])
+}
+
+fn without_flags(text: &str) -> String {
+    FLAGS.iter().fold(text.into(), |text: String, (flag, name)| text.replace(flag, name))
+}
+
+/// Stands for what a list adds, changes and cancels, to tell whether that is still what was shown.
+pub fn effect(merged: &Merged) -> String {
+    let acts = |action: &Action| !matches!(action, Action::Unchanged | Action::Finished);
+    let counts: Vec<_> = merged.counts.iter().filter(|(action, _)| acts(action)).collect();
+    let jobs = merged.jobs.iter().filter(|job| acts(&job.action));
+    let mut jobs: Vec<_> =
+        jobs.map(|job| format!("{:?}", (&job.job_id, job.action, &job.taken))).collect();
+    jobs.sort_unstable();
+    access::hash(&format!("{counts:?}{jobs:?}"))
+}
+
+impl Choices {
+    pub fn query(&self) -> String {
+        serde_urlencoded::to_string(self).unwrap_or_default()
+    }
+
+    fn options(&self, file_name: &str, settings: &Settings) -> Result<Options> {
+        let usual = Options::of_import(&settings.shop.import)
+            .map_err(|(key, problem)| invalid(key, problem))?;
+        let column = |line: &str| {
+            let (field, header) =
+                line.split_once('=').ok_or(format!("{} is not like due=Termin", quoted(line)))?;
+            Choice::new(field.trim(), header.trim(), true)
+        };
+        let columns = self.columns.lines().filter(|line| !line.trim().is_empty()).map(column);
+        let columns = columns
+            .collect::<Result<Vec<_>, String>>()
+            .map_err(|problem| invalid("columns", problem))?;
+        let encoding = given(&self.encoding).map(|label| {
+            let unknown = || {
+                invalid("encoding", format!("{} is not one such as windows-1252", quoted(label)))
+            };
+            Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(unknown)
+        });
+        Ok(Options {
+            format: file_name.ends_with(".fjs").then_some(InputFormat::Fjs),
+            columns: Mapping::of(columns).or(usual.columns),
+            duration_unit: chosen("duration_unit", &self.duration_unit)?.or(usual.duration_unit),
+            encoding: encoding.transpose()?,
+            date_order: chosen("date_order", &self.date_order)?.or(usual.date_order),
+            decimal_mark: chosen("decimal_mark", &self.decimal_mark)?.or(usual.decimal_mark),
+            sheet: given(&self.sheet).map(String::from),
+            usual_sheet: usual.usual_sheet,
+            skips_hidden: given(&self.hidden_rows)
+                .map_or(usual.skips_hidden, |choice| choice == "skip"),
+            shop: Some(settings.shop.clone()),
+            zone: settings.zone(),
+        })
+    }
+
+    pub fn mode_fields(&self) -> Markup {
+        let modes = [
+            (
+                Mode::Update,
+                "update",
+                "Add and update",
+                "New ids are added, and open jobs take the list's dates and routes.",
+            ),
+            (
+                Mode::Replace,
+                "replace",
+                "The list has all open orders",
+                "The same, and open jobs that it lacks are cancelled.",
+            ),
+            (Mode::Add, "add", "Add all as new", "Even ids that the cell has had are made again."),
+        ];
+        html! {
+            fieldset.modes {
+                @for (mode, value, name, meaning) in modes {
+                    label { input type="radio" name="mode" value=(value) checked[mode == self.mode]; span { b { (name) } small { (meaning) } } }
+                }
+            }
+        }
+    }
+
+    pub fn reading_fields(&self) -> Markup {
+        let select = |label: &str, name: &str, present: &str, values: &[(&str, &str)]| {
+            html! {
+                label { (label) select name=(name) {
+                    option value="" { "as usual" }
+                    @for (value, text) in values { option value=(value) selected[*value == present] { (text) } }
+                } }
+            }
+        };
+        html! {
+            div.fields {
+                (select("Dates", "date_order", &self.date_order, &[("dmy", "day first"), ("mdy", "month first")]))
+                (select("Decimal mark", "decimal_mark", &self.decimal_mark, &[("point", "point"), ("comma", "comma")]))
+                (select("Bare durations", "duration_unit", &self.duration_unit, &[("s", "seconds"), ("min", "minutes"), ("h", "hours"), ("d", "days"), ("slots", "slots")]))
+                (select("Hidden rows", "hidden_rows", &self.hidden_rows, &[("skip", "leave out"), ("read", "read")]))
+                label { "Sheet" input name="sheet" value=(self.sheet); }
+                label { "Encoding" input name="encoding" value=(self.encoding) placeholder="detected"; }
+            }
+            label { "Columns, one to a line" textarea name="columns" rows="2" placeholder="due=Termin" { (self.columns) } }
+        }
+    }
+}
+
+fn given(text: &str) -> Option<&str> {
+    Some(text.trim()).filter(|text| !text.is_empty())
+}
+
+fn chosen<T: ValueEnum>(field: &str, text: &str) -> Result<Option<T>> {
+    let parsed = given(text).map(|text| T::from_str(text, true)).transpose();
+    parsed.map_err(|_| invalid(field, format!("{} is not one of the choices", quoted(text))))
+}

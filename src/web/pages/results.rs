@@ -1,0 +1,148 @@
+//! How a period went, with a chart of its jobs and one of its machines.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use axum::extract::Query;
+use axum::response::Html;
+use jiff::ToSpan;
+use jiff::civil::Date;
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use crate::cell::{Finished, Results, Time};
+use crate::error::{Result, invalid, quoted};
+use crate::jobfile;
+use crate::present::words;
+use crate::web::layout::{figure, number};
+use crate::web::visit::Visit;
+
+/// A longer period gets a column for several days.
+const MOST_COLUMNS: i64 = 31;
+const USES: [(&str, &str); 4] =
+    [("busy", "Busy"), ("changing", "Changeover"), ("down", "Down"), ("idle", "Idle")];
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Params {
+    since: String,
+    until: String,
+}
+
+pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
+    let (engine, wording) = (visit.engine(), &visit.wording);
+    let bound = |field: &str, text: &str| {
+        let time =
+            (!text.is_empty()).then(|| jobfile::parse_time(text, &wording.zone, field == "until"));
+        time.transpose().map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
+    };
+    let period = engine
+        .period(&visit.view, bound("since", &params.since)?, bound("until", &params.until)?)
+        .await?;
+    let results = engine.results(&visit.view, period.clone()).await?;
+
+    let today = date(&visit, visit.now);
+    let monday = today.saturating_sub(i64::from(today.weekday().to_monday_zero_offset()).days());
+    let choices = [
+        ("Last 7 days", String::new(), String::new()),
+        ("This week", monday.to_string(), String::new()),
+        (
+            "Last week",
+            monday.saturating_sub(7.days()).to_string(),
+            monday.saturating_sub(1.day()).to_string(),
+        ),
+    ];
+    let days = date(&visit, period.start)..date(&visit, period.start.max(period.end + -1));
+    let content = html! {
+        div.row.wrap {
+            div { h1 { "Results" } p.muted { (wording.period(period.clone())) } }
+            nav.choices aria-label="Period" {
+                @for (name, since, until) in &choices {
+                    a.button href={ (visit.link("/results")) "?since=" (since) "&until=" (until) } aria-current=[((since, until) == (&params.since, &params.until)).then_some("page")] { (name) }
+                }
+            }
+            form.row.wrap {
+                label.inline { "From" input type="date" name="since" value=(days.start); }
+                label.inline { "to" input type="date" name="until" value=(days.end); }
+                button { "Show" }
+            }
+        }
+        section.card { (figures(&visit, &results)) }
+        div.columns {
+            section.card { h2 { "Jobs finished" } (jobs_chart(&visit, &results, days)) }
+            section.card { h2 { "Working hours" } (machines_chart(&visit, &results)) }
+        }
+    };
+    Ok(visit.page("/results", "Results", content))
+}
+
+fn date(visit: &Visit, time: Time) -> Date {
+    visit.wording.zone.to_datetime(time.timestamp()).date()
+}
+
+fn figures(visit: &Visit, results: &Results) -> Markup {
+    let delay =
+        |delay: Option<i64>| delay.map_or("–".into(), |micros| visit.wording.delay(micros));
+    let (on_time, dated) = (results.on_time_count, results.dated_count);
+    let share = html! {
+        @if let Some(percent) = (on_time * 100).checked_div(dated) { (percent) "%" small { " " (number(on_time)) " of " (number(dated)) } } @else { "–" }
+    };
+    html! {
+        dl.figures {
+            (figure("Jobs finished", number(results.finished_count), false))
+            (figure("On time", share, false))
+            (figure("Worst job", delay(results.worst_delay), results.worst_delay > Some(0)))
+            (figure("On average", delay(results.mean_delay()), results.mean_delay() > Some(0)))
+            (figure("Retries", number(results.retry_count), false))
+            (figure("Scrapped", number(results.scrap_count), results.scrap_count > 0))
+        }
+    }
+}
+
+/// `days` includes its end.
+fn jobs_chart(visit: &Visit, results: &Results, days: Range<Date>) -> Markup {
+    let index = |day: Date| day.duration_since(days.start).as_hours() / 24;
+    let width = index(days.end) / MOST_COLUMNS + 1;
+    let mut columns: BTreeMap<_, _> =
+        (0..=index(days.end) / width).map(|column| (column, Finished::default())).collect();
+    for (&time, finished) in &results.finished_at {
+        let column = columns.entry(index(date(visit, time)).max(0) / width).or_default();
+        (column.jobs, column.late) = (column.jobs + finished.jobs, column.late + finished.late);
+    }
+    let tallest = columns.values().map(|column| column.jobs).max().unwrap_or(0).max(1);
+    let height = |jobs: usize| format!("height:{:.1}%", jobs as f64 * 88.0 / tallest as f64);
+    let format = if columns.len() <= 8 { "%a %-d" } else { "%-d %b" };
+    html! {
+        div.days.crowded[columns.len() > 10] role="list" {
+            @for (&column, Finished { jobs, late }) in &columns {
+                @let day = days.start.saturating_add((column * width).days());
+                div role="listitem" title={ (day) ": " (words::count(*jobs, "job")) ", " (late) " late" } {
+                    div.stack { b { @if *jobs > 0 { (jobs) } } i.tardy style=(height(*late)) {} i.busy style=(height(jobs - late)) {} }
+                    small { (day.strftime(format)) }
+                }
+            }
+        }
+        ul.legend { li { i.busy {} "On time or stock" } li { i.tardy {} "Late" } @if width > 1 { li { "One column is " (width) " days" } } }
+    }
+}
+
+fn machines_chart(visit: &Visit, results: &Results) -> Markup {
+    html! {
+        table.uses {
+            tr { th { "Machine" } th {} th.number { "Busy" } th.number.optional { "Operations" } }
+            @for (name, machine) in visit.cell().settings.shop.machines.iter().zip(&results.machines) {
+                @let lengths = [machine.busy, machine.changeover, machine.down, machine.idle];
+                @let share = |micros: i64| micros as f64 * 100.0 / lengths.iter().sum::<i64>().max(1) as f64;
+                tr {
+                    td { (name) }
+                    td { div.bar { @for ((class, label), micros) in USES.into_iter().zip(lengths) {
+                        i.(class) style={ "width:" (format!("{:.2}", share(micros))) "%" } title={ (label) " " (words::hours(micros)) } {}
+                    } } }
+                    td.number { (format!("{:.0}%", share(machine.busy))) }
+                    td.number.optional { (number(machine.operation_count)) }
+                }
+            }
+        }
+        ul.legend { @for (class, label) in USES { li { i.(class) {} (label) } } }
+    }
+}

@@ -1,0 +1,159 @@
+//! A request for one of a cell's pages or actions.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, Path, Query};
+use axum::response::{Html, Redirect};
+use http::request::Parts;
+use maud::{Markup, html};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::Board;
+use super::access::{Need, Visitor};
+use super::layout::{self, Frame};
+use super::notices::Notice;
+use crate::cell::{Cell, Machine, Time};
+use crate::engine::{self, CellHandle, Engine, View};
+use crate::error::{Error, Reason, Result, invalid};
+use crate::present::{Wording, words};
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+/// Each with the rest of its address.
+const TABS: [(&str, &str); 7] = [
+    ("Board", ""),
+    ("Jobs", "/jobs"),
+    ("Upload orders", "/orders"),
+    ("Downtime", "/downtime"),
+    ("Work lists", "/work"),
+    ("Compare", "/compare"),
+    ("Results", "/results"),
+];
+
+pub struct Visit {
+    pub(super) board: Arc<Board>,
+    pub visitor: Visitor,
+    pub handle: Arc<CellHandle>,
+    pub view: Arc<View>,
+    /// The one that the address names, if it does.
+    pub machine: Option<Machine>,
+    pub now: Time,
+    pub wording: Wording,
+    notice: Option<Notice>,
+}
+
+impl FromRequestParts<Arc<Board>> for Visit {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, board: &Arc<Board>) -> Result<Self> {
+        type Texts = HashMap<String, String>;
+        let Path(path) = (Path::<Texts>::from_request_parts(parts, board).await)
+            .map_err(|it| invalid("address", it))?;
+        let Query(query) =
+            Query::<Texts>::try_from_uri(&parts.uri).map_err(|it| invalid("address", it))?;
+        let visitor = parts.extensions.get().cloned();
+        let visitor =
+            visitor.ok_or_else(|| Reason::Internal.because("the request was not admitted"))?;
+        let handle = board.engine.cell(path.get("cell").map_or("", String::as_str))?;
+        let (view, now) = (handle.view(), engine::now());
+        let machine =
+            path.get("machine").map(|name| machine_named(&view.cell, name.trim())).transpose()?;
+        let notice = query.get("said").and_then(|key| board.notices.get(key));
+        let wording = Wording::at(&view.cell.settings, now);
+        Ok(Self { board: board.clone(), visitor, handle, view, machine, now, wording, notice })
+    }
+}
+
+/// In any case, as tokens name machines.
+fn machine_named(cell: &Cell, name: &str) -> Result<Machine> {
+    let shop = &cell.settings.shop;
+    let alike = shop.machines.iter().find(|known| known.to_lowercase() == name.to_lowercase());
+    let found = shop.machine(alike.map_or(name, String::as_str), || "machine".into());
+    found.map_err(|error| Error { reason: Reason::UnknownMethod, ..error })
+}
+
+impl Visit {
+    pub fn engine(&self) -> &Engine {
+        &self.board.engine
+    }
+
+    pub fn cell(&self) -> &Cell {
+        &self.view.cell
+    }
+
+    pub fn name(&self, machine: Machine) -> &str {
+        self.cell().settings.shop.name(machine)
+    }
+
+    pub fn own_machine(&self) -> Result<Machine> {
+        self.machine.ok_or_else(|| Reason::Internal.because("the route names no machine"))
+    }
+
+    pub fn has_times(&self) -> bool {
+        self.wording.slot_micros.is_some()
+    }
+
+    pub fn may(&self, need: Need) -> bool {
+        self.visitor.require(need, self.view.id(), self.machine.map(|it| self.name(it))).is_ok()
+    }
+
+    pub fn link(&self, rest: &str) -> String {
+        cell_link(self.view.id()) + rest
+    }
+
+    pub fn machine_link(&self, machine: Machine) -> String {
+        machine_link(self.view.id(), self.name(machine))
+    }
+
+    /// `rest` is "/job" for the job's own page, and empty for its path on the board.
+    pub fn job_link(&self, rest: &str, batch_id: &str, job_id: &str) -> String {
+        let query = serde_urlencoded::to_string([("batch", batch_id), ("job", job_id)]);
+        format!("{}?{}", self.link(rest), query.unwrap_or_default())
+    }
+
+    /// `tab` is the rest of the address of the tab that it belongs to.
+    pub fn page(&self, tab: &str, title: &str, content: Markup) -> Html<String> {
+        let tabs = TABS.into_iter().filter(|&(_, rest)| rest != "/orders" || self.may(Need::Plan));
+        let navigation = html! {
+            @if self.may(Need::View) {
+                nav.tabs aria-label="Cell" {
+                    @for (name, rest) in tabs { a href=(self.link(rest)) aria-current=[(rest == tab).then_some("page")] { (name) } }
+                }
+            }
+        };
+        self.framed(title, Frame { navigation, ..Frame::default() }, content)
+    }
+
+    pub fn framed(&self, title: &str, frame: Frame, content: Markup) -> Html<String> {
+        let notice = self.notice.as_ref().map(Notice::html).unwrap_or_default();
+        layout::page(&format!("{title} · {}", self.view.id()), Frame { notice, ..frame }, content)
+    }
+
+    /// Ends an action: on to a page that says what was done, and how any new plan came out.
+    pub fn done(&self, to: &str, text: impl Into<String>) -> Redirect {
+        let (mut notice, after) = (Notice { text: text.into(), changes: None }, self.handle.view());
+        let before = self.cell().position.revision;
+        let summary = after.cell.plan.as_ref().map(|plan| &plan.summary);
+        if let Some(summary) = summary.filter(|it| it.revision > before && self.machine.is_none()) {
+            let (late, jobs) = (
+                words::grouped(summary.late_job_count.into()),
+                words::count(summary.job_count, "job"),
+            );
+            notice.text += &format!(" The new plan has {late} of {jobs} late.");
+            notice.changes = (before.0 > 0)
+                .then(|| self.link(&format!("/compare?from={before}&to={}", summary.revision)));
+        }
+        let separator = if to.contains('?') { '&' } else { '?' };
+        Redirect::to(&format!("{to}{separator}said={}", self.board.notices.keep(notice)))
+    }
+}
+
+pub fn cell_link(cell: &str) -> String {
+    format!("/cells/{}", utf8_percent_encode(cell, ESCAPED))
+}
+
+pub fn machine_link(cell: &str, name: &str) -> String {
+    // A browser would take "." and ".." for folders. No name ends in a space, so one is ignored.
+    let space = if name.bytes().all(|byte| byte == b'.') { "%20" } else { "" };
+    format!("{}/machines/{}{space}", cell_link(cell), utf8_percent_encode(name, ESCAPED))
+}
