@@ -2,15 +2,19 @@
 
 import json
 import os
+import shutil
 import subprocess
 import time
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).parents[2]
 BUILD = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "debug"
 PATIENCE = 120
+expect.set_options(timeout=PATIENCE * 1000)
 
 
 def eventually(condition):
@@ -72,3 +76,38 @@ def daemon(tmp_path):
     for child in daemon.children:
         child.kill()
         child.wait()
+
+
+@pytest.fixture
+def open_page():
+    """Opens pages in headless Chromium. None may fail, or ask any other host for anything."""
+    problems, hosts = [], set()
+    with sync_playwright() as playwright:
+        chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+
+        def open_page(width=1440, height=900, **options):
+            page = browser.new_page(viewport={"width": width, "height": height}, **options)
+            page.set_default_timeout(PATIENCE * 1000)
+            page.on("pageerror", lambda error: problems.append(error))
+            page.on("dialog", lambda dialog: problems.append(dialog.message))
+            page.on("request", lambda sent: hosts.add(urlsplit(sent.url).hostname))
+            return page
+
+        yield open_page
+        browser.close()
+    assert not problems
+    assert hosts <= {"127.0.0.1", None}
+
+
+@pytest.fixture
+def page(open_page, request):
+    page = open_page()
+    yield page
+    picture(page, request.node.name, full_page=True)
+
+
+def picture(page, name, **options):
+    """Kept if SCREENSHOTS names a folder."""
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=f"{folder}/{name}.png", **options)

@@ -1,34 +1,11 @@
-"""The board in headless Chromium. Set SCREENSHOTS to a folder to keep pictures of it."""
-
-import os
-import shutil
-from urllib.parse import urlsplit
+"""The board's chart and search in headless Chromium."""
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from conftest import PATIENCE, ROOT
+from conftest import ROOT, picture
 
 HEADER = "id,first_machine,operations,due,note\n"
-expect.set_options(timeout=PATIENCE * 1000)
-
-
-@pytest.fixture
-def page(request):
-    with sync_playwright() as playwright:
-        chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page = browser.new_page(viewport={"width": 1440, "height": 900})
-        problems, hosts = [], set()
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("dialog", lambda dialog: problems.append(dialog.message))
-        page.on("request", lambda sent: hosts.add(urlsplit(sent.url).hostname))
-        yield page
-        if folder := os.environ.get("SCREENSHOTS"):
-            page.screenshot(path=f"{folder}/{request.node.name}.png", full_page=True)
-        browser.close()
-    assert not problems
-    assert hosts <= {"127.0.0.1", None}
 
 
 @pytest.fixture
@@ -47,12 +24,12 @@ def test_it_follows_the_cell_without_a_reload_and_says_when_it_cannot(daemon, bo
     expect(board.locator(".lane .running")).to_have_count(2)
     daemon.run("report A 1")
     expect(board.locator(".lane .done")).to_contain_text("✓")
-    expect(board.locator(".waiting")).to_contain_text("waiting for the reports of slot 0")
+    expect(board.locator(".waiting")).to_contain_text("the next reports are due in")
 
     daemon.run("submit -", stdin=HEADER + "rush,A,4,1,")
     expect(board.locator(".lane .late", has_text="rush")).to_have_count(4)
-    board.get_by_role("link", name="#1").click()
-    expect(board.locator(".notice")).to_contain_text("revision 1")
+    board.get_by_role("link", name="#1", exact=True).click()
+    expect(board.locator("#schedule .alert")).to_contain_text("revision 1")
     expect(board.locator(".lane .op", has_text="rush")).to_have_count(0)
 
     daemon.kill()
@@ -113,10 +90,64 @@ def test_a_shop_has_a_lane_for_each_machine_with_its_changeovers_and_off_time(da
     page.get_by_role("link", name="Whole plan").click()
     expect(page.locator(".lane")).to_have_count(8)
     expect(page.locator(".lane .op")).to_have_count(72)
-    expect(page.get_by_label("booth").locator(".changeover").first).to_be_visible()
-    expect(page.get_by_label("grinder").locator(".off").first).to_be_visible()
+    expect(page.get_by_role("group", name="booth").locator(".changeover").first).to_be_visible()
+    expect(page.get_by_role("group", name="grinder").locator(".off").first).to_be_visible()
     sawing, turning = (page.get_by_title(f"W101: operation {n} of").bounding_box() for n in (1, 2))
     assert turning["width"] == pytest.approx(sawing["width"] * 150 / 20, rel=0.05)
+
+
+def test_a_label_is_whole_or_keeps_the_part_that_differs(daemon, page):
+    daemon.start()
+    daemon.run("cell create shop --machines saw,mill --pacing handshake")
+    rows = "".join(f"FA-2600{n},saw,{n},99\n" for n in range(1, 10))
+    daemon.run("submit - --cell shop", stdin="id,machine,duration,due\n" + rows)
+    seen = set()
+    for span in (45, 90, 180):
+        page.goto(f"http://{daemon.board}/cells/shop?from=0&span={span}")
+        for bar in page.locator(".lane .op").all():
+            shown = bar.evaluate("""bar => [...bar.querySelectorAll("b, em")]
+                .filter(label => label.clientWidth * label.clientHeight > 0)
+                .map(label => [label.dataset.label ?? label.textContent,
+                    label.scrollWidth <= label.clientWidth + 1 && label.clientWidth <= bar.clientWidth])""")
+            job = bar.get_attribute("title")[:8]
+            assert shown in ([], [[job, True]], [["…" + job[-3:], True]]), job
+            seen |= {text[0] for text, _ in shown}
+    assert seen == {"F", "…"}
+
+
+def test_tab_reaches_the_search_before_the_chart_and_skips_its_boxes(board):
+    expect(board.locator(".lane .op").first).to_be_visible()
+    stops = []
+    while "earlier" not in stops:
+        board.keyboard.press("Tab")
+        stops.append(board.evaluate("document.activeElement.id"))
+    assert "job" in stops
+    assert len(stops) < 16
+
+
+def test_a_job_s_path_shows_among_100_000_operations_on_50_machines(daemon, page):
+    daemon.start()
+    machines = ",".join(f"m{n:02}" for n in range(50))
+    daemon.run(f"cell create big --machines {machines} --pacing flow --slot 1m --effort 0.001")
+    rows = (
+        f"FA-{job:05},m{(job * 7 + step * 11) % 50:02},{10 + job * step % 23},{job * 4 + 250}\n"
+        for job in range(10_000)
+        for step in range(10)
+    )
+    daemon.run("submit - --cell big", stdin="id,machine,duration,due\n" + "".join(rows))
+    page.goto(f"http://{daemon.board}/cells/big")
+    expect(page.locator(".lane")).to_have_count(50)
+    expect(page.locator(".lane a.op").first).to_be_visible()
+    picture(page, "fifty-machines", full_page=True)
+    page.get_by_role("link", name="Whole plan").click()
+    expect(page.locator(".gantt.dense")).to_be_visible()
+    assert page.locator(".lane > *").count() <= 4096
+    picture(page, "fifty-machines-whole", full_page=True)
+
+    page.get_by_label("Find a job").fill("FA-05000")
+    page.keyboard.press("Enter")
+    expect(page.locator("#found td a")).to_have_text([f"m{n * 11 % 50:02}" for n in range(10)])
+    assert page.locator(".path path").first.get_attribute("d").count("L") == 9
 
 
 def test_the_report_stands_alone(daemon, page):

@@ -1,0 +1,98 @@
+"""A machine's page under an operator's hand, with scripts and without."""
+
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from conftest import eventually
+
+ORDERS = "id,machine,duration,due\n" + "".join(f"J{n},saw,1,{n}\n" for n in range(1, 5))
+
+
+@pytest.fixture
+def address(daemon):
+    daemon.start()
+    daemon.run("cell create shop --machines saw --pacing flow --slot-duration 1h")
+    daemon.run("submit - --cell shop", stdin=ORDERS)
+    return f"http://{daemon.board}/cells/shop/machines/saw"
+
+
+def saw(daemon):
+    return json.loads(daemon.run("cell get shop --format json"))["status"]["machines"][0]
+
+
+def middle(page, name):
+    button = page.get_by_role("button", name=name)
+    button.click(trial=True)
+    box = button.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def test_a_tap_can_be_undone_and_is_otherwise_sent_once(daemon, address, open_page):
+    assert saw(daemon)["subscriber_count"] == 0
+    page = open_page(1024, 768)
+    page.clock.install()
+    page.goto(address)
+    assert saw(daemon)["subscriber_count"] == 1
+
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 60)
+    page.get_by_role("button", name="Scrap").click()
+    page.clock.run_for(3000)
+    page.get_by_role("button", name="Undo").click()
+    page.clock.run_for(5000)
+    page.mouse.dblclick(*middle(page, "Done"))
+    expect(page.locator("#pending")).to_contain_text("J1 is done")
+    assert saw(daemon)["reported_sequence"] == 0
+    page.clock.resume()
+    expect(page.locator(".job")).to_have_text("J2")
+    assert saw(daemon)["reported_sequence"] == 1
+
+
+def test_a_tap_outlasts_a_restart_and_a_page_that_is_left(daemon, address, open_page):
+    page = open_page(1024, 768)
+    page.goto(address)
+    page.get_by_role("button", name="Done").click()
+    daemon.kill()
+    expect(page.locator("#pending")).to_contain_text("Trying again")
+    daemon.start()
+    expect(page.locator(".job")).to_have_text("J2")
+
+    page.get_by_role("button", name="Done").click()
+    page.goto("about:blank")
+    eventually(lambda: saw(daemon)["reported_sequence"] == 2)
+
+
+def test_without_scripts_neither_a_second_tap_nor_a_stale_page_ends_another_operation(
+    daemon, address, open_page
+):
+    page, stale = (open_page(1024, 768, java_script_enabled=False) for _ in range(2))
+    # The pages are not to reload themselves, and a new button is to stay deaf, however slow this is.
+    for each in (page, stale):
+        each.route("**/saw?again=true", lambda route: route.fulfill(status=204))
+        each.goto(address)
+    session = page.context.new_cdp_session(page)
+    place = middle(page, "Done")
+    session.send("Animation.setPlaybackRate", {"playbackRate": 0})
+    page.mouse.click(*place)
+    expect(page.locator(".job")).to_have_text("J2")
+    posts = []
+    page.on("request", lambda request: request.method == "POST" and posts.append(request))
+    page.mouse.click(*place)
+
+    stale.get_by_role("button", name="Scrap").click()
+    expect(stale.locator("#problem")).to_contain_text("J1")
+    stale.get_by_role("link", name="Back to saw").click()
+    expect(stale.locator(".job")).to_have_text("J2")
+    assert (posts, saw(daemon)["reported_sequence"]) == ([], 1)
+
+
+@pytest.mark.parametrize(("width", "height"), [(360, 740), (768, 1024), (1024, 768)])
+def test_its_buttons_are_large_and_it_fits(address, open_page, width, height):
+    page = open_page(width, height)
+    page.goto(address)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    for name in ("Done", "Retry", "Scrap", "Machine down"):
+        box = page.get_by_role("button", name=name).bounding_box()
+        assert min(box["width"], box["height"]) >= 80
+        assert box["y"] + box["height"] <= height
