@@ -26,7 +26,7 @@ use print::output;
     after_help = "New here? Run `taktd demo` and open the address that it prints."
 )]
 enum Command {
-    /// Run a sample cell with simulated machines, and watch it on the board
+    /// Run a sample shop with simulated machines, and watch it on the board
     Demo(demo::Args),
     /// Run the daemon
     Serve(serve::Args),

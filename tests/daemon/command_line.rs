@@ -209,22 +209,33 @@ fn flags_beat_variables_and_a_mistaken_key_is_named() {
 }
 
 #[test]
-fn the_demo_sends_in_a_rush_order_and_cleans_up() {
-    let shell = Daemon::stopped("");
-    let mut demo = shell
-        .command("demo --slot-duration 5ms")
-        .env("TMPDIR", shell.folder.path())
-        .stdout(Stdio::piped())
-        .spawn()
+fn each_demo_plays_round_after_round_and_cleans_up() {
+    for (flags, cell, events) in [
+        ("", "machine-shop", &["lathe-1 breaks down", "rush-1", "orders-2"][..]),
+        (" --two-machines", "coat-and-cure", &["rush-2"]),
+    ] {
+        let shell = Daemon::stopped("");
+        let mut demo = shell
+            .command(&format!("demo --slot-duration 5ms{flags}"))
+            .env("TMPDIR", shell.folder.path())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let mut lines = BufReader::new(demo.stdout.take().unwrap()).lines().map(Result::unwrap);
+        let first = lines.next().unwrap();
+        assert!(
+            first.starts_with("Open the board: http://127.0.0.1:") && first.ends_with(cell),
+            "{first}"
+        );
+        for event in events {
+            assert!(lines.any(|line| line.contains(event)), "{event}");
+        }
+        rustix::process::kill_process(
+            rustix::process::Pid::from_child(&demo),
+            rustix::process::Signal::INT,
+        )
         .unwrap();
-    let mut lines = BufReader::new(demo.stdout.take().unwrap()).lines().map(Result::unwrap);
-    assert!(lines.next().unwrap().starts_with("Open the board: http://127.0.0.1:"));
-    assert!(lines.any(|line| line.contains("rush-2")));
-    rustix::process::kill_process(
-        rustix::process::Pid::from_child(&demo),
-        rustix::process::Signal::INT,
-    )
-    .unwrap();
-    assert!(demo.wait().unwrap().success());
-    assert_eq!(shell.folder.path().read_dir().unwrap().count(), 1);
+        assert!(demo.wait().unwrap().success());
+        assert_eq!(shell.folder.path().read_dir().unwrap().count(), 1);
+    }
 }

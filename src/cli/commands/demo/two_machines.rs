@@ -1,18 +1,15 @@
-//! `taktd demo`: the real daemon, with a planner and two controllers played over gRPC.
+//! A paint booth and its oven in step, with a rush order five slots into each shift.
 
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
-use super::serve;
 use crate::api;
 use crate::cli::client::follow::Follower;
-use crate::cli::client::{Client, Connection, has_reason};
+use crate::cli::client::{Client, has_reason};
 use crate::cli::print::output::Out;
 use crate::cli::print::tables;
-use crate::config::{Config, parse_duration};
 use crate::present::words;
-use crate::server::Server;
 
 const CELL: &str = "coat-and-cure";
 const MACHINES: [&str; 2] = ["booth", "oven"];
@@ -40,66 +37,22 @@ const SHIFT_ORDERS: [Order; 12] = [
 const RUSH_ORDER: [Order; 2] =
     [("guard", "signal yellow", 4, Some(5)), ("cage", "signal yellow", 6, Some(8))];
 
-#[derive(clap::Args)]
-pub struct Args {
-    /// How long each simulated operation takes
-    #[arg(long, default_value = "3s", value_name = "DURATION", value_parser = parse_duration)]
-    slot_duration: Duration,
-    /// Where to serve gRPC [default: a free port]
-    #[arg(long, default_value = "127.0.0.1:0", hide_default_value = true, value_name = "ADDR")]
-    listen: String,
-    /// Where to serve the board [default: a free port]
-    #[arg(long, default_value = "127.0.0.1:0", hide_default_value = true, value_name = "ADDR")]
-    http_listen: String,
+pub async fn play(client: &Client, slot: Duration, out: Out<'_>) -> Result<()> {
+    let [booth, oven] = MACHINES.map(|machine| control(client, machine, slot));
+    tokio::try_join!(plan(client, slot, out), booth, oven).map(drop)
 }
 
-pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
-    let stop = serve::stop_signal()?;
-    let folder = tempfile::Builder::new().prefix("taktd-demo-").tempdir()?;
-    let database = folder.path().join("taktd.db");
-    let server = Server::start(Config {
-        database,
-        listen: args.listen,
-        http_listen: args.http_listen,
-        ..Config::default()
-    })
-    .await?;
-    let (grpc, board) =
-        (server.grpc_address(), server.http_address().context("the demo needs the board")?);
-    let client = Connection { server: grpc.to_string(), ..Connection::default() }.open()?;
-
-    let play = async {
-        create_cell(&client, args.slot_duration).await?;
-        writeln!(out, "Open the board: http://{board}/cells/{CELL}")?;
-        writeln!(out, "Or ask the daemon: taktd show --server {grpc} --cell {CELL}")?;
-        writeln!(
-            out,
-            "A rush order comes in after five slots. Ctrl-C ends the demo and removes its database."
-        )?;
-        out.flush()?;
-        let [booth, oven] = MACHINES.map(|machine| control(&client, machine, args.slot_duration));
-        tokio::try_join!(plan(&client, args.slot_duration, out), booth, oven).map(drop)
-    };
-    let mut played = Ok(());
-    server
-        .run(async {
-            tokio::select! { () = stop => {}, result = play => played = result }
-        })
-        .await;
-    played
-}
-
-async fn create_cell(client: &Client, slot: Duration) -> Result<()> {
+pub async fn create_cell(client: &Client, slot: Duration) -> Result<&'static str> {
     let cell = api::Cell {
         id: CELL.into(),
         machines: MACHINES.map(String::from).into(),
         pacing: api::Pacing::Handshake.into(),
         slot_duration: Some(slot.try_into()?),
-        time_zone: jiff::tz::TimeZone::system().iana_name().unwrap_or("UTC").into(),
+        time_zone: super::local_zone(),
         ..Default::default()
     };
     client.planning().create_cell(api::CreateCellRequest { cell: Some(cell) }).await?;
-    Ok(())
+    Ok(CELL)
 }
 
 async fn plan(client: &Client, slot: Duration, out: Out<'_>) -> Result<()> {
