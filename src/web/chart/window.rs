@@ -114,8 +114,9 @@ pub async fn draw<'a>(
         Some(Stretch { slots: stint.slots.start.0..stint.slots.end.0, first_slot, timeline })
     };
     chart.times = stints.iter().rev().filter_map(stretch).collect();
+    let present = if view.cell.closed_until(now()).is_some() { "opens" } else { "now" };
     let line = match present_slot(latest).filter(|_| is_live) {
-        Some((slot, part)) => Some(((slot.0 - slots.start) as f64 + part, "now")),
+        Some((slot, part)) => Some(((slot.0 - slots.start) as f64 + part, present)),
         None => Some(((frontier.0 - slots.start) as f64, "released up to here")),
     };
     let closures = stints

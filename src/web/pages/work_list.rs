@@ -80,7 +80,7 @@ fn sheet(visit: &Visit, machine: Machine, tasks: &[Task]) -> Markup {
                 td { b { (task.job_id) } small { (task.step()) } }
                 td { (task.family) @if !changeover.is_empty() { small { "changeover " (changeover) } } }
                 td { @for (key, value) in &task.attributes { span.pair { span.muted { (key) } " " (value) } " " } }
-                td { (task.due(wording)) small.over { (task.late_by(wording)) } }
+                td { span.due { (task.due(wording)) } small.over { (task.late_by(wording)) } }
             }
         }
     };
