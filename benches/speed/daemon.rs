@@ -63,6 +63,12 @@ impl Daemon {
         Ok(std::fs::write(self.folder.path().join("taktd.toml"), config)?)
     }
 
+    pub fn board(&self) -> Result<String> {
+        let log = std::fs::read_to_string(self.folder.path().join("log"))?;
+        let address = log.split_once("http://").and_then(|(_, rest)| rest.split(['"', ' ']).next());
+        Ok(address.context("the log names no board")?.into())
+    }
+
     pub fn memory(&self, key: &str) -> Result<f64> {
         crate::measure::memory(self.child.id(), key)
     }
@@ -88,7 +94,7 @@ fn launch(build: &Path, folder: &TempDir) -> Result<(Child, String)> {
             "--listen",
             "127.0.0.1:0",
             "--http-listen",
-            "off",
+            "127.0.0.1:0",
         ])
         .envs(LIMITS)
         .current_dir(folder)
@@ -119,12 +125,17 @@ impl Client {
     }
 
     pub async fn create(&self, id: &str, pacing: api::Pacing) -> Result<()> {
-        let cell = api::Cell {
+        let machines = vec!["A".into(), "B".into()];
+        self.create_cell(api::Cell {
             id: id.into(),
-            machines: vec!["A".into(), "B".into()],
+            machines,
             pacing: pacing.into(),
             ..Default::default()
-        };
+        })
+        .await
+    }
+
+    pub async fn create_cell(&self, cell: api::Cell) -> Result<()> {
         PlanningServiceClient::new(self.0.clone())
             .create_cell(api::CreateCellRequest { cell: Some(cell) })
             .await?;

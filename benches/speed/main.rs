@@ -2,6 +2,7 @@
 
 mod bare;
 mod batches;
+mod board;
 mod daemon;
 mod instances;
 mod live;
@@ -48,6 +49,7 @@ async fn main() -> Result<()> {
         "isolation" => live::isolation().await,
         "rush" => live::rush_order().await,
         "cells" => scale::many_cells().await,
+        "board" => board::large_shop().await,
         "history" => scale::long_history().await,
     }
     Ok(())
