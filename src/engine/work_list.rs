@@ -74,6 +74,15 @@ impl Engine {
                 (views.get(jobs.binary_search(&placed.job).ok()?)?.clone(), after + offset);
             let progress = match sequence {
                 _ if sequence > whole.position.heads[machine] => Progress::Planned,
+                _ if whole.is_silent(machine)
+                    && let Some(times) = &placed.times =>
+                {
+                    if running > Sequence(0) && times.contains(&now()) {
+                        Progress::Running
+                    } else {
+                        Progress::Sent
+                    }
+                }
                 _ if sequence == running => Progress::Running,
                 _ => Progress::Sent,
             };

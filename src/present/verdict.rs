@@ -52,7 +52,7 @@ impl fmt::Display for Verdict {
                 write!(out, "{late} of {jobs} late, at worst by {reached}{working}")?
             }
             0 => write!(out, "0 of {jobs} late, with no time to spare")?,
-            _ => write!(out, "0 of {jobs} late, with at least {reached} to spare")?,
+            _ => write!(out, "0 of {jobs} late, with at least {reached}{working} to spare")?,
         }
         let claim = match bound {
             1.. if *bound == lateness => "no schedule can make the worst lateness smaller".into(),
@@ -112,8 +112,9 @@ pub fn explain(
                 )
             }
             Some(ProofTimes { earliest, due_by }) => {
-                let due =
-                    due_by.map_or("is already due".into(), |it| format!("must end by {}", by(it)));
+                let due = due_by.map_or("is already due".into(), |it| {
+                    format!("has until {} in whole slots", by(it))
+                });
                 format!(
                     "job {job_id} {due}, and even with the shop to itself cannot end before {}",
                     at(earliest)

@@ -116,6 +116,7 @@ impl<'a> Condition<'a> {
         &self,
         forecast: Option<&Forecast>,
         states: impl Iterator<Item = MachineState>,
+        open_jobs: Option<usize>,
     ) -> Markup {
         let late = self.view.late_job_count(forecast).unwrap_or(0);
         let running = states.filter(|&state| state == MachineState::Running).count();
@@ -125,7 +126,7 @@ impl<'a> Condition<'a> {
                 (figure("Late jobs", number(late), late > 0))
                 (figure("Running", html! { (running) small { " of " (self.troubles.len()) } }, false))
                 (figure("Stuck", number(stuck), stuck > 0))
-                (figure("Open jobs", number(self.view.cell.open_job_count()), false))
+                @if let Some(count) = open_jobs { (figure("Open jobs", number(count), false)) }
             }
         }
     }

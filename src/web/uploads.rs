@@ -5,10 +5,13 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use tokio::sync::{Semaphore, SemaphorePermit};
+
 use crate::error::{Reason, Result};
 use crate::jobfile::MAX_FILE_BYTES;
 
 const KEPT_FOR: Duration = Duration::from_secs(3600);
+const MOST_ARRIVING: usize = 2;
 const MOST_FILES: usize = 32;
 const MOST_BYTES: usize = 2 * MAX_FILE_BYTES;
 
@@ -20,11 +23,26 @@ pub struct Upload {
     pub bytes: Vec<u8>,
 }
 
-/// The oldest first.
-#[derive(Default)]
-pub struct Uploads(Mutex<VecDeque<Arc<Upload>>>);
+pub struct Uploads {
+    /// The oldest first.
+    kept: Mutex<VecDeque<Arc<Upload>>>,
+    arriving: Semaphore,
+}
+
+impl Default for Uploads {
+    fn default() -> Self {
+        Self { kept: Mutex::default(), arriving: Semaphore::new(MOST_ARRIVING) }
+    }
+}
 
 impl Uploads {
+    /// To be held while a file is on its way into memory.
+    pub fn permit(&self) -> Result<SemaphorePermit<'_>> {
+        self.arriving
+            .try_acquire()
+            .map_err(|_| Reason::Busy.because("other files are being uploaded; try again soon"))
+    }
+
     pub fn keep(self: &Arc<Self>, upload: Upload) {
         let (key, uploads) = (upload.key.clone(), Arc::downgrade(self));
         let mut kept = self.kept();
@@ -50,6 +68,6 @@ impl Uploads {
     }
 
     fn kept(&self) -> MutexGuard<'_, VecDeque<Arc<Upload>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.kept.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -139,7 +139,7 @@ impl Visit {
                 words::grouped(summary.late_job_count.into()),
                 words::count(summary.job_count, "job"),
             );
-            notice.text += &format!(" The new plan has {late} of {jobs} late.");
+            notice.text += &format!(" The new plan has {late} late of the {jobs} still to go out.");
             notice.changes = (before.0 > 0)
                 .then(|| self.link(&format!("/compare?from={before}&to={}", summary.revision)));
         }

@@ -107,14 +107,20 @@ async fn an_operator_marks_the_machine_down_once_and_cannot_end_a_planner_s_down
     let down =
         shows(daemon.press(&page, "Machine down"), 200, &["saw is down until", ">Back in use<"]);
     assert_eq!(downtime(), 1);
-    daemon.press(&down, "4 hours");
+    let (stale, down) = (down.clone(), daemon.press(&down, "4 hours").1);
+    for (page, button) in [(&page, "Machine down"), (&stale, "15 min"), (&stale, "Back in use")] {
+        shows(daemon.press(page, button), 200, &["saw gets no work until"]);
+    }
     let until = time(client.machine("shop", "saw").await.until_time);
     assert!((time(Some(from_now(3 * HOUR)))..time(Some(from_now(4 * HOUR)))).contains(&until));
     shows(daemon.press(&down, "Done"), 200, &["Do not start yet"]);
     shows(daemon.press(&down, "Back in use"), 200, &[">J2<", ">Done<", ">Machine down<"]);
 
     client.down("shop", "saw", from_now(HOUR)).await.unwrap();
-    assert!(!daemon.press(&down, "Back in use").1.contains(">Back in use<"));
+    assert!(
+        !shows(daemon.press(&down, "Back in use"), 200, &["saw gets no work"])
+            .contains(">Back in use<")
+    );
     assert_eq!(client.machine("shop", "saw").await.state(), MachineState::Off);
 }
 
@@ -136,4 +142,41 @@ async fn every_name_that_a_machine_can_have_leads_to_its_page() {
         shows(daemon.press(&page, "Machine down"), 200, &[&format!("{name} is down")]);
         assert_eq!(daemon.get(&format!("{link}/work.csv")).0, 200);
     }
+}
+
+#[tokio::test]
+async fn work_that_went_out_ahead_of_its_release_is_not_offered_as_now() {
+    let (daemon, client) = three_sawings(Pacing::Immediate).await;
+    let release = Some(job::Release::ReleaseTime(timestamp("2099-01-05T06:00:00Z")));
+    client
+        .submit("shop", "later", vec![Job { release, ..routed("held", [step("saw", 1)], None) }])
+        .await;
+    client.report("shop", "saw", 3, Outcome::Done).await.unwrap();
+    shows(
+        daemon.get(SAW),
+        200,
+        &["Do not start yet", ">held<", "It may not start before Mon 5 Jan 2099 06:00."],
+    );
+}
+
+#[tokio::test]
+async fn a_machine_that_has_never_reported_can_catch_up_with_the_plan_and_no_further() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client
+        .create(shop("shop", Pacing::Immediate, Some(std::time::Duration::from_millis(10))))
+        .await
+        .unwrap();
+    let jobs = [("a", 1), ("b", 1), ("c", 1_000_000)]
+        .map(|(id, slots)| routed(id, [step("saw", slots)], slots));
+    client.submit("shop", "b", jobs.into()).await;
+    let page = eventually(async || {
+        Some(daemon.get(SAW).1).filter(|page| page.contains("2 operations are over"))
+    })
+    .await;
+    let (action, fields) = form(&page, "Mark them all done");
+    assert_eq!(daemon.post(&action, &fields.replace("sequence=2", "sequence=3")).0, 409);
+    assert!(!shows(daemon.post(&action, &fields), 200, &[">c<"]).contains("never reported"));
+    assert_eq!(daemon.post(&action, &fields).0, 200);
+    assert_eq!(client.machine("shop", "saw").await.reported_sequence, 2);
 }

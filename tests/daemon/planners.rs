@@ -212,7 +212,7 @@ async fn the_late_list_leads_on_to_every_late_job_the_latest_first() {
         200,
         &["<a href=\"/cells/shop/jobs?late=true\">and 122 more</a>"],
     );
-    assert!(!board.contains("Frontier"));
+    assert!(!board.contains("Frontier") && board.contains("Open jobs</dt><dd class=\"\">130<"));
     let first = shows(daemon.get("/cells/shop/jobs?late=true"), 200, &["1 to 100 of 130"]);
     let second =
         shows(daemon.get("/cells/shop/jobs?late=true&skip=100"), 200, &["101 to 130 of 130"]);

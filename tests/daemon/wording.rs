@@ -16,7 +16,7 @@ fn solve_speaks_in_dates_and_hours_of_the_cell_s_zone() {
     for text in [&table, &report] {
         // From noon, 20 hours of sawing end at 08:00, which is 8 hours after the due day's end.
         for expected in
-            ["8 h late", "must end by the end of Mon 21 Dec 2099", "Tue 22 Dec 2099 08:00"]
+            ["8 h late", "has until the end of Mon 21 Dec 2099", "Tue 22 Dec 2099 08:00"]
         {
             assert!(text.contains(expected), "{expected} is not in {text}");
         }

@@ -81,5 +81,5 @@ async fn it_has_every_unreported_event_but_those_that_a_silent_machine_has_behin
     assert_eq!(work(&client, "untimed").await, ["short*", "long", "last"]);
     client.report("untimed", "saw", 1, Outcome::Done).await.unwrap();
     assert_eq!(work(&client, "untimed").await, ["long*", "last"]);
-    eventually(async || (work(&client, "timed").await == ["long", "last"]).then_some(())).await;
+    eventually(async || (work(&client, "timed").await == ["long*", "last"]).then_some(())).await;
 }

@@ -187,3 +187,4 @@ def test_a_planner_s_week(daemon, open_page):
     picture(page, "week-results")
     click(page, "Last week", "link")
     expect(figure(page, "Jobs finished")).to_have_text("0")
+    expect(page.locator("h1 + p")).to_have_text(re.compile(r"^Mon [^:]+ to Sun [^:]+$"))

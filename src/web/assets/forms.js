@@ -40,15 +40,20 @@ async function send(form, button) {
   else say("The daemon did not answer. Reload to see whether the change was made.", "problem");
 }
 
-// A tap names its event, so sending it again is safe until there is an answer.
-async function deliver(request, status) {
-  for (;;) {
+// A tap names what the page showed, so sending it again is safe. Gives null once `quit` is pressed.
+async function deliver(request, status, quit) {
+  let isWanted = true;
+  quit.addEventListener("click", () => (isWanted = false));
+  while (isWanted) {
     const options = { keepalive: true, signal: AbortSignal.timeout(REPORT_TIMEOUT_MS) };
     const response = await request(options).catch(() => null);
     if (response && ![502, 503, 504].includes(response.status)) return response;
-    status.textContent = "Not confirmed yet. Trying again…";
+    const problem = response && (await pageOf(response)).getElementById("problem");
+    status.textContent = `${problem?.textContent ?? "The daemon does not answer"}. Trying again…`;
+    quit.style.visibility = "visible";
     await new Promise((resume) => setTimeout(resume, RETRY_MS));
   }
+  return null;
 }
 
 function sendUnlessUndone(form) {
@@ -66,10 +71,12 @@ function sendUnlessUndone(form) {
   };
   const commit = async () => {
     stopWaiting();
-    undo.style.visibility = "hidden";
+    const quit = element("button", { type: "button", style: "visibility: hidden" }, "Stop trying");
+    undo.replaceWith(quit);
     status.textContent = "Sending…";
     try {
-      const response = await deliver(request, status);
+      const response = await deliver(request, status, quit);
+      if (!response) return say("The tap may not have arrived. Check the operation on this page.", "problem");
       if (!response.ok) return await sayProblem(response);
       const page = await pageOf(response);
       swap(page);

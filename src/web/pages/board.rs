@@ -48,6 +48,15 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         }
         None => (nothing_scheduled(&visit), html! {}),
     };
+    let open_jobs = match view.cell.position.revision {
+        Revision(0) => 0,
+        latest => {
+            engine
+                .ranked_jobs(view, &engine.plan(view, latest).await?, Ranking::Open, 0..0)
+                .await?
+                .0
+        }
+    };
     let states = status.machines.iter().map(|machine| machine.activity.state);
     let content = html! {
         div.head {
@@ -56,7 +65,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
                     div.row { h1 { (view.id()) } (condition.badge()) }
                     p.waiting { (condition.sentence()) }
                 }
-                (condition.figures(status.forecast.as_deref(), states))
+                (condition.figures(status.forecast.as_deref(), states, Some(open_jobs)))
             }
             div.tools {
                 form role="search" {

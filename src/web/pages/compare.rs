@@ -145,7 +145,7 @@ pub async fn revisions(
         h2 { "Revisions" }
         @if summaries.is_empty() { p.muted { "None." } } @else {
             table {
-                tr { th { "No." } th { "Reason" } th.optional { "Made" } th.number { "Planned late" } th.number { "Worst" } }
+                tr { th { "No." } th { "Reason" } th.optional { "Made" } th.number { "Planned late" } th.number { "Worst" @if visit.has_times() { ", in working time" } } }
                 @for summary in summaries.iter().take(most) { (row(summary)) }
             }
         }

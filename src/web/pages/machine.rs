@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::operator;
-use crate::cell::{Machine, MachineActivity, MachineState, Step};
+use crate::cell::{Machine, MachineActivity, MachineState, Pacing, Release as JobRelease, Step};
 use crate::engine::{Placed, Release, WorkItem};
 use crate::error::Result;
 use crate::present;
@@ -45,10 +45,12 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         None => None,
     };
 
+    let catching_up =
+        operator::catching_up(&visit, machine, engine.work_behind(view, machine).await?);
     let link = visit.machine_link(machine);
     let content = html! {
-        div #banner data-live { (banner(&visit, machine, activity, trouble)) }
-        section.card.task.awaited[present.is_none()] #task data-live {
+        div #banner data-live { (banner(&visit, machine, activity, trouble)) (catching_up) }
+        section.card.task #task data-live {
             @match first {
                 Some(first) => (task(&visit, first, activity, part)),
                 None => p.job.muted { "Nothing to do" },
@@ -105,24 +107,13 @@ fn task(visit: &Visit, item: &WorkItem, activity: MachineActivity, part: Option<
     let (wording, task) = (&visit.wording, item.task(&visit.view));
     let (changeover, due, late_by) =
         (task.changeover(wording), task.due(wording), task.late_by(wording));
-    let is_awaited = task.progress == Progress::Planned;
-    let holdup =
-        matches!(activity.state, MachineState::AwaitingClock(..) | MachineState::AwaitingCell)
-            .then(|| {
-                present::machine_activity(
-                    visit.cell(),
-                    item.placed.machine,
-                    activity,
-                    Some(&item.placed.batch),
-                    visit.now,
-                )
-            });
+    let holdup = part.or_else(|| holdup(visit, item, activity));
+    let is_awaited = task.progress == Progress::Planned || holdup.is_some();
     html! {
-        p.kicker { (if is_awaited { "Waiting. Do not start yet:" } else { "Now" }) }
+        p.kicker.waits[is_awaited] { (if is_awaited { "Waiting. Do not start yet:" } else { "Now" }) }
         div.row.wrap.start { p.job { (task.job_id) } p.step { (task.step()) } }
         @if task.is_cancelled { p.alert { "This job has been cancelled. Ask a planner before you work on it." } }
-        @if let Some(part) = part { p.where { (part) } }
-        @else if let Some(holdup) = holdup.filter(|_| is_awaited) { p.where { (task.machine) " " (holdup) "." } }
+        @if let Some(holdup) = holdup { p.where { (holdup) } }
         @if !changeover.is_empty() { p.change { "Changeover first: " b { (changeover) } } }
         dl.details {
             @if !task.family.is_empty() { div { dt { "Family" } dd { (task.family) } } }
@@ -132,6 +123,29 @@ fn task(visit: &Visit, item: &WorkItem, activity: MachineActivity, part: Option<
             div { dt { "Job due" } dd { @if due.is_empty() { "No due date" } @else { (due) } @if !late_by.is_empty() { small.over { "will be " (late_by) } } } }
         }
     }
+}
+
+/// What it waits for, other than its part. With immediate pacing it has gone out all the same.
+fn holdup(visit: &Visit, item: &WorkItem, activity: MachineActivity) -> Option<String> {
+    let (Placed { batch, job, number, machine, times, .. }, cell) = (&item.placed, visit.cell());
+    let release =
+        batch.release(job.index).filter(|_| *number == 1).and_then(|release| match release {
+            JobRelease::Time(time) => Some(time),
+            JobRelease::Slots(_) => times
+                .as_ref()
+                .map(|times| times.start)
+                .filter(|_| cell.settings.pacing == Pacing::Immediate),
+        });
+    if let Some(time) = release.filter(|&time| time > visit.now) {
+        return Some(format!("It may not start before {}.", visit.wording.moment(time)));
+    }
+    let waits = match activity.state {
+        MachineState::AwaitingClock(..) | MachineState::AwaitingCell => true,
+        MachineState::Closed { until } => times.as_ref().is_some_and(|times| times.start >= until),
+        _ => false,
+    };
+    let sentence = || present::machine_activity(cell, *machine, activity, Some(batch), visit.now);
+    waits.then(|| format!("{} {}.", visit.name(*machine), sentence()))
 }
 
 /// Of the step on this machine, without its changeover.

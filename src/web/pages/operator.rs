@@ -9,9 +9,11 @@ use serde::Deserialize;
 
 use super::job;
 use crate::cell::{Adjustment, Downtime, Machine, Outcome, Report, Sequence, Time};
-use crate::engine::WorkItem;
+use crate::engine::{self, WorkItem};
 use crate::error::{Error, Reason, Result, invalid};
+use crate::present::words;
 use crate::web::access::Need;
+use crate::web::condition::{Condition, Trouble};
 use crate::web::layout::hidden;
 use crate::web::visit::Visit;
 
@@ -24,10 +26,11 @@ pub fn buttons(visit: &Visit, machine: Machine, present: Option<&WorkItem>) -> M
     let (link, name) = (visit.machine_link(machine), visit.name(machine));
     let sequence =
         present.map_or(visit.cell().position.reported[machine], |item| item.sequence).to_string();
+    let stop = shown_stop(visit, machine);
     let button = |action: &str, field: (&str, &str), class: &str, label: &str, meaning: String| {
         html! {
             form.(class) method="post" action={ (link) "/" (action) } data-undo=(meaning) {
-                (hidden(&[("log_id", visit.engine().log_id()), ("sequence", &sequence), field]))
+                (hidden(&[("log_id", visit.engine().log_id()), ("sequence", &sequence), ("stop", &stop), field]))
                 button { (label) }
             }
         }
@@ -67,6 +70,21 @@ pub fn buttons(visit: &Visit, machine: Machine, present: Option<&WorkItem>) -> M
     }
 }
 
+/// For a machine that starts to report when its events up to `behind` are long past.
+pub fn catching_up(visit: &Visit, machine: Machine, behind: Sequence) -> Markup {
+    let past = behind - visit.cell().position.reported[machine];
+    let operations = words::count(past, "operation");
+    html! {
+        @if past > 1 && visit.may(Need::Report) {
+            form.alert method="post" action={ (visit.machine_link(machine)) "/report" } data-undo={ (operations) " are done" } {
+                p { "This machine has never reported. By the plan, " (operations) " are over." }
+                (hidden(&[("log_id", visit.engine().log_id()), ("sequence", &behind.to_string()), ("outcome", "done"), ("catches_up", "true")]))
+                button { "Mark them all done" }
+            }
+        }
+    }
+}
+
 /// A machine has one, so that two taps cannot set two. A planner's downtime is not an operator's to end.
 fn stop_id(machine: Machine) -> String {
     format!("reported-{}", machine.0)
@@ -79,6 +97,11 @@ fn own_stop(visit: &Visit, machine: Machine) -> Option<&Downtime> {
             && it.machine == visit.name(machine)
             && it.times.contains(&visit.now)
     })
+}
+
+/// Stands for the machine's stop as it is now, so that a stale form changes no later one.
+fn shown_stop(visit: &Visit, machine: Machine) -> String {
+    own_stop(visit, machine).map(|stop| stop.times.end.to_string()).unwrap_or_default()
 }
 
 fn require_log(visit: &Visit, log_id: &str) -> Result<()> {
@@ -95,6 +118,8 @@ pub struct ReportForm {
     log_id: String,
     sequence: i64,
     outcome: Outcome,
+    #[serde(default)]
+    catches_up: bool,
 }
 
 pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redirect> {
@@ -103,9 +128,11 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
         (visit.engine(), visit.own_machine()?, Sequence(form.sequence));
     let position = &visit.cell().position;
     // Done would cover the events before it, which no one has confirmed.
-    if !(Sequence(1)..=position.heads[machine].min(position.reported[machine] + 1))
-        .contains(&sequence)
-    {
+    let furthest = match form.catches_up && form.outcome == Outcome::Done {
+        true => engine.work_behind(&visit.view, machine).await?,
+        false => position.heads[machine].min(position.reported[machine] + 1),
+    };
+    if !(Sequence(1)..=furthest).contains(&sequence) {
         return Err(Reason::NotReleased.because("that is not the machine's present operation"));
     }
     let item = engine.work_list(&visit.view, machine, sequence + -1, 1).await?.items.pop();
@@ -113,6 +140,7 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
         .map(|item| item.task(&visit.view))
         .map(|task| format!("{}, {},", task.job_id, task.step()));
     let work = work.unwrap_or_else(|| format!("Event {sequence}"));
+    let work = if form.catches_up { format!("Everything up to {work}") } else { work };
     let reported =
         engine.report(&visit.handle, Report { machine, sequence, outcome: form.outcome }).await;
     reported.map_err(|error| match error.reason {
@@ -132,39 +160,48 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
 #[derive(Deserialize)]
 pub struct StopForm {
     log_id: String,
+    stop: String,
     #[serde(default)]
     minutes: u32,
 }
 
+impl StopForm {
+    /// Makes the change unless the stop is no longer as the page showed it, and says how things stand.
+    async fn apply(&self, visit: &Visit, change: Option<Adjustment>) -> Result<Redirect> {
+        require_log(visit, &self.log_id)?;
+        let machine = visit.own_machine()?;
+        let view = match change.filter(|_| self.stop == shown_stop(visit, machine)) {
+            Some(change) => visit.handle.adjust(change).await?,
+            None => visit.view.clone(),
+        };
+        let state =
+            match Condition::of(&visit.handle, &view, engine::now()).troubles[machine.index()] {
+                Some(Trouble::Down(downtime)) => {
+                    format!("gets no work until {}", visit.wording.moment(downtime.times.end))
+                }
+                _ => "is back in use".into(),
+            };
+        Ok(visit.done(&visit.machine_link(machine), format!("{} {state}.", visit.name(machine))))
+    }
+}
+
 pub async fn down(visit: Visit, Form(form): Form<StopForm>) -> Result<Redirect> {
-    require_log(&visit, &form.log_id)?;
     if !(1..=STOPS[STOPS.len() - 1].0).contains(&form.minutes) {
         return Err(invalid("minutes", "must be from 1 to a day's"));
     }
     let (machine, end) =
         (visit.own_machine()?, visit.now + i64::from(form.minutes) * 60 * Time::SECOND);
-    let (id, name, reason) = (stop_id(machine), visit.name(machine), STOP_REASON.into());
-    visit
-        .handle
-        .adjust(Adjustment::SetDowntime { id, machine: name.into(), start: None, end, reason })
-        .await?;
-    Ok(visit.done(
-        &visit.machine_link(machine),
-        format!("{name} gets no work until {}.", visit.wording.moment(end)),
-    ))
+    let (id, machine, reason) = (stop_id(machine), visit.name(machine).into(), STOP_REASON.into());
+    form.apply(&visit, Some(Adjustment::SetDowntime { id, machine, start: None, end, reason }))
+        .await
 }
 
 pub async fn up(visit: Visit, Form(form): Form<StopForm>) -> Result<Redirect> {
-    require_log(&visit, &form.log_id)?;
-    let machine = visit.own_machine()?;
-    if let Some(Downtime { id, machine, times, .. }) = own_stop(&visit, machine).cloned() {
-        visit
-            .handle
-            .adjust(Adjustment::EndDowntime { id, machine, start: times.start, end: None })
-            .await?;
-    }
-    Ok(visit.done(
-        &visit.machine_link(machine),
-        format!("The stop of {} is over.", visit.name(machine)),
-    ))
+    let end = |Downtime { id, machine, times, .. }| Adjustment::EndDowntime {
+        id,
+        machine,
+        start: times.start,
+        end: None,
+    };
+    form.apply(&visit, own_stop(&visit, visit.own_machine()?).cloned().map(end)).await
 }

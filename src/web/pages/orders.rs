@@ -42,8 +42,7 @@ pub async fn page(visit: Visit) -> Html<String> {
 }
 
 pub async fn upload(visit: Visit, form: Multipart) -> Result<Redirect> {
-    // This bounds how many files are on their way into memory.
-    let _permit = visit.engine().preview_permit()?;
+    let _permit = visit.board.uploads.permit()?;
     let received = tokio::time::timeout(UPLOAD_TIMEOUT, receive(form)).await;
     let (name, bytes, mode) = received
         .map_err(|_| Reason::Interrupted.because("the file took over two minutes to arrive"))??;

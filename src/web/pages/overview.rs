@@ -50,7 +50,7 @@ async fn card(engine: &Engine, handle: &CellHandle) -> Markup {
         a.card.cell href=(cell_link(view.id())) {
             div.row { h2 { (view.id()) } (condition.badge()) }
             p.waiting { (condition.sentence()) }
-            (condition.figures(forecast.as_deref(), states))
+            (condition.figures(forecast.as_deref(), states, None))
             p.muted { (condition::setup(&view.cell.settings)) }
         }
     }

@@ -96,7 +96,12 @@ fn summary(visit: &Visit, outlook: &Outlook, accept: &str) -> Markup {
             }
             @if let Some(summary) = &outlook.summary {
                 (layout::headline(&format!("With this list, {}", Verdict::of(summary, &visit.cell().settings)), summary.late_job_count > 0))
-                @if let Some(before) = outlook.max_lateness_before { p.muted { "Without it, the worst job is " (visit.wording.lateness(None, Some(before))) "." } }
+                p.muted {
+                    @if let Some(before) = outlook.max_lateness_before {
+                        "Without it, the worst job is " (visit.wording.lateness(None, Some(before))) @if visit.has_times() { ", in working time" } ". "
+                    }
+                    "Jobs whose last operation has gone out are not counted."
+                }
                 form method="post" action=(accept) data-wait="Planning…" { (hidden(&[("effect", &effect)])) button.primary.large { "Accept" } }
             } @else {
                 p.verdict { strong { "The list would change nothing." } }

@@ -55,7 +55,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     let days = date(&visit, period.start)..date(&visit, period.start.max(period.end + -1));
     let content = html! {
         div.row.wrap {
-            div { h1 { "Results" } p.muted { (wording.period(period.clone())) } }
+            div { h1 { "Results" } p.muted { (heading(&visit, period.clone())) } }
             nav.choices aria-label="Period" {
                 @for (name, since, until) in &choices {
                     a.button href={ (visit.link("/results")) "?since=" (since) "&until=" (until) } aria-current=[((since, until) == (&params.since, &params.until)).then_some("page")] { (name) }
@@ -74,6 +74,16 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         }
     };
     Ok(visit.page("/results", "Results", content))
+}
+
+/// Whole days are named as days.
+fn heading(visit: &Visit, period: Range<Time>) -> String {
+    let wording = &visit.wording;
+    match [period.start, period.end].map(|time| words::ends_a_day(time, &wording.zone)) {
+        _ if period.is_empty() => format!("Up to {}", wording.due(period.end)),
+        [true, true] => format!("{} to {}", wording.day(period.start), wording.due(period.end)),
+        _ => wording.period(period),
+    }
 }
 
 fn date(visit: &Visit, time: Time) -> Date {
@@ -111,7 +121,11 @@ fn jobs_chart(visit: &Visit, results: &Results, days: Range<Date>) -> Markup {
     }
     let tallest = columns.values().map(|column| column.jobs).max().unwrap_or(0).max(1);
     let height = |jobs: usize| format!("height:{:.1}%", jobs as f64 * 88.0 / tallest as f64);
-    let format = if columns.len() <= 8 { "%a %-d" } else { "%-d %b" };
+    let format = match columns.len() {
+        _ if days.start.year() != days.end.year() && width > 1 => "%-d %b %Y",
+        ..=8 => "%a %-d",
+        _ => "%-d %b",
+    };
     html! {
         div.days.crowded[columns.len() > 10] role="list" {
             @for (&column, Finished { jobs, late }) in &columns {
