@@ -91,3 +91,33 @@ fn a_timed_search_ends_when_its_clock_says_so() {
     solve(&busy_shop(2).problem(), &Options::new(Effort::Timed(&clock))).unwrap();
     assert!((70..120).contains(&looks.into_inner()));
 }
+
+/// Large enough to be dispatched again and searched in windows, with every rule in play.
+#[test]
+fn a_large_shop_is_searched_alike_on_any_number_of_threads_and_beats_its_first_plan() {
+    for (seed, jobs) in [(1, 150), (2, 450), (3, 2000)] {
+        let problem = Shop::random(&mut fastrand::Rng::with_seed(seed), 6, jobs, 6).problem();
+        let [alone, two] = [1, 2].map(|threads| {
+            let mut options = effort(60);
+            options.threads = NonZeroUsize::new(threads).unwrap();
+            solve(&problem, &options).unwrap()
+        });
+        assert!(alone == two);
+        assert!(cost(&alone) < cost(&solve(&problem, &effort(0)).unwrap()), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_long_queue_is_run_in_families_to_save_changeovers() {
+    let mut machine = Machine::default();
+    machine.changeovers.push(Changeover::new(None, None, 10));
+    let mut problem = Problem::new(vec![machine]);
+    for index in 0..2000 {
+        let mut step = Step::new([(0, 1)]);
+        step.family = Some(index % 2);
+        problem.push(Job::new(vec![step]).due(3 * i64::from(index) + 100));
+    }
+    // In order of due date each job takes 11 slots. In runs of ten it takes 2, and none is late.
+    assert!(solve(&problem, &effort(0)).unwrap().figures().max_lateness > Some(15_000));
+    assert_eq!(solve(&problem, &effort(40)).unwrap().figures().late_job_count, 0);
+}

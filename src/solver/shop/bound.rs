@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
-use super::model::Model;
+use super::model::{Cost, Model};
 use super::{Proof, Witness};
 
 /// Sets of alternatives are tried, the busiest first, until they have cost this many steps.
@@ -12,8 +12,8 @@ const STEPS_FOR_SETS: usize = 2_000_000;
 pub struct Bounds {
     /// For the dated jobs, or for the makespan if all are stock.
     lateness: Option<Proof>,
-    pub total_tardiness: i128,
-    pub makespan: i64,
+    total_tardiness: i128,
+    makespan: i64,
 }
 
 /// A step of a dated job, with all other machines ignored.
@@ -66,6 +66,11 @@ impl Bounds {
 
     pub fn max_lateness(&self) -> i64 {
         self.lateness.as_ref().map_or(i64::MIN, |proof| proof.lower_bound)
+    }
+
+    /// For each goal.
+    pub fn floor(&self) -> Cost {
+        (self.max_lateness(), self.total_tardiness, self.makespan)
     }
 
     pub fn proof(self, model: &Model) -> Option<Proof> {

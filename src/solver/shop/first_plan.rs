@@ -6,6 +6,27 @@ use std::collections::BinaryHeap;
 
 use super::model::{Model, Pick, Progress};
 
+/// A machine weighs the changeovers of so many of its most urgent steps.
+const STEPS_WEIGHED: usize = 12;
+
+/// Which waiting step a free machine takes.
+#[derive(Clone)]
+pub struct Rule {
+    /// For each step of a dated job.
+    pub labels: Vec<i64>,
+    /// A slot of changeover counts like a label that is so many slots later.
+    pub changeover_weight: i64,
+}
+
+impl Rule {
+    pub fn plain(model: &Model) -> Self {
+        Self {
+            labels: (0..model.dated_steps()).map(|step| model.label(step)).collect(),
+            changeover_weight: 0,
+        }
+    }
+}
+
 /// At one time, parts arrive before machines choose.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Event {
@@ -23,6 +44,7 @@ enum Claim {
 
 struct Dispatcher<'a> {
     model: &'a Model,
+    rule: &'a Rule,
     progress: Progress,
     events: BinaryHeap<Reverse<(i64, Event)>>,
     /// For each machine: label, step and choice.
@@ -35,12 +57,17 @@ struct Dispatcher<'a> {
 
 /// A schedule of the dated jobs.
 pub fn dispatch(model: &Model) -> Vec<Pick> {
+    dispatch_by(model, &Rule::plain(model))
+}
+
+pub fn dispatch_by(model: &Model, rule: &Rule) -> Vec<Pick> {
     let machines = model.machines.len();
     let arrivals = model.jobs[..model.dated_jobs]
         .iter()
         .map(|job| Reverse((job.release, Event::Arrival { step: job.steps.start as u32 })));
     let mut dispatcher = Dispatcher {
         model,
+        rule,
         progress: Progress::new(model),
         events: arrivals.collect(),
         queues: vec![BinaryHeap::new(); machines],
@@ -60,7 +87,7 @@ pub fn dispatch(model: &Model) -> Vec<Pick> {
 
 impl Dispatcher<'_> {
     fn arrive(&mut self, step: u32, now: i64) {
-        let label = self.model.label(step as usize);
+        let label = self.rule.labels[step as usize];
         for (index, choice) in self.model.choices_of(step as usize) {
             self.queues[choice.machine].push(Reverse((label, step, index)));
             if !self.has_free_event[choice.machine] {
@@ -77,7 +104,7 @@ impl Dispatcher<'_> {
 
     fn choose(&mut self, machine: usize, now: i64) {
         self.has_free_event[machine] = false;
-        while let Some(Reverse((_, step, choice))) = self.queues[machine].pop() {
+        while let Some((_, step, choice)) = self.most_urgent(machine) {
             if self.claims[step as usize] == Claim::Open {
                 self.promise(Pick { step, choice }, now);
             }
@@ -85,6 +112,25 @@ impl Dispatcher<'_> {
                 return self.start(Pick { step, choice }, now);
             }
         }
+    }
+
+    fn most_urgent(&mut self, machine: usize) -> Option<(i64, u32, u32)> {
+        let (model, queue) = (self.model, &mut self.queues[machine]);
+        if self.rule.changeover_weight == 0 || !model.machines[machine].has_changeovers() {
+            return Some(queue.pop()?.0);
+        }
+        let waiting = std::iter::from_fn(|| Some(queue.pop()?.0))
+            .filter(|&(_, step, _)| self.claims[step as usize] != Claim::Taken);
+        let mut waiting: Vec<_> = waiting.take(STEPS_WEIGHED).collect();
+        let weighed = |&(label, step, _): &(i64, u32, u32)| {
+            let changeover = model.machines[machine]
+                .changeover(self.progress.machines[machine].1, model.steps[step as usize].family);
+            label.saturating_add(changeover.saturating_mul(self.rule.changeover_weight))
+        };
+        let best =
+            waiting.remove((0..waiting.len()).min_by_key(|&index| weighed(&waiting[index]))?);
+        queue.extend(waiting.into_iter().map(Reverse));
+        Some(best)
     }
 
     /// Gives the step to the machine that would finish it first, or on a tie to the one that asks.

@@ -28,6 +28,7 @@
 //! ```
 
 mod bound;
+mod changeovers;
 mod check;
 mod exact;
 mod first_plan;

@@ -1,9 +1,9 @@
 //! A valid problem as flat lists, which the first plan, the search and the bound all read.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use foldhash::HashMap;
-
+use super::changeovers::Changeovers;
 use super::{Error, OffTime, Operation, Problem};
 
 /// Keeps indices within 32 bits, and memory within a few gigabytes.
@@ -23,8 +23,27 @@ pub struct Model {
 
 pub struct Machine {
     pub off: OffTime,
+    pub free_from: i64,
     pub first_family: Option<u32>,
-    changeovers: HashMap<(Option<u32>, Option<u32>), i64>,
+    /// Only in a window of a larger schedule.
+    pub closing: Option<Closing>,
+    changeovers: Arc<Changeovers>,
+}
+
+/// The work that follows a window on a machine. It counts like a job that ends once the machine has
+/// run its last step and changed over to `family`.
+#[derive(Clone, Copy)]
+pub struct Closing {
+    pub family: Option<u32>,
+    pub due: i64,
+    pub deadline: Deadline,
+}
+
+/// Each slot beyond `slot` counts as `weight` slots of tardiness.
+#[derive(Clone, Copy)]
+pub struct Deadline {
+    pub slot: i64,
+    pub weight: i64,
 }
 
 pub struct Job {
@@ -33,6 +52,8 @@ pub struct Job {
     pub steps: Range<usize>,
     pub release: i64,
     pub due: Option<i64>,
+    /// Its due date, except in a window.
+    pub deadline: Deadline,
 }
 
 pub struct Step {
@@ -68,6 +89,7 @@ pub struct Pick {
 pub type Cost = (i64, i128, i64);
 
 /// A list of picks, as far as it has been run.
+#[derive(Clone)]
 pub struct Progress {
     /// For each machine: when it is free, and its family.
     pub machines: Vec<(i64, Option<u32>)>,
@@ -114,15 +136,64 @@ impl Model {
                 tail: 0,
             });
         }
+        let due = if self.is_all_stock { Some(0) } else { job.due };
+        let deadline = Deadline { slot: job.due.unwrap_or(0), weight: job.due.is_some().into() };
+        let steps = first..self.steps.len();
+        self.finish(Job { source, steps, release: job.release.max(0), due, deadline });
+        Ok(())
+    }
+
+    /// Adds the job whose steps were added last.
+    fn finish(&mut self, job: Job) {
         let mut after = 0;
-        for step in self.steps[first..].iter_mut().rev() {
+        for step in self.steps[job.steps.clone()].iter_mut().rev() {
             step.tail = after + step.wait;
             after = step.tail + step.shortest;
         }
-        let due = if self.is_all_stock { Some(0) } else { job.due };
-        let steps = first..self.steps.len();
-        self.jobs.push(Job { source, steps, release: job.release.max(0), due });
-        Ok(())
+        self.jobs.push(job);
+    }
+
+    /// The start of a window's model, which knows the off time in these slots.
+    pub fn without_jobs(&self, slots: Range<i64>) -> Self {
+        let machine = |it: &Machine| Machine {
+            off: it.off.within(slots.clone()),
+            changeovers: it.changeovers.clone(),
+            ..*it
+        };
+        let (machines, (jobs, steps, choices)) =
+            (self.machines.iter().map(machine).collect(), Default::default());
+        Self { machines, jobs, steps, choices, dated_jobs: 0, is_all_stock: self.is_all_stock }
+    }
+
+    /// Adds a dated job whose steps are some of another model's.
+    pub fn add_part_of(&mut self, whole: &Self, job: Job) {
+        let first = self.steps.len();
+        for index in job.steps.clone() {
+            let (step, first_choice) = (&whole.steps[index], self.choices.len() as u32);
+            self.choices.extend(whole.choices_of(index).map(|(_, choice)| choice));
+            let wait = if index + 1 == job.steps.end { 0 } else { step.wait };
+            self.steps.push(Step {
+                job: self.jobs.len() as u32,
+                choices: first_choice..self.choices.len() as u32,
+                wait,
+                ..*step
+            });
+        }
+        self.dated_jobs += 1;
+        self.finish(Job { steps: first..self.steps.len(), ..job });
+    }
+
+    pub fn first_choice(&self, step: usize) -> u32 {
+        self.steps[step].choices.start
+    }
+
+    /// The same schedule, listed in order of start.
+    pub fn sort_by_start(&self, order: &mut [Pick]) {
+        let (mut progress, mut starts) = (Progress::new(self), vec![0; self.steps.len()]);
+        order
+            .iter()
+            .for_each(|&pick| starts[pick.step as usize] = progress.run(self, pick).0.start);
+        order.sort_by_key(|pick| starts[pick.step as usize]);
     }
 
     pub fn dated_steps(&self) -> usize {
@@ -173,11 +244,12 @@ impl Model {
 
 impl Machine {
     fn new(machine: &super::Machine) -> Self {
-        let rules = machine.changeovers.iter().map(|rule| ((rule.from, rule.to), rule.slots));
         Self {
             off: OffTime::new(&machine.off),
+            free_from: 0,
             first_family: machine.family,
-            changeovers: rules.collect(),
+            closing: None,
+            changeovers: Arc::new(Changeovers::new(&machine.changeovers)),
         }
     }
 
@@ -187,12 +259,14 @@ impl Machine {
 
     #[inline]
     pub fn changeover(&self, from: Option<u32>, to: Option<u32>) -> i64 {
-        if to.is_none() || from.is_none() || !self.has_changeovers() {
-            return 0;
-        }
-        let by_precedence = [(from, to), (None, to), (from, None), (None, None)];
-        let matching = if from == to { &by_precedence[..1] } else { &by_precedence[..] };
-        matching.iter().find_map(|rule| self.changeovers.get(rule)).copied().unwrap_or(0)
+        from.zip(to).map_or(0, |(from, to)| self.changeovers.between(from, to))
+    }
+}
+
+impl Deadline {
+    #[inline]
+    pub fn tardiness(self, end: i64) -> i128 {
+        i128::from(self.weight) * i128::from((end - self.slot).max(0))
     }
 }
 
@@ -213,17 +287,30 @@ impl Progress {
 
     /// Of the model's first so many jobs, once they have run.
     pub fn cost(&self, model: &Model, job_count: usize) -> Cost {
-        let jobs = || model.jobs[..job_count].iter().zip(&self.parts);
-        let latenesses = || jobs().filter_map(|(job, &end)| Some(end - job.due?));
-        let tardiness = latenesses().map(|lateness| i128::from(lateness.max(0))).sum();
-        let makespan = jobs().map(|(_, &end)| end).max().unwrap_or(0);
-        let max_lateness = latenesses().max().unwrap_or(i64::MIN);
-        (max_lateness, if model.is_all_stock { 0 } else { tardiness }, makespan)
+        let mut cost = self.closing_cost(model);
+        for (job, &end) in model.jobs[..job_count].iter().zip(&self.parts) {
+            let lateness = job.due.map_or(i64::MIN, |due| end - due);
+            cost = (cost.0.max(lateness), cost.1 + job.deadline.tardiness(end), cost.2.max(end));
+        }
+        cost
+    }
+
+    /// Of what follows a window on the machines.
+    pub fn closing_cost(&self, model: &Model) -> Cost {
+        let mut cost = (i64::MIN, 0, 0);
+        for (machine, &(free, family)) in model.machines.iter().zip(&self.machines) {
+            if let Some(closing) = machine.closing {
+                let end = free + machine.changeover(family, closing.family);
+                cost = (cost.0.max(end - closing.due), cost.1 + closing.deadline.tardiness(end), 0);
+            }
+        }
+        cost
     }
 
     pub fn reset(&mut self, model: &Model) {
         self.machines.clear();
-        self.machines.extend(model.machines.iter().map(|machine| (0, machine.first_family)));
+        self.machines
+            .extend(model.machines.iter().map(|machine| (machine.free_from, machine.first_family)));
         self.parts.clear();
         self.parts.extend(model.jobs.iter().map(|job| job.release));
     }

@@ -10,7 +10,8 @@ pub struct OffTime {
     /// The working slots before each stretch.
     worked_before: Vec<i64>,
     total: i64,
-    /// The machine is never off from here on.
+    /// The machine is off only from the one until the other.
+    begins: i64,
     over_by: i64,
 }
 
@@ -32,7 +33,15 @@ impl OffTime {
             total += stretch.end - stretch.start;
         }
         let over_by = stretches.last().map_or(i64::MIN, |last| last.end);
-        Self { stretches, worked_before, total, over_by }
+        let begins = stretches.first().map_or(i64::MAX, |first| first.start);
+        Self { stretches, worked_before, total, begins, over_by }
+    }
+
+    /// Only the stretches that touch these slots.
+    pub fn within(&self, slots: Range<i64>) -> Self {
+        let first = self.stretches.partition_point(|stretch| stretch.end <= slots.start);
+        let count = self.stretches[first..].partition_point(|stretch| stretch.start < slots.end);
+        Self::new(&self.stretches[first..first + count])
     }
 
     pub fn stretches(&self) -> &[Range<i64>] {
@@ -42,7 +51,7 @@ impl OffTime {
     /// The slots that `work` takes if it can begin at `ready`.
     #[inline]
     pub fn run(&self, ready: i64, work: i64) -> Range<i64> {
-        if ready >= self.over_by {
+        if ready >= self.over_by || ready + work <= self.begins {
             return ready..ready + work;
         }
         let worked = self.worked_by(ready);
@@ -52,7 +61,7 @@ impl OffTime {
     /// The last slot in which `work` can start and still be over by `end`.
     #[inline]
     pub fn latest_start(&self, end: i64, work: i64) -> i64 {
-        if end - work >= self.over_by {
+        if end - work >= self.over_by || end <= self.begins {
             return end - work;
         }
         self.when_worked(self.worked_by(end) - work + 1) - 1

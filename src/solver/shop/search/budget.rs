@@ -28,6 +28,8 @@ pub struct Budget<'a> {
     /// The share of the effort at which this walk stops.
     last_share: f64,
     next_look: u64,
+    /// `spent` at the start and the end of a part of a walk.
+    part: Option<(u64, u64)>,
 }
 
 impl<'a> Budget<'a> {
@@ -38,12 +40,8 @@ impl<'a> Budget<'a> {
             Effort::Counted(length) => length.as_secs_f64() * per_second,
             Effort::Timed(_) => f64::INFINITY,
         };
-        let has_shifts = model.machines.iter().any(|machine| machine.off.stretches().len() > 1);
-        let price = 4
-            + 8 * u64::from(has_shifts)
-            + 2 * u64::from(model.has_changeovers())
-            + 7 * u64::from(model.steps.len() > CACHED_STEPS);
-        Self { effort, stop, total, price, spent: 0, last_share: 1.0, next_look: 0 }
+        let price = price_of(model);
+        Self { effort, stop, total, price, spent: 0, last_share: 1.0, next_look: 0, part: None }
     }
 
     pub fn share_spent(&self) -> f64 {
@@ -61,6 +59,26 @@ impl<'a> Budget<'a> {
         Self { last_share, next_look: 0, ..self }
     }
 
+    /// Holds `work` to so many units, at the price of the model that it searches.
+    pub fn within<T>(
+        &mut self,
+        model: &Model,
+        units: usize,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let usual_price = std::mem::replace(&mut self.price, price_of(model));
+        self.part = Some((self.spent, self.spent + units as u64 * self.price / 4));
+        let result = work(self);
+        (self.price, self.part) = (usual_price, None);
+        result
+    }
+
+    /// The share that is left of the units that [`Budget::within`] gave.
+    pub fn left_of_part(&self) -> Option<f64> {
+        self.part
+            .map(|(start, end)| end.saturating_sub(self.spent) as f64 / (end - start).max(1) as f64)
+    }
+
     pub fn catch_up_with(&mut self, walk: &Self) {
         self.spent = self.spent.max(walk.spent);
     }
@@ -75,6 +93,9 @@ impl<'a> Budget<'a> {
     }
 
     pub fn is_spent(&mut self) -> bool {
+        if self.part.is_some_and(|(_, end)| self.spent >= end) {
+            return true;
+        }
         if matches!(self.effort, Effort::Timed(_)) {
             if self.spent < self.next_look {
                 return false;
@@ -83,4 +104,13 @@ impl<'a> Budget<'a> {
         }
         self.share_spent() >= self.last_share
     }
+}
+
+fn price_of(model: &Model) -> u64 {
+    let off = match model.machines.iter().map(|machine| machine.off.stretches().len()).max() {
+        None | Some(0) => 0,
+        Some(1..=4) => 2,
+        Some(_) => 8,
+    };
+    4 + off + u64::from(model.has_changeovers()) + 7 * u64::from(model.steps.len() > CACHED_STEPS)
 }

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::solver::shop::model::{Model, Pick};
+use crate::solver::shop::model::{Closing, Machine, Model, Pick};
 
 /// Later than any latest slot that a due date gives.
 const NEVER: i64 = i64::MAX;
@@ -38,17 +38,18 @@ pub struct Node {
 
 pub struct Graph<'a> {
     pub model: &'a Model,
-    /// The steps, and then the two nodes that stand for no step.
+    /// The steps, one node for no step of a job, and one for each machine. That stands both before
+    /// the machine's first step and after its last.
     nodes: Vec<Node>,
     /// Every node comes after those that it follows.
     order: Vec<u32>,
     pub lanes: Vec<Vec<u32>>,
-    /// Before a machine's first step and after its last.
-    pub no_step: u32,
     /// Before a job's first step and after its last. Its latest start is the target.
     pub no_job_step: u32,
     pub has_changeovers: bool,
     has_off_time: bool,
+    /// The machines that have one.
+    closings: Vec<(u32, Closing)>,
     is_dragged: Vec<bool>,
     dragged: Vec<u32>,
 }
@@ -65,7 +66,7 @@ impl std::ops::Index<u32> for Graph<'_> {
 impl<'a> Graph<'a> {
     pub fn new(model: &'a Model) -> Self {
         let count = model.dated_steps();
-        let (no_step, no_job_step) = (count as u32, count as u32 + 1);
+        let no_job_step = count as u32;
         let node = |step: usize| {
             let job = model.job_of(step);
             let (job_before, lag_before) = match step == job.steps.start {
@@ -78,22 +79,45 @@ impl<'a> Graph<'a> {
             };
             Node { job_before, lag_before, job_after, lag_after, ..Node::default() }
         };
-        let nothing = Node { latest_start: NEVER, ..Node::default() };
+        let machine = |machine: &Machine| Node {
+            end: machine.free_from,
+            latest_start: NEVER,
+            family_after: machine.first_family,
+            ..Node::default()
+        };
+        let machines = model.machines.iter().map(machine);
         Self {
             model,
-            nodes: (0..count).map(node).chain([nothing; 2]).collect(),
+            nodes: (0..count).map(node).chain([Node::default()]).chain(machines).collect(),
             order: Vec::new(),
             lanes: vec![Vec::new(); model.machines.len()],
-            no_step,
             no_job_step,
             has_changeovers: model.has_changeovers(),
             has_off_time: model.machines.iter().any(|machine| !machine.off.stretches().is_empty()),
-            is_dragged: vec![false; count + 2],
+            closings: (0..)
+                .zip(&model.machines)
+                .filter_map(|(index, it)| Some((index, it.closing?)))
+                .collect(),
+            is_dragged: vec![false; count + 1 + model.machines.len()],
             dragged: Vec::new(),
         }
     }
 
+    #[inline]
+    pub fn is_step(&self, node: u32) -> bool {
+        node < self.no_job_step
+    }
+
+    #[inline]
+    pub fn ends_of(&self, machine: usize) -> u32 {
+        self.no_job_step + 1 + machine as u32
+    }
+
     pub fn load(&mut self, picks: &[Pick]) {
+        for machine in 0..self.lanes.len() {
+            let ends = self.ends_of(machine);
+            (self.nodes[ends as usize].before, self.nodes[ends as usize].after) = (ends, ends);
+        }
         self.lanes.iter_mut().for_each(Vec::clear);
         self.order.clear();
         for &pick in picks {
@@ -111,12 +135,16 @@ impl<'a> Graph<'a> {
         picks.extend(self.order.iter().map(|&step| Pick { step, choice: self[step].choice }));
     }
 
-    /// Each job's last step, and its lateness.
+    /// The last step of each job and of each machine with a closing, and its lateness.
     pub fn latenesses(&self) -> impl Iterator<Item = (u32, i64)> + '_ {
-        self.model.jobs[..self.model.dated_jobs].iter().map(|job| {
+        let jobs = self.model.jobs[..self.model.dated_jobs].iter().map(|job| {
             let last = job.steps.end as u32 - 1;
             (last, self[last].end + self[last].lag_after)
-        })
+        });
+        jobs.chain(self.closings.iter().map(|&(machine, closing)| {
+            let ends = &self[self.ends_of(machine as usize)];
+            (ends.before, self[ends.before].end + ends.work - closing.due)
+        }))
     }
 
     pub fn max_lateness(&self) -> i64 {
@@ -148,12 +176,12 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// The machine's family after `before`, which may be no step.
+    /// The family that a step needs, or the work after a window.
     #[inline]
-    pub fn family_after(&self, before: u32, machine: u32) -> Option<u32> {
-        match before == self.no_step {
-            true => self.model.machines[machine as usize].first_family,
-            false => self[before].family_after,
+    pub fn family_of(&self, node: u32, machine: u32) -> Option<u32> {
+        match self.is_step(node) {
+            true => self.model.steps[node as usize].family,
+            false => self.model.machines[machine as usize].closing?.family,
         }
     }
 
@@ -161,14 +189,14 @@ impl<'a> Graph<'a> {
     #[inline]
     pub fn may_lead(&self, from: u32, to: u32) -> bool {
         let (first, second) = (&self[from], &self[to]);
-        from.max(to) < self.no_step
+        self.is_step(from.max(to))
             && (from == to
                 || (first.end <= second.start
                     && first.latest_end <= second.latest_start
                     && first.rank < second.rank))
     }
 
-    /// Puts a step right after another, or first if that is no step. The caller has made sure that
+    /// Puts a step right after another, or first if that is its machine's node. The caller has made sure that
     /// no cycle comes of it. Returns how many nodes were timed anew.
     pub fn relocate(&mut self, pick: Pick, behind: u32) -> usize {
         let old = self[pick.step];
@@ -180,9 +208,9 @@ impl<'a> Graph<'a> {
         self.link(pick, self.position_after(behind, machine));
 
         let (new, rank) = (self[pick.step], old.rank as usize);
-        let changed = if new.before != self.no_step && self[new.before].rank > old.rank {
+        let changed = if self.is_step(new.before) && self[new.before].rank > old.rank {
             self.drag(rank..self[new.before].rank as usize + 1, Direction::Later)
-        } else if new.after != self.no_step && self[new.after].rank < old.rank {
+        } else if self.is_step(new.after) && self[new.after].rank < old.rank {
             self.drag(self[new.after].rank as usize..rank + 1, Direction::Earlier)
         } else {
             rank..rank + 1
@@ -195,7 +223,7 @@ impl<'a> Graph<'a> {
     }
 
     fn position_after(&self, step: u32, machine: usize) -> usize {
-        match step == self.no_step {
+        match !self.is_step(step) {
             true => 0,
             false => {
                 self.lanes[machine].partition_point(|&other| self[other].rank <= self[step].rank)
@@ -205,9 +233,10 @@ impl<'a> Graph<'a> {
 
     fn link(&mut self, Pick { step, choice }: Pick, position: usize) {
         let chosen = self.model.choices[choice as usize];
+        let ends = self.ends_of(chosen.machine);
         let lane = &mut self.lanes[chosen.machine];
-        let before = position.checked_sub(1).map_or(self.no_step, |before| lane[before]);
-        let after = lane.get(position).copied().unwrap_or(self.no_step);
+        let before = position.checked_sub(1).map_or(ends, |before| lane[before]);
+        let after = lane.get(position).copied().unwrap_or(ends);
         lane.insert(position, step);
         self.nodes[before as usize].after = step;
         self.nodes[after as usize].before = step;
@@ -263,18 +292,28 @@ impl<'a> Graph<'a> {
             let node = &mut self.nodes[step as usize];
             (node.start, node.end) = (slots.start, slots.end);
         }
+        for &(machine, closing) in self.closings.iter().filter(|_| self.has_changeovers) {
+            let ends = self.no_job_step as usize + 1 + machine as usize;
+            let from = self.nodes[self.nodes[ends].before as usize].family_after;
+            self.nodes[ends].work =
+                self.model.machines[machine as usize].changeover(from, closing.family);
+        }
     }
 
     fn change_over(&mut self, step: u32) {
         let Node { before, machine, duration, .. } = self[step];
-        let (from, to) =
-            (self.family_after(before, machine), self.model.steps[step as usize].family);
+        let (from, to) = (self[before].family_after, self.model.steps[step as usize].family);
         let node = &mut self.nodes[step as usize];
         node.work = duration + self.model.machines[machine as usize].changeover(from, to);
         node.family_after = to.or(from);
     }
 
     fn time_backward(&mut self, ranks: usize) {
+        let target = self[self.no_job_step].latest_start;
+        for &(machine, closing) in &self.closings {
+            let ends = &mut self.nodes[self.no_job_step as usize + 1 + machine as usize];
+            ends.latest_start = target + closing.due - ends.work;
+        }
         for rank in (0..ranks).rev() {
             let step = self.order[rank];
             let node = &self[step];

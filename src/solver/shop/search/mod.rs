@@ -1,18 +1,22 @@
 //! Improving a first plan, one goal after another.
-//!
-//! A fixed number of seeded walks search side by side, and after each round all go on from the best
-//! schedule. A walk counts its work and sees no other, so threads change nothing but the time.
 
 mod budget;
 mod graph;
 mod moves;
 mod polish;
+mod population;
+mod redispatch;
 mod tabu;
 mod unshuffle;
+mod walks;
+mod window;
+mod windowed;
 
 use std::num::NonZeroUsize;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
+
+use fastrand::Rng;
 
 use super::bound::Bounds;
 use super::gaps;
@@ -20,8 +24,14 @@ use super::model::{Cost, Model, Pick, Progress};
 use super::steady::Baseline;
 use budget::Budget;
 use polish::Goal;
+use walks::Walks;
 
-const WALKS: usize = 2;
+/// From so many steps up: a schedule is dispatched again; tardiness and then lateness are lowered a
+/// window at a time; and no walk takes the whole schedule.
+const MANY_TO_DISPATCH: usize = 300;
+const MANY_TO_POLISH: usize = 300;
+const MANY_TO_CROSS: usize = 900;
+const MANY_TO_WALK: usize = 4000;
 const ROUNDS: u32 = 4;
 
 /// How to search.
@@ -62,6 +72,7 @@ impl<'a> Options<'a> {
 }
 
 /// A schedule that a walk found, and its cost by the goals in their order.
+#[derive(Clone)]
 struct Found {
     order: Vec<Pick>,
     cost: Cost,
@@ -70,27 +81,21 @@ struct Found {
 /// From a schedule of the dated jobs to the best found of all jobs.
 pub fn improve(model: &Model, first: Vec<Pick>, bounds: &Bounds, options: &Options) -> Vec<Pick> {
     let has_stock = model.dated_jobs < model.jobs.len();
-    let mut search = Search { budget: Budget::new(options, model), options, seed: 0 };
-    let polish = |goal| {
-        move |order: &[Pick], budget: &mut Budget, rng: &mut fastrand::Rng| {
-            polish::walk(model, order, goal, None, bounds, budget, rng)
-        }
-    };
-    let lateness_share = if model.is_all_stock { 0.9 } else { 0.7 };
-    let mut order = search.phase(first, lateness_share, |order, budget, rng| {
-        tabu::walk(model, order, bounds.max_lateness(), budget, rng)
-    });
+    let mut search = Search { model, baseline: None, bounds, walks: Walks::new(options, model) };
+    let lateness_share = if model.is_all_stock { 0.97 } else { 0.5 };
+    let mut order = search.redispatch(first, 0.4 * lateness_share);
+    order = search.lower_lateness(order, lateness_share);
     if !model.is_all_stock {
-        order = search.phase(order, if has_stock { 0.86 } else { 0.97 }, polish(Goal::Tardiness));
+        order = search.polish(order, Goal::Tardiness, if has_stock { 0.86 } else { 0.97 });
     }
     if has_stock {
         order = gaps::add_stock(model, &order);
         // Going by way of a stock job's family can be quicker than a direct changeover.
         if model.has_changeovers() {
-            order = search.phase(order, 0.93, polish(Goal::Tardiness));
+            order = search.polish(order, Goal::Tardiness, 0.93);
         }
     }
-    gaps::close(model, &search.phase(order, 1.0, polish(Goal::Makespan)), |_| true)
+    gaps::close(model, &search.polish(order, Goal::Makespan, 1.0), |_| true)
 }
 
 /// From a schedule of all jobs to the best found when each move from the baseline has its price.
@@ -104,88 +109,88 @@ pub fn improve_steadily(
     bounds: &Bounds,
     options: &Options,
 ) -> Vec<Pick> {
-    let mut search = Search { budget: Budget::new(options, model), options, seed: 0 };
-    let polish = |goal| {
-        move |order: &[Pick], budget: &mut Budget, rng: &mut fastrand::Rng| {
-            polish::walk(model, order, goal, Some(baseline), bounds, budget, rng)
-        }
-    };
-    let mut order = search.phase(first, 0.12, polish(Goal::Tardiness));
+    let baseline = Some(baseline).filter(|baseline| !baseline.price.is_free());
+    let mut search = Search { model, baseline, bounds, walks: Walks::new(options, model) };
+    let mut order = search.polish(first, Goal::Tardiness, 0.12);
 
     let (dated, stock): (Vec<_>, Vec<_>) =
         order.iter().partition(|pick| (pick.step as usize) < model.dated_steps());
-    let found = search.phase(dated.clone(), 0.65, |order, budget, rng| {
-        tabu::walk(model, order, bounds.max_lateness(), budget, rng)
-    });
-    let lateness = |order: &[Pick]| Progress::after(model, order).cost(model, model.dated_jobs).0;
-    if lateness(&found) < lateness(&order) {
-        let mut budget = search.budget.until(search.budget.share_spent() + 0.1);
-        let found = unshuffle::towards(model, &dated, &found, &mut budget);
-        search.budget.catch_up_with(&budget);
+    let found = search.lower_lateness(dated.clone(), 0.65);
+    if max_lateness(model, &found) < max_lateness(model, &order) {
+        let found =
+            search.walks.alone(0.1, |budget| unshuffle::towards(model, &dated, &found, budget));
         order = gaps::fill_in_order(model, &found, &stock);
     }
-    order = search.phase(order, 0.95, polish(Goal::Tardiness));
-    search.phase(order, 1.0, polish(Goal::Makespan))
+    order = search.polish(order, Goal::Tardiness, 0.95);
+    search.polish(order, Goal::Makespan, 1.0)
 }
 
+fn max_lateness(model: &Model, order: &[Pick]) -> i64 {
+    Progress::after(model, order).cost(model, model.dated_jobs).0
+}
+
+/// Each of its phases goes on until `share` of the whole effort is spent, or it meets its bound.
 struct Search<'a> {
-    budget: Budget<'a>,
-    options: &'a Options<'a>,
-    seed: u64,
+    model: &'a Model,
+    /// If moves from it have a price.
+    baseline: Option<&'a Baseline>,
+    bounds: &'a Bounds,
+    walks: Walks<'a>,
 }
 
 impl Search<'_> {
-    /// Runs rounds of `walk` until `share` of the whole effort is spent. A walk answers `None` if
-    /// the schedule that it is given cannot be bettered.
-    fn phase(
-        &mut self,
-        mut order: Vec<Pick>,
-        share: f64,
-        walk: impl Fn(&[Pick], &mut Budget, &mut fastrand::Rng) -> Option<Found> + Sync,
-    ) -> Vec<Pick> {
-        for rounds_left in (1..=ROUNDS).rev() {
-            let spent = self.budget.share_spent();
-            if spent >= share {
-                break;
-            }
-            let budget = self.budget.until(spent + (share - spent) / f64::from(rounds_left));
-            let seeds: [_; WALKS] = std::array::from_fn(|index| self.seed + index as u64);
-            self.seed += WALKS as u64;
-            let threads = if budget.is_worth_threads() { self.options.threads.get() } else { 1 };
-            let results = side_by_side(&seeds, threads, |&seed| {
-                let mut budget = budget;
-                (walk(&order, &mut budget, &mut fastrand::Rng::with_seed(seed)), budget)
-            });
-            results.iter().for_each(|(_, budget)| self.budget.catch_up_with(budget));
-            match results.into_iter().filter_map(|(found, _)| found).min_by_key(|found| found.cost)
-            {
-                Some(best) => order = best.order,
-                None => break,
-            }
+    fn redispatch(&mut self, order: Vec<Pick>, share: f64) -> Vec<Pick> {
+        let (model, bound) = (self.model, self.bounds.max_lateness());
+        // Without due dates, a shop that can be crossed gains nothing from a better start.
+        if order.len() < if model.is_all_stock { MANY_TO_CROSS } else { MANY_TO_DISPATCH } {
+            return order;
         }
-        order
+        self.walks.rounds_from_the_best(order, 1, share, |order, budget, rng| {
+            redispatch::walk(model, order, bound, budget, rng)
+        })
     }
-}
 
-/// Maps the inputs in order, on up to `threads` threads. One that cannot be had is done without.
-fn side_by_side<I: Sync, O: Send>(
-    inputs: &[I],
-    threads: usize,
-    map: impl Fn(&I) -> O + Sync,
-) -> Vec<O> {
-    let map = &map;
-    std::thread::scope(|scope| {
-        let start = |(index, input)| {
-            let thread = std::thread::Builder::new();
-            (1..threads)
-                .contains(&index)
-                .then(|| thread.spawn_scoped(scope, move || map(input)).ok())?
+    fn lower_lateness(&mut self, mut order: Vec<Pick>, share: f64) -> Vec<Pick> {
+        let (model, bound, steps) = (self.model, self.bounds.max_lateness(), order.len());
+        let walk = |order: &[Pick], budget: &mut Budget, rng: &mut Rng| {
+            tabu::persist(model, order, bound, budget, rng)
         };
-        let started: Vec<_> = inputs.iter().enumerate().map(start).collect();
-        let finish = |(input, thread): (_, Option<std::thread::ScopedJoinHandle<O>>)| match thread {
-            Some(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            None => map(input),
-        };
-        inputs.iter().zip(started).map(finish).collect()
-    })
+        if steps < MANY_TO_CROSS {
+            return match self.baseline {
+                // Crossing would stray too far from it.
+                Some(_) => self.walks.rounds_from_the_best(order, ROUNDS, share, walk),
+                None => population::evolve(&mut self.walks, model, order, bound, share),
+            };
+        }
+        // Where jobs are many and machines few, a walk often meets the bound by moves that span windows.
+        if steps < MANY_TO_WALK {
+            let spent = self.walks.share_spent();
+            order = self.walks.rounds_from_the_best(order, 1, spent + (share - spent) / 5.0, walk);
+        }
+        windowed::lower_lateness(
+            &mut self.walks,
+            model,
+            order,
+            bound,
+            self.baseline.is_some(),
+            share,
+        )
+    }
+
+    fn polish(&mut self, order: Vec<Pick>, goal: Goal, share: f64) -> Vec<Pick> {
+        let (model, baseline, floor) = (self.model, self.baseline, self.bounds.floor());
+        if goal == Goal::Tardiness && !model.is_all_stock && order.len() >= MANY_TO_POLISH {
+            return windowed::lower_tardiness(
+                &mut self.walks,
+                model,
+                order,
+                baseline,
+                floor,
+                share,
+            );
+        }
+        self.walks.rounds_from_the_best(order, ROUNDS, share, |order, budget, rng| {
+            polish::walk(model, order, goal, baseline, floor, budget, rng)
+        })
+    }
 }

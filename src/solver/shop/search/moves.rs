@@ -24,16 +24,22 @@ pub struct Move {
     pub excess: i64,
 }
 
-#[derive(Default)]
 pub struct Neighbourhood {
     /// A longest path to a latest job, in order of time.
     pub path: Vec<u32>,
     pub moves: Vec<Move>,
     /// The steps that were timed to judge the moves.
     pub steps_timed: usize,
+    /// How many quarters of the work that a change of machine adds count against it. Where all
+    /// machines are full, less work is the only way on. No one weight suits every shop.
+    thrift: i64,
 }
 
 impl Neighbourhood {
+    pub fn new(rng: &mut Rng) -> Self {
+        Self { path: Vec::new(), moves: Vec::new(), steps_timed: 0, thrift: rng.i64(0..4) }
+    }
+
     pub fn explore(&mut self, graph: &Graph, max_lateness: i64, rng: &mut Rng) {
         self.trace(graph, max_lateness, rng);
         self.moves.clear();
@@ -51,9 +57,9 @@ impl Neighbourhood {
     fn trace(&mut self, graph: &Graph, max_lateness: i64, rng: &mut Rng) {
         let latest = graph.latenesses().filter(|&(_, lateness)| lateness == max_lateness);
         let chosen = latest.zip(1..).filter(|&(_, seen)| seen == 1 || rng.u32(..seen) == 0).last();
-        let mut step = chosen.map_or(graph.no_step, |((step, _), _)| step);
+        let mut step = chosen.map_or(graph.no_job_step, |((step, _), _)| step);
         self.path.clear();
-        while step < graph.no_step {
+        while graph.is_step(step) {
             self.path.push(step);
             let node = &graph[step];
             let (ready, free) = (graph.ready(node), graph[node.before].end);
@@ -71,7 +77,8 @@ impl Neighbourhood {
         let has_changeovers =
             graph.has_changeovers && graph.model.machines[machine as usize].has_changeovers();
         // Nothing can start the block sooner than its machine does.
-        let front_matters = has_changeovers || head.start > graph.run(machine, 0, 1).start;
+        let front_matters = has_changeovers
+            || head.start > graph.run(machine, graph[graph.ends_of(machine as usize)].end, 1).start;
         // The path's last block ends when it does in any order, so only a later label can help there.
         let is_free = has_changeovers || last + 1 < self.path.len();
         let last_step = self.path[last] as usize;
@@ -138,11 +145,10 @@ impl Neighbourhood {
             // A step that ends after the part is there cannot lead to the job's step before.
             let steps = &graph.lanes[choice.machine];
             let first = steps.partition_point(|&other| graph[other].end <= graph.ready(node));
-            let mut behind = first.checked_sub(1).map_or(graph.no_step, |before| steps[before]);
+            let ends = graph.ends_of(choice.machine);
+            let mut behind = first.checked_sub(1).map_or(ends, |before| steps[before]);
             let mut best = (i64::MAX, behind);
-            for &ahead in
-                steps[first..].iter().chain([&graph.no_step]).take(PLACES_ON_ANOTHER_MACHINE)
-            {
+            for &ahead in steps[first..].iter().chain([&ends]).take(PLACES_ON_ANOTHER_MACHINE) {
                 let mut lane = Lane::after(graph, behind, choice.machine as u32);
                 lane.run(step, choice.duration);
                 best = best.min((lane.excess_before(ahead), behind));
@@ -154,7 +160,9 @@ impl Neighbourhood {
                 }
                 behind = ahead;
             }
-            let (pick, excess) = (Pick { step, choice: index }, best.0.max(left_behind));
+            let added_work = (choice.duration - node.duration) * self.thrift / 4;
+            let (pick, excess) =
+                (Pick { step, choice: index }, best.0.max(left_behind).saturating_add(added_work));
             self.moves.push(Move { pick, behind: best.1, from, to: None, excess });
         }
     }
@@ -172,7 +180,7 @@ struct Lane<'a> {
 impl<'a> Lane<'a> {
     #[inline]
     fn after(graph: &'a Graph, step: u32, machine: u32) -> Self {
-        let family = graph.family_after(step, machine);
+        let family = graph[step].family_after;
         Self { graph, machine, free: graph[step].end, family, excess: i64::MIN }
     }
 
@@ -185,12 +193,9 @@ impl<'a> Lane<'a> {
 
     #[inline]
     fn excess_before(&mut self, step: u32) -> i64 {
-        if step == self.graph.no_step {
-            return self.excess;
-        }
         let next = &self.graph[step];
         let longer_by = next.duration + self.change_over(step) - next.work;
-        self.excess.max(self.free + longer_by - next.latest_start)
+        self.excess.max((self.free + longer_by).saturating_sub(next.latest_start))
     }
 
     #[inline]
@@ -199,7 +204,7 @@ impl<'a> Lane<'a> {
             return 0;
         }
         let (model, from) = (self.graph.model, self.family);
-        let to = model.steps[step as usize].family;
+        let to = self.graph.family_of(step, self.machine);
         self.family = to.or(from);
         model.machines[self.machine as usize].changeover(from, to)
     }

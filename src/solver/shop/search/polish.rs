@@ -8,7 +8,6 @@ use fastrand::Rng;
 
 use super::Found;
 use super::budget::Budget;
-use crate::solver::shop::bound::Bounds;
 use crate::solver::shop::model::{Cost, Model, Pick, Progress};
 use crate::solver::shop::steady::{Baseline, SLOT};
 
@@ -33,6 +32,8 @@ struct Timing {
 struct Walk<'a> {
     model: &'a Model,
     goal: Goal,
+    /// Any less would gain nothing.
+    least_lateness: i64,
     /// If there is one, the price of the moves from it counts as tardiness.
     baseline: Option<&'a Baseline>,
     /// The steps that have moved from it.
@@ -50,27 +51,22 @@ struct Walk<'a> {
     moved: Vec<(i64, Pick)>,
 }
 
-/// `None` if the schedule already meets the goal's bound.
+/// `None` if the schedule is already down to the `floor` for the goal.
 pub fn walk(
     model: &Model,
     from: &[Pick],
     goal: Goal,
     baseline: Option<&Baseline>,
-    bounds: &Bounds,
+    floor: Cost,
     budget: &mut Budget,
     rng: &mut Rng,
 ) -> Option<Found> {
-    let mut walk =
-        Walk::new(model, from, goal, baseline.filter(|baseline| !baseline.price.is_free()));
+    let mut walk = Walk::new(model, from, goal, floor.0, baseline);
     budget.spend(8 * from.len());
     let slot = walk.slot();
     let is_settled = |(lateness, tardiness, makespan): Cost| match goal {
-        Goal::Tardiness => {
-            lateness <= bounds.max_lateness() && tardiness <= slot * bounds.total_tardiness
-        }
-        Goal::Makespan => {
-            makespan <= bounds.makespan || (model.is_all_stock && lateness <= bounds.max_lateness())
-        }
+        Goal::Tardiness => lateness <= floor.0 && tardiness <= slot * floor.1,
+        Goal::Makespan => makespan <= floor.2 || (model.is_all_stock && lateness <= floor.0),
     };
     let mut best = Found { order: walk.order.clone(), cost: walk.cost };
     if is_settled(best.cost) {
@@ -87,6 +83,9 @@ pub fn walk(
         }
         walk.propose(rng);
         let allowance = rng.i64(0..=mean_duration) >> rng.u32(..4);
+        // A window's brief search starts bolder, and cools.
+        let allowance =
+            budget.left_of_part().map_or(allowance, |left| (allowance as f64 * 2.0 * left) as i64);
         let (lateness, tardiness, makespan) = walk.cost;
         let most = match goal {
             _ if model.is_all_stock && walk.baseline.is_none() => {
@@ -97,7 +96,7 @@ pub fn walk(
         };
         let (is_kept, steps_run) = walk.try_out(most);
         let priced = if walk.baseline.is_some() { from.len() / 2 } else { 0 };
-        budget.spend(from.len() / 2 + priced + steps_run + model.machines.len() / 4 + 60);
+        budget.spend(from.len() / 2 + priced + steps_run * 3 / 2 + model.machines.len() / 2 + 100);
         if is_kept {
             walk.adopt_trial();
             budget.spend(4 * from.len());
@@ -111,10 +110,17 @@ pub fn walk(
 }
 
 impl<'a> Walk<'a> {
-    fn new(model: &'a Model, order: &[Pick], goal: Goal, baseline: Option<&'a Baseline>) -> Self {
+    fn new(
+        model: &'a Model,
+        order: &[Pick],
+        goal: Goal,
+        least_lateness: i64,
+        baseline: Option<&'a Baseline>,
+    ) -> Self {
         let mut walk = Self {
             model,
             goal,
+            least_lateness,
             baseline,
             strays: Vec::new(),
             job_count: if order.len() < model.steps.len() {
@@ -147,9 +153,9 @@ impl<'a> Walk<'a> {
         for &pick in &self.order {
             let (machine, job) =
                 (model.choices[pick.choice as usize].machine, model.steps[pick.step as usize].job);
-            let waited_for_machine =
-                self.progress.machines[machine].0 > self.progress.parts[job as usize];
             let machine_before = std::mem::replace(&mut last_steps[machine], pick.step);
+            let waited_for_machine = machine_before != NO_STEP
+                && self.progress.machines[machine].0 > self.progress.parts[job as usize];
             let (slots, _) = self.progress.run(model, pick);
             self.timings[pick.step as usize] = Timing {
                 start: slots.start,
@@ -162,6 +168,7 @@ impl<'a> Walk<'a> {
         self.order.sort_by_key(|pick| self.timings[pick.step as usize].start);
 
         self.cost = self.progress.cost(model, self.job_count);
+        self.cost.0 = self.cost.0.max(self.least_lateness);
         if let Some(baseline) = self.baseline {
             self.strays.clear();
             self.strays.extend(baseline.moved_steps(model, &self.order));
@@ -170,11 +177,22 @@ impl<'a> Walk<'a> {
         let (max_lateness, _, makespan) = self.cost;
         let jobs = model.jobs[..self.job_count].iter().zip(&self.progress.parts);
         let culprits = jobs.filter(|&(job, &end)| match self.goal {
-            Goal::Tardiness => job.due.is_some_and(|due| end - due >= max_lateness.min(1)),
+            Goal::Tardiness => {
+                job.deadline.tardiness(end) > 0
+                    || job.due.is_some_and(|due| end - due >= max_lateness)
+            }
             Goal::Makespan => end == makespan,
         });
         self.culprits.clear();
         self.culprits.extend(culprits.map(|(job, _)| job.steps.end as u32 - 1));
+        let awaited = model.machines.iter().zip(last_steps).filter(|&(machine, last)| {
+            let end = self.timings.get(last as usize).map(|timing| timing.end);
+            machine
+                .closing
+                .zip(end)
+                .is_some_and(|(closing, end)| closing.deadline.tardiness(end) > 0)
+        });
+        self.culprits.extend(awaited.map(|(_, last)| last));
     }
 
     /// Goes a few moves away from a schedule, whatever they cost.
@@ -193,7 +211,7 @@ impl<'a> Walk<'a> {
             return self.take_back(self.strays[rng.u32(..self.strays.len() as u32) as usize]);
         }
         let step = match rng.u8(..8) {
-            0 => rng.u32(..self.order.len() as u32),
+            chance if chance == 0 || self.culprits.is_empty() => rng.u32(..self.order.len() as u32),
             _ => self.step_that_holds_up_a_culprit(rng),
         };
         let timing = self.timings[step as usize];
@@ -228,7 +246,9 @@ impl<'a> Walk<'a> {
         let own =
             choices.find(|(_, it)| place.is_some_and(|place| place.machine as usize == it.machine));
         let pick = Pick { step, choice: own.map_or(timing.choice, |(index, _)| index) };
-        match place.and_then(|place| place.behind).map_or(-1, |it| self.timings[it as usize].start)
+        match place
+            .and_then(|place| self.timings.get(place.behind? as usize))
+            .map_or(-1, |it| it.start)
         {
             start if start >= timing.start => self.move_later(pick, start, false),
             start => self.move_earlier(pick, start + 1, false),
@@ -307,20 +327,29 @@ impl<'a> Walk<'a> {
         let model = self.model;
         self.progress.reset(model);
         let price = self.baseline.map_or(0, |baseline| baseline.price_of(model, &self.trial));
-        let (mut cost, slot) = ((i64::MIN, price, 0), self.slot());
+        let (mut cost, slot) = ((self.least_lateness, price, 0), self.slot());
+        let present = self.cost.0;
+        let is_too_dear = |cost: Cost| {
+            cost.0 > most.0 || (cost.0 >= present && (cost.1 > most.1 || cost.2 > most.2))
+        };
         for (count, &pick) in self.trial.iter().enumerate() {
             let (end, step) =
                 (self.progress.run(model, pick).0.end, &model.steps[pick.step as usize]);
             if step.tail > 0 {
                 continue;
             }
-            let lateness = model.jobs[step.job as usize].due.map_or(i64::MIN, |due| end - due);
-            let tardiness = if model.is_all_stock { 0 } else { lateness.max(0) };
-            cost = (cost.0.max(lateness), cost.1 + slot * i128::from(tardiness), cost.2.max(end));
-            if cost.0 > most.0 || (cost.0 >= self.cost.0 && (cost.1 > most.1 || cost.2 > most.2)) {
+            let job = &model.jobs[step.job as usize];
+            let lateness = job.due.map_or(i64::MIN, |due| end - due);
+            cost = (
+                cost.0.max(lateness),
+                cost.1 + slot * job.deadline.tardiness(end),
+                cost.2.max(end),
+            );
+            if is_too_dear(cost) {
                 return (false, count);
             }
         }
-        (true, self.trial.len())
+        let closing = self.progress.closing_cost(model);
+        (!is_too_dear((cost.0.max(closing.0), cost.1 + slot * closing.1, cost.2)), self.trial.len())
     }
 }

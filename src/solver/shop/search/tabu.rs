@@ -10,55 +10,61 @@ use crate::solver::shop::model::{Model, Pick};
 
 /// For how many moves undoing one is forbidden.
 const TENURE: std::ops::Range<u32> = 7..12;
-/// After this many moves for each step with no new best, the walk goes back to the best.
-const PATIENCE_PER_STEP: u32 = 50;
-const MOVES_AT_RANDOM: u32 = 3;
+const PATIENCE_PER_STEP: u32 = 25;
 const TABU_BITS: u32 = 12;
 
-/// `None` if the schedule already meets the bound.
-pub fn walk(
+/// The moves with no new best after which a walk has done what it can.
+pub fn patience(steps: usize) -> u32 {
+    PATIENCE_PER_STEP.saturating_mul(steps as u32)
+}
+
+/// One walk after another, each from the best so far. `None` if `from` already meets the bound.
+pub fn persist(
     model: &Model,
     from: &[Pick],
     bound: i64,
     budget: &mut Budget,
     rng: &mut Rng,
 ) -> Option<Found> {
+    let mut best =
+        Some(walk(model, from, bound, 0, budget, rng)).filter(|first| first.cost.0 > bound)?;
+    while best.cost.0 > bound && !budget.is_spent() {
+        best = walk(model, &best.order, bound, patience(from.len()), budget, rng);
+    }
+    Some(best)
+}
+
+/// Ends at the bound, or after `patience` moves with no new best.
+pub fn walk(
+    model: &Model,
+    from: &[Pick],
+    bound: i64,
+    patience: u32,
+    budget: &mut Budget,
+    rng: &mut Rng,
+) -> Found {
     let mut graph = Graph::new(model);
     graph.load(from);
-    budget.spend(8 * from.len());
+    budget.spend(8 * from.len() + (1 << TABU_BITS) / 4);
     let (mut order, mut best) = (from.to_vec(), graph.max_lateness());
-    if best <= bound {
-        return None;
-    }
-    let (mut neighbourhood, mut tabu) = (Neighbourhood::default(), TabuList::new());
-    let (mut lateness, mut since_best, mut random_moves) = (best, 0, 0);
-    let patience = PATIENCE_PER_STEP.saturating_mul(from.len() as u32);
-    while best > bound && !budget.is_spent() {
+    let (mut neighbourhood, mut tabu) = (Neighbourhood::new(rng), TabuList::new());
+    let (mut lateness, mut since_best) = (best, 0);
+    while best > bound && since_best < patience && !budget.is_spent() {
         neighbourhood.explore(&graph, lateness, rng);
         budget.spend(2 * neighbourhood.steps_timed + model.dated_jobs + 50);
-        let chosen = match random_moves {
-            0 => tabu.choose(&neighbourhood, rng),
-            _ => any(&neighbourhood.moves, rng),
-        };
-        random_moves -= random_moves.min(1);
-        if let Some(chosen) = chosen {
-            tabu.forbid_undoing(&chosen, &neighbourhood.path, &graph, rng);
-            budget.spend(graph.relocate(chosen.pick, chosen.behind));
-            lateness = graph.max_lateness();
-        }
         since_best += 1;
+        let Some(chosen) = tabu.choose(&neighbourhood, rng) else { break };
+        tabu.forbid_undoing(&chosen, &neighbourhood.path, &graph, rng);
+        budget.spend(graph.relocate(chosen.pick, chosen.behind));
+        lateness = graph.max_lateness();
         if lateness < best {
             (best, since_best) = (lateness, 0);
             graph.save(&mut order);
             graph.aim_at(best);
             budget.spend(2 * order.len());
-        } else if since_best > patience || chosen.is_none() {
-            graph.load(&order);
-            budget.spend(4 * order.len());
-            (lateness, since_best, random_moves) = (best, 0, MOVES_AT_RANDOM);
         }
     }
-    Some(Found { order, cost: (best, 0, 0) })
+    Found { order, cost: (best, 0, 0) }
 }
 
 fn any(moves: &[Move], rng: &mut Rng) -> Option<Move> {

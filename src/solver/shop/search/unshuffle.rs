@@ -37,9 +37,10 @@ pub fn towards(model: &Model, from: &[Pick], found: &[Pick], budget: &mut Budget
 fn step_back(graph: &Graph, was: Pick, ranks: &[usize]) -> Option<(Pick, u32)> {
     let node = &graph[was.step];
     if node.choice != was.choice {
-        let lane = &graph.lanes[graph.model.machine_of(was)];
+        let machine = graph.model.machine_of(was);
+        let lane = &graph.lanes[machine];
         let done = lane.partition_point(|&other| graph[other].end <= graph.ready(node));
-        return Some((was, done.checked_sub(1).map_or(graph.no_step, |last| lane[last])));
+        return Some((was, done.checked_sub(1).map_or(graph.ends_of(machine), |last| lane[last])));
     }
     let was_overtaking = *ranks.get(node.after as usize)? < ranks[was.step as usize];
     (was_overtaking && !graph.may_lead(node.job_after, node.after)).then_some((was, node.after))

@@ -4,6 +4,9 @@ use super::price::{Price, SLOT};
 use super::{Aim, Hand};
 use crate::solver::shop::model::{Cost, Model, Pick, Progress};
 
+/// A step that is not in the window, and so cannot be followed.
+const ELSEWHERE: u32 = u32::MAX;
+
 pub struct Baseline {
     /// The jobs in hand, whole: a step that came back for a retry goes just before its successor.
     pub order: Vec<Pick>,
@@ -38,6 +41,21 @@ impl Baseline {
             places[step] = Some(Place { machine: held.machine, behind });
         }
         Self { order, places, price: Price::new(aim, model.mean_duration()) }
+    }
+
+    /// For a window with these of the model's steps, in rising order, after the picks `before`.
+    pub fn of_window(&self, model: &Model, before: &[Pick], steps: &[u32]) -> Self {
+        let mut last_steps = vec![None; model.machines.len()];
+        for pick in before.iter().filter(|pick| self.place(pick.step).is_some()) {
+            last_steps[model.machine_of(*pick)] = Some(pick.step);
+        }
+        let own_place = |&step: &u32| {
+            let Place { machine, behind } = self.place(step)?;
+            let own = |step| steps.binary_search(&step).map_or(ELSEWHERE, |own| own as u32);
+            let is_first = behind == last_steps[machine as usize];
+            Some(Place { machine, behind: (!is_first).then(|| behind.map_or(ELSEWHERE, own)) })
+        };
+        Self { order: Vec::new(), places: steps.iter().map(own_place).collect(), price: self.price }
     }
 
     pub fn place(&self, step: u32) -> Option<Place> {

@@ -140,3 +140,21 @@ fn a_rush_order_in_a_large_two_machine_plan_keeps_it_optimal_and_moves_little() 
         );
     }
 }
+
+#[test]
+fn a_rush_order_in_a_large_shop_moves_under_a_fifth_of_what_a_fresh_schedule_does() {
+    let mut rng = Rng::with_seed(1);
+    let arriving = |index: i64| {
+        let mut job = shop_job(&mut rng).due(3 * index + 30);
+        job.release = 3 * index;
+        job
+    };
+    let mut jobs: Vec<_> = (0..2000).map(arriving).collect();
+    let before = shop::solve(&problem(&jobs), &options()).unwrap();
+    jobs.push(Job::new((0..4).map(|machine| Step::new([(machine, 8)])).collect()).due(0));
+    let (after, moved) =
+        replan(&problem(&jobs), &hand_of(&before), Aim::Adapt, &options()).unwrap();
+    let fresh = shop::solve(&problem(&jobs), &options()).unwrap();
+    assert!(after.figures().max_lateness <= fresh.figures().max_lateness);
+    assert!(5 * moved < moves(&before, &fresh, 2000), "{moved}");
+}
