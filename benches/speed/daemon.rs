@@ -142,6 +142,13 @@ impl Client {
         Ok(())
     }
 
+    pub async fn pause(&self, cell: &str) -> Result<()> {
+        PlanningServiceClient::new(self.0.clone())
+            .pause_cell(api::PauseCellRequest { cell_id: cell.into() })
+            .await?;
+        Ok(())
+    }
+
     pub async fn submit(
         &self,
         request: api::SubmitBatchRequest,

@@ -1,53 +1,59 @@
-//! `taktd solve` on published instances, at the default effort.
+//! Published job shops and flexible job shops.
 
 use std::path::Path;
-use std::process::{Command, Stdio};
-use std::time::Instant;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
+use taktd::solver::shop::{Machine, Step};
 
-use crate::daemon::THIS_BUILD;
-use crate::measure::{header, memory};
+use crate::shop::{Order, Shop};
 
 /// The folder's `bounds.csv` lists the files, as `file,lower,best_known`.
-pub fn solve_all(folder: &Path) -> Result<()> {
-    header(&[
-        "Instance",
-        "Operations",
-        "Makespan",
-        "Above the best known",
-        "Above our bound",
-        "s",
-        "MB",
-    ]);
-    for row in csv::Reader::from_path(folder.join("bounds.csv"))?.records() {
-        let (row, output) = (row?, tempfile::NamedTempFile::new()?);
-        let (name, best_known) = (&row[0], row[2].parse::<f64>()?);
-        let (start, mut peak) = (Instant::now(), 0.0);
-        let mut command = Command::new(THIS_BUILD);
-        command.arg("solve").arg(folder.join(name)).args(["--format", "json"]);
-        let mut child = command.stdout(output.reopen()?).stderr(Stdio::null()).spawn()?;
-        let status = loop {
-            peak = memory(child.id(), "VmHWM").unwrap_or(peak);
-            match child.try_wait()? {
-                Some(status) => break status,
-                None => std::thread::sleep(std::time::Duration::from_millis(2)),
-            }
-        };
-        let seconds = start.elapsed().as_secs_f64();
-        ensure!(status.success(), "{name} was not solved");
+pub fn read_all(folder: &Path) -> Result<Vec<Shop>> {
+    let mut rows = csv::Reader::from_path(folder.join("bounds.csv"))?;
+    let shop = |row: csv::Result<csv::StringRecord>| {
+        let row = row?;
+        read(&folder.join(&row[0]), row[2].parse()?).with_context(|| row[0].to_owned())
+    };
+    rows.records().map(shop).collect()
+}
 
-        let result: serde_json::Value = serde_json::from_slice(&std::fs::read(&output)?)?;
-        let figure =
-            |key: &str| result[key].as_f64().with_context(|| format!("{name} has no {key}"));
-        let (makespan, operations) =
-            (figure("makespan")?, result["operations"].as_array().map_or(0, Vec::len));
-        let [gap, bound_gap] =
-            [best_known, figure("lower_bound")?].map(|other| 100.0 * (makespan / other - 1.0));
-        println!(
-            "| {name} | {operations} | {makespan} | {gap:.1}% | {bound_gap:.1}% | {seconds:.2} | {:.0} |",
-            peak / 1e6
-        );
-    }
-    Ok(())
+fn read(path: &Path, best_known: i64) -> Result<Shop> {
+    let (text, is_flexible) =
+        (std::fs::read_to_string(path)?, path.extension().is_some_and(|it| it == "fjs"));
+    let mut lines = text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with('#'));
+    let machine_count =
+        lines.next().and_then(|line| line.split_whitespace().nth(1)).context("no size")?;
+    let order = |line: &str| {
+        let numbers: Vec<i64> =
+            line.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
+        let steps = match is_flexible {
+            true => flexible_steps(&numbers).context("a job is cut short")?,
+            false => alternatives(&numbers, 0).map(|it| Step::new([it])).collect(),
+        };
+        Ok(Order { steps, release: 0, due: 0 })
+    };
+    Ok(Shop {
+        name: path.file_stem().context("no name")?.to_string_lossy().into(),
+        machines: vec![Machine::default(); machine_count.parse()?],
+        orders: lines.map(order).collect::<Result<_>>()?,
+        published: Some((path.into(), best_known)),
+    })
+}
+
+fn flexible_steps(numbers: &[i64]) -> Option<Vec<Step>> {
+    let (&count, mut rest) = numbers.split_first()?;
+    let step = |_| {
+        let (&alternative_count, pairs) = rest.split_first()?;
+        let own;
+        (own, rest) = pairs.split_at_checked(2 * usize::try_from(alternative_count).ok()?)?;
+        Some(Step::new(alternatives(own, 1)))
+    };
+    (0..count).map(step).collect()
+}
+
+/// Some files end a job with `-1 -1`. A duration of 0 takes one slot, as in `taktd solve`.
+fn alternatives(pairs: &[i64], first_machine: i64) -> impl Iterator<Item = (usize, i64)> {
+    pairs.chunks_exact(2).filter_map(move |pair| {
+        Some((usize::try_from(pair[0] - first_machine).ok()?, pair[1].max(1)))
+    })
 }

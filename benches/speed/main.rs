@@ -7,9 +7,14 @@ mod daemon;
 mod instances;
 mod live;
 mod measure;
+mod order_books;
 mod other_build;
+mod peer;
 mod scale;
+mod search;
 mod shapes;
+mod shop;
+mod shop_rush;
 mod solver;
 mod textbook;
 
@@ -27,7 +32,9 @@ async fn main() -> Result<()> {
             print!("{}", shapes::job_file(&shapes::jobs(shape, operations.parse()?)));
             return Ok(());
         }
-        ["instances", folder] => return instances::solve_all(folder.as_ref()),
+        ["search", folder, efforts, ref names @ ..] => {
+            return search::compare(folder.as_ref(), efforts, names);
+        }
         ["beside", build] => return other_build::compare(&std::path::absolute(build)?).await,
         _ => {}
     }
@@ -49,6 +56,8 @@ async fn main() -> Result<()> {
         "isolation" => live::isolation().await,
         "rush" => live::rush_order().await,
         "cells" => scale::many_cells().await,
+        "shop-growth" => search::growth(),
+        "shop-rush" => shop_rush::rush_order().await,
         "board" => board::large_shop().await,
         "history" => scale::long_history().await,
     }
