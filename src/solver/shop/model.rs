@@ -224,6 +224,11 @@ impl Model {
         self.job_of(step).due.unwrap_or(0) - self.steps[step].tail
     }
 
+    /// The maximum lateness is then the dated jobs' makespan.
+    pub fn has_one_due_date(&self) -> bool {
+        self.jobs[..self.dated_jobs].windows(2).all(|pair| pair[0].due == pair[1].due)
+    }
+
     pub fn has_changeovers(&self) -> bool {
         self.machines.iter().any(Machine::has_changeovers)
             && self.steps.iter().any(|step| step.family.is_some())

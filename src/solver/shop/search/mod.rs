@@ -82,7 +82,13 @@ struct Found {
 pub fn improve(model: &Model, first: Vec<Pick>, bounds: &Bounds, options: &Options) -> Vec<Pick> {
     let has_stock = model.dated_jobs < model.jobs.len();
     let mut search = Search { model, baseline: None, bounds, walks: Walks::new(options, model) };
-    let lateness_share = if model.is_all_stock { 0.97 } else { 0.5 };
+    let lateness_share = match first.len() {
+        _ if model.is_all_stock => 0.97,
+        // No job is more urgent than another, so the order of their ends says little.
+        _ if model.has_one_due_date() && !has_stock => 0.92,
+        ..MANY_TO_CROSS => 0.7,
+        _ => 0.5,
+    };
     let mut order = search.redispatch(first, 0.4 * lateness_share);
     order = search.lower_lateness(order, lateness_share);
     if !model.is_all_stock {
@@ -141,8 +147,8 @@ struct Search<'a> {
 impl Search<'_> {
     fn redispatch(&mut self, order: Vec<Pick>, share: f64) -> Vec<Pick> {
         let (model, bound) = (self.model, self.bounds.max_lateness());
-        // Without due dates, a shop that can be crossed gains nothing from a better start.
-        if order.len() < if model.is_all_stock { MANY_TO_CROSS } else { MANY_TO_DISPATCH } {
+        // With one due date, a shop that can be crossed gains nothing from a better start.
+        if order.len() < if model.has_one_due_date() { MANY_TO_CROSS } else { MANY_TO_DISPATCH } {
             return order;
         }
         self.walks.rounds_from_the_best(order, 1, share, |order, budget, rng| {
