@@ -2,11 +2,12 @@
 
 use std::io::Write;
 use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
 use serde_json::json;
-use taktd::solver::shop::{self, Figures, Operation, Step};
+use taktd::solver::shop::{self, Effort, Figures, Operation, Options, Step};
 
 use crate::shop::Shop;
 
@@ -54,7 +55,10 @@ impl Peer {
         anyhow::ensure!(output.status.code() != Some(1), "the peer's script failed");
         let answer = serde_json::from_slice::<Answer>(&output.stdout).ok();
         let Some(answer) = answer.filter(|it| !it.operations.is_empty()) else { return Ok(None) };
-        let figures = shop::check(&shop.problem(), timed(shop, answer.operations)?, None)?;
+        // The checker wants a bound too, and a first plan's holds for any schedule.
+        let problem = shop.problem();
+        let first = shop::solve(&problem, &Options::new(Effort::Counted(Duration::ZERO)))?;
+        let figures = shop::check(&problem, timed(shop, answer.operations)?, first.proof())?;
         Ok(Some(Outcome { figures, is_optimal: answer.optimal, workers }))
     }
 }
