@@ -126,9 +126,8 @@ impl Target {
     /// The client, and the cell as it is now.
     pub async fn open(&self) -> Result<(Client, api::Cell)> {
         let client = self.connection.open()?;
-        let answer =
-            client.planning().get_cell(GetCellRequest { cell_id: self.cell.clone() }).await?;
-        Ok((client, answer.into_inner().cell.context("the daemon sent no cell")?))
+        let cell = client.cell(self.cell.clone()).await?.context("the daemon sent no cell")?;
+        Ok((client, cell))
     }
 }
 
@@ -143,6 +142,10 @@ impl Client {
 
     pub fn history(&self) -> HistoryServiceClient<Transport> {
         HistoryServiceClient::new(self.transport.clone())
+    }
+
+    pub async fn cell(&self, cell_id: String) -> Result<Option<api::Cell>, Status> {
+        Ok(self.planning().get_cell(GetCellRequest { cell_id }).await?.into_inner().cell)
     }
 }
 

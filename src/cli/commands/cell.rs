@@ -133,13 +133,14 @@ pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
         Command::Apply(args) => (apply(&args).await?, args.named.format),
         Command::Get(named) => {
             let (client, id) = named.open()?;
-            (get(&client, id).await?, named.format)
+            (client.cell(id).await?, named.format)
         }
         Command::Update { add_machines, settings, named } => {
             let (client, id) = named.open()?;
             let (mut cell, mut paths) = (settings.cell(id.clone())?, settings.paths());
             if let Some(added) = add_machines {
-                cell.machines = get(&client, id)
+                cell.machines = client
+                    .cell(id)
                     .await?
                     .into_iter()
                     .flat_map(|cell| cell.machines)
@@ -171,10 +172,6 @@ pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
     }
 }
 
-async fn get(client: &Client, cell_id: String) -> Result<Option<api::Cell>, tonic::Status> {
-    Ok(client.planning().get_cell(api::GetCellRequest { cell_id }).await?.into_inner().cell)
-}
-
 async fn create(client: &Client, cell: api::Cell) -> Result<Option<api::Cell>> {
     Ok(client
         .planning()
@@ -197,7 +194,7 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
     let (mut file, (client, id)) = (CellFile::read(&args.file)?, args.named.open()?);
     let is_named = args.named.id.is_some() || id != DEFAULT_CELL;
     let id = file.id.clone().filter(|_| !is_named).unwrap_or(id);
-    let present = match get(&client, id.clone()).await {
+    let present = match client.cell(id.clone()).await {
         Err(status) if client::has_reason(&status, "CELL_NOT_FOUND") => None,
         answer => answer?,
     };

@@ -7,6 +7,7 @@ use futures_util::future::try_join_all;
 use tokio::sync::watch;
 
 use super::simulated_machine::SimulatedMachine;
+use super::submit;
 use crate::api::{self, alternative, changeover, step};
 use crate::cell::{Length, Settings};
 use crate::cli::client::{self, Client};
@@ -15,7 +16,6 @@ use crate::cli::print::output::Out;
 use crate::cli::print::tables;
 use crate::grpc;
 use crate::jobfile::{self, Options};
-use crate::present::words;
 
 pub const VISITORS_MACHINE: &str = "booth";
 const CELL: &str = "machine-shop";
@@ -89,12 +89,7 @@ async fn look(
     status: &watch::Sender<api::CellStatus>,
 ) -> Result<()> {
     loop {
-        let cell = client
-            .planning()
-            .get_cell(api::GetCellRequest { cell_id: CELL.into() })
-            .await?
-            .into_inner()
-            .cell;
+        let cell = client.cell(CELL.into()).await?;
         status
             .send_replace(cell.and_then(|cell| cell.status).context("the daemon sent no status")?);
         tokio::time::sleep((slot / LOOKS_PER_SLOT).min(Duration::from_secs(1))).await;
@@ -110,12 +105,12 @@ async fn plan(
 ) -> Result<()> {
     for round in 1_u64.. {
         let orders = ORDERS.replace("\nW1", &format!("\nW{round}"));
-        submit(client, format!("orders-{round}"), jobs(&orders, example)?, out).await?;
+        submit(client, CELL, format!("orders-{round}"), jobs(&orders, example)?, out).await?;
         tokio::time::sleep(slot * UNTIL_BREAKDOWN).await;
         break_down(client, slot * REPAIR, out).await?;
         tokio::time::sleep(slot * UNTIL_RUSH_ORDER).await;
         let rush_order = RUSH_ORDER.replace("RUSH-1", &format!("RUSH-{round}"));
-        submit(client, format!("rush-{round}"), jobs(&rush_order, example)?, out).await?;
+        submit(client, CELL, format!("rush-{round}"), jobs(&rush_order, example)?, out).await?;
         status.wait_for(|status| status.open_operation_count <= FEW_OPERATIONS).await?;
     }
     Ok(())
@@ -141,27 +136,6 @@ fn jobs(file: &str, example: &Settings) -> Result<Vec<api::Job>> {
         }
     }
     Ok(jobs)
-}
-
-async fn submit(
-    client: &Client,
-    batch_id: String,
-    jobs: Vec<api::Job>,
-    out: Out<'_>,
-) -> Result<()> {
-    writeln!(out, "\nBatch {batch_id} comes in with {}.", words::count(jobs.len(), "job"))?;
-    let request = api::SubmitBatchRequest {
-        cell_id: CELL.into(),
-        batch_id,
-        jobs,
-        wait: true,
-        ..Default::default()
-    };
-    tables::revision(
-        out,
-        client.planning().submit_batch(request).await?.into_inner().schedule.as_ref(),
-    )?;
-    Ok(out.flush()?)
 }
 
 async fn break_down(client: &Client, length: Duration, out: Out<'_>) -> Result<()> {

@@ -9,9 +9,12 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 
 use super::serve;
-use crate::cli::client::Connection;
+use crate::api;
+use crate::cli::client::{Client, Connection};
 use crate::cli::print::output::Out;
+use crate::cli::print::tables;
 use crate::config::{Config, parse_duration};
+use crate::present::words;
 use crate::server::Server;
 
 #[derive(clap::Args)]
@@ -79,6 +82,27 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         })
         .await;
     played
+}
+
+async fn submit(
+    client: &Client,
+    cell: &str,
+    batch_id: String,
+    jobs: Vec<api::Job>,
+    out: Out<'_>,
+) -> Result<Option<api::Schedule>> {
+    writeln!(out, "\nBatch {batch_id} comes in with {}.", words::count(jobs.len(), "job"))?;
+    let request = api::SubmitBatchRequest {
+        cell_id: cell.into(),
+        batch_id,
+        jobs,
+        wait: true,
+        ..Default::default()
+    };
+    let schedule = client.planning().submit_batch(request).await?.into_inner().schedule;
+    tables::revision(out, schedule.as_ref())?;
+    out.flush()?;
+    Ok(schedule)
 }
 
 fn local_zone() -> String {

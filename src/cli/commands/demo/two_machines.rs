@@ -8,8 +8,6 @@ use crate::api;
 use crate::cli::client::follow::Follower;
 use crate::cli::client::{Client, has_reason};
 use crate::cli::print::output::Out;
-use crate::cli::print::tables;
-use crate::present::words;
 
 const CELL: &str = "coat-and-cure";
 const MACHINES: [&str; 2] = ["booth", "oven"];
@@ -86,17 +84,8 @@ async fn submit(
             ..Default::default()
         }
     };
-    writeln!(out, "\nBatch {batch_id} comes in with {}.", words::count(orders.len(), "job"))?;
-    let request = api::SubmitBatchRequest {
-        cell_id: CELL.into(),
-        batch_id,
-        jobs: orders.iter().map(job).collect(),
-        wait: true,
-        ..Default::default()
-    };
-    let schedule = client.planning().submit_batch(request).await?.into_inner().schedule;
-    tables::revision(out, schedule.as_ref())?;
-    out.flush()?;
+    let schedule =
+        super::submit(client, CELL, batch_id, orders.iter().map(job).collect(), out).await?;
     Ok(schedule.map_or(0, |schedule| schedule.first_slot))
 }
 
@@ -106,12 +95,7 @@ async fn wait_until(
     ready: impl Fn(&api::CellStatus) -> bool,
 ) -> Result<()> {
     loop {
-        let cell = client
-            .planning()
-            .get_cell(api::GetCellRequest { cell_id: CELL.into() })
-            .await?
-            .into_inner()
-            .cell;
+        let cell = client.cell(CELL.into()).await?;
         if cell.and_then(|cell| cell.status).as_ref().is_some_and(&ready) {
             return Ok(());
         }
