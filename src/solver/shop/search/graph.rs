@@ -196,8 +196,8 @@ impl<'a> Graph<'a> {
                     && first.rank < second.rank))
     }
 
-    /// Puts a step right after another, or first if that is its machine's node. The caller has made sure that
-    /// no cycle comes of it. Returns how many nodes were timed anew.
+    /// Puts a step right after another, or first if that is its machine's node. The caller has made
+    /// sure that no cycle comes of it. Returns how many nodes were timed anew.
     pub fn relocate(&mut self, pick: Pick, behind: u32) -> usize {
         let old = self[pick.step];
         self.nodes[old.before as usize].after = old.after;
@@ -293,7 +293,7 @@ impl<'a> Graph<'a> {
             (node.start, node.end) = (slots.start, slots.end);
         }
         for &(machine, closing) in self.closings.iter().filter(|_| self.has_changeovers) {
-            let ends = self.no_job_step as usize + 1 + machine as usize;
+            let ends = self.ends_of(machine as usize) as usize;
             let from = self.nodes[self.nodes[ends].before as usize].family_after;
             self.nodes[ends].work =
                 self.model.machines[machine as usize].changeover(from, closing.family);
@@ -311,7 +311,8 @@ impl<'a> Graph<'a> {
     fn time_backward(&mut self, ranks: usize) {
         let target = self[self.no_job_step].latest_start;
         for &(machine, closing) in &self.closings {
-            let ends = &mut self.nodes[self.no_job_step as usize + 1 + machine as usize];
+            let ends = self.ends_of(machine as usize) as usize;
+            let ends = &mut self.nodes[ends];
             ends.latest_start = target + closing.due - ends.work;
         }
         for rank in (0..ranks).rev() {
