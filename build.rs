@@ -22,7 +22,6 @@ const HASHED: [&str; 4] = ["Schedule", "SubmitBatchResponse", "GetScheduleRespon
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
-    println!("cargo::rerun-if-changed=migrations");
     let out = PathBuf::from(env::var("OUT_DIR")?);
     let descriptors = protox::compile(SERVICES, ["proto"])?;
     fs::write(out.join("descriptors.bin"), prost::Message::encode_to_vec(&descriptors))?;

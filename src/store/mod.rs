@@ -8,6 +8,7 @@ mod codec;
 mod downtime;
 mod log;
 mod merges;
+mod migrations;
 mod open;
 mod prune;
 mod releases;

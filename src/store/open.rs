@@ -5,13 +5,11 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use sqlx::migrate::Migrator;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection, SqliteConnection, SqlitePool};
 
-use super::seal;
+use super::{migrations, seal};
 
-static MIGRATOR: Migrator = sqlx::migrate!();
 const READERS: u32 = 4;
 const FIRST_SEALED_FORMAT: i64 = 4;
 const MOST_LINKS: usize = 40;
@@ -86,7 +84,7 @@ pub async fn for_reading(path: &Path) -> Result<SqliteConnection> {
                 .fetch_all(&mut connection)
                 .await?;
         let has = |table: &str| tables.iter().any(|name| name == table);
-        let (version, known) = (format_of(&mut connection).await?, latest_format());
+        let (version, known) = (format_of(&mut connection).await?, migrations::LATEST_FORMAT);
         if version > known {
             bail!("a newer taktd wrote it (format {version}; this one knows up to {known})");
         }
@@ -106,10 +104,6 @@ pub async fn existing(path: &Path) -> Result<SqliteConnection> {
     Ok(connection)
 }
 
-fn latest_format() -> i64 {
-    MIGRATOR.iter().map(|migration| migration.version).max().unwrap_or(0)
-}
-
 /// 0 for an empty database.
 async fn format_of(connection: &mut SqliteConnection) -> sqlx::Result<i64> {
     let table = sqlx::query("SELECT 1 FROM sqlite_schema WHERE name = '_sqlx_migrations'");
@@ -121,14 +115,14 @@ async fn format_of(connection: &mut SqliteConnection) -> sqlx::Result<i64> {
 }
 
 pub async fn is_current(connection: &mut SqliteConnection) -> Result<bool> {
-    Ok(format_of(connection).await? == latest_format())
+    Ok(format_of(connection).await? == migrations::LATEST_FORMAT)
 }
 
 /// In one transaction, so that a failure leaves a database that the older release still opens.
 async fn migrate(connection: &mut SqliteConnection) -> Result<()> {
     let mut transaction = connection.begin().await?;
     let format = format_of(&mut transaction).await?;
-    MIGRATOR.run(&mut *transaction).await?;
+    migrations::migrator().run(&mut *transaction).await?;
     if format < FIRST_SEALED_FORMAT {
         seal::seal_all(&mut transaction).await?;
     }
