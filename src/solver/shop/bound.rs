@@ -28,16 +28,20 @@ impl Bounds {
     pub fn of(model: &Model) -> Self {
         let mut bounds = Self { lateness: None, total_tardiness: 0, makespan: 0 };
         let mut by_machines = BTreeMap::<Vec<usize>, Vec<Task>>::new();
+        let mut machines = Vec::new();
         for job in &model.jobs {
             let mut head = job.release;
             for index in job.steps.clone() {
                 let step = &model.steps[index];
                 if job.due.is_some() {
-                    let mut machines: Vec<_> =
-                        model.choices_of(index).map(|(_, it)| it.machine).collect();
+                    machines.clear();
+                    machines.extend(model.choices_of(index).map(|(_, it)| it.machine));
                     machines.sort_unstable();
                     let task = Task { head, work: step.shortest, label: model.label(index) };
-                    by_machines.entry(machines).or_default().push(task);
+                    match by_machines.get_mut(&machines) {
+                        Some(tasks) => tasks.push(task),
+                        None => drop(by_machines.insert(machines.clone(), vec![task])),
+                    }
                 }
                 let ends = model.choices_of(index).map(|(_, choice)| {
                     model.machines[choice.machine].off.run(head, choice.duration).end
@@ -116,7 +120,9 @@ fn confined_work<'a>(
     used.sort_unstable();
     used.dedup();
     let all = std::iter::once_with(|| (used, by_machines.values().flatten().copied().collect()));
-    single.chain(sets).chain(all.take(by_machines.len().min(1)))
+    // With no alternatives, the machines together are never worse off than the busiest alone.
+    let has_alternatives = by_machines.keys().any(|machines| machines.len() > 1);
+    single.chain(sets).chain(all.take(has_alternatives.into()))
 }
 
 /// The best witness for these machines, by Jackson's preemptive rule: pooled into one machine that

@@ -54,6 +54,10 @@ impl OffTime {
         if ready >= self.over_by || ready + work <= self.begins {
             return ready..ready + work;
         }
+        let next = &self.stretches[self.stretches.partition_point(|it| it.end <= ready)];
+        if ready + work <= next.start {
+            return ready..ready + work;
+        }
         let worked = self.worked_by(ready);
         self.when_worked(worked + 1) - 1..self.when_worked(worked + work)
     }
@@ -62,6 +66,10 @@ impl OffTime {
     #[inline]
     pub fn latest_start(&self, end: i64, work: i64) -> i64 {
         if end - work >= self.over_by || end <= self.begins {
+            return end - work;
+        }
+        let last = &self.stretches[self.stretches.partition_point(|it| it.start < end) - 1];
+        if end - work >= last.end {
             return end - work;
         }
         self.when_worked(self.worked_by(end) - work + 1) - 1
