@@ -266,6 +266,12 @@ impl Machine {
     pub fn changeover(&self, from: Option<u32>, to: Option<u32>) -> i64 {
         from.zip(to).map_or(0, |(from, to)| self.changeovers.between(from, to))
     }
+
+    /// When its closing ends, if it is free from then with that family.
+    #[inline]
+    pub fn closed_at(&self, free: i64, family: Option<u32>) -> i64 {
+        free + self.changeover(family, self.closing.and_then(|closing| closing.family))
+    }
 }
 
 impl Deadline {
@@ -305,7 +311,7 @@ impl Progress {
         let mut cost = (i64::MIN, 0, 0);
         for (machine, &(free, family)) in model.machines.iter().zip(&self.machines) {
             if let Some(closing) = machine.closing {
-                let end = free + machine.changeover(family, closing.family);
+                let end = machine.closed_at(free, family);
                 cost = (cost.0.max(end - closing.due), cost.1 + closing.deadline.tardiness(end), 0);
             }
         }

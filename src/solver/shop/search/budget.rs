@@ -109,8 +109,8 @@ impl<'a> Budget<'a> {
 fn price_of(model: &Model) -> u64 {
     let off = match model.machines.iter().map(|machine| machine.off.stretches().len()).max() {
         None | Some(0) => 0,
-        Some(1..=4) => 2,
-        Some(_) => 8,
+        Some(1..=4) => 1,
+        Some(_) => 4,
     };
     4 + off + u64::from(model.has_changeovers()) + 7 * u64::from(model.steps.len() > CACHED_STEPS)
 }

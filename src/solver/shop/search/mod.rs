@@ -1,11 +1,14 @@
 //! Improving a first plan, one goal after another.
 
 mod budget;
+mod draft;
 mod graph;
 mod moves;
 mod polish;
 mod population;
 mod redispatch;
+#[cfg(test)]
+mod samples;
 mod tabu;
 mod unshuffle;
 mod walks;

@@ -280,25 +280,8 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::solver::shop::{self, Changeover, Machine, Problem, Step, first_plan};
-
-    fn shop(rng: &mut Rng) -> Model {
-        let mut machines = vec![Machine::default(); 4];
-        machines[0].changeovers.extend(rng.bool().then(|| Changeover::new(None, None, 3)));
-        let mut problem = Problem::new(machines);
-        for _ in 0..30 {
-            let step = |rng: &mut Rng| {
-                let first = rng.usize(..4);
-                let step =
-                    Step::new((0..rng.usize(1..3)).map(|next| ((first + next) % 4, rng.i64(1..9))));
-                Step { family: Some(rng.u32(..3)), wait: rng.i64(0..3), ..step }
-            };
-            let mut job = shop::Job::new((0..rng.usize(1..5)).map(|_| step(rng)).collect());
-            job.release = rng.i64(0..60);
-            problem.push(job.due(rng.i64(20..90)));
-        }
-        Model::new(&problem).unwrap()
-    }
+    use crate::solver::shop::first_plan;
+    use crate::solver::shop::search::samples;
 
     #[test]
     fn any_order_of_a_window_has_the_lateness_that_it_gives_the_whole() {
@@ -307,7 +290,7 @@ mod tests {
         };
         for seed in 0..300 {
             let rng = &mut Rng::with_seed(seed);
-            let model = shop(rng);
+            let model = samples::shop(rng, false);
             let timed = Timed::new(&model, &first_plan::dispatch(&model));
             let start = rng.usize(..timed.order.len() - 1);
             let ranks = start..rng.usize(start + 1..=timed.order.len());
