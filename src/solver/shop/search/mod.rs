@@ -22,9 +22,9 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::bound::Bounds;
-use super::gaps;
 use super::model::{Cost, Model, Pick, Progress};
 use super::steady::Baseline;
+use super::{first_plan, gaps};
 use budget::Budget;
 use polish::Goal;
 use walks::Walks;
@@ -110,20 +110,23 @@ pub fn improve(model: &Model, first: Vec<Pick>, bounds: &Bounds, options: &Optio
 /// From a schedule of all jobs to the best found when each move from the baseline has its price.
 ///
 /// Priced moves come first, since they often meet the bound. Tabu search goes further and strays, so
-/// what it gains is kept, and as many of its moves as possible are taken back.
+/// what it gains is kept, and as many of its moves as possible are taken back. `prompt` is like
+/// `first`, but makes room for new jobs when they need it, whatever that costs.
 pub fn improve_steadily(
     model: &Model,
     first: Vec<Pick>,
+    prompt: &[Pick],
     baseline: &Baseline,
     bounds: &Bounds,
     options: &Options,
 ) -> Vec<Pick> {
+    let without_new_jobs = baseline.lateness_of_its_jobs(model);
     let baseline = Some(baseline).filter(|baseline| !baseline.price.is_free());
     let mut search = Search { model, baseline, bounds, walks: Walks::new(options, model) };
-    let mut order = search.polish(first, Goal::Tardiness, 0.12);
+    let mut order = search.recover(first, prompt, without_new_jobs, 0.4);
+    order = search.polish(order, Goal::Tardiness, search.walks.share_spent() + 0.12);
 
-    let (dated, stock): (Vec<_>, Vec<_>) =
-        order.iter().partition(|pick| (pick.step as usize) < model.dated_steps());
+    let (dated, stock) = dated_and_stock(model, &order);
     let found = search.lower_lateness(dated.clone(), 0.65);
     if max_lateness(model, &found) < max_lateness(model, &order) {
         let found =
@@ -132,6 +135,10 @@ pub fn improve_steadily(
     }
     order = search.polish(order, Goal::Tardiness, 0.95);
     search.polish(order, Goal::Makespan, 1.0)
+}
+
+fn dated_and_stock(model: &Model, order: &[Pick]) -> (Vec<Pick>, Vec<Pick>) {
+    order.iter().partition(|pick| (pick.step as usize) < model.dated_steps())
 }
 
 fn max_lateness(model: &Model, order: &[Pick]) -> i64 {
@@ -157,6 +164,35 @@ impl Search<'_> {
         self.walks.rounds_from_the_best(order, 1, share, |order, budget, rng| {
             redispatch::walk(model, order, bound, budget, rng)
         })
+    }
+
+    /// In a long, tight order a small delay can grow at every stretch of off time, until the order is
+    /// far worse than a first plan. The delay is then stopped where it begins, or the order given up.
+    fn recover(
+        &mut self,
+        first: Vec<Pick>,
+        prompt: &[Pick],
+        earlier: i64,
+        share: f64,
+    ) -> Vec<Pick> {
+        let model = self.model;
+        if model.dated_steps() < MANY_TO_CROSS {
+            return first;
+        }
+        let afresh = first_plan::dispatch(model);
+        let target = earlier.min(max_lateness(model, &afresh)).max(self.bounds.max_lateness());
+        if max_lateness(model, &first) <= target {
+            return first;
+        }
+        let (dated, stock) = dated_and_stock(model, prompt);
+        let mut found = windowed::absorb_delay(&mut self.walks, model, dated, target, share);
+        if max_lateness(model, &found) > max_lateness(model, &afresh) {
+            found = self.redispatch(afresh, self.walks.share_spent() + share / 3.0);
+        }
+        match max_lateness(model, &found) < max_lateness(model, &first) {
+            true => gaps::fill_in_order(model, &found, &stock),
+            false => first,
+        }
     }
 
     fn lower_lateness(&mut self, mut order: Vec<Pick>, share: f64) -> Vec<Pick> {

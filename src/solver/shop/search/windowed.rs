@@ -24,6 +24,7 @@ const TARDINESS_WINDOW: (usize, usize) = (200, 4);
 /// A window's search gets its steps squared, times a depth within these.
 const LATENESS_DEPTHS: Range<f64> = 0.5..30.0;
 const TARDINESS_DEPTHS: Range<f64> = 12.0..300.0;
+const ABSORBING_DEPTH: f64 = 4.0;
 
 /// Windows lie on a critical path, and are searched more deeply while they gain nothing. If it
 /// `is_steady`, each keeps only the moves that its gain needs.
@@ -37,8 +38,6 @@ pub fn lower_lateness(
 ) -> Vec<Pick> {
     let (mut timed, mut rng, mut depth) =
         (Timed::new(model, &order), walks.rng(), LATENESS_DEPTHS.start);
-    // Another path may be as long, and is then shortened next.
-    let margin = if is_steady { 1 } else { model.mean_duration() };
     while timed.max_lateness > bound && walks.share_spent() < share {
         let (path, size, before) = (
             timed.critical_ranks(model),
@@ -52,19 +51,32 @@ pub fn lower_lateness(
             depth,
             share,
         };
-        let search = |window: &Window, units, budget: &mut Budget, rng: &mut Rng| {
-            let bound = bound.max(window.lateness_elsewhere.saturating_sub(margin));
-            let Window { model, order, .. } = window;
-            let found = budget
-                .within(model, units, |budget| {
-                    tabu::walk(model, order, bound, u32::MAX, budget, rng)
-                })
-                .order;
-            Some(if is_steady { unshuffle::towards(model, order, &found, budget) } else { found })
-        };
-        timed = round.run(walks, model, timed, search, |order| (max_lateness(model, order), 0, 0));
+        timed = round.shorten(walks, model, timed, bound, is_steady);
         depth *= if timed.max_lateness < before { 0.91 } else { 1.03 };
         depth = depth.clamp(LATENESS_DEPTHS.start, LATENESS_DEPTHS.end);
+    }
+    timed.order
+}
+
+/// Goes through the schedule from where its critical path begins, until it is within `target`.
+pub fn absorb_delay(
+    walks: &mut Walks,
+    model: &Model,
+    order: Vec<Pick>,
+    target: i64,
+    share: f64,
+) -> Vec<Pick> {
+    let (mut timed, mut rng, mut start) = (Timed::new(model, &order), walks.rng(), 0);
+    while timed.max_lateness > target && walks.share_spent() < share {
+        start = timed.critical_ranks(model).last().map_or(start, |&root| root.max(start));
+        if start >= order.len() {
+            break;
+        }
+        let size = size(model, LATENESS_WINDOW, &mut rng);
+        let windows = apart(order.len(), size, || start + size / 2);
+        let round = Round { windows, target, depth: ABSORBING_DEPTH, share };
+        timed = round.shorten(walks, model, timed, target, true);
+        start += size / 2;
     }
     timed.order
 }
@@ -156,6 +168,27 @@ struct Round {
 }
 
 impl Round {
+    /// Tabu search in each window, down to `bound` at best.
+    fn shorten(
+        self,
+        walks: &mut Walks,
+        model: &Model,
+        timed: Timed,
+        bound: i64,
+        is_steady: bool,
+    ) -> Timed {
+        // Another path may be as long, and is then shortened next.
+        let margin = if is_steady { 1 } else { model.mean_duration() };
+        let search = |window: &Window, units, budget: &mut Budget, rng: &mut Rng| {
+            let bound = bound.max(window.lateness_elsewhere.saturating_sub(margin));
+            let Window { model, order, .. } = window;
+            let walk = |budget: &mut Budget| tabu::walk(model, order, bound, u32::MAX, budget, rng);
+            let found = budget.within(model, units, walk).order;
+            Some(if is_steady { unshuffle::towards(model, order, &found, budget) } else { found })
+        };
+        self.run(walks, model, timed, search, |order| (max_lateness(model, order), 0, 0))
+    }
+
     /// Keeps each window's result in turn, unless it costs more. `search` gets its units.
     fn run(
         self,

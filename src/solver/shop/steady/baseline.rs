@@ -86,6 +86,11 @@ impl Baseline {
         })
     }
 
+    /// The maximum lateness of the order in hand, with no new job in it.
+    pub fn lateness_of_its_jobs(&self, model: &Model) -> i64 {
+        Progress::after(model, &self.order).cost(model, model.jobs.len()).0
+    }
+
     pub fn price_of(&self, model: &Model, order: &[Pick]) -> i128 {
         self.price.of(self.moved_steps(model, order).count())
     }

@@ -15,11 +15,12 @@ pub fn replan(
     bounds: &Bounds,
     options: &Options,
 ) -> Vec<Pick> {
-    let kept = with_new_jobs(model, baseline);
+    let (in_gaps, prompt) = with_new_jobs(model, baseline);
+    let kept = cheapest(model, baseline, [in_gaps, prompt.clone()].into_iter());
     if matches!(aim, Aim::Retime | Aim::Keep) {
         return kept;
     }
-    let found = search::improve_steadily(model, kept.clone(), baseline, bounds, options);
+    let found = search::improve_steadily(model, kept.clone(), &prompt, baseline, bounds, options);
     let is_new = |step| baseline.place(step).is_none();
     let closed = [gaps::close(model, &found, is_new), gaps::close(model, &found, |_| true)];
     let best = cheapest(model, baseline, [kept.clone()].into_iter().chain(closed));
@@ -34,16 +35,16 @@ pub fn replan(
     idle::feed(model, if weighed(&best) < weighed(&kept) { best } else { kept })
 }
 
-/// The order in hand, unchanged. New dated jobs go into its idle time, or to the times that a first
-/// plan would give them. New stock work delays nothing.
-fn with_new_jobs(model: &Model, baseline: &Baseline) -> Vec<Pick> {
+/// The order in hand, unchanged: with the new dated jobs in its idle time, and with them at the times
+/// that a first plan would give them. New stock work delays nothing.
+fn with_new_jobs(model: &Model, baseline: &Baseline) -> (Vec<Pick>, Vec<Pick>) {
     let mut by_urgency: Vec<_> = (0..model.dated_jobs).collect();
     by_urgency.sort_by_key(|&job| model.label(model.jobs[job].steps.start));
     let dated: Vec<_> = baseline.new_steps(model, by_urgency.into_iter()).collect();
     let stock = || baseline.new_steps(model, model.dated_jobs..model.jobs.len());
     let in_gaps = gaps::fill(model, &baseline.order, dated.iter().copied().chain(stock()));
     if dated.is_empty() {
-        return in_gaps;
+        return (in_gaps.clone(), in_gaps);
     }
 
     let mut is_new = vec![false; model.steps.len()];
@@ -53,7 +54,7 @@ fn with_new_jobs(model: &Model, baseline: &Baseline) -> Vec<Pick> {
     let mut merged: Vec<_> = new.chain(starts(model, &baseline.order)).collect();
     merged.sort_by_key(|&(start, _)| start);
     let merged: Vec<_> = merged.into_iter().map(|(_, pick)| pick).collect();
-    cheapest(model, baseline, [in_gaps, gaps::fill(model, &merged, stock())].into_iter())
+    (in_gaps, gaps::fill(model, &merged, stock()))
 }
 
 fn starts<'a>(model: &'a Model, order: &'a [Pick]) -> impl Iterator<Item = (i64, Pick)> + 'a {

@@ -158,3 +158,35 @@ fn a_rush_order_in_a_large_shop_moves_under_a_fifth_of_what_a_fresh_schedule_doe
     assert!(after.figures().max_lateness <= fresh.figures().max_lateness);
     assert!(5 * moved < moves(&before, &fresh, 2000), "{moved}");
 }
+
+#[test]
+fn a_delay_that_would_grow_at_every_break_is_stopped_where_it_begins() {
+    let (mut rng, mut machines) = (Rng::with_seed(1), vec![Machine::default(); 12]);
+    for machine in &mut machines {
+        let starts = (0..100).map(|period| 100 * period + rng.i64(0..85));
+        machine.off = starts.map(|start| start..start + 15).collect();
+    }
+    let arriving = |index: i64| {
+        let step = |rng: &mut Rng| {
+            let (centre, duration) = (rng.usize(..4), rng.i64(2..12));
+            Step::new((0..3).map(|machine| (3 * centre + machine, duration)))
+        };
+        let mut job = Job::new((0..6).map(|_| step(&mut rng)).collect());
+        job.release = 4 * index;
+        job.due(4 * index + 60)
+    };
+    let jobs: Vec<_> = (0..400).map(arriving).collect();
+    let shop = |machines: &[Machine]| {
+        let mut problem = Problem::new(machines.to_vec());
+        jobs.iter().for_each(|job| problem.push(job.clone()));
+        problem
+    };
+    let before = shop::solve(&shop(&machines), &options()).unwrap();
+    machines[0].off.push(20..80);
+    let lateness = |schedule: &Schedule| schedule.figures().max_lateness.unwrap();
+    let [(kept, _), (adapted, moved)] = [Aim::Retime, Aim::Adapt]
+        .map(|aim| replan(&shop(&machines), &hand_of(&before), aim, &options()).unwrap());
+    let figures = [&before, &kept, &adapted].map(lateness);
+    assert!(figures[1] > 3 * figures[0] && figures[2] <= figures[0] + 10, "{figures:?}");
+    assert!(10 * moved < before.operations().count(), "{moved}");
+}
