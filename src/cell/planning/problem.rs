@@ -215,6 +215,7 @@ impl<'a> ShopProblem<'a> {
                     }
                 }
             }
+            _ => return None,
         };
         let times = self.ruler.as_mut().filter(|_| !is_exact).map(|ruler| ProofTimes {
             earliest: match subject {

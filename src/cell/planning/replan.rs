@@ -84,10 +84,11 @@ impl Cell {
     pub fn method<'a>(&self, trigger: &'a Trigger, stop: Option<&'a AtomicBool>) -> Method<'a> {
         match trigger {
             Trigger::Proposal(proposal, _) => Method::Fit(proposal),
-            _ => Method::Search(Options {
-                stop,
-                ..Options::new(Effort::Counted(self.effort_for(trigger)))
-            }),
+            _ => {
+                let mut options = Options::new(Effort::Counted(self.effort_for(trigger)));
+                options.stop = stop;
+                Method::Search(options)
+            }
         }
     }
 

@@ -4,8 +4,8 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::*;
-use crate::solver;
-use crate::solver::shop::{self, Effort, Job, Machine, Step};
+use crate as solver;
+use crate::shop::{self, Effort, Job, Machine, Step};
 
 fn options() -> Options<'static> {
     Options::new(Effort::Counted(Duration::from_millis(40)))

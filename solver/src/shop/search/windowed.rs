@@ -13,8 +13,8 @@ use super::polish::{self, Goal};
 use super::walks::{WALKS, Walks};
 use super::window::{Timed, Window};
 use super::{max_lateness, tabu, unshuffle};
-use crate::solver::shop::model::{Cost, Model, Pick, Progress};
-use crate::solver::shop::steady::{Baseline, SLOT};
+use crate::shop::model::{Cost, Model, Pick, Progress};
+use crate::shop::steady::{Baseline, SLOT};
 
 /// Cutting a window and judging its result, for each step of the whole schedule.
 const UNITS_PER_STEP: usize = 30;

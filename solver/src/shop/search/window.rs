@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::solver::shop::model::{Closing, Deadline, Job, Model, Pick, Progress};
+use crate::shop::model::{Closing, Deadline, Job, Model, Pick, Progress};
 
 /// Later than any slot, and still safe to add to one.
 const FAR: i64 = 1 << 61;
@@ -280,8 +280,8 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::solver::shop::first_plan;
-    use crate::solver::shop::search::samples;
+    use crate::shop::first_plan;
+    use crate::shop::search::samples;
 
     #[test]
     fn any_order_of_a_window_has_the_lateness_that_it_gives_the_whole() {

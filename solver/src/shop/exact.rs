@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use super::{Alternative, Error, Figures, Job, Machine, Problem, Proof, Schedule, Witness};
-use crate::solver;
+use crate as solver;
 
 /// One-slot operations that alternate between two machines, with nothing to hold either up.
 pub struct UnitShop<'a> {

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::solver::shop::model::{Closing, Machine, Model, Pick};
+use crate::shop::model::{Closing, Machine, Model, Pick};
 
 /// Later than any latest slot that a due date gives.
 const NEVER: i64 = i64::MAX;

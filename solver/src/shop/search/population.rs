@@ -9,7 +9,7 @@ use fastrand::Rng;
 use super::budget::Budget;
 use super::walks::Walks;
 use super::{Found, max_lateness, tabu};
-use crate::solver::shop::model::{Model, Pick};
+use crate::shop::model::{Model, Pick};
 
 /// Walks from the first plan become members until this share of the effort is spent, so a longer
 /// search has more of them.

@@ -2,7 +2,7 @@
 
 use super::budget::Budget;
 use super::graph::Graph;
-use crate::solver::shop::model::{Model, Pick};
+use crate::shop::model::{Model, Pick};
 
 /// Returns steps to their machines in `from`, and swaps neighbours back into its order, wherever that
 /// keeps the maximum lateness of `found`. Both are schedules of the dated jobs.

@@ -46,7 +46,8 @@ pub struct Options<'a> {
     /// The most threads to use. The default is as many as the search has use for.
     pub threads: NonZeroUsize,
     /// Once this is set, the search ends with the best that it has.
-    pub(crate) stop: Option<&'a AtomicBool>,
+    #[doc(hidden)]
+    pub stop: Option<&'a AtomicBool>,
 }
 
 /// When a search stops, unless it has met its bounds before.

@@ -6,7 +6,7 @@
 use fastrand::Rng;
 
 use super::graph::Graph;
-use crate::solver::shop::model::Pick;
+use crate::shop::model::Pick;
 
 /// Bounds the cost of a long block.
 const FURTHEST_SHIFT: usize = 24;

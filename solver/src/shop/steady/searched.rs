@@ -1,9 +1,9 @@
 //! A steady replan for any shop: fit the new jobs in, and search from there.
 
 use super::{Aim, Baseline, SLOT, idle};
-use crate::solver::shop::bound::Bounds;
-use crate::solver::shop::model::{Model, Pick, Progress};
-use crate::solver::shop::{Options, first_plan, gaps, search};
+use crate::shop::bound::Bounds;
+use crate::shop::model::{Model, Pick, Progress};
+use crate::shop::{Options, first_plan, gaps, search};
 
 /// In a review, a slot less for the latest job is worth this many slots of tardiness.
 const WORST_JOB_WEIGHT: i128 = 4;

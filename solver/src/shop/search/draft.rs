@@ -6,8 +6,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::solver::shop::model::{Cost, Deadline, Model, Pick, Progress};
-use crate::solver::shop::steady::{Baseline, SLOT};
+use crate::shop::model::{Cost, Deadline, Model, Pick, Progress};
+use crate::shop::steady::{Baseline, SLOT};
 
 #[derive(Clone, Copy, Default)]
 pub struct Node {

@@ -9,8 +9,8 @@ use fastrand::Rng;
 use super::Found;
 use super::budget::Budget;
 use super::draft::Draft;
-use crate::solver::shop::model::{Cost, Model, Pick};
-use crate::solver::shop::steady::{Baseline, SLOT};
+use crate::shop::model::{Cost, Model, Pick};
+use crate::shop::steady::{Baseline, SLOT};
 
 const UNITS_PER_MOVE: usize = 70;
 const UNITS_PER_VISIT: usize = 10;
@@ -276,11 +276,11 @@ impl<'a> Walk<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::solver::shop::first_plan;
-    use crate::solver::shop::model::Progress;
-    use crate::solver::shop::search::samples;
-    use crate::solver::shop::search::window::{Timed, Window};
-    use crate::solver::shop::steady::{Aim, Hand, Held};
+    use crate::shop::first_plan;
+    use crate::shop::model::Progress;
+    use crate::shop::search::samples;
+    use crate::shop::search::window::{Timed, Window};
+    use crate::shop::steady::{Aim, Hand, Held};
 
     fn wander(model: &Model, order: &[Pick], baseline: Option<&Baseline>, rng: &mut Rng) -> usize {
         let mut walk = Walk::new(model, order, Goal::Tardiness, i64::MIN, baseline);

@@ -1,6 +1,6 @@
 //! Giving work to machines that would stand idle while parts wait at them.
 
-use crate::solver::shop::model::{Model, Pick, Progress};
+use crate::shop::model::{Model, Pick, Progress};
 
 /// Each try times the whole schedule, so a large one gets fewer.
 const STEPS_TIMED: usize = 20_000_000;

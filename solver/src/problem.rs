@@ -27,7 +27,8 @@ impl Machine {
     }
 
     /// Where a job that is on this machine is `operations` operations later.
-    pub(crate) fn after(self, operations: u32) -> Self {
+    #[doc(hidden)]
+    pub fn after(self, operations: u32) -> Self {
         Self::BOTH[(self.index() + operations as usize) % 2]
     }
 }

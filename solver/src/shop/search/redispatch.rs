@@ -9,8 +9,8 @@ use fastrand::Rng;
 use super::Found;
 use super::budget::Budget;
 use super::graph::Graph;
-use crate::solver::shop::first_plan::{self, Rule};
-use crate::solver::shop::model::{Model, Pick, Progress};
+use crate::shop::first_plan::{self, Rule};
+use crate::shop::model::{Model, Pick, Progress};
 
 const UNITS_PER_CHOICE: usize = 40;
 /// These are tried first, and the best is kept.

@@ -2,7 +2,7 @@
 
 use super::price::{Price, SLOT};
 use super::{Aim, Hand};
-use crate::solver::shop::model::{Cost, Model, Pick, Progress};
+use crate::shop::model::{Cost, Model, Pick, Progress};
 
 /// A step that is not in the window, and so cannot be followed.
 const ELSEWHERE: u32 = u32::MAX;

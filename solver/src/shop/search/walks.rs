@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use super::budget::Budget;
 use super::{Found, Options};
-use crate::solver::shop::model::{Model, Pick};
+use crate::shop::model::{Model, Pick};
 
 pub const WALKS: usize = 2;
 

@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 
-use crate::solver::shop::model::Model;
-use crate::solver::shop::{Changeover, Job, Machine, Problem, Step};
+use crate::shop::model::Model;
+use crate::shop::{Changeover, Job, Machine, Problem, Step};
 
 pub fn shop(rng: &mut Rng, has_off_time: bool) -> Model {
     let mut machines = vec![Machine::default(); 4];

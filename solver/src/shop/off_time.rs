@@ -5,7 +5,6 @@ use std::ops::Range;
 /// The slots from 0 on in which a machine does no work.
 #[derive(Clone, Debug, Default)]
 pub struct OffTime {
-    /// In order, and none touches the next.
     stretches: Vec<Range<i64>>,
     /// The working slots before each stretch.
     worked_before: Vec<i64>,
@@ -16,6 +15,7 @@ pub struct OffTime {
 }
 
 impl OffTime {
+    /// The ranges may overlap, and come in any order.
     pub fn new(ranges: &[Range<i64>]) -> Self {
         let from_zero = ranges.iter().map(|range| range.start.max(0)..range.end);
         let mut stretches: Vec<_> = from_zero.filter(|range| !range.is_empty()).collect();
@@ -44,6 +44,7 @@ impl OffTime {
         Self::new(&self.stretches[first..first + count])
     }
 
+    /// In order, and none touches the next.
     pub fn stretches(&self) -> &[Range<i64>] {
         &self.stretches
     }

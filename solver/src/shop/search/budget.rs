@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{Effort, Options};
-use crate::solver::shop::model::Model;
+use crate::shop::model::Model;
 
 /// Calibrated on one core of the machine in `docs/performance.md`.
 const UNITS_PER_SECOND: f64 = 260e6;

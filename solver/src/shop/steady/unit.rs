@@ -6,7 +6,7 @@
 
 use super::price::{Price, SLOT};
 use super::{Aim, Hand};
-use crate::solver::{self, Error, Job, Schedule};
+use crate::{self as solver, Error, Job, Schedule};
 
 /// Each round places every operation, so a large problem gets fewer.
 const OPERATIONS_PLACED: usize = 3_000_000;

@@ -1,6 +1,6 @@
 //! A shop's schedule, its figures and its proof.
 
-use crate::solver;
+use crate as solver;
 
 /// Where and when each step runs, with a bound on how much better any schedule could be.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -128,7 +128,8 @@ impl Schedule {
     }
 
     /// The bucket scheduler's result and its two machines, if it made this schedule.
-    pub(crate) fn as_exact(&self) -> Option<(&solver::Schedule, [usize; 2])> {
+    #[doc(hidden)]
+    pub fn as_exact(&self) -> Option<(&solver::Schedule, [usize; 2])> {
         match &self.placements {
             Placements::Exact(schedule, machines) => Some((schedule, *machines)),
             Placements::Listed { .. } => None,

@@ -6,7 +6,7 @@ use super::Found;
 use super::budget::Budget;
 use super::graph::Graph;
 use super::moves::{Move, Neighbourhood};
-use crate::solver::shop::model::{Model, Pick};
+use crate::shop::model::{Model, Pick};
 
 /// For how many moves undoing one is forbidden.
 const TENURE: std::ops::Range<u32> = 7..12;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::Violation;
-use crate::solver::{self, MAX_DUE};
+use crate::{self as solver, MAX_DUE};
 
 /// Machines and jobs. Both are named by their positions, and families by any numbers.
 #[derive(Clone, Debug)]
@@ -143,15 +143,18 @@ impl Problem {
         }
     }
 
-    pub(crate) fn machines(&self) -> &[Machine] {
+    #[doc(hidden)]
+    pub fn machines(&self) -> &[Machine] {
         &self.machines
     }
 
-    pub(crate) fn machines_mut(&mut self) -> &mut [Machine] {
+    #[doc(hidden)]
+    pub fn machines_mut(&mut self) -> &mut [Machine] {
         &mut self.machines
     }
 
-    pub(crate) fn job_count(&self) -> usize {
+    #[doc(hidden)]
+    pub fn job_count(&self) -> usize {
         match &self.jobs {
             Jobs::Alternating(jobs) => jobs.len(),
             Jobs::Any(jobs) => jobs.len(),
@@ -159,14 +162,16 @@ impl Problem {
     }
 
     #[inline]
-    pub(crate) fn job(&self, job: usize) -> Cow<'_, Job> {
+    #[doc(hidden)]
+    pub fn job(&self, job: usize) -> Cow<'_, Job> {
         match &self.jobs {
             Jobs::Alternating(jobs) => Cow::Owned(jobs[job].into()),
             Jobs::Any(jobs) => Cow::Borrowed(&jobs[job]),
         }
     }
 
-    pub(crate) fn jobs(&self) -> impl Iterator<Item = Cow<'_, Job>> {
+    #[doc(hidden)]
+    pub fn jobs(&self) -> impl Iterator<Item = Cow<'_, Job>> {
         (0..self.job_count()).map(|job| self.job(job))
     }
 
@@ -257,14 +262,16 @@ impl Job {
     }
 
     #[inline]
-    pub(crate) fn step_count(&self) -> usize {
+    #[doc(hidden)]
+    pub fn step_count(&self) -> usize {
         match self.route {
             Route::Steps(ref steps) => steps.len(),
             Route::Alternating(_, count) => count as usize,
         }
     }
 
-    pub(crate) fn step(&self, index: usize) -> &Step {
+    #[doc(hidden)]
+    pub fn step(&self, index: usize) -> &Step {
         static ONE_SLOT: LazyLock<[Step; 2]> =
             LazyLock::new(|| [0, 1].map(|machine| Step::new([(machine, 1)])));
         match self.route {
@@ -273,7 +280,8 @@ impl Job {
         }
     }
 
-    pub(crate) fn steps(&self) -> impl DoubleEndedIterator<Item = &Step> + ExactSizeIterator {
+    #[doc(hidden)]
+    pub fn steps(&self) -> impl DoubleEndedIterator<Item = &Step> + ExactSizeIterator {
         (0..self.step_count()).map(|index| self.step(index))
     }
 }
