@@ -56,7 +56,7 @@ impl<'a> Budget<'a> {
 
     /// A copy for one walk.
     pub fn until(self, last_share: f64) -> Self {
-        Self { last_share, next_look: 0, ..self }
+        Self { last_share: last_share.min(1.0), next_look: 0, ..self }
     }
 
     /// Holds `work` to so many units, at the price of the model that it searches.
@@ -96,13 +96,14 @@ impl<'a> Budget<'a> {
         if self.part.is_some_and(|(_, end)| self.spent >= end) {
             return true;
         }
-        if matches!(self.effort, Effort::Timed(_)) {
-            if self.spent < self.next_look {
-                return false;
-            }
+        if self.spent < self.next_look {
+            return false;
+        }
+        let is_spent = self.share_spent() >= self.last_share;
+        if !is_spent && matches!(self.effort, Effort::Timed(_)) {
             self.next_look = self.spent + MANY_UNITS;
         }
-        self.share_spent() >= self.last_share
+        is_spent
     }
 }
 

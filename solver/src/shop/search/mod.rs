@@ -125,10 +125,10 @@ pub fn improve_steadily(
     let baseline = Some(baseline).filter(|baseline| !baseline.price.is_free());
     let mut search = Search { model, baseline, bounds, walks: Walks::new(options, model) };
     let mut order = search.recover(first, prompt, without_new_jobs, 0.4);
-    order = search.polish(order, Goal::Tardiness, search.walks.share_spent() + 0.12);
+    order = search.polish(order, Goal::Tardiness, search.walks.after(0.12));
 
     let (dated, stock) = dated_and_stock(model, &order);
-    let found = search.lower_lateness(dated.clone(), 0.65);
+    let found = search.lower_lateness(dated.clone(), search.walks.after(0.6));
     if max_lateness(model, &found) < max_lateness(model, &order) {
         let found =
             search.walks.alone(0.1, |budget| unshuffle::towards(model, &dated, &found, budget));
@@ -177,7 +177,7 @@ impl Search<'_> {
         share: f64,
     ) -> Vec<Pick> {
         let model = self.model;
-        if model.dated_steps() < MANY_TO_CROSS {
+        if model.dated_steps() < MANY_TO_CROSS || !self.walks.is_before(share) {
             return first;
         }
         let afresh = first_plan::dispatch(model);
@@ -187,8 +187,9 @@ impl Search<'_> {
         }
         let (dated, stock) = dated_and_stock(model, prompt);
         let mut found = windowed::absorb_delay(&mut self.walks, model, dated, target, share);
-        if max_lateness(model, &found) > max_lateness(model, &afresh) {
-            found = self.redispatch(afresh, self.walks.share_spent() + share / 3.0);
+        // A search from here will make up for a little, and move far less.
+        if max_lateness(model, &found) > max_lateness(model, &afresh) + model.mean_duration() {
+            found = self.redispatch(afresh, self.walks.after(0.2));
         }
         match max_lateness(model, &found) < max_lateness(model, &first) {
             true => gaps::fill_in_order(model, &found, &stock),

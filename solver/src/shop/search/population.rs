@@ -44,7 +44,7 @@ pub fn evolve(
     let mut best = Found { order: first.clone(), cost: (max_lateness(model, &first), 0, 0) };
     // Once the members are founded: how far apart they were then.
     let (mut members, mut spread) = (Vec::<Member>::new(), None);
-    while best.cost.0 > bound && walks.share_spent() < share {
+    while best.cost.0 > bound && walks.is_before(share) {
         let results = walks.round(share, |_, budget: &mut Budget, rng: &mut Rng| {
             let start = if spread.is_some() { child(&members, rng) } else { first.clone() };
             budget.spend(UNITS_PER_STEP * first.len());

@@ -25,6 +25,15 @@ impl<'a> Walks<'a> {
         self.budget.share_spent()
     }
 
+    pub fn is_before(&self, share: f64) -> bool {
+        self.share_spent() < share.min(1.0)
+    }
+
+    /// The share at which this part of what is left is spent too.
+    pub fn after(&self, part_of_rest: f64) -> f64 {
+        1.0 - (1.0 - self.share_spent()) * (1.0 - part_of_rest)
+    }
+
     pub fn rng(&mut self) -> Rng {
         self.next_seed += 1;
         Rng::with_seed(self.next_seed - 1)

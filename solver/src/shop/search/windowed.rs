@@ -38,7 +38,7 @@ pub fn lower_lateness(
 ) -> Vec<Pick> {
     let (mut timed, mut rng, mut depth) =
         (Timed::new(model, &order), walks.rng(), LATENESS_DEPTHS.start);
-    while timed.max_lateness > bound && walks.share_spent() < share {
+    while timed.max_lateness > bound && walks.is_before(share) {
         let (path, size, before) = (
             timed.critical_ranks(model),
             size(model, LATENESS_WINDOW, &mut rng),
@@ -67,7 +67,7 @@ pub fn absorb_delay(
     share: f64,
 ) -> Vec<Pick> {
     let (mut timed, mut rng, mut start) = (Timed::new(model, &order), walks.rng(), 0);
-    while timed.max_lateness > target && walks.share_spent() < share {
+    while timed.max_lateness > target && walks.is_before(share) {
         start = timed.critical_ranks(model).last().map_or(start, |&root| root.max(start));
         if start >= order.len() {
             break;
@@ -101,7 +101,7 @@ pub fn lower_tardiness(
     };
     let (mut timed, mut rng, mut depth) =
         (Timed::new(model, &order), walks.rng(), TARDINESS_DEPTHS.start);
-    while cost(&timed.order) > (floor.0, SLOT * floor.1, i64::MAX) && walks.share_spent() < share {
+    while cost(&timed.order) > (floor.0, SLOT * floor.1, i64::MAX) && walks.is_before(share) {
         let (late, path, size) = (
             timed.late_ranks(model),
             timed.critical_ranks(model),

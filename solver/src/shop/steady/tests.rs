@@ -1,4 +1,5 @@
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -189,4 +190,38 @@ fn a_delay_that_would_grow_at_every_break_is_stopped_where_it_begins() {
     let figures = [&before, &kept, &adapted].map(lateness);
     assert!(figures[1] > 3 * figures[0] && figures[2] <= figures[0] + 10, "{figures:?}");
     assert!(10 * moved < before.operations().count(), "{moved}");
+}
+
+#[test]
+fn a_search_of_any_size_ends_whenever_its_effort_does() {
+    for (count, looks) in
+        [20, 200, 500, 2000].into_iter().flat_map(|it| [0, 3, 40].map(|at| (it, at)))
+    {
+        let mut rng = Rng::with_seed(1);
+        let mut jobs: Vec<_> = (0..count).map(|_| shop_job(&mut rng)).collect();
+        let [clock, stopper] = [AtomicU32::new(0), AtomicU32::new(0)];
+        let stop = AtomicBool::new(false);
+        // It starts again for each search, and a search that goes on looking at it is stuck.
+        let timed = || {
+            let look = clock.fetch_add(1, Ordering::Relaxed);
+            assert!(look < looks + 300, "{count} jobs, {looks} looks");
+            f64::from(look + 1) / f64::from(looks + 1)
+        };
+        let stopped = || {
+            stop.store(stopper.fetch_add(1, Ordering::Relaxed) >= looks, Ordering::Relaxed);
+            0.0
+        };
+        let before = shop::solve(&problem(&jobs), &Options::new(Effort::Timed(&timed))).unwrap();
+        jobs.push(shop_job(&mut rng).due(0));
+        for options in [
+            Options::new(Effort::Counted(Duration::ZERO)),
+            Options { stop: Some(&stop), ..Options::new(Effort::Timed(&stopped)) },
+            Options::new(Effort::Timed(&timed)),
+        ] {
+            clock.store(0, Ordering::Relaxed);
+            let (after, moved) =
+                replan(&problem(&jobs), &hand_of(&before), Aim::Adapt, &options).unwrap();
+            assert_eq!(moved, moves(&before, &after, count));
+        }
+    }
 }
