@@ -13,7 +13,7 @@ use crate::shop::Shop;
 
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/pyjobshop_peer.py");
 /// Its clock covers the search alone. Building a large model may take so long on top.
-const MODEL_SECONDS: u64 = 240;
+const MODEL_SECONDS: u64 = 90;
 
 pub struct Peer {
     pub python: String,
@@ -34,14 +34,18 @@ struct Answer {
 }
 
 impl Peer {
-    /// The better of one worker for each of two cores, and the eight that CP-SAT is made for.
+    /// The better of the eight workers that CP-SAT is made for, and one for each of two cores. With
+    /// two it does far worse where steps have alternatives, so there they are not tried.
     pub fn best(&self, shop: &Shop) -> Result<Option<Outcome>> {
-        let mut best = self.solve(shop, 2)?;
-        if !best.as_ref().is_some_and(|it| it.is_optimal) {
-            let both = best.into_iter().chain(self.solve(shop, 8)?);
-            best = both.min_by_key(|it| (it.figures.max_lateness, !it.is_optimal));
+        let eight = self.solve(shop, 8)?;
+        let mut steps = shop.orders.iter().flat_map(|order| &order.steps);
+        if eight.as_ref().is_some_and(|it| it.is_optimal)
+            || steps.any(|it| it.alternatives.len() > 1)
+        {
+            return Ok(eight);
         }
-        Ok(best)
+        let both = eight.into_iter().chain(self.solve(shop, 2)?);
+        Ok(both.min_by_key(|it| (it.figures.max_lateness, !it.is_optimal)))
     }
 
     /// `None` if it finds no schedule, or runs out of time or memory before it can try.

@@ -1,7 +1,7 @@
 //! A rush order into a busy shop, through the daemon.
 
 use std::collections::HashMap;
-use std::time::Instant;
+use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result};
 use taktd::api;
@@ -11,14 +11,17 @@ use crate::measure::header;
 use crate::order_books::Book;
 use crate::shop::{Order, Shop};
 
+/// So long that no slot passes meanwhile.
+const SLOT: Duration = Duration::from_secs(3600);
+
 /// Each operation, by job and number: its machine and the operation before it there.
 type Places = HashMap<(String, i64), (String, Option<(String, i64)>)>;
 
 pub async fn rush_order() -> Result<()> {
     println!("One urgent job into 5,000 operations, from the call until its revision is stored.\n");
-    header(&["Order book", "Seconds", "Moved", "Moved by solving afresh", "Share"]);
+    header(&["Order book", "Seconds", "Maximum lateness", "Moved", "Afresh", "Moved", "Share"]);
     for seed in 1..=2 {
-        for book in Book::kinds(5000, seed).into_iter().filter(|book| !book.has_off_time) {
+        for book in Book::kinds(5000, seed) {
             let (daemon, shop) = (Daemon::start()?, book.shop());
             let client = daemon.client().await?;
             let steps = shop.orders[0].steps.clone();
@@ -36,17 +39,19 @@ pub async fn rush_order() -> Result<()> {
             }
             submit(&client, "live", jobs.clone()).await?;
             let (before, start) = (places(&client, "live").await?, Instant::now());
-            let moved = submit(&client, "live", vec![rush.clone()]).await?.moved_operation_count();
-            let seconds = start.elapsed().as_secs_f64();
+            let steady = submit(&client, "live", vec![rush.clone()]).await?;
+            let (seconds, moved) = (start.elapsed().as_secs_f64(), steady.moved_operation_count());
 
-            submit(&client, "afresh", [jobs, vec![rush]].concat()).await?;
+            let fresh = submit(&client, "afresh", [jobs, vec![rush]].concat()).await?;
             let afresh = places(&client, "afresh").await?;
             let all =
                 before.iter().filter(|&(operation, place)| afresh[operation] != *place).count();
             let share = 100.0 * moved as f64 / all as f64;
             println!(
-                "| {}, seed {seed} | {seconds:.2} | {moved} | {all} | {share:.0}% |",
-                shop.name
+                "| {}, seed {seed} | {seconds:.2} | {} | {moved} | {} | {all} | {share:.0}% |",
+                shop.name,
+                steady.max_lateness(),
+                fresh.max_lateness()
             );
         }
     }
@@ -64,8 +69,20 @@ fn cell(id: &str, shop: &Shop) -> api::Cell {
             length,
         })
     });
+    let now = SystemTime::now();
+    let time = |slot: i64| Some((now + SLOT * slot as u32).into());
+    let downtime = shop.machines.iter().enumerate().flat_map(|(index, machine)| {
+        machine.off.iter().map(move |off| api::Downtime {
+            machine: index.to_string(),
+            start_time: time(off.start),
+            end_time: time(off.end),
+            ..Default::default()
+        })
+    });
     api::Cell {
         id: id.into(),
+        slot_duration: SLOT.try_into().ok(),
+        downtime: downtime.collect(),
         machines: (0..shop.machines.len()).map(|index| index.to_string()).collect(),
         changeovers: rules.collect(),
         pacing: api::Pacing::Handshake.into(),
