@@ -18,6 +18,7 @@ const MODEL_SECONDS: u64 = 90;
 pub struct Peer {
     pub python: String,
     pub seconds: u64,
+    pub workers: Vec<u32>,
 }
 
 pub struct Outcome {
@@ -34,18 +35,16 @@ struct Answer {
 }
 
 impl Peer {
-    /// The better of the eight workers that CP-SAT is made for, and one for each of two cores. With
-    /// two it does far worse where steps have alternatives, so there they are not tried.
+    /// With the best of its numbers of workers.
     pub fn best(&self, shop: &Shop) -> Result<Option<Outcome>> {
-        let eight = self.solve(shop, 8)?;
-        let mut steps = shop.orders.iter().flat_map(|order| &order.steps);
-        if eight.as_ref().is_some_and(|it| it.is_optimal)
-            || steps.any(|it| it.alternatives.len() > 1)
-        {
-            return Ok(eight);
+        let mut best = None::<Outcome>;
+        for &workers in &self.workers {
+            if !best.as_ref().is_some_and(|it| it.is_optimal) {
+                let both = best.into_iter().chain(self.solve(shop, workers)?);
+                best = both.min_by_key(|it| (it.figures.max_lateness, !it.is_optimal));
+            }
         }
-        let both = eight.into_iter().chain(self.solve(shop, 2)?);
-        Ok(both.min_by_key(|it| (it.figures.max_lateness, !it.is_optimal)))
+        Ok(best)
     }
 
     /// `None` if it finds no schedule, or runs out of time or memory before it can try.

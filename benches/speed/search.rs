@@ -17,6 +17,8 @@ use crate::peer::Peer;
 use crate::shop::Shop;
 
 const PEER_SECONDS: u64 = 60;
+/// What CP-SAT is made for, and one for each of two cores.
+const PEER_WORKERS: &str = "8,2";
 const LEAST_OPERATIONS_FOR_THE_PEER: usize = 300;
 
 /// Of a checked schedule.
@@ -36,8 +38,10 @@ struct Run {
 /// `efforts` are seconds with commas between. The peer runs if `PYJOBSHOP_PYTHON` names its Python.
 pub fn compare(folder: &Path, efforts: &str, names: &[&str]) -> Result<()> {
     let efforts: Vec<f64> = efforts.split(',').map(str::parse).collect::<Result<_, _>>()?;
-    let peer =
-        std::env::var("PYJOBSHOP_PYTHON").ok().map(|python| Peer { python, seconds: PEER_SECONDS });
+    let workers = std::env::var("PYJOBSHOP_WORKERS").unwrap_or(PEER_WORKERS.into());
+    let workers = workers.split(',').map(str::parse).collect::<Result<_, _>>()?;
+    let python = std::env::var("PYJOBSHOP_PYTHON").ok();
+    let peer = python.map(|python| Peer { python, seconds: PEER_SECONDS, workers });
     let books = [1000, 5000].into_iter().flat_map(|operations| Book::kinds(operations, 1));
     let shops = instances::read_all(folder)?.into_iter().chain(books.map(|book| book.shop()));
 

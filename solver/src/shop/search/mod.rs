@@ -122,13 +122,18 @@ pub fn improve_steadily(
     options: &Options,
 ) -> Vec<Pick> {
     let without_new_jobs = baseline.lateness_of_its_jobs(model);
+    let has_new_jobs = baseline.order.len() < first.len();
     let baseline = Some(baseline).filter(|baseline| !baseline.price.is_free());
     let mut search = Search { model, baseline, bounds, walks: Walks::new(options, model) };
     let mut order = search.recover(first, prompt, without_new_jobs, 0.4);
     order = search.polish(order, Goal::Tardiness, search.walks.after(0.12));
 
     let (dated, stock) = dated_and_stock(model, &order);
-    let found = search.lower_lateness(dated.clone(), search.walks.after(0.6));
+    // More search nearly always gains a little in a large plan, and moves much. New jobs that have
+    // cost the maximum lateness nothing are little reason for that.
+    let is_unharmed = has_new_jobs && max_lateness(model, &order) <= without_new_jobs;
+    let part = if is_unharmed && dated.len() >= MANY_TO_CROSS { 0.15 } else { 0.6 };
+    let found = search.lower_lateness(dated.clone(), search.walks.after(part));
     if max_lateness(model, &found) < max_lateness(model, &order) {
         let found =
             search.walks.alone(0.1, |budget| unshuffle::towards(model, &dated, &found, budget));
