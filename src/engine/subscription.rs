@@ -11,7 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::handle::Reader;
 use super::{CellHandle, Engine, View, shutting_down};
-use crate::cell::{Batch, Machine, Plan, Revision, Sequence, Slot, Time, Timeline};
+use crate::cell::{Batch, Machine, Pacing, Plan, Revision, Sequence, Slot, Time, Timeline};
 use crate::error::{Reason, Result};
 use crate::limits::limit;
 use crate::store::Part;
@@ -102,6 +102,10 @@ impl Subscription {
         }
         self.reader.cursor.store(self.cursor.0, Ordering::Relaxed);
         Ok(view.cell.position.heads[machine])
+    }
+
+    pub fn pacing(&self) -> Pacing {
+        self.cell.view().cell.settings.pacing
     }
 
     /// Hands over the unread events of one plan. Answers whether to go on to the next.

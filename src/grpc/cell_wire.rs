@@ -140,6 +140,15 @@ pub fn effort_from(effort: prost_types::Duration, limits: &Limits, field: &str) 
     Ok(micros)
 }
 
+pub fn pacing(pacing: Pacing) -> api::Pacing {
+    match pacing {
+        Pacing::Immediate => api::Pacing::Immediate,
+        Pacing::Clock => api::Pacing::Clock,
+        Pacing::Handshake => api::Pacing::Handshake,
+        Pacing::Flow => api::Pacing::Flow,
+    }
+}
+
 fn pacing_from(pacing: i32) -> Result<Pacing> {
     match api::Pacing::try_from(pacing) {
         // Read as immediate, an omission would release a paced cell's whole backlog.
@@ -162,16 +171,10 @@ pub async fn cell(engine: &Engine, handle: &CellHandle, view: &View) -> api::Cel
         let status = Some(api::CellStatus { state, description, ..Default::default() });
         return api::Cell { id: settings.id.clone(), status, ..Default::default() };
     }
-    let pacing = match settings.pacing {
-        Pacing::Immediate => api::Pacing::Immediate,
-        Pacing::Clock => api::Pacing::Clock,
-        Pacing::Handshake => api::Pacing::Handshake,
-        Pacing::Flow => api::Pacing::Flow,
-    };
     api::Cell {
         id: settings.id.clone(),
         machines: shop.machines.clone(),
-        pacing: pacing.into(),
+        pacing: pacing(settings.pacing).into(),
         slot_duration: settings.hours.slot_micros.map(duration),
         time_zone: settings.hours.time_zone.clone(),
         shifts: settings.hours.shifts.iter().map(shop_wire::shift).collect(),

@@ -112,6 +112,7 @@ async fn next_message(
         bytes.len() < MESSAGE_BYTES
     };
     let head_sequence = subscription.next(take).await?.0;
-    bytes.extend(api::SubscribeResponse { head_sequence, ..rest }.encode_to_vec());
+    let pacing = super::cell_wire::pacing(subscription.pacing()).into();
+    bytes.extend(api::SubscribeResponse { head_sequence, pacing, ..rest }.encode_to_vec());
     Ok(Encoded(bytes.into()))
 }
