@@ -12,8 +12,18 @@ use crate::access::Grant;
 use crate::limits::Limits;
 
 /// Variables that the command line reads, which may be set where a daemon starts.
-const CLIENT_VARIABLES: [&str; 7] =
-    ["CONFIG", "SERVER", "CELL", "TOKEN", "CA", "CLIENT_CERT", "CLIENT_KEY"];
+const CLIENT_VARIABLES: [&str; 10] = [
+    "CONFIG",
+    "SERVER",
+    "CELL",
+    "TOKEN",
+    "CA",
+    "CLIENT_CERT",
+    "CLIENT_KEY",
+    "BROKER",
+    "BROKER_USER",
+    "BROKER_PASSWORD",
+];
 /// Kubernetes sets variables with one of these words for each service named taktd or taktd-anything.
 const PLATFORM_WORDS: [&str; 2] = ["SERVICE", "PORT"];
 const A_DAY: Duration = Duration::from_secs(86_400);

@@ -13,8 +13,8 @@ use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser};
 
 use commands::{
-    admin, cell, database, demo, diff, downtime, edit, history, hours, improve, results, serve,
-    show, solve, submit, verify, watch,
+    admin, bridge, cell, database, demo, diff, downtime, edit, history, hours, improve, results,
+    serve, show, solve, submit, verify, watch,
 };
 use print::output;
 
@@ -38,6 +38,9 @@ enum Command {
     Submit(submit::Args),
     /// Print a machine's events as they are released
     Watch(watch::Args),
+    /// Serve controllers that do not speak gRPC
+    #[command(subcommand)]
+    Bridge(bridge::Command),
     /// Report what became of an event
     Report(edit::ReportArgs),
     /// Drop the unreleased operations of some jobs or a whole batch
@@ -107,6 +110,7 @@ fn run(command: Command, out: output::Out) -> Result<()> {
         Command::Serve(args) => block_on(serve::run(args)),
         Command::Submit(args) => block_on(submit::run(args, out)),
         Command::Watch(args) => block_on(watch::run(args, out)),
+        Command::Bridge(command) => block_on(bridge::run(command)),
         Command::Report(args) => block_on(edit::report(args, out)),
         Command::Cancel(args) => block_on(edit::cancel(args, out)),
         Command::Due(args) => block_on(edit::due(args, out)),

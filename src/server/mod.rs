@@ -3,7 +3,7 @@
 mod connection;
 mod listener;
 mod local_health;
-mod tls;
+pub mod tls;
 mod watchdog;
 
 use std::net::SocketAddr;

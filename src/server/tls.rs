@@ -13,11 +13,7 @@ use tokio_rustls::rustls::{self, RootCertStore, ServerConfig, crypto};
 use crate::config::Tls;
 
 pub fn acceptor(files: &Tls, protocol: &str) -> Result<TlsAcceptor> {
-    #[allow(
-        deprecated,
-        reason = "ring lacks post-quantum key exchange, but it is the provider that tonic links here"
-    )]
-    let provider = Arc::new(crypto::ring::default_provider());
+    let provider = provider();
     let verifier = match &files.client_ca {
         Some(file) => {
             let mut roots = RootCertStore::empty();
@@ -63,7 +59,16 @@ fn unusable(error: &rustls::Error, files: &Tls) -> anyhow::Error {
     }
 }
 
-fn certificates(key: &str, file: &Path) -> Result<Vec<CertificateDer<'static>>> {
+#[allow(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but it is the provider that tonic links here"
+)]
+pub fn provider() -> Arc<crypto::CryptoProvider> {
+    Arc::new(crypto::ring::default_provider())
+}
+
+/// `key` names the setting that the file came from.
+pub fn certificates(key: &str, file: &Path) -> Result<Vec<CertificateDer<'static>>> {
     let found =
         CertificateDer::pem_file_iter(file).and_then(Iterator::collect::<Result<Vec<_>, _>>);
     let found = found.with_context(|| format!("{key}: cannot read {}", file.display()))?;

@@ -13,7 +13,7 @@ const FIRST_BACKOFF: Duration = Duration::from_millis(50);
 const LAST_BACKOFF: Duration = Duration::from_secs(2);
 const MISSED_HEARTBEATS: u32 = 3;
 /// Also the least silence that counts as a lost stream, however short the heartbeat.
-const CALL_TIMEOUT: Duration = Duration::from_secs(15);
+pub const CALL_TIMEOUT: Duration = Duration::from_secs(15);
 
 pub struct Follower {
     client: Client,
@@ -28,6 +28,13 @@ pub fn is_transient(status: &Status) -> bool {
     from_transport
         || matches!(status.code(), Code::Unavailable | Code::Cancelled | Code::Unknown)
         || client::has_reason(status, "BUSY")
+}
+
+/// After which a stream counts as lost.
+pub fn longest_silence(message: &SubscribeResponse) -> Duration {
+    let heartbeat =
+        message.heartbeat_interval.and_then(|interval| Duration::try_from(interval).ok());
+    CALL_TIMEOUT.max(heartbeat.unwrap_or_default().saturating_mul(MISSED_HEARTBEATS))
 }
 
 impl Follower {
@@ -52,10 +59,7 @@ impl Follower {
         }
         self.request.after_sequence = Some(cursor);
         self.request.log_id.clone_from(&message.log_id);
-        let heartbeat =
-            message.heartbeat_interval.and_then(|interval| Duration::try_from(interval).ok());
-        self.silence =
-            CALL_TIMEOUT.max(heartbeat.unwrap_or_default().saturating_mul(MISSED_HEARTBEATS));
+        self.silence = longest_silence(&message);
         Ok(message)
     }
 

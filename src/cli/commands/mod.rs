@@ -1,6 +1,7 @@
 //! One module for each command, or for a few that belong together.
 
 pub mod admin;
+pub mod bridge;
 pub mod cell;
 pub mod database;
 pub mod demo;

@@ -48,9 +48,7 @@ pub async fn run(args: Args) -> Result<()> {
     config.http_listen = args.http_listen.unwrap_or(config.http_listen);
     start_logging(&config)?;
 
-    // The usual soft limit of 1,024 files is below the connection limit.
-    let files = getrlimit(Resource::Nofile);
-    setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).ok();
+    allow_many_files();
     // With a handler, a write past a file size limit fails instead of killing the process.
     let _file_too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
     let stop = stop_signal()?;
@@ -66,6 +64,12 @@ pub async fn run(args: Args) -> Result<()> {
     server.run(stop).await;
     tracing::info!("stopped");
     Ok(())
+}
+
+/// The usual soft limit of 1,024 files is below the connections of a large shop.
+pub fn allow_many_files() {
+    let files = getrlimit(Resource::Nofile);
+    setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files }).ok();
 }
 
 /// Completes at SIGTERM or Ctrl-C, counting from this call.
