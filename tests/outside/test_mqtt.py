@@ -1,0 +1,296 @@
+"""The bridge, between the real daemon and a real Mosquitto."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from conftest import BUILD, PATIENCE, ROOT, eventually
+from mosquitto import Mosquitto, Onlooker
+
+ORDERS = """id,step,machine,duration,due,family,part
+one,cut,saw,2,5,steel,hub
+one,turn,lathe,3,,steel,hub
+two,cut,saw,2,20,brass,pin
+three,cut,saw,2,30,brass,pin
+"""
+
+
+class Shop:
+    def __init__(self, daemon):
+        self.daemon, self.onlookers = daemon, []
+        daemon.start()
+        self.broker = Mosquitto(daemon).start()
+
+    def cell(self, pacing="flow", slot="1h"):
+        self.daemon.run(
+            f"cell create c --machines saw,lathe --pacing {pacing} --slot-duration {slot}"
+        )
+        self.daemon.run("submit - --cell c --batch-id b", ORDERS)
+
+    def bridge(self, *flags, url=None, env=None):
+        command = ["bridge", "mqtt", "--cell", "c", "--broker", url or self.broker.address, *flags]
+        return self.daemon.spawn(BUILD / "taktd", *command, env=env, stderr=subprocess.PIPE)
+
+    def watch(self, machine="saw", prefix="taktd/v1"):
+        self.onlookers.append(Onlooker(self.broker, f"{prefix}/c/{machine}"))
+        return self.onlookers[-1]
+
+    def reported(self):
+        cell = json.loads(self.daemon.run("cell get c --format json"))
+        return int(cell["status"]["machines"][0]["reported_sequence"])
+
+
+@pytest.fixture
+def shop(daemon):
+    shop = Shop(daemon)
+    yield shop
+    for onlooker in shop.onlookers:
+        onlooker.close()
+
+
+def last_words(bridge):
+    _, words = bridge.communicate(timeout=PATIENCE)
+    assert bridge.returncode == 1, words
+    return words
+
+
+def report_of(event, outcome="done", **changes):
+    return {"log_id": event["log_id"], "sequence": event["sequence"], "outcome": outcome} | changes
+
+
+def test_the_first_unreported_event_is_repeated_until_it_is_reported(shop):
+    shop.cell()
+    saw, lathe = shop.watch(), shop.watch("lathe")
+    shop.bridge("--attributes")
+    first = saw.wait("event")
+    assert first == {
+        "log_id": saw.wait("state", reported=0, head=1, error="")["log_id"],
+        "sequence": 1,
+        "batch_id": "b",
+        "job_id": "one",
+        "operation": 1,
+        "step_name": "cut",
+        "family": "steel",
+        "changeover_slots": 0,
+        "attr_part": "hub",
+    }
+    eventually(lambda: saw.all("event").count(first) > 1)
+    assert not lathe.all("event")
+
+    saw.report(report_of(first))
+    lathe.wait("event", sequence=1, job_id="one", operation=2)
+    saw.report(report_of(saw.wait("event", sequence=2), "scrap"))
+    third = saw.wait("event", sequence=3)
+    saw.report(report_of(third, "retry"))
+    assert saw.wait("event", sequence=4) == third | {"sequence": 4}
+
+    late = shop.watch()
+    late.wait("event", sequence=4)
+    retained = {it.topic.rpartition("/")[2] for it in late.messages if it.retain}
+    assert retained == {"state", "bridge"}
+    assert {it.qos for it in late.messages} == {1}
+
+
+def test_an_event_that_someone_else_has_reported_is_no_longer_offered(shop):
+    shop.cell()
+    saw, lathe = shop.watch(), shop.watch("lathe")
+    shop.bridge()
+    saw.report(report_of(saw.wait("event")))
+    saw.wait("event", sequence=2)
+    lathe.wait("event")
+    shop.daemon.run("cell pause c")
+    shop.daemon.run("report saw 2 retry --cell c")
+    saw.wait("state", reported=2, head=2)
+    # The lathe's repeats are the clock.
+    offers, repeats = len(saw.all("event")), len(lathe.all("event"))
+    eventually(lambda: len(lathe.all("event")) > repeats + 1)
+    assert len(saw.all("event")) == offers
+
+
+def test_a_bad_report_changes_nothing_and_is_answered_in_the_state(shop):
+    # Here all three of the saw's events are released, and a report of the last would cover the rest.
+    shop.cell("clock", "1ms")
+    saw = shop.watch()
+    bridge = shop.bridge()
+    first = saw.wait("event")
+    saw.wait("state", head=3)
+    for payload, cause in [
+        (report_of(first, sequence=2), "ahead of the offered event, 1"),
+        (b"done", "not a JSON object"),
+        ({"sequence": 1, "outcome": "done"}, "missing field `log_id`"),
+        (report_of(first, log_id="other"), "is not this log's"),
+        (report_of(first, note="x" * 2_000_000), "1024 are allowed"),
+        (b"\xff", "not UTF-8"),
+        (report_of(first, "retry"), "only a handshake or flow cell"),
+    ]:
+        saw.report(payload)
+        saw.wait("state", error=cause, reported=0)
+
+    bridge.kill()
+    saw.wait("bridge", online=False)
+    saw.report(report_of(first), retain=True)
+    shop.bridge()
+    saw.wait("state", error="it is retained", reported=0)
+    assert shop.reported() == 0
+    assert {event["sequence"] for event in saw.all("event")} == {1}
+
+    saw.report(report_of(first))
+    saw.wait("state", reported=1, error="")
+    saw.wait("event", sequence=2)
+    states = len(saw.all("state"))
+    saw.report(report_of(first))
+    eventually(lambda: len(saw.all("state")) > states)
+    saw.report(report_of(first, "scrap"))
+    saw.wait("state", reported=1, error="already reported as done")
+
+
+def test_immediate_pacing_is_refused_at_the_start_and_later(shop):
+    shop.daemon.run("cell create c --machines saw,lathe --pacing immediate")
+    assert "has immediate pacing" in last_words(shop.bridge())
+    shop.daemon.run("cell update c --pacing handshake")
+    assert 'unknown machine "mill"' in last_words(shop.bridge("--machine", "mill"))
+    saw, bridge = shop.watch(), shop.bridge()
+    saw.wait("bridge", online=True)
+    shop.daemon.run("cell update c --pacing immediate")
+    shop.daemon.run("submit - --cell c", ORDERS)
+    assert "has immediate pacing" in last_words(bridge)
+    saw.wait("state", error="has immediate pacing")
+    assert not saw.all("event")
+
+
+def test_events_that_immediate_pacing_released_wait_for_their_time_in_a_clock_cell(shop):
+    shop.cell("immediate")
+    shop.daemon.run("cell update c --pacing clock")
+    saw, lathe = shop.watch(), shop.watch("lathe")
+    shop.bridge()
+    lathe.wait("state", reported=0, head=1)
+    eventually(lambda: len(saw.all("event")) > 1)
+    assert not lathe.all("event")
+
+
+def test_a_broker_that_goes_silent_is_left_and_joined_again(shop):
+    shop.cell()
+    saw, bridge = shop.watch(), shop.bridge("--machine", "saw")
+    first = saw.wait("event")
+    shop.broker.process.send_signal(signal.SIGSTOP)
+    assert any("gone silent" in line for line in bridge.stderr)
+    shop.broker.process.send_signal(signal.SIGCONT)
+    assert any("connected" in line for line in bridge.stderr)
+    saw.report(report_of(first))
+    saw.wait("event", sequence=2)
+    saw.wait("bridge", online=True)
+
+
+def test_the_example_machine_stops_at_a_new_log_and_goes_on_once_it_is_cleared(shop):
+    shop.cell()
+    saw, daemon = shop.watch(), shop.daemon
+    script = [sys.executable, ROOT / "examples/python/mqtt_machine.py", shop.broker.address]
+
+    def machine():
+        options = {"env": {"WORK_SECONDS": "0"}, "stderr": subprocess.PIPE}
+        return daemon.spawn(*script, "taktd/v1/c/saw", "saw", **options)
+
+    daemon.run("backup copy.db")
+    bridge, first = shop.bridge(), machine()
+    old = saw.wait("state", reported=3)["log_id"]
+    daemon.kill()
+    daemon.run("restore copy.db")
+    daemon.start()
+    last_words(bridge)
+    bridge = shop.bridge()
+    assert "the log has changed" in last_words(first)
+    assert shop.reported() == 0
+
+    # A broker may still have the old log's state, which covers every sequence of the new one.
+    bridge.kill()
+    saw.wait("bridge", online=False)
+    stale = {"log_id": old, "reported": 3, "head": 3, "error": "stale"}
+    saw.client.publish(f"{saw.base}/state", json.dumps(stale), 1, True)
+    saw.wait("state", **stale)
+    (daemon.folder / "saw/memory.json").unlink()
+    assert machine().stderr.readline() == "stale\n"
+    shop.bridge()
+    eventually(lambda: shop.reported() == 3)
+
+
+def test_after_a_restore_it_stops_and_says_so(shop):
+    shop.cell()
+    saw, lathe, bridge = shop.watch(), shop.watch("lathe"), shop.bridge()
+    first = saw.wait("event")
+    lathe.wait("state")
+    shop.daemon.run("backup copy.db")
+    shop.daemon.kill()
+    saw.wait("state", error="cannot reach the daemon")
+    shop.daemon.run("restore copy.db")
+    shop.daemon.start()
+    assert "was restored" in last_words(bridge)
+    for machine in saw, lathe:
+        machine.wait("state", error="was restored", log_id=first["log_id"])
+        machine.wait("bridge", online=False)
+    assert {event["log_id"] for event in saw.all("event")} == {first["log_id"]}
+
+    shop.bridge()
+    eventually(lambda: saw.wait("state")["log_id"] != first["log_id"])
+    saw.report(report_of(first))
+    saw.wait("state", error="as after a restore", reported=0)
+
+
+def test_names_are_escaped_and_new_machines_join(shop):
+    shop.daemon.run("cell create c --machines a/b+#,Fräse --pacing handshake")
+    odd, added = (shop.watch(name, "hall/2") for name in ("a%2Fb%2B%23", "oven"))
+    plain, left_out = shop.watch("Fräse", "only"), shop.watch("a%2Fb%2B%23", "only")
+    bridge = shop.bridge("--prefix", "hall/2/")
+    shop.bridge("--prefix", "only", "--machine", "fräse")
+    odd.wait("bridge", online=True)
+    plain.wait("bridge", online=True)
+    shop.daemon.run("cell update c --add-machines oven")
+    added.wait("state", reported=0, head=0)
+    assert not left_out.messages
+
+    bridge.send_signal(signal.SIGTERM)
+    assert bridge.wait(PATIENCE) == 0
+    odd.wait("bridge", online=False)
+
+
+def test_tls_a_password_and_a_token(shop):
+    daemon = shop.daemon
+    shop.cell()
+    for name in "broker", "other":
+        subject = ["-subj", "/CN=broker", "-addext", "subjectAltName=IP:127.0.0.1"]
+        files = ["-keyout", f"{name}.key", "-out", f"{name}.pem", "-nodes", "-newkey", "rsa:2048"]
+        leaf = ["-addext", "basicConstraints=CA:FALSE"]
+        daemon.output("openssl", "req", "-x509", *subject, *files, *leaf)
+    daemon.output("mosquitto_passwd", "-c", "-b", "passwords", "bridge", "two words")
+    (daemon.folder / "password").write_text("two words\n")
+    secure = Mosquitto(daemon)
+    lines = [
+        "per_listener_settings true",
+        secure.config.read_text().replace("anonymous true", "anonymous false"),
+    ]
+    lines += ["certfile broker.pem", "keyfile broker.key", "password_file passwords"]
+    lines += [f"listener {shop.broker.port} 127.0.0.1", "allow_anonymous true", ""]
+    secure.config.write_text("\n".join(lines))
+    shop.broker.kill()
+    secure.start()
+    (daemon.folder / "taktd.toml").touch()
+    token = daemon.run("token --config taktd.toml --name saw --role controller --machine c/saw")
+    daemon.kill()
+    daemon.env["TAKTD_CONFIG"] = "taktd.toml"
+    daemon.start()
+    daemon.env["TAKTD_TOKEN"] = token.strip()
+
+    def bridge(*flags, ca="broker.pem", password="two words"):
+        flags = ["--broker-user", "bridge", "--broker-ca", ca, *flags]
+        env = {"TAKTD_BROKER_PASSWORD": password}
+        return shop.bridge(*flags, url=f"mqtts://{secure.address}", env=env)
+
+    assert "does not let this user in" in last_words(bridge("--machine", "saw", password="wrong"))
+    assert "certificate" in last_words(bridge("--machine", "saw", ca="other.pem"))
+    assert "is only for c/saw" in last_words(bridge())
+    saw = shop.watch()
+    bridge("--machine", "saw", "--broker-password-file", "password", password="")
+    saw.report(report_of(saw.wait("event")))
+    saw.wait("state", reported=1)
