@@ -210,6 +210,53 @@ fn contains(now: &serde_json::Value, then: &serde_json::Value) -> bool {
     }
 }
 
+fn answers_as_then(daemon: &Daemon, answers: &str) {
+    let answers: Vec<(String, serde_json::Value)> = serde_json::from_str(answers).unwrap();
+    assert!(answers.len() > 20);
+    for (command, then) in answers {
+        let lines = daemon.run(&format!("{command} --format json"));
+        let now = lines
+            .lines()
+            .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap())
+            .collect();
+        assert!(contains(&now, &then), "{command}: {now}");
+    }
+}
+
+/// Gives how many operations were open. Each must be added to a log once.
+async fn run_to_the_end(client: &Client, cell: &str) -> i64 {
+    let (before, open) = (client.logs(cell).await, client.status(cell).await.open_operation_count);
+    client.resume(cell).await;
+    eventually(async || {
+        client.confirm(cell).await;
+        (client.status(cell).await.state() == CellState::Idle).then_some(())
+    })
+    .await;
+    let after = client.logs(cell).await;
+    assert!(after.iter().zip(&before).all(|(after, before)| after.starts_with(before)));
+    assert_eq!(after.concat().len() - before.concat().len(), open as usize, "{cell}");
+    open
+}
+
+/// It has rows in every table. What depends on the clock is left out of its answers.
+#[tokio::test]
+async fn a_database_of_format_4_opens_whole_and_goes_on() {
+    let mut daemon = Daemon::stopped("");
+    daemon.write("taktd.db", include_bytes!("../fixtures/format-4.db"));
+    daemon.launch(&[]);
+    answers_as_then(&daemon, include_str!("../fixtures/format-4.json"));
+    daemon.run("check");
+
+    let always_open = "machines = ['saw', 'lathe-1', 'lathe-2', 'booth']
+        groups.lathe = ['lathe-1', 'lathe-2']";
+    daemon.write("cell.toml", always_open);
+    daemon.run("cell apply shop cell.toml --pacing handshake");
+    let client = daemon.client();
+    for cell in ["shop", "line"] {
+        assert!(run_to_the_end(&client, cell).await > 0);
+    }
+}
+
 #[tokio::test]
 async fn the_first_release_s_database_opens_whole_and_goes_on() {
     let mut daemon = Daemon::stopped("");
@@ -221,17 +268,7 @@ async fn the_first_release_s_database_opens_whole_and_goes_on() {
     daemon.launch(&[]);
     let client = daemon.client();
     eventually(async || (client.status("queued").await.revision == 1).then_some(())).await;
-    let answers: Vec<(String, serde_json::Value)> =
-        serde_json::from_str(include_str!("../fixtures/release-0.1.json")).unwrap();
-    assert!(answers.len() > 20);
-    for (command, then) in answers {
-        let lines = daemon.run(&format!("{command} --format json"));
-        let now = lines
-            .lines()
-            .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap())
-            .collect();
-        assert!(contains(&now, &then), "{command}: {now}");
-    }
+    answers_as_then(&daemon, include_str!("../fixtures/release-0.1.json"));
     let unreported = client
         .status("paint")
         .await
@@ -250,17 +287,7 @@ async fn the_first_release_s_database_opens_whole_and_goes_on() {
     assert_eq!(first.log_id, log_id);
     daemon.run("cell update line --slot-duration 5ms");
     for cell in ["paint", "line", "queued"] {
-        let (before, open) =
-            (client.logs(cell).await, client.status(cell).await.open_operation_count);
-        client.resume(cell).await;
-        eventually(async || {
-            client.confirm(cell).await;
-            (client.status(cell).await.state() == CellState::Idle).then_some(())
-        })
-        .await;
-        let after = client.logs(cell).await;
-        assert!(after.iter().zip(&before).all(|(after, before)| after.starts_with(before)));
-        assert_eq!(after.concat().len() - before.concat().len(), open as usize, "{cell}");
+        let open = run_to_the_end(&client, cell).await;
         assert!(cell == "queued" || open > 0);
         assert!(
             client

@@ -26,7 +26,10 @@ def json_lines(text):
 def test_every_operation_runs_exactly_once_and_in_order(daemon, seed):
     daemon.start()
     broker, children, chance = Mosquitto(daemon).start(), {}, random.Random(seed)
-    daemon.run(f"cell apply shop {EXAMPLE}/cell.toml --pacing handshake")
+    # With its own shifts, the grinder would keep the test waiting for the morning.
+    cell = (EXAMPLE / "cell.toml").read_text()
+    (daemon.folder / "cell.toml").write_text(cell.replace("\ngrinder =", "\n# grinder ="))
+    daemon.run("cell apply shop cell.toml --pacing handshake")
     daemon.run(f"submit {EXAMPLE}/orders.csv --cell shop")
     with (EXAMPLE / "orders.csv").open() as orders:
         steps = sorted({(row["id"], row["step"]) for row in csv.DictReader(orders)})
