@@ -49,7 +49,7 @@ fn a_week_that_goes_to_plan_has_one_revision_and_ends_as_first_forecast() {
 
 /// Prints the table in `docs/performance.md`. `WEEKS` and `EFFORT_MS` change its size.
 #[test]
-#[ignore = "a benchmark: run it with --release"]
+#[ignore = "a benchmark: `benches/run weeks` runs it"]
 fn simulated_weeks() {
     let setting = |name, default| std::env::var(name).map_or(default, |it| it.parse().unwrap());
     let (weeks, effort) = (setting("WEEKS", 20), Duration::from_millis(setting("EFFORT_MS", 100)));
