@@ -37,6 +37,15 @@ pub fn longest_silence(message: &SubscribeResponse) -> Duration {
     CALL_TIMEOUT.max(heartbeat.unwrap_or_default().saturating_mul(MISSED_HEARTBEATS))
 }
 
+/// A call that takes longer fails like one that could not be made.
+pub async fn within<T>(
+    limit: Duration,
+    call: impl Future<Output = Result<T, Status>>,
+) -> Result<T, Status> {
+    let result = tokio::time::timeout(limit, call).await;
+    result.unwrap_or_else(|_| Err(Status::unavailable("the daemon has gone silent")))
+}
+
 impl Follower {
     pub fn new(client: Client, request: SubscribeRequest) -> Self {
         Self { client, request, stream: None, silence: CALL_TIMEOUT }
@@ -94,9 +103,7 @@ impl Follower {
     ) -> Result<T, Status> {
         let mut backoff = FIRST_BACKOFF;
         loop {
-            let result = tokio::time::timeout(self.silence, attempt(self)).await;
-            match result.unwrap_or_else(|_| Err(Status::unavailable("the daemon has gone silent")))
-            {
+            match within(self.silence, attempt(self)).await {
                 Err(status) if is_transient(&status) && backoff == FIRST_BACKOFF => {
                     output::note(format_args!(
                         "{}; trying again",

@@ -7,7 +7,7 @@ use tonic::{Status, Streaming};
 use super::payloads::Report;
 use crate::api::{self, DispatchEvent, SubscribeRequest, SubscribeResponse};
 use crate::cli::client::Client;
-use crate::cli::client::follow::{CALL_TIMEOUT, longest_silence};
+use crate::cli::client::follow::{CALL_TIMEOUT, longest_silence, within};
 
 /// Between attempts to reach the daemon.
 pub const RETRY: Duration = Duration::from_secs(1);
@@ -46,7 +46,7 @@ impl Log {
     }
 
     async fn subscribe(&self) -> Result<(Streaming<SubscribeResponse>, SubscribeResponse), Status> {
-        in_time(async {
+        within(CALL_TIMEOUT, async {
             let request = self.request.clone();
             let mut stream = self.client.dispatch().subscribe(request).await?.into_inner();
             let first = stream.message().await?;
@@ -72,21 +72,16 @@ impl Log {
         let SubscribeRequest { cell_id, machine, log_id, .. } = self.request.clone();
         let (sequence, outcome) = (report.sequence, report.outcome().into());
         let request = api::ReportRequest { cell_id, machine, log_id, sequence, outcome };
-        in_time(self.client.dispatch().report(request)).await.map(drop)
+        within(CALL_TIMEOUT, self.client.dispatch().report(request)).await.map(drop)
     }
 }
 
 pub async fn cell(client: &Client, id: &str) -> Result<api::Cell, Status> {
-    in_time(client.cell(id.into()))
+    within(CALL_TIMEOUT, client.cell(id.into()))
         .await?
         .ok_or_else(|| Status::internal("the daemon sent no cell"))
 }
 
 pub async fn current_id(client: &Client, cell_id: &str, machine: &str) -> Result<String, Status> {
     Ok(Log::new(client.clone(), cell_id, machine, "").subscribe().await?.1.log_id)
-}
-
-async fn in_time<T>(call: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
-    let result = tokio::time::timeout(CALL_TIMEOUT, call).await;
-    result.unwrap_or_else(|_| Err(Status::unavailable("the daemon has gone silent")))
 }
