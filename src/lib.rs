@@ -13,6 +13,7 @@ mod access;
 mod cell;
 mod cli;
 mod config;
+mod credentials;
 mod engine;
 mod error;
 mod grpc;

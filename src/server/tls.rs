@@ -1,16 +1,14 @@
 //! TLS from PEM files.
 
-use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow};
 use tokio_rustls::TlsAcceptor;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::rustls::{self, RootCertStore, ServerConfig, crypto};
 
 use crate::config::Tls;
+use crate::credentials::{certificates, private_key};
 
 pub fn acceptor(files: &Tls, protocol: &str) -> Result<TlsAcceptor> {
     let provider = provider();
@@ -25,10 +23,7 @@ pub fn acceptor(files: &Tls, protocol: &str) -> Result<TlsAcceptor> {
         None => WebPkiClientVerifier::no_client_auth(),
     };
     let chain = certificates("tls.cert", &files.cert)?;
-    let key = PrivateKeyDer::from_pem_file(&files.key);
-    let key = key.with_context(|| {
-        format!("tls.key: cannot read a private key from {}", files.key.display())
-    })?;
+    let key = private_key("tls.key", &files.key)?;
     let mut config = ServerConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()?
         .with_client_cert_verifier(verifier)
@@ -65,13 +60,4 @@ fn unusable(error: &rustls::Error, files: &Tls) -> anyhow::Error {
 )]
 pub fn provider() -> Arc<crypto::CryptoProvider> {
     Arc::new(crypto::ring::default_provider())
-}
-
-/// `key` names the setting that the file came from.
-pub fn certificates(key: &str, file: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    let found =
-        CertificateDer::pem_file_iter(file).and_then(Iterator::collect::<Result<Vec<_>, _>>);
-    let found = found.with_context(|| format!("{key}: cannot read {}", file.display()))?;
-    ensure!(!found.is_empty(), "{key}: {} has no PEM certificate", file.display());
-    Ok(found)
 }

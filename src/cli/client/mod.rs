@@ -22,6 +22,7 @@ use crate::api::history_service_client::HistoryServiceClient;
 use crate::api::planning_service_client::PlanningServiceClient;
 use crate::api::{self, GetCellRequest};
 use crate::cell::Settings;
+use crate::credentials::pem;
 use crate::grpc;
 use crate::limits::Limits;
 
@@ -108,15 +109,17 @@ impl Connection {
     }
 
     fn tls(&self) -> Result<ClientTlsConfig> {
-        let read = |file: &PathBuf| {
-            std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))
-        };
         let tls = match &self.ca {
-            Some(ca) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(ca)?)),
+            Some(ca) => {
+                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(pem("--ca", ca)?))
+            }
             None => ClientTlsConfig::new().with_native_roots(),
         };
         Ok(match self.client_cert.as_ref().zip(self.client_key.as_ref()) {
-            Some((cert, key)) => tls.identity(Identity::from_pem(read(cert)?, read(key)?)),
+            Some((cert, key)) => tls.identity(Identity::from_pem(
+                pem("--client-cert", cert)?,
+                pem("--client-key", key)?,
+            )),
             None => tls,
         })
     }

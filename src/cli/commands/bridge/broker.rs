@@ -1,20 +1,19 @@
 //! Where the broker is, and how to be let in.
 
 use std::fmt::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, Result, bail, ensure};
 use ring::digest::{SHA256, digest};
 use rumqttc::{LastWill, MqttOptions, QoS, TlsConfiguration, Transport};
-use tokio_rustls::rustls::pki_types::PrivateKeyDer;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 
 use super::payloads;
 use super::topics::Topics;
-use crate::server::tls::{certificates, provider};
+use crate::credentials::{self, certificates, private_key};
+use crate::server::tls::provider;
 
 const PASSWORD_VARIABLE: &str = "TAKTD_BROKER_PASSWORD";
 const KEEP_ALIVE_SECONDS: u16 = 10;
@@ -79,10 +78,7 @@ impl Args {
 
     fn user(&self) -> Result<Option<(String, Option<String>)>> {
         let password = match &self.broker_password_file {
-            Some(file) => {
-                let text = std::fs::read_to_string(file).with_context(|| cannot_read(file))?;
-                Some(text.trim_end_matches(['\r', '\n']).to_owned())
-            }
+            Some(file) => Some(credentials::password("--broker-password-file", file)?),
             None => match std::env::var(PASSWORD_VARIABLE) {
                 Err(std::env::VarError::NotUnicode(_)) => bail!("{PASSWORD_VARIABLE} is not UTF-8"),
                 result => result.ok().filter(|password| !password.is_empty()),
@@ -112,14 +108,10 @@ impl Args {
         let Some((cert, key)) = self.broker_cert.as_ref().zip(self.broker_key.as_ref()) else {
             return Ok(config.with_no_client_auth());
         };
-        let key = PrivateKeyDer::from_pem_file(key).with_context(|| cannot_read(key))?;
+        let key = private_key("--broker-key", key)?;
         let config = config.with_client_auth_cert(certificates("--broker-cert", cert)?, key);
         config.context("--broker-cert and --broker-key cannot be used")
     }
-}
-
-fn cannot_read(file: &Path) -> String {
-    format!("cannot read {}", file.display())
 }
 
 impl Address {
