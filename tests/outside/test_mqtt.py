@@ -1,9 +1,11 @@
 """The bridge, between the real daemon and a real Mosquitto."""
 
 import json
+import resource
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -38,6 +40,12 @@ class Shop:
         self.onlookers.append(Onlooker(self.broker, f"{prefix}/c/{machine}"))
         return self.onlookers[-1]
 
+    def token(self, flags):
+        """It counts from the daemon's next start."""
+        (self.daemon.folder / "taktd.toml").touch()
+        self.daemon.env["TAKTD_CONFIG"] = "taktd.toml"
+        return self.daemon.run(f"token --config taktd.toml {flags}").strip()
+
     def reported(self):
         cell = json.loads(self.daemon.run("cell get c --format json"))
         return int(cell["status"]["machines"][0]["reported_sequence"])
@@ -55,6 +63,14 @@ def last_words(bridge):
     _, words = bridge.communicate(timeout=PATIENCE)
     assert bridge.returncode == 1, words
     return words
+
+
+def says(bridge, words):
+    deadline = threading.Timer(PATIENCE, bridge.kill)
+    deadline.start()
+    line = next((line for line in bridge.stderr if words in line), None)
+    deadline.cancel()
+    return line
 
 
 def report_of(event, outcome="done", **changes):
@@ -176,9 +192,9 @@ def test_a_broker_that_goes_silent_is_left_and_joined_again(shop):
     saw, bridge = shop.watch(), shop.bridge("--machine", "saw")
     first = saw.wait("event")
     shop.broker.process.send_signal(signal.SIGSTOP)
-    assert any("gone silent" in line for line in bridge.stderr)
+    assert says(bridge, "gone silent")
     shop.broker.process.send_signal(signal.SIGCONT)
-    assert any("connected" in line for line in bridge.stderr)
+    assert says(bridge, "connected")
     saw.report(report_of(first))
     saw.wait("event", sequence=2)
     saw.wait("bridge", online=True)
@@ -255,42 +271,81 @@ def test_names_are_escaped_and_new_machines_join(shop):
     odd.wait("bridge", online=False)
 
 
-def test_tls_a_password_and_a_token(shop):
+def test_a_report_that_meets_a_full_disk_counts_when_it_is_repeated(shop):
+    def limit_files(size):
+        limits = (size, resource.RLIM_INFINITY)
+        resource.prlimit(shop.daemon.process.pid, resource.RLIMIT_FSIZE, limits)
+
+    shop.cell()
+    saw, lathe, bridge = shop.watch(), shop.watch("lathe"), shop.bridge()
+    first = saw.wait("event")
+    limit_files(0)
+    saw.report(report_of(first))
+    saw.wait("state", error="is not stored yet", reported=0, head=1)
+    assert not lathe.all("event")
+
+    limit_files(resource.RLIM_INFINITY)
+    saw.report(report_of(first))
+    saw.wait("state", error="", reported=1)
+    lathe.wait("event", sequence=1)
+    assert bridge.poll() is None
+
+
+def test_a_machine_that_the_token_does_not_cover_stops_no_other(shop):
+    shop.cell()
+    planner = shop.token("--name planner --role planner")
+    token = shop.token("--name bridge --role controller --machine c/saw --machine c/lathe")
+    shop.daemon.kill()
+    shop.daemon.start()
+    shop.daemon.env["TAKTD_TOKEN"] = planner
+    saw, oven = shop.watch(), shop.watch("oven")
+    env = {"TAKTD_TOKEN": token}
+    bridge = shop.bridge(env=env)
+    first = saw.wait("event")
+    shop.daemon.run("cell update c --add-machines oven")
+    assert "oven: " in says(bridge, "left out")
+    saw.report(report_of(first))
+    saw.wait("state", reported=1, error="")
+
+    bridge.kill()
+    saw.wait("bridge", online=False)
+    assert "is only for" in last_words(shop.bridge("--machine", "saw,oven", env=env))
+    assert "oven: " in says(shop.bridge(env=env), "left out")
+    saw.wait("bridge", online=True)
+    assert not oven.messages
+
+
+def test_tls_a_client_certificate_and_a_password(shop):
     daemon = shop.daemon
     shop.cell()
-    for name in "broker", "other":
-        subject = ["-subj", "/CN=broker", "-addext", "subjectAltName=IP:127.0.0.1"]
+    for name in "broker", "bridge", "other":
+        subject = ["-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1"]
         files = ["-keyout", f"{name}.key", "-out", f"{name}.pem", "-nodes", "-newkey", "rsa:2048"]
         leaf = ["-addext", "basicConstraints=CA:FALSE"]
         daemon.output("openssl", "req", "-x509", *subject, *files, *leaf)
     daemon.output("mosquitto_passwd", "-c", "-b", "passwords", "bridge", "two words")
     (daemon.folder / "password").write_text("two words\n")
-    secure = Mosquitto(daemon)
-    lines = [
-        "per_listener_settings true",
-        secure.config.read_text().replace("anonymous true", "anonymous false"),
-    ]
-    lines += ["certfile broker.pem", "keyfile broker.key", "password_file passwords"]
-    lines += [f"listener {shop.broker.port} 127.0.0.1", "allow_anonymous true", ""]
-    secure.config.write_text("\n".join(lines))
+    lines = ["certfile broker.pem", "keyfile broker.key", "password_file passwords"]
+    lines += ["cafile bridge.pem", "require_certificate true"]
+    lines += [f"listener {shop.broker.port} 127.0.0.1", "allow_anonymous true"]
+    secure = Mosquitto(daemon, "\n".join(lines))
+    secure.config.write_text(f"per_listener_settings true\n{secure.config.read_text()}")
     shop.broker.kill()
     secure.start()
-    (daemon.folder / "taktd.toml").touch()
-    token = daemon.run("token --config taktd.toml --name saw --role controller --machine c/saw")
-    daemon.kill()
-    daemon.env["TAKTD_CONFIG"] = "taktd.toml"
-    daemon.start()
-    daemon.env["TAKTD_TOKEN"] = token.strip()
 
-    def bridge(*flags, ca="broker.pem", password="two words"):
-        flags = ["--broker-user", "bridge", "--broker-ca", ca, *flags]
+    def bridge(*flags, ca="broker", own="bridge", password="two words"):
+        flags = ["--broker-user", "bridge", "--broker-ca", f"{ca}.pem", *flags]
+        flags += ["--broker-cert", f"{own}.pem", "--broker-key", f"{own}.key"] if own else []
         env = {"TAKTD_BROKER_PASSWORD": password}
         return shop.bridge(*flags, url=f"mqtts://{secure.address}", env=env)
 
-    assert "does not let this user in" in last_words(bridge("--machine", "saw", password="wrong"))
-    assert "certificate" in last_words(bridge("--machine", "saw", ca="other.pem"))
-    assert "is only for c/saw" in last_words(bridge())
+    assert "does not let this user in" in last_words(bridge(password="wrong"))
+    assert "with --broker-ca" in last_words(bridge(ca="other"))
+    for own in None, "other":
+        assert "check --broker-cert" in last_words(bridge(own=own))
+    plain = shop.bridge(url=f"mqtt://{secure.address}")
+    assert says(plain, "mqtts:// are mixed up")
     saw = shop.watch()
-    bridge("--machine", "saw", "--broker-password-file", "password", password="")
+    bridge("--broker-password-file", "password", password="")
     saw.report(report_of(saw.wait("event")))
     saw.wait("state", reported=1)

@@ -46,6 +46,25 @@ pub async fn within<T>(
     result.unwrap_or_else(|_| Err(Status::unavailable("the daemon has gone silent")))
 }
 
+/// Repeats a call for as long as it may succeed later.
+pub async fn persist<T>(
+    server: &str,
+    mut call: impl AsyncFnMut() -> Result<T, Status>,
+) -> Result<T, Status> {
+    let mut backoff = FIRST_BACKOFF;
+    loop {
+        match call().await {
+            Err(status) if is_transient(&status) && backoff == FIRST_BACKOFF => {
+                output::note(format_args!("{}; trying again", client::describe(&status, server)));
+            }
+            Err(status) if is_transient(&status) => {}
+            result => return result,
+        }
+        tokio::time::sleep(backoff).await;
+        backoff = LAST_BACKOFF.min(backoff * 2);
+    }
+}
+
 impl Follower {
     pub fn new(client: Client, request: SubscribeRequest) -> Self {
         Self { client, request, stream: None, silence: CALL_TIMEOUT }
@@ -53,7 +72,8 @@ impl Follower {
 
     /// The next message, which carries on exactly where the last one ended.
     pub async fn next(&mut self) -> Result<SubscribeResponse> {
-        let message = self.persist(Self::receive).await?;
+        let server = self.client.server.clone();
+        let message = persist(&server, async || within(self.silence, self.receive()).await).await?;
         // With no event yet there is no cursor, and others may report meanwhile: the head is one.
         let first =
             message.events.first().map_or(message.head_sequence, |event| event.sequence - 1);
@@ -76,47 +96,19 @@ impl Follower {
         let SubscribeRequest { cell_id, machine, log_id, .. } = self.request.clone();
         let request =
             api::ReportRequest { cell_id, machine, sequence, outcome: outcome.into(), log_id };
-        let client = self.client.clone();
-        self.persist(|_| {
-            let (client, request) = (client.clone(), request.clone());
-            Box::pin(async move { client.dispatch().report(request).await.map(drop) })
-        })
-        .await
+        let call =
+            async || within(self.silence, self.client.dispatch().report(request.clone())).await;
+        persist(&self.client.server, call).await.map(drop)
     }
 
-    fn receive(&mut self) -> Attempt<'_, SubscribeResponse> {
-        Box::pin(async {
-            let mut stream = match self.stream.take() {
-                Some(stream) => stream,
-                None => self.client.dispatch().subscribe(self.request.clone()).await?.into_inner(),
-            };
-            let message =
-                stream.message().await?.ok_or_else(|| Status::unavailable("the stream ended"))?;
-            self.stream = Some(stream);
-            Ok(message)
-        })
-    }
-
-    async fn persist<T>(
-        &mut self,
-        attempt: impl Fn(&mut Self) -> Attempt<'_, T>,
-    ) -> Result<T, Status> {
-        let mut backoff = FIRST_BACKOFF;
-        loop {
-            match within(self.silence, attempt(self)).await {
-                Err(status) if is_transient(&status) && backoff == FIRST_BACKOFF => {
-                    output::note(format_args!(
-                        "{}; trying again",
-                        client::describe(&status, &self.client.server)
-                    ));
-                }
-                Err(status) if is_transient(&status) => {}
-                result => return result,
-            }
-            tokio::time::sleep(backoff).await;
-            backoff = LAST_BACKOFF.min(backoff * 2);
-        }
+    async fn receive(&mut self) -> Result<SubscribeResponse, Status> {
+        let mut stream = match self.stream.take() {
+            Some(stream) => stream,
+            None => self.client.dispatch().subscribe(self.request.clone()).await?.into_inner(),
+        };
+        let message =
+            stream.message().await?.ok_or_else(|| Status::unavailable("the stream ended"))?;
+        self.stream = Some(stream);
+        Ok(message)
     }
 }
-
-type Attempt<'a, T> = futures_util::future::BoxFuture<'a, Result<T, Status>>;

@@ -1,18 +1,18 @@
 //! One machine's connection to the broker. A last will belongs to a connection, so each has its own.
 
-use std::error::Error;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use rumqttc::{
-    AsyncClient, ConnectReturnCode, ConnectionError, Event, EventLoop, NetworkOptions, Outgoing,
-    Packet, PublishOptions, QoS, SubscribeReasonCode,
+    AsyncClient, Event, EventLoop, NetworkOptions, Outgoing, Packet, PublishOptions, QoS,
+    SubscribeReasonCode,
 };
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 
 use super::broker::Broker;
+use super::loss::Loss;
 use super::payloads::{self, Report};
 use super::topics::Topics;
 use crate::cli::print::output;
@@ -47,13 +47,6 @@ pub struct Driver {
     reports: mpsc::Sender<Result<Report, String>>,
     /// The last one that was told, until a connection has settled.
     trouble: Option<String>,
-}
-
-/// Why a connection ended.
-struct Loss {
-    words: String,
-    /// Trying again with the same settings is unlikely to help.
-    is_refusal: bool,
 }
 
 pub fn new(topics: Topics) -> (Link, Driver) {
@@ -151,8 +144,9 @@ impl Driver {
                 }
                 Event::Incoming(Packet::SubAck(answer)) => {
                     if answer.return_codes.contains(&SubscribeReasonCode::Failure) {
-                        let words = format!("it refuses a subscription to {reports}");
-                        return Err(Loss { words, is_refusal: true });
+                        return Err(Loss::refusal(format!(
+                            "it refuses a subscription to {reports}"
+                        )));
                     }
                     output::note(format_args!("{machine}: connected; its events are on {event}"));
                     broker.has_let_in.store(true, Ordering::Relaxed);
@@ -171,38 +165,6 @@ impl Driver {
                 Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
                 _ => {}
             }
-        }
-    }
-}
-
-impl Loss {
-    fn passing(words: impl ToString) -> Self {
-        Self { words: words.to_string(), is_refusal: false }
-    }
-}
-
-impl From<ConnectionError> for Loss {
-    fn from(error: ConnectionError) -> Self {
-        use ConnectReturnCode::{BadUserNamePassword, NotAuthorized, ServiceUnavailable};
-        let root = std::iter::successors(Some(&error as &dyn Error), |&it| it.source()).last();
-        let inner = root.and_then(|it| it.downcast_ref::<std::io::Error>()?.get_ref());
-        let words = root.map_or_else(String::new, ToString::to_string);
-        match &error {
-            ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => Self {
-                words: "it does not let this user in; check --broker-user and the password".into(),
-                is_refusal: true,
-            },
-            ConnectionError::ConnectionRefused(code) => {
-                Self { words, is_refusal: *code != ServiceUnavailable }
-            }
-            ConnectionError::MqttState(rumqttc::StateError::ConnectionAborted) => Self::passing(
-                "it closed the connection, as it does when it stops, when it expects TLS, or when \
-                 another bridge serves this machine",
-            ),
-            _ => Self {
-                words,
-                is_refusal: inner.is_some_and(|it| it.is::<tokio_rustls::rustls::Error>()),
-            },
         }
     }
 }

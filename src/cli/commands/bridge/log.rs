@@ -10,7 +10,7 @@ use crate::cli::client::Client;
 use crate::cli::client::follow::{CALL_TIMEOUT, longest_silence, within};
 
 /// Between attempts to reach the daemon.
-pub const RETRY: Duration = Duration::from_secs(1);
+const RETRY: Duration = Duration::from_secs(1);
 
 pub struct Log {
     pub client: Client,

@@ -6,33 +6,28 @@
 mod broker;
 mod link;
 mod log;
+mod loss;
 mod payloads;
 mod relay;
+mod roll;
 mod topics;
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, ensure};
 use tokio::task::JoinSet;
-use tonic::Status;
 
 use super::serve;
 use crate::api;
-use crate::cell::listed;
-use crate::cli::client::follow::is_transient;
+use crate::cli::client::follow::persist;
 use crate::cli::client::{self, Client, Target};
 use crate::cli::print::output;
-use crate::error::quoted;
 use broker::Broker;
 use log::Log;
 use payloads::Attributes;
 use relay::{Relay, Stop};
+use roll::Roll;
 use topics::Topics;
-
-/// How often the cell is read for new machines.
-const ROLL_CALL: Duration = Duration::from_secs(5);
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -84,17 +79,15 @@ async fn supervise(
     relays: &mut JoinSet<()>,
 ) -> Result<()> {
     let cell_id = &args.target.cell;
-    let cell = patiently(client, || log::cell(client, cell_id)).await?;
+    let cell = persist(&client.server, || log::cell(client, cell_id)).await?;
     require_interlock(cell_id, cell.pacing())?;
     if cell.pacing() == api::Pacing::Clock {
         output::note(
             "with clock pacing no event waits for a machine that is behind; flow is safer",
         );
     }
-    let named = named_machines(&cell, &args.machines)?;
-    let machines = if named.is_empty() { &cell.machines } else { &named };
-    let first = machines.first().context("the cell has no machine")?;
-    let log_id = patiently(client, || log::current_id(client, cell_id, first)).await?;
+    let mut roll = Roll::new(client, cell_id);
+    let log_id = roll.call(&cell, &args.machines).await?;
 
     let (failures, mut failure) = tokio::sync::mpsc::channel(1);
     let relay_for = |machine: &str| {
@@ -104,7 +97,6 @@ async fn supervise(
         let relay = Relay::new(log, Attributes(args.attributes.clone()));
         anyhow::Ok(relay.run(broker.clone(), topics, stop.clone(), failures.clone()))
     };
-    let mut roll = Roll { served: machines.iter().cloned().collect(), barred: BTreeSet::new() };
     for machine in &roll.served {
         relays.spawn(relay_for(machine)?);
     }
@@ -112,41 +104,9 @@ async fn supervise(
         tokio::select! {
             Some(error) = failure.recv() => return Err(error),
             Some(Err(panic)) = relays.join_next() => return Err(panic.into()),
-            machine = roll.newcomer(client, cell_id), if named.is_empty() => {
+            machine = roll.newcomer(), if args.machines.is_empty() => {
                 relays.spawn(relay_for(&machine)?);
             }
-        }
-    }
-}
-
-struct Roll {
-    served: BTreeSet<String>,
-    /// Those that the token does not cover, which must not stop the others.
-    barred: BTreeSet<String>,
-}
-
-impl Roll {
-    async fn newcomer(&mut self, client: &Client, cell_id: &str) -> String {
-        loop {
-            // If this fails the relays meet the same error, and tell their machines.
-            let cell = log::cell(client, cell_id).await.unwrap_or_default();
-            for machine in cell.machines {
-                if self.served.contains(&machine) {
-                    continue;
-                }
-                match log::current_id(client, cell_id, &machine).await {
-                    Ok(_) => {
-                        self.served.insert(machine.clone());
-                        return machine;
-                    }
-                    Err(status) if self.barred.insert(machine.clone()) => {
-                        let problem = client::describe(&status, &client.server);
-                        output::note(format_args!("{machine}: {problem}; it is left out for now"));
-                    }
-                    Err(_) => {}
-                }
-            }
-            tokio::time::sleep(ROLL_CALL).await;
         }
     }
 }
@@ -159,40 +119,6 @@ fn require_interlock(cell_id: &str, pacing: api::Pacing) -> Result<()> {
     );
     ensure!(pacing != api::Pacing::Unspecified, "the daemon is older than the bridge; upgrade it");
     Ok(())
-}
-
-fn named_machines(cell: &api::Cell, names: &[String]) -> Result<Vec<String>> {
-    let known = |name: &String| {
-        let own = Some(client::machine_named(cell, name)).filter(|it| cell.machines.contains(it));
-        own.ok_or_else(|| {
-            anyhow!(
-                "--machine: unknown machine {}; the cell has {}",
-                quoted(name),
-                listed(&cell.machines)
-            )
-        })
-    };
-    names.iter().map(known).collect()
-}
-
-/// The daemon may come up later.
-async fn patiently<T, F: Future<Output = Result<T, Status>>>(
-    client: &Client,
-    call: impl Fn() -> F,
-) -> Result<T, Status> {
-    let mut is_first = true;
-    loop {
-        match call().await {
-            Err(status) if is_transient(&status) => {
-                if std::mem::take(&mut is_first) {
-                    let problem = client::describe(&status, &client.server);
-                    output::note(format_args!("{problem}; trying again"));
-                }
-            }
-            result => return result,
-        }
-        tokio::time::sleep(log::RETRY).await;
-    }
 }
 
 fn words_for(error: &anyhow::Error, client: &Client) -> String {
