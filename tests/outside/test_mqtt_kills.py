@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import re
 import subprocess
 import sys
 import tomllib
@@ -22,17 +23,22 @@ def json_lines(text):
     return [json.loads(line) for line in text.split("\n")[:-1]]
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_every_operation_runs_exactly_once_and_in_order(daemon, seed):
+@pytest.mark.parametrize(("pacing", "seed"), [("handshake", 1), ("flow", 2)])
+def test_every_operation_runs_exactly_once_and_in_order(daemon, pacing, seed):
     daemon.start()
     broker, children, chance = Mosquitto(daemon).start(), {}, random.Random(seed)
-    # With its own shifts, the grinder would keep the test waiting for the morning.
-    cell = (EXAMPLE / "cell.toml").read_text()
-    (daemon.folder / "cell.toml").write_text(cell.replace("\ngrinder =", "\n# grinder ="))
-    daemon.run("cell apply shop cell.toml --pacing handshake")
-    daemon.run(f"submit {EXAMPLE}/orders.csv --cell shop")
+    # Shifts would keep the test waiting for the morning.
+    cell = re.sub(r"(?m)^(shifts|grinder) =.*", "", (EXAMPLE / "cell.toml").read_text())
+    (daemon.folder / "cell.toml").write_text(cell)
+    daemon.run(f"cell apply shop cell.toml --pacing {pacing}")
     with (EXAMPLE / "orders.csv").open() as orders:
-        steps = sorted({(row["id"], row["step"]) for row in csv.DictReader(orders)})
+        rows = list(csv.DictReader(orders))
+    steps = sorted({(row["id"], row["step"]) for row in rows})
+    # In a flow cell these take real time.
+    untimed = {"release": "", "wait": ""} if pacing == "flow" else {}
+    with (daemon.folder / "orders.csv").open("w") as orders:
+        csv.writer(orders).writerows([rows[0], *((row | untimed).values() for row in rows)])
+    daemon.run("submit orders.csv --cell shop")
 
     def start(name):
         command = [BUILD / "taktd", "bridge", "mqtt", "--cell", "shop", "--broker", broker.address]
