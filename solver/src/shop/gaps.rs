@@ -14,6 +14,8 @@ struct Idle {
     gaps: BTreeMap<i64, (i64, Option<u32>)>,
     /// The same after its last operation.
     rest: (i64, Option<u32>),
+    /// Gaps of fewer slots are forgotten.
+    least: i64,
 }
 
 /// Where a step could go. `gap` is the end of the gap, unless it goes last.
@@ -37,6 +39,11 @@ struct Board<'a> {
 /// than it did.
 pub fn close(model: &Model, order: &[Pick], may_move: impl Fn(u32) -> bool) -> Vec<Pick> {
     Board::of(model, order, may_move).into_order()
+}
+
+/// The same for any step, but only in idle time of so many slots or more.
+pub fn close_long(model: &Model, order: &[Pick], least: i64) -> Vec<Pick> {
+    Board::new(model, least).after(order, |_| true).into_order()
 }
 
 /// The schedule of the dated jobs, closed up, with the stock jobs added one at a time.
@@ -64,18 +71,26 @@ pub fn fill_in_order(model: &Model, order: &[Pick], picks: &[Pick]) -> Vec<Pick>
 }
 
 impl<'a> Board<'a> {
-    fn of(model: &'a Model, order: &[Pick], may_move: impl Fn(u32) -> bool) -> Self {
+    fn new(model: &'a Model, least: i64) -> Self {
         let Progress { machines, parts } = Progress::new(model);
-        let idle = machines.into_iter().map(|rest| Idle { gaps: BTreeMap::new(), rest }).collect();
-        let mut board = Self { model, idle, parts, starts: Vec::with_capacity(model.steps.len()) };
+        let idle = machines.into_iter().map(|rest| Idle { gaps: BTreeMap::new(), rest, least });
+        Self { model, idle: idle.collect(), parts, starts: Vec::with_capacity(model.steps.len()) }
+    }
+
+    fn of(model: &'a Model, order: &[Pick], may_move: impl Fn(u32) -> bool) -> Self {
+        Self::new(model, 1).after(order, may_move)
+    }
+
+    fn after(mut self, order: &[Pick], may_move: impl Fn(u32) -> bool) -> Self {
+        let model = self.model;
         for &pick in order {
             // Taking a family out of its place could cost the operation after it a changeover.
             let keeps_place = !may_move(pick.step)
                 || (model.machines[model.machine_of(pick)].has_changeovers()
                     && model.steps[pick.step as usize].family.is_some());
-            board.take(board.place(pick, if keeps_place { 0 } else { GAPS_TRIED }));
+            self.take(self.place(pick, if keeps_place { 0 } else { GAPS_TRIED }));
         }
-        board
+        self
     }
 
     fn with(mut self, steps: impl Iterator<Item = u32>) -> Vec<Pick> {
@@ -128,11 +143,11 @@ impl Idle {
 
     fn take(&mut self, place: &Place, family: Option<u32>) {
         let (free, before) = place.gap.and_then(|end| self.gaps.remove(&end)).unwrap_or(self.rest);
-        if free < place.slots.start {
+        if place.slots.start - free >= self.least {
             self.gaps.insert(place.slots.start, (free, before));
         }
         match place.gap {
-            Some(end) if place.slots.end == end => {}
+            Some(end) if end - place.slots.end < self.least => {}
             Some(end) => drop(self.gaps.insert(end, (place.slots.end, before))),
             None => self.rest = (place.slots.end, family.or(before)),
         }

@@ -7,6 +7,8 @@ use crate::shop::{Options, first_plan, gaps, search};
 
 /// In a review, a slot less for the latest job is worth this many slots of tardiness.
 const WORST_JOB_WEIGHT: i128 = 4;
+/// In mean operations. Ready work does not wait through idle time this long to save moves.
+const LONG_IDLE: i64 = 8;
 
 pub fn replan(
     model: &Model,
@@ -25,7 +27,7 @@ pub fn replan(
     let closed = [gaps::close(model, &found, is_new), gaps::close(model, &found, |_| true)];
     let best = cheapest(model, baseline, [kept.clone()].into_iter().chain(closed));
     if aim != Aim::Review {
-        return best;
+        return gaps::close_long(model, &best, model.mean_duration().saturating_mul(LONG_IDLE));
     }
     let weighed = |order: &[Pick]| {
         let (lateness, priced, _) = baseline.cost(model, order);

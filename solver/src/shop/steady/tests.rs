@@ -90,6 +90,26 @@ fn new_stock_work_moves_and_delays_nothing() {
 }
 
 #[test]
+fn ready_work_does_not_queue_behind_a_job_that_is_held_or_whose_machine_is_down() {
+    let job = |machines: [usize; 2]| Job::new(machines.map(|it| Step::new([(it, 3)])).into());
+    let mut jobs = vec![job([0, 1]).due(6)];
+    jobs.extend([job([2, 1]).due(900), job([2, 1]), job([2, 1]), job([3, 1])]);
+    let before = shop::solve(&problem(&jobs), &options()).unwrap();
+    assert_eq!(before.completion(0), Some(6));
+
+    let mut machines = vec![Machine::default(); 4];
+    machines[0].off.push(0..400);
+    let mut broken = Problem::new(machines);
+    jobs.iter().for_each(|job| broken.push(job.clone()));
+    jobs[0].release = 400;
+    for problem in [problem(&jobs), broken] {
+        let (after, _) = replan(&problem, &hand_of(&before), Aim::Adapt, &options()).unwrap();
+        assert_eq!(after.completion(0), Some(406));
+        assert_eq!((1..5).map(|job| after.completion(job)).max(), Some(Some(15)));
+    }
+}
+
+#[test]
 fn after_a_rush_order_and_a_new_date_far_less_moves_than_in_a_fresh_schedule() {
     for (job, is_exact) in [(unit_job as fn(&mut Rng) -> Job, true), (shop_job, false)] {
         let change = |jobs: &mut Vec<Job>, rng: &mut Rng| {
