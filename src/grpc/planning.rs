@@ -300,7 +300,7 @@ impl PlanningService for Api {
         &self,
         request: Request<api::RemoveDowntimeRequest>,
     ) -> Answer<api::RemoveDowntimeResponse> {
-        let api::RemoveDowntimeRequest { cell_id, id } = request.into_inner();
+        let api::RemoveDowntimeRequest { cell_id, downtime_id: id } = request.into_inner();
         let (_, schedule) = self.adjust(&cell_id, Adjustment::RemoveDowntime { id }).await?;
         Ok(Response::new(api::RemoveDowntimeResponse { schedule }))
     }

@@ -111,7 +111,7 @@ pub fn comparison(comparison: &NamedComparison, bytes: usize) -> api::Comparison
         newly_late_job_count: comparison.newly_late_count as i64,
         newly_on_time_job_count: comparison.newly_on_time_count as i64,
         added_job_count: comparison.added_count as i64,
-        left_job_count: comparison.left_count as i64,
+        gone_job_count: comparison.left_count as i64,
         shifted_job_count: comparison.job_count as i64,
         jobs: page::fill_bytes(comparison.jobs.iter().map(job), bytes),
     }

@@ -55,7 +55,7 @@ impl Client {
     }
 
     pub async fn remove_downtime(&self, cell: &str) -> Result<RemoveDowntimeResponse, Status> {
-        let request = RemoveDowntimeRequest { cell_id: cell.into(), id: "repair".into() };
+        let request = RemoveDowntimeRequest { cell_id: cell.into(), downtime_id: "repair".into() };
         Ok(self.planning().remove_downtime(request).await?.into_inner())
     }
 

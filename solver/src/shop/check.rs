@@ -103,6 +103,7 @@ pub enum Violation {
     #[error("the proof's witness does not hold for these jobs")]
     FalseWitness,
     /// The bucket scheduler's own checker found this.
+    #[doc(hidden)]
     #[error("{0}")]
     Exact(String),
 }

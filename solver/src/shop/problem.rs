@@ -91,6 +91,7 @@ pub struct Alternative {
 pub enum Error {
     /// A job breaks a rule.
     #[error("job {job} {problem}")]
+    #[non_exhaustive]
     Job {
         /// The job.
         job: usize,
@@ -99,6 +100,7 @@ pub enum Error {
     },
     /// A step breaks a rule.
     #[error("step {step} of job {job} {problem}")]
+    #[non_exhaustive]
     Step {
         /// The job.
         job: usize,
@@ -109,6 +111,7 @@ pub enum Error {
     },
     /// A machine breaks a rule.
     #[error("machine {machine} {problem}")]
+    #[non_exhaustive]
     Machine {
         /// The machine.
         machine: usize,

@@ -63,7 +63,7 @@ impl Adjustment {
             Self::RemoveDowntime { id } => {
                 downtime.retain(|it| id.is_empty() || it.id != id);
                 if downtime.len() == settings.shop.downtime.len() {
-                    let problem = format!("id: the cell has no downtime {}", quoted(&id));
+                    let problem = format!("downtime_id: the cell has none named {}", quoted(&id));
                     return Err(Reason::DowntimeNotFound.because(problem));
                 }
             }

@@ -71,7 +71,7 @@ pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
         Command::End { machine, common } => end(&machine, common, out).await,
         Command::Remove { id, common } => {
             let (client, cell) = common.target.open().await?;
-            let request = api::RemoveDowntimeRequest { cell_id: cell.id, id: id.clone() };
+            let request = api::RemoveDowntimeRequest { cell_id: cell.id, downtime_id: id.clone() };
             let answer = client.planning().remove_downtime(request).await?.into_inner();
             common.output.print(out, &answer, |out| {
                 writeln!(out, "Downtime {id} is removed.")?;

@@ -63,7 +63,7 @@ pub fn comparison(
         comparison.newly_late_job_count,
         comparison.newly_on_time_job_count,
         comparison.added_job_count,
-        comparison.left_job_count,
+        comparison.gone_job_count,
     ]
     .map(words::grouped);
     let moved = words::count(comparison.moved_operation_count, "operation");

@@ -38,7 +38,7 @@ const MANY_TO_WALK: usize = 4000;
 const ROUNDS: u32 = 4;
 
 /// How to search.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Options<'a> {
     /// How much. The default counts one second's work.
@@ -60,6 +60,15 @@ pub enum Effort<'a> {
     /// When the function, which says what share of the time is used up, gives 1 or more. The
     /// result then depends on the speed of the computer.
     Timed(&'a (dyn Fn() -> f64 + Sync)),
+}
+
+impl std::fmt::Debug for Effort<'_> {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Counted(work) => out.debug_tuple("Counted").field(work).finish(),
+            Self::Timed(_) => out.debug_tuple("Timed").finish_non_exhaustive(),
+        }
+    }
 }
 
 impl Default for Options<'_> {
