@@ -21,14 +21,16 @@ WORK_SECONDS = float(os.environ.get("WORK_SECONDS", "1"))
 class Machine:
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.file, self.parts = folder / "memory.json", folder / "parts"
+        self.name, self.file, self.parts = folder.name, folder / "memory.json", folder / "parts"
         self.parts.touch()
         # It is also the report. The outcome is empty while the operation runs.
         self.memory: dict[str, Any] = {"log_id": "", "sequence": 0, "outcome": "done"}
         if self.file.exists():
             self.memory = json.loads(self.file.read_text())
         self.state: dict[str, Any] = {"log_id": "", "reported": 0, "error": ""}
-        if not self.memory["outcome"]:
+        # The first report goes out even if the state covers it, to show a disagreement.
+        self.has_news = not self.memory["outcome"]
+        if self.has_news:
             self.remember(outcome="done" if self.has_made_its_part() else "retry")
 
     def remember(self, **facts: object) -> None:
@@ -45,7 +47,7 @@ class Machine:
 
     def run(self, event: dict[str, Any]) -> str:
         """Drive the machine here, and answer "done", "retry" or "scrap"."""
-        print(event["sequence"], event["job_id"], event["step_name"], flush=True)
+        print(event["sequence"], self.name, event["job_id"], event["step_name"], flush=True)
         time.sleep(WORK_SECONDS)
         with self.parts.open("a") as parts:
             parts.write(json.dumps(event | {"made_at": time.time()}) + "\n")
@@ -67,17 +69,16 @@ class Machine:
         is_same_log = event["log_id"] == self.state["log_id"]
         return bool(event["sequence"] <= (self.state["reported"] if is_same_log else 0))
 
-    def take(self, event: dict[str, Any]) -> bool:
-        """Answers whether it has run it."""
+    def take(self, event: dict[str, Any]) -> None:
         if self.memory["log_id"] not in ("", event["log_id"]):
             sys.exit(
                 f"the log has changed; compare the floor with the plan, then delete {self.file}"
             )
         if event["sequence"] <= self.memory["sequence"] or self.is_reported(event):
-            return False
+            return
         self.remember(log_id=event["log_id"], sequence=event["sequence"], outcome="")
         self.remember(outcome=self.run(event))
-        return True
+        self.has_news = True
 
 
 def main(broker: str, base: str, folder: str) -> None:
@@ -103,9 +104,11 @@ def main(broker: str, base: str, folder: str) -> None:
         event, state = latest.pop("event", None), latest.pop("state", None)
         if state:
             machine.note(state)
-        if event and machine.take(event):
-            next_report = 0.0
-        if not machine.is_reported(machine.memory) and time.monotonic() >= next_report:
+        if event:
+            machine.take(event)
+        is_due = not machine.is_reported(machine.memory) and time.monotonic() >= next_report
+        if machine.has_news or is_due:
+            machine.has_news = False
             client.publish(f"{base}/report", json.dumps(machine.memory), qos=1)
             next_report = time.monotonic() + REPEAT_SECONDS
         time.sleep(SCAN_SECONDS)

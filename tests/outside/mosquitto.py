@@ -43,9 +43,10 @@ class Mosquitto:
 class Onlooker:
     """Of one machine's topics."""
 
-    def __init__(self, broker, base):
+    def __init__(self, broker, base, user=None):
         self.base, self.messages = base, []
         self.client = Client(CallbackAPIVersion.VERSION2)
+        self.client.username_pw_set(user)
         subscribed = []
         self.client.on_connect = lambda *_: self.client.subscribe(f"{base}/+", 1)
         self.client.on_subscribe = lambda *_: subscribed.append(True)

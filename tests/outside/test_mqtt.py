@@ -36,8 +36,8 @@ class Shop:
         command = ["bridge", "mqtt", "--cell", "c", "--broker", url or self.broker.address, *flags]
         return self.daemon.spawn(BUILD / "taktd", *command, env=env, stderr=subprocess.PIPE)
 
-    def watch(self, machine="saw", prefix="taktd/v1"):
-        self.onlookers.append(Onlooker(self.broker, f"{prefix}/c/{machine}"))
+    def watch(self, machine="saw", prefix="taktd/v1", user=None):
+        self.onlookers.append(Onlooker(self.broker, f"{prefix}/c/{machine}", user))
         return self.onlookers[-1]
 
     def token(self, flags):
@@ -137,7 +137,8 @@ def test_a_bad_report_changes_nothing_and_is_answered_in_the_state(shop):
         (report_of(first, sequence=2), "ahead of the offered event, 1"),
         (b"done", "not a JSON object"),
         ({"sequence": 1, "outcome": "done"}, "missing field `log_id`"),
-        (report_of(first, log_id="other"), "is not this log's"),
+        (report_of(first, log_id="f" * 32), "is not this log's"),
+        (report_of(first, log_id=first["log_id"][:16]), "has 16 characters"),
         (report_of(first, note="x" * 2_000_000), "1024 are allowed"),
         (b"\xff", "not UTF-8"),
         (report_of(first, "retry"), "only a handshake or flow cell"),
@@ -313,6 +314,30 @@ def test_a_machine_that_the_token_does_not_cover_stops_no_other(shop):
     assert "oven: " in says(shop.bridge(env=env), "left out")
     saw.wait("bridge", online=True)
     assert not oven.messages
+
+
+def test_the_documented_access_list_lets_each_do_its_part_and_no_more(shop):
+    shop.cell()
+    daemon, page = shop.daemon, (ROOT / "docs/mqtt.md").read_text()
+    rules = "user bridge" + page.split("```text\nuser bridge")[1].split("```")[0]
+    (daemon.folder / "acl").write_text(rules)
+    shop.broker.kill()
+    shop.broker = Mosquitto(daemon, "allow_anonymous true\nacl_file acl").start()
+    saw, lathe = shop.watch(user="saw"), shop.watch("lathe", user="lathe")
+    intruder = shop.watch(user="lathe")
+    shop.bridge("--broker-user", "bridge")
+    first = saw.wait("event")
+    intruder.report(report_of(first, "scrap"))
+    saw.report(report_of(first))
+    saw.wait("state", reported=1, error="")
+    saw.wait("bridge", online=True)
+    lathe.wait("event", job_id="one")
+    assert not intruder.messages
+
+
+def test_a_port_that_is_not_a_broker_s_is_pointed_out(shop):
+    shop.cell()
+    assert says(shop.bridge(url=shop.daemon.board), "speaks MQTT on this port")
 
 
 def test_tls_a_client_certificate_and_a_password(shop):

@@ -70,7 +70,7 @@ impl Log {
 
     pub async fn report(&mut self, report: &Report) -> Result<(), Status> {
         let SubscribeRequest { cell_id, machine, log_id, .. } = self.request.clone();
-        let (sequence, outcome) = (report.sequence, report.outcome().into());
+        let (sequence, outcome) = (report.sequence, report.outcome.into());
         let request = api::ReportRequest { cell_id, machine, log_id, sequence, outcome };
         within(CALL_TIMEOUT, self.client.dispatch().report(request)).await.map(drop)
     }

@@ -45,6 +45,9 @@ impl From<ConnectionError> for Loss {
             | (_, Some(ErrorKind::ConnectionReset | ErrorKind::UnexpectedEof)) => {
                 Self::passing(HUNG_UP)
             }
+            (ConnectionError::MqttState(StateError::Deserialization(_)), None) => {
+                Self::passing(format!("{root}; check that it speaks MQTT on this port"))
+            }
             _ => Self::passing(root),
         }
     }

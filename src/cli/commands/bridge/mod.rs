@@ -115,7 +115,7 @@ fn require_interlock(cell_id: &str, pacing: api::Pacing) -> Result<()> {
     ensure!(
         pacing != api::Pacing::Immediate,
         "cell {cell_id} has immediate pacing, so a machine that runs an event on receipt could \
-         start before its part is there; give the cell flow or handshake pacing"
+         start before its part is there; give it flow or handshake pacing, or name another with --cell"
     );
     ensure!(pacing != api::Pacing::Unspecified, "the daemon is older than the bridge; upgrade it");
     Ok(())

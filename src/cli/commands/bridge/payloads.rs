@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::api::{self, DispatchEvent};
-use crate::cell::Outcome;
 
 const REPORT_BYTES: usize = 1024;
 /// A PLC's string often holds no more than 254.
@@ -14,11 +14,19 @@ const ERROR_BYTES: usize = 240;
 /// Those that events carry: none, the named ones, or with no names all.
 pub struct Attributes(pub Option<Vec<String>>);
 
-#[derive(Debug, PartialEq, Deserialize)]
+#[derive(Debug, PartialEq)]
 pub struct Report {
     pub log_id: String,
     pub sequence: i64,
-    outcome: Outcome,
+    pub outcome: api::Outcome,
+}
+
+/// With values of any type, so that a refusal can name the key.
+#[derive(Deserialize)]
+struct SentReport {
+    log_id: Value,
+    sequence: Value,
+    outcome: Value,
 }
 
 #[derive(Clone, Default, PartialEq, Serialize)]
@@ -96,23 +104,28 @@ impl Report {
         if !text.starts_with('{') {
             return Err("it is not a JSON object with log_id, sequence and outcome".into());
         }
-        let report: Self =
+        let sent: SentReport =
             serde_json::from_str(text).map_err(|error| format!("it is malformed: {error}"))?;
-        if report.log_id.is_empty() {
-            return Err("its log_id is empty; send that of the event".into());
-        }
-        if report.sequence < 1 {
-            return Err("its sequence is below 1; send that of the event".into());
-        }
-        Ok(report)
-    }
-
-    pub fn outcome(&self) -> api::Outcome {
-        match self.outcome {
-            Outcome::Done => api::Outcome::Done,
-            Outcome::Retry => api::Outcome::Retry,
-            Outcome::Scrap => api::Outcome::Scrap,
-        }
+        let log_id = sent.log_id.as_str().map(|id| id.trim_matches([' ', '\0']));
+        let log_id = log_id
+            .filter(|id| !id.is_empty())
+            .ok_or("its log_id is empty or no string; send that of the event")?;
+        let sequence =
+            sent.sequence.as_i64().filter(|&sequence| sequence >= 1).ok_or_else(|| {
+                format!("its sequence must be a whole number from 1, not {}", sent.sequence)
+            })?;
+        let outcome = match sent.outcome.as_str() {
+            Some("done") => api::Outcome::Done,
+            Some("retry") => api::Outcome::Retry,
+            Some("scrap") => api::Outcome::Scrap,
+            _ => {
+                return Err(format!(
+                    r#"its outcome must be "done", "retry" or "scrap", not {}"#,
+                    sent.outcome
+                ));
+            }
+        };
+        Ok(Self { log_id: log_id.into(), sequence, outcome })
     }
 }
 
@@ -123,8 +136,8 @@ mod tests {
     #[test]
     fn a_report_may_have_other_keys_and_padding() {
         let text =
-            "\u{feff} {\"log_id\":\"a\",\"sequence\":7,\"outcome\":\"scrap\",\"by\":1}\r\n\0\0";
-        let report = Report { log_id: "a".into(), sequence: 7, outcome: Outcome::Scrap };
+            "\u{feff} {\"log_id\":\"a  \",\"sequence\":7,\"outcome\":\"scrap\",\"by\":1}\r\n\0\0";
+        let report = Report { log_id: "a".into(), sequence: 7, outcome: api::Outcome::Scrap };
         assert_eq!(Report::read(text.as_bytes(), false), Ok(report));
     }
 
@@ -136,9 +149,14 @@ mod tests {
             (r#"{"sequence":1,"outcome":"done"}"#, "missing field `log_id`"),
             (r#"{"log_id":"","sequence":1,"outcome":"done"}"#, "log_id is empty"),
             (r#"{"log_id":"a","sequence":1}"#, "missing field `outcome`"),
-            (r#"{"log_id":"a","sequence":0,"outcome":"done"}"#, "below 1"),
-            (r#"{"log_id":"a","sequence":1.5,"outcome":"done"}"#, "1.5"),
-            (r#"{"log_id":"a","sequence":1,"outcome":"ok"}"#, "`done`, `retry`, `scrap`"),
+            (
+                r#"{"log_id":"a","sequence":0,"outcome":"done"}"#,
+                "sequence must be a whole number from 1, not 0",
+            ),
+            (r#"{"log_id":"a","sequence":1.5,"outcome":"done"}"#, "not 1.5"),
+            (r#"{"log_id":"a","sequence":"1","outcome":"done"}"#, r#"number from 1, not "1""#),
+            (r#"{"log_id":"a","sequence":1,"outcome":1}"#, "its outcome must be"),
+            (r#"{"log_id":"a","sequence":1,"outcome":"ok"}"#, r#"or "scrap", not "ok""#),
             (r#"{"log_id":"a","sequence":1,"outcome":"done","outcome":"scrap"}"#, "duplicate"),
             (&" ".repeat(1025), "1025 bytes"),
         ] {

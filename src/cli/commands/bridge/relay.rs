@@ -199,6 +199,10 @@ impl Relay {
 
     /// One for a reported event is let through, for the daemon to say if it differs from the first.
     fn admit(&self, report: Report, reported: i64) -> Result<Report, String> {
+        let [sent, due] = [&report.log_id, &self.log.request.log_id].map(|id| id.chars().count());
+        if sent != due {
+            return Err(format!("its log_id has {sent} characters, and the event's has {due}"));
+        }
         if report.log_id != self.log.request.log_id {
             let log_id = quoted(&report.log_id);
             return Err(format!("its log_id {log_id} is not this log's, as after a restore"));
