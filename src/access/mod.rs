@@ -144,6 +144,6 @@ pub fn random_hex(bytes: usize) -> Result<String> {
     Ok(hex(&random.expose()[..bytes]))
 }
 
-fn hex(bytes: &[u8]) -> String {
+pub fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

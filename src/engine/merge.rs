@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::handle::Slow;
 use super::{BatchView, CellHandle, Engine, View};
+use crate::access::hex;
 use crate::cell::{Batch, Merged, OrderList, Settings, Summary};
 use crate::error::{Error, Reason, Result, quoted};
 use crate::store::encode_batch;
@@ -32,7 +33,7 @@ impl ListRequest {
         let mut digest = ring::digest::Context::new(&ring::digest::SHA256);
         digest.update(&encode_batch(&batch.sorted_by_id()).data);
         digest.update(&[cancels_missing.into()]);
-        let digest = digest.finish().as_ref().iter().map(|byte| format!("{byte:02x}")).collect();
+        let digest = hex(digest.finish().as_ref());
         batch.resolve(&settings.shop)?;
         Ok(Self { jobs: Arc::new(batch.sorted_by_id()), cancels_missing, digest })
     }

@@ -46,6 +46,16 @@ pub async fn within<T>(
     result.unwrap_or_else(|_| Err(Status::unavailable("the daemon has gone silent")))
 }
 
+/// For an event of the log that this subscription reads.
+pub fn report_in(
+    log: &SubscribeRequest,
+    sequence: i64,
+    outcome: api::Outcome,
+) -> api::ReportRequest {
+    let SubscribeRequest { cell_id, machine, log_id, .. } = log.clone();
+    api::ReportRequest { cell_id, machine, sequence, outcome: outcome.into(), log_id }
+}
+
 /// Repeats a call for as long as it may succeed later.
 pub async fn persist<T>(
     server: &str,
@@ -93,9 +103,7 @@ impl Follower {
     }
 
     pub async fn report(&mut self, sequence: i64, outcome: api::Outcome) -> Result<(), Status> {
-        let SubscribeRequest { cell_id, machine, log_id, .. } = self.request.clone();
-        let request =
-            api::ReportRequest { cell_id, machine, sequence, outcome: outcome.into(), log_id };
+        let request = report_in(&self.request, sequence, outcome);
         let call =
             async || within(self.silence, self.client.dispatch().report(request.clone())).await;
         persist(&self.client.server, call).await.map(drop)

@@ -1,6 +1,5 @@
 //! Where the broker is, and how to be let in.
 
-use std::fmt::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -12,6 +11,7 @@ use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 
 use super::payloads;
 use super::topics::Topics;
+use crate::access::hex;
 use crate::credentials::{self, certificates, private_key};
 use crate::server::tls::provider;
 
@@ -170,10 +170,7 @@ impl Broker {
 /// call the new one offline. Every broker must take 23 letters and digits.
 fn client_id(topics: &Topics) -> String {
     let hash = digest(&SHA256, topics.bridge.as_bytes());
-    hash.as_ref()[..9].iter().fold("taktd".into(), |mut id, byte| {
-        write!(id, "{byte:02x}").ok();
-        id
-    })
+    format!("taktd{}", hex(&hash.as_ref()[..9]))
 }
 
 #[cfg(test)]

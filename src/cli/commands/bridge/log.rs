@@ -7,7 +7,7 @@ use tonic::{Status, Streaming};
 use super::payloads::Report;
 use crate::api::{self, DispatchEvent, SubscribeRequest, SubscribeResponse};
 use crate::cli::client::Client;
-use crate::cli::client::follow::{CALL_TIMEOUT, longest_silence, within};
+use crate::cli::client::follow::{CALL_TIMEOUT, longest_silence, report_in, within};
 
 /// Between attempts to reach the daemon.
 const RETRY: Duration = Duration::from_secs(1);
@@ -69,9 +69,7 @@ impl Log {
     }
 
     pub async fn report(&mut self, report: &Report) -> Result<(), Status> {
-        let SubscribeRequest { cell_id, machine, log_id, .. } = self.request.clone();
-        let (sequence, outcome) = (report.sequence, report.outcome.into());
-        let request = api::ReportRequest { cell_id, machine, log_id, sequence, outcome };
+        let request = report_in(&self.request, report.sequence, report.outcome);
         within(CALL_TIMEOUT, self.client.dispatch().report(request)).await.map(drop)
     }
 }
