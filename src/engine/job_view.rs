@@ -31,7 +31,7 @@ impl JobView {
             (end, end.and_then(|end| self.standing.delay(end, slot_micros)));
     }
 
-    /// Release 0.1 kept none for a due date in slots, and a queued job has only what it came with.
+    /// Version 0.1.0 kept none for a due date in slots, and a queued job has only what it came with.
     pub fn due_time(&self) -> Option<Time> {
         let given = if let Due::Time(time) = self.standing.due { Some(time) } else { None };
         let implied =

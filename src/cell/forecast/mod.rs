@@ -105,7 +105,7 @@ impl Forecast {
 }
 
 impl Standing {
-    /// How long after its due time a job ends, if it does so at `end`. Release 0.1 kept no time for
+    /// How long after its due time a job ends, if it does so at `end`. Version 0.1.0 kept no time for
     /// a due date in slots, so that is counted back from the planned end.
     pub fn delay(&self, end: Time, slot_micros: Option<i64>) -> Option<i64> {
         let counted_back =

@@ -20,7 +20,7 @@ pub struct Summary {
     pub operation_count: u32,
     pub makespan: i64,
     pub max_lateness: Option<i64>,
-    /// Release 0.1 recorded none of these three.
+    /// Version 0.1.0 recorded none of these three.
     pub moved_count: Option<u32>,
     pub total_tardiness: Option<i64>,
     pub slot_micros: Option<i64>,

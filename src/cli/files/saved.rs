@@ -13,7 +13,7 @@ use crate::cell::{self, Shop, Subject};
 #[derive(Serialize, Deserialize)]
 pub struct Solution<Jobs, Operations> {
     pub max_lateness: Option<i64>,
-    /// Results of release 0.1 lack this and the next two. All met their bounds.
+    /// Results of version 0.1.0 lack this and the next two. All met their bounds.
     pub lower_bound: Option<i64>,
     pub optimal: Option<bool>,
     pub total_tardiness: Option<i64>,
