@@ -101,12 +101,12 @@ impl Reader<'_> {
         while cursor < reported {
             let rows =
                 store.report_rows(id, machine, cursor + 1..=reported, REPORTS_AT_ONCE).await?;
-            let firsts: Vec<_> = rows.iter().map(|row| row.first).collect();
-            cursor = rows.last().map_or(reported, |row| row.last);
+            let firsts: Vec<_> = rows.iter().map(|row| row.first_sequence).collect();
+            cursor = rows.last().map_or(reported, |row| row.sequence);
             for (row, released) in rows.iter().zip(store.release_times(id, machine, &firsts).await?)
             {
                 self.add(row, released, results).await?;
-                if row.at >= self.period.end {
+                if row.reported_at >= self.period.end {
                     return Ok(());
                 }
             }
@@ -114,10 +114,11 @@ impl Reader<'_> {
         if cell.settings.pacing.awaits_reports() && !cell.is_reported(machine) {
             let event = cell.position.heads[machine];
             let running = ReportRow {
-                first: event,
-                last: event,
+                machine,
+                first_sequence: event,
+                sequence: event,
                 outcome: Outcome::Done,
-                at: self.period.end,
+                reported_at: self.period.end,
             };
             self.add(&running, Some(cell.machine_since(machine)), results).await?;
         }
@@ -130,21 +131,24 @@ impl Reader<'_> {
         released: Option<Time>,
         results: &mut Results,
     ) -> Result<()> {
-        let (is_within, last_done) =
-            (self.period.contains(&row.at), row.last + -i64::from(row.outcome != Outcome::Done));
-        let (mut event, mut changeover_micros, mut planned_micros) = (row.first, 0_i64, None);
-        while event <= row.last
+        let (is_within, last_done) = (
+            self.period.contains(&row.reported_at),
+            row.sequence + -i64::from(row.outcome != Outcome::Done),
+        );
+        let (mut event, mut changeover_micros, mut planned_micros) =
+            (row.first_sequence, 0_i64, None);
+        while event <= row.sequence
             && let Some((plan, last)) = self.plan_of(event).await?
         {
             let position =
                 |event: Sequence| (event - plan.summary.heads_before[self.machine]) as usize;
-            let positions = position(event) - 1..position(last.min(row.last));
+            let positions = position(event) - 1..position(last.min(row.sequence));
             if is_within {
                 results.add_done(
                     &plan,
                     self.machine,
                     positions.start..position(last.min(last_done)),
-                    row.at,
+                    row.reported_at,
                 );
             }
             if let Some(slot_micros) =
@@ -166,15 +170,18 @@ impl Reader<'_> {
         }
         if is_within {
             results.add_outcome(row.outcome);
-            self.operation_count += (row.last - row.first + 1) as usize;
+            self.operation_count += (row.sequence - row.first_sequence + 1) as usize;
         }
         // Where a machine is not waited for, a report does not say when it began.
         let is_timed = self.view.cell.settings.pacing.awaits_reports() && released.is_some();
-        let as_planned = planned_micros.filter(|_| !is_timed).map(|micros| row.at + -micros);
-        let start =
-            released.max(as_planned).max(self.previous_report.replace(row.at)).unwrap_or(row.at);
-        let changeover_micros = changeover_micros.min(row.at - start).max(0);
-        self.spells.push(Spell { start, end: row.at, changeover_micros });
+        let as_planned =
+            planned_micros.filter(|_| !is_timed).map(|micros| row.reported_at + -micros);
+        let start = released
+            .max(as_planned)
+            .max(self.previous_report.replace(row.reported_at))
+            .unwrap_or(row.reported_at);
+        let changeover_micros = changeover_micros.min(row.reported_at - start).max(0);
+        self.spells.push(Spell { start, end: row.reported_at, changeover_micros });
         Ok(())
     }
 

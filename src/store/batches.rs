@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use sqlx::Row;
-use sqlx::sqlite::SqliteRow;
-
 use super::codec::{decode_batch, decode_standings};
-use super::seal::{self, Value};
-use super::{Blob, Script, Store, Window, decoded, from_json, insert_blob, json};
+use super::rows::{BatchRow, DepartedJobsRow, EditionRow, JobIndexRow};
+use super::transaction::Transaction;
+use super::value::{json, values};
+use super::{Blob, Store, Window};
 use crate::cell::{Accepted, Batch, BatchNumber, Progress, Revision, Standing, Time};
 use crate::error::{Error, Reason, Result};
 
@@ -42,34 +41,28 @@ impl BatchRecord {
         }
     }
 
-    fn read(row: &SqliteRow) -> Result<Self> {
-        let revision =
-            |column: &str| row.try_get::<Option<i64>, _>(column).map(|number| number.map(Revision));
-        let progress = row.try_get::<Option<&str>, _>("progress")?.map(from_json).transpose()?;
-        Ok(Self {
-            number: BatchNumber(row.try_get("number")?),
-            id: row.try_get("id")?,
-            accepted_at: Time(row.try_get("created_at")?),
-            job_count: row.try_get("job_count")?,
-            operation_count: row.try_get("operation_count")?,
-            first_revision: revision("first_revision")?,
-            edition: Revision(row.try_get("edition")?),
-            departed: revision("last_revision")?.zip(progress),
-        })
+    fn from_row(row: BatchRow) -> Self {
+        Self {
+            number: row.number,
+            id: row.id,
+            accepted_at: row.created_at,
+            job_count: row.job_count,
+            operation_count: row.operation_count,
+            first_revision: row.first_revision,
+            edition: row.edition,
+            departed: row.last_revision.zip(row.progress),
+        }
     }
 }
 
 impl Store {
     pub async fn find_batch(&self, cell: &str, id: &str) -> Result<Option<BatchRecord>> {
-        let query =
-            sqlx::query("SELECT * FROM batches WHERE cell = ? AND id = ?").bind(cell).bind(id);
-        self.rows("batches", cell, query).await?.first().map(BatchRecord::read).transpose()
+        Ok(self.select_one(cell, "AND id = ?2", values![id]).await?.map(BatchRecord::from_row))
     }
 
     pub async fn batch_record(&self, cell: &str, number: BatchNumber) -> Result<BatchRecord> {
-        let query = sqlx::query("SELECT * FROM batches WHERE cell = ? AND number = ?");
-        let row = self.rows("batches", cell, query.bind(cell).bind(number.0)).await?.pop();
-        BatchRecord::read(&row.ok_or_else(|| gone(number))?)
+        let row = self.select_one(cell, "AND number = ?2", values![number]).await?;
+        row.map(BatchRecord::from_row).ok_or_else(|| gone(number))
     }
 
     pub async fn batch_records(
@@ -78,28 +71,33 @@ impl Store {
         last: BatchNumber,
         window: Window,
     ) -> Result<Vec<BatchRecord>> {
-        self.list("batches", cell, last.0, window).await?.iter().map(BatchRecord::read).collect()
+        Ok(self.list(cell, last.0, window).await?.into_iter().map(BatchRecord::from_row).collect())
+    }
+
+    pub(super) async fn batch_rows(
+        &self,
+        cell: &str,
+        numbers: &[BatchNumber],
+    ) -> Result<Vec<BatchRow>> {
+        if numbers.is_empty() {
+            return Ok(Vec::new());
+        }
+        let filter = "AND number IN (SELECT value FROM json_each(?2))";
+        self.select(cell, filter, values![json(&numbers)]).await
     }
 
     /// Edition 0 is the batch as it was submitted.
     pub async fn batch(&self, cell: &str, number: BatchNumber, edition: Revision) -> Result<Batch> {
-        let row = sqlx::query(
-            "SELECT batches.id, checksum, data FROM batches LEFT JOIN blobs ON blobs.id = CASE ?3 WHEN 0 THEN blob
-                 ELSE (SELECT blob FROM editions WHERE cell = ?1 AND batch = ?2 AND revision = ?3) END
-             WHERE cell = ?1 AND number = ?2",
-        )
-        .bind(cell)
-        .bind(number.0)
-        .bind(edition.0)
-        .fetch_optional(&self.readers)
-        .await?
-        .ok_or_else(|| gone(number))?;
-        let (cell, id): (String, String) = (cell.into(), row.try_get("id")?);
-        decoded(&row, format!("batch {id:?} of cell {cell:?}"), move |blob, checksum| {
+        let blob = "CASE ?3 WHEN 0 THEN blob
+             ELSE (SELECT blob FROM editions WHERE cell = ?1 AND batch = ?2 AND revision = ?3) END";
+        let found = self.select_with_blob(cell, blob, "AND number = ?2", values![number, edition]);
+        let (BatchRow { id, .. }, blob) = found.await?.pop().ok_or_else(|| gone(number))?;
+        let (what, cell) = (format!("batch {id:?} of cell {cell:?}"), cell.to_owned());
+        let decode = move |blob: &Blob, checksum| {
             (checksum_of(blob, &cell, &id, number, edition) == checksum)
                 .then(|| decode_batch(id, blob))?
-        })
-        .await
+        };
+        blob.decode(what, decode).await
     }
 
     /// The batches up to `last` in which to look for the latest job of this id, newest first.
@@ -109,33 +107,20 @@ impl Store {
         job_id: &str,
         last: BatchNumber,
     ) -> Result<Vec<BatchNumber>> {
-        let numbers: Vec<i64> = sqlx::query_scalar(
-            "WITH hit AS (SELECT max(batch) AS number FROM job_index WHERE cell = ?1 AND job_id = ?2 AND batch <= ?3)
+        let sql = "WITH hit AS (SELECT max(batch) AS number FROM job_index WHERE cell = ?1 AND job_id = ?2 AND batch <= ?3)
              SELECT number FROM batches INDEXED BY batches_unindexed
-             WHERE cell = ?1 AND NOT in_job_index AND number <= ?3 AND number > (SELECT coalesce(number, 0) FROM hit)
+             WHERE cell = ?1 AND NOT in_job_index AND number <= ?3
+                 AND number > (SELECT coalesce(number, 0) FROM hit)
              UNION ALL SELECT number FROM hit WHERE number IS NOT NULL
-             ORDER BY number DESC"
-,
-        )
-        .bind(cell)
-        .bind(job_id)
-        .bind(last.0)
-        .fetch_all(&self.readers)
-        .await?;
-        Ok(numbers.into_iter().map(BatchNumber).collect())
+             ORDER BY number DESC";
+        self.column(sql, values![cell, job_id, last]).await
     }
 
     /// The batches that may have a job with one of the list's ids.
     pub async fn batches_with_any_of(&self, cell: &str, list: &Batch) -> Result<Vec<BatchNumber>> {
-        let numbers: Vec<i64> = sqlx::query_scalar(
-            "SELECT batch FROM json_each(?2) CROSS JOIN job_index ON cell = ?1 AND job_id = value
-             UNION SELECT number FROM batches INDEXED BY batches_unindexed WHERE cell = ?1 AND NOT in_job_index",
-        )
-        .bind(cell)
-        .bind(json(&list.ids().collect::<Vec<_>>()))
-        .fetch_all(&self.readers)
-        .await?;
-        Ok(numbers.into_iter().map(BatchNumber).collect())
+        let sql = "SELECT batch FROM json_each(?2) CROSS JOIN job_index ON cell = ?1 AND job_id = value
+             UNION SELECT number FROM batches INDEXED BY batches_unindexed WHERE cell = ?1 AND NOT in_job_index";
+        self.column(sql, values![cell, json(&list.ids().collect::<Vec<_>>())]).await
     }
 
     /// The batch's departed jobs with an index in `indices`, in no order.
@@ -145,28 +130,57 @@ impl Store {
         batch: BatchNumber,
         indices: Range<u32>,
     ) -> Result<Vec<Standing>> {
-        let query = sqlx::query(
-            "SELECT departed_jobs.*, checksum, data FROM departed_jobs LEFT JOIN blobs ON id = blob
-             WHERE cell = ? AND batch = ? AND first_index < ? AND last_index >= ?",
-        )
-        .bind(cell)
-        .bind(batch.0)
-        .bind(indices.end)
-        .bind(indices.start);
+        let filter = "AND batch = ?2 AND first_index < ?3 AND last_index >= ?4";
+        let found =
+            self.select_with_blob(cell, "blob", filter, values![batch, indices.end, indices.start]);
         let mut standings = Vec::new();
-        for row in &self.rows("departed_jobs", cell, query).await? {
-            let first: u32 = row.try_get("first_index")?;
+        for (DepartedJobsRow { first_index, .. }, blob) in found.await? {
             let (what, cell) =
                 (format!("the history of batch {batch} of cell {cell:?}"), cell.to_owned());
             let decode = move |blob: &Blob, checksum| {
                 let jobs = (blob.checksum(&[&cell], &[batch.0]) == checksum)
                     .then(|| decode_standings(blob))??;
-                (jobs.first()?.index == first).then_some(jobs)
+                (jobs.first()?.index == first_index).then_some(jobs)
             };
-            let jobs = decoded(row, what, decode).await?;
+            let jobs = blob.decode(what, decode).await?;
             standings.extend(jobs.into_iter().filter(|job| indices.contains(&job.index)));
         }
         Ok(standings)
+    }
+}
+
+impl Transaction<'_> {
+    /// Stores a new batch's jobs, and gives the row that is to point to them.
+    pub fn insert_jobs(
+        &mut self,
+        Accepted { number, at, batch }: &Accepted,
+        blob: Blob,
+    ) -> BatchRow {
+        let in_job_index = batch.work().len() <= MAX_INDEXED_JOBS;
+        if in_job_index {
+            self.put_all(batch.ids().map(|id| JobIndexRow { job_id: id.into(), batch: *number }));
+        }
+        let checksum = checksum_of(&blob, self.cell, &batch.id, *number, Revision(0));
+        BatchRow {
+            number: *number,
+            id: batch.id.clone(),
+            created_at: *at,
+            job_count: batch.work().len() as u32,
+            operation_count: batch.operation_count() as u32,
+            blob: self.insert_blob(checksum, blob),
+            in_job_index,
+            first_revision: None,
+            last_revision: None,
+            progress: None,
+            edition: Revision(0),
+        }
+    }
+
+    pub fn insert_edition(&mut self, batch: &mut BatchRow, revision: Revision, blob: Blob) {
+        let checksum = checksum_of(&blob, self.cell, &batch.id, batch.number, revision);
+        let blob = self.insert_blob(checksum, blob);
+        self.insert(&EditionRow { batch: batch.number, revision, blob });
+        batch.edition = revision;
     }
 }
 
@@ -177,67 +191,6 @@ fn checksum_of(blob: &Blob, cell: &str, id: &str, number: BatchNumber, edition: 
     }
 }
 
-/// A batch's new edition, ready to store.
-pub struct EncodedEdition {
-    pub number: BatchNumber,
-    pub id: String,
-    pub blob: Blob,
-}
-
-impl EncodedEdition {
-    pub fn insert(self, script: &mut Script, cell: &str, edition: Revision) {
-        insert_blob(
-            script,
-            checksum_of(&self.blob, cell, &self.id, self.number, edition),
-            self.blob,
-        );
-        script
-            .add(
-                "INSERT INTO editions (revision, cell, batch, blob, seal) VALUES (?, ?, ?, last_insert_rowid(),
-                     (? + last_insert_rowid() % 2147483647 * ?) % 2147483647)",
-            )
-            .column("revision", edition.0)
-            .column("cell", cell)
-            .column("batch", self.number.0)
-            .seal_with_blob("blob");
-        script
-            .add("UPDATE batches SET edition = ?, seal = (seal + (? - edition) * ?) % 2147483647 WHERE cell = ? AND number = ?")
-            .bind(edition.0)
-            .bind(edition.0)
-            .bind(seal::weight("edition"))
-            .bind(cell)
-            .bind(self.number.0);
-    }
-}
-
-fn gone(number: BatchNumber) -> Error {
+pub(super) fn gone(number: BatchNumber) -> Error {
     Reason::Pruned.because(format!("the cell's batch number {number} is no longer stored"))
-}
-
-pub fn insert(script: &mut Script, cell: &str, accepted: &Accepted, blob: Blob) {
-    let record = BatchRecord::of(accepted);
-    let is_indexed = record.job_count as usize <= MAX_INDEXED_JOBS;
-    insert_blob(script, checksum_of(&blob, cell, &record.id, record.number, Revision(0)), blob);
-    script
-        .add(
-            "INSERT INTO batches (cell, number, id, created_at, job_count, operation_count, in_job_index, seal, blob)
-             VALUES (?, ?, ?, ?, ?, ?, ?, (? + last_insert_rowid() % 2147483647 * ?) % 2147483647,
-                 last_insert_rowid())",
-        )
-        .column("cell", cell)
-        .column("number", record.number.0)
-        .column("id", record.id)
-        .column("created_at", record.accepted_at.0)
-        .column("job_count", record.job_count)
-        .column("operation_count", record.operation_count)
-        .column("in_job_index", is_indexed)
-        .covering("edition", record.edition.0)
-        .seal_with_blob("blob");
-    let shared = cell.term("cell") + record.number.0.term("batch");
-    let sealed = |id| (id, seal::of_terms([shared, str::term(id, "job_id")]));
-    script
-        .add("INSERT INTO job_index (cell, batch, job_id, seal) SELECT ?, ?, value ->> 0, value ->> 1 FROM json_each(?)")
-        .bind(cell)
-        .bind(record.number.0)
-        .bind(is_indexed.then(|| json(&accepted.batch.ids().map(sealed).collect::<Vec<_>>())));
 }

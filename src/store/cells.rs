@@ -1,19 +1,13 @@
-//! Storing a cell's changes and loading it again.
+//! Creating a cell, and loading it again.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use sqlx::sqlite::SqliteRow;
-use sqlx::{Row, SqliteConnection};
-
-use super::writer::Write;
-use super::{
-    Blob, EncodedRevision, Part, Script, Store, batches, damaged, downtime, encode_batch,
-    from_json, from_word, json, merges, releases, reports, word,
-};
-use crate::cell::{
-    Accepted, BatchNumber, Cell, Change, Draft, Position, Revision, Sequences, Settings, Slot, Time,
-};
+use super::record::Record;
+use super::rows::{CellRow, PositionRow};
+use super::value::values;
+use super::{Part, Store, damaged};
+use crate::cell::{Accepted, BatchNumber, Cell, Position, Revision, Settings, Time};
 use crate::error::{Error, Reason, Result};
 
 pub struct StoredCell {
@@ -38,64 +32,17 @@ impl StoredCell {
     }
 }
 
-/// The large parts of a change, encoded beforehand so that the writer only copies them.
-#[derive(Default)]
-pub struct Blobs {
-    pub batch: Option<Blob>,
-    pub revision: Option<EncodedRevision>,
-}
-
-impl Blobs {
-    pub fn of(draft: &Draft) -> Self {
-        let batch = draft.effects.added.as_deref().map(encode_batch);
-        Self { batch, revision: Some(EncodedRevision::of(draft)) }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Refusal {
-    /// The change brings a batch whose id is taken.
-    Exists,
-    /// The cell is not at the version that the change was made from.
-    Stale,
-}
-
-pub struct CellWrite {
-    version: i64,
-    heads_before: Sequences,
-    reported_before: Sequences,
-    last_scheduled_before: BatchNumber,
-    change: Change,
-    blobs: Blobs,
-}
-
 impl Store {
     /// Gives the cell as stored, which is an earlier one if a commit that seemed to fail did not.
     pub async fn create_cell(&self, cell: Cell) -> Result<StoredCell> {
-        let settings = cell.settings.clone();
-        self.writer.write(Write::Create(Box::new(cell))).await?;
-        self.load_cell(&settings.id).await
-    }
-
-    /// Stores a change to `cell`, which was read at `version`, whole or not at all.
-    pub async fn commit(
-        &self,
-        cell: &Cell,
-        version: i64,
-        change: Change,
-        blobs: Blobs,
-    ) -> Result<Option<Refusal>> {
-        let (reported_before, last_scheduled_before) =
-            (cell.position.reported.clone(), cell.last_scheduled_batch());
-        let write = CellWrite {
-            version,
-            heads_before: cell.position.heads.clone(),
-            reported_before,
-            last_scheduled_before,
-            change,
-            blobs,
-        };
-        self.writer.write(Write::Change(Box::new(write))).await
+        let id = &cell.settings.id;
+        if self.select_one::<CellRow>(id, "", values![]).await?.is_none() {
+            let mut transaction = self.transaction(id);
+            transaction.insert(&CellRow::of(&cell));
+            transaction.insert(&PositionRow::of(&cell, 0));
+            self.write(None, transaction).await?;
+        }
+        self.load_cell(id).await
     }
 
     /// For each cell, the operations of its latest plan and its queue.
@@ -130,16 +77,17 @@ impl Store {
 
     /// With its version, and the last batch that is not queued.
     async fn load_rows(&self, id: &str) -> Result<(Cell, i64, BatchNumber)> {
-        let only_row = async |table, sql: &'static str| {
-            let row = self.rows(table, id, sqlx::query(sql).bind(id)).await?.pop();
-            row.ok_or_else(|| damaged(format!("the row in {table} of cell {id:?}")))
-        };
-        let row = only_row("cells", "SELECT * FROM cells WHERE id = ?").await?;
-        let settings =
-            settings(id, &row).map_err(|error| damaged(format!("cell {id:?} ({error})")))?;
-        let row = only_row("positions", "SELECT * FROM positions WHERE cell = ?").await?;
-        let cell = Cell { position: position(&row)?, ..Cell::new(settings, Time(0)) };
-        Ok((cell, row.try_get("version")?, BatchNumber(row.try_get("last_scheduled_batch")?)))
+        let CellRow { shop, pacing, hours } = self.only_row(id).await?;
+        let settings = Settings::new(id.into(), shop, pacing, hours);
+        let settings = settings.map_err(|error| damaged(format!("cell {id:?} ({error})")))?;
+        let row: PositionRow = self.only_row(id).await?;
+        let (version, last_scheduled) = (row.version, row.last_scheduled_batch);
+        Ok((Cell { position: row.into(), ..Cell::new(settings, Time(0)) }, version, last_scheduled))
+    }
+
+    async fn only_row<R: Record>(&self, cell: &str) -> Result<R> {
+        let row = self.select_one(cell, "", values![]).await?;
+        row.ok_or_else(|| damaged(format!("the row in {} of cell {cell:?}", R::table().name)))
     }
 
     async fn load_work(
@@ -186,125 +134,48 @@ impl Store {
     }
 }
 
-fn settings(id: &str, row: &SqliteRow) -> Result<Settings> {
-    let (shop, hours) = (from_json(row.try_get("shop")?)?, from_json(row.try_get("hours")?)?);
-    Settings::new(id.into(), shop, from_word(row.try_get("pacing")?)?, hours)
-}
-
-fn position(row: &SqliteRow) -> Result<Position> {
-    let number = |column: &str| row.try_get::<i64, _>(column);
-    Ok(Position {
-        revision: Revision(number("revision")?),
-        last_batch: BatchNumber(number("last_batch")?),
-        frontier: Slot(number("frontier")?),
-        heads: from_json(row.try_get("heads")?)?,
-        reported: from_json(row.try_get("reported")?)?,
-        released_at: Time(number("released_at")?),
-        busy_until: Time(number("busy_until")?),
-        frontier_at: Time(number("frontier_at")?),
-        paused_since: row.try_get::<Option<i64>, _>("paused_since")?.map(Time),
-        outdated: row.try_get::<Option<&str>, _>("outdated")?.map(from_word).transpose()?,
-        floor: from_json(row.try_get("floor")?)?,
-    })
-}
-
-/// Leaves a stored cell of the same id as it is.
-pub fn insert(script: &mut Script, cell: &Cell) {
-    script.add("INSERT INTO cells (id, shop, pacing, hours, seal) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING");
-    bind_settings(script, &cell.settings);
-    script.add(
-        "INSERT INTO positions (cell, version, last_batch, revision, last_scheduled_batch, frontier, heads,
-             reported, released_at, busy_until, frontier_at, paused_since, outdated, floor, seal)
-         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
-    );
-    bind_position(script.column("cell", &cell.settings.id), cell, 0).seal();
-}
-
-fn bind_settings<'a>(script: &'a mut Script, settings: &Settings) -> &'a mut Script {
-    script
-        .column("id", &settings.id)
-        .column("shop", json(&settings.shop))
-        .column("pacing", word(&settings.pacing))
-        .column("hours", json(&settings.hours))
-        .seal()
-}
-
-fn bind_position<'a>(script: &'a mut Script, cell: &Cell, version: i64) -> &'a mut Script {
-    let position = &cell.position;
-    script
-        .column("version", version)
-        .column("last_batch", position.last_batch.0)
-        .column("revision", position.revision.0)
-        .column("last_scheduled_batch", cell.last_scheduled_batch().0)
-        .column("frontier", position.frontier.0)
-        .column("heads", json(&position.heads))
-        .column("reported", json(&position.reported))
-        .column("released_at", position.released_at.0)
-        .column("busy_until", position.busy_until.0)
-        .column("frontier_at", position.frontier_at.0)
-        .column("paused_since", position.paused_since.map(|time| time.0))
-        .column("outdated", position.outdated.as_ref().map(word))
-        .column("floor", json(&position.floor))
-}
-
-impl CellWrite {
-    /// Runs the script with the update of the position. Unless that is refused, which changes
-    /// nothing, the rest of the change is left in the script.
-    pub async fn apply(
-        self,
-        script: &mut Script,
-        connection: &mut SqliteConnection,
-    ) -> sqlx::Result<Option<Refusal>> {
-        self.advance(script);
-        if std::mem::take(script).run(connection).await? == 1 {
-            self.insert_records(script);
-            return Ok(None);
-        }
-        let query = sqlx::query_scalar("SELECT version FROM positions WHERE cell = ?");
-        let version: Option<i64> =
-            query.bind(&self.change.next.settings.id).fetch_optional(connection).await?;
-        Ok(Some(if version == Some(self.version) { Refusal::Exists } else { Refusal::Stale }))
+impl CellRow {
+    pub(super) fn of(cell: &Cell) -> Self {
+        let Settings { shop, pacing, hours, .. } = &*cell.settings;
+        Self { shop: shop.clone(), pacing: *pacing, hours: hours.clone() }
     }
+}
 
-    fn insert_records(self, script: &mut Script) {
-        let Self { heads_before, reported_before, last_scheduled_before, change, blobs, .. } = self;
-        let settings = &change.next.settings;
-        if change.settings_changed {
-            script.add(
-                "UPDATE cells SET id = ?, shop = ?, pacing = ?, hours = ?, seal = ? WHERE id = ?",
-            );
-            bind_settings(script, settings).bind(&settings.id);
-        }
-        downtime::insert(script, &settings.id, &change.past_downtime);
-        if let Some((accepted, blob)) = change.accepted.as_ref().zip(blobs.batch) {
-            batches::insert(script, &settings.id, accepted, blob);
-        }
-        releases::insert(script, &settings.id, &heads_before, &change.next.position);
-        if let Some(merged) = &change.merged {
-            merges::insert(script, &settings.id, merged, change.next.position.revision);
-        }
-        if let Some((report, at)) = change.report {
-            let first = reported_before[report.machine] + 1;
-            reports::insert(script, &settings.id, report, first, at);
-        }
-        if let Some((revision, plan)) = blobs.revision.zip(change.next.plan.as_ref()) {
-            let merged = last_scheduled_before + 1..=change.next.last_scheduled_batch();
-            revision.insert(script, &settings.id, &plan.summary, merged);
+impl PositionRow {
+    pub(super) fn of(cell: &Cell, version: i64) -> Self {
+        let position = cell.position.clone();
+        Self {
+            version,
+            revision: position.revision,
+            last_batch: position.last_batch,
+            last_scheduled_batch: cell.last_scheduled_batch(),
+            frontier: position.frontier,
+            heads: position.heads,
+            reported: position.reported,
+            released_at: position.released_at,
+            busy_until: position.busy_until,
+            frontier_at: position.frontier_at,
+            paused_since: position.paused_since,
+            outdated: position.outdated,
+            floor: position.floor,
         }
     }
+}
 
-    fn advance(&self, script: &mut Script) {
-        let (cell, id) = (&self.change.next, &self.change.next.settings.id);
-        let batch_id = self.change.accepted.as_ref().map(|accepted| &accepted.batch.id);
-        script.add(
-            "UPDATE positions SET version = ?, last_batch = ?, revision = ?, last_scheduled_batch = ?,
-                 frontier = ?, heads = ?, reported = ?, released_at = ?, busy_until = ?, frontier_at = ?,
-                 paused_since = ?, outdated = ?, floor = ?, seal = ?
-             WHERE cell = ? AND version = ?
-                 AND NOT EXISTS (SELECT 1 FROM batches WHERE cell = positions.cell AND id = ?)
-                 AND NOT EXISTS (SELECT 1 FROM merges WHERE cell = positions.cell AND id = ?)",
-        );
-        bind_position(script, cell, self.version + 1).covering("cell", id).seal();
-        script.bind(id).bind(self.version).bind(batch_id).bind(batch_id);
+impl From<PositionRow> for Position {
+    fn from(row: PositionRow) -> Self {
+        Self {
+            revision: row.revision,
+            last_batch: row.last_batch,
+            frontier: row.frontier,
+            heads: row.heads,
+            reported: row.reported,
+            released_at: row.released_at,
+            busy_until: row.busy_until,
+            frontier_at: row.frontier_at,
+            paused_since: row.paused_since,
+            outdated: row.outdated,
+            floor: row.floor,
+        }
     }
 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use sqlx::Row;
-use sqlx::sqlite::SqliteRow;
-
-use super::{Script, Store};
+use super::Store;
+use super::rows::PastDowntimeRow;
+use super::transaction::Transaction;
+use super::value::values;
 use crate::cell::{Machine, Time};
 use crate::error::Result;
 
@@ -16,27 +16,16 @@ impl Store {
         cell: &str,
         since: Time,
     ) -> Result<Vec<(Machine, Range<Time>)>> {
-        let query = sqlx::query("SELECT * FROM past_downtime WHERE cell = ? AND ends_at > ?");
-        let read = |row: &SqliteRow| {
-            let times = Time(row.try_get("starts_at")?)..Time(row.try_get("ends_at")?);
-            Ok((Machine(row.try_get("machine")?), times))
-        };
-        self.rows("past_downtime", cell, query.bind(cell).bind(since.0))
-            .await?
-            .iter()
-            .map(read)
-            .collect()
+        let rows: Vec<PastDowntimeRow> =
+            self.select(cell, "AND ends_at > ?2", values![since]).await?;
+        Ok(rows.into_iter().map(|row| (row.machine, row.starts_at..row.ends_at)).collect())
     }
 }
 
-pub fn insert(script: &mut Script, cell: &str, past: &[(Machine, Range<Time>)]) {
-    for (machine, times) in past {
-        script
-            .add("INSERT INTO past_downtime (cell, ends_at, machine, starts_at, seal) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING")
-            .column("cell", cell)
-            .column("ends_at", times.end.0)
-            .column("machine", machine.0)
-            .column("starts_at", times.start.0)
-            .seal();
+impl Transaction<'_> {
+    pub fn insert_past_downtime(&mut self, past: &[(Machine, Range<Time>)]) {
+        for &(machine, Range { start, end }) in past {
+            self.put(&PastDowntimeRow { ends_at: end, machine, starts_at: start });
+        }
     }
 }

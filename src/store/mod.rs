@@ -2,66 +2,64 @@
 
 mod backup;
 mod batches;
+mod blobs;
 mod cells;
 mod check;
 mod codec;
+mod commit;
 mod downtime;
 mod log;
 mod merges;
 mod migrations;
 mod open;
 mod prune;
-mod releases;
+mod reading;
+mod record;
+
 mod reports;
 mod revisions;
-mod script;
+mod rows;
 mod scrub;
 mod seal;
+mod sqlite;
+mod transaction;
+mod upgrade;
+mod value;
 mod wal;
 mod writer;
 
 use std::path::Path;
 use std::sync::OnceLock;
+use std::sync::atomic::AtomicI64;
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-use sqlx::query::Query;
-use sqlx::sqlite::{SqliteArguments, SqliteRow};
-use sqlx::{AssertSqlSafe, Sqlite, SqliteConnection, SqlitePool};
+use sqlx::{SqliteConnection, SqlitePool};
 use tokio::sync::watch;
 
 pub use backup::{IfDamaged, backup, restore};
 pub use batches::BatchRecord;
-pub use cells::{Blobs, Refusal, StoredCell};
+pub use cells::StoredCell;
 pub use check::check;
 pub use codec::{Blob, encode_batch};
+pub use commit::Blobs;
 pub use open::beside;
-pub use reports::{ReportRecord, ReportRow};
-pub use revisions::{EncodedRevision, Part};
+pub use reading::Window;
+pub use reports::ReportRecord;
+pub use revisions::Part;
+pub use rows::ReportRow;
 pub use scrub::Damage;
-
-use script::Script;
+pub use writer::Refusal;
 
 use crate::cell::Time;
-use crate::error::{Error, Reason, Result};
+use crate::error::{Error, Reason};
 
 pub struct Store {
     readers: SqlitePool,
     writer: writer::Writer,
     log_id: String,
+    /// A row's seal covers the id of its blob, so the ids are given out here and not by the database.
+    last_blob: AtomicI64,
     damage_watcher: OnceLock<Box<dyn Fn(Damage) + Send + Sync>>,
     _lock: Option<open::Lock>,
-}
-
-/// Which rows of a cell's batches or revisions to list.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Window {
-    pub start: Option<Time>,
-    pub end: Option<Time>,
-    pub newest_first: bool,
-    /// The time and number of the last row of the page before.
-    pub after: Option<(Time, i64)>,
-    pub limit: usize,
 }
 
 impl Store {
@@ -94,13 +92,15 @@ impl Store {
     }
 
     async fn of(
-        connection: SqliteConnection,
+        mut connection: SqliteConnection,
         path: &Path,
         log_id: String,
         _lock: Option<open::Lock>,
     ) -> anyhow::Result<Self> {
+        let last_blob = sqlx::query_scalar("SELECT coalesce(max(id), 0) FROM blobs");
+        let last_blob = AtomicI64::new(last_blob.fetch_one(&mut connection).await?);
         let (readers, writer) = (open::readers(path).await?, writer::Writer::start(connection));
-        Ok(Self { readers, writer, log_id, damage_watcher: OnceLock::new(), _lock })
+        Ok(Self { readers, writer, log_id, last_blob, damage_watcher: OnceLock::new(), _lock })
     }
 
     pub fn log_id(&self) -> &str {
@@ -116,48 +116,6 @@ impl Store {
     pub async fn close(&self) {
         self.readers.close().await;
         self.writer.close().await;
-    }
-
-    /// Rows numbered up to `last`. A clock can step back, so only a time range sorts by time.
-    async fn list(
-        &self,
-        table: &str,
-        cell: &str,
-        last: i64,
-        window: Window,
-    ) -> Result<Vec<SqliteRow>> {
-        let (beyond, order) = if window.newest_first { ("<", "DESC") } else { (">", "ASC") };
-        let (start, end) =
-            (window.start.unwrap_or(Time(i64::MIN)), window.end.unwrap_or(Time(i64::MAX)));
-        let edge = if window.newest_first { (end, i64::MAX) } else { (start, 0) };
-        let (time, number) = window.after.unwrap_or(edge);
-        // A unary plus keeps SQLite from choosing that term as the index range.
-        let filter = if window.start.or(window.end).is_some() {
-            let (from, to) = if window.newest_first { ("", "+") } else { ("+", "") };
-            format!(
-                "(created_at, number) {beyond} (?3, ?4) AND {from}created_at >= ?5 AND {to}created_at < ?6
-                 ORDER BY created_at {order}, number {order}"
-            )
-        } else {
-            format!("number {beyond} ?4 ORDER BY number {order}")
-        };
-        let sql = format!(
-            "SELECT * FROM {table} WHERE cell = ?1 AND +number <= ?2 AND {filter} LIMIT ?7"
-        );
-        let query = sqlx::query(AssertSqlSafe(sql)).bind(cell).bind(last).bind(time.0).bind(number);
-        self.rows(table, cell, query.bind(start.0).bind(end.0).bind(window.limit as i64)).await
-    }
-
-    /// The whole rows of a cell's that a query selects from a table, each checked against its seal.
-    async fn rows(
-        &self,
-        table: &str,
-        cell: &str,
-        query: Query<'_, Sqlite, SqliteArguments>,
-    ) -> Result<Vec<SqliteRow>> {
-        let rows = query.fetch_all(&self.readers).await?;
-        rows.iter().try_for_each(|row| self.require_whole(table, cell, row))?;
-        Ok(rows)
     }
 }
 
@@ -180,43 +138,4 @@ impl From<sqlx::Error> for Error {
 fn damaged(what: impl std::fmt::Display) -> Error {
     tracing::error!("{what} is damaged");
     Reason::Damaged.because(format!("{what} is damaged; restore the database from a backup"))
-}
-
-fn json(value: &impl Serialize) -> String {
-    serde_json::to_string(value).expect("stored types have no maps or fallible parts")
-}
-
-fn from_json<T: DeserializeOwned>(text: &str) -> Result<T> {
-    serde_json::from_str(text).map_err(|error| damaged(format!("a stored value ({error})")))
-}
-
-/// An enum's variant as a bare word.
-fn word(value: &impl Serialize) -> String {
-    json(value).trim_matches('"').into()
-}
-
-fn from_word<T: DeserializeOwned>(word: &str) -> Result<T> {
-    from_json(&json(&word))
-}
-
-/// The statement that follows finds the blob's id as `last_insert_rowid()`.
-fn insert_blob(script: &mut Script, checksum: u32, blob: Blob) {
-    script.add("INSERT INTO blobs (checksum, data) VALUES (?, ?)").bind(checksum).bind(blob.data);
-}
-
-/// Checks and decodes a blob, off the async threads unless it is tiny.
-async fn decoded<T: Send + 'static>(
-    row: &SqliteRow,
-    what: String,
-    decode: impl FnOnce(&Blob, u32) -> Option<T> + Send + 'static,
-) -> Result<T> {
-    use sqlx::Row;
-    let (data, checksum): (Vec<u8>, u32) = (row.try_get("data")?, row.try_get("checksum")?);
-    let value = if Blob::is_tiny(&data) {
-        decode(&Blob::new(data), checksum)
-    } else {
-        let task = tokio::task::spawn_blocking(move || decode(&Blob::new(data), checksum));
-        task.await.map_err(|error| Reason::Internal.because(format!("reading {what}: {error}")))?
-    };
-    value.ok_or_else(|| damaged(what))
 }

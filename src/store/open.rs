@@ -8,10 +8,9 @@ use anyhow::{Context, Result, bail, ensure};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection, SqliteConnection, SqlitePool};
 
-use super::{migrations, seal};
+use super::{migrations, upgrade};
 
 const READERS: u32 = 4;
-const FIRST_SEALED_FORMAT: i64 = 4;
 const MOST_LINKS: usize = 40;
 
 /// Held on a file beside the database, because SQLite's own locks last only a transaction.
@@ -105,7 +104,7 @@ pub async fn existing(path: &Path) -> Result<SqliteConnection> {
 }
 
 /// 0 for an empty database.
-async fn format_of(connection: &mut SqliteConnection) -> sqlx::Result<i64> {
+pub async fn format_of(connection: &mut SqliteConnection) -> sqlx::Result<i64> {
     let table = sqlx::query("SELECT 1 FROM sqlite_schema WHERE name = '_sqlx_migrations'");
     if table.fetch_optional(&mut *connection).await?.is_none() {
         return Ok(0);
@@ -116,17 +115,6 @@ async fn format_of(connection: &mut SqliteConnection) -> sqlx::Result<i64> {
 
 pub async fn is_current(connection: &mut SqliteConnection) -> Result<bool> {
     Ok(format_of(connection).await? == migrations::LATEST_FORMAT)
-}
-
-/// In one transaction, so that a failure leaves a database that the older release still opens.
-async fn migrate(connection: &mut SqliteConnection) -> Result<()> {
-    let mut transaction = connection.begin().await?;
-    let format = format_of(&mut transaction).await?;
-    migrations::migrator().run(&mut *transaction).await?;
-    if format < FIRST_SEALED_FORMAT {
-        seal::seal_all(&mut transaction).await?;
-    }
-    Ok(transaction.commit().await?)
 }
 
 /// Moves all of the WAL into the database file.
@@ -171,7 +159,7 @@ pub async fn for_writing(path: &Path) -> Result<SqliteConnection> {
             .pragma("cache_size", "-32768")
             .connect()
             .await?;
-        migrate(&mut connection).await?;
+        upgrade::run(&mut connection).await?;
         anyhow::Ok(connection)
     };
     connect.await.with_context(|| format!("cannot open the database {}", path.display()))

@@ -1,38 +1,19 @@
-//! What machines reported, and when.
+//! When each machine's events were sent, and what it reported of them.
 
 use std::ops::RangeInclusive;
 
-use sqlx::Row;
-use sqlx::sqlite::SqliteRow;
-
-use super::{Script, Store, from_word, json, word};
-use crate::cell::{Machine, Outcome, Report, Sequence, Time};
+use super::Store;
+use super::record::Record;
+use super::rows::{ReleaseRow, ReportRow};
+use super::transaction::Transaction;
+use super::value::{json, values};
+use crate::cell::{Machine, Outcome, Position, Report, Sequence, Sequences, Time};
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug)]
 pub struct ReportRecord {
     pub outcome: Outcome,
     pub at: Time,
-}
-
-/// One report. All but the last of its events are done.
-#[derive(Clone, Copy, Debug)]
-pub struct ReportRow {
-    pub first: Sequence,
-    pub last: Sequence,
-    pub outcome: Outcome,
-    pub at: Time,
-}
-
-impl ReportRow {
-    fn read(row: &SqliteRow) -> Result<Self> {
-        Ok(Self {
-            first: Sequence(row.try_get("first_sequence")?),
-            last: Sequence(row.try_get("sequence")?),
-            outcome: from_word(row.try_get("outcome")?)?,
-            at: Time(row.try_get("reported_at")?),
-        })
-    }
 }
 
 impl Store {
@@ -44,16 +25,9 @@ impl Store {
         events: RangeInclusive<Sequence>,
         limit: usize,
     ) -> Result<Vec<ReportRow>> {
-        let query = sqlx::query(
-            "SELECT * FROM reports
-             WHERE cell = ? AND machine = ? AND sequence BETWEEN ? AND ? ORDER BY sequence LIMIT ?",
-        )
-        .bind(cell)
-        .bind(machine.0)
-        .bind(events.start().0)
-        .bind(events.end().0)
-        .bind(limit as i64);
-        self.rows("reports", cell, query).await?.iter().map(ReportRow::read).collect()
+        let filter = "AND machine = ?2 AND sequence BETWEEN ?3 AND ?4 ORDER BY sequence LIMIT ?5";
+        self.select(cell, filter, values![machine, events.start(), events.end(), limit as i64])
+            .await
     }
 
     /// For each machine, the last event and the time of its reports from one event to another.
@@ -67,13 +41,11 @@ impl Store {
         if wanted.is_empty() {
             return Ok(times);
         }
-        let query = sqlx::query(
-            "SELECT reports.* FROM json_each(?2) CROSS JOIN reports
-             ON cell = ?1 AND machine = value ->> 0 AND sequence BETWEEN value ->> 1 AND value ->> 2",
-        );
-        for row in self.rows("reports", cell, query.bind(cell).bind(json(&wanted))).await? {
-            let (machine, report): (u16, _) = (row.try_get("machine")?, ReportRow::read(&row)?);
-            times[usize::from(machine)].push((report.last, report.at));
+        let filter = "AND (machine, sequence) IN (
+             SELECT machine, sequence FROM json_each(?2) CROSS JOIN reports
+             ON cell = ?1 AND machine = value ->> 0 AND sequence BETWEEN value ->> 1 AND value ->> 2)";
+        for row in self.select::<ReportRow>(cell, filter, values![json(&wanted)]).await? {
+            times[row.machine.index()].push((row.sequence, row.reported_at));
         }
         times.iter_mut().for_each(|times| times.sort_unstable());
         Ok(times)
@@ -86,13 +58,9 @@ impl Store {
         machine: Machine,
         time: Time,
     ) -> Result<Option<(Sequence, Time)>> {
-        let query = sqlx::query(
-            "SELECT * FROM reports WHERE cell = ? AND machine = ? AND reported_at < ?
-             ORDER BY sequence DESC LIMIT 1",
-        );
-        let rows =
-            self.rows("reports", cell, query.bind(cell).bind(machine.0).bind(time.0)).await?;
-        Ok(rows.first().map(ReportRow::read).transpose()?.map(|report| (report.last, report.at)))
+        let filter = "AND machine = ?2 AND reported_at < ?3 ORDER BY sequence DESC LIMIT 1";
+        let row: Option<ReportRow> = self.select_one(cell, filter, values![machine, time]).await?;
+        Ok(row.map(|row| (row.sequence, row.reported_at)))
     }
 
     /// The report that covers each of the machine's events, where one is stored.
@@ -102,38 +70,68 @@ impl Store {
         machine: Machine,
         events: &[Sequence],
     ) -> Result<Vec<Option<ReportRecord>>> {
-        let mut records = vec![None; events.len()];
+        let rows: Vec<ReportRow> = self.rows_reaching(cell, machine, events).await?;
+        let report = |&event: &Sequence| {
+            let row = rows.get(rows.partition_point(|row| row.sequence < event))?;
+            let outcome = if event == row.sequence { row.outcome } else { Outcome::Done };
+            (row.first_sequence <= event).then_some(ReportRecord { outcome, at: row.reported_at })
+        };
+        Ok(events.iter().map(report).collect())
+    }
+
+    /// When each of the machine's events was sent, where that is stored.
+    pub async fn release_times(
+        &self,
+        cell: &str,
+        machine: Machine,
+        events: &[Sequence],
+    ) -> Result<Vec<Option<Time>>> {
+        let rows: Vec<ReleaseRow> = self.rows_reaching(cell, machine, events).await?;
+        let time = |&event: &Sequence| {
+            let row = rows.get(rows.partition_point(|row| row.sequence < event))?;
+            (row.first_sequence <= event).then_some(row.released_at)
+        };
+        Ok(events.iter().map(time).collect())
+    }
+
+    /// For each event, the first row that ends at it or later. They come in order, with no repeats.
+    pub(super) async fn rows_reaching<R: Record>(
+        &self,
+        cell: &str,
+        machine: Machine,
+        events: &[Sequence],
+    ) -> Result<Vec<R>> {
         if events.is_empty() {
-            return Ok(records);
+            return Ok(Vec::new());
         }
-        let query = sqlx::query(
-            "SELECT event.key AS place, reports.* FROM json_each(?3) AS event
-             CROSS JOIN reports ON cell = ?1 AND machine = ?2 AND first_sequence <= event.value AND sequence = (
-                 SELECT min(sequence) FROM reports WHERE cell = ?1 AND machine = ?2 AND sequence >= event.value)",
-        )
-        .bind(cell)
-        .bind(machine.0)
-        .bind(json(&events));
-        for row in self.rows("reports", cell, query).await? {
-            let (place, report) =
-                (row.try_get::<u32, _>("place")? as usize, ReportRow::read(&row)?);
-            let outcome = if events[place] == report.last { report.outcome } else { Outcome::Done };
-            records[place] = Some(ReportRecord { outcome, at: report.at });
-        }
-        Ok(records)
+        let filter = format!(
+            "AND machine = ?2 AND sequence IN (
+                 SELECT (SELECT min(sequence) FROM {} WHERE cell = ?1 AND machine = ?2 AND sequence >= value)
+                 FROM json_each(?3))
+             ORDER BY sequence",
+            R::table().name
+        );
+        self.select(cell, &filter, values![machine, json(&events)]).await
     }
 }
 
-pub fn insert(script: &mut Script, cell: &str, report: Report, first: Sequence, at: Time) {
-    script
-        .add(
-            "INSERT INTO reports (cell, machine, sequence, first_sequence, outcome, reported_at, seal)
-             VALUES (?, ?, ?, ?, ?, ?, ?)",
-        )
-        .column("cell", cell)
-        .column("machine", report.machine.0)
-        .column("sequence", report.sequence.0)
-        .column("first_sequence", first.0)
-        .column("outcome", word(&report.outcome))
-        .column("reported_at", at.0).seal();
+impl Transaction<'_> {
+    /// Whatever the position has sent since these heads.
+    pub fn insert_releases(&mut self, before: &Sequences, position: &Position) {
+        let Position { heads, released_at, .. } = position;
+        for machine in Machine::first(heads.len()).filter(|&it| heads[it] > before[it]) {
+            let (first_sequence, sequence) = (before[machine] + 1, heads[machine]);
+            self.insert(&ReleaseRow {
+                machine,
+                sequence,
+                first_sequence,
+                released_at: *released_at,
+            });
+        }
+    }
+
+    pub fn insert_report(&mut self, report: Report, first_sequence: Sequence, reported_at: Time) {
+        let Report { machine, sequence, outcome } = report;
+        self.insert(&ReportRow { machine, sequence, first_sequence, outcome, reported_at });
+    }
 }

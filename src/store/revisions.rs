@@ -1,134 +1,13 @@
 //! Revisions: their summaries, their plans, and which of them released what.
 
-use std::ops::RangeInclusive;
-
-use sqlx::sqlite::SqliteRow;
-use sqlx::{AssertSqlSafe, Row};
-
-use super::batches::EncodedEdition;
-use super::codec::{decode_plan, encode_batch, encode_plan, encode_standings};
-use super::{Blob, Script, Store, Window, decoded, from_json, from_word, insert_blob, json, word};
-use crate::cell::{
-    BatchNumber, Causes, Draft, Machine, Plan, Progress, Revision, Sequence, Slot, Summary, Time,
-    reading_bytes,
-};
+use super::blobs::StoredBlob;
+use super::codec::decode_plan;
+use super::rows::RevisionRow;
+use super::transaction::Transaction;
+use super::value::values;
+use super::{Blob, Store, Window};
+use crate::cell::{Machine, Plan, Revision, Sequence, Slot, Summary, reading_bytes};
 use crate::error::{Error, Reason, Result};
-
-/// Small enough that finding one job decodes little.
-const DEPARTED_JOBS_PER_ROW: usize = 2048;
-
-pub struct EncodedRevision {
-    plan: Blob,
-    /// What the revision before released, and the keys for its checksum.
-    released: Option<(Blob, Vec<i64>)>,
-    editions: Vec<EncodedEdition>,
-    departed_batches: Vec<(BatchNumber, Progress)>,
-    departed_jobs: Vec<(BatchNumber, RangeInclusive<u32>, Blob)>,
-}
-
-impl EncodedRevision {
-    pub fn of(draft: &Draft) -> Self {
-        let departed_jobs = draft.effects.departures.jobs.iter().flat_map(|(batch, jobs)| {
-            jobs.chunks(DEPARTED_JOBS_PER_ROW).map(|jobs| {
-                (*batch, jobs[0].index..=jobs[jobs.len() - 1].index, encode_standings(jobs))
-            })
-        });
-        Self {
-            plan: encode_plan(&draft.plan),
-            released: (draft.effects.departures.released.as_ref())
-                .map(|excerpt| (encode_plan(excerpt), Part::Released.keys(&excerpt.summary))),
-            editions: (draft.effects.editions.iter())
-                .map(|(&number, batch)| EncodedEdition {
-                    number,
-                    id: batch.id.clone(),
-                    blob: encode_batch(batch),
-                })
-                .collect(),
-            departed_batches: draft.effects.departures.batches.clone(),
-            departed_jobs: departed_jobs.collect(),
-        }
-    }
-
-    pub(super) fn insert(
-        self,
-        script: &mut Script,
-        cell: &str,
-        summary: &Summary,
-        merged: RangeInclusive<BatchNumber>,
-    ) {
-        if let Some((blob, keys)) = self.released {
-            insert_blob(script, blob.checksum(&[cell], &keys), blob);
-            script
-                .add(
-                    "UPDATE revisions SET released_blob = last_insert_rowid(),
-                         seal = (seal + ? + last_insert_rowid() % 2147483647 * ?) % 2147483647
-                     WHERE cell = ? AND number = ?",
-                )
-                .seal_with_blob("released_blob")
-                .bind(cell)
-                .bind(summary.revision.0 - 1);
-        }
-        insert_blob(script, self.plan.checksum(&[cell], &Part::Whole.keys(summary)), self.plan);
-        script
-            .add(
-                "INSERT INTO revisions (cell, number, cause, created_at, first_slot, heads, job_count,
-                     operation_count, makespan, late_job_count, max_lateness, total_tardiness, proof,
-                     slot_micros, starts_at, ends_at, causes, moved_count, seal, blob)
-                 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?,
-                     (? + last_insert_rowid() % 2147483647 * ?) % 2147483647, last_insert_rowid())",
-            )
-            .column("cell", cell)
-            .column("number", summary.revision.0)
-            .column("cause", word(&summary.cause))
-            .column("created_at", summary.created.0)
-            .column("first_slot", summary.first_slot.0)
-            .column("heads", json(&summary.heads_before))
-            .column("job_count", summary.job_count)
-            .column("operation_count", summary.operation_count)
-            .column("makespan", summary.makespan)
-            .column("late_job_count", summary.late_job_count)
-            .column("max_lateness", summary.max_lateness)
-            .column("total_tardiness", summary.total_tardiness)
-            .column("proof", summary.proof.as_ref().map(json))
-            .column("slot_micros", summary.slot_micros)
-            .column("starts_at", summary.start.map(|time| time.0))
-            .column("ends_at", summary.end.map(|time| time.0))
-            .column("causes", json(&summary.causes))
-            .column("moved_count", summary.moved_count).seal_with_blob("blob");
-        script
-            .add("UPDATE batches SET first_revision = ?, seal = (seal + ?) % 2147483647 WHERE cell = ? AND number BETWEEN ? AND ?")
-            .column("first_revision", summary.revision.0)
-            .seal()
-            .bind(cell)
-            .bind(merged.start().0)
-            .bind(merged.end().0);
-        for edition in self.editions {
-            edition.insert(script, cell, summary.revision);
-        }
-        for (batch, progress) in self.departed_batches {
-            script
-                .add("UPDATE batches SET last_revision = ?, progress = ?, seal = (seal + ?) % 2147483647 WHERE cell = ? AND number = ?")
-                .column("last_revision", summary.revision.0 - 1)
-                .column("progress", json(&progress))
-                .seal()
-                .bind(cell)
-                .bind(batch.0);
-        }
-        for (batch, indices, blob) in self.departed_jobs {
-            insert_blob(script, blob.checksum(&[cell], &[batch.0]), blob);
-            script
-                .add(
-                    "INSERT INTO departed_jobs (cell, batch, first_index, last_index, seal, blob)
-                     VALUES (?, ?, ?, ?,
-                         (? + last_insert_rowid() % 2147483647 * ?) % 2147483647, last_insert_rowid())",
-                )
-                .column("cell", cell)
-                .column("batch", batch.0)
-                .column("first_index", indices.start())
-                .column("last_index", indices.end()).seal_with_blob("blob");
-        }
-    }
-}
 
 /// How much of a revision's plan to read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -154,7 +33,7 @@ pub struct PackedPlan {
     cell: String,
     summary: Summary,
     part: Part,
-    row: SqliteRow,
+    blob: StoredBlob,
 }
 
 impl PackedPlan {
@@ -174,9 +53,9 @@ impl PackedPlan {
     }
 
     async fn read<T: Send + 'static>(self, decode: fn(Summary, &Blob) -> Option<T>) -> Result<T> {
-        let Self { cell, summary, part, row } = self;
+        let Self { cell, summary, part, blob } = self;
         let what = format!("revision {} of cell {cell:?}", summary.revision);
-        decoded(&row, what, move |blob, checksum| {
+        blob.decode(what, move |blob, checksum| {
             (blob.checksum(&[&cell], &part.keys(&summary)) == checksum)
                 .then(|| decode(summary, blob))?
         })
@@ -186,9 +65,9 @@ impl PackedPlan {
 
 impl Store {
     pub async fn summary(&self, cell: &str, revision: Revision) -> Result<Option<Summary>> {
-        let query = sqlx::query("SELECT * FROM revisions WHERE cell = ? AND number = ?");
-        let row = self.rows("revisions", cell, query.bind(cell).bind(revision.0)).await?.pop();
-        row.as_ref().map(summary).transpose()
+        let row =
+            self.select_one::<RevisionRow>(cell, "AND number = ?2", values![revision]).await?;
+        Ok(row.map(Summary::from))
     }
 
     pub async fn summaries(
@@ -197,7 +76,8 @@ impl Store {
         last: Revision,
         window: Window,
     ) -> Result<Vec<Summary>> {
-        self.list("revisions", cell, last.0, window).await?.iter().map(summary).collect()
+        let rows: Vec<RevisionRow> = self.list(cell, last.0, window).await?;
+        Ok(rows.into_iter().map(Summary::from).collect())
     }
 
     pub async fn plan(&self, cell: &str, revision: Revision, part: Part) -> Result<Plan> {
@@ -210,19 +90,14 @@ impl Store {
         revision: Revision,
         part: Part,
     ) -> Result<PackedPlan> {
-        let query = sqlx::query(
-            "SELECT revisions.*, checksum, data FROM revisions
-             LEFT JOIN blobs ON id = coalesce(CASE WHEN ? THEN released_blob END, blob)
-             WHERE cell = ? AND number = ?",
-        )
-        .bind(part == Part::Released)
-        .bind(cell)
-        .bind(revision.0);
-        let row = self.rows("revisions", cell, query).await?.pop().ok_or_else(|| {
+        let blob = if part == Part::Released { "coalesce(released_blob, blob)" } else { "blob" };
+        let found =
+            self.select_with_blob::<RevisionRow>(cell, blob, "AND number = ?2", values![revision]);
+        let (row, blob) = found.await?.pop().ok_or_else(|| {
             Reason::Pruned.because(format!("revision {revision} is no longer stored"))
         })?;
-        let part = row.try_get::<Option<i64>, _>("released_blob")?.map_or(Part::Whole, |_| part);
-        Ok(PackedPlan { cell: cell.into(), summary: summary(&row)?, part, row })
+        let part = row.released_blob.map_or(Part::Whole, |_| part);
+        Ok(PackedPlan { cell: cell.into(), summary: row.into(), part, blob })
     }
 
     /// The revision that released the machine's event after `cursor`.
@@ -236,15 +111,18 @@ impl Store {
         self.last_revision_with(cell, &head, cursor.0, Revision(i64::MAX)).await
     }
 
+    /// The first revision that retention has left.
+    pub async fn earliest_summary(&self, cell: &str) -> Result<Option<Summary>> {
+        let row =
+            self.select_one::<RevisionRow>(cell, "ORDER BY number LIMIT 1", values![]).await?;
+        Ok(row.map(Summary::from))
+    }
+
     /// The error for an event that retention has removed.
     pub async fn pruned(&self, cell: &str, machine: Machine) -> Error {
-        let earliest =
-            self.summaries(cell, Revision(i64::MAX), Window { limit: 1, ..Window::default() });
-        match earliest.await {
+        match self.earliest_summary(cell).await {
             Ok(earliest) => {
-                let head =
-                    earliest.first().map_or(Sequence(0), |first| first.heads_before[machine]);
-                let first = head + 1;
+                let first = earliest.map_or(Sequence(0), |it| it.heads_before[machine]) + 1;
                 Reason::Pruned
                     .because(format!("that event is pruned; the earliest sequence left is {first}"))
                     .with("earliest_sequence", first)
@@ -287,32 +165,64 @@ impl Store {
                  FROM span WHERE low < high)
              SELECT low FROM span WHERE low = high AND {low_fits}"
         );
-        let query = sqlx::query_scalar(AssertSqlSafe(sql)).bind(cell).bind(value).bind(last.0);
-        Ok(query.fetch_optional(&self.readers).await?.map(Revision))
+        Ok(self.column(&sql, values![cell, value, last]).await?.pop())
     }
 }
 
-fn summary(row: &SqliteRow) -> Result<Summary> {
-    let time = |column: &str| row.try_get::<Option<i64>, _>(column).map(|time| time.map(Time));
-    Ok(Summary {
-        revision: Revision(row.try_get("number")?),
-        cause: from_word(row.try_get("cause")?)?,
-        causes: row
-            .try_get::<Option<&str>, _>("causes")?
-            .map_or(Ok(Causes::default()), from_json)?,
-        moved_count: row.try_get("moved_count")?,
-        created: Time(row.try_get("created_at")?),
-        first_slot: Slot(row.try_get("first_slot")?),
-        heads_before: from_json(row.try_get("heads")?)?,
-        job_count: row.try_get("job_count")?,
-        operation_count: row.try_get("operation_count")?,
-        makespan: row.try_get("makespan")?,
-        max_lateness: row.try_get("max_lateness")?,
-        total_tardiness: row.try_get("total_tardiness")?,
-        slot_micros: row.try_get("slot_micros")?,
-        late_job_count: row.try_get("late_job_count")?,
-        proof: row.try_get::<Option<&str>, _>("proof")?.map(from_json).transpose()?,
-        start: time("starts_at")?,
-        end: time("ends_at")?,
-    })
+impl Transaction<'_> {
+    pub fn insert_revision(&mut self, summary: &Summary, plan: Blob) {
+        let blob = self.insert_blob(plan.checksum(&[self.cell], &Part::Whole.keys(summary)), plan);
+        let summary = summary.clone();
+        self.insert(&RevisionRow {
+            number: summary.revision,
+            cause: summary.cause,
+            causes: Some(summary.causes),
+            created_at: summary.created,
+            first_slot: summary.first_slot,
+            heads: summary.heads_before,
+            job_count: summary.job_count,
+            operation_count: summary.operation_count,
+            moved_count: summary.moved_count,
+            makespan: summary.makespan,
+            late_job_count: summary.late_job_count,
+            max_lateness: summary.max_lateness,
+            total_tardiness: summary.total_tardiness,
+            proof: summary.proof,
+            slot_micros: summary.slot_micros,
+            starts_at: summary.start,
+            ends_at: summary.end,
+            blob,
+            released_blob: None,
+        });
+    }
+
+    pub fn add_excerpt(&mut self, row: RevisionRow, excerpt: Blob) {
+        let checksum = excerpt.checksum(&[self.cell], &Part::Released.keys(&row.clone().into()));
+        let released_blob = Some(self.insert_blob(checksum, excerpt));
+        self.update(&RevisionRow { released_blob, ..row });
+    }
+}
+
+impl From<RevisionRow> for Summary {
+    fn from(row: RevisionRow) -> Self {
+        Self {
+            revision: row.number,
+            cause: row.cause,
+            causes: row.causes.unwrap_or_default(),
+            created: row.created_at,
+            first_slot: row.first_slot,
+            heads_before: row.heads,
+            job_count: row.job_count,
+            operation_count: row.operation_count,
+            moved_count: row.moved_count,
+            makespan: row.makespan,
+            late_job_count: row.late_job_count,
+            max_lateness: row.max_lateness,
+            total_tardiness: row.total_tardiness,
+            proof: row.proof,
+            slot_micros: row.slot_micros,
+            start: row.starts_at,
+            end: row.ends_at,
+        }
+    }
 }

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 
 use futures_util::TryStreamExt;
-use sqlx::sqlite::SqliteRow;
-use sqlx::{AssertSqlSafe, Row};
 
-use super::seal::{self, CELL_TABLES, Table};
-use super::{Store, damaged, json};
+use super::record::{Record, Table};
+use super::rows::{self, CellRow, PositionRow};
+use super::value::{ToValue, Value, values};
+use super::{Store, damaged, sqlite};
 use crate::error::{Error, Result};
 
 /// A cell that has a damaged row.
@@ -20,17 +20,17 @@ impl Store {
     /// A cell is known by its settings or its position, so damage to one id does not lose it.
     pub async fn cell_ids(&self) -> Result<Vec<String>> {
         let (mut whole, mut doubtful) = (BTreeSet::new(), Vec::new());
-        for table in &CELL_TABLES[..2] {
-            let all = sqlx::query(AssertSqlSafe(format!("SELECT * FROM {}", table.name)));
-            for row in all.fetch_all(&self.readers).await? {
-                match seal::is_whole(&row) {
-                    true => whole.extend([table.stated_cell(&row)]),
+        for table in [CellRow::table(), PositionRow::table()] {
+            let mut rows = sqlite::rows(&self.readers, table.select(), values![]);
+            while let Some(row) = rows.try_next().await? {
+                match table.is_whole(&row) {
+                    true => whole.extend([stated_cell(&row)]),
                     false => doubtful.push((table, row)),
                 }
             }
         }
         let known: Vec<_> = whole.iter().cloned().collect();
-        whole.extend(doubtful.iter().map(|(table, row)| table.owner(row, &known)));
+        whole.extend(doubtful.iter().map(|(table, row)| owner(table, row, &known)));
         Ok(whole.into_iter().collect())
     }
 
@@ -42,12 +42,11 @@ impl Store {
                 found(Damage { error: damaged(format!("{what} of cell {cell:?}")), cell });
             }
         };
-        for table in &CELL_TABLES {
-            let all = sqlx::query(AssertSqlSafe(format!("SELECT * FROM {}", table.name)));
-            let mut rows = all.fetch(&self.readers);
+        for table in rows::tables() {
+            let mut rows = sqlite::rows(&self.readers, table.select(), values![]);
             while let Some(row) = rows.try_next().await? {
-                if !seal::is_whole(&row) {
-                    tell(table.owner(&row, &cells), table.name_row(&row));
+                if !table.is_whole(&row) {
+                    tell(owner(table, &row, &cells), table.name_row(&row));
                 }
             }
         }
@@ -64,39 +63,22 @@ impl Store {
         Ok(())
     }
 
-    /// Checks a row that was read for a cell. Damage also goes to whoever watches for it.
-    pub(super) fn require_whole(&self, table: &str, cell: &str, row: &SqliteRow) -> Result<()> {
-        if seal::is_whole(row) {
-            return Ok(());
-        }
-        let table = CELL_TABLES.iter().find(|it| it.name == table);
-        let what = table.map_or("a row".into(), |table| table.name_row(row));
-        let error = damaged(format!("{what} of cell {cell:?}"));
-        if let Some(watcher) = self.damage_watcher.get() {
-            watcher(Damage { cell: cell.into(), error: error.clone() });
-        }
-        Err(error)
-    }
-
     pub fn watch_for_damage(&self, watcher: impl Fn(Damage) + Send + Sync + 'static) {
         self.damage_watcher.get_or_init(|| Box::new(watcher));
     }
 }
 
-impl Table {
-    fn stated_cell(&self, row: &SqliteRow) -> String {
-        String::from_utf8_lossy(row.try_get_unchecked(self.keys[0]).unwrap_or_default()).into()
+fn stated_cell(row: &[Value]) -> String {
+    match &row[0] {
+        Value::Text(id) => id.clone(),
+        Value::Bytes(id) => String::from_utf8_lossy(id).into(),
+        Value::Integer(id) => id.to_string(),
+        Value::Null => String::new(),
     }
+}
 
-    /// The cell of a damaged row, even if the damage is to that.
-    fn owner(&self, row: &SqliteRow, cells: &[String]) -> String {
-        seal::mending(row, self.keys[0], cells).cloned().unwrap_or_else(|| self.stated_cell(row))
-    }
-
-    fn name_row(&self, row: &SqliteRow) -> String {
-        match &self.key_of(row)[1..] {
-            [] => format!("the row in {}", self.name),
-            key => format!("row {} in {}", json(&key), self.name),
-        }
-    }
+/// The cell of a damaged row. If the damage is to the cell's id, the right id makes the row whole.
+fn owner(table: &Table, row: &[Value], cells: &[String]) -> String {
+    let mends = |id: &&String| table.is_whole(&[&[id.to_value()], &row[1..]].concat());
+    cells.iter().find(mends).cloned().unwrap_or_else(|| stated_cell(row))
 }

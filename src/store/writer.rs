@@ -5,19 +5,32 @@ use std::time::Duration;
 use sqlx::{Connection, Executor, SqliteConnection};
 use tokio::sync::{mpsc, oneshot, watch};
 
-use super::Script;
-use super::cells::{self, CellWrite, Refusal};
-use super::prune::Pruning;
-use crate::cell::Cell;
+use super::record::Statement;
+use super::sqlite::execute;
 use crate::error::{Error, Reason, Result};
 
 const MAX_GROUP: usize = 256;
 const PROBE_INTERVAL: Duration = Duration::from_millis(250);
 
-pub enum Write {
-    Create(Box<Cell>),
-    Change(Box<CellWrite>),
-    Prune(Pruning),
+pub struct Write {
+    pub fence: Option<Fence>,
+    pub statements: Vec<Statement>,
+}
+
+/// The update of a cell's position, which comes first. If it finds no row, the write is refused.
+pub struct Fence {
+    pub update: Statement,
+    pub cell: String,
+    /// The version that the write was made from.
+    pub version: i64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// The change brings a batch whose id is taken.
+    Exists,
+    /// The cell is not at the version that the change was made from.
+    Stale,
 }
 
 /// `Some` if the write was turned down before it changed anything.
@@ -109,22 +122,25 @@ async fn commit(
     writes: Vec<Write>,
     probe: bool,
 ) -> sqlx::Result<Vec<Option<Refusal>>> {
-    let mut script = Script::default();
-    script.add("BEGIN IMMEDIATE");
-    if probe {
-        script.add("UPDATE meta SET probes = probes + 1");
-    }
-    let mut refusals = Vec::new();
-    for write in writes {
-        let mut refusal = None;
-        match write {
-            Write::Create(cell) => cells::insert(&mut script, &cell),
-            Write::Change(change) => refusal = change.apply(&mut script, connection).await?,
-            Write::Prune(pruning) => pruning.apply(&mut script),
+    let plain = |sql| Statement { sql, values: Vec::new() };
+    let (mut pending, mut refusals) = (vec![plain("BEGIN IMMEDIATE")], Vec::new());
+    pending.extend(probe.then(|| plain("UPDATE meta SET probes = probes + 1")));
+    for Write { fence, statements } in writes {
+        if let Some(Fence { update, cell, version }) = fence {
+            pending.push(update);
+            if execute(connection, std::mem::take(&mut pending)).await? != 1 {
+                let query = sqlx::query_scalar("SELECT version FROM positions WHERE cell = ?");
+                let stored = query.bind(cell).fetch_optional(&mut *connection).await?;
+                let refusal =
+                    if stored == Some(version) { Refusal::Exists } else { Refusal::Stale };
+                refusals.push(Some(refusal));
+                continue;
+            }
         }
-        refusals.push(refusal);
+        pending.extend(statements);
+        refusals.push(None);
     }
-    script.add("COMMIT");
-    script.run(connection).await?;
+    pending.push(plain("COMMIT"));
+    execute(connection, pending).await?;
     Ok(refusals)
 }

@@ -219,7 +219,7 @@ impl Actor {
             self.admit(change.next.footprint(now))?;
         }
         let started = Instant::now();
-        match self.engine.store.commit(&self.cell, self.version, change.clone(), blobs).await? {
+        match self.engine.store.commit(&self.cell, self.version, &change, blobs).await? {
             None => self.engine.timings.commit.observe(started.elapsed().as_secs_f64()),
             Some(Refusal::Exists) => return Ok(false),
             Some(Refusal::Stale) => return Err(self.reload().await),

@@ -10,7 +10,7 @@ use crate::cell::{
     Backlog, BatchNumber, Calendar, Carried, Due, Entry, HeldPart, JobRef, Member, Plan, Progress,
     Revision, Sequence, Slot, Summary, Time, Timeline,
 };
-use crate::store::json;
+use crate::store::value::json;
 
 #[derive(Message)]
 struct Columns {

@@ -1,0 +1,168 @@
+//! Typed rows. A record is always written and read whole, under a seal that is worked out here.
+
+use std::sync::LazyLock;
+
+use super::seal;
+use super::value::{ToValue, Value, json};
+
+/// A table whose rows each belong to a cell.
+pub struct Table {
+    pub name: &'static str,
+    /// The first names the cell. The seal is not among them.
+    pub columns: Vec<&'static str>,
+    /// So many columns at the front are the key.
+    pub key_length: usize,
+    weights: Vec<i64>,
+    insert: String,
+    put: String,
+    put_all: String,
+    update: String,
+}
+
+/// A row without its cell and its seal.
+pub trait Record: Sized + Send + 'static {
+    fn table() -> &'static Table;
+
+    fn values(&self) -> Vec<Value>;
+
+    fn from_values(values: impl Iterator<Item = Value>) -> Option<Self>;
+}
+
+/// SQL whose parameters are plain `?`s, and their values in order.
+pub struct Statement {
+    pub sql: &'static str,
+    pub values: Vec<Value>,
+}
+
+/// Declares a struct whose fields are a table's columns, with the key's first.
+macro_rules! record {
+    (
+        $(#[$doc:meta])*
+        $name:ident in $table:literal, keyed by ($cell:ident $(, $key:ident)*) {
+            $($(#[$field_doc:meta])* $field:ident: $type:ty,)+
+        }
+    ) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug)]
+        pub struct $name {
+            $($(#[$field_doc])* pub $field: $type,)+
+        }
+
+        impl $crate::store::record::Record for $name {
+            fn table() -> &'static $crate::store::record::Table {
+                static TABLE: $crate::store::record::LazyTable = std::sync::LazyLock::new(|| {
+                    $crate::store::record::Table::new(
+                        $table,
+                        &[stringify!($cell) $(, stringify!($key))*],
+                        vec![stringify!($cell) $(, stringify!($field))+],
+                    )
+                });
+                &TABLE
+            }
+
+            fn values(&self) -> Vec<$crate::store::value::Value> {
+                $crate::store::value::values![$(self.$field),+]
+            }
+
+            fn from_values(
+                mut values: impl Iterator<Item = $crate::store::value::Value>,
+            ) -> Option<Self> {
+                Some(Self { $($field: $crate::store::value::FromValue::from_value(values.next()?)?,)+ })
+            }
+        }
+    };
+}
+pub(super) use record;
+
+pub type LazyTable = LazyLock<Table>;
+
+/// These never change once a row is there. An update leaves them out, since SQLite rewrites the
+/// index of every column that is set.
+const INDEXED_COLUMNS: [&str; 3] = ["id", "created_at", "in_job_index"];
+
+impl Table {
+    pub fn new(name: &'static str, key: &[&str], columns: Vec<&'static str>) -> Self {
+        assert!(columns.starts_with(key), "the key of {name} must come first");
+        let list = |item: &dyn Fn(usize) -> String| {
+            (0..=columns.len()).map(item).collect::<Vec<_>>().join(", ")
+        };
+        let into = format!("INTO {name} ({}, seal)", columns.join(", "));
+        let one_row = list(&|_| "?".into());
+        let changing = columns[key.len()..].iter().filter(|it| !INDEXED_COLUMNS.contains(it));
+        let changes: String = changing.map(|column| format!("{column} = ?, ")).collect();
+        Self {
+            name,
+            key_length: key.len(),
+            weights: columns.iter().map(|column| seal::weight(column)).collect(),
+            insert: format!("INSERT {into} VALUES ({one_row})"),
+            put: format!("REPLACE {into} VALUES ({one_row})"),
+            put_all: format!(
+                "REPLACE {into} SELECT {} FROM json_each(?)",
+                list(&|index| format!("value ->> {index}"))
+            ),
+            update: format!(
+                "UPDATE {name} SET {changes}seal = ? WHERE {} = ?",
+                key.join(" = ? AND ")
+            ),
+            columns,
+        }
+    }
+
+    /// The start of a query for whole rows.
+    pub fn select(&self) -> String {
+        format!("SELECT {}, seal FROM {}", self.columns.join(", "), self.name)
+    }
+
+    pub fn update_sql(&self) -> &str {
+        &self.update
+    }
+
+    /// `row` starts with the table's columns.
+    pub fn seal_of(&self, row: &[Value]) -> i64 {
+        seal::of(row.iter().zip(self.weights.iter().copied()))
+    }
+
+    /// `row` is as [`Table::select`] gives it.
+    pub fn is_whole(&self, row: &[Value]) -> bool {
+        row.get(self.columns.len()) == Some(&Value::Integer(self.seal_of(row)))
+    }
+
+    /// "row [2] in revisions".
+    pub fn name_row(&self, row: &[Value]) -> String {
+        match &row[1..self.key_length] {
+            [] => format!("the row in {}", self.name),
+            key => format!("row {} in {}", json(&key), self.name),
+        }
+    }
+}
+
+fn sealed<R: Record>(cell: &str, record: &R) -> Vec<Value> {
+    let mut row = record.values();
+    row.insert(0, cell.to_value());
+    row.push(Value::Integer(R::table().seal_of(&row)));
+    row
+}
+
+pub fn insert<R: Record>(cell: &str, record: &R) -> Statement {
+    Statement { sql: &R::table().insert, values: sealed(cell, record) }
+}
+
+pub fn put<R: Record>(cell: &str, record: &R) -> Statement {
+    Statement { sql: &R::table().put, values: sealed(cell, record) }
+}
+
+pub fn put_all<R: Record>(cell: &str, records: impl Iterator<Item = R>) -> Option<Statement> {
+    let rows: Vec<_> = records.map(|record| sealed(cell, &record)).collect();
+    let statement =
+        || Statement { sql: &R::table().put_all, values: vec![Value::Text(json(&rows))] };
+    (!rows.is_empty()).then(statement)
+}
+
+/// Replaces the row with the same key.
+pub fn update<R: Record>(cell: &str, record: &R) -> Statement {
+    let (table, mut key) = (R::table(), sealed(cell, record));
+    let names = table.columns[table.key_length..].iter().chain(&["seal"]);
+    let rest = names.zip(key.split_off(table.key_length));
+    let changing = rest.filter(|(name, _)| !INDEXED_COLUMNS.contains(name)).map(|(_, value)| value);
+    Statement { sql: &table.update, values: changing.chain(key).collect() }
+}

@@ -1,0 +1,160 @@
+//! The record of each table. `migrations/` says what the tables are for.
+
+use super::record::{Record, Table, record};
+use crate::cell::{
+    BatchNumber, Cause, Causes, Floor, Hours, Machine, Merged, Outcome, Pacing, Progress, Proof,
+    Revision, Sequence, Sequences, Shop, Slot, Time,
+};
+
+/// Every table but `meta` and `blobs`.
+pub fn tables() -> [&'static Table; 12] {
+    [
+        CellRow::table(),
+        PositionRow::table(),
+        BatchRow::table(),
+        EditionRow::table(),
+        MergeRow::table(),
+        ListedFinishedRow::table(),
+        RevisionRow::table(),
+        DepartedJobsRow::table(),
+        PastDowntimeRow::table(),
+        ReportRow::table(),
+        ReleaseRow::table(),
+        JobIndexRow::table(),
+    ]
+}
+
+record! {
+    CellRow in "cells", keyed by (id) {
+        shop: Shop,
+        pacing: Pacing,
+        hours: Hours,
+    }
+}
+
+record! {
+    PositionRow in "positions", keyed by (cell) {
+        version: i64,
+        revision: Revision,
+        last_batch: BatchNumber,
+        last_scheduled_batch: BatchNumber,
+        frontier: Slot,
+        heads: Sequences,
+        reported: Sequences,
+        released_at: Time,
+        busy_until: Time,
+        frontier_at: Time,
+        paused_since: Option<Time>,
+        outdated: Option<Cause>,
+        floor: Floor,
+    }
+}
+
+record! {
+    BatchRow in "batches", keyed by (cell, number) {
+        number: BatchNumber,
+        id: String,
+        created_at: Time,
+        job_count: u32,
+        operation_count: u32,
+        blob: i64,
+        in_job_index: bool,
+        first_revision: Option<Revision>,
+        last_revision: Option<Revision>,
+        progress: Option<Progress>,
+        edition: Revision,
+    }
+}
+
+record! {
+    EditionRow in "editions", keyed by (cell, batch, revision) {
+        batch: BatchNumber,
+        revision: Revision,
+        blob: i64,
+    }
+}
+
+record! {
+    JobIndexRow in "job_index", keyed by (cell, job_id, batch) {
+        job_id: String,
+        batch: BatchNumber,
+    }
+}
+
+record! {
+    DepartedJobsRow in "departed_jobs", keyed by (cell, batch, first_index) {
+        batch: BatchNumber,
+        first_index: u32,
+        last_index: u32,
+        blob: i64,
+    }
+}
+
+record! {
+    MergeRow in "merges", keyed by (cell, id) {
+        id: String,
+        revision: Revision,
+        answer: Merged,
+    }
+}
+
+record! {
+    ListedFinishedRow in "listed_finished_jobs", keyed by (cell, job_id) {
+        job_id: String,
+        batch_id: String,
+        revision: Revision,
+    }
+}
+
+record! {
+    RevisionRow in "revisions", keyed by (cell, number) {
+        number: Revision,
+        cause: Cause,
+        causes: Option<Causes>,
+        created_at: Time,
+        first_slot: Slot,
+        heads: Sequences,
+        job_count: u32,
+        operation_count: u32,
+        moved_count: Option<u32>,
+        makespan: i64,
+        late_job_count: u32,
+        max_lateness: Option<i64>,
+        total_tardiness: Option<i64>,
+        proof: Option<Proof>,
+        slot_micros: Option<i64>,
+        starts_at: Option<Time>,
+        ends_at: Option<Time>,
+        blob: i64,
+        released_blob: Option<i64>,
+    }
+}
+
+record! {
+    PastDowntimeRow in "past_downtime", keyed by (cell, ends_at, machine, starts_at) {
+        ends_at: Time,
+        machine: Machine,
+        starts_at: Time,
+    }
+}
+
+record! {
+    /// One report, of the events from `first_sequence` to `sequence`. All but the last are done.
+    ReportRow in "reports", keyed by (cell, machine, sequence) {
+        machine: Machine,
+        sequence: Sequence,
+        first_sequence: Sequence,
+        outcome: Outcome,
+        reported_at: Time,
+    }
+}
+
+record! {
+    /// When the events from `first_sequence` to `sequence` were sent.
+    ReleaseRow in "releases", keyed by (cell, machine, sequence) {
+        machine: Machine,
+        sequence: Sequence,
+        first_sequence: Sequence,
+        released_at: Time,
+    }
+}
