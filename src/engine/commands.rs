@@ -76,7 +76,7 @@ impl Engine {
         };
         // The batch is stored, so a count that cannot be had must not fail the call.
         let open_id_count =
-            self.open_id_count(&before, batch, Some(record.number)).await.unwrap_or(0);
+            self.history.open_id_count(&before, batch, Some(record.number)).await.unwrap_or(0);
         drop(before);
         if wait && view.cell.is_queued(record.number) {
             let queued_at = view.cell.position.revision;
@@ -92,7 +92,7 @@ impl Engine {
         }
         let batch = view.batch(record)?;
         let summary = match batch.record.first_revision {
-            Some(revision) => self.stored_summary(&view, revision).await?,
+            Some(revision) => self.history.stored_summary(&view, revision).await?,
             None => None,
         };
         Ok(Submitted { batch, summary, open_id_count })
@@ -104,8 +104,10 @@ impl Engine {
         if self.store.merged(view.id(), &batch.id).await?.is_some() {
             return Err(id_taken(&batch.id));
         }
-        let Some(record) = self.visible_batch(&view, &batch.id).await? else { return Ok(None) };
-        let stored = self.batch(view.id(), record.number, Revision(0)).await?;
+        let Some(record) = self.history.visible_batch(&view, &batch.id).await? else {
+            return Ok(None);
+        };
+        let stored = self.history.batch(view.id(), record.number, Revision(0)).await?;
         if self.pool.run(batch.work().len(), move || Ok(stored.has_same_jobs(&batch))).await? {
             return Ok(Some(record));
         }
@@ -145,17 +147,21 @@ impl Engine {
         let (dropped, view) = cell.ask(&cell.slow, |reply| Slow::Edit(edit, reply)).await?;
 
         let (mut released, mut released_count, forecast) =
-            (Vec::new(), 0, self.forecast(&view).await?);
+            (Vec::new(), 0, self.history.forecast(&view).await?);
         for (batch, span) in spans(&selection) {
             let record = self.store.batch_record(view.id(), batch).await?;
-            let mut jobs =
-                self.standings(&view, &record, span.start..span.end.min(record.job_count)).await?;
+            let mut jobs = self
+                .history
+                .standings(&view, &record, span.start..span.end.min(record.job_count))
+                .await?;
             jobs.retain(|job| {
                 job.released > 0 && selection.contains(JobRef { batch, index: job.index })
             });
             released_count += jobs.len();
             jobs.truncate(most - released.len());
-            released.extend(self.batch_job_views(&view, &record, jobs, forecast.as_deref()).await?);
+            released.extend(
+                self.history.batch_job_views(&view, &record, jobs, forecast.as_deref()).await?,
+            );
         }
         Ok(Cancellation { view, dropped, released, released_count })
     }
@@ -167,14 +173,14 @@ impl Engine {
         job_ids: Vec<String>,
     ) -> Result<Selection> {
         if batch_id.is_empty() && !job_ids.is_empty() {
-            let jobs = self.jobs_by_id(view, &job_ids, |index| format!("job_ids[{index}]"));
+            let jobs = self.history.jobs_by_id(view, &job_ids, |index| format!("job_ids[{index}]"));
             return jobs.await.map(Selection::Jobs);
         }
-        let number = self.find_batch(view, batch_id).await?.number;
+        let number = self.history.find_batch(view, batch_id).await?.number;
         if job_ids.is_empty() {
             return Ok(Selection::Batch(number));
         }
-        let batch = self.any_edition(view, number).await?;
+        let batch = self.history.any_edition(view, number).await?;
         let size = batch.work().len() + job_ids.len();
         let indices = self.pool.run(size, move || indices(&batch, &job_ids)).await?;
         Ok(Selection::Jobs(
@@ -198,13 +204,13 @@ impl Engine {
             }
             _ => {}
         }
-        let job = self.job_in(&view, batch_id, job_id).await?;
+        let job = self.history.job_in(&view, batch_id, job_id).await?;
         let command = |reply| match date {
             JobDate::Due(due) => Slow::Edit(Edit::Due { job, due }, reply),
             JobDate::Release(release) => Slow::Release(job, release, reply),
         };
         let (_, view) = cell.ask(&cell.slow, command).await?;
-        Ok((self.job_view(&view, job).await?, view))
+        Ok((self.history.job_view(&view, job).await?, view))
     }
 
     /// Gives the machine's last reported event.

@@ -8,7 +8,6 @@ use foldhash::HashMap;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::forecast::KeptForecast;
 use super::{ListRequest, shutting_down};
 use crate::cell::{
     Accepted, Adjustment, Batch, Cell, Dropped, Edit, JobRef, Machine, Merged, Plan, Release,
@@ -91,7 +90,7 @@ pub struct CellHandle {
     pub(super) readers: Mutex<Vec<Arc<Reader>>>,
     /// When a page that can report for the machine was last fetched.
     pub(super) attended: Mutex<HashMap<Machine, Instant>>,
-    pub(super) forecast: tokio::sync::Mutex<Option<KeptForecast>>,
+
     /// Held while a planner's search runs.
     pub(super) improving: tokio::sync::Mutex<()>,
     /// Not even its settings or its position could be read, so its view tells nothing.

@@ -42,9 +42,10 @@ impl ListRequest {
 impl Engine {
     pub async fn merge(&self, cell: &CellHandle, list: ListRequest) -> Result<MergeOutcome> {
         let (merged, view) = cell.ask(&cell.slow, |reply| Slow::Merge(list, reply)).await?;
-        let batch = self.visible_batch(&view, &merged.id).await?.map(|record| view.batch(record));
+        let batch =
+            self.history.visible_batch(&view, &merged.id).await?.map(|record| view.batch(record));
         let summary = match merged.revision {
-            Some(revision) => self.stored_summary(&view, revision).await?,
+            Some(revision) => self.history.stored_summary(&view, revision).await?,
             None => None,
         };
         Ok(MergeOutcome { merged, batch: batch.transpose()?, summary })
@@ -63,7 +64,8 @@ impl Engine {
         if repeated.is_some() || !view.cell.queue.is_empty() {
             return Ok(repeated);
         }
-        let (list, whole) = (self.order_list(&view, list).await?, self.whole_cell(&view).await?);
+        let (list, whole) =
+            (self.order_list(&view, list).await?, self.history.whole_cell(&view).await?);
         let size = list.jobs.work().len() + whole.open_operation_count();
         self.pool.run(size, move || Ok(Some(whole.amendment(&list).merged))).await
     }
@@ -76,15 +78,15 @@ impl Engine {
     ) -> Result<Option<Merged>> {
         match self.store.merged(view.id(), &list.jobs.id).await? {
             Some(merged) if merged.digest == list.digest => Ok(Some(merged)),
-            None if self.visible_batch(view, &list.jobs.id).await?.is_none() => Ok(None),
+            None if self.history.visible_batch(view, &list.jobs.id).await?.is_none() => Ok(None),
             _ => Err(id_taken(&list.jobs.id)),
         }
     }
 
     pub(super) async fn order_list(&self, view: &View, list: ListRequest) -> Result<OrderList> {
         let ListRequest { jobs, cancels_missing, digest } = list;
-        let known = self.known_jobs(view, &jobs).await?;
-        let batches = self.open_batches(view).await?;
+        let known = self.history.known_jobs(view, &jobs).await?;
+        let batches = self.history.open_batches(view).await?;
         Ok(OrderList { jobs, cancels_missing, digest, known, batches })
     }
 }

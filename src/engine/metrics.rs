@@ -106,10 +106,12 @@ impl Engine {
         let mut cells = Vec::new();
         for cell in self.cells("", usize::MAX) {
             let view = cell.view();
-            let forecast = self.forecast(&view).await.unwrap_or(None);
+            let forecast = self.history.forecast(&view).await.unwrap_or(None);
             let late_open_count = match &forecast {
                 Some(forecast) => forecast.late_open_count,
-                None => self.with_unreported_work(&view).await.cell.planned_late_open_count(),
+                None => {
+                    self.history.with_unreported_work(&view).await.cell.planned_late_open_count()
+                }
             };
             cells.push(Scraped { view, cell, forecast, late_open_count });
         }

@@ -1,33 +1,22 @@
-//! The running daemon: a task for each cell, a pool of solver workers, and subscriptions.
+//! The running daemon: a task for each cell, a pool of solver workers, and subscriptions. What only
+//! reads is in `history`.
 
 mod actor;
-mod cache;
 mod clock;
 mod commands;
-mod comparison;
 mod damage;
-mod forecast;
 mod handle;
+mod history;
 mod improve;
-mod job_view;
-mod jobs;
-mod lookup;
 mod memory;
 mod merge;
 mod metrics;
 
-mod path;
 mod pool;
 mod preview;
 
-mod ranking;
-mod reading;
-mod results;
 mod retention;
-mod schedules;
-mod status;
 mod subscription;
-mod work_list;
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -41,19 +30,15 @@ use tokio_util::task::TaskTracker;
 pub use crate::store::Window;
 pub use clock::now;
 pub use commands::{JobDate, Submission};
-pub use comparison::NamedComparison;
 pub use handle::{CellHandle, View};
+pub use history::{
+    BatchView, History, JobQuery, JobView, LONGEST_PATH, MachineView, NamedComparison, Placed,
+    Ranking, Release, Status, Stint, WorkItem,
+};
 pub use improve::IMPROVING_SECONDS;
-pub use job_view::JobView;
-pub use jobs::{BatchView, JobQuery};
 pub use merge::ListRequest;
-pub use path::LONGEST_PATH;
 pub use preview::{Outlook, Proposed};
-pub use ranking::Ranking;
-pub use schedules::{Placed, Release, Stint};
-pub use status::{MachineView, Status};
 pub use subscription::{Event, Subscription};
-pub use work_list::WorkItem;
 
 use crate::cell::{Cell, Settings, cell_or_default};
 use crate::error::{Error, Reason, Result, quoted};
@@ -71,6 +56,7 @@ pub struct Options {
 
 pub struct Engine {
     pub options: Options,
+    pub history: History,
     /// For requests. Replans have their own, so that no preview or query holds up a live cell.
     pub pool: pool::Pool,
     solvers: pool::Pool,
@@ -79,7 +65,7 @@ pub struct Engine {
     improvers: Semaphore,
     store: Arc<Store>,
     memory: Arc<memory::Memory>,
-    cache: Arc<cache::Cache>,
+    cache: Arc<history::Cache>,
     timings: metrics::Timings,
     cells: RwLock<BTreeMap<String, Arc<CellHandle>>>,
     creating: Mutex<()>,
@@ -99,18 +85,18 @@ impl Engine {
             limits.memory_bytes = available / 2;
         }
         let memory = Arc::new(memory::Memory::new(limit!(limits.memory_bytes), available));
+        let (store, pool) = (Arc::new(store), pool::Pool::new(options.workers));
+        let cache =
+            Arc::new(history::Cache::new(options.cache_bytes, options.workers, memory.clone()));
         let engine = Arc::new(Self {
             options,
-            pool: pool::Pool::new(options.workers),
+            history: History::new(store.clone(), cache.clone(), pool.clone()),
+            pool,
             solvers: pool::Pool::new(options.workers),
             reviewers: pool::Pool::new(options.workers.div_ceil(2)),
             improvers: Semaphore::new(options.workers),
-            store: Arc::new(store),
-            cache: Arc::new(cache::Cache::new(
-                options.cache_bytes,
-                options.workers,
-                memory.clone(),
-            )),
+            store,
+            cache,
             memory,
             timings: metrics::Timings::default(),
             cells: RwLock::default(),
@@ -166,6 +152,16 @@ impl Engine {
 
     pub fn writable(&self) -> tokio::sync::watch::Receiver<bool> {
         self.store.writable()
+    }
+
+    pub async fn make_room(&self, bytes: usize) -> Option<memory::Room> {
+        self.cache.make_room(bytes).await
+    }
+
+    /// For work that is refused if it could never fit.
+    pub async fn require_room(&self, bytes: usize, what: &str) -> Result<Option<memory::Room>> {
+        self.memory.require(bytes, what)?;
+        Ok(self.make_room(bytes).await)
     }
 
     /// Refuses a cell with a damaged row, since any answer about it might be wrong.

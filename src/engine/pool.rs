@@ -11,6 +11,7 @@ const LIGHT_ITEMS: usize = 20_000;
 
 /// Light work has its own lane, so that a rush order in one cell never queues behind ten million
 /// operations in another.
+#[derive(Clone)]
 pub struct Pool {
     light: Arc<Semaphore>,
     heavy: Arc<Semaphore>,

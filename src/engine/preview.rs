@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::comparison::NamedComparison;
-use super::{Engine, JobView, ListRequest, View, now};
+use super::{Engine, JobView, ListRequest, NamedComparison, View, now};
 use crate::cell::{Batch, JobRef, Merged, Offer, Revision, Standing, Summary};
 use crate::error::Result;
 use crate::limits::limit;
@@ -53,13 +52,13 @@ impl Engine {
             Proposed::Batch(batch) => (
                 batch.clone(),
                 Offer::Batch(batch.clone()),
-                self.open_id_count(view, batch, None).await?,
+                self.history.open_id_count(view, batch, None).await?,
             ),
             Proposed::List(list) => {
                 (list.jobs.clone(), Offer::List(Arc::new(self.order_list(view, list).await?)), 0)
             }
         };
-        let (cell, limits) = (self.whole_cell(view).await?, self.options.limits);
+        let (cell, limits) = (self.history.whole_cell(view).await?, self.options.limits);
         let (before, after) = (cell.footprint(now()), cell.footprint_beside(&batch, now()));
         let room = self
             .require_room(after.working + after.held.saturating_sub(before.held), "the preview")
@@ -71,7 +70,7 @@ impl Engine {
         };
         let mut preview = self.pool.run(size, solve).await?;
 
-        let (mut names, mut jobs) = (self.names(view.id()), Vec::new());
+        let (mut names, mut jobs) = (self.history.names(view.id()), Vec::new());
         if let Some(draft) = &mut preview.draft {
             names.add(preview.position.last_batch + 1, Revision(0), batch);
             names.name(draft).await?;

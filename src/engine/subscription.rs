@@ -120,7 +120,7 @@ impl Subscription {
             return Err(short());
         }
         let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
-        let mut names = self.engine.names(view.id());
+        let mut names = self.engine.history.names(view.id());
         for first in unread.clone().step_by(EVENTS_AT_ONCE) {
             let operations: Vec<_> =
                 lane.range(first..unread.end.min(first + EVENTS_AT_ONCE)).collect();
@@ -163,15 +163,15 @@ impl Subscription {
         let before = |plan: &Plan| plan.summary.heads_before[machine];
         let (plan, last) = match &view.cell.plan {
             Some(latest) if before(latest) <= self.cursor => {
-                (self.engine.plan(view, latest.summary.revision).await?, head)
+                (self.engine.history.plan(view, latest.summary.revision).await?, head)
             }
             _ => {
                 let Some(revision) = store.revision_after(view.id(), machine, self.cursor).await?
                 else {
                     return Err(store.pruned(view.id(), machine).await);
                 };
-                let plan = self.engine.part_of_plan(view, revision, Part::Released).await?;
-                let last = self.engine.last_position(view, &plan).await?.heads[machine];
+                let plan = self.engine.history.part_of_plan(view, revision, Part::Released).await?;
+                let last = self.engine.history.last_position(view, &plan).await?.heads[machine];
                 (plan, last)
             }
         };

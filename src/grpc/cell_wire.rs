@@ -181,7 +181,7 @@ pub async fn cell(engine: &Engine, handle: &CellHandle, view: &View) -> api::Cel
         closed_dates: settings.hours.closed_dates.iter().map(ToString::to_string).collect(),
         extra_hours: settings.hours.extra_hours.iter().map(hours_wire::dated_hours).collect(),
         closed_hours: settings.hours.closed_hours.iter().map(hours_wire::dated_hours).collect(),
-        status: Some(cell_status(handle, view, &engine.status(view).await)),
+        status: Some(cell_status(handle, view, &engine.history.status(view).await)),
         groups: shop.groups.iter().map(shop_wire::group).collect(),
         changeovers: shop.changeovers.iter().map(shop_wire::changeover).collect(),
         machine_shifts: shop.machine_shifts.iter().map(shop_wire::machine_shifts).collect(),

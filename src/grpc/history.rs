@@ -12,7 +12,7 @@ use super::work_wire::work_item;
 use super::{Answer, Api, caller, cell_or_default, status_wire, time_from};
 use crate::api;
 use crate::cell::{BatchNumber, JobRef, Machine, Revision, Sequence, Slot, Time};
-use crate::engine::{JobQuery, Window};
+use crate::engine::{History, JobQuery, Window};
 use crate::error::{Reason, Result, invalid};
 
 #[tonic::async_trait]
@@ -23,7 +23,7 @@ impl HistoryService for Api {
     ) -> Answer<api::GetBatchResponse> {
         let view = self.engine.cell(&request.get_ref().cell_id)?.view();
         let batch =
-            view.batch(self.engine.find_batch(&view, &request.get_ref().batch_id).await?)?;
+            view.batch(self.history().find_batch(&view, &request.get_ref().batch_id).await?)?;
         Ok(Response::new(api::GetBatchResponse { batch: Some(job_wire::batch(&batch, view.id())) }))
     }
 
@@ -47,7 +47,7 @@ impl HistoryService for Api {
             page_size,
             &page_token,
         )?;
-        let found = self.engine.batches(&view, list.window).await?;
+        let found = self.history().batches(&view, list.window).await?;
         let (batches, next_page_token) = list.page(
             &found,
             |batch| job_wire::batch(batch, view.id()),
@@ -59,7 +59,7 @@ impl HistoryService for Api {
     async fn get_job(&self, request: Request<api::GetJobRequest>) -> Answer<api::GetJobResponse> {
         let request = request.into_inner();
         let view = self.engine.cell(&request.cell_id)?.view();
-        let job = self.engine.job(&view, &request.batch_id, &request.job_id).await?;
+        let job = self.history().job(&view, &request.batch_id, &request.job_id).await?;
         Ok(Response::new(api::GetJobResponse { job: Some(job_status(&job, &view.cell.settings)) }))
     }
 
@@ -80,7 +80,7 @@ impl HistoryService for Api {
         let (batch, index) = scope.position(&request.page_token)?.unwrap_or((BatchNumber(0), 0));
         let only = match request.batch_id.as_str() {
             "" => None,
-            id => Some(self.engine.find_batch(&view, id).await?),
+            id => Some(self.history().find_batch(&view, id).await?),
         };
         let query = JobQuery {
             only,
@@ -89,8 +89,8 @@ impl HistoryService for Api {
             limit: size,
         };
         let (found, next) = match revision_from(request.revision, "revision")? {
-            Revision(0) => self.engine.jobs(&view, query).await?,
-            revision => self.engine.jobs_of_revision(&view, revision, query).await?,
+            Revision(0) => self.history().jobs(&view, query).await?,
+            revision => self.history().jobs_of_revision(&view, revision, query).await?,
         };
         let jobs = page::fill(found.iter().map(|job| job_status(job, &view.cell.settings)), size);
         let next = found.get(jobs.len()).map(|left_out| left_out.job).or(next);
@@ -104,7 +104,7 @@ impl HistoryService for Api {
     ) -> Answer<api::GetScheduleResponse> {
         let view = self.engine.cell(&request.get_ref().cell_id)?.view();
         let summary = self
-            .engine
+            .history()
             .summary(&view, revision_from(request.get_ref().revision, "revision")?)
             .await?;
         Ok(Response::new(api::GetScheduleResponse {
@@ -132,7 +132,7 @@ impl HistoryService for Api {
             page_size,
             &page_token,
         )?;
-        let found = self.engine.summaries(&view, list.window).await?;
+        let found = self.history().summaries(&view, list.window).await?;
         let (schedules, next_page_token) = list.page(
             &found,
             |summary| schedule(summary, &view.cell.settings),
@@ -154,10 +154,11 @@ impl HistoryService for Api {
         let scope = Scope::new(("ListOperations", view.id(), request.revision, &request.machine));
         let first_page = (revision_from(request.revision, "revision")?, Slot(0), Machine(0));
         let (revision, slot, machine) = scope.position(&request.page_token)?.unwrap_or(first_page);
-        let revision = self.engine.summary(&view, revision).await?.revision;
-        let plan = self.engine.plan(&view, revision).await?;
+        let revision = self.history().summary(&view, revision).await?.revision;
+        let plan = self.history().plan(&view, revision).await?;
 
-        let found = self.engine.operations(&view, &plan, only, (slot, machine), size + 1).await?;
+        let found =
+            self.history().operations(&view, &plan, only, (slot, machine), size + 1).await?;
         let operations = page::fill(found.iter().map(|placed| operation(placed, settings)), size);
         let next =
             found.get(operations.len()).map(|next| (revision, next.slots.start, next.machine));
@@ -177,7 +178,7 @@ impl HistoryService for Api {
         let (scope, revision) =
             (Scope::new(("ListWork", view.id(), machine)), view.cell.position.revision);
         let after = match scope.position::<(Revision, Sequence)>(&request.page_token)? {
-            None => self.engine.work_behind(&view, machine).await?,
+            None => self.history().work_behind(&view, machine).await?,
             Some((listed, after)) if listed == revision => {
                 after.max(view.cell.position.reported[machine])
             }
@@ -186,7 +187,7 @@ impl HistoryService for Api {
                 return Err(Reason::Interrupted.because(problem).into());
             }
         };
-        let list = self.engine.work_list(&view, machine, after, size).await?;
+        let list = self.history().work_list(&view, machine, after, size).await?;
         let items = page::fill(list.items.iter().map(|item| work_item(item, &view)), size);
         let has_more = items.len() < list.items.len() + list.more;
         let next_page_token =
@@ -201,8 +202,8 @@ impl HistoryService for Api {
         let api::GetResultsRequest { cell_id, start_time, end_time } = request.into_inner();
         let (view, (start, end)) =
             (self.engine.cell(&cell_id)?.view(), period_from([start_time, end_time])?);
-        let period = self.engine.period(&view, start, end).await?;
-        let results = self.engine.results(&view, period.clone()).await?;
+        let period = self.history().period(&view, start, end).await?;
+        let results = self.history().results(&view, period.clone()).await?;
         Ok(Response::new(status_wire::results(&results, period, &view.cell.settings.shop)))
     }
 
@@ -220,7 +221,7 @@ impl HistoryService for Api {
             scope.position(&request.page_token)?.unwrap_or((from, to, 0));
         let first = first as usize;
         let ([from, to], found) =
-            self.engine.compare(&view, (from, to), first..first + size).await?;
+            self.history().compare(&view, (from, to), first..first + size).await?;
         let comparison = comparison(&found, page::PAGE_BYTES);
         let next = Some(first + comparison.jobs.len()).filter(|&next| next < found.job_count);
         Ok(Response::new(api::CompareSchedulesResponse {
@@ -229,6 +230,12 @@ impl HistoryService for Api {
             comparison: Some(comparison),
             next_page_token: scope.token(next.map(|next| (from.revision, to.revision, next))),
         }))
+    }
+}
+
+impl Api {
+    fn history(&self) -> &History {
+        &self.engine.history
     }
 }
 

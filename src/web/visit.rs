@@ -14,7 +14,7 @@ use super::access::{Need, Visitor};
 use super::layout::{self, Frame};
 use super::notices::Notice;
 use crate::cell::{Cell, Machine, Time};
-use crate::engine::{self, CellHandle, Engine, View};
+use crate::engine::{self, CellHandle, Engine, History, View};
 use crate::error::{Error, Reason, Result, invalid};
 use crate::present::{Wording, words};
 
@@ -75,6 +75,10 @@ fn machine_named(cell: &Cell, name: &str) -> Result<Machine> {
 impl Visit {
     pub fn engine(&self) -> &Engine {
         &self.board.engine
+    }
+
+    pub fn history(&self) -> &History {
+        &self.board.engine.history
     }
 
     pub fn cell(&self) -> &Cell {

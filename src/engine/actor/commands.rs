@@ -110,7 +110,7 @@ impl Actor {
         release: Option<Release>,
     ) -> Result<Option<Dropped>> {
         let (view, limits) = (self.views.borrow().clone(), self.engine.options.limits);
-        let batch = self.engine.any_edition(&view, job.batch).await?;
+        let batch = self.engine.history.any_edition(&view, job.batch).await?;
         self.edit(Edit::Release { job, release, batch, limits }).await
     }
 }

@@ -51,7 +51,7 @@ impl Actor {
     pub(super) async fn unpark(&mut self) -> Result<bool> {
         let Some(Parked { footprint, .. }) = self.parked else { return Ok(true) };
         if self.admit(footprint).is_ok() {
-            self.cell = self.engine.with_whole_plan(&self.cell).await?;
+            self.cell = self.engine.history.with_whole_plan(&self.cell).await?;
             self.parked = None;
             tracing::info!(cell = self.cell.settings.id, "the cell has the memory to go on");
             self.publish(None);

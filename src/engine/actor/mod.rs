@@ -98,7 +98,7 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
         readers: Default::default(),
         attended: Default::default(),
         improving: Default::default(),
-        forecast: Default::default(),
+
         is_blank,
         damaged_row,
         halt,

@@ -172,7 +172,7 @@ impl Attempt {
     async fn run(self, engine: Arc<Engine>) -> Result<Option<(Draft, Blobs)>> {
         let Self { cell, trigger, guide, stop, bytes, is_unadmitted, now, earliest } = self;
         let _room = engine.make_room(bytes).await;
-        let cell = engine.with_whole_plan(&cell).await?;
+        let cell = engine.history.with_whole_plan(&cell).await?;
         let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
         // Releases wait for a fit, so it must not queue behind other cells' searches.
         let is_fit = guide.is_some() || matches!(trigger, Trigger::Proposal(..));
@@ -201,7 +201,7 @@ impl Attempt {
         });
         let mut solved = solved.await?;
         if let Some((draft, _)) = &mut solved {
-            engine.names(&settings.id).name(draft).await?;
+            engine.history.names(&settings.id).name(draft).await?;
         }
         Ok(solved)
     }

@@ -61,17 +61,19 @@ impl Scene {
     }
 
     async fn add_bars(&self, chart: &mut Chart, engine: &Engine, view: &View) -> Result<()> {
-        let (mut names, shown) = (engine.names(view.id()), self.operations().collect::<Vec<_>>());
+        let (mut names, shown) =
+            (engine.history.names(view.id()), self.operations().collect::<Vec<_>>());
         let event = |shown: &Shown| {
             (shown.bar.phase == Phase::Done).then_some((shown.bar.machine, shown.sequence))
         };
         let events: Vec<_> = shown.iter().map(event).collect();
-        let reports = engine.reports(view, &events).await?;
+        let reports = engine.history.reports(view, &events).await?;
         let jobs = shown
             .iter()
             .map(|it| it.plan.entry(&it.operation).job)
             .filter(|_| self.forecast.is_some());
-        let jobs = engine.views_of(view, &Vec::from_iter(jobs.collect::<BTreeSet<_>>())).await?;
+        let jobs =
+            engine.history.views_of(view, &Vec::from_iter(jobs.collect::<BTreeSet<_>>())).await?;
         for (Shown { plan, operation, bar, .. }, report) in shown.into_iter().zip(reports) {
             let phase = match report.map(|report| report.outcome) {
                 Some(Outcome::Retry) => Phase::Retried,

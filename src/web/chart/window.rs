@@ -94,13 +94,15 @@ pub async fn draw<'a>(
     slots: Range<i64>,
 ) -> Result<Drawn<'a>> {
     let (settings, window) = (&view.cell.settings, Slot(slots.start)..Slot(slots.end));
-    let stints =
-        engine.plans_over(view, latest.summary.revision, window.clone(), MOST_PLANS).await?;
-    let position = engine.last_position(view, latest).await?;
+    let stints = engine
+        .history
+        .plans_over(view, latest.summary.revision, window.clone(), MOST_PLANS)
+        .await?;
+    let position = engine.history.last_position(view, latest).await?;
     let frontier = position.frontier;
     let is_live = latest.summary.revision == view.cell.position.revision;
-    let forecast = if is_live { engine.forecast(view).await? } else { None };
-    let running = engine.with_unreported_work(view).await.cell.running_events(now());
+    let forecast = if is_live { engine.history.forecast(view).await? } else { None };
+    let running = engine.history.with_unreported_work(view).await.cell.running_events(now());
     let mut chart = Scene { stints: stints.clone(), window, position, forecast, running }
         .chart(engine, view)
         .await?;

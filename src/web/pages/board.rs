@@ -25,17 +25,20 @@ const DESCRIBED_MACHINES: usize = 100;
 pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
     let (engine, view) = (visit.engine(), &*visit.view);
     let plan = match params.revision {
-        Some(revision) => {
-            Some(engine.plan(view, engine.summary(view, Revision(revision)).await?.revision).await?)
-        }
-        None => engine.whole_cell(view).await?.plan,
+        Some(revision) => Some(
+            engine
+                .history
+                .plan(view, engine.history.summary(view, Revision(revision)).await?.revision)
+                .await?,
+        ),
+        None => engine.history.whole_cell(view).await?.plan,
     };
     let past = plan
         .as_ref()
         .map(|plan| plan.summary.revision)
         .filter(|&it| it != view.cell.position.revision);
     let (status, condition) =
-        (engine.status(view).await, Condition::of(&visit.handle, view, visit.now));
+        (engine.history.status(view).await, Condition::of(&visit.handle, view, visit.now));
     let forecast = status.forecast.as_deref().filter(|_| past.is_none());
     let found = job::find(&visit, &params).await?;
     let path = match &found {
@@ -52,7 +55,8 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         Revision(0) => 0,
         latest => {
             engine
-                .ranked_jobs(view, &engine.plan(view, latest).await?, Ranking::Open, 0..0)
+                .history
+                .ranked_jobs(view, &engine.history.plan(view, latest).await?, Ranking::Open, 0..0)
                 .await?
                 .0
         }
@@ -208,7 +212,7 @@ fn machines(visit: &Visit, status: &Status, condition: &Condition) -> Markup {
 
 async fn late_jobs(visit: &Visit, plan: &Arc<Plan>, past: Option<Revision>) -> Result<Markup> {
     let (total, late) =
-        visit.engine().ranked_jobs(&visit.view, plan, Ranking::Late, 0..LISTED_ROWS).await?;
+        visit.history().ranked_jobs(&visit.view, plan, Ranking::Late, 0..LISTED_ROWS).await?;
     let revision = past.map(|revision| format!("&revision={revision}")).unwrap_or_default();
     Ok(html! {
         h2 { "Late jobs" }

@@ -34,7 +34,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     let [from, to] = [params.from, params.to].map(|number| Revision(number.into()));
     let pair = if to > Revision(0) && from > to { (to, from) } else { (from, to) };
     let ([from, to], comparison) =
-        visit.engine().compare(&visit.view, pair, skip..skip + JOBS_PER_PAGE).await?;
+        visit.history().compare(&visit.view, pair, skip..skip + JOBS_PER_PAGE).await?;
     let shown = skip + comparison.jobs.len();
     let rest =
         visit.link(&format!("/compare?from={}&to={}&skip={shown}", from.revision, to.revision));
@@ -122,7 +122,7 @@ pub async fn revisions(
 ) -> Result<Markup> {
     let after = params.before.map(|before| (Time(0), before));
     let latest = Window { newest_first: true, after, limit: most + 1, ..Window::default() };
-    let summaries = visit.engine().summaries(&visit.view, latest).await?;
+    let summaries = visit.history().summaries(&visit.view, latest).await?;
     let paged = |before| window::Params { before, ..params.clone() }.link();
     let row = |summary: &Summary| {
         let link =

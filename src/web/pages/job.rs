@@ -18,7 +18,7 @@ const NEAR_MISSES: usize = 8;
 
 pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
     let (batch_id, job_id) = (params.batch.unwrap_or_default(), params.job.unwrap_or_default());
-    let job = visit.engine().job(&visit.view, &batch_id, &job_id).await?;
+    let job = visit.history().job(&visit.view, &batch_id, &job_id).await?;
     let path = path(&visit, &job, None).await?;
     let content = html! {
         div.row.wrap { h1 { (job_id) } a.button href=(visit.job_link("", &job.batch.id, &job_id)) { "Show on the board" } }
@@ -31,7 +31,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
 /// The job that the board's address names.
 pub async fn find(visit: &Visit, params: &Params) -> Result<Option<JobView>> {
     let Some(id) = params.job.as_deref().filter(|id| !id.is_empty()) else { return Ok(None) };
-    match visit.engine().job(&visit.view, params.batch.as_deref().unwrap_or(""), id).await {
+    match visit.history().job(&visit.view, params.batch.as_deref().unwrap_or(""), id).await {
         Err(error) if matches!(error.reason, Reason::JobNotFound | Reason::BatchNotFound) => {
             Ok(None)
         }
@@ -43,7 +43,7 @@ pub async fn find(visit: &Visit, params: &Params) -> Result<Option<JobView>> {
 pub async fn path(visit: &Visit, job: &JobView, past: Option<Revision>) -> Result<Vec<Placed>> {
     match past.map_or(job.standing.revision, |past| past.min(job.standing.revision)) {
         Revision(0) => Ok(Vec::new()),
-        revision => visit.engine().path(&visit.view, revision, job.job, 1).await,
+        revision => visit.history().path(&visit.view, revision, job.job, 1).await,
     }
 }
 
@@ -51,7 +51,7 @@ pub async fn near_misses(visit: &Visit, params: &Params) -> Result<Markup> {
     let Some(text) = params.job.as_ref().filter(|text| !text.is_empty()) else {
         return Ok(html! {});
     };
-    let alike = visit.engine().jobs_like(&visit.view, text, NEAR_MISSES).await?;
+    let alike = visit.history().jobs_like(&visit.view, text, NEAR_MISSES).await?;
     Ok(html! {
         p.links {
             span.muted { "No job has the id “" (text) "”." @if !alike.is_empty() { " These contain it:" } }

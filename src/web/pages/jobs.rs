@@ -38,11 +38,13 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     let (total, jobs) = match (params.revision, &view.cell.plan) {
         (None, None) => (0, Vec::new()),
         (revision, _) => {
-            let revision = engine.summary(view, Revision(revision.unwrap_or(0))).await?.revision;
+            let revision =
+                engine.history.summary(view, Revision(revision.unwrap_or(0))).await?.revision;
             engine
+                .history
                 .ranked_jobs(
                     view,
-                    &engine.plan(view, revision).await?,
+                    &engine.history.plan(view, revision).await?,
                     ranking,
                     skip..skip + JOBS_PER_PAGE,
                 )

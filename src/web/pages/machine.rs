@@ -32,10 +32,12 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         visit.handle.attend(machine);
     }
     let list = engine
+        .history
         .work_list(view, machine, view.cell.position.reported[machine], LISTED_NEXT + 1)
         .await?;
     let activity =
-        engine.with_unreported_work(view).await.cell.machine_activities(visit.now)[machine.index()];
+        engine.history.with_unreported_work(view).await.cell.machine_activities(visit.now)
+            [machine.index()];
     let trouble = Condition::of(&visit.handle, view, visit.now).troubles[machine.index()];
     let (first, later) =
         list.items.split_first().map_or((None, &[][..]), |(first, later)| (Some(first), later));
@@ -46,7 +48,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     };
 
     let catching_up =
-        operator::catching_up(&visit, machine, engine.work_behind(view, machine).await?);
+        operator::catching_up(&visit, machine, engine.history.work_behind(view, machine).await?);
     let link = visit.machine_link(machine);
     let content = html! {
         div #banner data-live { (banner(&visit, machine, activity, trouble)) (catching_up) }
@@ -165,7 +167,7 @@ async fn whereabouts(visit: &Visit, item: &WorkItem) -> Result<Option<String>> {
         return Ok(None);
     }
     let first = standing.released.min(number - 1).max(1);
-    let path = visit.engine().path(&visit.view, standing.revision, item.job.job, first).await?;
+    let path = visit.history().path(&visit.view, standing.revision, item.job.job, first).await?;
     let is_open = |placed: &&Placed| match placed.release {
         Release::Planned => true,
         Release::Released(_) => !cell.is_silent(placed.machine),

@@ -129,13 +129,13 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
     let position = &visit.cell().position;
     // Done would cover the events before it, which no one has confirmed.
     let furthest = match form.catches_up && form.outcome == Outcome::Done {
-        true => engine.work_behind(&visit.view, machine).await?,
+        true => engine.history.work_behind(&visit.view, machine).await?,
         false => position.heads[machine].min(position.reported[machine] + 1),
     };
     if !(Sequence(1)..=furthest).contains(&sequence) {
         return Err(Reason::NotReleased.because("that is not the machine's present operation"));
     }
-    let item = engine.work_list(&visit.view, machine, sequence + -1, 1).await?.items.pop();
+    let item = engine.history.work_list(&visit.view, machine, sequence + -1, 1).await?.items.pop();
     let work = item
         .map(|item| item.task(&visit.view))
         .map(|task| format!("{}, {},", task.job_id, task.step()));

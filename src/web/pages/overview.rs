@@ -44,7 +44,7 @@ pub(in crate::web) async fn page(
 async fn card(engine: &Engine, handle: &CellHandle) -> Markup {
     let (view, now) = (handle.view(), now());
     let (forecast, condition) =
-        (engine.forecast(&view).await.unwrap_or(None), Condition::of(handle, &view, now));
+        (engine.history.forecast(&view).await.unwrap_or(None), Condition::of(handle, &view, now));
     let states = view.cell.machine_activities(now).into_iter().map(|activity| activity.state);
     html! {
         a.card.cell href=(cell_link(view.id())) {

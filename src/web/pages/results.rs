@@ -37,9 +37,10 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         time.transpose().map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
     };
     let period = engine
+        .history
         .period(&visit.view, bound("since", &params.since)?, bound("until", &params.until)?)
         .await?;
-    let results = engine.results(&visit.view, period.clone()).await?;
+    let results = engine.history.results(&visit.view, period.clone()).await?;
 
     let today = date(&visit, visit.now);
     let monday = today.saturating_sub(i64::from(today.weekday().to_monday_zero_offset()).days());

@@ -39,7 +39,13 @@ async fn tasks(
 ) -> Result<(Vec<Task>, usize)> {
     let (engine, view) = (visit.engine(), &*visit.view);
     let list = engine
-        .work_list(view, machine, engine.work_behind(view, machine).await? + skip.into(), limit)
+        .history
+        .work_list(
+            view,
+            machine,
+            engine.history.work_behind(view, machine).await? + skip.into(),
+            limit,
+        )
         .await?;
     Ok((list.items.iter().map(|item| item.task(view)).collect(), list.more))
 }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Engine, Placed, View, Window};
+use super::{History, Placed};
 use crate::cell::{JobRef, Plan, Revision, Sequences, Time};
+use crate::engine::{View, Window};
 use crate::error::Result;
 use crate::store::Part;
 
@@ -12,7 +13,7 @@ const MOST_REVISIONS: usize = 200;
 /// A job in the short form may have millions.
 pub const LONGEST_PATH: usize = 200;
 
-impl Engine {
+impl History {
     /// In order, as of `revision`, with the attempts that came back. It goes back to operation
     /// `first` where the latest revisions have that.
     pub async fn path(

@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::History;
 use super::reading::Names;
-use super::{Engine, View};
 use crate::cell::{Batch, Comparison, JobShift, Plan, Revision, Summary, Turn};
+use crate::engine::View;
 use crate::error::{Result, invalid};
 
 /// A comparison's figures, and one page of its jobs.
@@ -19,7 +20,7 @@ pub struct NamedComparison {
     pub jobs: Vec<(Arc<Batch>, JobShift)>,
 }
 
-impl Engine {
+impl History {
     /// Revision 0 as `to` is the latest, and as `from` the one before `to`.
     pub async fn compare(
         &self,
@@ -48,7 +49,7 @@ impl Engine {
 
 impl Names<'_> {
     /// `later` is the later plan, without which a comparison has no jobs.
-    pub(super) async fn comparison(
+    pub async fn comparison(
         &mut self,
         later: Option<&Plan>,
         comparison: &Comparison,

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Engine, View, now};
+use super::History;
 use crate::cell::{Batch, Forecast, MachineActivity, Time};
+use crate::engine::{View, now};
 use crate::present;
 
 pub struct Status {
@@ -20,7 +21,7 @@ pub struct MachineView {
     pub description: String,
 }
 
-impl Engine {
+impl History {
     /// It never fails: a cell that cannot be read must still say what it can.
     pub async fn status(&self, view: &View) -> Status {
         let view = &self.with_unreported_work(view).await;

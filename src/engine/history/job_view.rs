@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Engine, View, now};
+use super::History;
 use crate::cell::{
     Batch, BatchNumber, Due, Forecast, JobRef, Outcome, Position, Revision, Stage, Standing, Time,
 };
+use crate::engine::{View, now};
 use crate::error::Result;
 use crate::store::BatchRecord;
 
@@ -22,11 +23,11 @@ pub struct JobView {
 }
 
 impl JobView {
-    pub(super) fn new(job: JobRef, batch: Arc<Batch>, standing: Standing, stage: Stage) -> Self {
+    pub fn new(job: JobRef, batch: Arc<Batch>, standing: Standing, stage: Stage) -> Self {
         Self { job, batch, standing, stage, reported_at: None, expected: None, delay: None }
     }
 
-    pub(super) fn expect(&mut self, end: Option<Time>, slot_micros: Option<i64>) {
+    pub fn expect(&mut self, end: Option<Time>, slot_micros: Option<i64>) {
         (self.expected, self.delay) =
             (end, end.and_then(|end| self.standing.delay(end, slot_micros)));
     }
@@ -45,8 +46,8 @@ impl JobView {
     }
 }
 
-impl Engine {
-    pub(super) async fn batch_job_views(
+impl History {
+    pub async fn batch_job_views(
         &self,
         view: &View,
         record: &BatchRecord,

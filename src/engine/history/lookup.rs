@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Engine, View};
+use super::History;
 use crate::cell::{Batch, BatchNumber, Fate, JobRef, Known, listed};
+use crate::engine::View;
 use crate::error::{Reason, Result, invalid, quoted};
 
 /// A search of so few jobs takes less than a hop to a worker.
@@ -27,7 +28,7 @@ pub(super) struct Found {
     pub batch: Arc<Batch>,
 }
 
-impl Engine {
+impl History {
     /// The jobs of these ids that are queued, have unreleased operations or may yet come back for a
     /// retry, in order of their batches.
     pub(super) async fn open_jobs(&self, view: &View, ids: Ids) -> Result<Vec<Found>> {
@@ -46,7 +47,7 @@ impl Engine {
     }
 
     /// How many of the batch's ids belong to open jobs of other batches than its `own`.
-    pub(super) async fn open_id_count(
+    pub async fn open_id_count(
         &self,
         view: &View,
         batch: Arc<Batch>,
@@ -57,8 +58,8 @@ impl Engine {
         Ok(others.map(|found| found.listed).collect::<BTreeSet<_>>().len())
     }
 
-    /// With an empty `batch_id`, as [`Engine::jobs_by_id`].
-    pub(super) async fn job_in(&self, view: &View, batch_id: &str, job_id: &str) -> Result<JobRef> {
+    /// With an empty `batch_id`, as [`History::jobs_by_id`].
+    pub async fn job_in(&self, view: &View, batch_id: &str, job_id: &str) -> Result<JobRef> {
         if batch_id.is_empty() {
             return Ok(self.jobs_by_id(view, &[job_id.into()], |_| "job_id".into()).await?[0]);
         }
@@ -67,7 +68,7 @@ impl Engine {
     }
 
     /// For each id its one open job, or with none open its latest. Sorted, with no repeats.
-    pub(super) async fn jobs_by_id(
+    pub async fn jobs_by_id(
         &self,
         view: &View,
         ids: &[String],
@@ -121,7 +122,7 @@ impl Engine {
     }
 
     /// Every stored job with an id that is on the list.
-    pub(super) async fn known_jobs(&self, view: &View, list: &Arc<Batch>) -> Result<Vec<Known>> {
+    pub async fn known_jobs(&self, view: &View, list: &Arc<Batch>) -> Result<Vec<Known>> {
         let ids = Ids::OfBatch(list.clone());
         let (wanted, mut known) =
             (self.pool.run(ids.len(), move || Ok(Arc::new(ids.wanted()))).await?, Vec::new());
@@ -158,10 +159,7 @@ impl Engine {
     }
 
     /// Those that may have open jobs, as they are now.
-    pub(super) async fn open_batches(
-        &self,
-        view: &View,
-    ) -> Result<BTreeMap<BatchNumber, Arc<Batch>>> {
+    pub async fn open_batches(&self, view: &View) -> Result<BTreeMap<BatchNumber, Arc<Batch>>> {
         let queued = view.cell.queue.iter().map(|queued| (queued.number, queued.batch.clone()));
         let (mut batches, plan) = (BTreeMap::from_iter(queued), view.cell.plan.as_ref());
         for member in plan

@@ -8,9 +8,9 @@ use futures_util::future::{BoxFuture, FutureExt, Shared};
 use hashlink::LinkedHashMap;
 use tokio::sync::Semaphore;
 
-use super::memory::{Memory, Room};
-use super::shutting_down;
 use crate::cell::{Batch, BatchNumber, Plan, Revision};
+use crate::engine::memory::{Memory, Room};
+use crate::engine::shutting_down;
 use crate::error::Result;
 use crate::store::{Part, Store};
 

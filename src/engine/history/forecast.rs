@@ -1,10 +1,14 @@
 //! Gathering the facts for a cell's forecast, and keeping a dear one for a while.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use super::{Engine, View, now};
+use foldhash::HashMap;
+use tokio::sync::Mutex as AsyncMutex;
+
+use super::History;
 use crate::cell::{Facts, Forecast, Machine, Plan, Position, Sequence, Settings};
+use crate::engine::{View, now};
 use crate::error::Result;
 
 /// Where reports are optional, a forecast goes back so far for jobs that have none.
@@ -14,7 +18,22 @@ const MOST_EARLIER_OPERATIONS: u32 = 2_000_000;
 const DEAR_OPERATIONS: usize = 20_000;
 const REUSE_FACTOR: u32 = 20;
 
-pub(super) struct KeptForecast {
+/// A cell's lock is held while its forecast is made, so that its readers share one.
+#[derive(Default)]
+pub(super) struct KeptForecasts(Mutex<HashMap<String, Arc<AsyncMutex<Option<KeptForecast>>>>>);
+
+impl KeptForecasts {
+    fn of(&self, cell: &str) -> Arc<AsyncMutex<Option<KeptForecast>>> {
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(cell.into())
+            .or_default()
+            .clone()
+    }
+}
+
+struct KeptForecast {
     forecast: Arc<Forecast>,
     position: Position,
     settings: Arc<Settings>,
@@ -33,7 +52,7 @@ impl KeptForecast {
     }
 }
 
-impl Engine {
+impl History {
     /// `None` for a cell without times. It writes nothing.
     pub async fn forecast(&self, view: &View) -> Result<Option<Arc<Forecast>>> {
         let Some(plan) = view.cell.plan.as_ref().filter(|plan| plan.backlog.timeline.is_some())
@@ -43,8 +62,7 @@ impl Engine {
         if view.damage().is_some() {
             return Ok(None);
         }
-        let handle = self.cell(view.id())?;
-        let mut kept = handle.forecast.lock().await;
+        let mut kept = self.forecasts.of(view.id()).lock_owned().await;
         if let Some(kept) = kept.as_ref().filter(|kept| kept.serves(view)) {
             return Ok(Some(kept.forecast.clone()));
         }

@@ -6,21 +6,22 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::cache::{Item, Key};
-use super::memory::Room;
-use super::{Engine, View};
+
+use super::History;
 use crate::cell::{Batch, BatchNumber, Cell, Draft, JobRef, Plan, Revision};
+use crate::engine::View;
 use crate::error::{Reason, Result};
 use crate::store::Part;
 
-impl Engine {
+impl History {
     /// For its ids, which every edition shares. A batch of the latest plan comes as that has it.
-    pub(super) async fn any_edition(&self, view: &View, number: BatchNumber) -> Result<Arc<Batch>> {
+    pub async fn any_edition(&self, view: &View, number: BatchNumber) -> Result<Arc<Batch>> {
         let edition =
             view.cell.plan.as_ref().map_or(Revision(0), |plan| plan.backlog.edition(number));
         self.batch(view.id(), number, edition).await
     }
 
-    pub(super) async fn batch(
+    pub async fn batch(
         &self,
         cell: &str,
         number: BatchNumber,
@@ -36,7 +37,7 @@ impl Engine {
         self.part_of_plan(view, revision, Part::Whole).await
     }
 
-    pub(super) async fn part_of_plan(
+    pub async fn part_of_plan(
         &self,
         view: &View,
         revision: Revision,
@@ -76,7 +77,7 @@ impl Engine {
     }
 
     /// For a caller that has made room for the plan, and so must not wait for more.
-    pub(super) async fn with_whole_plan(&self, cell: &Cell) -> Result<Cell> {
+    pub async fn with_whole_plan(&self, cell: &Cell) -> Result<Cell> {
         let (id, revision) = (&cell.settings.id, cell.position.revision);
         if !cell.has_outline() {
             return Ok(cell.clone());
@@ -99,35 +100,25 @@ impl Engine {
         Ok(Cell { plan: Some(plan), routed: Arc::new(routed), ..cell.clone() })
     }
 
-    pub async fn make_room(&self, bytes: usize) -> Option<Room> {
-        self.cache.make_room(bytes).await
-    }
-
-    /// For work that is refused if it could never fit.
-    pub async fn require_room(&self, bytes: usize, what: &str) -> Result<Option<Room>> {
-        self.memory.require(bytes, what)?;
-        Ok(self.make_room(bytes).await)
-    }
-
     pub fn names<'a>(&'a self, cell: &'a str) -> Names<'a> {
-        Names { engine: self, cell, batches: HashMap::default() }
+        Names { history: self, cell, batches: HashMap::default() }
     }
 }
 
 /// The batches that one answer draws its names from.
 pub struct Names<'a> {
-    engine: &'a Engine,
+    history: &'a History,
     cell: &'a str,
     batches: HashMap<(BatchNumber, Revision), Arc<Batch>>,
 }
 
 impl Names<'_> {
     /// For a batch that is not stored.
-    pub(super) fn add(&mut self, number: BatchNumber, edition: Revision, batch: Arc<Batch>) {
+    pub fn add(&mut self, number: BatchNumber, edition: Revision, batch: Arc<Batch>) {
         self.batches.insert((number, edition), batch);
     }
 
-    pub(super) async fn name(&mut self, draft: &mut Draft) -> Result<()> {
+    pub async fn name(&mut self, draft: &mut Draft) -> Result<()> {
         for (&number, batch) in &draft.effects.editions {
             self.add(number, draft.plan.summary.revision, batch.clone());
         }
@@ -154,7 +145,7 @@ impl Names<'_> {
         let batch = match self.batches.entry((job.batch, edition)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(unknown) => {
-                unknown.insert(self.engine.batch(self.cell, job.batch, edition).await?)
+                unknown.insert(self.history.batch(self.cell, job.batch, edition).await?)
             }
         };
         if job.index as usize >= batch.work().len() {

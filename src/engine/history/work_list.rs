@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{Engine, JobView, Placed, View, now};
+use super::{History, JobView, Placed};
 use crate::cell::{Machine, Plan, Sequence, Stage, Step};
+use crate::engine::{View, now};
 use crate::error::{Reason, Result};
 use crate::present::work_list::{Progress, Task};
 use crate::store::Part;
@@ -23,7 +24,7 @@ pub struct WorkList {
     pub more: usize,
 }
 
-impl Engine {
+impl History {
     /// Where a machine's work list begins. One that has never reported, and need not, is taken to
     /// have kept to the plan.
     pub async fn work_behind(&self, view: &View, machine: Machine) -> Result<Sequence> {

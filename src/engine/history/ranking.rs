@@ -3,8 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Engine, JobView, View};
+use super::{History, JobView};
 use crate::cell::{JobRef, Plan};
+use crate::engine::View;
 use crate::error::Result;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -15,7 +16,7 @@ pub enum Ranking {
     Open,
 }
 
-impl Engine {
+impl History {
     /// How many there are, and one page of them.
     pub async fn ranked_jobs(
         &self,

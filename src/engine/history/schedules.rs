@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Engine, View};
+use super::History;
 use crate::cell::{
     Batch, JobRef, Machine, Operation, Plan, Position, Revision, Sequence, Sequences, Slot,
     Summary, Time, Timeline,
 };
+use crate::engine::View;
 use crate::error::{Error, Reason, Result};
 use crate::store::{ReportRecord, Window};
 
@@ -44,7 +45,7 @@ pub enum Release {
     Reported(Sequence, Option<ReportRecord>),
 }
 
-impl Engine {
+impl History {
     /// Revision 0 means the latest.
     pub async fn summary(&self, view: &View, revision: Revision) -> Result<Summary> {
         let wanted = if revision == Revision(0) { view.cell.position.revision } else { revision };
@@ -55,11 +56,7 @@ impl Engine {
         })
     }
 
-    pub(super) async fn stored_summary(
-        &self,
-        view: &View,
-        revision: Revision,
-    ) -> Result<Option<Summary>> {
+    pub async fn stored_summary(&self, view: &View, revision: Revision) -> Result<Option<Summary>> {
         match &view.cell.plan {
             Some(plan) if plan.summary.revision == revision => Ok(Some(plan.summary.clone())),
             _ if revision > view.cell.position.revision => Ok(None),

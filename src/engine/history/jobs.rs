@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use super::job_view::add_forecast;
 use super::lookup::Ids;
-use super::{Engine, JobView, View};
+use super::{History, JobView};
 use crate::cell::{Batch, JobRef, Plan, Progress, Revision, Stage, Standing, Time};
+use crate::engine::View;
 use crate::error::{Error, Reason, Result, invalid, quoted};
 use crate::store::{BatchRecord, Window};
 
@@ -36,7 +37,7 @@ pub struct JobQuery {
 
 impl View {
     /// Whether the latest plan has the batch.
-    pub(super) fn holds(&self, record: &BatchRecord) -> bool {
+    pub fn holds(&self, record: &BatchRecord) -> bool {
         self.cell.plan.as_ref().is_some_and(|plan| plan.member(record.number).is_some())
     }
 
@@ -68,7 +69,7 @@ impl View {
     }
 }
 
-impl Engine {
+impl History {
     pub async fn find_batch(&self, view: &View, id: &str) -> Result<BatchRecord> {
         if id.is_empty() {
             return Err(invalid("batch_id", "must not be empty"));
@@ -83,7 +84,7 @@ impl Engine {
     }
 
     /// The batch of this id, unless it was accepted after the view was taken.
-    pub(super) async fn visible_batch(&self, view: &View, id: &str) -> Result<Option<BatchRecord>> {
+    pub async fn visible_batch(&self, view: &View, id: &str) -> Result<Option<BatchRecord>> {
         let record = self.store.find_batch(view.id(), id).await?;
         Ok(record.filter(|record| record.number <= view.cell.position.last_batch))
     }
@@ -109,7 +110,7 @@ impl Engine {
         Ok(latest)
     }
 
-    pub(super) async fn job_view(&self, view: &View, job: JobRef) -> Result<JobView> {
+    pub async fn job_view(&self, view: &View, job: JobRef) -> Result<JobView> {
         let record = self.store.batch_record(view.id(), job.batch).await?;
         let standings = self.standings(view, &record, job.index..job.index + 1).await?;
         self.batch_job_views(view, &record, standings, self.forecast(view).await?.as_deref())
@@ -137,7 +138,7 @@ impl Engine {
         Ok(views)
     }
 
-    /// Like [`Engine::jobs`], for the jobs with operations in a revision, as far as it took them.
+    /// Like [`History::jobs`], for the jobs with operations in a revision, as far as it took them.
     pub async fn jobs_of_revision(
         &self,
         view: &View,
@@ -221,7 +222,7 @@ impl Engine {
     }
 
     /// Each job is in the last plan that holds its batch, or else it departed before that.
-    pub(super) async fn standings(
+    pub async fn standings(
         &self,
         view: &View,
         record: &BatchRecord,

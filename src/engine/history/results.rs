@@ -3,10 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Engine, View, Window, now};
+use super::History;
 use crate::cell::{
     BatchNumber, Machine, MachineResults, Outcome, Plan, Results, Sequence, Spell, Time,
 };
+use crate::engine::{View, Window, now};
 use crate::error::{Reason, Result, invalid};
 use crate::store::ReportRow;
 
@@ -16,7 +17,7 @@ const REPORTS_AT_ONCE: usize = 5000;
 
 /// Reads one machine's reports in order, with the plans that released their events.
 struct Reader<'a> {
-    engine: &'a Engine,
+    history: &'a History,
     view: &'a View,
     machine: Machine,
     period: Range<Time>,
@@ -27,7 +28,7 @@ struct Reader<'a> {
     operation_count: usize,
 }
 
-impl Engine {
+impl History {
     /// As far as it has passed. Without a start it is a week long, or as long as the cell has had work.
     pub async fn period(
         &self,
@@ -67,7 +68,7 @@ impl Engine {
             let (plan, previous_report, spells, operation_count) = Default::default();
             let period = period.clone();
             let mut reader = Reader {
-                engine: self,
+                history: self,
                 view,
                 machine,
                 period,
@@ -93,7 +94,7 @@ impl Engine {
 
 impl Reader<'_> {
     async fn read(&mut self, results: &mut Results) -> Result<()> {
-        let (store, cell, machine) = (&self.engine.store, &self.view.cell, self.machine);
+        let (store, cell, machine) = (&self.history.store, &self.view.cell, self.machine);
         let (id, reported) = (self.view.id(), cell.position.reported[machine]);
         let before = store.last_report_before(id, machine, self.period.start).await?;
         let mut cursor = before.map_or(Sequence(0), |(event, _)| event);
@@ -187,15 +188,15 @@ impl Reader<'_> {
 
     /// `None` if retention has removed it.
     async fn plan_of(&mut self, event: Sequence) -> Result<Option<(Arc<Plan>, Sequence)>> {
-        let (engine, view) = (self.engine, self.view);
+        let (history, view) = (self.history, self.view);
         if self.plan.as_ref().is_none_or(|(_, last)| *last < event) {
             let Some(revision) =
-                engine.store.revision_after(view.id(), self.machine, event + -1).await?
+                history.store.revision_after(view.id(), self.machine, event + -1).await?
             else {
                 return Ok(None);
             };
-            let plan = engine.plan(view, revision).await?;
-            let last = engine.last_position(view, &plan).await?.heads[self.machine];
+            let plan = history.plan(view, revision).await?;
+            let last = history.last_position(view, &plan).await?.heads[self.machine];
             if last < event {
                 return Err(
                     Reason::Damaged.because(format!("revision {revision} lacks released events"))

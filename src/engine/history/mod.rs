@@ -1,0 +1,45 @@
+//! Everything that is read about a cell, past or present. Nothing here changes one.
+//!
+//! Each answer starts from a [`View`](super::View), so that it is of one moment.
+
+mod cache;
+mod comparison;
+mod forecast;
+mod job_view;
+mod jobs;
+mod lookup;
+mod path;
+mod ranking;
+mod reading;
+mod results;
+mod schedules;
+mod status;
+mod work_list;
+
+use std::sync::Arc;
+
+pub use cache::Cache;
+pub use comparison::NamedComparison;
+pub use job_view::JobView;
+pub use jobs::{BatchView, JobQuery};
+pub use path::LONGEST_PATH;
+pub use ranking::Ranking;
+pub use schedules::{Placed, Release, Stint};
+pub use status::{MachineView, Status};
+pub use work_list::WorkItem;
+
+use super::pool::Pool;
+use crate::store::Store;
+
+pub struct History {
+    store: Arc<Store>,
+    cache: Arc<Cache>,
+    pool: Pool,
+    forecasts: forecast::KeptForecasts,
+}
+
+impl History {
+    pub(super) fn new(store: Arc<Store>, cache: Arc<Cache>, pool: Pool) -> Self {
+        Self { store, cache, pool, forecasts: Default::default() }
+    }
+}
