@@ -67,7 +67,7 @@ impl Cell {
         let new_jobs: usize = new().map(|batch| batch.work().len()).sum();
         let new_operations: usize = new().map(Batch::operation_count).sum();
         let open = self.open_plan().map_or(0, |plan| plan.unreleased_count(&self.position.heads));
-        let old_jobs = self.plan.as_ref().map_or(0, |plan| plan.backlog.entries.len());
+        let old_jobs = self.plan.as_ref().map_or(0, |plan| plan.work.entries.len());
 
         let kind = usize::from(is_searched);
         let is_solved_once = open == 0

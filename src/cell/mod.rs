@@ -7,8 +7,9 @@ mod admission;
 mod calendar;
 mod footprint;
 mod forecast;
-mod planning;
+mod plan;
 mod release;
+mod replan;
 mod results;
 mod settings;
 #[cfg(test)]
@@ -25,8 +26,9 @@ pub use calendar::{
 };
 pub use footprint::{Footprint, reading_bytes};
 pub use forecast::{Facts, Forecast};
-pub use planning::*;
+pub use plan::*;
 pub use release::{Activity, Floor, Holdup, MachineActivity, MachineState, Outcome, Report};
+pub use replan::*;
 pub use results::{Finished, MachineResults, Results, Spell};
 pub use settings::*;
 pub use units::{BatchNumber, Machine, Revision, Sequence, Sequences, Slot, Time};

@@ -119,7 +119,7 @@ impl Subscription {
         if unread.is_empty() || unread.end > lane.len() {
             return Err(short());
         }
-        let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
+        let mut ruler = plan.work.timeline.as_ref().map(Timeline::ruler);
         let mut names = self.engine.history.names(view.id());
         for first in unread.clone().step_by(EVENTS_AT_ONCE) {
             let operations: Vec<_> =

@@ -7,7 +7,7 @@ use super::rows::{BatchRow, DepartedJobsRow, EditionRow, JobIndexRow};
 use super::transaction::Transaction;
 use super::value::{json, values};
 use super::{Blob, Store, Window};
-use crate::cell::{Accepted, Batch, BatchNumber, Progress, Revision, Standing, Time};
+use crate::cell::{Accepted, Batch, BatchNumber, BatchProgress, Revision, Standing, Time};
 use crate::error::{Error, Reason, Result};
 
 const MAX_INDEXED_JOBS: usize = 1000;
@@ -24,7 +24,7 @@ pub struct BatchRecord {
     /// Its latest, which has every job as it is now.
     pub edition: Revision,
     /// The last revision that holds it and its progress there, once a later one does not.
-    pub departed: Option<(Revision, Progress)>,
+    pub departed: Option<(Revision, BatchProgress)>,
 }
 
 impl BatchRecord {

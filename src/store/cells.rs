@@ -121,7 +121,7 @@ impl Store {
                 return Err(damaged(format!("the position of cell {id:?}")));
             }
             let mut routed = BTreeMap::new();
-            for member in plan.backlog.members.iter().filter(|member| member.is_routed) {
+            for member in plan.work.members.iter().filter(|member| member.is_routed) {
                 routed.insert(
                     member.batch,
                     Arc::new(self.batch(id, member.batch, member.edition).await?),

@@ -12,7 +12,7 @@ use super::transaction::Transaction;
 use super::value::{json, values};
 use super::writer::Fence;
 use super::{Blob, Refusal, Store};
-use crate::cell::{BatchNumber, Cell, Change, Draft, Progress, Summary};
+use crate::cell::{BatchNumber, BatchProgress, Cell, Change, Draft, Summary};
 use crate::error::Result;
 
 /// Small enough that finding one job decodes little.
@@ -30,7 +30,7 @@ pub struct EncodedRevision {
     /// What the revision before has sent.
     excerpt: Option<Blob>,
     editions: Vec<(BatchNumber, Blob)>,
-    departed_batches: Vec<(BatchNumber, Progress)>,
+    departed_batches: Vec<(BatchNumber, BatchProgress)>,
     departed_jobs: Vec<(BatchNumber, RangeInclusive<u32>, Blob)>,
 }
 

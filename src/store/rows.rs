@@ -2,8 +2,8 @@
 
 use super::record::{Record, Table, record};
 use crate::cell::{
-    BatchNumber, Cause, Causes, Floor, Hours, Machine, Merged, Outcome, Pacing, Progress, Proof,
-    Revision, Sequence, Sequences, Shop, Slot, Time,
+    BatchNumber, BatchProgress, Cause, Causes, Floor, Hours, Machine, Merged, Outcome, Pacing,
+    Proof, Revision, Sequence, Sequences, Shop, Slot, Time,
 };
 
 /// Every table but `meta` and `blobs`.
@@ -61,7 +61,7 @@ record! {
         in_job_index: bool,
         first_revision: Option<Revision>,
         last_revision: Option<Revision>,
-        progress: Option<Progress>,
+        progress: Option<BatchProgress>,
         edition: Revision,
     }
 }

@@ -4,8 +4,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::cell::{
-    BatchNumber, Cause, Causes, Floor, Hours, Machine, Merged, Outcome, Pacing, Progress, Proof,
-    Revision, Sequence, Sequences, Shop, Slot, Time,
+    BatchNumber, BatchProgress, Cause, Causes, Floor, Hours, Machine, Merged, Outcome, Pacing,
+    Proof, Revision, Sequence, Sequences, Shop, Slot, Time,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -112,7 +112,7 @@ columns!(Cause, Outcome, Pacing =>
     |variant| json(variant).trim_matches('"').to_value(),
     |value| serde_json::from_value(String::from_value(value)?.into()).ok()
 );
-columns!(Causes, Floor, Hours, Merged, Progress, Proof, Sequences, Shop =>
+columns!(Causes, Floor, Hours, Merged, BatchProgress, Proof, Sequences, Shop =>
     |nested| Value::Text(json(nested)),
     |value| from_json(value)
 );

@@ -52,7 +52,7 @@ impl Cell {
 
     /// `None` for a cell without times, where the plan is all that there is to go by.
     pub fn forecast(&self, facts: &Facts, now: Time) -> Option<Forecast> {
-        let latest = self.plan.as_ref().filter(|plan| plan.backlog.timeline.is_some())?;
+        let latest = self.plan.as_ref().filter(|plan| plan.work.timeline.is_some())?;
         let ends = vec![Vec::new(); self.settings.shop.machines.len()];
         let (mut forecast, mut handover) =
             (Forecast { ends, ..Forecast::default() }, Handover::default());
@@ -97,7 +97,7 @@ impl Forecast {
             self.worst_delay = self.worst_delay.max(Some(end.time - due));
             if end.time > due {
                 self.late_count += 1;
-                self.late.push((plan.backlog.entries[entry].job, end.time - due));
+                self.late.push((plan.work.entries[entry].job, end.time - due));
                 self.late_open_count += usize::from(!end.is_fact && !end.is_unconfirmed);
             }
         }

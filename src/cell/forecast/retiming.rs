@@ -62,17 +62,17 @@ impl<'a> Retiming<'a> {
         facts: &'a Facts,
         now: Time,
     ) -> Option<Self> {
-        let timeline = plan.backlog.timeline.as_ref()?;
+        let timeline = plan.work.timeline.as_ref()?;
         let (mut ruler, makespan) = (timeline.ruler(), plan.summary.makespan);
         let off_hours = OffHours::of(&cell.settings.shop, timeline.start);
         let horizon =
             ruler.slots_by(now.max(timeline.start) + WEEK_MICROS).saturating_add(2 * makespan);
         let lane = |machine| {
             let off = off_hours.slots(machine, &mut ruler, 0..horizon);
-            let planned_off = plan.backlog.off_hours.slots(machine, &mut ruler, 0..makespan);
+            let planned_off = plan.work.off_hours.slots(machine, &mut ruler, 0..makespan);
             Lane { free: 0, planned_off, off: ruler.off_micros(&off) }
         };
-        let (lanes, entries) = (plan.machines().map(lane).collect(), plan.backlog.entries.len());
+        let (lanes, entries) = (plan.machines().map(lane).collect(), plan.work.entries.len());
         let (present, parts, ends) = (ruler.micros_by(now), vec![0; entries], vec![None; entries]);
         let in_step = Default::default();
         Some(Self {
@@ -126,14 +126,14 @@ impl<'a> Retiming<'a> {
 
     /// Starts from the operations that earlier revisions released.
     fn take_over(&mut self, handover: &Handover) {
-        let (plan, backlog) = (self.plan, &self.plan.backlog);
+        let (plan, work) = (self.plan, &self.plan.work);
         for machine in plan.machines() {
-            let (carried, event) = (backlog.carried(machine), plan.summary.heads_before[machine]);
+            let (carried, event) = (work.carried(machine), plan.summary.heads_before[machine]);
             let report = self.report_time(machine, event);
             let end = match report {
                 Some(time) => self.ruler.micros_by(time),
                 None if event <= self.cell.position.reported[machine] => 0,
-                None if backlog.is_flow => self.unreported_end(machine, 0, carried.work_left),
+                None if work.is_flow => self.unreported_end(machine, 0, carried.work_left),
                 None => {
                     let earlier = handover
                         .machines
@@ -149,16 +149,15 @@ impl<'a> Retiming<'a> {
             self.lanes[machine.index()].free = end;
             self.in_step.0.push(Reverse((carried.busy_until, end)));
             if let Some(index) = carried.unreported {
-                let entry = &backlog.entries[index as usize];
+                let entry = &work.entries[index as usize];
                 self.parts[index as usize] = end;
                 if entry.remaining == 0 && entry.ending.is_none() {
                     self.finish(machine, index, end, carried.busy_until, report);
                 }
             }
         }
-        for part in &backlog.held_parts {
-            let left_at =
-                |it: Machine| (self.lanes[it.index()].free, backlog.carried(it).busy_until);
+        for part in &work.held_parts {
+            let left_at = |it: Machine| (self.lanes[it.index()].free, work.carried(it).busy_until);
             let (end, planned) = part.machine.map_or((0, 0), left_at);
             self.parts[part.entry as usize] =
                 self.bounded(end + self.ruler.micros_of(part.until - planned));
@@ -217,7 +216,7 @@ impl<'a> Retiming<'a> {
     }
 
     fn may_have_release(&self, operation: Operation) -> bool {
-        let member = || self.plan.backlog.member(self.plan.entry(&operation).job.batch);
+        let member = || self.plan.work.member(self.plan.entry(&operation).job.batch);
         operation.number == 1 && member().is_some_and(|member| member.is_routed)
     }
 
@@ -252,7 +251,7 @@ impl<'a> Retiming<'a> {
         let is_unconfirmed = self.cell.is_silent(machine) && end <= self.present;
         // What ends before the plan's first slot does not wait for the cell to open, unless the plan
         // was made to start when it ends.
-        let is_awaited = self.plan.backlog.is_flow && planned_slots == 0;
+        let is_awaited = self.plan.work.is_flow && planned_slots == 0;
         let latest =
             if end == 0 && !is_awaited { self.cell.position.busy_until } else { Time(i64::MAX) };
         let time = report.unwrap_or_else(|| self.ruler.time_after(end).min(latest).max(self.now));

@@ -40,8 +40,8 @@ impl Cell {
     /// The entry and the number of the machine's last released operation, if the plan knows it.
     pub fn operation_in(&self, plan: &Plan, machine: Machine) -> Option<(u32, u32)> {
         let carried = || {
-            let entry = plan.backlog.carried(machine).unreported?;
-            Some((entry, plan.backlog.entries[entry as usize].released))
+            let entry = plan.work.carried(machine).unreported?;
+            Some((entry, plan.work.entries[entry as usize].released))
         };
         let last = plan.last_released(machine, &self.position.heads);
         last.map(|operation| (operation.entry, operation.number)).or_else(carried)
@@ -51,24 +51,24 @@ impl Cell {
     /// Below zero, it is overdue by so much.
     pub fn work_left(&self, machine: Machine, now: Time) -> Option<i64> {
         let plan =
-            self.plan.as_ref().filter(|plan| plan.backlog.is_flow && !self.is_reported(machine))?;
-        let (timeline, backlog) = (plan.backlog.timeline.as_ref()?, &plan.backlog);
+            self.plan.as_ref().filter(|plan| plan.work.is_flow && !self.is_reported(machine))?;
+        let timeline = plan.work.timeline.as_ref()?;
         let (mut ruler, slot_micros) = (timeline.ruler(), timeline.calendar.slot_micros);
         let (from, work) = match plan.last_released(machine, &self.position.heads) {
             Some(operation) => {
                 let off =
-                    backlog.off_hours.slots(machine, &mut ruler, operation.start..operation.end);
+                    plan.work.off_hours.slots(machine, &mut ruler, operation.start..operation.end);
                 let slots = off.worked_by(operation.end) - off.worked_by(operation.start);
                 (ruler.micros_by(self.machine_since(machine)), ruler.micros_of(slots))
             }
-            None => (0, backlog.carried(machine).work_left + timeline.lead(now)),
+            None => (0, plan.work.carried(machine).work_left + timeline.lead(now)),
         };
         // Downtime may have been entered after it began, or removed after it had.
         let (to, present) =
             (ruler.micros_by(now), OffHours::of(&self.settings.shop, timeline.start));
         let slots = from / slot_micros..to / slot_micros + 1;
         let [then, since] =
-            [&backlog.off_hours, &present].map(|it| it.slots(machine, &mut ruler, slots.clone()));
+            [&plan.work.off_hours, &present].map(|it| it.slots(machine, &mut ruler, slots.clone()));
         let off = ruler.off_micros(&OffTime::new(&[then.stretches(), since.stretches()].concat()));
         Some(work - (off.worked_by(to) - off.worked_by(from)).max(0))
     }

@@ -32,7 +32,7 @@ impl Cell {
         &self,
         now: Time,
     ) -> impl Iterator<Item = (Machine, Readiness)> {
-        let plan = self.plan.as_deref().filter(|plan| plan.backlog.is_flow);
+        let plan = self.plan.as_deref().filter(|plan| plan.work.is_flow);
         plan.into_iter().flat_map(move |plan| {
             let free =
                 plan.next_operations(&self.position.heads).filter(|(it, _)| self.is_reported(*it));
@@ -63,7 +63,7 @@ impl Cell {
         hold(rest.map(|&(_, until)| until), Holdup::Rest);
         let mut time =
             hold(self.release_time(plan, job).filter(|_| next.number == 1), Holdup::Release);
-        let off_hours = &plan.backlog.off_hours;
+        let off_hours = &plan.work.off_hours;
         let zone = (!off_hours.is_empty()).then(|| self.settings.zone());
         for _ in 0..OPENINGS_TRIED {
             let open = self.settings.calendar.clone().map(|it| Timeline::starting(it, time).start);
@@ -82,7 +82,7 @@ impl Cell {
         match self.routed.get(&job.batch)?.release(job.index)? {
             Release::Time(time) => Some(time),
             Release::Slots(slots) => {
-                let slot = plan.backlog.member(job.batch)?.origin + slots;
+                let slot = plan.work.member(job.batch)?.origin + slots;
                 plan.slot_start(slot).filter(|_| plan.offset(slot) > 0)
             }
         }
@@ -116,7 +116,7 @@ impl Cell {
     /// The slot that the clock has reached under a flow plan, and when it began. A revision starts
     /// at any moment, so these are counted on a grid of their own, which loses no part of a slot.
     pub(in crate::cell) fn flow_slot(&self, plan: &Plan, now: Time) -> (Slot, Time) {
-        let Some(timeline) = &plan.backlog.timeline else { return (plan.slot(0), now) };
+        let Some(timeline) = &plan.work.timeline else { return (plan.slot(0), now) };
         let mut grid = timeline.calendar.ruler_from(self.position.frontier_at);
         let ended = grid.slots_by(now).max(0);
         (plan.slot(ended), grid.slot_start(ended))
@@ -127,7 +127,7 @@ impl Cell {
         let rest = || {
             let plan = self.plan.as_ref()?;
             let (entry, number) = self.operation_in(plan, machine)?;
-            let entry = plan.backlog.entries[entry as usize];
+            let entry = plan.work.entries[entry as usize];
             let slots = self.wait_after(&entry, number, self.settings.hours.slot_micros);
             Some((entry.job, self.after_slots(now, slots)?))
         };

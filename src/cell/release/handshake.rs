@@ -45,7 +45,7 @@ impl Cell {
         let starting = plan
             .next_operations(&self.position.heads)
             .filter(|(_, next)| plan.slot(next.start) == slot);
-        let off_hours = &plan.backlog.off_hours;
+        let off_hours = &plan.work.off_hours;
         let zone = (!off_hours.is_empty()).then(|| self.settings.zone());
         let earliest = starting.map(|(machine, operation)| {
             let job = plan.entry(&operation).job;

@@ -76,8 +76,7 @@ impl Cell {
 
     fn work_of(&self, plan: &Plan, machine: Machine, now: Time) -> Option<MachineActivity> {
         let (position, pacing) = (&self.position, self.settings.pacing);
-        let named =
-            |(entry, number): (u32, u32)| (plan.backlog.entries[entry as usize].job, number);
+        let named = |(entry, number): (u32, u32)| (plan.work.entries[entry as usize].job, number);
         let is_over = || plan.time_at(plan.busy_until(machine, &position.heads)) <= Some(now);
         if !self.is_reported(machine) && (pacing != Pacing::Clock || !is_over()) {
             if pacing != Pacing::Immediate {

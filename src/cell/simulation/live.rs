@@ -87,8 +87,8 @@ impl Observer {
         let Some((plan, forecast)) = cell.plan.as_ref().zip(cell.forecast(&self.facts, now)) else {
             return;
         };
-        let standings = plan.standings(0..plan.backlog.entries.len(), &cell.position.heads);
-        for (entry, standing) in plan.backlog.entries.iter().zip(standings) {
+        let standings = plan.standings(0..plan.work.entries.len(), &cell.position.heads);
+        for (entry, standing) in plan.work.entries.iter().zip(standings) {
             let Some((finish, due)) = standing.finish().zip(standing.due_time) else { continue };
             let mut reports = self.facts.reports[finish.machine.index()].iter();
             let is_late = forecast.is_late(entry.job);

@@ -25,7 +25,7 @@ pub struct Observer {
     pub(super) jobs: BTreeMap<JobRef, JobBook>,
     machines: Vec<MachineBook>,
     departed_jobs: BTreeMap<JobRef, Standing>,
-    departed_batches: BTreeMap<BatchNumber, Progress>,
+    departed_batches: BTreeMap<BatchNumber, BatchProgress>,
     last_release_elapsed: Option<i64>,
     has_had_off_time: bool,
 }
@@ -190,14 +190,8 @@ impl Observer {
         }
         let cases = [
             (plan.summary.first_slot > before.position.frontier, "slots went by"),
-            (
-                plan.backlog.machines.iter().any(|machine| machine.busy_until > 0),
-                "a machine was held",
-            ),
-            (
-                plan.backlog.held_parts.iter().any(|part| part.machine.is_none()),
-                "a part was resting",
-            ),
+            (plan.work.machines.iter().any(|machine| machine.busy_until > 0), "a machine was held"),
+            (plan.work.held_parts.iter().any(|part| part.machine.is_none()), "a part was resting"),
             (plan.summary.proof.is_some() && !plan.summary.is_optimal(), "the bound was not met"),
         ];
         self.seen.extend(cases.into_iter().filter(|&(met, _)| met).map(|(_, case)| case));
@@ -209,7 +203,7 @@ impl Observer {
         let due = |book: &JobBook| match book.work.due {
             Due::Never => None,
             Due::Slots(slots) => Some(plan.offset(book.origin.unwrap() + slots)),
-            Due::Time(time) => Some(plan.backlog.timeline.as_ref().unwrap().ruler().slots_by(time)),
+            Due::Time(time) => Some(plan.work.timeline.as_ref().unwrap().ruler().slots_by(time)),
         };
         let (mut operations, mut latenesses) = (Vec::new(), Vec::new());
         for (machine, _, operation) in plan.in_order(|_| 0..usize::MAX) {
@@ -234,8 +228,8 @@ impl Observer {
         );
         assert!(summary.proof.as_ref().map(|proof| proof.lower_bound) <= summary.max_lateness);
         // An overdue operation holds its machine, which the bucket scheduler has no way to say.
-        let is_held = plan.backlog.machines.iter().any(|machine| machine.busy_until > 0);
-        if !after.settings.shop.groups.is_empty() || (is_held && plan.backlog.is_flow) {
+        let is_held = plan.work.machines.iter().any(|machine| machine.busy_until > 0);
+        if !after.settings.shop.groups.is_empty() || (is_held && plan.work.is_flow) {
             return;
         }
 

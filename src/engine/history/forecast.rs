@@ -55,8 +55,7 @@ impl KeptForecast {
 impl History {
     /// `None` for a cell without times. It writes nothing.
     pub async fn forecast(&self, view: &View) -> Result<Option<Arc<Forecast>>> {
-        let Some(plan) = view.cell.plan.as_ref().filter(|plan| plan.backlog.timeline.is_some())
-        else {
+        let Some(plan) = view.cell.plan.as_ref().filter(|plan| plan.work.timeline.is_some()) else {
             return Ok(None);
         };
         if view.damage().is_some() {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::job_view::add_forecast;
 use super::lookup::Ids;
 use super::{History, JobView};
-use crate::cell::{Batch, JobRef, Plan, Progress, Revision, Stage, Standing, Time};
+use crate::cell::{Batch, BatchProgress, JobRef, Plan, Revision, Stage, Standing, Time};
 use crate::engine::View;
 use crate::error::{Error, Reason, Result, invalid, quoted};
 use crate::store::{BatchRecord, Window};
@@ -23,7 +23,7 @@ const NEAR_JOBS: u32 = 1000;
 
 pub struct BatchView {
     pub record: BatchRecord,
-    pub progress: Progress,
+    pub progress: BatchProgress,
     pub stage: Stage,
 }
 
@@ -45,7 +45,11 @@ impl View {
     pub fn batch(&self, mut record: BatchRecord) -> Result<BatchView> {
         if self.cell.is_queued(record.number) || record.first_revision.is_none() {
             record.first_revision = None;
-            return Ok(BatchView { record, progress: Progress::default(), stage: Stage::Queued });
+            return Ok(BatchView {
+                record,
+                progress: BatchProgress::default(),
+                stage: Stage::Queued,
+            });
         }
         let planned = self.cell.plan.as_ref().and_then(|plan| Some(plan.member(record.number)?.1));
         let progress = planned.or(record.departed.as_ref().map(|(_, progress)| progress)).cloned();
@@ -150,7 +154,7 @@ impl History {
         let heads = position.heads.clone();
 
         let select = move |plan: &Plan| {
-            let entries = &plan.backlog.entries;
+            let entries = &plan.work.entries;
             let batch = query
                 .only
                 .map_or(0..entries.len(), |only| plan.entries_of(only.number, 0..u32::MAX));
@@ -166,7 +170,7 @@ impl History {
         let (standings, next) =
             self.pool.run(plan.memory_bytes() / 256, move || Ok(select(&same))).await?;
         let mut jobs =
-            self.job_views(view, &position, standings, |batch| plan.backlog.edition(batch)).await?;
+            self.job_views(view, &position, standings, |batch| plan.work.edition(batch)).await?;
         if plan.summary.revision == view.cell.position.revision {
             add_forecast(view, self.forecast(view).await?.as_deref(), &mut jobs);
         }
@@ -264,7 +268,7 @@ impl History {
         text: &str,
         most: usize,
     ) -> Result<Vec<(Arc<Batch>, u32)>> {
-        let members = view.cell.plan.iter().flat_map(|plan| plan.backlog.members.iter().rev());
+        let members = view.cell.plan.iter().flat_map(|plan| plan.work.members.iter().rev());
         let numbers: Vec<_> =
             members.take(BATCHES_SCANNED_PER_PAGE).map(|member| member.batch).collect();
         let mut found = Vec::new();

@@ -165,7 +165,7 @@ impl History {
         for member in plan
             .filter(|_| view.cell.has_unfinished_plan())
             .iter()
-            .flat_map(|plan| &plan.backlog.members)
+            .flat_map(|plan| &plan.work.members)
         {
             batches
                 .insert(member.batch, self.batch(view.id(), member.batch, member.edition).await?);

@@ -31,7 +31,7 @@ impl History {
         let Some(entry) = plan.entry_of(job) else { return Ok(Vec::new()) };
         let mut path = self.operations_of(view, &plan, job, None).await?;
         let (mut released, mut heads) =
-            (plan.backlog.entries[entry].released, plan.summary.heads_before.clone());
+            (plan.work.entries[entry].released, plan.summary.heads_before.clone());
         if released < first {
             return Ok(path);
         }
@@ -44,9 +44,8 @@ impl History {
             }
             if summary.heads_before != heads {
                 let plan = self.part_of_plan(view, summary.revision, Part::Released).await?;
-                released = plan
-                    .entry_of(job)
-                    .map_or(released, |entry| plan.backlog.entries[entry].released);
+                released =
+                    plan.entry_of(job).map_or(released, |entry| plan.work.entries[entry].released);
                 path.splice(..0, self.operations_of(view, &plan, job, Some(heads)).await?);
             }
             heads = summary.heads_before;

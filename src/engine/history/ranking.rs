@@ -29,7 +29,7 @@ impl History {
         let forecast = if is_live { self.forecast(view).await? } else { None };
         let (ranked, cell) = (plan.clone(), view.cell.clone());
         let rank = move || {
-            let entries = ranked.backlog.entries.iter().enumerate();
+            let entries = ranked.work.entries.iter().enumerate();
             let mut keyed: Vec<(i64, JobRef)> = match (ranking, forecast) {
                 (Ranking::Late, Some(forecast)) => {
                     forecast.late_jobs().iter().map(|&(job, delay)| (-delay, job)).collect()
@@ -60,7 +60,7 @@ impl History {
             keyed.sort_unstable();
             Ok((total, keyed.into_iter().skip(page.start).map(|(_, job)| job).collect::<Vec<_>>()))
         };
-        let (total, jobs) = self.pool.run(plan.backlog.entries.len() / 8, rank).await?;
+        let (total, jobs) = self.pool.run(plan.work.entries.len() / 8, rank).await?;
 
         let mut sorted = jobs.clone();
         sorted.sort_unstable();
@@ -74,7 +74,7 @@ impl History {
                 let standings =
                     self.pool.run(size, move || Ok(same.standings_of(&entries, &heads))).await?;
                 let views =
-                    self.job_views(view, &position, standings, |batch| plan.backlog.edition(batch));
+                    self.job_views(view, &position, standings, |batch| plan.work.edition(batch));
                 views
                     .await?
                     .into_iter()

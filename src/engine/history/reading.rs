@@ -16,8 +16,7 @@ use crate::store::Part;
 impl History {
     /// For its ids, which every edition shares. A batch of the latest plan comes as that has it.
     pub async fn any_edition(&self, view: &View, number: BatchNumber) -> Result<Arc<Batch>> {
-        let edition =
-            view.cell.plan.as_ref().map_or(Revision(0), |plan| plan.backlog.edition(number));
+        let edition = view.cell.plan.as_ref().map_or(Revision(0), |plan| plan.work.edition(number));
         self.batch(view.id(), number, edition).await
     }
 
@@ -91,7 +90,7 @@ impl History {
 
     async fn with_plan(&self, cell: &Cell, plan: Arc<Plan>) -> Result<Cell> {
         let mut routed = BTreeMap::new();
-        for member in plan.backlog.members.iter().filter(|member| member.is_routed) {
+        for member in plan.work.members.iter().filter(|member| member.is_routed) {
             routed.insert(
                 member.batch,
                 self.batch(&cell.settings.id, member.batch, member.edition).await?,
@@ -123,7 +122,7 @@ impl Names<'_> {
             self.add(number, draft.plan.summary.revision, batch.clone());
         }
         if let Some((member, added)) =
-            draft.plan.backlog.members.last().zip(draft.effects.added.clone())
+            draft.plan.work.members.last().zip(draft.effects.added.clone())
         {
             self.add(member.batch, Revision(0), added);
         }
@@ -136,7 +135,7 @@ impl Names<'_> {
 
     /// The job's batch as the plan has it.
     pub async fn of(&mut self, plan: &Plan, job: JobRef) -> Result<&Arc<Batch>> {
-        self.in_edition(plan.backlog.edition(job.batch), job).await
+        self.in_edition(plan.work.edition(job.batch), job).await
     }
 
     /// The job's batch, which is sure to have a job at that index.

@@ -152,8 +152,7 @@ impl Reader<'_> {
                     row.reported_at,
                 );
             }
-            if let Some(slot_micros) =
-                plan.backlog.timeline.as_ref().map(|it| it.calendar.slot_micros)
+            if let Some(slot_micros) = plan.work.timeline.as_ref().map(|it| it.calendar.slot_micros)
             {
                 let (changeover, slots) = (plan.lane(self.machine).range(positions)).fold(
                     (0, 0),

@@ -112,7 +112,7 @@ impl History {
     ) -> Result<Vec<Placed>> {
         let position = self.last_position(view, plan).await?;
         let (mut names, mut placed) = (self.names(view.id()), Vec::new());
-        let mut ruler = plan.backlog.timeline.as_ref().map(Timeline::ruler);
+        let mut ruler = plan.work.timeline.as_ref().map(Timeline::ruler);
         for (machine, place, operation) in operations {
             let (job, sequence) = (plan.entry(&operation).job, plan.sequence(machine, place));
             let release = if sequence <= position.reported[machine] {
@@ -214,7 +214,7 @@ impl History {
         let mut earlier = BTreeSet::new();
         if let Some(first) = stints.last().map(|stint| stint.plan.clone()) {
             let reaches_in =
-                |&machine: &Machine| first.slot(first.backlog.carried(machine).busy_until) > end;
+                |&machine: &Machine| first.slot(first.work.carried(machine).busy_until) > end;
             for machine in first.machines().filter(reaches_in).take(most) {
                 let before_last = first.summary.heads_before[machine] + -1;
                 earlier.extend(self.store.revision_after(view.id(), machine, before_last).await?);

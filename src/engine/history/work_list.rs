@@ -35,7 +35,7 @@ impl History {
         let mut behind = cell.position.heads[machine];
         while behind > Sequence(0) {
             let (plan, _) = self.plan_of_event(view, machine, behind).await?;
-            let Some(timeline) = &plan.backlog.timeline else { break };
+            let Some(timeline) = &plan.work.timeline else { break };
             let present = timeline.ruler().slots_by(now);
             let ended = plan.lane(machine).overlapping(present..i64::MAX).start;
             behind = behind.min(plan.summary.heads_before[machine] + ended as i64);

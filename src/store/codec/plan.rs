@@ -7,8 +7,8 @@ use prost::Message;
 use super::operations::{self, Listed};
 use super::{Blob, Traits};
 use crate::cell::{
-    Backlog, BatchNumber, Calendar, Carried, Due, Entry, HeldPart, JobRef, Member, Plan, Progress,
-    Revision, Sequence, Slot, Summary, Time, Timeline,
+    BatchNumber, BatchProgress, Calendar, Carried, Due, Entry, HeldPart, JobRef, Member, OpenWork,
+    Plan, Revision, Sequence, Slot, Summary, Time, Timeline,
 };
 use crate::store::value::json;
 
@@ -119,7 +119,7 @@ struct StoredMember {
 }
 
 pub fn encode_plan(plan: &Plan) -> Blob {
-    let Backlog {
+    let OpenWork {
         entries,
         members,
         machines,
@@ -128,7 +128,7 @@ pub fn encode_plan(plan: &Plan) -> Blob {
         off_hours,
         previous_end,
         is_flow,
-    } = &plan.backlog;
+    } = &plan.work;
     let grid = operations::grid(plan);
     let carrying = machines
         .iter()
@@ -173,18 +173,18 @@ pub fn encode_plan(plan: &Plan) -> Blob {
 
 pub fn decode_plan(summary: Summary, blob: &Blob) -> Option<Plan> {
     let columns: Columns = blob.unpack()?;
-    let mut backlog = columns.backlog()?;
-    backlog.machines.resize(summary.heads_before.len(), Carried::default());
+    let mut work = columns.work()?;
+    work.machines.resize(summary.heads_before.len(), Carried::default());
     if let Some(hours) = &columns.hours {
         let calendar = Calendar::new(&serde_json::from_str(hours).ok()?).ok()??;
-        backlog.timeline = Some(Timeline { calendar: Arc::new(calendar), start: summary.start? });
+        work.timeline = Some(Timeline { calendar: Arc::new(calendar), start: summary.start? });
     }
     if let Some(off_hours) = &columns.off_hours {
-        backlog.off_hours = serde_json::from_str(off_hours).ok()?;
+        work.off_hours = serde_json::from_str(off_hours).ok()?;
     }
     match columns.listed {
-        Some(listed) => Plan::assemble(summary, backlog, listed.placements()),
-        None => Plan::assemble(summary, backlog, operations::in_grid(columns.grid)),
+        Some(listed) => Plan::assemble(summary, work, listed.placements()),
+        None => Plan::assemble(summary, work, operations::in_grid(columns.grid)),
     }
 }
 
@@ -221,23 +221,23 @@ impl Columns {
         self.machines.iter().map(read).collect()
     }
 
-    fn backlog(&self) -> Option<Backlog> {
+    fn work(&self) -> Option<OpenWork> {
         let part = |&StoredPart { entry, machine, until }| HeldPart {
             entry,
             machine: machine.and_then(super::machine),
             until,
         };
-        let mut backlog = Backlog {
+        let mut work = OpenWork {
             entries: Vec::with_capacity(self.remaining.len()),
             machines: self.carried(),
             held_parts: self.held_parts.iter().map(part).collect(),
             previous_end: self.previous_end.map(Time),
             is_flow: self.is_flow,
-            ..Backlog::default()
+            ..OpenWork::default()
         };
         let (mut traits, mut timed) = (self.traits.jobs(), self.timed_due_slots.iter());
         for stored in &self.members {
-            let member = stored.starting_at(backlog.entries.len())?;
+            let member = stored.starting_at(work.entries.len())?;
             let mut next = 0_u32;
             for position in member.entries.clone() {
                 let (next_machine, due, ending) = traits.next()?;
@@ -251,7 +251,7 @@ impl Columns {
                 let (released, remaining) =
                     (*self.released.get(position)?, *self.remaining.get(position)?);
                 let job = JobRef { batch: member.batch, index };
-                backlog.entries.push(Entry {
+                work.entries.push(Entry {
                     job,
                     next_machine,
                     released,
@@ -261,11 +261,11 @@ impl Columns {
                     ending,
                 });
             }
-            backlog.members.push(member);
+            work.members.push(member);
         }
-        let unreported = backlog.machines.iter().filter_map(|machine| machine.unreported);
-        let named = unreported.chain(backlog.held_parts.iter().map(|part| part.entry)).max();
-        named.is_none_or(|entry| (entry as usize) < backlog.entries.len()).then_some(backlog)
+        let unreported = work.machines.iter().filter_map(|machine| machine.unreported);
+        let named = unreported.chain(work.held_parts.iter().map(|part| part.entry)).max();
+        named.is_none_or(|entry| (entry as usize) < work.entries.len()).then_some(work)
     }
 }
 
@@ -298,7 +298,7 @@ impl StoredMember {
             (0..).zip([self.last_event_0, self.last_event_1]).filter(|&(_, event)| event > 0);
         let listed = self.last_event_machines.iter().copied().zip(self.last_events.iter().copied());
         let event = |(machine, event)| Some((super::machine(machine)?, Sequence(event)));
-        let past = Progress {
+        let past = BatchProgress {
             cancelled: self.cancelled,
             scrapped: self.scrapped,
             start: self.start.map(Slot),

@@ -4,19 +4,19 @@ use crate::cell::{Batch, Plan, Work};
 
 /// Everything that a reader can learn from a plan.
 fn contents(plan: &Plan) -> String {
-    let backlog = &plan.backlog;
-    let members: Vec<_> = backlog.members.iter().map(|member| plan.member(member.batch)).collect();
+    let work = &plan.work;
+    let members: Vec<_> = work.members.iter().map(|member| plan.member(member.batch)).collect();
     let heads = plan.machines().map(|machine| plan.head_at(machine, plan.slot(2))).collect();
-    let standings = plan.standings(0..backlog.entries.len(), &heads);
+    let standings = plan.standings(0..work.entries.len(), &heads);
     let lanes: Vec<_> = plan.machines().map(|machine| plan.lane(machine)).collect();
     format!(
         "{:?}",
         (
-            &backlog.entries,
+            &work.entries,
             members,
-            &backlog.machines,
-            &backlog.held_parts,
-            &backlog.off_hours,
+            &work.machines,
+            &work.held_parts,
+            &work.off_hours,
             standings,
             lanes
         )

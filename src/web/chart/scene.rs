@@ -155,7 +155,7 @@ impl Scene {
             .take_while(|plan| plan.summary.heads_before[machine] >= event);
         let mut carrying = later.filter(|plan| plan.summary.heads_before[machine] == event);
         carrying.find_map(|plan| {
-            Some(plan.backlog.carried(machine).busy_until)
+            Some(plan.work.carried(machine).busy_until)
                 .filter(|&slots| slots > 0)
                 .map(|slots| plan.slot(slots))
         })
@@ -164,10 +164,10 @@ impl Scene {
     fn off(&self, machine: Machine) -> OffTime {
         let mut stretches = Vec::new();
         for Stint { plan, slots, .. } in
-            self.stints.iter().filter(|stint| !stint.plan.backlog.off_hours.is_empty())
+            self.stints.iter().filter(|stint| !stint.plan.work.off_hours.is_empty())
         {
-            let Some(timeline) = &plan.backlog.timeline else { continue };
-            let off = plan.backlog.off_hours.slots(
+            let Some(timeline) = &plan.work.timeline else { continue };
+            let off = plan.work.off_hours.slots(
                 machine,
                 &mut timeline.ruler(),
                 plan.offset(slots.start)..plan.offset(slots.end),

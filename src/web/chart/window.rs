@@ -112,7 +112,7 @@ pub async fn draw<'a>(
         |time: Time, format| zone.to_datetime(time.timestamp()).strftime(format).to_string();
     let stretch = |stint: &Stint| {
         let (timeline, first_slot) =
-            (stint.plan.backlog.timeline.clone()?, stint.plan.summary.first_slot.0);
+            (stint.plan.work.timeline.clone()?, stint.plan.summary.first_slot.0);
         Some(Stretch { slots: stint.slots.start.0..stint.slots.end.0, first_slot, timeline })
     };
     chart.times = stints.iter().rev().filter_map(stretch).collect();
@@ -144,14 +144,14 @@ pub async fn draw<'a>(
 
 /// The slot of the plan that the clock is in, and how much of it has passed.
 fn present_slot(plan: &Plan) -> Option<(Slot, f64)> {
-    let timeline = plan.backlog.timeline.as_ref()?;
+    let timeline = plan.work.timeline.as_ref()?;
     let (passed, length) = (timeline.ruler().micros_by(now()), timeline.calendar.slot_micros);
     Some((plan.slot(passed / length), (passed % length) as f64 / length as f64))
 }
 
 /// The slots that follow closed hours, and those hours.
 fn closures(plan: &Plan, slots: Range<Slot>) -> Vec<(Slot, Range<Time>)> {
-    let Some(timeline) = &plan.backlog.timeline else { return Vec::new() };
+    let Some(timeline) = &plan.work.timeline else { return Vec::new() };
     let (first_slot, mut ruler) = (plan.summary.first_slot, timeline.ruler());
     let mut found = Vec::new();
     let (mut offset, end) = (slots.start - first_slot, slots.end.min(plan.end()) - first_slot);
@@ -161,7 +161,7 @@ fn closures(plan: &Plan, slots: Range<Slot>) -> Vec<(Slot, Range<Time>)> {
     while offset < end && found.len() <= MOST_CLOSURES {
         found.extend(
             ruler
-                .closed_before(offset, plan.backlog.previous_end)
+                .closed_before(offset, plan.work.previous_end)
                 .map(|hours| (first_slot + offset, hours)),
         );
         // Beyond the calendar's end there is no later opening.

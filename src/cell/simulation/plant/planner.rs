@@ -149,8 +149,8 @@ impl Planner {
     fn no_overdue_job_is_called_on_time(&mut self, floor: &Floor) {
         let (plan, forecast) =
             (self.cell.plan.clone().unwrap(), self.cell.forecast(&self.facts, self.now).unwrap());
-        let standings = plan.standings(0..plan.backlog.entries.len(), &self.cell.position.heads);
-        for (entry, standing) in plan.backlog.entries.iter().zip(standings) {
+        let standings = plan.standings(0..plan.work.entries.len(), &self.cell.position.heads);
+        for (entry, standing) in plan.work.entries.iter().zip(standings) {
             let order = self.order_of(entry.job);
             let (due, is_late) = (floor.week.orders[order].due, forecast.is_late(entry.job));
             match floor.parts[order].end {

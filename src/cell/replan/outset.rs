@@ -4,14 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::restart::Present;
-use super::summary::CAUSES_NAMED;
-use super::{
-    Backlog, Cause, Causes, Departures, Edit, Merged, OrderList, Plan, Purpose, Selection,
-};
+use super::{Departures, Edit, Merged, OrderList, Purpose, Selection};
 use crate::cell::admission::{require_releasable, require_searchable};
 use crate::cell::{
-    Accepted, Batch, BatchNumber, Cell, Due, JobRef, OffHours, Pacing, Release, Report, Time,
-    Timeline,
+    Accepted, Batch, BatchNumber, CAUSES_NAMED, Cause, Causes, Cell, Due, JobRef, OffHours,
+    OpenWork, Pacing, Plan, Release, Report, Time, Timeline,
 };
 use crate::error::{Reason, Result};
 use crate::limits::Limits;
@@ -36,7 +33,7 @@ pub struct Dropped {
 }
 
 pub(super) struct Outset {
-    pub backlog: Backlog,
+    pub work: OpenWork,
     pub aim: Aim,
     pub causes: Causes,
     pub effects: Effects,
@@ -67,7 +64,7 @@ impl Cell {
         trigger: &Trigger,
         now: Time,
     ) -> Result<(usize, usize)> {
-        Ok(self.outset(trigger, now, now)?.map_or((0, 0), |outset| outset.backlog.size()))
+        Ok(self.outset(trigger, now, now)?.map_or((0, 0), |outset| outset.work.size()))
     }
 
     /// `None` if an edit has nothing to do: its jobs have nothing to drop, or its event is reported.
@@ -83,9 +80,9 @@ impl Cell {
             (reported, report) = (Some(change.next), Some(*edit));
         }
         let restart = reported.as_ref().unwrap_or(self).restart(earliest);
-        let (backlog, departures) = self.carry_over(&restart);
+        let (work, departures) = self.carry_over(&restart);
         let mut routed = BTreeMap::clone(&self.routed);
-        routed.retain(|&batch, _| backlog.member(batch).is_some());
+        routed.retain(|&batch, _| work.member(batch).is_some());
         let effects = Effects {
             departures: Arc::new(departures),
             dropped: Dropped::default(),
@@ -99,7 +96,7 @@ impl Cell {
             changed: Vec::new(),
             cancelled_batch: None,
         };
-        let mut outset = Outset { backlog, aim: Aim::Adapt, causes: Causes::default(), effects };
+        let mut outset = Outset { work, aim: Aim::Adapt, causes: Causes::default(), effects };
         match trigger {
             Trigger::Queue => outset.take_queue(self),
             Trigger::Edit(edit) => {
@@ -122,7 +119,7 @@ impl Cell {
                 outset.aim = Aim::Keep;
             }
         }
-        outset.backlog.settle_due_slots(restart.present.slot);
+        outset.work.settle_due_slots(restart.present.slot);
         Ok(Some(outset))
     }
 }
@@ -130,7 +127,7 @@ impl Cell {
 impl Outset {
     fn take_queue(&mut self, cell: &Cell) {
         let most = if cell.settings.pacing == Pacing::Immediate { 1 } else { usize::MAX };
-        let old = self.backlog.entries.len();
+        let old = self.work.entries.len();
         cell.queue.iter().take(most).for_each(|queued| self.take(queued));
         if cell.position.outdated.is_none() && self.adds_only_stock(old) {
             self.aim = Aim::Keep;
@@ -143,7 +140,7 @@ impl Outset {
     }
 
     fn add(&mut self, number: BatchNumber, batch: &Arc<Batch>) {
-        self.backlog.add(number, batch, self.effects.present.slot);
+        self.work.add(number, batch, self.effects.present.slot);
         if batch.is_routed() {
             self.effects.routed.insert(number, batch.clone());
         }
@@ -152,25 +149,24 @@ impl Outset {
 
     /// Whether the entries from `old` on are no reason to move the dated work before them.
     fn adds_only_stock(&self, old: usize) -> bool {
-        let (old, new) = self.backlog.entries.split_at(old);
+        let (old, new) = self.work.entries.split_at(old);
         (new.is_empty() || old.iter().any(|entry| entry.remaining > 0 && entry.due != Due::Never))
             && new.iter().all(|entry| entry.due == Due::Never)
     }
 
     fn dated_count(&self) -> usize {
-        self.backlog.entries.iter().filter(|it| it.remaining > 0 && it.due != Due::Never).count()
+        self.work.entries.iter().filter(|it| it.remaining > 0 && it.due != Due::Never).count()
     }
 
     /// Names the machines whose downtime has changed, and says whether the time that the plan's work
     /// can use has.
     fn compare_hours(&mut self, cell: &Cell, plan: &Plan, now: Time) -> bool {
-        let Some((before, after)) =
-            plan.backlog.timeline.as_ref().zip(self.backlog.timeline.as_ref())
+        let Some((before, after)) = plan.work.timeline.as_ref().zip(self.work.timeline.as_ref())
         else {
             return true;
         };
         let (shop, start) = (&cell.settings.shop, before.start);
-        let (old, new) = (&plan.backlog.off_hours, OffHours::of(shop, start.min(now)));
+        let (old, new) = (&plan.work.off_hours, OffHours::of(shop, start.min(now)));
         let is_changed = |machine, times| !old.has_same_downtime(&new, machine, &times);
         let changed = shop.all().filter(|&it| is_changed(it, start.min(now)..Time(i64::MAX)));
         self.causes.machines.extend(changed.take(CAUSES_NAMED));
@@ -200,7 +196,7 @@ impl Outset {
                 }
             }
             &Edit::Due { job, due } => {
-                if std::mem::replace(&mut self.backlog.open_entry(job)?.due, due) == due {
+                if std::mem::replace(&mut self.work.open_entry(job)?.due, due) == due {
                     self.aim = Aim::Keep;
                 }
                 self.effects.changed = vec![job];
@@ -214,7 +210,7 @@ impl Outset {
                 self.require_within(limits, cell, now)?;
             }
             Edit::Report(report) => {
-                self.effects.changed = vec![self.backlog.take_back(*report)?];
+                self.effects.changed = vec![self.work.take_back(*report)?];
                 self.causes.machines = vec![report.machine];
             }
         }
@@ -228,7 +224,7 @@ impl Outset {
         batch: &Batch,
         cell: &Cell,
     ) -> Result<()> {
-        if self.backlog.open_entry(job)?.released > 0 {
+        if self.work.open_entry(job)?.released > 0 {
             return Err(Reason::JobStarted.because("job_id: the job has already started"));
         }
         match batch.release(job.index) == release {
@@ -242,12 +238,12 @@ impl Outset {
     }
 
     fn merge(&mut self, list: &OrderList, cell: &Cell) -> Result<()> {
-        let (amendment, old) = (cell.amendment(list), self.backlog.entries.len());
+        let (amendment, old) = (cell.amendment(list), self.work.entries.len());
         self.cancel(&Selection::Jobs(amendment.cancelled));
         self.effects.changed.extend(amendment.changed);
         self.effects.changed.sort_unstable();
         for (job, due) in amendment.dues {
-            self.backlog.open_entry(job)?.due = due;
+            self.work.open_entry(job)?.due = due;
         }
         for (number, edition) in amendment.editions {
             self.take_edition(number, edition, cell);
@@ -269,14 +265,14 @@ impl Outset {
     }
 
     fn take_edition(&mut self, number: BatchNumber, batch: Arc<Batch>, cell: &Cell) {
-        self.backlog.take_edition(number, &batch, cell.position.revision + 1);
+        self.work.take_edition(number, &batch, cell.position.revision + 1);
         self.effects.routed.remove(&number);
         self.effects.routed.extend(batch.is_routed().then(|| (number, batch.clone())));
         self.effects.editions.insert(number, batch);
     }
 
     fn require_within(&self, limits: &Limits, cell: &Cell, now: Time) -> Result<()> {
-        let (operations, routed) = (self.backlog.size().1, &self.effects.routed);
+        let (operations, routed) = (self.work.size().1, &self.effects.routed);
         require_releasable(operations, limits)?;
         if routed.is_empty() && !cell.settings.shop.has_off_time(now) {
             return Ok(());
@@ -285,9 +281,9 @@ impl Outset {
     }
 
     fn cancel(&mut self, selection: &Selection) {
-        let (jobs, operations) = self.backlog.size();
-        self.effects.changed = self.backlog.cancel(selection);
-        let left = self.backlog.size();
+        let (jobs, operations) = self.work.size();
+        self.effects.changed = self.work.cancel(selection);
+        let left = self.work.size();
         self.effects.dropped = Dropped { jobs: jobs - left.0, operations: operations - left.1 };
         if let Selection::Batch(batch) = selection {
             self.effects.cancelled_batch = Some(*batch);

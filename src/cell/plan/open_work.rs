@@ -1,15 +1,15 @@
-//! The part of a plan that is decided before its operations are placed.
+//! What there is to plan: the part of a plan that is known before its operations are placed.
 
 use std::ops::Range;
 
-use super::Progress;
+use super::BatchProgress;
 use crate::cell::{
     Batch, BatchNumber, Due, JobRef, Machine, OffHours, Revision, Slot, Time, Timeline, Work,
 };
 
 /// The open work and the state of the machines at a plan's first slot.
 #[derive(Debug, Default)]
-pub struct Backlog {
+pub struct OpenWork {
     /// Sorted by job.
     pub entries: Vec<Entry>,
     /// Sorted by batch.
@@ -59,7 +59,7 @@ pub struct Member {
     /// Whether a replan needs the batch itself, for its routes and releases.
     pub is_routed: bool,
     /// What the batch had behind it when the plan was made.
-    pub past: Progress,
+    pub past: BatchProgress,
 }
 
 /// What a machine brings into a plan from the revisions before.
@@ -103,7 +103,7 @@ impl Entry {
     }
 }
 
-impl Backlog {
+impl OpenWork {
     pub fn carried(&self, machine: Machine) -> &Carried {
         static UNUSED: Carried = Carried {
             family: String::new(),
@@ -116,7 +116,7 @@ impl Backlog {
         self.machines.get(machine.index()).unwrap_or(&UNUSED)
     }
 
-    pub(super) fn held_until(&self, entry: usize) -> i64 {
+    pub fn held_until(&self, entry: usize) -> i64 {
         let found = self.held_parts.binary_search_by_key(&entry, |part| part.entry as usize);
         found.map_or(0, |index| self.held_parts[index].until)
     }
@@ -131,14 +131,14 @@ impl Backlog {
     }
 
     /// The jobs and operations to plan.
-    pub(super) fn size(&self) -> (usize, usize) {
+    pub fn size(&self) -> (usize, usize) {
         let open = self.entries.iter().filter(|entry| entry.remaining > 0);
         open.fold((0, 0), |(jobs, operations), entry| {
             (jobs + 1, operations + entry.remaining as usize)
         })
     }
 
-    pub(super) fn add(&mut self, batch: BatchNumber, jobs: &Batch, origin: Slot) {
+    pub fn add(&mut self, batch: BatchNumber, jobs: &Batch, origin: Slot) {
         let first = self.entries.len();
         let entry = |(work, index)| Entry::unstarted(JobRef { batch, index }, work);
         self.entries.extend(jobs.work().iter().zip(0..).map(entry));
@@ -150,12 +150,12 @@ impl Backlog {
             edition: Revision(0),
             entries,
             is_routed: jobs.is_routed(),
-            past: Progress::default(),
+            past: BatchProgress::default(),
         });
     }
 
     /// Turns due dates into slots. A job with nothing left to plan keeps the slot that it had.
-    pub(super) fn settle_due_slots(&mut self, first_slot: Slot) {
+    pub fn settle_due_slots(&mut self, first_slot: Slot) {
         let mut ruler = self.timeline.as_ref().map(Timeline::ruler);
         for member in &self.members {
             for entry in &mut self.entries[member.entries.clone()] {

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Cause, Comparison, Draft, Edit, Merged, OrderList, Standing, Trigger, Turn};
-use crate::cell::{Batch, BatchNumber, Cell, Due, Position, Time};
+use super::{Draft, Edit, Merged, OrderList, Trigger};
+use crate::cell::{
+    Batch, BatchNumber, Cause, Cell, Comparison, Due, Position, Standing, Time, Turn,
+};
 use crate::error::{Error, Reason, Result};
 use crate::limits::Limits;
 
@@ -70,7 +72,7 @@ impl Cell {
     fn restarted_draft(&self, now: Time) -> Result<Option<Draft>> {
         let timed = self.open_plan().filter(|plan| {
             plan.open_entries(&self.position.heads)
-                .any(|entry| matches!(plan.backlog.entries[entry].due, Due::Time(_)))
+                .any(|entry| matches!(plan.work.entries[entry].due, Due::Time(_)))
         });
         let trigger = Trigger::Outdated(Cause::Delay);
         timed.map_or(Ok(None), |plan| self.draft_by(super::Method::Fit(plan), &trigger, now, now))

@@ -2,8 +2,9 @@
 //! a part is known from when each operation really went out and was reported.
 
 use super::restart::{Present, Restart};
-use super::{Carried, HeldPart, Plan};
-use crate::cell::{Cell, JobRef, Machine, OffHours, Pacing, Time, Timeline};
+use crate::cell::{
+    Carried, Cell, HeldPart, JobRef, Machine, OffHours, Pacing, Plan, Time, Timeline,
+};
 
 /// A larger cell of the bucket scheduler's shape is never searched.
 const MOST_SEARCHED_OPERATIONS: usize = 100_000;
@@ -14,8 +15,7 @@ impl Cell {
     /// `None` unless the old plan or the new one is a flow plan.
     pub(super) fn flow_restart(&self, earliest: Time) -> Option<Restart> {
         let (plan, is_flow) = (self.plan.as_deref()?, self.settings.pacing == Pacing::Flow);
-        let calendar =
-            self.settings.calendar.clone().filter(|_| is_flow || plan.backlog.is_flow)?;
+        let calendar = self.settings.calendar.clone().filter(|_| is_flow || plan.work.is_flow)?;
         let (shop, slot_micros) = (&self.settings.shop, calendar.slot_micros);
         let left: Vec<_> = shop.all().map(|machine| self.work_left(machine, earliest)).collect();
 
@@ -43,7 +43,7 @@ impl Cell {
         let held_parts = self.held_in_flow(plan, &machines, &timeline);
 
         let mut present = Present::at(self.position.frontier);
-        if let Some(old) = plan.backlog.timeline.as_ref().filter(|_| plan.backlog.is_flow) {
+        if let Some(old) = plan.work.timeline.as_ref().filter(|_| plan.work.is_flow) {
             let (slot, begun) = self.flow_slot(plan, start);
             present.slot = present.slot.max(slot);
             present.idle_since =
@@ -55,8 +55,8 @@ impl Cell {
     /// When the flow plan's present slot began, if no machine has done anything since. A revision that
     /// starts there gives work that it keeps the same times.
     pub(super) fn undisturbed_slot_start(&self, now: Time) -> Option<Time> {
-        let is_flow = |plan: &&Plan| plan.backlog.is_flow && self.settings.pacing == Pacing::Flow;
-        let timeline = self.plan.as_deref().filter(is_flow)?.backlog.timeline.as_ref()?;
+        let is_flow = |plan: &&Plan| plan.work.is_flow && self.settings.pacing == Pacing::Flow;
+        let timeline = self.plan.as_deref().filter(is_flow)?.work.timeline.as_ref()?;
         let (mut ruler, slot_micros) = (timeline.ruler(), timeline.calendar.slot_micros);
         let ended = ruler.slots_by(now).max(0);
         let start = ruler.slot_start(ended);
@@ -76,7 +76,7 @@ impl Cell {
             let (entry, number) =
                 self.operation_in(plan, machine).filter(|_| carried.busy_until > 0)?;
             let slot_micros = Some(timeline.calendar.slot_micros);
-            let wait = self.wait_after(&plan.backlog.entries[entry as usize], number, slot_micros);
+            let wait = self.wait_after(&plan.work.entries[entry as usize], number, slot_micros);
             Some(HeldPart { entry, machine: Some(machine), until: carried.busy_until + wait })
         };
         let mut ruler = timeline.ruler();
@@ -96,7 +96,7 @@ impl Cell {
         let restart = self.restart(now);
         let rest = |part: &HeldPart| {
             let in_machine = part.machine.map_or(0, |it| restart.machines[it.index()].busy_until);
-            (plan.backlog.entries[part.entry as usize].job, part.until - in_machine)
+            (plan.work.entries[part.entry as usize].job, part.until - in_machine)
         };
         restart.held_parts.iter().map(rest).collect()
     }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::cell::{Machine, Revision, Sequences, Slot, Time};
 
 /// A summary names at most so many batches, and as many jobs and machines.
-pub(super) const CAUSES_NAMED: usize = 20;
+pub const CAUSES_NAMED: usize = 20;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Summary {
@@ -95,7 +95,7 @@ pub struct ProofTimes {
 }
 
 impl Causes {
-    pub(super) fn add_batch(&mut self, id: &str) {
+    pub fn add_batch(&mut self, id: &str) {
         if self.batches.len() < CAUSES_NAMED {
             self.batches.push(id.into());
         }

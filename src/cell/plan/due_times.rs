@@ -3,7 +3,7 @@
 //! A cell's slots may fall behind the clock, as when it waits for a report or is paused. A due date
 //! in slots still means the moment that it did when its batch was first planned.
 
-use super::{Backlog, Plan};
+use super::{OpenWork, Plan};
 use crate::cell::{BatchNumber, Due, Ruler, Slot, Time, Timeline};
 
 /// Turns a plan's slots into times, and remembers what it has looked up.
@@ -15,12 +15,12 @@ pub struct Rulers<'a> {
 
 impl Plan {
     pub fn rulers(&self) -> Rulers<'_> {
-        Rulers { plan: self.backlog.timeline.as_ref().map(Timeline::ruler), batch: None }
+        Rulers { plan: self.work.timeline.as_ref().map(Timeline::ruler), batch: None }
     }
 
     /// `None` for stock work, and in a cell without times.
     pub fn due_time<'a>(&'a self, entry: usize, rulers: &mut Rulers<'a>) -> Option<Time> {
-        let (entry, timeline) = (&self.backlog.entries[entry], self.backlog.timeline.as_ref()?);
+        let (entry, timeline) = (&self.work.entries[entry], self.work.timeline.as_ref()?);
         if let Due::Time(time) = entry.due {
             return Some(time);
         }
@@ -34,16 +34,16 @@ impl Plan {
     }
 
     pub(super) fn anchor_of(&self, batch: BatchNumber) -> Option<(Slot, Time)> {
-        let own = || Some((self.summary.first_slot, self.backlog.timeline.as_ref()?.start));
-        self.backlog.member(batch)?.anchor.or_else(own)
+        let own = || Some((self.summary.first_slot, self.work.timeline.as_ref()?.start));
+        self.work.member(batch)?.anchor.or_else(own)
     }
 }
 
-impl Backlog {
+impl OpenWork {
     /// Where slots get another length, they have it from the first slot on, and from the moment that
     /// that slot meant.
-    pub(super) fn inherit_anchors(&mut self, before: &Plan, first_slot: Slot) {
-        let Some((old, new)) = before.backlog.timeline.as_ref().zip(self.timeline.as_ref()) else {
+    pub fn inherit_anchors(&mut self, before: &Plan, first_slot: Slot) {
+        let Some((old, new)) = before.work.timeline.as_ref().zip(self.timeline.as_ref()) else {
             return;
         };
         for member in &mut self.members {

@@ -3,8 +3,7 @@
 //! The frontier moves when operations start. While long ones run, slots go by without that, and a
 //! new revision must start after those, or it would take the running work to last too long.
 
-use super::{Carried, HeldPart, Plan};
-use crate::cell::{Cell, Machine, OffHours, Pacing, Slot, Time, Timeline};
+use crate::cell::{Carried, Cell, HeldPart, Machine, OffHours, Pacing, Plan, Slot, Time, Timeline};
 
 /// Keeps a hold in the solver's range when slots become far shorter.
 const LONGEST_HOLD: i128 = 1_000_000_000_000_000;
@@ -73,7 +72,7 @@ impl Cell {
     /// Whether a released operation would hold a machine in a plan that starts now.
     pub fn has_work_under_way(&self, now: Time) -> bool {
         self.plan.as_ref().is_some_and(|plan| {
-            if plan.backlog.is_flow {
+            if plan.work.is_flow {
                 return !self.position.all_reported();
             }
             let end = plan.machines().map(|machine| self.held_until(plan, machine)).max();
@@ -89,7 +88,7 @@ impl Cell {
 
     fn event_end(&self, plan: &Plan, machine: Machine) -> Slot {
         let last = plan.last_released(machine, &self.position.heads);
-        plan.slot(last.map_or(plan.backlog.carried(machine).event_end, |operation| operation.end))
+        plan.slot(last.map_or(plan.work.carried(machine).event_end, |operation| operation.end))
     }
 
     /// Whether the machine's last operation is not over yet, though its last slot may have begun.
@@ -120,9 +119,9 @@ impl Cell {
     /// Those that are held beyond the frontier, and those whose machines may yet break down with them.
     fn all_parts(&self, plan: &Plan, now: Time) -> Vec<HeldPart> {
         let mut parts = self.parts_in_hand(plan);
-        let is_timed = plan.backlog.timeline.is_some();
+        let is_timed = plan.work.timeline.is_some();
         for machine in plan.machines().filter(|&it| is_timed && self.is_running(plan, it, now)) {
-            let held = || plan.backlog.held_parts.iter().find(|part| part.machine == Some(machine));
+            let held = || plan.work.held_parts.iter().find(|part| part.machine == Some(machine));
             let entry = self
                 .operation_in(plan, machine)
                 .map(|(entry, _)| entry)
@@ -139,21 +138,19 @@ impl Cell {
 
     /// The parts that a released operation, or the wait after it, holds beyond the frontier.
     fn parts_in_hand(&self, plan: &Plan) -> Vec<HeldPart> {
-        if self.routed.is_empty() && plan.backlog.held_parts.iter().all(|part| part.until == 0) {
+        if self.routed.is_empty() && plan.work.held_parts.iter().all(|part| part.until == 0) {
             return Vec::new();
         }
         let heads = &self.position.heads;
-        let released = plan.released(0..plan.backlog.entries.len(), heads);
+        let released = plan.released(0..plan.work.entries.len(), heads);
         let has_not_run = |part: &&HeldPart| {
-            released[part.entry as usize] == plan.backlog.entries[part.entry as usize].released
+            released[part.entry as usize] == plan.work.entries[part.entry as usize].released
         };
-        let mut parts: Vec<_> =
-            plan.backlog.held_parts.iter().filter(has_not_run).copied().collect();
+        let mut parts: Vec<_> = plan.work.held_parts.iter().filter(has_not_run).copied().collect();
         for part in &mut parts {
             part.machine = part.machine.filter(|&machine| plan.released_count(machine, heads) == 0);
         }
-        let slot_micros =
-            plan.backlog.timeline.as_ref().map(|timeline| timeline.calendar.slot_micros);
+        let slot_micros = plan.work.timeline.as_ref().map(|timeline| timeline.calendar.slot_micros);
         for machine in plan.machines() {
             let count = plan.released_count(machine, heads);
             for (position, operation) in plan.lane(machine).range(0..count).enumerate() {
@@ -186,7 +183,7 @@ impl Cell {
                 false => limit = limit.min(end.max(frontier)),
             }
         }
-        let Some(old) = plan.backlog.timeline.as_ref().filter(|_| limit > frontier) else {
+        let Some(old) = plan.work.timeline.as_ref().filter(|_| limit > frontier) else {
             return Present::at(reached.min(limit));
         };
         let since_frontier = Timeline::starting(old.calendar.clone(), position.frontier_at);
@@ -209,10 +206,10 @@ impl Cell {
         let Some(new) = restart.timeline.as_ref().filter(|_| as_planned > 0) else {
             return as_planned;
         };
-        let mut old = plan.backlog.timeline.as_ref().map(Timeline::ruler);
+        let mut old = plan.work.timeline.as_ref().map(Timeline::ruler);
         let off = old
             .as_mut()
-            .map(|old| plan.backlog.off_hours.slots(machine, old, left.clone()))
+            .map(|old| plan.work.off_hours.slots(machine, old, left.clone()))
             .unwrap_or_default();
         let work = restart.rescaled(plan, off.worked_by(left.end) - off.worked_by(left.start));
         let end = restart.off_hours.end_of(work.max(1), machine, &mut new.ruler());
@@ -250,7 +247,7 @@ impl Restart {
     /// Slots of the old plan as slots of the new one, rounding up.
     fn rescaled(&self, old: &Plan, slots: i64) -> i64 {
         let micros = |timeline: &Timeline| i128::from(timeline.calendar.slot_micros);
-        match old.backlog.timeline.as_ref().map(micros).zip(self.timeline.as_ref().map(micros)) {
+        match old.work.timeline.as_ref().map(micros).zip(self.timeline.as_ref().map(micros)) {
             Some((old, new)) if old != new => {
                 ((i128::from(slots) * old + new - 1) / new).min(LONGEST_HOLD) as i64
             }

@@ -35,10 +35,10 @@ impl Plan {
     /// `earlier` was released up to `heads`.
     pub fn compared_with(&self, earlier: &Plan, heads: &Sequences) -> Comparison {
         let [before, after] = [earlier, self]
-            .map(|plan| plan.standings(0..plan.backlog.entries.len(), &plan.summary.heads_before));
+            .map(|plan| plan.standings(0..plan.work.entries.len(), &plan.summary.heads_before));
         let mut comparison =
             Comparison { moved_count: self.moves_since(earlier, heads), ..Comparison::default() };
-        for (entry, after) in self.backlog.entries.iter().zip(&after) {
+        for (entry, after) in self.work.entries.iter().zip(&after) {
             let Some(before) = earlier.entry_of(entry.job).map(|index| &before[index]) else {
                 comparison.added_count += usize::from(entry.remaining > 0);
                 continue;
@@ -55,8 +55,8 @@ impl Plan {
             }
         }
         let goes_on = |&entry: &usize| {
-            self.entry_of(earlier.backlog.entries[entry].job)
-                .is_some_and(|it| self.backlog.entries[it].remaining > 0)
+            self.entry_of(earlier.work.entries[entry].job)
+                .is_some_and(|it| self.work.entries[it].remaining > 0)
         };
         comparison.left_count = earlier.open_entries(heads).filter(|entry| !goes_on(entry)).count();
 

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::{LONGEST_HOLDING_SEARCH, Plan};
-use crate::cell::{Cell, Machine, Pacing, Time};
+use super::LONGEST_HOLDING_SEARCH;
+use crate::cell::{Cell, Machine, Pacing, Plan, Time};
 
 /// A cell is looked at once a slot, within these bounds.
 const SHORTEST_INTERVAL: i64 = Time::SECOND / 5;
@@ -62,7 +62,7 @@ impl Reviews {
 impl Cell {
     /// How far the machine is ahead of the plan or behind it, in working time.
     fn drift(&self, plan: &Plan, machine: Machine, now: Time) -> Option<i64> {
-        let (heads, mut ruler) = (&self.position.heads, plan.backlog.timeline.as_ref()?.ruler());
+        let (heads, mut ruler) = (&self.position.heads, plan.work.timeline.as_ref()?.ruler());
         let (since, last) =
             (ruler.micros_by(self.machine_since(machine)), plan.last_released(machine, heads));
         if let Some(left) = self.work_left(machine, now) {

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use super::summary::CAUSES_NAMED;
-use super::{Cause, Effects, Method, Plan, Subject, Trigger};
-use crate::cell::{Accepted, Batch, BatchNumber, Cell, Change, JobRef, Pacing, Position, Time};
+use super::{Effects, Method, Trigger};
+use crate::cell::{
+    Accepted, Batch, BatchNumber, CAUSES_NAMED, Cause, Cell, Change, JobRef, Pacing, Plan,
+    Position, Subject, Time,
+};
 use crate::error::Result;
 use crate::solver::shop::steady::Aim;
 use crate::solver::shop::{Effort, Options};
@@ -55,7 +57,7 @@ impl Cell {
     /// Roughly how many items a draft would touch.
     pub fn replan_size(&self, now: Time) -> usize {
         self.open_operation_count() * if self.may_need_search(now) { SEARCH_COST } else { 1 }
-            + self.plan.as_ref().map_or(0, |plan| plan.backlog.entries.len())
+            + self.plan.as_ref().map_or(0, |plan| plan.work.entries.len())
     }
 
     /// Whether machines are waiting for the cell's releases.

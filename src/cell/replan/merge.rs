@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Entry, Plan};
-use crate::cell::{Batch, BatchNumber, Cell, Due, JobRef, Revision, Rewrite, Work};
+use crate::cell::{Batch, BatchNumber, Cell, Due, Entry, JobRef, Plan, Revision, Rewrite, Work};
 
 /// An answer lists so many jobs at most, which keeps it within one message.
 const JOBS_LISTED: usize = 1000;
@@ -150,7 +149,7 @@ impl Cell {
     }
 
     fn unfinished_jobs(&self, plan: &Plan) -> BTreeMap<JobRef, Unfinished> {
-        let (entries, heads) = (&plan.backlog.entries, &self.position.heads);
+        let (entries, heads) = (&plan.work.entries, &self.position.heads);
         let released = plan.released(0..entries.len(), heads);
         let running = plan.machines().filter(|&machine| !self.is_withdrawn(plan, machine));
         let running =

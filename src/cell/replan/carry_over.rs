@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use super::restart::Restart;
-use super::{Backlog, Entry, HeldPart, Member, Plan, Progress, Standing};
-use crate::cell::{BatchNumber, Cell, JobRef, Machine, Pacing, Step};
+use crate::cell::{
+    BatchNumber, BatchProgress, Cell, Entry, HeldPart, JobRef, Machine, Member, OpenWork, Pacing,
+    Plan, Standing, Step,
+};
 
 /// What a replan leaves behind, for history.
 #[derive(Debug, Default)]
 pub struct Departures {
     /// Batches that have no entry any more. The old plan still answers for their jobs.
-    pub batches: Vec<(BatchNumber, Progress)>,
+    pub batches: Vec<(BatchNumber, BatchProgress)>,
     /// Jobs that left a batch that goes on.
     pub jobs: Vec<(BatchNumber, Vec<Standing>)>,
     /// The old plan's released operations, if they are so small a part that a replay should not
@@ -23,70 +25,69 @@ const OPERATIONS_WORTH_AN_EXCERPT: usize = 1000;
 
 impl Cell {
     /// What is left of a job is again a job of the same problem.
-    pub(super) fn carry_over(&self, restart: &Restart) -> (Backlog, Departures) {
-        let mut backlog = Backlog {
+    pub(super) fn carry_over(&self, restart: &Restart) -> (OpenWork, Departures) {
+        let mut work = OpenWork {
             machines: restart.machines.clone(),
             timeline: restart.timeline.clone(),
             off_hours: restart.off_hours.clone(),
             is_flow: self.settings.pacing == Pacing::Flow,
-            ..Backlog::default()
+            ..OpenWork::default()
         };
-        let Some(plan) = &self.plan else { return (backlog, Departures::default()) };
-        backlog.previous_end = plan.time_at(restart.present.slot);
-        let departures = self.carry_jobs(plan, &mut backlog);
-        backlog.inherit_anchors(plan, restart.present.slot);
+        let Some(plan) = &self.plan else { return (work, Departures::default()) };
+        work.previous_end = plan.time_at(restart.present.slot);
+        let departures = self.carry_jobs(plan, &mut work);
+        work.inherit_anchors(plan, restart.present.slot);
 
         let find = |old: u32, entries: &[Entry]| {
-            let job = plan.backlog.entries[old as usize].job;
+            let job = plan.work.entries[old as usize].job;
             entries.binary_search_by_key(&job, |entry| entry.job).ok().map(|new| new as u32)
         };
-        let renumbered = |part: &HeldPart| {
-            Some(HeldPart { entry: find(part.entry, &backlog.entries)?, ..*part })
-        };
-        backlog.held_parts = restart.held_parts.iter().filter_map(renumbered).collect();
-        for (machine, carried) in plan.machines().zip(&mut backlog.machines) {
+        let renumbered =
+            |part: &HeldPart| Some(HeldPart { entry: find(part.entry, &work.entries)?, ..*part });
+        work.held_parts = restart.held_parts.iter().filter_map(renumbered).collect();
+        for (machine, carried) in plan.machines().zip(&mut work.machines) {
             carried.family = self.present_family(plan, machine).into();
             carried.unreported =
-                self.unreported_entry(plan, machine).and_then(|old| find(old, &backlog.entries));
+                self.unreported_entry(plan, machine).and_then(|old| find(old, &work.entries));
             carried.withdrawn = carried.unreported.is_some() && self.is_withdrawn(plan, machine);
         }
-        (backlog, departures)
+        (work, departures)
     }
 
-    fn carry_jobs(&self, plan: &Plan, backlog: &mut Backlog) -> Departures {
+    fn carry_jobs(&self, plan: &Plan, work: &mut OpenWork) -> Departures {
         let heads = &self.position.heads;
         let mut departures = Departures { released: self.excerpt(plan), ..Departures::default() };
         let mut unreported: Vec<_> =
             plan.machines().filter_map(|machine| self.unreported_entry(plan, machine)).collect();
         unreported.sort_unstable();
-        let released = plan.released(0..plan.backlog.entries.len(), heads);
+        let released = plan.released(0..plan.work.entries.len(), heads);
         let mut rulers = plan.rulers();
 
-        for (member, progress) in plan.backlog.members.iter().zip(&plan.progress) {
-            let (first, mut leaving) = (backlog.entries.len(), Vec::new());
+        for (member, progress) in plan.work.members.iter().zip(&plan.progress) {
+            let (first, mut leaving) = (work.entries.len(), Vec::new());
             let mut has_started = member.past.start.is_some();
             for index in member.entries.clone() {
-                let entry = plan.backlog.entries[index];
+                let entry = plan.work.entries[index];
                 let ran = released[index] - entry.released;
                 has_started |= ran > 0;
                 if ran == entry.remaining && unreported.binary_search(&(index as u32)).is_err() {
                     leaving.push(index);
                     continue;
                 }
-                backlog.entries.push(Entry {
+                work.entries.push(Entry {
                     next_machine: entry.next_machine.alternated(ran),
                     released: released[index],
                     remaining: entry.remaining - ran,
                     ..entry
                 });
             }
-            if backlog.entries.len() == first {
+            if work.entries.len() == first {
                 departures.batches.push((member.batch, progress.clone()));
                 continue;
             }
             let mut past = plan.progress_with(&member.past, leaving.iter().copied());
             past.start = progress.start.filter(|_| has_started);
-            backlog.members.push(Member { entries: first..backlog.entries.len(), past, ..*member });
+            work.members.push(Member { entries: first..work.entries.len(), past, ..*member });
             if !leaving.is_empty() {
                 let standing = |index| plan.standing(index, released[index], &mut rulers);
                 departures.jobs.push((member.batch, leaving.into_iter().map(standing).collect()));
@@ -111,7 +112,7 @@ impl Cell {
     }
 
     pub(super) fn is_withdrawn(&self, plan: &Plan, machine: Machine) -> bool {
-        plan.backlog.carried(machine).withdrawn
+        plan.work.carried(machine).withdrawn
             && plan.released_count(machine, &self.position.heads) == 0
     }
 
@@ -126,7 +127,7 @@ impl Cell {
             .filter_map(|operation| self.step_of(plan.entry(&operation).job, operation.number));
         steps
             .find(|step| !step.family.is_empty())
-            .map_or(&plan.backlog.carried(machine).family, |step| &step.family)
+            .map_or(&plan.work.carried(machine).family, |step| &step.family)
     }
 
     /// The slots that a job of the plan rests between this operation and its next.

@@ -2,9 +2,8 @@
 //! to what has been released meanwhile, and adopts it only if it is still worth having.
 
 use super::outset::Outset;
-use super::summary::CAUSES_NAMED;
-use super::{Cause, Method, Plan, Trigger};
-use crate::cell::{Cell, Machine, Time};
+use super::{Method, Trigger};
+use crate::cell::{CAUSES_NAMED, Cause, Cell, Machine, Plan, Time};
 use crate::error::Result;
 use crate::solver::shop::steady::Aim;
 use crate::solver::shop::{Effort, Figures, Options};
@@ -65,15 +64,14 @@ impl Cell {
 
     fn outlook(&self, purpose: Purpose, now: Time) -> Result<Option<Outset>> {
         let mut outset = self.outset(&Trigger::Outdated(purpose.cause()), now, now)?;
-        if let Some(Outset { backlog, .. }) = outset.as_mut().filter(|_| purpose == Purpose::Review)
-        {
+        if let Some(Outset { work, .. }) = outset.as_mut().filter(|_| purpose == Purpose::Review) {
             let slot_micros = self.settings.hours.slot_micros.unwrap_or(1);
             let overrun = |work_left: i64| (-work_left).max(0) / slot_micros * OVERRUN_FACTOR;
-            for part in &mut backlog.held_parts {
+            for part in &mut work.held_parts {
                 part.until +=
-                    part.machine.map_or(0, |it| overrun(backlog.machines[it.index()].work_left));
+                    part.machine.map_or(0, |it| overrun(work.machines[it.index()].work_left));
             }
-            backlog.machines.iter_mut().for_each(|it| it.busy_until += overrun(it.work_left));
+            work.machines.iter_mut().for_each(|it| it.busy_until += overrun(it.work_left));
         }
         Ok(outset)
     }
@@ -81,8 +79,8 @@ impl Cell {
 
 impl Outset {
     pub(super) fn name_overdue_machines(&mut self) {
-        let machines = Machine::first(self.backlog.machines.len());
-        let overdue = machines.filter(|&machine| self.backlog.carried(machine).work_left < 0);
+        let machines = Machine::first(self.work.machines.len());
+        let overdue = machines.filter(|&machine| self.work.carried(machine).work_left < 0);
         self.causes.machines = overdue.take(CAUSES_NAMED).collect();
     }
 }

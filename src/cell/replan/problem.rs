@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::{Carried, Entry, Proof, ProofTimes, Subject};
 use crate::cell::{
-    ANY_FAMILY, Batch, Machine, OffHours, Release, Ruler, Shop, Slot, Step, Timeline,
+    ANY_FAMILY, Batch, Carried, Entry, Machine, OffHours, Proof, ProofTimes, Release, Ruler, Shop,
+    Slot, Step, Subject, Timeline,
 };
 use crate::solver::shop::steady::{self, Aim, Hand};
 use crate::solver::{self, shop};

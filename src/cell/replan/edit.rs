@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Backlog, Carried, Cause, Ending, Entry, OrderList};
-use crate::cell::{Batch, BatchNumber, Due, JobRef, Outcome, Release, Report, Revision};
+use super::OrderList;
+use crate::cell::{
+    Batch, BatchNumber, Carried, Cause, Due, Ending, Entry, JobRef, OpenWork, Outcome, Release,
+    Report, Revision,
+};
 use crate::error::{Reason, Result};
 use crate::limits::Limits;
 
@@ -69,7 +72,7 @@ impl Selection {
     }
 }
 
-impl Backlog {
+impl OpenWork {
     /// Gives the jobs that this changed, in order.
     pub(super) fn cancel(&mut self, selection: &Selection) -> Vec<JobRef> {
         let mut changed = Vec::new();

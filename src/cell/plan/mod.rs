@@ -2,18 +2,30 @@
 //!
 //! What it has released is the start of each lane, up to the machines' heads.
 
+mod comparison;
+mod due_times;
+mod lane;
+mod open_work;
+mod standing;
+mod summary;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
-use super::{Backlog, Carried, Entry, Lane, Member, Operation, Placement, Progress, Summary};
+pub use comparison::{Comparison, JobShift, Turn};
+pub use lane::{Lane, Operation, Placement};
+pub use open_work::{Carried, Ending, Entry, HeldPart, Member, OpenWork};
+pub use standing::{BatchProgress, Fate, Finish, Stage, Standing};
+pub use summary::{CAUSES_NAMED, Cause, Causes, Proof, ProofTimes, Subject, Summary};
+
 use crate::cell::{BatchNumber, Due, JobRef, Machine, Position, Sequence, Sequences, Slot, Time};
 
 #[derive(Debug)]
 pub struct Plan {
     pub summary: Summary,
-    pub backlog: Backlog,
+    pub work: OpenWork,
     /// For the machines that the cell had then.
     lanes: Vec<Lane>,
     /// In a flow plan, for each operation of each lane: the event of its job's previous one.
@@ -21,7 +33,7 @@ pub struct Plan {
     /// For each entry.
     pub(super) last_operations: Vec<LastOperation>,
     /// For each member, once the whole plan has run.
-    pub(super) progress: Vec<Progress>,
+    pub progress: Vec<BatchProgress>,
     /// See [`Plan::outline`].
     pub is_outline: bool,
     /// The open jobs and operations that an outline leaves out.
@@ -41,27 +53,24 @@ impl Plan {
     /// operations, on the summary's machines.
     pub fn assemble(
         summary: Summary,
-        backlog: Backlog,
+        work: OpenWork,
         placements: impl Iterator<Item = Placement>,
     ) -> Option<Self> {
-        let (machines, remaining) = (
-            summary.heads_before.len(),
-            backlog.entries.iter().map(|entry| entry.remaining as usize),
-        );
+        let (machines, remaining) =
+            (summary.heads_before.len(), work.entries.iter().map(|entry| entry.remaining as usize));
         let share =
             remaining.sum::<usize>().min(summary.operation_count as usize) / machines.max(1);
         let mut lanes: Vec<_> =
             (0..machines).map(|_| Lane::with_capacity(share + share / 8)).collect();
         let unplaced = |entry: &Entry| (entry.released, LastOperation::default());
-        let mut placed: Vec<_> = backlog.entries.iter().map(unplaced).collect();
-        let (mut starts, mut unstarted) =
-            (vec![None; backlog.members.len()], backlog.members.len());
+        let mut placed: Vec<_> = work.entries.iter().map(unplaced).collect();
+        let (mut starts, mut unstarted) = (vec![None; work.members.len()], work.members.len());
         for Placement { machine, entry, slots, changeover } in placements {
             let (lane, (number, last)) =
                 (lanes.get_mut(machine.index())?, placed.get_mut(entry as usize)?);
             if unstarted > 0 && last.count == 0 {
                 let member =
-                    backlog.members.partition_point(|member| member.entries.end <= entry as usize);
+                    work.members.partition_point(|member| member.entries.end <= entry as usize);
                 unstarted -= usize::from(starts.get(member)?.is_none());
                 starts[member].get_or_insert(summary.first_slot + slots.start);
             }
@@ -77,7 +86,7 @@ impl Plan {
         }
         let is_whole =
             |(entry, (number, _)): (&Entry, &(u32, _))| number - entry.released == entry.remaining;
-        if !backlog.entries.iter().zip(&placed).all(is_whole) {
+        if !work.entries.iter().zip(&placed).all(is_whole) {
             return None;
         }
         lanes.iter_mut().for_each(Lane::shrink_to_fit);
@@ -86,7 +95,7 @@ impl Plan {
         let (predecessors, progress) = Default::default();
         let mut plan = Self {
             summary,
-            backlog,
+            work,
             lanes,
             predecessors,
             last_operations,
@@ -94,21 +103,21 @@ impl Plan {
             is_outline: false,
             left_out: (0, 0),
         };
-        if plan.backlog.is_flow {
+        if plan.work.is_flow {
             plan.predecessors = plan.find_predecessors();
         }
-        let progress = plan.backlog.members.iter().zip(starts).map(|(member, start)| {
+        let progress = plan.work.members.iter().zip(starts).map(|(member, start)| {
             let progress = plan.progress_with(&member.past, member.entries.clone());
-            Progress { start: progress.start.or(start), ..progress }
+            BatchProgress { start: progress.start.or(start), ..progress }
         });
         plan.progress = progress.collect();
         Some(plan)
     }
 
     fn find_predecessors(&self) -> Vec<Vec<(Machine, Sequence)>> {
-        let mut last_events = vec![Default::default(); self.backlog.entries.len()];
+        let mut last_events = vec![Default::default(); self.work.entries.len()];
         for machine in self.machines() {
-            if let Some(entry) = self.backlog.carried(machine).unreported {
+            if let Some(entry) = self.work.carried(machine).unreported {
                 last_events[entry as usize] = (machine, self.summary.heads_before[machine]);
             }
         }
@@ -134,20 +143,20 @@ impl Plan {
         let mut occurrences: Vec<_> =
             operations.iter().map(|(.., operation)| operation.entry).collect();
         occurrences.sort_unstable();
-        let mut backlog = Backlog {
-            timeline: self.backlog.timeline.clone(),
-            is_flow: self.backlog.is_flow,
-            ..Backlog::default()
+        let mut work = OpenWork {
+            timeline: self.work.timeline.clone(),
+            is_flow: self.work.is_flow,
+            ..OpenWork::default()
         };
         for same in occurrences.chunk_by(u32::eq) {
-            let (entry, remaining) = (self.backlog.entries[same[0] as usize], same.len() as u32);
-            backlog.entries.push(Entry { remaining, due: Due::Never, due_slot: None, ..entry });
+            let (entry, remaining) = (self.work.entries[same[0] as usize], same.len() as u32);
+            work.entries.push(Entry { remaining, due: Due::Never, due_slot: None, ..entry });
         }
-        for same in backlog.entries.chunk_by(|left, right| left.job.batch == right.job.batch) {
-            let first = backlog.members.last().map_or(0, |last| last.entries.end);
+        for same in work.entries.chunk_by(|left, right| left.job.batch == right.job.batch) {
+            let first = work.members.last().map_or(0, |last| last.entries.end);
             let entries = first..first + same.len();
-            let (batch, edition) = (same[0].job.batch, self.backlog.edition(same[0].job.batch));
-            backlog.members.push(Member { batch, edition, entries, ..Member::default() });
+            let (batch, edition) = (same[0].job.batch, self.work.edition(same[0].job.batch));
+            work.members.push(Member { batch, edition, entries, ..Member::default() });
         }
         occurrences.dedup();
         let placements = operations.into_iter().map(|(machine, _, operation)| Placement {
@@ -156,14 +165,14 @@ impl Plan {
             slots: operation.start..operation.end,
             changeover: operation.changeover,
         });
-        Self::assemble(self.summary.clone(), backlog, placements)
+        Self::assemble(self.summary.clone(), work, placements)
     }
 
     /// Stands in for it without its jobs and operations, which must be read again by whoever needs
     /// them. It has the figures, the batches' progress and the ends of what is released.
     pub fn outline(&self, heads: &Sequences) -> Self {
         let carried = |machine| {
-            let carried = Carried { unreported: None, ..self.backlog.carried(machine).clone() };
+            let carried = Carried { unreported: None, ..self.work.carried(machine).clone() };
             let last = self.last_released(machine, heads);
             last.map_or(carried.clone(), |it| Carried {
                 busy_until: it.end,
@@ -171,23 +180,27 @@ impl Plan {
                 ..carried
             })
         };
-        let member = |(member, progress): (&Member, &Progress)| {
+        let member = |(member, progress): (&Member, &BatchProgress)| {
             let start =
                 member.past.start.or(progress.start.filter(|_| self.unreleased_count(heads) == 0));
-            Member { entries: 0..0, past: Progress { start, ..Progress::default() }, ..*member }
+            Member {
+                entries: 0..0,
+                past: BatchProgress { start, ..BatchProgress::default() },
+                ..*member
+            }
         };
-        let backlog = Backlog {
+        let work = OpenWork {
             entries: Vec::new(),
             held_parts: Vec::new(),
-            members: self.backlog.members.iter().zip(&self.progress).map(member).collect(),
+            members: self.work.members.iter().zip(&self.progress).map(member).collect(),
             machines: self.machines().map(carried).collect(),
-            timeline: self.backlog.timeline.clone(),
-            off_hours: self.backlog.off_hours.clone(),
-            ..self.backlog
+            timeline: self.work.timeline.clone(),
+            off_hours: self.work.off_hours.clone(),
+            ..self.work
         };
         Self {
             summary: self.summary.clone(),
-            backlog,
+            work,
             lanes: vec![Lane::EMPTY; self.lanes.len()],
             predecessors: Vec::new(),
             last_operations: Vec::new(),
@@ -230,7 +243,7 @@ impl Plan {
     }
 
     pub fn entry(&self, operation: &Operation) -> &Entry {
-        &self.backlog.entries[operation.entry as usize]
+        &self.work.entries[operation.entry as usize]
     }
 
     pub fn slot(&self, offset: i64) -> Slot {
@@ -277,7 +290,7 @@ impl Plan {
 
     /// When the machine's last released operation ends, or the first slot if that was earlier.
     pub fn busy_until(&self, machine: Machine, heads: &Sequences) -> Slot {
-        let carried = || self.backlog.carried(machine).busy_until;
+        let carried = || self.work.carried(machine).busy_until;
         self.slot(
             self.last_released(machine, heads).map_or_else(carried, |operation| operation.end),
         )
@@ -311,42 +324,41 @@ impl Plan {
 
     /// A flow cell can be any way ahead of its slot.
     fn last_head(&self, machine: Machine, slot: Slot) -> Sequence {
-        self.head_at(machine, if self.backlog.is_flow { self.end() } else { slot })
+        self.head_at(machine, if self.work.is_flow { self.end() } else { slot })
     }
 
     pub fn entry_of(&self, job: JobRef) -> Option<usize> {
-        self.backlog.entries.binary_search_by_key(&job, |entry| entry.job).ok()
+        self.work.entries.binary_search_by_key(&job, |entry| entry.job).ok()
     }
 
-    pub fn member(&self, batch: BatchNumber) -> Option<(&Member, &Progress)> {
-        let members = &self.backlog.members;
+    pub fn member(&self, batch: BatchNumber) -> Option<(&Member, &BatchProgress)> {
+        let members = &self.work.members;
         let index = members.binary_search_by_key(&batch, |member| member.batch).ok()?;
         Some((&members[index], &self.progress[index]))
     }
 
     /// The positions of a batch's entries with an index in `indices`.
     pub fn entries_of(&self, batch: BatchNumber, indices: Range<u32>) -> Range<usize> {
-        let position = |index| {
-            self.backlog.entries.partition_point(|entry| entry.job < JobRef { batch, index })
-        };
+        let position =
+            |index| self.work.entries.partition_point(|entry| entry.job < JobRef { batch, index });
         position(indices.start)..position(indices.end)
     }
 
     pub fn slot_start(&self, slot: Slot) -> Option<Time> {
-        Some(self.backlog.timeline.as_ref()?.ruler().slot_start(self.offset(slot)))
+        Some(self.work.timeline.as_ref()?.ruler().slot_start(self.offset(slot)))
     }
 
     /// The planned end of the slot before `frontier`.
     pub fn time_at(&self, frontier: Slot) -> Option<Time> {
         match self.offset(frontier) {
-            0 => self.backlog.previous_end,
-            offset => Some(self.backlog.timeline.as_ref()?.ruler().slot_end(offset - 1)),
+            0 => self.work.previous_end,
+            offset => Some(self.work.timeline.as_ref()?.ruler().slot_end(offset - 1)),
         }
     }
 
     pub fn memory_bytes(&self) -> usize {
         let lanes = self.lanes.iter().map(|lane| lane.memory_bytes() + 128).sum::<usize>();
-        let members = self.progress.len() * (size_of::<Member>() + size_of::<Progress>() + 64);
+        let members = self.progress.len() * (size_of::<Member>() + size_of::<BatchProgress>() + 64);
         let predecessors = self.predecessors.iter().map(|lane| size_of_val(lane.as_slice()));
         1024 + lanes
             + predecessors.sum::<usize>()

@@ -1,25 +1,24 @@
 //! The order in hand, which a replan starts from, and how far another order departs from it.
 
-use super::{Backlog, Entry, Lane, Operation, Plan};
-use crate::cell::{JobRef, Machine, Sequences};
+use crate::cell::{Entry, JobRef, Lane, Machine, OpenWork, Operation, Plan, Sequences};
 use crate::solver::shop::steady::{Hand, Held};
 
 const NONE: u32 = u32::MAX;
 
 impl Plan {
-    /// The operations after `heads` that the backlog still has. `open` are the entries that the
+    /// The operations after `heads` that are still open. `open` are the entries that the
     /// solver's jobs stand for, and `changed` is sorted.
     pub(super) fn hand(
         &self,
         heads: &Sequences,
-        backlog: &Backlog,
+        work: &OpenWork,
         open: &[u32],
         changed: &[JobRef],
     ) -> Hand {
         if self.unreleased_count(heads) == 0 {
             return Hand::default();
         }
-        let entries = || open.iter().map(|&entry| &backlog.entries[entry as usize]);
+        let entries = || open.iter().map(|&entry| &work.entries[entry as usize]);
         let jobs = self.counterparts(entries());
         let mut operations = Vec::with_capacity(self.unreleased_count(heads));
         self.for_each_unreleased(heads, |machine, operation| {
@@ -61,12 +60,12 @@ impl Plan {
     pub fn moves_since(&self, earlier: &Plan, heads: &Sequences) -> usize {
         let mut total = 0;
         let firsts: Vec<_> =
-            self.backlog.entries.iter().map(|entry| (total, total += entry.remaining).0).collect();
+            self.work.entries.iter().map(|entry| (total, total += entry.remaining).0).collect();
         let index = |entry: u32, number: u32| {
-            let after = number.checked_sub(self.backlog.entries.get(entry as usize)?.released)?;
+            let after = number.checked_sub(self.work.entries.get(entry as usize)?.released)?;
             Some(firsts[entry as usize] + after.checked_sub(1)?)
         };
-        let counterparts = earlier.counterparts(self.backlog.entries.iter());
+        let counterparts = earlier.counterparts(self.work.entries.iter());
         let mut places = vec![None::<(Machine, u32)>; total as usize];
         for machine in earlier.machines() {
             let lane =
@@ -100,6 +99,6 @@ impl Plan {
                 same.filter(|(other, _)| other.remaining > 0 && length(other) == length(entry));
             same.map_or((NONE, NONE), |(other, position)| (position, other.released))
         };
-        self.backlog.entries.iter().map(counterpart).collect()
+        self.work.entries.iter().map(counterpart).collect()
     }
 }

@@ -90,7 +90,7 @@ impl Standing {
 
 /// What decides a batch's stage.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Progress {
+pub struct BatchProgress {
     pub cancelled: u32,
     pub scrapped: u32,
     /// The slot of its first operation.
@@ -99,7 +99,7 @@ pub struct Progress {
     pub last_events: Vec<(Machine, Sequence)>,
 }
 
-impl Progress {
+impl BatchProgress {
     pub fn stage(&self, job_count: u32, started: bool, position: &Position) -> Stage {
         if self.cancelled == job_count {
             Stage::Cancelled
@@ -144,7 +144,7 @@ impl Plan {
         let mut rulers = self.rulers();
         let standing = |&entry: &usize| {
             (
-                self.backlog.entries[entry].job.batch,
+                self.work.entries[entry].job.batch,
                 self.standing(entry, released[entry - first], &mut rulers),
             )
         };
@@ -152,13 +152,13 @@ impl Plan {
     }
 
     pub fn lateness(&self, entry: usize) -> Option<i64> {
-        let job = &self.backlog.entries[entry];
+        let job = &self.work.entries[entry];
         Some(self.slot(self.last_event(entry).2) - job.due_slot.filter(|_| job.ending.is_none())?)
     }
 
     /// The late jobs whose last events are beyond these marks.
     pub fn late_count_after(&self, marks: &Sequences) -> usize {
-        let entries = if self.summary.late_job_count > 0 { self.backlog.entries.len() } else { 0 };
+        let entries = if self.summary.late_job_count > 0 { self.work.entries.len() } else { 0 };
         (0..entries)
             .filter(|&entry| self.lateness(entry) > Some(0) && self.ends_after(entry, marks))
             .count()
@@ -166,7 +166,7 @@ impl Plan {
 
     pub fn ends_after(&self, entry: usize, marks: &Sequences) -> bool {
         let (machine, sequence) = self.last_sequence(entry);
-        self.backlog.entries[entry].ending.is_none() && sequence > marks[machine]
+        self.work.entries[entry].ending.is_none() && sequence > marks[machine]
     }
 
     /// The entries with unreleased operations.
@@ -190,7 +190,7 @@ impl Plan {
         };
         member.past.start.is_some()
             || progress.start.is_some_and(|start| start < position.frontier)
-            || (self.backlog.is_flow && self.machines().any(has_own))
+            || (self.work.is_flow && self.machines().any(has_own))
     }
 
     /// Whether the plan has the job, and its last event is beyond these marks.
@@ -199,8 +199,8 @@ impl Plan {
     }
 
     /// How many operations of each of `entries` are released, earlier revisions included.
-    pub(super) fn released(&self, entries: Range<usize>, heads: &Sequences) -> Vec<u32> {
-        let jobs = self.backlog.entries[entries.clone()].iter();
+    pub fn released(&self, entries: Range<usize>, heads: &Sequences) -> Vec<u32> {
+        let jobs = self.work.entries[entries.clone()].iter();
         if self.unreleased_count(heads) == 0 {
             return jobs.map(|job| job.released + job.remaining).collect();
         }
@@ -215,17 +215,17 @@ impl Plan {
         released
     }
 
-    pub(super) fn standing<'a>(
+    pub fn standing<'a>(
         &'a self,
         entry: usize,
         released: u32,
         rulers: &mut Rulers<'a>,
     ) -> Standing {
-        let job = &self.backlog.entries[entry];
+        let job = &self.work.entries[entry];
         let fate = job.ending.map(Fate::Ended).unwrap_or_else(|| {
             let (machine, sequence, end) = self.last_event(entry);
             let time = match end {
-                0 => self.backlog.previous_end,
+                0 => self.work.previous_end,
                 _ => rulers.plan.as_mut().map(|ruler| ruler.slot_end(end - 1)),
             };
             Fate::Finishes(Finish { completion: self.slot(end), time, machine, sequence })
@@ -243,14 +243,14 @@ impl Plan {
     }
 
     /// `progress` with the ends of these entries added.
-    pub(super) fn progress_with(
+    pub fn progress_with(
         &self,
-        progress: &Progress,
+        progress: &BatchProgress,
         entries: impl Iterator<Item = usize>,
-    ) -> Progress {
+    ) -> BatchProgress {
         let mut progress = progress.clone();
         for entry in entries {
-            match self.backlog.entries[entry].ending {
+            match self.work.entries[entry].ending {
                 Some(Ending::Cancelled) => {
                     progress.cancelled = progress.cancelled.saturating_add(1)
                 }
@@ -272,7 +272,7 @@ impl Plan {
     pub fn last_sequence(&self, entry: usize) -> (Machine, Sequence) {
         let last = self.last_operations[entry];
         let awaits =
-            |&machine: &Machine| self.backlog.carried(machine).unreported == Some(entry as u32);
+            |&machine: &Machine| self.work.carried(machine).unreported == Some(entry as u32);
         let machine = if last.count > 0 {
             last.machine
         } else {
@@ -289,7 +289,7 @@ impl Plan {
         (
             machine,
             sequence,
-            operation.map_or(self.backlog.carried(machine).busy_until, |last| last.end),
+            operation.map_or(self.work.carried(machine).busy_until, |last| last.end),
         )
     }
 }

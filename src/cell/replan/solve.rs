@@ -4,8 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::outset::Outset;
-use super::{Backlog, Cause, Effects, Placement, Plan, Proof, ShopProblem, Summary};
-use crate::cell::{Batch, BatchNumber, Cell, JobRef, Machine, Sequences, Slot, Time};
+use super::{Effects, ShopProblem};
+use crate::cell::{
+    Batch, BatchNumber, Cause, Cell, JobRef, Machine, OpenWork, Placement, Plan, Proof, Sequences,
+    Slot, Summary, Time,
+};
 use crate::error::{Error, Reason, Result};
 use crate::solver::shop::steady::Aim;
 use crate::solver::{self, shop};
@@ -30,9 +33,9 @@ pub(super) struct Solved {
 
 impl Cell {
     pub(super) fn solve(&self, outset: &Outset, method: Method) -> Result<Solved> {
-        let (backlog, effects) = (&outset.backlog, &outset.effects);
+        let (work, effects) = (&outset.work, &outset.effects);
         let (mut problem, open) = self.pose(outset);
-        let hand = |plan: &Plan, heads| plan.hand(heads, backlog, &open, &effects.changed);
+        let hand = |plan: &Plan, heads| plan.hand(heads, work, &open, &effects.changed);
         let (hand, aim, options) = match method {
             Method::Search(options) => {
                 let own = self.plan.as_ref().map(|plan| hand(plan, &self.position.heads));
@@ -54,30 +57,27 @@ impl Cell {
         heads: &Sequences,
     ) -> Result<shop::Figures> {
         let (mut problem, open) = self.pose(outset);
-        let hand = plan.hand(heads, &outset.backlog, &open, &[]);
+        let hand = plan.hand(heads, &outset.work, &open, &[]);
         let timed = problem.replan(&hand, Aim::Retime, &no_search());
         Ok(timed.map_err(bug)?.0.figures())
     }
 
-    fn pose<'a>(
-        &'a self,
-        Outset { backlog, effects, .. }: &'a Outset,
-    ) -> (ShopProblem<'a>, Vec<u32>) {
-        let (shop, timeline) = (&self.settings.shop, backlog.timeline.as_ref());
-        let mut problem = ShopProblem::new(shop, &backlog.off_hours, timeline, &backlog.machines);
-        let open = backlog.pose(&mut problem, &effects.routed, effects.present.slot);
+    fn pose<'a>(&'a self, Outset { work, effects, .. }: &'a Outset) -> (ShopProblem<'a>, Vec<u32>) {
+        let (shop, timeline) = (&self.settings.shop, work.timeline.as_ref());
+        let mut problem = ShopProblem::new(shop, &work.off_hours, timeline, &work.machines);
+        let open = work.pose(&mut problem, &effects.routed, effects.present.slot);
         (problem, open)
     }
 
     /// The plan, and the job that its proof is about.
     pub(super) fn assemble(
         &self,
-        Outset { backlog, causes, effects, .. }: Outset,
+        Outset { work, causes, effects, .. }: Outset,
         Solved { schedule, proof, moved, open }: Solved,
         cause: Cause,
         now: Time,
     ) -> Result<(Plan, Option<JobRef>, Effects)> {
-        let (timeline, figures) = (backlog.timeline.as_ref(), schedule.figures());
+        let (timeline, figures) = (work.timeline.as_ref(), schedule.figures());
         let summary = Summary {
             revision: self.position.revision + 1,
             cause,
@@ -86,7 +86,7 @@ impl Cell {
             first_slot: effects.present.slot,
             heads_before: self.position.heads.clone(),
             job_count: open.len() as u32,
-            operation_count: backlog.size().1 as u32,
+            operation_count: work.size().1 as u32,
             moved_count: None,
             makespan: figures.makespan,
             max_lateness: figures.max_lateness,
@@ -100,10 +100,10 @@ impl Cell {
                 .map(|line| line.ruler().slot_end(figures.makespan - 1)),
         };
         let long_job = match schedule.proof().map(|proof| &proof.witness) {
-            Some(&shop::Witness::LongJob { job }) => Some(backlog.entries[open[job] as usize].job),
+            Some(&shop::Witness::LongJob { job }) => Some(work.entries[open[job] as usize].job),
             _ => None,
         };
-        let plan = placed(summary, backlog, &schedule, &open);
+        let plan = placed(summary, work, &schedule, &open);
         let mut plan = plan.ok_or_else(|| bug("the schedule does not fit its jobs"))?;
         let counted = || Some(plan.moves_since(self.plan.as_ref()?, &self.position.heads));
         plan.summary.moved_count = Some(moved.or_else(counted).unwrap_or(0) as u32);
@@ -117,18 +117,18 @@ fn no_search() -> shop::Options<'static> {
 
 fn placed(
     summary: Summary,
-    backlog: Backlog,
+    work: OpenWork,
     schedule: &shop::Schedule,
     open: &[u32],
 ) -> Option<Plan> {
-    let all_open = open.len() == backlog.entries.len();
+    let all_open = open.len() == work.entries.len();
     let entry = |job: usize| if all_open { job as u32 } else { open[job] };
     let machine = |index: usize| Machine(index as u16);
     if let Some((exact, machines)) = schedule.as_exact() {
         let entry_at =
             |side: usize, slot| exact.job_at(solver::Machine::BOTH[side], slot).map(entry);
         let placements = Placement::in_grid(exact.makespan(), machines.map(machine), entry_at);
-        return Plan::assemble(summary, backlog, placements);
+        return Plan::assemble(summary, work, placements);
     }
     let placements = schedule.operations().map(|operation| Placement {
         machine: machine(operation.machine),
@@ -136,10 +136,10 @@ fn placed(
         slots: operation.start..operation.end,
         changeover: operation.changeover,
     });
-    Plan::assemble(summary, backlog, placements)
+    Plan::assemble(summary, work, placements)
 }
 
-impl Backlog {
+impl OpenWork {
     /// Adds the entries with operations left to the problem, and gives their positions.
     fn pose(
         &self,
