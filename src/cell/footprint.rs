@@ -1,6 +1,7 @@
 //! How much memory a cell takes. The bytes for each item are measured peaks, rounded up.
 
-use super::{Batch, Cell, Edit, Pacing, Plan, Settings, Time, Trigger};
+use super::replan::Replan;
+use super::{Batch, Cell, Command, Pacing, Plan, Request, Settings, Time};
 use crate::error::Result;
 
 const CELL: usize = 8 << 10;
@@ -45,24 +46,21 @@ impl Settings {
 
 impl Cell {
     pub fn footprint(&self, now: Time) -> Footprint {
-        self.footprint_with(None, self.may_need_search(now))
+        self.footprint_with(&[], self.may_need_search(now))
     }
 
-    /// The same while a trigger is dealt with.
-    pub fn footprint_for(&self, trigger: &Trigger, now: Time) -> Footprint {
-        match trigger {
-            Trigger::Edit(Edit::Merge { list, .. }) => self.footprint_beside(&list.jobs, now),
-            Trigger::Edit(Edit::Release { .. }) => self.footprint_with(None, true),
-            _ => self.footprint(now),
-        }
+    /// The same while a request is dealt with.
+    pub fn footprint_for(&self, request: &Request, now: Time) -> Footprint {
+        let offered: Vec<_> =
+            request.commands.iter().filter_map(|command| Some(&**command.jobs()?)).collect();
+        let sets_release = |command| matches!(command, &Command::ChangeRelease { .. });
+        let brings_routes = offered.iter().any(|batch| batch.is_routed())
+            || request.commands.iter().any(sets_release);
+        self.footprint_with(&offered, brings_routes || self.may_need_search(now))
     }
 
-    pub fn footprint_beside(&self, batch: &Batch, now: Time) -> Footprint {
-        self.footprint_with(Some(batch), batch.is_routed() || self.may_need_search(now))
-    }
-
-    fn footprint_with(&self, offered: Option<&Batch>, is_searched: bool) -> Footprint {
-        let new = || self.queue.iter().map(|queued| &*queued.batch).chain(offered);
+    fn footprint_with(&self, offered: &[&Batch], is_searched: bool) -> Footprint {
+        let new = || self.queue.iter().map(|queued| &*queued.batch).chain(offered.iter().copied());
         let batches = || new().chain(self.routed.values().map(|batch| &**batch));
         let new_jobs: usize = new().map(|batch| batch.work().len()).sum();
         let new_operations: usize = new().map(Batch::operation_count).sum();
@@ -91,10 +89,12 @@ impl Cell {
         }
     }
 
-    /// The peak of the replan for a trigger, by the work that it would leave.
-    pub fn replan_bytes(&self, trigger: &Trigger, now: Time) -> Result<usize> {
-        let ((jobs, operations), kind) =
-            (self.size_after(trigger, now)?, usize::from(self.may_need_search(now)));
+    /// The peak of the replan for a request, by the work that it would leave.
+    pub fn replan_bytes(&self, request: &Request, now: Time) -> Result<usize> {
+        let ((jobs, operations), kind) = (
+            Replan::prepare(self, request, now, now)?.work.size(),
+            usize::from(self.may_need_search(now)),
+        );
         Ok(jobs * SOLVED_JOB + operations * SOLVED_OPERATION[kind])
     }
 

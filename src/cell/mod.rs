@@ -1,10 +1,11 @@
 //! A cell's rules, as a state machine with time as an argument.
 //!
-//! Each input leaves the cell as it is and returns a [`Change`]: the next cell and what to store.
+//! Each [`Command`] leaves the cell as it is and returns a [`Change`]: the next cell and what to store.
 //! The caller stores it, and only then adopts it and tells anyone.
 
-mod admission;
 mod calendar;
+mod change;
+mod commands;
 mod footprint;
 mod forecast;
 mod plan;
@@ -18,16 +19,18 @@ mod units;
 mod work;
 
 use std::collections::BTreeMap;
-use std::ops::Range;
+
 use std::sync::Arc;
 
 pub use calendar::{
     Calendar, Hours, MAX_CLOSED_DATES, MAX_DATED_HOURS, Ruler, Shift, Timeline, time_zone,
 };
+pub use change::Change;
+pub use commands::*;
 pub use footprint::{Footprint, reading_bytes};
 pub use forecast::{Facts, Forecast};
 pub use plan::*;
-pub use release::{Activity, Floor, Holdup, MachineActivity, MachineState, Outcome, Report};
+pub use release::{Activity, Floor, Holdup, MachineActivity, MachineState};
 pub use replan::*;
 pub use results::{Finished, MachineResults, Results, Spell};
 pub use settings::*;
@@ -75,20 +78,6 @@ pub struct Accepted {
     pub batch: Arc<Batch>,
 }
 
-/// The next cell, and the records to store with its position in one transaction.
-#[derive(Clone, Debug)]
-pub struct Change {
-    pub next: Cell,
-    pub settings_changed: bool,
-    /// Downtime that has been, and that the new settings no longer list.
-    pub past_downtime: Vec<(Machine, Range<Time>)>,
-    pub accepted: Option<Accepted>,
-    pub report: Option<(Report, Time)>,
-    pub merged: Option<Arc<Merged>>,
-    /// Set when `next.plan` is new.
-    pub departures: Option<Arc<Departures>>,
-}
-
 impl Cell {
     pub fn new(settings: Settings, now: Time) -> Self {
         let mut position =
@@ -100,18 +89,6 @@ impl Cell {
             plan: None,
             routed: Arc::default(),
             queue: Vec::new(),
-        }
-    }
-
-    pub fn unchanged(&self) -> Change {
-        Change {
-            next: self.clone(),
-            settings_changed: false,
-            past_downtime: Vec::new(),
-            accepted: None,
-            report: None,
-            merged: None,
-            departures: None,
         }
     }
 
@@ -173,6 +150,18 @@ impl Cell {
         self.plan.as_ref().filter(|plan| plan.unreleased_count(&self.position.heads) > 0)
     }
 
+    /// The slots that a job of the plan rests between this operation and its next.
+    fn wait_after(&self, entry: &Entry, number: u32, slot_micros: Option<i64>) -> i64 {
+        let wait = self.step_of(entry.job, number).and_then(|step| step.wait);
+        wait.filter(|_| number < entry.released + entry.remaining)
+            .map_or(0, |wait| wait.slots(slot_micros))
+    }
+
+    /// For a job of the plan that has a route.
+    fn step_of(&self, job: JobRef, number: u32) -> Option<&Step> {
+        self.routed.get(&job.batch)?.step(job.index, number)
+    }
+
     fn outdate(&mut self, cause: Cause) {
         if self.open_plan().is_some() {
             self.position.outdated.get_or_insert(cause);
@@ -188,12 +177,5 @@ impl Position {
 
     fn all_reported(&self) -> bool {
         self.reported == self.heads
-    }
-}
-
-impl Change {
-    /// Whether there is anything to store, coming from `cell`.
-    pub fn alters(&self, cell: &Cell) -> bool {
-        self.settings_changed || self.merged.is_some() || self.next.position != cell.position
     }
 }

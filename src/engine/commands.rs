@@ -5,11 +5,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::handle::{Quick, Slow};
 use super::merge::id_taken;
 use super::{BatchView, CellHandle, Engine, JobView, View, shutting_down};
 use crate::cell::{
-    Adjustment, Batch, BatchNumber, Dropped, Due, Edit, JobRef, Outcome, Release, Report, Revision,
+    Batch, BatchNumber, Command, Dropped, Due, JobRef, Release, Report, Request, Revision,
     Selection, Sequence, Shop, Summary,
 };
 use crate::error::{Reason, Result, quoted};
@@ -51,6 +50,30 @@ pub struct Cancellation {
 }
 
 impl Engine {
+    /// Looks up what the commands need to know of the cell's history.
+    pub(super) async fn request(
+        &self,
+        view: &View,
+        commands: Vec<Command>,
+    ) -> Result<Arc<Request>> {
+        let mut request = Request { limits: self.options.limits, ..Request::default() };
+        for command in &commands {
+            match command {
+                Command::Merge(list) => {
+                    request.known_jobs = self.history.known_jobs(view, &list.jobs).await?;
+                    request.batches.extend(self.history.open_batches(view).await?);
+                }
+                Command::ChangeRelease { job, .. } => {
+                    request
+                        .batches
+                        .insert(job.batch, self.history.any_edition(view, job.batch).await?);
+                }
+                _ => {}
+            }
+        }
+        Ok(Arc::new(Request { commands, ..request }))
+    }
+
     pub async fn submit(
         &self,
         cell: &CellHandle,
@@ -59,12 +82,10 @@ impl Engine {
     ) -> Result<Submitted> {
         let (Submission { batch, blob }, before) = (submission, cell.view());
         let answer = match blob {
-            Ok(blob) => {
-                cell.ask(&cell.quick, |reply| Quick::Accept(batch.clone(), blob, reply)).await
-            }
+            Ok(blob) => cell.call(Command::Submit(batch.clone()), Some(blob)).await,
             Err(error) => Err(error),
         };
-        let (mut record, mut view) = match answer {
+        let (mut record, mut view) = match answer.map(|(receipt, view)| (receipt.accepted, view)) {
             Ok((Some(accepted), view)) => (BatchRecord::of(&accepted), view),
             // A repeat gets its first answer even where a new batch would be refused.
             answer => match self.repeated(cell, batch.clone()).await? {
@@ -143,8 +164,8 @@ impl Engine {
         most: usize,
     ) -> Result<Cancellation> {
         let selection = self.selection(&cell.view(), batch_id, job_ids).await?;
-        let edit = Edit::Cancel(selection.clone());
-        let (dropped, view) = cell.ask(&cell.slow, |reply| Slow::Edit(edit, reply)).await?;
+        let (receipt, view) = cell.call(Command::Cancel(selection.clone()), None).await?;
+        let dropped = receipt.has_revision.then_some(receipt.dropped);
 
         let (mut released, mut released_count, forecast) =
             (Vec::new(), 0, self.history.forecast(&view).await?);
@@ -205,44 +226,24 @@ impl Engine {
             _ => {}
         }
         let job = self.history.job_in(&view, batch_id, job_id).await?;
-        let command = |reply| match date {
-            JobDate::Due(due) => Slow::Edit(Edit::Due { job, due }, reply),
-            JobDate::Release(release) => Slow::Release(job, release, reply),
+        let command = match date {
+            JobDate::Due(due) => Command::ChangeDue { job, due },
+            JobDate::Release(release) => Command::ChangeRelease { job, release },
         };
-        let (_, view) = cell.ask(&cell.slow, command).await?;
+        let view = cell.execute(command).await?;
         Ok((self.history.job_view(&view, job).await?, view))
     }
 
     /// Gives the machine's last reported event.
     pub async fn report(&self, cell: &CellHandle, report: Report) -> Result<Sequence> {
-        let (new, view) = if report.outcome == Outcome::Done {
-            cell.ask(&cell.quick, |reply| Quick::Done(report, reply)).await?
-        } else {
-            let (dropped, view) =
-                cell.ask(&cell.slow, |reply| Slow::Edit(Edit::Report(report), reply)).await?;
-            (dropped.is_some(), view)
-        };
-        if !new {
+        let (receipt, view) = cell.call(Command::Report(report), None).await?;
+        if !receipt.is_new_report {
             match self.store.reports(view.id(), report.machine, &[report.sequence]).await?[0] {
                 Some(earlier) => report.repeats(earlier.outcome)?,
                 None => return Err(self.store.pruned(view.id(), report.machine).await),
             }
         }
         Ok(view.cell.position.reported[report.machine])
-    }
-}
-
-impl CellHandle {
-    pub async fn pause(&self) -> Result<Arc<View>> {
-        Ok(self.ask(&self.quick, Quick::Pause).await?.1)
-    }
-
-    pub async fn resume(&self) -> Result<Arc<View>> {
-        Ok(self.ask(&self.quick, Quick::Resume).await?.1)
-    }
-
-    pub async fn adjust(&self, adjustment: Adjustment) -> Result<Arc<View>> {
-        Ok(self.ask(&self.slow, |reply| Slow::Adjust(adjustment, reply)).await?.1)
     }
 }
 

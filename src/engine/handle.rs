@@ -8,11 +8,8 @@ use foldhash::HashMap;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::{ListRequest, shutting_down};
-use crate::cell::{
-    Accepted, Adjustment, Batch, Cell, Dropped, Edit, JobRef, Machine, Merged, Plan, Release,
-    Report, Sequence, Time,
-};
+use super::shutting_down;
+use crate::cell::{Accepted, Cell, Change, Command, Dropped, Machine, Merged, Sequence, Time};
 use crate::error::{Error, Reason, Result};
 use crate::present;
 use crate::store::Blob;
@@ -51,29 +48,36 @@ impl View {
     }
 }
 
-pub(super) type Reply<T> = oneshot::Sender<Result<(T, Arc<View>)>>;
+pub(super) type Reply = oneshot::Sender<Result<(Receipt, Arc<View>)>>;
 
-/// Commands that need no solve, and so are served during one.
-pub(super) enum Quick {
-    /// Answers `None` if the batch's id is taken.
-    Accept(Arc<Batch>, Blob, Reply<Option<Accepted>>),
-    /// Answers whether the report is new.
-    Done(Report, Reply<bool>),
-    /// These two share a mailbox, so that they take effect in the order sent.
-    Pause(Reply<()>),
-    Resume(Reply<()>),
+/// A command on its way to the cell's task.
+pub(super) struct Call {
+    pub command: Command,
+    /// The batch that it submits, encoded beforehand so that the task only passes it on.
+    pub blob: Option<Blob>,
+    pub reply: Reply,
 }
 
-/// Commands that may replan, served one at a time.
-pub(super) enum Slow {
-    /// Answers `None` if no revision was needed.
-    Edit(Edit, Reply<Option<Dropped>>),
-    /// The same. The cell's task makes the edit, from the job's batch as it is by then.
-    Release(JobRef, Option<Release>, Reply<Option<Dropped>>),
-    Merge(ListRequest, Reply<Merged>),
-    /// Answers whether the proposal was better, and is now the cell's plan.
-    Adopt(Arc<Plan>, Reply<bool>),
-    Adjust(Adjustment, Reply<()>),
+/// What a command came to.
+#[derive(Default)]
+pub(super) struct Receipt {
+    pub accepted: Option<Accepted>,
+    pub is_new_report: bool,
+    pub has_revision: bool,
+    pub dropped: Dropped,
+    pub merged: Option<Arc<Merged>>,
+}
+
+impl Receipt {
+    pub fn of(change: &Change) -> Self {
+        Self {
+            accepted: change.accepted.first().cloned(),
+            is_new_report: !change.reports.is_empty(),
+            has_revision: change.departures.is_some(),
+            dropped: change.dropped,
+            merged: change.merged.clone(),
+        }
+    }
 }
 
 /// How far one subscriber has read.
@@ -84,8 +88,10 @@ pub(super) struct Reader {
 }
 
 pub struct CellHandle {
-    pub(super) quick: mpsc::Sender<Quick>,
-    pub(super) slow: mpsc::Sender<Slow>,
+    /// For the calls that are served even during a solve.
+    pub(super) urgent: mpsc::Sender<Call>,
+    /// For the others, which are served one at a time.
+    pub(super) in_turn: mpsc::Sender<Call>,
     pub(super) views: watch::Sender<Arc<View>>,
     pub(super) readers: Mutex<Vec<Arc<Reader>>>,
     /// When a page that can report for the machine was last fetched.
@@ -146,14 +152,25 @@ impl CellHandle {
         self.readers.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Gives the cell as the command left it.
+    pub async fn execute(&self, command: Command) -> Result<Arc<View>> {
+        Ok(self.call(command, None).await?.1)
+    }
+
     /// Once sent, a command is carried out even if the caller goes away.
-    pub(super) async fn ask<C, T>(
+    pub(super) async fn call(
         &self,
-        mailbox: &mpsc::Sender<C>,
-        command: impl FnOnce(Reply<T>) -> C,
-    ) -> Result<(T, Arc<View>)> {
-        let (reply, answer) = oneshot::channel();
-        mailbox.send(command(reply)).await.ok();
+        command: Command,
+        blob: Option<Blob>,
+    ) -> Result<(Receipt, Arc<View>)> {
+        let is_urgent = command.cause().is_none()
+            && matches!(
+                command,
+                Command::Submit(_) | Command::Report(_) | Command::Pause | Command::Resume
+            );
+        let (mailbox, (reply, answer)) =
+            (if is_urgent { &self.urgent } else { &self.in_turn }, oneshot::channel());
+        mailbox.send(Call { command, blob, reply }).await.ok();
         let fault = || self.view().fault.as_ref().map(|(error, _)| error.clone());
         answer.await.unwrap_or_else(|_| Err(fault().unwrap_or_else(shutting_down)))
     }

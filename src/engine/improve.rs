@@ -3,9 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::handle::Slow;
 use super::{CellHandle, Engine, View, now};
-use crate::cell::Purpose;
+use crate::cell::{Command, Purpose};
 use crate::error::{Reason, Result};
 use crate::solver::shop::Effort;
 
@@ -45,7 +44,9 @@ impl Engine {
         };
         match super::pool::run_apart(search).await? {
             Some(proposal) => {
-                cell.ask(&cell.slow, |reply| Slow::Adopt(Arc::new(proposal), reply)).await
+                let (receipt, view) =
+                    cell.call(Command::Adopt(Arc::new(proposal), Purpose::Improve), None).await?;
+                Ok((receipt.has_revision, view))
             }
             None => Ok((false, cell.view())),
         }

@@ -36,8 +36,8 @@ pub use history::{
     Ranking, Release, Status, Stint, WorkItem,
 };
 pub use improve::IMPROVING_SECONDS;
-pub use merge::ListRequest;
-pub use preview::{Outlook, Proposed};
+pub use merge::order_list;
+pub use preview::Outlook;
 pub use subscription::{Event, Subscription};
 
 use crate::cell::{Cell, Settings, cell_or_default};

@@ -1,22 +1,16 @@
 //! "Can we take this order?" Solved on a copy of the cell, and never stored.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::{Engine, JobView, ListRequest, NamedComparison, View, now};
-use crate::cell::{Batch, JobRef, Merged, Offer, Revision, Standing, Summary};
+use super::{Engine, JobView, NamedComparison, View, now};
+use crate::cell::{Command, JobRef, Merged, Revision, Standing, Summary};
 use crate::error::Result;
 use crate::limits::limit;
 
 /// A preview names so many of the jobs whose finish would move.
 const SHIFTS_LISTED: usize = 1000;
-
-pub enum Proposed {
-    Batch(Arc<Batch>),
-    List(ListRequest),
-}
 
 pub struct Outlook {
     /// `None` for a list that changes nothing.
@@ -38,41 +32,40 @@ impl Engine {
         permit.map_err(|_| limit!(limits.previews).busy("one more preview at the same time"))
     }
 
+    /// For a command that submits a batch or merges a list.
     pub async fn preview(
         &self,
         view: &View,
-        proposed: Proposed,
+        command: Command,
         page: Range<usize>,
         permit: OwnedSemaphorePermit,
     ) -> Result<Outlook> {
         if let Some(error) = view.damage() {
             return Err(error);
         }
-        let (batch, offer, open_id_count) = match proposed {
-            Proposed::Batch(batch) => (
-                batch.clone(),
-                Offer::Batch(batch.clone()),
-                self.history.open_id_count(view, batch, None).await?,
+        let offered_size = command.jobs().map_or(0, |jobs| jobs.replan_size());
+        let (open_id_count, commands) = match &command {
+            Command::Submit(batch) => (
+                self.history.open_id_count(view, batch.clone(), None).await?,
+                vec![command, Command::PlanQueue],
             ),
-            Proposed::List(list) => {
-                (list.jobs.clone(), Offer::List(Arc::new(self.order_list(view, list).await?)), 0)
-            }
+            _ => (0, vec![command]),
         };
-        let (cell, limits) = (self.history.whole_cell(view).await?, self.options.limits);
-        let (before, after) = (cell.footprint(now()), cell.footprint_beside(&batch, now()));
+        let (request, cell) =
+            (self.request(view, commands).await?, self.history.whole_cell(view).await?);
+        let (before, after) = (cell.footprint(now()), cell.footprint_for(&request, now()));
         let room = self
             .require_room(after.working + after.held.saturating_sub(before.held), "the preview")
             .await?;
-        let size = cell.replan_size(now()) + batch.replan_size();
+        let size = cell.replan_size(now()) + offered_size;
         let solve = move || {
             let _held_while_solving = (permit, room);
-            cell.preview(offer, &limits, now())
+            cell.preview(&request, now())
         };
         let mut preview = self.pool.run(size, solve).await?;
 
         let (mut names, mut jobs) = (self.history.names(view.id()), Vec::new());
         if let Some(draft) = &mut preview.draft {
-            names.add(preview.position.last_batch + 1, Revision(0), batch);
             names.name(draft).await?;
             for &(batch, standing) in preview.jobs.iter().skip(page.start).take(page.len()) {
                 let (job, stage) =

@@ -5,7 +5,7 @@ use std::ops::Range;
 use jiff::civil::{Date, DateTime};
 
 use crate::api;
-use crate::cell::{Adjustment, MAX_CLOSED_DATES, Opening, Period};
+use crate::cell::{Command, MAX_CLOSED_DATES, Opening, Period};
 use crate::error::{Result, invalid, quoted};
 
 const MINUTE: &str = "%Y-%m-%d %H:%M";
@@ -50,7 +50,7 @@ pub fn dated_hours(times: &Range<DateTime>) -> api::DatedHours {
     api::DatedHours { start: local(times.start), end: local(times.end) }
 }
 
-pub fn change_from(request: api::ChangeHoursRequest) -> Result<Adjustment> {
+pub fn change_from(request: api::ChangeHoursRequest) -> Result<Command> {
     let opening = match request.opening() {
         api::Opening::Extra => Opening::Extra,
         api::Opening::Closed => Opening::Closed,
@@ -60,7 +60,7 @@ pub fn change_from(request: api::ChangeHoursRequest) -> Result<Adjustment> {
     let api::ChangeHoursRequest { start, end, .. } = request;
     if start.contains(':') || end.contains(':') {
         let times = dated_hours_from(&api::DatedHours { start, end }, &|name| name.into())?;
-        return Ok(Adjustment::Hours { opening, period: Period::Times(times) });
+        return Ok(Command::ChangeHours { opening, period: Period::Times(times) });
     }
     let first = date_from(&start, || "start".into())?;
     let last = if end.is_empty() { first } else { date_from(&end, || "end".into())? };
@@ -68,7 +68,7 @@ pub fn change_from(request: api::ChangeHoursRequest) -> Result<Adjustment> {
     let dates: Vec<_> = days.take_while(|&date| date <= last).take(MAX_CLOSED_DATES + 1).collect();
     match dates.len() {
         0 => Err(invalid("end", "is before the start")),
-        1..=MAX_CLOSED_DATES => Ok(Adjustment::Hours { opening, period: Period::Dates(dates) }),
+        1..=MAX_CLOSED_DATES => Ok(Command::ChangeHours { opening, period: Period::Dates(dates) }),
         _ => Err(invalid("end", format!("is more than {MAX_CLOSED_DATES} days after the start"))),
     }
 }

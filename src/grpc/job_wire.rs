@@ -218,7 +218,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::cell::{Cell, Group, Hours, Pacing, Shop, Time, Trigger};
+    use crate::cell::{Cell, Command, Group, Hours, Pacing, Request, Shop, Time};
 
     fn any_job() -> impl Strategy<Value = api::Job> {
         let edge = || prop_oneof![8 => 1..9_i64, 1 => any::<i64>(), 1 => Just(MAX_DUE_SLOTS), 1 => Just(-MAX_DUE_SLOTS)];
@@ -295,8 +295,11 @@ mod tests {
             if let Ok(mut batch) = batch && batch.resolve(&settings.shop).is_ok() {
                 let decoded = api::SubmitBatchRequest::decode(bytes.as_slice()).unwrap();
                 prop_assert!(batch.ids().eq(decoded.jobs.iter().map(|job| &job.id)));
-                if let Ok(change) = Cell::new(settings, Time(0)).accept(Arc::new(batch), &limits, Time(0)) {
-                    prop_assert!(change.next.draft(&Trigger::Queue, Time(0), Time(0)).unwrap().is_some());
+                let cell = Cell::new(settings, Time(0));
+                let commands = vec![Command::Submit(Arc::new(batch)), Command::PlanQueue];
+                let request = Request { commands, limits, ..Request::default() };
+                if cell.apply(&request, Time(0)).is_ok() {
+                    prop_assert!(cell.draft(&request, cell.method(&request, None), Time(0), Time(0)).unwrap().is_some());
                 }
             }
         }

@@ -17,8 +17,8 @@ use super::{
 };
 use crate::access::random_hex;
 use crate::api::{self, change_due_date_request, change_release_request};
-use crate::cell::Adjustment;
-use crate::engine::{Engine, IMPROVING_SECONDS, JobDate, ListRequest, Proposed, Submission, View};
+use crate::cell::{Command, OrderList};
+use crate::engine::{Engine, IMPROVING_SECONDS, JobDate, Submission, View, order_list};
 use crate::error::{Error, Result, invalid};
 
 /// Decoding this much takes less than a hop to a worker.
@@ -31,7 +31,7 @@ const LISTED_RELEASED_JOBS: usize = 1000;
 enum Sent {
     /// With whether to wait for its schedule.
     Batch(Submission, bool),
-    List(ListRequest),
+    List(OrderList),
 }
 
 #[tonic::async_trait]
@@ -92,7 +92,7 @@ impl PlanningService for Api {
             ))
         };
         let (handle, update) = self.decode(request, decode).await?;
-        let view = handle.adjust(Adjustment::Update(Box::new(update))).await?;
+        let view = handle.execute(Command::UpdateSettings(Box::new(update))).await?;
         Ok(Response::new(api::UpdateCellResponse {
             cell: Some(cell_wire::cell(&self.engine, &handle, &view).await),
         }))
@@ -103,7 +103,7 @@ impl PlanningService for Api {
         request: Request<api::PauseCellRequest>,
     ) -> Answer<api::PauseCellResponse> {
         let handle = self.engine.cell(&request.get_ref().cell_id)?;
-        let view = handle.pause().await?;
+        let view = handle.execute(Command::Pause).await?;
         Ok(Response::new(api::PauseCellResponse {
             cell: Some(cell_wire::cell(&self.engine, &handle, &view).await),
         }))
@@ -114,7 +114,7 @@ impl PlanningService for Api {
         request: Request<api::ResumeCellRequest>,
     ) -> Answer<api::ResumeCellResponse> {
         let handle = self.engine.cell(&request.get_ref().cell_id)?;
-        let view = handle.resume().await?;
+        let view = handle.execute(Command::Resume).await?;
         Ok(Response::new(api::ResumeCellResponse {
             cell: Some(cell_wire::cell(&self.engine, &handle, &view).await),
         }))
@@ -129,7 +129,7 @@ impl PlanningService for Api {
             let batch = job_wire::batch_from(bytes, count, id, &settings, &engine.options.limits)?;
             let sent = match merge_from(request.merge)? {
                 None => Sent::Batch(Submission::new(batch, &settings.shop), request.wait),
-                Some(cancels) => Sent::List(ListRequest::new(batch, cancels, &settings)?),
+                Some(cancels) => Sent::List(order_list(batch, cancels, &settings)?),
             };
             Ok((handle, settings, sent))
         };
@@ -166,8 +166,8 @@ impl PlanningService for Api {
             let id = if request.batch_id.is_empty() { "preview" } else { &request.batch_id };
             let mut batch = job_wire::batch_from(bytes, count, id.into(), settings, limits)?;
             let proposed = match merge_from(request.merge)? {
-                None => batch.resolve(&settings.shop).map(|()| Proposed::Batch(Arc::new(batch)))?,
-                Some(cancels) => Proposed::List(ListRequest::new(batch, cancels, settings)?),
+                None => batch.resolve(&settings.shop).map(|()| Command::Submit(Arc::new(batch)))?,
+                Some(cancels) => Command::Merge(order_list(batch, cancels, settings)?),
             };
             Ok((request, view, proposed))
         };
@@ -288,7 +288,7 @@ impl PlanningService for Api {
         }
         let id = downtime.id.clone();
         let (view, schedule) =
-            self.adjust(&cell_id, shop_wire::set_downtime_from(downtime)?).await?;
+            self.execute(&cell_id, shop_wire::set_downtime_from(downtime)?).await?;
         let stored = view.cell.settings.shop.downtime.iter().find(|downtime| downtime.id == id);
         Ok(Response::new(api::SetDowntimeResponse {
             downtime: stored.map(shop_wire::downtime),
@@ -301,7 +301,7 @@ impl PlanningService for Api {
         request: Request<api::RemoveDowntimeRequest>,
     ) -> Answer<api::RemoveDowntimeResponse> {
         let api::RemoveDowntimeRequest { cell_id, downtime_id: id } = request.into_inner();
-        let (_, schedule) = self.adjust(&cell_id, Adjustment::RemoveDowntime { id }).await?;
+        let (_, schedule) = self.execute(&cell_id, Command::RemoveDowntime { id }).await?;
         Ok(Response::new(api::RemoveDowntimeResponse { schedule }))
     }
 
@@ -311,21 +311,21 @@ impl PlanningService for Api {
     ) -> Answer<api::ChangeHoursResponse> {
         let cell_id = request.get_ref().cell_id.clone();
         let (_, schedule) =
-            self.adjust(&cell_id, hours_wire::change_from(request.into_inner())?).await?;
+            self.execute(&cell_id, hours_wire::change_from(request.into_inner())?).await?;
         Ok(Response::new(api::ChangeHoursResponse { schedule }))
     }
 }
 
 impl Api {
     /// Gives the new revision too, if the change made one.
-    async fn adjust(
+    async fn execute(
         &self,
         cell_id: &str,
-        adjustment: Adjustment,
+        command: Command,
     ) -> Result<(Arc<View>, Option<api::Schedule>)> {
         let handle = self.engine.cell(cell_id)?;
         let before = handle.view().cell.position.revision;
-        let view = handle.adjust(adjustment).await?;
+        let view = handle.execute(command).await?;
         let schedule = latest_schedule(&view).filter(|schedule| schedule.revision > before.0);
         Ok((view, schedule))
     }

@@ -3,7 +3,7 @@
 use super::time_wire::{duration, in_range, length_of, nearest_timestamp, time_from};
 use crate::api::{self, changeover};
 use crate::cell::{
-    Adjustment, Changeover, Downtime, Group, Length, MachineShifts, Shift, Time, validate_name,
+    Changeover, Command, Downtime, Group, Length, MachineShifts, Shift, Time, validate_name,
 };
 use crate::error::{Result, invalid, quoted};
 
@@ -69,11 +69,11 @@ pub fn downtime_from(downtime: &api::Downtime, field: &dyn Fn(&str) -> String) -
     Ok(Downtime { id, machine, times: start..end, reason })
 }
 
-pub fn set_downtime_from(downtime: api::Downtime) -> Result<Adjustment> {
+pub fn set_downtime_from(downtime: api::Downtime) -> Result<Command> {
     let (start, end) = checked_times(&downtime, &|name| format!("downtime.{name}"))?;
     let end = required(end, "downtime.end_time".into())?;
     let api::Downtime { id, machine, reason, .. } = downtime;
-    Ok(Adjustment::SetDowntime { id, machine, start, end, reason })
+    Ok(Command::SetDowntime { id, machine, start, end, reason })
 }
 
 /// Checks the texts too.

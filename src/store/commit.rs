@@ -21,7 +21,8 @@ const DEPARTED_JOBS_PER_ROW: usize = 2048;
 /// The large parts of a change, encoded beforehand so that a cell's task only passes them on.
 #[derive(Default)]
 pub struct Blobs {
-    pub batch: Option<Blob>,
+    /// For each batch that the change accepts.
+    pub batches: Vec<Blob>,
     pub revision: Option<EncodedRevision>,
 }
 
@@ -36,7 +37,8 @@ pub struct EncodedRevision {
 
 impl Blobs {
     pub fn of(draft: &Draft) -> Self {
-        let (departures, editions) = (&draft.effects.departures, &draft.effects.editions);
+        let Change { accepted, editions, departures, .. } = &draft.change;
+        let departures = departures.clone().unwrap_or_default();
         let departed_jobs = departures.jobs.iter().flat_map(|(batch, jobs)| {
             jobs.chunks(DEPARTED_JOBS_PER_ROW).map(|jobs| {
                 (*batch, jobs[0].index..=jobs[jobs.len() - 1].index, encode_standings(jobs))
@@ -52,7 +54,10 @@ impl Blobs {
             departed_batches: departures.batches.clone(),
             departed_jobs: departed_jobs.collect(),
         };
-        Self { batch: draft.effects.added.as_deref().map(encode_batch), revision: Some(revision) }
+        Self {
+            batches: accepted.iter().map(|new| encode_batch(&new.batch)).collect(),
+            revision: Some(revision),
+        }
     }
 }
 
@@ -71,14 +76,12 @@ impl Store {
         }
         transaction.insert_past_downtime(&change.past_downtime);
         transaction.insert_releases(&cell.position.heads, &next.position);
-        if let Some((report, at)) = change.report {
-            transaction.insert_report(report, cell.position.reported[report.machine] + 1, at);
-        }
+        change.reports.iter().for_each(|report| transaction.insert_report(report));
         if let Some(merged) = &change.merged {
             transaction.insert_merge(merged, next.position.revision);
         }
         let mut batches = BTreeMap::new();
-        if let Some((accepted, blob)) = change.accepted.as_ref().zip(blobs.batch) {
+        for (accepted, blob) in change.accepted.iter().zip(blobs.batches) {
             batches.insert(accepted.number, transaction.insert_jobs(accepted, blob));
         }
         if let Some((revision, plan)) = blobs.revision.zip(next.plan.as_ref()) {

@@ -7,7 +7,7 @@ use super::record::Record;
 use super::rows::{ReleaseRow, ReportRow};
 use super::transaction::Transaction;
 use super::value::{json, values};
-use crate::cell::{Machine, Outcome, Position, Report, Sequence, Sequences, Time};
+use crate::cell::{Machine, NewReport, Outcome, Position, Report, Sequence, Sequences, Time};
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug)]
@@ -130,8 +130,14 @@ impl Transaction<'_> {
         }
     }
 
-    pub fn insert_report(&mut self, report: Report, first_sequence: Sequence, reported_at: Time) {
+    pub fn insert_report(&mut self, &NewReport { report, first, at }: &NewReport) {
         let Report { machine, sequence, outcome } = report;
-        self.insert(&ReportRow { machine, sequence, first_sequence, outcome, reported_at });
+        self.insert(&ReportRow {
+            machine,
+            sequence,
+            first_sequence: first,
+            outcome,
+            reported_at: at,
+        });
     }
 }

@@ -328,7 +328,7 @@ impl Plan {
     }
 
     pub fn entry_of(&self, job: JobRef) -> Option<usize> {
-        self.work.entries.binary_search_by_key(&job, |entry| entry.job).ok()
+        self.work.entry_of(job)
     }
 
     pub fn member(&self, batch: BatchNumber) -> Option<(&Member, &BatchProgress)> {

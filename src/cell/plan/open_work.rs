@@ -90,6 +90,10 @@ pub struct HeldPart {
 }
 
 impl Entry {
+    pub fn is_open_and_dated(&self) -> bool {
+        self.remaining > 0 && self.due != Due::Never
+    }
+
     pub fn unstarted(job: JobRef, work: &Work) -> Self {
         Self {
             job,
@@ -119,6 +123,10 @@ impl OpenWork {
     pub fn held_until(&self, entry: usize) -> i64 {
         let found = self.held_parts.binary_search_by_key(&entry, |part| part.entry as usize);
         found.map_or(0, |index| self.held_parts[index].until)
+    }
+
+    pub fn entry_of(&self, job: JobRef) -> Option<usize> {
+        self.entries.binary_search_by_key(&job, |entry| entry.job).ok()
     }
 
     pub fn member(&self, batch: BatchNumber) -> Option<&Member> {

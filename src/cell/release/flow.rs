@@ -123,7 +123,7 @@ impl Cell {
     }
 
     /// The machine's operation is done, and its part starts to rest if its step says so.
-    pub(super) fn start_rest(&mut self, machine: Machine, now: Time) {
+    pub(in crate::cell) fn start_rest(&mut self, machine: Machine, now: Time) {
         let rest = || {
             let plan = self.plan.as_ref()?;
             let (entry, number) = self.operation_in(plan, machine)?;

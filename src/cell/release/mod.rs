@@ -6,10 +6,8 @@ mod flow;
 mod handshake;
 mod machine_activity;
 mod pacing;
-mod report;
 
 pub use activity::Activity;
 pub use floor::Floor;
 pub use flow::{Holdup, Readiness};
 pub use machine_activity::{MachineActivity, MachineState};
-pub use report::{Outcome, Report};

@@ -16,20 +16,6 @@ impl Change {
 }
 
 impl Cell {
-    pub fn pause(&self, now: Time) -> Change {
-        let mut change = self.unchanged();
-        change.next.position.paused_since.get_or_insert(now);
-        change
-    }
-
-    pub fn resume(&self, now: Time) -> Change {
-        let mut change = self.unchanged();
-        if change.next.position.paused_since.take().is_some() && self.missed_next_start(now) {
-            change.next.outdate(Cause::Resume);
-        }
-        change
-    }
-
     /// The system clock jumped, so the running slot ends at another reading of it.
     pub fn clock_stepped(&mut self, by_micros: i64) {
         if self.settings.pacing != Pacing::Immediate {
@@ -101,7 +87,7 @@ impl Cell {
         self.plan.as_ref()?.slot_start(self.next_slot()?)
     }
 
-    fn missed_next_start(&self, now: Time) -> bool {
+    pub fn missed_next_start(&self, now: Time) -> bool {
         self.next_start().is_some_and(|start| now - start > self.grace_micros())
     }
 

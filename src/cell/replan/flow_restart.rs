@@ -1,7 +1,7 @@
 //! Where a flow cell's next revision starts. Its slots follow the clock, and what holds a machine or
 //! a part is known from when each operation really went out and was reported.
 
-use super::restart::{Present, Restart};
+use super::restart::Start;
 use crate::cell::{
     Carried, Cell, HeldPart, JobRef, Machine, OffHours, Pacing, Plan, Time, Timeline,
 };
@@ -13,7 +13,7 @@ const MOST_LAG_MICROS: i64 = Time::SECOND;
 
 impl Cell {
     /// `None` unless the old plan or the new one is a flow plan.
-    pub(super) fn flow_restart(&self, earliest: Time) -> Option<Restart> {
+    pub(super) fn flow_restart(&self, earliest: Time) -> Option<Start> {
         let (plan, is_flow) = (self.plan.as_deref()?, self.settings.pacing == Pacing::Flow);
         let calendar = self.settings.calendar.clone().filter(|_| is_flow || plan.work.is_flow)?;
         let (shop, slot_micros) = (&self.settings.shop, calendar.slot_micros);
@@ -42,14 +42,14 @@ impl Cell {
         let machines: Vec<_> = shop.all().zip(left).map(carried).collect();
         let held_parts = self.held_in_flow(plan, &machines, &timeline);
 
-        let mut present = Present::at(self.position.frontier);
+        let mut present = Start::at(self.position.frontier);
         if let Some(old) = plan.work.timeline.as_ref().filter(|_| plan.work.is_flow) {
             let (slot, begun) = self.flow_slot(plan, start);
             present.slot = present.slot.max(slot);
             present.idle_since =
                 (is_flow && old.calendar.hours == self.settings.hours).then_some(begun);
         }
-        Some(Restart { present, timeline: Some(timeline), off_hours, machines, held_parts })
+        Some(Start { timeline: Some(timeline), off_hours, machines, held_parts, ..present })
     }
 
     /// When the flow plan's present slot began, if no machine has done anything since. A revision that
@@ -93,7 +93,7 @@ impl Cell {
     /// The parts that still rest when a cell changes to flow pacing, with the slots that they have left.
     pub(in crate::cell) fn resting_parts(&self, now: Time) -> Vec<(JobRef, i64)> {
         let Some(plan) = &self.plan else { return Vec::new() };
-        let restart = self.restart(now);
+        let restart = self.start_of_next_plan(now);
         let rest = |part: &HeldPart| {
             let in_machine = part.machine.map_or(0, |it| restart.machines[it.index()].busy_until);
             (plan.work.entries[part.entry as usize].job, part.until - in_machine)

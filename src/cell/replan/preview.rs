@@ -1,25 +1,19 @@
-//! What a batch or an updated order list would do to a cell.
+//! What commands would do to a cell: the same steps as for a revision, without the commit.
 
-use std::sync::Arc;
-
-use super::{Draft, Edit, Merged, OrderList, Trigger};
+use super::{Draft, Method, bug};
 use crate::cell::{
-    Batch, BatchNumber, Cause, Cell, Comparison, Due, Position, Standing, Time, Turn,
+    BatchNumber, Cause, Cell, Command, Comparison, Due, Merged, Position, Request, Standing, Time,
+    Turn,
 };
-use crate::error::{Error, Reason, Result};
-use crate::limits::Limits;
-
-pub enum Offer {
-    Batch(Arc<Batch>),
-    List(Arc<OrderList>),
-}
+use crate::error::Result;
 
 #[derive(Debug)]
 pub struct Preview {
-    /// Where the cell would be when it takes the offer.
+    /// Where the cell would be when it takes the commands.
     pub position: Position,
-    /// `None` for a list that changes nothing.
+    /// `None` if they change nothing.
     pub draft: Option<Draft>,
+
     pub merged: Option<Merged>,
     pub max_lateness_before: Option<i64>,
     pub comparison: Comparison,
@@ -28,22 +22,12 @@ pub struct Preview {
 }
 
 impl Cell {
-    /// Runs the same steps as a submission would, on a copy.
-    pub fn preview(&self, offer: Offer, limits: &Limits, now: Time) -> Result<Preview> {
-        let mut before = self.clone();
-        while !before.queue.is_empty() {
-            let draft = before.draft(&Trigger::Queue, now, now)?.ok_or_else(stuck)?;
-            before = before.adopt(draft, now).map_err(|_| stuck())?.releasing(now).next;
-        }
-        let (draft, merged) = match offer {
-            Offer::Batch(batch) => {
-                (before.accept(batch, limits, now)?.next.draft(&Trigger::Queue, now, now)?, None)
-            }
-            Offer::List(list) => {
-                let merged = before.amendment(&list).merged;
-                let trigger = Trigger::Edit(Edit::Merge { list, limits: *limits });
-                (before.draft(&trigger, now, now)?, Some(merged))
-            }
+    pub fn preview(&self, request: &Request, now: Time) -> Result<Preview> {
+        let before = self.with_queue_planned(now)?;
+        let draft = before.draft(request, before.method(request, None), now, now)?;
+        let merged = match &draft {
+            Some(draft) => draft.change.merged.as_deref().cloned(),
+            None => Some(before.expected_merge(request, now)?),
         };
         let (restarted, position) = (before.restarted_draft(now)?, before.position.clone());
         let old = restarted.as_ref().map(|draft| &draft.plan).or(before.plan.as_deref());
@@ -74,11 +58,21 @@ impl Cell {
             plan.open_entries(&self.position.heads)
                 .any(|entry| matches!(plan.work.entries[entry].due, Due::Time(_)))
         });
-        let trigger = Trigger::Outdated(Cause::Delay);
-        timed.map_or(Ok(None), |plan| self.draft_by(super::Method::Fit(plan), &trigger, now, now))
+        let request = Command::Reschedule(Cause::Delay).into();
+        timed.map_or(Ok(None), |plan| self.draft(&request, Method::Fit(plan), now, now))
     }
-}
 
-fn stuck() -> Error {
-    Reason::Internal.because("the queued batches could not be planned")
+    /// Queued batches come first, and are no part of what the commands do.
+    fn with_queue_planned(&self, now: Time) -> Result<Self> {
+        let (mut cell, request) = (self.clone(), Command::PlanQueue.into());
+        while !cell.queue.is_empty() {
+            let draft = cell.draft(&request, cell.method(&request, None), now, now)?;
+            let change = draft.and_then(|draft| cell.adopt(&request, draft, now).ok());
+            cell = change
+                .ok_or_else(|| bug("the queued batches could not be planned"))?
+                .releasing(now)
+                .next;
+        }
+        Ok(cell)
+    }
 }

@@ -1,9 +1,8 @@
 //! Looking for a better order while the machines go on. What is found is a proposal: the cell fits it
-//! to what has been released meanwhile, and adopts it only if it is still worth having.
+//! to what has been sent meanwhile, and adopts it only if it is still worth having.
 
-use super::outset::Outset;
-use super::{Method, Trigger};
-use crate::cell::{CAUSES_NAMED, Cause, Cell, Machine, Plan, Time};
+use super::{Impact, Method, Replan};
+use crate::cell::{CAUSES_NAMED, Cause, Cell, Command, Machine, Plan, Request, Time};
 use crate::error::Result;
 use crate::solver::shop::steady::Aim;
 use crate::solver::shop::{Effort, Figures, Options};
@@ -21,7 +20,7 @@ pub enum Purpose {
 }
 
 impl Purpose {
-    pub(super) fn cause(self) -> Cause {
+    pub fn cause(self) -> Cause {
         match self {
             Self::Improve => Cause::Improve,
             Self::Review => Cause::Drift,
@@ -35,37 +34,51 @@ impl Cell {
         if self.open_plan().is_none() || self.is_too_large_to_search(now) {
             return Ok(None);
         }
-        let Some(mut outset) = self.outlook(purpose, now)? else { return Ok(None) };
-        outset.aim = if purpose == Purpose::Improve { Aim::Improve } else { Aim::Review };
-        let solved = self.solve(&outset, Method::Search(Options::new(effort)))?;
-        if solved.moved == Some(0) {
+        let request = Command::Reschedule(purpose.cause()).into();
+        let replan = Replan::for_judging(self, &request, purpose, now)?;
+        let aim = if purpose == Purpose::Improve { Aim::Improve } else { Aim::Review };
+        let solution = replan.solve(Method::Search(Options::new(effort)), aim)?;
+        if solution.moved == Some(0) {
             return Ok(None);
         }
-        Ok(Some(self.assemble(outset, solved, purpose.cause(), now)?.0))
+        Ok(Some(replan.make_plan(solution)?.plan))
     }
+}
 
-    /// Whether a proposal is still worth having, as the cell is now.
-    pub(super) fn gains_from(&self, proposal: &Plan, purpose: Purpose, now: Time) -> Result<bool> {
-        let (Some(plan), Some(outset)) = (self.open_plan(), self.outlook(purpose, now)?) else {
-            return Ok(false);
-        };
+impl<'a> Replan<'a> {
+    /// Calls for a revision only if the proposal is still worth having.
+    pub(in crate::cell) fn consider(&mut self, proposal: &Plan, purpose: Purpose) -> Result<()> {
+        let (cell, request) = (self.cell(), Command::Reschedule(purpose.cause()).into());
+        let Some(plan) = cell.open_plan() else { return Ok(()) };
+        let judge = Replan::for_judging(cell, &request, purpose, self.now)?;
         let goals = |it: Figures| (it.max_lateness, it.total_tardiness, it.makespan);
-        let kept = goals(self.retime(&outset, plan, &self.position.heads)?);
-        let proposed = goals(self.retime(&outset, proposal, &proposal.summary.heads_before)?);
-        Ok(match purpose {
+        let kept = goals(judge.retime(plan, &cell.position.heads)?);
+        let proposed = goals(judge.retime(proposal, &proposal.summary.heads_before)?);
+        let is_better = match purpose {
             Purpose::Improve => proposed < kept,
             // Keeping a machine busy may use up some of the time that there is to spare.
             Purpose::Review => {
                 let allowed = kept.0.map(|lateness| lateness.max(lateness / 2));
                 proposed.0 < kept.0 || (proposed.0 <= allowed && proposed.1 <= kept.1)
             }
-        })
+        };
+        if is_better {
+            self.raise(Impact::Reorders);
+        }
+        if purpose == Purpose::Review {
+            let machines = Machine::first(self.work.machines.len());
+            let overdue = machines.filter(|&machine| self.work.carried(machine).work_left < 0);
+            self.causes.machines = overdue.take(CAUSES_NAMED).collect();
+        }
+        Ok(())
     }
 
-    fn outlook(&self, purpose: Purpose, now: Time) -> Result<Option<Outset>> {
-        let mut outset = self.outset(&Trigger::Outdated(purpose.cause()), now, now)?;
-        if let Some(Outset { work, .. }) = outset.as_mut().filter(|_| purpose == Purpose::Review) {
-            let slot_micros = self.settings.hours.slot_micros.unwrap_or(1);
+    /// The open work as a search of this purpose sees it.
+    fn for_judging(cell: &Cell, request: &'a Request, purpose: Purpose, now: Time) -> Result<Self> {
+        let mut replan = Self::prepare(cell, request, now, now)?;
+        if purpose == Purpose::Review {
+            let (work, slot_micros) =
+                (&mut replan.work, cell.settings.hours.slot_micros.unwrap_or(1));
             let overrun = |work_left: i64| (-work_left).max(0) / slot_micros * OVERRUN_FACTOR;
             for part in &mut work.held_parts {
                 part.until +=
@@ -73,14 +86,6 @@ impl Cell {
             }
             work.machines.iter_mut().for_each(|it| it.busy_until += overrun(it.work_left));
         }
-        Ok(outset)
-    }
-}
-
-impl Outset {
-    pub(super) fn name_overdue_machines(&mut self) {
-        let machines = Machine::first(self.work.machines.len());
-        let overdue = machines.filter(|&machine| self.work.carried(machine).work_left < 0);
-        self.causes.machines = overdue.take(CAUSES_NAMED).collect();
+        Ok(replan)
     }
 }

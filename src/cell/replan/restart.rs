@@ -8,8 +8,15 @@ use crate::cell::{Carried, Cell, HeldPart, Machine, OffHours, Pacing, Plan, Slot
 /// Keeps a hold in the solver's range when slots become far shorter.
 const LONGEST_HOLD: i128 = 1_000_000_000_000_000;
 
-pub(super) struct Restart {
-    pub present: Present,
+/// Where a plan starts, and what is still under way there.
+#[derive(Default)]
+pub(in crate::cell) struct Start {
+    pub slot: Slot,
+    /// The slot's start, if work under way makes the plan wait for that.
+    pub starts_at: Option<Time>,
+    /// When the slot began, if it is idle time. What has passed of it still counts, or frequent replans
+    /// would keep it from ever ending.
+    pub idle_since: Option<Time>,
     pub timeline: Option<Timeline>,
     pub off_hours: OffHours,
     /// For each machine, how long its released work still holds it.
@@ -18,19 +25,8 @@ pub(super) struct Restart {
     pub held_parts: Vec<HeldPart>,
 }
 
-/// The slot that a cell has reached.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Present {
-    pub slot: Slot,
-    /// Its start, if work under way makes the new plan wait for that.
-    pub starts_at: Option<Time>,
-    /// When it began, if it is idle time. What has passed of it still counts, or frequent replans
-    /// would keep it from ever ending.
-    pub idle_since: Option<Time>,
-}
-
 impl Cell {
-    pub(super) fn restart(&self, earliest: Time) -> Restart {
+    pub(super) fn start_of_next_plan(&self, earliest: Time) -> Start {
         if let Some(restart) = self.flow_restart(earliest) {
             return restart;
         }
@@ -38,11 +34,10 @@ impl Cell {
             self.plan.as_ref().map(|plan| self.all_parts(plan, earliest)).unwrap_or_default();
         let present = match &self.plan {
             Some(plan) => self.present(plan, &parts, earliest),
-            None => Present::at(self.position.frontier),
+            None => Start::at(self.position.frontier),
         };
         let start = earliest.max(present.starts_at.unwrap_or(self.position.busy_until));
-        let mut restart = Restart {
-            present,
+        let mut restart = Start {
             timeline: self
                 .settings
                 .calendar
@@ -50,12 +45,12 @@ impl Cell {
                 .map(|calendar| Timeline::starting(calendar, start)),
             off_hours: OffHours::of(&self.settings.shop, earliest),
             machines: vec![Carried::default(); self.settings.shop.machines.len()],
-            held_parts: Vec::new(),
+            ..present
         };
         if let Some(plan) = &self.plan {
             for machine in plan.machines() {
                 let event_end =
-                    restart.rescaled(plan, (self.event_end(plan, machine) - present.slot).max(0));
+                    restart.rescaled(plan, (self.event_end(plan, machine) - restart.slot).max(0));
                 let busy_until = match self.still_busy(plan, machine, &restart) {
                     0 => self.stuck_until(plan, machine, &restart, earliest),
                     slots => slots,
@@ -104,7 +99,7 @@ impl Cell {
 
     /// An operation with no whole slot left still needs one if its machine goes off before the new
     /// plan starts.
-    fn stuck_until(&self, plan: &Plan, machine: Machine, restart: &Restart, now: Time) -> i64 {
+    fn stuck_until(&self, plan: &Plan, machine: Machine, restart: &Start, now: Time) -> i64 {
         let (off_hours, start) = (&restart.off_hours, restart.timeline.as_ref());
         let is_stuck = |timeline: &&Timeline| {
             let slot_end = timeline.start.min(self.position.busy_until).max(now + 1);
@@ -168,7 +163,7 @@ impl Cell {
         parts
     }
 
-    fn present(&self, plan: &Plan, parts: &[HeldPart], earliest: Time) -> Present {
+    fn present(&self, plan: &Plan, parts: &[HeldPart], earliest: Time) -> Start {
         let (position, frontier) = (&self.position, self.position.frontier);
         let ends = || plan.machines().map(|machine| (machine, self.held_until(plan, machine)));
         let held = ends().map(|(_, end)| end).chain(parts.iter().map(|part| plan.slot(part.until)));
@@ -184,7 +179,7 @@ impl Cell {
             }
         }
         let Some(old) = plan.work.timeline.as_ref().filter(|_| limit > frontier) else {
-            return Present::at(reached.min(limit));
+            return Start::at(reached.min(limit));
         };
         let since_frontier = Timeline::starting(old.calendar.clone(), position.frontier_at);
         let mut ruler = since_frontier.ruler();
@@ -192,16 +187,16 @@ impl Cell {
         let (slot, is_begun) = (frontier + ended, ruler.slots_begun_before(earliest) > ended);
         match is_begun && (reached..limit).contains(&slot) {
             true if slot < held_until => {
-                Present { starts_at: Some(ruler.slot_end(ended)), ..Present::at(slot + 1) }
+                Start { starts_at: Some(ruler.slot_end(ended)), ..Start::at(slot + 1) }
             }
-            true => Present { idle_since: Some(ruler.slot_start(ended)), ..Present::at(slot) },
-            false => Present::at(reached.max(slot).min(limit)),
+            true => Start { idle_since: Some(ruler.slot_start(ended)), ..Start::at(slot) },
+            false => Start::at(reached.max(slot).min(limit)),
         }
     }
 
     /// An operation under way pauses while its machine is off, and off time may have changed.
-    fn still_busy(&self, plan: &Plan, machine: Machine, restart: &Restart) -> i64 {
-        let left = plan.offset(restart.present.slot)..plan.offset(self.held_until(plan, machine));
+    fn still_busy(&self, plan: &Plan, machine: Machine, restart: &Start) -> i64 {
+        let left = plan.offset(restart.slot)..plan.offset(self.held_until(plan, machine));
         let as_planned = restart.rescaled(plan, (left.end - left.start).max(0));
         let Some(new) = restart.timeline.as_ref().filter(|_| as_planned > 0) else {
             return as_planned;
@@ -220,10 +215,10 @@ impl Cell {
         &self,
         plan: &Plan,
         part: HeldPart,
-        restart: &Restart,
+        restart: &Start,
         now: Time,
     ) -> Option<HeldPart> {
-        let (present, until) = (restart.present.slot, plan.slot(part.until));
+        let (present, until) = (restart.slot, plan.slot(part.until));
         let busy_until = |machine: Machine| restart.machines[machine.index()].busy_until;
         // A report says that the operation has ended by now, and not how long ago.
         let rests_from = part
@@ -237,13 +232,11 @@ impl Cell {
     }
 }
 
-impl Present {
+impl Start {
     pub fn at(slot: Slot) -> Self {
-        Self { slot, starts_at: None, idle_since: None }
+        Self { slot, ..Self::default() }
     }
-}
 
-impl Restart {
     /// Slots of the old plan as slots of the new one, rounding up.
     fn rescaled(&self, old: &Plan, slots: i64) -> i64 {
         let micros = |timeline: &Timeline| i128::from(timeline.calendar.slot_micros);

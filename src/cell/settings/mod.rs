@@ -1,6 +1,5 @@
 //! What a planner chooses about a cell.
 
-mod adjustment;
 mod off_hours;
 mod shop;
 
@@ -11,7 +10,6 @@ use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-pub use adjustment::{Adjustment, Opening, Period};
 pub use off_hours::OffHours;
 pub use shop::{
     ANY_FAMILY, Changeover, Downtime, Group, Import, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
@@ -55,7 +53,7 @@ pub struct Settings {
 }
 
 /// New values for some of the settings.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Update {
     pub pacing: Option<Pacing>,
     pub slot_micros: Option<Option<i64>>,

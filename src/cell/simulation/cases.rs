@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use crate::cell::*;
-use crate::limits::Limits;
 
 const MINUTE: i64 = 60 * Time::SECOND;
 const MONTH: i64 = 43_200;
@@ -45,14 +44,19 @@ impl Case {
             );
         }
         self.cell = next;
-        if let Some(trigger) = self.cell.trigger(self.now) {
-            self.replan(trigger);
+        if let Some(command) = self.cell.own_command(self.now) {
+            self.replan(command);
         }
     }
 
-    fn replan(&mut self, trigger: Trigger) {
-        let draft = self.cell.draft(&trigger, self.now, self.now).unwrap().unwrap();
-        self.commit(self.cell.adopt(draft, self.now).unwrap());
+    fn replan(&mut self, command: Command) {
+        let request = command.into();
+        let draft = self
+            .cell
+            .draft(&request, self.cell.method(&request, None), self.now, self.now)
+            .unwrap()
+            .unwrap();
+        self.commit(self.cell.adopt(&request, draft, self.now).unwrap());
     }
 
     fn wait_until(&mut self, minute: i64) {
@@ -81,7 +85,7 @@ impl Case {
             ..Routing::default()
         });
         batch.resolve(&self.cell.settings.shop).unwrap();
-        self.commit(self.cell.accept(Arc::new(batch), &Limits::default(), self.now).unwrap());
+        self.commit(self.cell.apply(&Command::Submit(Arc::new(batch)).into(), self.now).unwrap());
     }
 
     fn set_downtime_of_a(&mut self, minutes: Option<(i64, i64)>) {
@@ -93,9 +97,7 @@ impl Case {
         });
         let update = Update { downtime: Some(Vec::from_iter(downtime)), ..Update::default() };
         self.commit(
-            self.cell
-                .adjust(Adjustment::Update(Box::new(update)), &Limits::default(), self.now)
-                .unwrap(),
+            self.cell.apply(&Command::UpdateSettings(Box::new(update)).into(), self.now).unwrap(),
         );
     }
 
@@ -103,8 +105,10 @@ impl Case {
         let (machine, heads) = (Machine(machine), &self.cell.position.heads);
         let report = Report { machine, sequence: heads[machine], outcome };
         match outcome {
-            Outcome::Done => self.commit(self.cell.report(report, self.now).unwrap().unwrap()),
-            _ => self.replan(Trigger::Edit(Edit::Report(report))),
+            Outcome::Done => {
+                self.commit(self.cell.apply(&Command::Report(report).into(), self.now).unwrap())
+            }
+            _ => self.replan(Command::Report(report)),
         }
     }
 }
@@ -151,13 +155,15 @@ fn a_part_whose_machine_breaks_down_in_its_last_slot_goes_no_further() {
                 Work { first_machine: Machine(0), operation_count: 2, due: Due::Never },
                 [],
             );
-            case.commit(case.cell.accept(Arc::new(batch), &Limits::default(), case.now).unwrap());
+            case.commit(
+                case.cell.apply(&Command::Submit(Arc::new(batch)).into(), case.now).unwrap(),
+            );
         } else {
             case.submit(&[("A", 1), ("B", 1)], None);
         }
         case.now = Time(MINUTE / 2);
         if is_replanned_first {
-            case.replan(Trigger::Outdated(Cause::CellUpdate));
+            case.replan(Command::Reschedule(Cause::CellUpdate));
         }
         case.set_downtime_of_a(Some((0, 60)));
         case.wait_until(30);
@@ -188,9 +194,7 @@ fn a_new_slot_length_does_not_make_an_overdue_job_on_time() {
     case.wait_until(90);
     let update = Update { slot_micros: Some(Some(2 * MINUTE)), ..Update::default() };
     case.commit(
-        case.cell
-            .adjust(Adjustment::Update(Box::new(update)), &Limits::default(), case.now)
-            .unwrap(),
+        case.cell.apply(&Command::UpdateSettings(Box::new(update)).into(), case.now).unwrap(),
     );
     let forecast = case.cell.forecast(&Facts::default(), case.now).unwrap();
     assert!(forecast.worst_delay > Some(90 * MINUTE));
@@ -238,7 +242,7 @@ fn frequent_replans_do_not_put_off_a_release_for_ever() {
     for third in 1..=9 {
         assert_eq!(case.events, []);
         case.now = Time(third * MINUTE / 3);
-        case.replan(Trigger::Outdated(Cause::CellUpdate));
+        case.replan(Command::Reschedule(Cause::CellUpdate));
     }
     assert_eq!(case.events, [(0, 3, 4)]);
 }
@@ -261,7 +265,7 @@ fn an_operation_keeps_its_time_while_an_exact_flow_plan_waits_for_it() {
         let mut batch = Batch::default();
         let work = Work { first_machine: Machine(0), operation_count: 3, due: Due::Slots(3) };
         batch.push("job", work, []);
-        case.commit(case.cell.accept(Arc::new(batch), &Limits::default(), case.now).unwrap());
+        case.commit(case.cell.apply(&Command::Submit(Arc::new(batch)).into(), case.now).unwrap());
         assert_eq!(case.cell.work_left(Machine(0), case.now), Some(MINUTE - case.now.0));
     }
     case.set_downtime_of_a(Some((MONTH, MONTH + 1)));

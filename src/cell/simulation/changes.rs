@@ -1,12 +1,10 @@
 //! The everyday changes in a history: downtime, hours, releases, order lists and searches.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::{SLOT, World};
 use crate::cell::*;
-use crate::limits::Limits;
 use crate::solver::shop::Effort;
 
 impl World {
@@ -26,11 +24,11 @@ impl World {
         let id = String::from("repair");
         let is_listed = self.cell.settings.shop.downtime.iter().any(|downtime| downtime.id == id);
         if is_listed && self.rng.u8(..3) == 0 {
-            return self.adjust(Adjustment::RemoveDowntime { id });
+            return self.apply(Command::RemoveDowntime { id });
         }
         let start = self.rng.bool().then(|| self.now + self.rng.i64(-2 * SLOT..0));
         let end = self.now + self.rng.i64(1..6 * SLOT);
-        self.adjust(Adjustment::SetDowntime {
+        self.apply(Command::SetDowntime {
             id,
             machine: "m1".into(),
             start,
@@ -49,7 +47,7 @@ impl World {
         let period =
             Period::Times(hour..hour + jiff::SignedDuration::from_hours(self.rng.i64(1..9)));
         let opening = [Opening::Extra, Opening::Closed, Opening::Regular][self.rng.usize(..3)];
-        self.adjust(Adjustment::Hours { opening, period });
+        self.apply(Command::ChangeHours { opening, period });
     }
 
     fn change_release(&mut self) {
@@ -61,8 +59,7 @@ impl World {
             }
             _ => Some(Release::Slots(self.rng.i64(0..20))),
         };
-        let batch = self.editions[&job.batch].clone();
-        self.edit(Edit::Release { job, release, batch, limits: Limits::default() });
+        self.edit(Command::ChangeRelease { job, release });
     }
 
     /// Every batch has the same few ids, so a list meets jobs in every state, and many of each id.
@@ -83,10 +80,8 @@ impl World {
             }
         }
         known.sort_unstable();
-        let (cancels_missing, batches) = (self.rng.bool(), BTreeMap::clone(&self.editions));
-        let list =
-            Arc::new(OrderList { jobs, cancels_missing, digest: String::new(), known, batches });
-        self.edit(Edit::Merge { list, limits: Limits::default() });
+        let list = OrderList { jobs, cancels_missing: self.rng.bool(), digest: String::new() };
+        self.start_solving(Request { known_jobs: known, ..self.request(Command::Merge(list)) });
     }
 
     /// A search that was begun at some earlier moment ends, and another begins.
@@ -96,11 +91,11 @@ impl World {
         } else {
             Purpose::Improve
         };
-        if let Some(trigger) = self.proposal.take() {
-            self.start_solving(trigger);
+        if let Some(command) = self.proposal.take() {
+            self.start_solving(command.into());
         }
         let effort = Effort::Counted(Duration::from_millis(5));
         let proposal = self.cell.propose(purpose, effort, self.now).unwrap();
-        self.proposal = proposal.map(|plan| Trigger::Proposal(Arc::new(plan), purpose));
+        self.proposal = proposal.map(|plan| Command::Adopt(Arc::new(plan), purpose));
     }
 }

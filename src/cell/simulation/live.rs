@@ -11,6 +11,7 @@ impl Observer {
     pub(super) fn a_list_changes_open_jobs_and_makes_no_finished_one_again(
         &mut self,
         list: &OrderList,
+        request: &Request,
         cell: &Cell,
         merged: &Merged,
     ) {
@@ -36,7 +37,7 @@ impl Observer {
                     if new.release != book.release && (new.release.is_some() || !book.is_held) {
                         (book.release, book.is_held) = (new.release, false);
                     }
-                    let old = &list.batches[&job.batch];
+                    let old = &request.batches[&job.batch];
                     let is_same = old.route(job.index) == list.jobs.route(listed)
                         && old.attributes(job.index).eq(list.jobs.attributes(listed))
                         && (book.work.first_machine, book.work.operation_count)
@@ -109,7 +110,7 @@ impl Observer {
     pub(super) fn a_flow_cell_never_deadlocks(&self, cell: &Cell, now: Time) {
         let is_waiting = cell.position.reported != cell.position.heads
             || cell.position.paused_since.is_some()
-            || cell.trigger(now).is_some()
+            || cell.own_command(now).is_some()
             || cell.next_release(now) > Some(now);
         assert!(
             cell.settings.pacing != Pacing::Flow || cell.open_operation_count() == 0 || is_waiting

@@ -15,7 +15,6 @@ use fastrand::Rng;
 
 use super::*;
 use crate::error::{Reason, Result};
-use crate::limits::Limits;
 use observer::Observer;
 
 const SLOT: i64 = 600 * Time::SECOND;
@@ -31,8 +30,8 @@ pub struct World {
     now: Time,
     /// Time as it really passes, which no step of the clock moves.
     elapsed: i64,
-    solving: Option<(Trigger, Draft)>,
-    proposal: Option<Trigger>,
+    solving: Option<(Request, Draft)>,
+    proposal: Option<Command>,
     /// Each batch as it is now.
     editions: BTreeMap<BatchNumber, Arc<Batch>>,
     observer: Observer,
@@ -91,15 +90,18 @@ impl World {
 
     fn step(&mut self) {
         match self.rng.u8(..37) {
-            0..4 if matches!(self.solving, Some((Trigger::Edit(Edit::Merge { .. }), _))) => {}
+            0..4 if self
+                .solving
+                .as_ref()
+                .is_some_and(|(it, _)| matches!(it.commands[0], Command::Merge(_))) => {}
             0..4 => self.submit(),
             4..10 => self.report(),
             10..16 => self.advance_to_next_slot(),
             16..22 => self.solve(),
             22 => self.cancel(),
             23 => self.change_due(),
-            24 => self.commit(self.cell.pause(self.now)),
-            25 | 26 if self.solving.is_none() => self.commit(self.cell.resume(self.now)),
+            24 => self.apply(Command::Pause),
+            25 | 26 if self.solving.is_none() => self.apply(Command::Resume),
             27 => {
                 let by = self.rng.i64(-30 * SLOT..30 * SLOT);
                 self.now = self.now + by;
@@ -116,11 +118,14 @@ impl World {
             36 if self.solving.is_none() => self.change_pacing(),
             29 if self.solving.is_none() && self.is_shop => {
                 let update = shops::update(&mut self.rng, &self.cell.settings, self.now);
-                self.adjust(Adjustment::Update(Box::new(update)));
+                self.apply(Command::UpdateSettings(Box::new(update)));
             }
             29 if self.solving.is_none() && self.cell.settings.calendar.is_some() => {
                 let shifts = Some(random_shifts(&mut self.rng));
-                self.adjust(Adjustment::Update(Box::new(Update { shifts, ..Update::default() })));
+                self.apply(Command::UpdateSettings(Box::new(Update {
+                    shifts,
+                    ..Update::default()
+                })));
             }
             _ => {
                 self.pass(|rng| rng.i64(0..SLOT / 4));
@@ -129,8 +134,8 @@ impl World {
         }
     }
 
-    fn adjust(&mut self, adjustment: Adjustment) {
-        self.commit(self.cell.adjust(adjustment, &Limits::default(), self.now).unwrap());
+    fn apply(&mut self, command: Command) {
+        self.commit(self.cell.apply(&command.into(), self.now).unwrap());
     }
 
     /// Only flow is left or entered, since the other pacings' checks count on their whole history.
@@ -144,7 +149,7 @@ impl World {
             _ => Pacing::Flow,
         };
         self.observer.has_changed_pacing = true;
-        self.adjust(Adjustment::Update(Box::new(Update {
+        self.apply(Command::UpdateSettings(Box::new(Update {
             pacing: Some(pacing),
             ..Update::default()
         })));
@@ -152,7 +157,7 @@ impl World {
 
     fn drain(&mut self) {
         self.solving = None;
-        self.commit(self.cell.resume(self.now));
+        self.apply(Command::Resume);
         for _ in 0..10_000 {
             if self.cell.open_operation_count() == 0 && self.cell.position.all_reported() {
                 return;
@@ -163,8 +168,8 @@ impl World {
             for machine in self.cell.settings.shop.all() {
                 let sequence = self.cell.position.heads[machine];
                 let report = Report { machine, sequence, outcome: Outcome::Done };
-                if let Some(change) = self.cell.report(report, self.now).unwrap() {
-                    self.commit(change);
+                if !self.cell.is_reported(machine) {
+                    self.apply(Command::Report(report));
                 }
             }
         }
@@ -194,7 +199,7 @@ impl World {
 
     fn submit(&mut self) {
         let batch = Arc::new(self.random_batch());
-        self.commit(self.cell.accept(batch, &Limits::default(), self.now).unwrap());
+        self.commit(self.cell.apply(&Command::Submit(batch).into(), self.now).unwrap());
     }
 
     fn random_batch(&mut self) -> Batch {
@@ -223,10 +228,12 @@ impl World {
         let outcome =
             [Outcome::Done, Outcome::Done, Outcome::Retry, Outcome::Scrap][self.rng.usize(..4)];
         let report = Report { machine, sequence, outcome };
-        match self.cell.report(report, self.now) {
-            Ok(Some(change)) if outcome == Outcome::Done => self.commit(change),
-            Ok(Some(_)) => self.edit(Edit::Report(report)),
-            Ok(None) => assert!(sequence <= self.cell.position.reported[machine]),
+        match self.cell.apply(&Command::Report(report).into(), self.now) {
+            Ok(change) if change.reports.is_empty() => {
+                assert!(sequence <= self.cell.position.reported[machine])
+            }
+            Ok(change) if outcome == Outcome::Done => self.commit(change),
+            Ok(_) => self.edit(Command::Report(report)),
             Err(error) if sequence > head => assert_eq!(error.reason, Reason::NotReleased),
             Err(error) => assert_eq!(error.reason, Reason::OutcomeNotAllowed),
         }
@@ -242,7 +249,7 @@ impl World {
     fn cancel(&mut self) {
         if let Some(job) = self.random_job() {
             let one = self.rng.bool();
-            self.edit(Edit::Cancel(if one {
+            self.edit(Command::Cancel(if one {
                 Selection::Jobs(vec![job])
             } else {
                 Selection::Batch(job.batch)
@@ -253,24 +260,28 @@ impl World {
     fn change_due(&mut self) {
         if let Some(job) = self.random_job() {
             let due = self.random_due();
-            self.edit(Edit::Due { job, due });
+            self.edit(Command::ChangeDue { job, due });
         }
     }
 
-    fn edit(&mut self, edit: Edit) {
+    fn request(&self, command: Command) -> Request {
+        Request { batches: self.editions.clone(), ..command.into() }
+    }
+
+    fn edit(&mut self, command: Command) {
         if self.solving.is_none() {
-            self.start_solving(Trigger::Edit(edit));
+            self.start_solving(self.request(command));
         }
     }
 
-    fn start_solving(&mut self, trigger: Trigger) {
-        let draft = self.cell.draft(&trigger, self.now, self.now);
-        self.await_draft(trigger, draft);
+    fn start_solving(&mut self, request: Request) {
+        let draft = self.cell.draft(&request, self.cell.method(&request, None), self.now, self.now);
+        self.await_draft(request, draft);
     }
 
-    fn await_draft(&mut self, trigger: Trigger, draft: Result<Option<Draft>>) {
+    fn await_draft(&mut self, request: Request, draft: Result<Option<Draft>>) {
         match draft {
-            Ok(draft) => self.solving = draft.map(|draft| (trigger, draft)),
+            Ok(draft) => self.solving = draft.map(|draft| (request, draft)),
             Err(error) => {
                 assert!(matches!(error.reason, Reason::JobNotOpen | Reason::JobStarted), "{error}")
             }
@@ -279,21 +290,25 @@ impl World {
 
     /// Starts or ends a solve. Anything at all can happen between the two, releases too.
     fn solve(&mut self) {
-        let Some((trigger, draft)) = self.solving.take() else {
-            return self.cell.trigger(self.now).into_iter().for_each(|it| self.start_solving(it));
+        let Some((request, draft)) = self.solving.take() else {
+            return self
+                .cell
+                .own_command(self.now)
+                .into_iter()
+                .for_each(|it| self.start_solving(it.into()));
         };
-        let editions = draft.effects.editions.clone();
-        match self.cell.adopt(draft, self.now) {
+        let editions = draft.change.editions.clone();
+        match self.cell.adopt(&request, draft, self.now) {
             Ok(change) => {
                 self.editions.extend(editions);
-                self.observer.trigger = Some(trigger);
+                self.observer.request = Some(request);
                 self.commit(change);
             }
             Err(missed) => {
                 self.observer.misses.push(missed.why);
                 let fitted =
-                    self.cell.draft_by(Method::Fit(&missed.plan), &trigger, self.now, self.now);
-                self.await_draft(trigger, fitted);
+                    self.cell.draft(&request, Method::Fit(&missed.plan), self.now, self.now);
+                self.await_draft(request, fitted);
             }
         }
     }
@@ -302,11 +317,13 @@ impl World {
         let change = change.releasing(self.now);
         if !change.alters(&self.cell) {
             assert!(
-                change.accepted.is_none() && change.report.is_none() && change.departures.is_none()
+                change.accepted.is_empty()
+                    && change.reports.is_empty()
+                    && change.departures.is_none()
             );
             return;
         }
-        if let Some(Accepted { number, batch, .. }) = &change.accepted {
+        for Accepted { number, batch, .. } in &change.accepted {
             self.batches.push(batch.clone());
             self.editions.insert(*number, batch.clone());
         }

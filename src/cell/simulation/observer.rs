@@ -14,7 +14,7 @@ const SOMETIMES_OFF: Machine = Machine(1);
 #[derive(Default)]
 pub struct Observer {
     /// That of the revision that is being stored.
-    pub trigger: Option<Trigger>,
+    pub request: Option<Request>,
     pub first_pacing: Option<Pacing>,
     pub has_changed_pacing: bool,
     pub(super) facts: Facts,
@@ -58,7 +58,7 @@ impl Observer {
         self.has_had_off_time |=
             after.settings.shop.has_off_time(Time(0)) || before.settings.shop.has_off_time(Time(0));
         self.what_is_told_is_stored_first(before, change);
-        if let Some(Accepted { number, batch, .. }) = &change.accepted {
+        for Accepted { number, batch, .. } in &change.accepted {
             for index in 0..batch.work().len() as u32 {
                 self.jobs.insert(
                     JobRef { batch: *number, index },
@@ -66,7 +66,7 @@ impl Observer {
                 );
             }
         }
-        if let Some((report, _)) = change.report {
+        for NewReport { report, .. } in &change.reports {
             let book = &mut self.machines[report.machine.index()];
             book.reported = report.sequence.0 as usize;
             book.log[book.reported - 1].reported_at =
@@ -74,13 +74,14 @@ impl Observer {
             self.facts.reports[report.machine.index()].push((report.sequence, now));
         }
         if let Some(departures) = &change.departures {
-            if let Some(Trigger::Edit(Edit::Merge { list, .. })) = self.trigger.clone() {
+            let request = self.request.take().unwrap();
+            if let Command::Merge(list) = &request.commands[0] {
                 let merged = change.merged.as_ref().unwrap();
                 self.a_list_changes_open_jobs_and_makes_no_finished_one_again(
-                    &list, before, merged,
+                    list, &request, before, merged,
                 );
             }
-            self.revised(before, after, departures);
+            self.revised(&request.commands[0], before, after, departures);
             self.a_revision_counts_its_moves(before, after);
             self.a_sequence_names_one_event_for_ever(before, after);
             self.the_revision_holds_all_open_work_with_its_proof(after);
@@ -118,7 +119,7 @@ impl Observer {
         self.machines.iter().map(|machine| Sequence(machine.log.len() as i64)).collect()
     }
 
-    fn revised(&mut self, before: &Cell, after: &Cell, departures: &Departures) {
+    fn revised(&mut self, command: &Command, before: &Cell, after: &Cell, departures: &Departures) {
         for (batch, jobs) in &departures.jobs {
             let standings =
                 jobs.iter().map(|job| (JobRef { batch: *batch, index: job.index }, *job));
@@ -128,24 +129,21 @@ impl Observer {
             self.departed_batches.insert(*batch, progress.clone());
             self.departed_jobs.extend(standings(before, *batch));
         }
-        let edit = match self.trigger.take() {
-            Some(Trigger::Edit(edit)) => Some(edit),
-            _ => None,
-        };
+
         for (job, book) in &mut self.jobs {
             if !after.is_queued(job.batch) {
                 book.origin.get_or_insert(after.plan.as_ref().unwrap().summary.first_slot);
             }
-            match &edit {
-                Some(Edit::Cancel(selection)) => book.cancellation_sent |= selection.contains(*job),
-                Some(Edit::Due { job: changed, due }) if changed == job => book.work.due = *due,
-                Some(Edit::Release { job: changed, release, .. })
+            match command {
+                Command::Cancel(selection) => book.cancellation_sent |= selection.contains(*job),
+                Command::ChangeDue { job: changed, due } if changed == job => book.work.due = *due,
+                Command::ChangeRelease { job: changed, release, .. }
                     if changed == job && book.release != *release =>
                 {
                     (book.release, book.is_held) = (*release, release.is_some())
                 }
 
-                Some(Edit::Report(Report { machine, sequence, outcome }))
+                Command::Report(Report { machine, sequence, outcome })
                     if self.machines[machine.index()].log[sequence.0 as usize - 1].job == *job =>
                 {
                     match outcome {
@@ -163,10 +161,10 @@ impl Observer {
 
     fn what_is_told_is_stored_first(&self, before: &Cell, change: &Change) {
         let (old, new) = (&before.position, &change.next.position);
-        assert_eq!(new.last_batch != old.last_batch, change.accepted.is_some());
+        assert_eq!(new.last_batch != old.last_batch, !change.accepted.is_empty());
         let total =
             |position: &Position| position.reported.iter().map(|sequence| sequence.0).sum::<i64>();
-        assert_eq!(total(new) != total(old), change.report.is_some());
+        assert_eq!(total(new) != total(old), !change.reports.is_empty());
         assert_eq!(new.revision != old.revision, change.departures.is_some());
     }
 

@@ -1,8 +1,7 @@
 //! Keeping a cell within the daemon's memory.
 
 use super::Actor;
-use crate::cell::{Edit, Footprint};
-use crate::engine::handle::{Quick, Slow};
+use crate::cell::{Command, Footprint};
 use crate::error::{Error, Reason, Result};
 
 /// A stored cell that does not fit. It keeps only the outline of its plan, and takes only cancellations.
@@ -79,28 +78,10 @@ impl Actor {
         }
     }
 
-    /// Gives the command back if the cell can serve it.
-    pub(super) fn screen_quick(&self, command: Quick) -> Option<Quick> {
-        let Some(why) = self.why_parked() else { return Some(command) };
-        match command {
-            Quick::Pause(_) => return Some(command),
-            Quick::Accept(.., reply) => self.answer(reply, Err(why)),
-            Quick::Done(_, reply) => self.answer(reply, Err(why)),
-            Quick::Resume(reply) => self.answer(reply, Err(why)),
-        }
-        None
-    }
-
-    pub(super) fn screen_slow(&self, command: Slow) -> Option<Slow> {
-        let Some(why) = self.why_parked() else { return Some(command) };
-        match command {
-            Slow::Edit(Edit::Cancel(_), _) => return Some(command),
-            Slow::Edit(_, reply) | Slow::Release(.., reply) => self.answer(reply, Err(why)),
-            Slow::Merge(_, reply) => self.answer(reply, Err(why)),
-            Slow::Adopt(_, reply) => self.answer(reply, Err(why)),
-            Slow::Adjust(_, reply) => self.answer(reply, Err(why)),
-        }
-        None
+    /// A parked cell can only be paused, or have work cancelled.
+    pub(super) fn require_memory_for(&self, command: &Command) -> Result<()> {
+        let is_allowed = matches!(command, Command::Pause | Command::Cancel(_));
+        self.why_parked().filter(|_| !is_allowed).map_or(Ok(()), Err)
     }
 
     pub(super) fn parked_working_bytes(&self) -> usize {

@@ -2,50 +2,46 @@
 
 use std::sync::Arc;
 
-use super::{Actor, Releases};
-use crate::cell::{Change, Edit, Merged, Trigger};
-use crate::engine::ListRequest;
+use super::{Actor, Sending};
+use crate::cell::{Change, Command, OrderList};
+use crate::engine::handle::Receipt;
 use crate::error::Result;
 use crate::store::Blobs;
 
 impl Actor {
     /// Batches that arrive meanwhile wait, since the merge may make the next one itself.
-    pub(super) async fn merge(&mut self, request: ListRequest) -> Result<Merged> {
+    pub(super) async fn merge(&mut self, list: OrderList) -> Result<Receipt> {
         self.deferred = Some(Vec::new());
-        let merged = self.merge_alone(request).await;
-        for command in self.deferred.take().unwrap_or_default() {
-            self.serve_quick(command, Releases::GoOn).await;
+        let receipt = self.merge_alone(list).await;
+        for call in self.deferred.take().unwrap_or_default() {
+            self.serve_at_once(call, Sending::GoesOn).await;
         }
-        merged
+        receipt
     }
 
-    async fn merge_alone(&mut self, request: ListRequest) -> Result<Merged> {
+    async fn merge_alone(&mut self, list: OrderList) -> Result<Receipt> {
         while !self.cell.queue.is_empty() {
-            self.replan(Trigger::Queue).await?;
+            self.replan_for(Command::PlanQueue).await?;
         }
         let (engine, view) = (self.engine.clone(), self.views.borrow().clone());
-        if let Some(merged) = engine.repeated_merge(&view, &request).await? {
-            return Ok(merged);
+        if let Some(merged) = engine.repeated_merge(&view, &list).await? {
+            return Ok(Receipt { merged: Some(Arc::new(merged)), ..Receipt::default() });
         }
-        let list = Arc::new(
-            self.serve_during(engine.order_list(&view, request), Releases::Wait, None).await?,
-        );
+        let request = engine.request(&view, vec![Command::Merge(list)]);
+        let request = self.serve_during(request, Sending::Waits, None).await?;
         loop {
-            let (cell, same) = (self.cell.clone(), list.clone());
-            let size = list.jobs.work().len() + cell.open_operation_count();
-            let amendment = engine.pool.run(size, move || Ok(cell.amendment(&same)));
-            let amendment = self.serve_during(amendment, Releases::Wait, None).await?;
-            if amendment.is_empty() {
-                let merged = Some(Arc::new(amendment.merged.clone()));
-                self.commit(Change { merged, ..self.cell.unchanged() }, Blobs::default()).await?;
-                return Ok(amendment.merged);
+            // A list that changes nothing does not wait for a solver, and needs no room for one.
+            let view = self.views.borrow().clone();
+            let expected = engine.answer_to_merge(&view, request.clone());
+            let expected = self.serve_during(expected, Sending::Waits, None).await?;
+            if expected.revision.is_none() {
+                let change = Change { merged: Some(Arc::new(expected)), ..self.cell.unchanged() };
+                return self.commit(change, Blobs::default()).await;
             }
             // It has nothing to do if the jobs that it would change have gone out meanwhile.
-            let edit = Edit::Merge { list: list.clone(), limits: engine.options.limits };
-            if let Some(merged) =
-                self.replan(Trigger::Edit(edit)).await?.and_then(|done| done.merged)
-            {
-                return Ok(Arc::unwrap_or_clone(merged));
+            let receipt = self.replan(request.clone()).await?;
+            if receipt.has_revision {
+                return Ok(receipt);
             }
         }
     }

@@ -15,12 +15,12 @@ use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::clock::Clock;
-use super::handle::{Quick, Reply, Slow};
+use super::handle::{Call, Receipt, Reply};
 use super::{CellHandle, Engine, View};
 use crate::cell::{Accepted, BatchNumber, Cell, Change, Revision, Time};
 use crate::error::{Error, Reason, Result};
 use crate::store::{Blobs, Refusal, StoredCell};
-use replan::{Lead, Releases};
+use replan::{Lead, Sending};
 use review::Reviewer;
 
 const MAILBOX: usize = 64;
@@ -34,16 +34,16 @@ struct Actor {
     cell: Cell,
     version: i64,
     views: watch::Sender<Arc<View>>,
-    quick: mpsc::Receiver<Quick>,
-    slow: mpsc::Receiver<Slow>,
-    /// Slow commands that have been received, each with its batch if that was still queued then.
-    waiting: VecDeque<(Slow, Option<BatchNumber>)>,
+    urgent: mpsc::Receiver<Call>,
+    in_turn: mpsc::Receiver<Call>,
+    /// Calls that await their turn, each with its batch if that was still queued then.
+    waiting: VecDeque<(Call, Option<BatchNumber>)>,
     /// The same for the one being served.
     serving: Option<BatchNumber>,
     /// Callers who are answered after the replan that their change may need.
-    settling: Vec<Reply<()>>,
+    settling: Vec<Reply>,
     /// During a merge, the batches that wait for its end.
-    deferred: Option<Vec<Quick>>,
+    deferred: Option<Vec<Call>>,
     clock: Clock,
     /// After a failure: when to try again, and how long the wait was.
     retry: Option<(Instant, Duration)>,
@@ -66,16 +66,16 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
         damage.clone().filter(|_| is_blank).map_or_else(OnceLock::new, OnceLock::from);
     let view = View { cell: cell.clone(), fault: damage.map(|error| (error, now)) };
     let views = watch::Sender::new(Arc::new(view));
-    let (quick_sender, quick) = mpsc::channel(MAILBOX);
-    let (slow_sender, slow) = mpsc::channel(MAILBOX);
+    let (urgent_sender, urgent) = mpsc::channel(MAILBOX);
+    let (in_turn_sender, in_turn) = mpsc::channel(MAILBOX);
     if !damaged {
         let mut actor = Actor {
             engine: engine.clone(),
             cell,
             version,
             views: views.clone(),
-            quick,
-            slow,
+            urgent,
+            in_turn,
             waiting: VecDeque::new(),
             serving: None,
             settling: Vec::new(),
@@ -92,8 +92,8 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
         engine.tasks.spawn(halt.clone().run_until_cancelled_owned(actor.run()));
     }
     CellHandle {
-        quick: quick_sender,
-        slow: slow_sender,
+        urgent: urgent_sender,
+        in_turn: in_turn_sender,
         views,
         readers: Default::default(),
         attended: Default::default(),
@@ -112,18 +112,18 @@ impl Actor {
             let settling = std::mem::take(&mut self.settling);
             self.catch_up().await;
             self.account();
-            settling.into_iter().for_each(|reply| self.answer(reply, Ok(())));
-            if let Some((command, queued)) = self.waiting.pop_front() {
+            settling.into_iter().for_each(|reply| self.answer(reply, Ok(Receipt::default())));
+            if let Some((call, queued)) = self.waiting.pop_front() {
                 self.serving = queued;
-                self.serve_slow(command).await;
+                self.serve_in_turn(call).await;
                 self.serving = None;
                 continue;
             }
             self.start_review();
             let wait = self.wait();
             tokio::select! {
-                Some(command) = self.quick.recv() => self.serve_quick(command, Releases::GoOn).await,
-                Some(command) = self.slow.recv() => self.take_in(command),
+                Some(call) = self.urgent.recv() => self.serve_at_once(call, Sending::GoesOn).await,
+                Some(call) = self.in_turn.recv() => self.take_in(call),
                 finding = self.reviewer.finding() => self.finish_review(finding).await,
                 () = sleep(wait) => {}
             }
@@ -141,8 +141,8 @@ impl Actor {
             }
             self.release().await?;
             let now = self.now();
-            match self.cell.trigger(now).filter(|_| !self.is_held(&self.cell)) {
-                Some(trigger) => self.replan(trigger).await.map(drop),
+            match self.cell.own_command(now).filter(|_| !self.is_held(&self.cell)) {
+                Some(command) => self.replan_for(command).await.map(drop),
                 None => Ok(()),
             }
         };
@@ -165,7 +165,7 @@ impl Actor {
             _ if !self.settling.is_empty() => Some(Duration::ZERO),
             Some((at, _)) => Some(at.saturating_duration_since(Instant::now())),
             None if self.parked.is_some() => Some(LONGEST_SLEEP),
-            None if self.cell.trigger(now).is_some() => Some(Duration::ZERO),
+            None if self.cell.own_command(now).is_some() => Some(Duration::ZERO),
             None => {
                 let look = self
                     .reviewer
@@ -209,23 +209,26 @@ impl Actor {
         self.commit(self.releasing(self.cell.unchanged(), now), Blobs::default()).await.map(drop)
     }
 
-    /// Stores the change and then shows it. False if it brings a batch whose id is taken.
-    async fn commit(&mut self, change: Change, blobs: Blobs) -> Result<bool> {
+    /// Stores the change and then shows it.
+    async fn commit(&mut self, change: Change, blobs: Blobs) -> Result<Receipt> {
+        let receipt = Receipt::of(&change);
         if !change.alters(&self.cell) {
-            return Ok(true);
+            return Ok(receipt);
         }
-        if change.departures.is_none() && (change.accepted.is_some() || change.settings_changed) {
+        if change.departures.is_none() && (!change.accepted.is_empty() || change.settings_changed) {
             let now = self.now();
             self.admit(change.next.footprint(now))?;
         }
         let started = Instant::now();
         match self.engine.store.commit(&self.cell, self.version, &change, blobs).await? {
             None => self.engine.timings.commit.observe(started.elapsed().as_secs_f64()),
-            Some(Refusal::Exists) => return Ok(false),
+            Some(Refusal::Exists) => {
+                return Err(Reason::StorageFailed.because("the batch's id was in use; try again"));
+            }
             Some(Refusal::Stale) => return Err(self.reload().await),
         }
         log(&change);
-        if let Some(Accepted { number, batch, .. }) = change.accepted {
+        for Accepted { number, batch, .. } in change.accepted {
             self.engine.cache.keep_batch(&self.cell.settings.id, number, batch);
         }
         let (before, after) = (&self.cell.position.heads, &change.next.position.heads);
@@ -246,7 +249,7 @@ impl Actor {
                 self.publish(None);
             }
         }
-        Ok(true)
+        Ok(receipt)
     }
 
     /// The store is ahead, as when a commit that reported a failure went through. It is the truth.
@@ -282,7 +285,7 @@ fn until(time: Time, now: Time) -> Duration {
 
 fn log(change: &Change) {
     let cell = &change.next.settings.id;
-    if let Some(Accepted { batch, .. }) = &change.accepted {
+    for Accepted { batch, .. } in &change.accepted {
         let (jobs, operations) = (batch.work().len(), batch.operation_count());
         tracing::info!(cell, batch = batch.id, jobs, operations, "accepted a batch");
     }

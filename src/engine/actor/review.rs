@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use tokio::task::JoinHandle;
 
 use super::Actor;
-use crate::cell::{Plan, Purpose, Reviews, Trigger};
+use crate::cell::{Command, Plan, Purpose, Reviews};
 use crate::error::Result;
 use crate::solver::shop::Effort;
 
@@ -65,7 +65,7 @@ impl Actor {
         self.reviewer.reviews.finish(took, now);
         if let Some(proposal) = proposal.filter(|proposal| proposal.summary.revision == next)
             && let Err(error) =
-                self.replan(Trigger::Proposal(Arc::new(proposal), Purpose::Review)).await
+                self.replan_for(Command::Adopt(Arc::new(proposal), Purpose::Review)).await
         {
             tracing::warn!(cell = self.cell.settings.id, %error, "could not adopt a review's order");
         }

@@ -113,18 +113,16 @@ pub struct Names<'a> {
 
 impl Names<'_> {
     /// For a batch that is not stored.
-    pub fn add(&mut self, number: BatchNumber, edition: Revision, batch: Arc<Batch>) {
+    fn add(&mut self, number: BatchNumber, edition: Revision, batch: Arc<Batch>) {
         self.batches.insert((number, edition), batch);
     }
 
     pub async fn name(&mut self, draft: &mut Draft) -> Result<()> {
-        for (&number, batch) in &draft.effects.editions {
+        for (&number, batch) in &draft.change.editions {
             self.add(number, draft.plan.summary.revision, batch.clone());
         }
-        if let Some((member, added)) =
-            draft.plan.work.members.last().zip(draft.effects.added.clone())
-        {
-            self.add(member.batch, Revision(0), added);
+        for accepted in &draft.change.accepted {
+            self.add(accepted.number, Revision(0), accepted.batch.clone());
         }
         for batch in draft.batches_to_name() {
             let jobs = self.of(&draft.plan, JobRef { batch, index: 0 }).await?;

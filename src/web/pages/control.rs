@@ -7,7 +7,7 @@ use axum::response::Redirect;
 use serde::Deserialize;
 
 use crate::api::job;
-use crate::cell::Due;
+use crate::cell::{Command, Due};
 use crate::engine::{IMPROVING_SECONDS, JobDate};
 use crate::error::{Result, invalid, quoted};
 use crate::present::words;
@@ -99,12 +99,12 @@ pub async fn cancel(visit: Visit, Form(form): Form<JobForm>) -> Result<Redirect>
 }
 
 pub async fn pause(visit: Visit) -> Result<Redirect> {
-    visit.handle.pause().await?;
+    visit.handle.execute(Command::Pause).await?;
     Ok(visit.done(&visit.link(""), "Paused. Machines finish what they have, and get nothing new."))
 }
 
 pub async fn resume(visit: Visit) -> Result<Redirect> {
-    visit.handle.resume().await?;
+    visit.handle.execute(Command::Resume).await?;
     Ok(visit.done(&visit.link(""), "Resumed."))
 }
 

@@ -5,7 +5,7 @@ use axum::response::{Html, Redirect};
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use crate::cell::{Adjustment, Downtime, Time};
+use crate::cell::{Command, Downtime, Time};
 use crate::error::{Result, invalid, quoted};
 use crate::web::access::Need;
 use crate::web::layout::hidden;
@@ -121,7 +121,7 @@ pub async fn set(visit: Visit, Form(form): Form<NewForm>) -> Result<Redirect> {
         (start.map(grpc::nearest_timestamp), Some(grpc::nearest_timestamp(end)));
     let downtime =
         api::Downtime { id, machine, start_time, end_time, reason: reason.trim().into() };
-    visit.handle.adjust(grpc::set_downtime_from(downtime)?).await?;
+    visit.handle.execute(grpc::set_downtime_from(downtime)?).await?;
     Ok(visit.done(&visit.link("/downtime"), news))
 }
 
@@ -144,7 +144,7 @@ pub async fn end(
         None if start > visit.now => format!("The downtime of {machine} is removed."),
         None => format!("The downtime of {machine} is over."),
     };
-    visit.handle.adjust(Adjustment::EndDowntime { id, machine, start, end }).await?;
+    visit.handle.execute(Command::EndDowntime { id, machine, start, end }).await?;
     Ok(visit.done(&visit.link("/downtime"), news))
 }
 

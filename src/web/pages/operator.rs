@@ -8,7 +8,7 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::job;
-use crate::cell::{Adjustment, Downtime, Machine, Outcome, Report, Sequence, Time};
+use crate::cell::{Command, Downtime, Machine, Outcome, Report, Sequence, Time};
 use crate::engine::{self, WorkItem};
 use crate::error::{Error, Reason, Result, invalid};
 use crate::present::words;
@@ -167,11 +167,11 @@ pub struct StopForm {
 
 impl StopForm {
     /// Makes the change unless the stop is no longer as the page showed it, and says how things stand.
-    async fn apply(&self, visit: &Visit, change: Option<Adjustment>) -> Result<Redirect> {
+    async fn apply(&self, visit: &Visit, change: Option<Command>) -> Result<Redirect> {
         require_log(visit, &self.log_id)?;
         let machine = visit.own_machine()?;
         let view = match change.filter(|_| self.stop == shown_stop(visit, machine)) {
-            Some(change) => visit.handle.adjust(change).await?,
+            Some(change) => visit.handle.execute(change).await?,
             None => visit.view.clone(),
         };
         let state =
@@ -192,12 +192,11 @@ pub async fn down(visit: Visit, Form(form): Form<StopForm>) -> Result<Redirect> 
     let (machine, end) =
         (visit.own_machine()?, visit.now + i64::from(form.minutes) * 60 * Time::SECOND);
     let (id, machine, reason) = (stop_id(machine), visit.name(machine).into(), STOP_REASON.into());
-    form.apply(&visit, Some(Adjustment::SetDowntime { id, machine, start: None, end, reason }))
-        .await
+    form.apply(&visit, Some(Command::SetDowntime { id, machine, start: None, end, reason })).await
 }
 
 pub async fn up(visit: Visit, Form(form): Form<StopForm>) -> Result<Redirect> {
-    let end = |Downtime { id, machine, times, .. }| Adjustment::EndDowntime {
+    let end = |Downtime { id, machine, times, .. }| Command::EndDowntime {
         id,
         machine,
         start: times.start,

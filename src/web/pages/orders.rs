@@ -13,7 +13,7 @@ use serde::Deserialize;
 use super::reading::{self, Choices, Mode};
 use crate::access::random_hex;
 use crate::cell::Action;
-use crate::engine::{ListRequest, Submission};
+use crate::engine::{Submission, order_list};
 use crate::error::{Error, Reason, Result, invalid};
 use crate::jobfile::MAX_FILE_BYTES;
 use crate::present::words;
@@ -121,8 +121,7 @@ pub async fn accept(
             visit.done(&visit.link(""), format!("{} is accepted, with {jobs}.", upload.name))
         );
     }
-    let list =
-        engine.pool.run(size, move || ListRequest::new(batch, cancels_missing, &settings)).await?;
+    let list = engine.pool.run(size, move || order_list(batch, cancels_missing, &settings)).await?;
     let expected = engine.expected_merge(&visit.handle, list.clone()).await.map_err(taken)?;
     if expected.is_none_or(|merged| reading::effect(&merged) != seen.effect) {
         let again = visit.link(&format!("/orders/{key}?{}", choices.query()));

@@ -9,8 +9,8 @@ use maud::{Markup, html};
 
 use super::reading::{self, Choices, Mode, Read};
 use super::{compare, jobs};
-use crate::cell::{Action, Batch, Field, Merged, MergedJob, Turn};
-use crate::engine::{ListRequest, Outlook, Proposed};
+use crate::cell::{Action, Batch, Command, Field, Merged, MergedJob, Turn};
+use crate::engine::{Outlook, order_list};
 use crate::error::Result;
 use crate::present::{self, Verdict, words};
 use crate::web::errors;
@@ -64,8 +64,8 @@ async fn outlook(visit: &Visit, mut batch: Batch, mode: Mode) -> Result<Outlook>
     let (engine, settings, size) =
         (visit.engine(), visit.cell().settings.clone(), batch.operation_count());
     let propose = move || match mode {
-        Mode::Add => batch.resolve(&settings.shop).map(|()| Proposed::Batch(Arc::new(batch))),
-        _ => ListRequest::new(batch, mode == Mode::Replace, &settings).map(Proposed::List),
+        Mode::Add => batch.resolve(&settings.shop).map(|()| Command::Submit(Arc::new(batch))),
+        _ => order_list(batch, mode == Mode::Replace, &settings).map(Command::Merge),
     };
     let proposed = engine.pool.run(size, propose).await?;
     engine

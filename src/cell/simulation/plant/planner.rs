@@ -6,7 +6,6 @@ use std::time::Duration;
 use super::floor::{Dispatcher, Floor};
 use super::week::{BOOTH, CHANGEOVER, MACHINES, SLOT, Task};
 use crate::cell::*;
-use crate::limits::Limits;
 use crate::solver::shop::Effort;
 
 const MINUTE: i64 = 60 * Time::SECOND;
@@ -76,9 +75,8 @@ impl Planner {
             };
             let (id, machine) = (breakdown.machine.to_string(), MACHINES[breakdown.machine].into());
             let (start, end) = (Some(Time(breakdown.minutes.start * MINUTE)), Time(end * MINUTE));
-            let adjustment =
-                Adjustment::SetDowntime { id, machine, start, end, reason: String::new() };
-            self.cell = self.cell.adjust(adjustment, &Limits::default(), self.now).unwrap().next;
+            let command = Command::SetDowntime { id, machine, start, end, reason: String::new() };
+            self.cell = self.cell.apply(&command.into(), self.now).unwrap().next;
         }
     }
 
@@ -105,17 +103,19 @@ impl Planner {
         }
         batch.resolve(&self.cell.settings.shop).unwrap();
         self.batches.push(new);
-        self.cell = self.cell.accept(Arc::new(batch), &Limits::default(), self.now).unwrap().next;
+        self.cell =
+            self.cell.apply(&Command::Submit(Arc::new(batch)).into(), self.now).unwrap().next;
     }
 
-    fn replan(&mut self, trigger: &Trigger) {
-        let draft = match self.cell.plan.as_ref().filter(|_| self.keeps_first_plan) {
-            Some(plan) => self.cell.draft_by(Method::Fit(plan), trigger, self.now, self.now),
-            None => self.cell.draft(trigger, self.now, self.now),
+    fn replan(&mut self, command: Command) {
+        let request = command.into();
+        let method = match self.cell.plan.as_ref().filter(|_| self.keeps_first_plan) {
+            Some(plan) => Method::Fit(plan),
+            None => self.cell.method(&request, None),
         };
-        if let Some(draft) = draft.unwrap() {
+        if let Some(draft) = self.cell.draft(&request, method, self.now, self.now).unwrap() {
             self.summaries.push(draft.plan.summary.clone());
-            self.cell = self.cell.adopt(draft, self.now).unwrap().next;
+            self.cell = self.cell.adopt(&request, draft, self.now).unwrap().next;
         }
     }
 
@@ -137,7 +137,7 @@ impl Planner {
             && let Some(plan) =
                 self.cell.propose(Purpose::Review, Effort::Counted(effort), self.now).unwrap()
         {
-            self.replan(&Trigger::Proposal(Arc::new(plan), Purpose::Review));
+            self.replan(Command::Adopt(Arc::new(plan), Purpose::Review));
             self.release();
         }
     }
@@ -177,12 +177,12 @@ impl Dispatcher for Planner {
                 outcome: Outcome::Done,
             };
             self.facts.reports[machine.index()].push((report.sequence, self.now));
-            self.cell = self.cell.report(report, self.now).unwrap().unwrap().next;
+            self.cell = self.cell.apply(&Command::Report(report).into(), self.now).unwrap().next;
         }
         self.hear_of_breakdowns(floor);
         self.hear_of_orders(floor);
-        if let Some(trigger) = self.cell.trigger(self.now) {
-            self.replan(&trigger);
+        if let Some(command) = self.cell.own_command(self.now) {
+            self.replan(command);
         }
         self.release();
         if !self.keeps_first_plan {

@@ -1,0 +1,111 @@
+//! Changes to jobs that are already planned.
+
+use std::sync::Arc;
+
+use crate::cell::replan::{Impact, Replan};
+use crate::cell::{Batch, BatchNumber, Carried, Due, Ending, Entry, JobRef, Release};
+use crate::error::{Reason, Result};
+
+#[derive(Clone, Debug)]
+pub enum Selection {
+    Batch(BatchNumber),
+    /// Sorted.
+    Jobs(Vec<JobRef>),
+}
+
+/// The unsent work that a cancellation removed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Dropped {
+    pub jobs: usize,
+    pub operations: usize,
+}
+
+impl Selection {
+    pub fn contains(&self, job: JobRef) -> bool {
+        match self {
+            Self::Batch(batch) => job.batch == *batch,
+            Self::Jobs(jobs) => jobs.binary_search(&job).is_ok(),
+        }
+    }
+}
+
+impl Replan<'_> {
+    pub(super) fn cancel(&mut self, selection: &Selection) {
+        let (changed_before, mut drops_dated_work) = (self.changed_jobs.len(), false);
+        let is_named = |entry: &&mut Entry| entry.remaining > 0 && selection.contains(entry.job);
+        for entry in self.work.entries.iter_mut().filter(is_named) {
+            drops_dated_work |= entry.due != Due::Never;
+            self.change.dropped.jobs += 1;
+            self.change.dropped.operations += entry.remaining as usize;
+            (entry.remaining, entry.ending) = (0, Some(Ending::Cancelled));
+            self.changed_jobs.push(entry.job);
+        }
+        // A job in its last step has nothing to drop, but that step must not come back for a retry.
+        for Carried { unreported, withdrawn, .. } in &mut self.work.machines {
+            let entry = unreported.map(|entry| self.work.entries[entry as usize]);
+            let is_named = |entry: &Entry| entry.ending.is_none() && selection.contains(entry.job);
+            if let Some(entry) = entry.filter(|entry| !*withdrawn && is_named(entry)) {
+                *withdrawn = true;
+                self.changed_jobs.push(entry.job);
+            }
+        }
+        if self.changed_jobs.len() > changed_before {
+            let keeps_order =
+                !drops_dated_work && self.work.entries.iter().any(Entry::is_open_and_dated);
+            self.raise(Impact::reorders_if(!keeps_order));
+        }
+    }
+
+    pub(super) fn change_due(&mut self, job: JobRef, due: Due) -> Result<()> {
+        let old = std::mem::replace(&mut self.open_entry(job)?.due, due);
+        self.raise(if old == due { Impact::SameDate } else { Impact::Reorders });
+        self.changed_jobs.push(job);
+        Ok(())
+    }
+
+    pub(super) fn change_release(&mut self, job: JobRef, release: Option<Release>) -> Result<()> {
+        if self.open_entry(job)?.released > 0 {
+            return Err(Reason::JobStarted.because("job_id: the job has already started"));
+        }
+        let batch = self.batch(job.batch)?.clone();
+        if batch.release(job.index) == release {
+            self.raise(Impact::SameDate);
+        } else {
+            self.raise(Impact::Reorders);
+            self.take_edition(job.batch, Arc::new(batch.with_release(job.index, release)));
+        }
+        self.changed_jobs.push(job);
+        self.require_within_limits()
+    }
+
+    pub(super) fn open_entry(&mut self, job: JobRef) -> Result<&mut Entry> {
+        let entry = self.work.entry_of(job).map(|index| &mut self.work.entries[index]);
+        let closed = || Reason::JobNotOpen.because("job_id: the job has no unreleased operation");
+        entry.filter(|entry| entry.remaining > 0).ok_or_else(closed)
+    }
+
+    /// As the commands so far have left it.
+    pub(super) fn batch(&self, number: BatchNumber) -> Result<&Arc<Batch>> {
+        let found = self.change.editions.get(&number).or(self.request.batches.get(&number));
+        found.ok_or_else(|| Reason::Internal.because(format!("batch {number} was not looked up")))
+    }
+
+    /// Jobs that have not started take their routes from the new edition of their batch.
+    pub(super) fn take_edition(&mut self, number: BatchNumber, batch: Arc<Batch>) {
+        let revision = self.cell().position.revision + 1;
+        let Some(member) = self.work.members.iter_mut().find(|member| member.batch == number)
+        else {
+            return;
+        };
+        (member.edition, member.is_routed) = (revision, batch.is_routed());
+        let unstarted = |entry: &&mut Entry| entry.released == 0 && entry.remaining > 0;
+        for entry in self.work.entries[member.entries.clone()].iter_mut().filter(unstarted) {
+            let work = batch.work()[entry.job.index as usize];
+            (entry.next_machine, entry.remaining) = (work.first_machine, work.operation_count);
+        }
+        let routed = Arc::make_mut(&mut self.change.next.routed);
+        routed.remove(&number);
+        routed.extend(batch.is_routed().then(|| (number, batch.clone())));
+        self.change.editions.insert(number, batch);
+    }
+}

@@ -1,0 +1,87 @@
+//! What a merge did to each job.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::cell::Revision;
+
+/// An answer lists so many jobs at most, which keeps it within one message.
+const JOBS_LISTED: usize = 1000;
+
+/// A merge's answer, which is stored so that a repeat gets it again.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Merged {
+    pub id: String,
+    pub digest: String,
+    /// `None` if it changed nothing.
+    pub revision: Option<Revision>,
+    pub counts: BTreeMap<Action, usize>,
+    /// Those with a note come first.
+    pub jobs: Vec<MergedJob>,
+    /// The ids of all the finished jobs and of their batches, to be remembered while lists have them.
+    #[serde(skip)]
+    pub finished: Vec<(String, String)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MergedJob {
+    pub batch_id: String,
+    pub job_id: String,
+    pub action: Action,
+    /// The fields that it took from the list, and those that differ and that it could not take.
+    pub taken: Vec<Field>,
+    pub refused: Vec<Field>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Action {
+    /// Every earlier job of its id was cancelled or scrapped.
+    AddedAgain,
+    Cancelled,
+    Changed,
+    Added,
+    /// All its operations have gone out.
+    Finished,
+    Unchanged,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Field {
+    Due,
+    Release,
+    Route,
+    Attributes,
+}
+
+impl Field {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Due => "due",
+            Self::Release => "release",
+            Self::Route => "route",
+            Self::Attributes => "attributes",
+        }
+    }
+}
+
+impl Merged {
+    pub fn count(&self, actions: &[Action]) -> usize {
+        actions.iter().filter_map(|action| self.counts.get(action)).sum()
+    }
+
+    pub(super) fn add(&mut self, job: MergedJob) {
+        *self.counts.entry(job.action).or_default() += 1;
+        self.jobs.push(job);
+        if self.jobs.len() >= 4 * JOBS_LISTED {
+            self.trim();
+        }
+    }
+
+    pub(super) fn trim(&mut self) {
+        self.jobs.sort_by_key(|job| (job.refused.is_empty(), job.action));
+        self.jobs.truncate(JOBS_LISTED);
+    }
+}

@@ -1,0 +1,119 @@
+//! What machines say about their events.
+
+use serde::{Deserialize, Serialize};
+
+use crate::cell::replan::{Impact, Replan};
+use crate::cell::{Change, Ending, Machine, Pacing, Sequence, Time};
+use crate::error::{Reason, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    Done,
+    Retry,
+    Scrap,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Report {
+    pub machine: Machine,
+    pub sequence: Sequence,
+    pub outcome: Outcome,
+}
+
+/// A report as it is stored. It covers the events from `first` on.
+#[derive(Clone, Copy, Debug)]
+pub struct NewReport {
+    pub report: Report,
+    pub first: Sequence,
+    pub at: Time,
+}
+
+impl Change {
+    /// Does nothing if the event already has a report: see [`Report::repeats`].
+    pub(super) fn report(&mut self, report: Report, now: Time) -> Result<()> {
+        let (Report { machine, sequence, outcome }, cell) = (report, &mut self.next);
+        let head = cell.position.heads[machine];
+        if sequence > head {
+            let name = cell.settings.shop.name(machine);
+            let problem =
+                format!("sequence: event {sequence} is not released; {name} is at {head}");
+            return Err(Reason::NotReleased.because(problem));
+        }
+        let first = cell.position.reported[machine] + 1;
+        if sequence < first {
+            return Ok(());
+        }
+        if outcome != Outcome::Done && !cell.settings.pacing.awaits_reports() {
+            let problem = "outcome: only a handshake or flow cell takes a retry or a scrap";
+            return Err(Reason::OutcomeNotAllowed.because(problem));
+        }
+        let position = &mut cell.position;
+        position.reported[machine] = sequence;
+        if position.all_reported() && cell.settings.pacing != Pacing::Clock {
+            position.busy_until = position.busy_until.min(now);
+        }
+        if cell.settings.pacing.awaits_reports() {
+            position.floor.mark(machine, now);
+        }
+        if cell.settings.pacing == Pacing::Flow && outcome == Outcome::Done {
+            cell.start_rest(machine, now);
+        }
+        self.reports.push(NewReport { report, first, at: now });
+        Ok(())
+    }
+
+    /// Whether it has a retry or a scrap from the machine.
+    pub(in crate::cell) fn takes_back_from(&self, machine: Machine) -> bool {
+        self.reports
+            .iter()
+            .any(|new| new.report.machine == machine && new.report.outcome != Outcome::Done)
+    }
+}
+
+impl Replan<'_> {
+    /// What a retry or a scrap does to its job.
+    pub(super) fn take_back(&mut self, report: Report) -> Result<()> {
+        let Report { machine, outcome, .. } = report;
+        if outcome == Outcome::Done || self.change.reports.iter().all(|new| new.report != report) {
+            return Ok(());
+        }
+        let lost = || Reason::Internal.because("the plan has no job for the unreported event");
+        let carried = self.work.machines.get_mut(machine.index()).ok_or_else(lost)?;
+        let index = carried.unreported.take().ok_or_else(lost)?;
+        let entry = &mut self.work.entries[index as usize];
+        if std::mem::take(&mut carried.withdrawn) {
+            entry.ending = Some(Ending::Cancelled);
+        }
+        if outcome == Outcome::Scrap {
+            (entry.remaining, entry.ending) = (0, Some(Ending::Scrapped));
+        } else {
+            entry.released -= 1;
+            entry.remaining += u32::from(entry.ending.is_none());
+            entry.next_machine = entry.next_machine.alternated(1);
+        }
+        // The wait belongs after a step that went well.
+        for part in self.work.held_parts.iter_mut().filter(|part| part.entry == index) {
+            part.until = carried.busy_until;
+        }
+        self.work.held_parts.retain(|part| part.until > 0);
+        self.changed_jobs.push(entry.job);
+        self.causes.machines.push(machine);
+        self.raise(Impact::Reorders);
+        Ok(())
+    }
+}
+
+impl Report {
+    /// Accepts a second report of an event only if it says the same as the first.
+    pub fn repeats(&self, earlier: Outcome) -> Result<()> {
+        if self.outcome == earlier {
+            return Ok(());
+        }
+        let word = |outcome| format!("{outcome:?}").to_lowercase();
+        let (sequence, earlier, now) = (self.sequence, word(earlier), word(self.outcome));
+        let problem =
+            format!("outcome: event {sequence} is already reported as {earlier}, not {now}");
+        Err(Reason::ReportConflict.because(problem))
+    }
+}
