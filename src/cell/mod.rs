@@ -6,10 +6,11 @@
 mod calendar;
 mod change;
 mod commands;
+mod dispatch;
 mod footprint;
 mod forecast;
 mod plan;
-mod release;
+
 mod replan;
 mod results;
 mod settings;
@@ -27,10 +28,12 @@ pub use calendar::{
 };
 pub use change::Change;
 pub use commands::*;
+pub use dispatch::{
+    Activity, AwaitedReport, Floor, Holdup, MachineActivity, MachineState, Reviews, Wait,
+};
 pub use footprint::{Footprint, reading_bytes};
 pub use forecast::{Facts, Forecast};
 pub use plan::*;
-pub use release::{Activity, Floor, Holdup, MachineActivity, MachineState};
 pub use replan::*;
 pub use results::{Finished, MachineResults, Results, Spell};
 pub use settings::*;
@@ -160,6 +163,17 @@ impl Cell {
     /// For a job of the plan that has a route.
     fn step_of(&self, job: JobRef, number: u32) -> Option<&Step> {
         self.routed.get(&job.batch)?.step(job.index, number)
+    }
+
+    /// When a job of the latest plan may start, if it has a release.
+    fn release_time(&self, plan: &Plan, job: JobRef) -> Option<Time> {
+        match self.routed.get(&job.batch)?.release(job.index)? {
+            Release::Time(time) => Some(time),
+            Release::Slots(slots) => {
+                let slot = plan.work.member(job.batch)?.origin + slots;
+                plan.slot_start(slot).filter(|_| plan.offset(slot) > 0)
+            }
+        }
     }
 
     fn outdate(&mut self, cause: Cause) {

@@ -9,7 +9,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use super::{CellHandle, Engine, View, now};
-use crate::cell::{Activity, Forecast, Machine, Pacing, Time};
+use crate::cell::{Activity, Forecast, Machine, Time};
 use crate::error::Result;
 
 pub(super) struct Timings {
@@ -49,20 +49,25 @@ const CELL_GAUGES: [CellGauge; 8] = [
         Some(view.cell.position.paused_since.is_some().into())
     }),
     ("cell_faulted", "1 while the cell cannot go on", |view| Some(view.fault.is_some().into())),
-    ("cell_waiting_seconds", "How long the cell has waited for a report or a replan", |view| {
-        let since = match view.cell.activity(now()) {
-            (Activity::AwaitingReport, _) if view.cell.settings.pacing == Pacing::Flow => {
-                return Some(
-                    view.cell.most_overdue(now()).map_or(0, |(_, micros)| micros / Time::SECOND),
-                );
-            }
-            // A long operation is not waited for until its last slot.
-            (Activity::AwaitingReport, since) => since + view.cell.reports_due_after_micros(),
-            (Activity::Planning, since) => since,
-            _ => return Some(0),
-        };
-        Some((now() - since).max(0) / Time::SECOND)
-    }),
+    (
+        "cell_waiting_seconds",
+        "How long the cell has waited for an overdue report or a replan",
+        |view| {
+            let (cell, now) = (&view.cell, now());
+            let micros = match cell.activity(now) {
+                (Activity::Planning, since) => now - since,
+                // Without times, nothing says how long an operation may take.
+                (Activity::AwaitingReport, since) if cell.settings.calendar.is_none() => {
+                    now - since
+                }
+                (Activity::AwaitingReport | Activity::Flowing, _) => {
+                    cell.overdue_reports(now).first().map_or(0, |report| report.late_micros)
+                }
+                _ => 0,
+            };
+            Some(micros.max(0) / Time::SECOND)
+        },
+    ),
 ];
 
 const FORECAST_GAUGES: [ForecastGauge; 2] = [

@@ -13,8 +13,8 @@ pub fn cell_status(handle: &CellHandle, view: &View, status: &Status) -> api::Ce
         _ if view.fault.is_some() => api::CellState::Faulted,
         Activity::Idle => api::CellState::Idle,
         Activity::Planning => api::CellState::Planning,
-        Activity::AwaitingReport => api::CellState::AwaitingReport,
-        Activity::AwaitingClock(_) => api::CellState::AwaitingClock,
+        Activity::AwaitingReport | Activity::Flowing => api::CellState::AwaitingReport,
+        Activity::AwaitingClock(..) => api::CellState::AwaitingClock,
         Activity::Paused => api::CellState::Paused,
     };
     let machine = |(machine, shown): (Machine, &MachineView)| api::MachineStatus {

@@ -2,7 +2,7 @@
 
 use super::{Wording, words};
 use crate::cell::{
-    Activity, Batch, Cell, Holdup, Machine, MachineActivity, MachineState, Pacing, Step, Time,
+    Activity, AwaitedReport, Batch, Cell, Holdup, MachineActivity, MachineState, Step, Time, Wait,
 };
 
 const MACHINES_NAMED: usize = 3;
@@ -14,32 +14,27 @@ pub fn activity(cell: &Cell, now: Time) -> String {
         Activity::Idle => "no unreleased work".into(),
         Activity::Paused => format!("paused for {waited}"),
         Activity::Planning => "replanning".into(),
-        Activity::AwaitingClock(time) if cell.settings.pacing == Pacing::Flow => {
+        Activity::AwaitingClock(time, Wait::AnyMachine) => {
             format!("no machine can start for {}", words::between(now, time))
         }
-        Activity::AwaitingReport if cell.settings.pacing == Pacing::Flow => flowing(cell, now),
-        Activity::AwaitingClock(_)
-            if cell.settings.pacing == Pacing::Handshake
-                && let Some(ready) = cell.handshake_release(now) =>
-        {
-            let (machine, wait) =
-                (cell.settings.shop.name(ready.machine), words::between(now, ready.time));
-            let cause = if ready.is_machine_off {
-                "is off"
-            } else {
-                "waits for its next job's release time"
-            };
+        Activity::Flowing => flowing(cell, now),
+        Activity::AwaitingClock(time, Wait::Machine { machine, is_off }) => {
+            let (machine, wait) = (cell.settings.shop.name(machine), words::between(now, time));
+            let cause = if is_off { "is off" } else { "waits for its next job's release time" };
             format!("{machine} {cause}; the cell goes on in {wait}")
         }
-        Activity::AwaitingClock(start) => {
+        Activity::AwaitingClock(start, Wait::NextSlot { .. }) => {
             format!("the next operation starts in {}", words::between(now, start))
         }
         Activity::AwaitingReport => {
-            let owing = cell.awaited_reports().take(MACHINES_NAMED).map(|(machine, _)| {
-                let (name, head) = (cell.settings.shop.name(machine), cell.position.heads[machine]);
-                format!("{name} has not reported event {head}")
-            });
-            let others = match cell.awaited_reports().skip(MACHINES_NAMED).count() {
+            let awaited = cell.awaited_reports(now);
+            let owing =
+                awaited.iter().take(MACHINES_NAMED).map(|&AwaitedReport { machine, .. }| {
+                    let (name, head) =
+                        (cell.settings.shop.name(machine), cell.position.heads[machine]);
+                    format!("{name} has not reported event {head}")
+                });
+            let others = match awaited.len().saturating_sub(MACHINES_NAMED) {
                 0 => String::new(),
                 more => format!(", with {} awaited too", words::count(more, "more machine")),
             };
@@ -52,11 +47,16 @@ fn flowing(cell: &Cell, now: Time) -> String {
     let shop = &cell.settings.shop;
     let busy = shop.all().filter(|&machine| !cell.is_reported(machine)).count();
     let has = if busy == 1 { "has" } else { "have" };
-    let overdue = cell.most_overdue(now).filter(|&(_, micros)| micros >= Time::SECOND);
-    let overdue = overdue.map_or(String::new(), |(machine, micros)| {
-        let (name, head) = (shop.name(machine), cell.position.heads[machine]);
-        format!("; {name} is {} over on event {head}", words::between(Time(0), Time(micros)))
-    });
+    let overdue = cell.overdue_reports(now).first().map_or(
+        String::new(),
+        |&AwaitedReport { machine, late_micros, .. }| {
+            let (name, head) = (shop.name(machine), cell.position.heads[machine]);
+            format!(
+                "; {name} is {} over on event {head}",
+                words::between(Time(0), Time(late_micros))
+            )
+        },
+    );
     format!("{busy} of {} {has} work{overdue}", words::count(shop.machines.len(), "machine"))
 }
 
@@ -72,7 +72,6 @@ pub fn step(name: &str, number: impl std::fmt::Display) -> String {
 /// `batch` is that of the activity's job.
 pub fn machine_activity(
     cell: &Cell,
-    machine: Machine,
     activity: MachineActivity,
     batch: Option<&Batch>,
     now: Time,
@@ -85,10 +84,8 @@ pub fn machine_activity(
     let at = |time: Time| Wording::at(&cell.settings, now).moment(time);
     match activity.state {
         MachineState::Idle => "has nothing to do".into(),
-        MachineState::Running => match cell.work_left(machine, now) {
-            Some(left) if left <= -Time::SECOND => {
-                format!("runs {job}, {} over", words::between(Time(left), Time(0)))
-            }
+        MachineState::Running => match activity.overdue_micros {
+            Some(micros) => format!("runs {job}, {} over", words::between(Time(0), Time(micros))),
             _ => format!("runs {job}"),
         },
         MachineState::Off { until, has_part: true } => {

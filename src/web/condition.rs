@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::layout::{figure, number};
 use crate::cell::{
-    Activity, Cell, Downtime, Forecast, Machine, MachineState, Pacing, Settings, Time,
+    Activity, Downtime, Forecast, Machine, MachineState, Pacing, Settings, Time, Wait,
 };
 use crate::engine::{CellHandle, View};
 use crate::present::{Wording, words};
@@ -13,7 +13,7 @@ use crate::present::{Wording, words};
 #[derive(Clone, Copy)]
 pub enum Trouble<'a> {
     Down(&'a Downtime),
-    /// Its report is so late. That is more than a slot, and than a quarter of the operation.
+    /// Its report is so late.
     Overdue(i64),
 }
 
@@ -29,20 +29,8 @@ impl<'a> Condition<'a> {
     pub fn of(handle: &'a CellHandle, view: &'a View, now: Time) -> Self {
         let (cell, shop) = (&view.cell, &view.cell.settings.shop);
         let mut troubles = vec![None; shop.machines.len()];
-        for (machine, micros) in overruns(cell, now) {
-            let operation = cell
-                .plan
-                .as_ref()
-                .and_then(|plan| plan.last_released(machine, &cell.position.heads));
-            let leeway = operation.map_or(1, |it| ((it.end - it.start) / 4).max(1));
-            if cell
-                .settings
-                .hours
-                .slot_micros
-                .is_some_and(|slot| micros > slot.saturating_mul(leeway))
-            {
-                troubles[machine.index()] = Some(Trouble::Overdue(micros));
-            }
+        for report in cell.overdue_reports(now) {
+            troubles[report.machine.index()] = Some(Trouble::Overdue(report.late_micros));
         }
         let (directory, mut down) = (
             shop.directory(),
@@ -78,17 +66,20 @@ impl<'a> Condition<'a> {
             _ if cell.closed_until(self.now).is_some() => ("quiet", "○ Closed"),
             Activity::Idle if cell.position.reported == cell.position.heads => ("quiet", "○ Idle"),
             Activity::Idle => ("quiet", "○ All released"),
-            Activity::AwaitingReport if is_overdue => ("held", "! Report overdue"),
-            Activity::AwaitingReport if cell.settings.shop.all().any(|it| self.is_deserted(it)) => {
+            Activity::AwaitingReport | Activity::Flowing if is_overdue => {
+                ("held", "! Report overdue")
+            }
+            Activity::AwaitingReport | Activity::Flowing
+                if cell.settings.shop.all().any(|it| self.is_deserted(it)) =>
+            {
                 ("held", "! Unattended")
             }
-            Activity::AwaitingClock(_)
-                if self.now - under_way_until(cell) > Time::SECOND
-                    || cell.settings.pacing.awaits_reports() =>
-            {
-                ("quiet", "○ Waiting")
+            Activity::AwaitingReport
+            | Activity::Flowing
+            | Activity::AwaitingClock(_, Wait::NextSlot { is_at_work: true }) => {
+                ("busy", "▶\u{fe0e} Running")
             }
-            Activity::AwaitingReport | Activity::AwaitingClock(_) => ("busy", "▶\u{fe0e} Running"),
+            Activity::AwaitingClock(..) => ("quiet", "○ Waiting"),
         };
         html! { span.badge.(class) { (text) } }
     }
@@ -96,7 +87,8 @@ impl<'a> Condition<'a> {
     /// A report that is not due yet is no cause for alarm.
     pub fn sentence(&self) -> String {
         let (cell, now) = (&self.view.cell, self.now);
-        let due = under_way_until(cell);
+        let least_late = cell.awaited_reports(now).iter().map(|report| report.late_micros).min();
+        let due = now + least_late.unwrap_or(0).saturating_neg();
         match (cell.activity(now).0, cell.closed_until(now)) {
             (Activity::Paused | Activity::Planning, _) => self.view.describe(now).0,
             _ if self.view.fault.is_some() => self.view.describe(now).0,
@@ -104,7 +96,7 @@ impl<'a> Condition<'a> {
                 format!("closed until {}", Wording::at(&cell.settings, now).moment(opening))
             }
             // The figures and the stuck machines say it better.
-            (Activity::AwaitingReport, _) if cell.settings.pacing == Pacing::Flow => String::new(),
+            (Activity::Flowing, _) => String::new(),
             (Activity::AwaitingReport, _) if now < due => {
                 format!("the next reports are due in {}", words::between(now, due))
             }
@@ -143,35 +135,6 @@ impl Trouble<'_> {
             Self::Overdue(micros) => format!("is {} over its time", wording.span(micros)),
         }
     }
-}
-
-/// How long after its time each awaited report is.
-fn overruns(cell: &Cell, now: Time) -> Vec<(Machine, i64)> {
-    match cell.settings.pacing {
-        Pacing::Flow => {
-            let overrun = |machine| Some((machine, cell.work_left(machine, now)?.saturating_neg()));
-            cell.settings.shop.all().filter_map(overrun).collect()
-        }
-        Pacing::Handshake => {
-            let overrun = now - under_way_until(cell);
-            cell.awaited_reports().map(|(machine, _)| (machine, overrun)).collect()
-        }
-        Pacing::Immediate | Pacing::Clock => Vec::new(),
-    }
-}
-
-/// When the released work that the cell is waiting on should end.
-fn under_way_until(cell: &Cell) -> Time {
-    let awaited = || cell.position.busy_until + cell.reports_due_after_micros();
-    let planned =
-        cell.plan.as_ref().filter(|_| cell.settings.pacing == Pacing::Clock).and_then(|plan| {
-            plan.time_at(
-                plan.machines()
-                    .map(|machine| plan.busy_until(machine, &cell.position.heads))
-                    .max()?,
-            )
-        });
-    planned.unwrap_or_else(awaited)
 }
 
 pub fn setup(settings: &Settings) -> String {

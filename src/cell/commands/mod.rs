@@ -155,7 +155,10 @@ impl Cell {
         if !self.queue.is_empty() {
             return Some(Command::PlanQueue);
         }
-        let delay = || (self.is_delayed(now) || self.is_stalled(now)).then_some(Cause::Delay);
+        let delay = || {
+            (self.is_delayed(now) || self.dispatcher().is_stalled(self, now))
+                .then_some(Cause::Delay)
+        };
         self.position.outdated.or_else(delay).map(Command::Reschedule)
     }
 }

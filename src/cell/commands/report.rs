@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::cell::replan::{Impact, Replan};
-use crate::cell::{Change, Ending, Machine, Pacing, Sequence, Time};
+use crate::cell::{Change, Ending, Machine, Sequence, Time};
 use crate::error::{Reason, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,17 +48,8 @@ impl Change {
             let problem = "outcome: only a handshake or flow cell takes a retry or a scrap";
             return Err(Reason::OutcomeNotAllowed.because(problem));
         }
-        let position = &mut cell.position;
-        position.reported[machine] = sequence;
-        if position.all_reported() && cell.settings.pacing != Pacing::Clock {
-            position.busy_until = position.busy_until.min(now);
-        }
-        if cell.settings.pacing.awaits_reports() {
-            position.floor.mark(machine, now);
-        }
-        if cell.settings.pacing == Pacing::Flow && outcome == Outcome::Done {
-            cell.start_rest(machine, now);
-        }
+        cell.position.reported[machine] = sequence;
+        cell.dispatcher().take_report(self, report, now);
         self.reports.push(NewReport { report, first, at: now });
         Ok(())
     }

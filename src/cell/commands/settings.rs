@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::cell::{Cause, Change, Downtime, Machine, Pacing, Settings, Shop, Time, Update};
+use crate::cell::{Cause, Change, Downtime, Machine, Settings, Shop, Time, Update};
 use crate::error::{Reason, Result};
 use crate::limits::Limits;
 
@@ -71,10 +71,8 @@ impl Change {
         self.past_downtime.extend(old.shop.downtime_lost_in(&new.shop, now));
         next.position.grow_to(new.shop.machines.len());
         (next.settings, self.settings_changed) = (Arc::new(new), true);
-        if next.settings.pacing == Pacing::Flow && old.pacing != Pacing::Flow {
-            let until = |(job, slots)| Some((job, next.after_slots(now, slots)?));
-            next.position.floor.rests =
-                before.resting_parts(now).into_iter().filter_map(until).collect();
+        if next.settings.pacing != old.pacing {
+            next.dispatcher().take_over(next, &before, now);
         }
         if next.settings.shop.has_off_time(now) && !old.shop.has_off_time(now) {
             super::submit::require_room_to_search(next, limits, now)?;

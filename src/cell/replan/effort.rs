@@ -13,7 +13,19 @@ const SEARCH_COST: usize = 1000;
 /// No machine waits longer than this for a search, however slow or busy the computer is.
 pub const LONGEST_HOLDING_SEARCH: Duration = Duration::from_secs(1);
 
+/// A larger cell of the bucket scheduler's shape is never searched.
+const MOST_SEARCHED_OPERATIONS: usize = 100_000;
+
 impl Cell {
+    /// Whether all its work is in the short form, and no machine is ever off.
+    pub(in crate::cell) fn is_plain(&self, now: Time) -> bool {
+        self.open_routed_batches().next().is_none() && !self.settings.shop.has_off_time(now)
+    }
+
+    pub(in crate::cell) fn is_too_large_to_search(&self, now: Time) -> bool {
+        self.is_plain(now) && self.open_operation_count() > MOST_SEARCHED_OPERATIONS
+    }
+
     /// Roughly how many items a draft would touch.
     pub fn replan_size(&self, now: Time) -> usize {
         self.open_operation_count() * if self.may_need_search(now) { SEARCH_COST } else { 1 }
@@ -23,6 +35,10 @@ impl Cell {
     /// Whether machines are waiting for the cell to send them work.
     pub fn is_live(&self) -> bool {
         self.settings.pacing != Pacing::Immediate && self.position.paused_since.is_none()
+    }
+
+    pub fn sends_during_search(&self, request: &Request, now: Time) -> bool {
+        self.dispatcher().sends_during_search(self, request, now)
     }
 
     pub fn is_long_search(&self, request: &Request, now: Time) -> bool {
@@ -42,9 +58,7 @@ impl Cell {
     /// A live cell spends its whole effort only on new batches, which hold up no planned work.
     fn effort_for(&self, request: &Request) -> Duration {
         let holds_machines = self.position.outdated.is_some() || !request.only_adds_batches();
-        let slot = self.settings.hours.slot_micros.filter(|_| self.settings.pacing == Pacing::Flow);
-        let slot = slot.map_or(Duration::MAX, |micros| Duration::from_micros(micros as u64));
-        let most = slot.min(LONGEST_HOLDING_SEARCH / 2);
+        let most = self.dispatcher().most_holding_effort(self).min(LONGEST_HOLDING_SEARCH / 2);
         self.settings.shop.effort().min(if self.is_live() && holds_machines {
             most
         } else {

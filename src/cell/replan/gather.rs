@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Start;
+use crate::cell::dispatch::Start;
 use crate::cell::{
     BatchNumber, BatchProgress, Cell, Change, Entry, HeldPart, Machine, Member, OpenWork, Pacing,
     Plan, Standing,

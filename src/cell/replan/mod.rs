@@ -5,15 +5,12 @@
 
 mod draft;
 mod effort;
-mod flow_restart;
 mod gather;
 mod hand;
 mod preview;
 mod problem;
 mod proposal;
 mod reschedule;
-mod restart;
-mod reviews;
 mod solve;
 
 pub use draft::{Draft, Miss};
@@ -21,14 +18,13 @@ pub use effort::LONGEST_HOLDING_SEARCH;
 pub use gather::Departures;
 pub use problem::ShopProblem;
 pub use proposal::Purpose;
-pub use reviews::Reviews;
 pub use solve::Method;
 
+use super::dispatch::Start;
 use super::{
     Cause, Causes, Cell, Change, Command, JobRef, Merged, OpenWork, Pacing, Request, Time,
 };
 use crate::error::{Reason, Result};
-use restart::Start;
 
 /// A revision in the making.
 pub(super) struct Replan<'a> {
@@ -73,7 +69,7 @@ impl Cell {
             return Ok(None);
         }
         if impact < Impact::Reorders
-            && let Some(start) = replan.cell().undisturbed_slot_start(now)
+            && let Some(start) = self.dispatcher().undisturbed_start(replan.cell(), now)
         {
             replan = Replan::prepare(self, request, now, start)?;
         }

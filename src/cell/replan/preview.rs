@@ -70,7 +70,7 @@ impl Cell {
             let change = draft.and_then(|draft| cell.adopt(&request, draft, now).ok());
             cell = change
                 .ok_or_else(|| bug("the queued batches could not be planned"))?
-                .releasing(now)
+                .sending(now)
                 .next;
         }
         Ok(cell)

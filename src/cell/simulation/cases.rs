@@ -31,7 +31,7 @@ impl Case {
 
     /// Commits the change, and the replan that it calls for.
     fn commit(&mut self, change: Change) {
-        let next = change.releasing(self.now).next;
+        let next = change.sending(self.now).next;
         if let Some(plan) = &next.plan {
             let released = |machine| {
                 plan.released_count(machine, &self.cell.position.heads)
@@ -61,7 +61,7 @@ impl Case {
 
     fn wait_until(&mut self, minute: i64) {
         let end = Time(minute * MINUTE);
-        while let Some(next) = self.cell.next_release(self.now).filter(|&next| next <= end) {
+        while let Some(next) = self.cell.next_send(self.now).filter(|&next| next <= end) {
             self.now = next;
             self.commit(self.cell.unchanged());
         }

@@ -111,7 +111,7 @@ impl Observer {
         let is_waiting = cell.position.reported != cell.position.heads
             || cell.position.paused_since.is_some()
             || cell.own_command(now).is_some()
-            || cell.next_release(now) > Some(now);
+            || cell.next_send(now) > Some(now);
         assert!(
             cell.settings.pacing != Pacing::Flow || cell.open_operation_count() == 0 || is_waiting
         );

@@ -182,7 +182,7 @@ impl World {
     }
 
     fn advance_to_next_slot(&mut self) {
-        let wait = self.cell.next_release(self.now).map_or(0, |start| (start - self.now).max(0));
+        let wait = self.cell.next_send(self.now).map_or(0, |start| (start - self.now).max(0));
         self.pass(|rng| wait + rng.i64(0..Time::SECOND));
         self.commit(self.cell.unchanged());
     }
@@ -314,7 +314,7 @@ impl World {
     }
 
     fn commit(&mut self, change: Change) {
-        let change = change.releasing(self.now);
+        let change = change.sending(self.now);
         if !change.alters(&self.cell) {
             assert!(
                 change.accepted.is_empty()

@@ -53,7 +53,7 @@ impl Actor {
         self.require_memory_for(&command)?;
         let (request, now) = (self.request(command).await?, self.now());
         let change = self.cell.apply(&request, now)?;
-        let change = if sending == Sending::Waits { change } else { self.releasing(change, now) };
+        let change = if sending == Sending::Waits { change } else { self.sending(change, now) };
         self.commit(change, Blobs { batches: Vec::from_iter(blob), revision: None }).await
     }
 

@@ -130,7 +130,7 @@ impl Actor {
         }
     }
 
-    /// Does what the cell needs of its own accord: a release that is due, and one replan.
+    /// Does what the cell needs of its own accord: sending what is due, and one replan.
     async fn catch_up(&mut self) {
         if self.retry.is_some_and(|(at, _)| Instant::now() < at) {
             return;
@@ -139,7 +139,7 @@ impl Actor {
             if !self.unpark().await? {
                 return Ok(());
             }
-            self.release().await?;
+            self.send().await?;
             let now = self.now();
             match self.cell.own_command(now).filter(|_| !self.is_held(&self.cell)) {
                 Some(command) => self.replan_for(command).await.map(drop),
@@ -172,13 +172,13 @@ impl Actor {
                     .reviews
                     .next_look(&self.cell)
                     .filter(|_| !self.reviewer.is_busy());
-                self.until_release(now).into_iter().chain(look.map(|look| until(look, now))).min()
+                self.until_send(now).into_iter().chain(look.map(|look| until(look, now))).min()
             }
         }
     }
 
-    fn until_release(&self, now: Time) -> Option<Duration> {
-        Some(until(self.cell.next_release(now)?, now))
+    fn until_send(&self, now: Time) -> Option<Duration> {
+        Some(until(self.cell.next_send(now)?, now))
     }
 
     fn now(&mut self) -> Time {
@@ -196,17 +196,17 @@ impl Actor {
         edited.any(|batch| !cell.is_queued(batch))
     }
 
-    fn releasing(&self, change: Change, now: Time) -> Change {
+    fn sending(&self, change: Change, now: Time) -> Change {
         if self.parked.is_some() || self.is_held(&change.next) {
             change
         } else {
-            change.releasing(now)
+            change.sending(now)
         }
     }
 
-    async fn release(&mut self) -> Result<()> {
+    async fn send(&mut self) -> Result<()> {
         let now = self.now();
-        self.commit(self.releasing(self.cell.unchanged(), now), Blobs::default()).await.map(drop)
+        self.commit(self.sending(self.cell.unchanged(), now), Blobs::default()).await.map(drop)
     }
 
     /// Stores the change and then shows it.

@@ -63,7 +63,11 @@ impl Actor {
     /// If work is sent during the search, its result is fitted to the cell while sending waits.
     pub(super) async fn replan(&mut self, request: Arc<Request>) -> Result<Receipt> {
         let now = self.now();
-        let mut sending = self.sending_during_search(&request, now);
+        let mut sending = if self.cell.sends_during_search(&request, now) {
+            Sending::GoesOn
+        } else {
+            Sending::Waits
+        };
         let footprint = self.cell.footprint_for(&request, now);
         let may_grow =
             |command| matches!(command, &Command::Merge(_) | &Command::ChangeRelease { .. });
@@ -95,7 +99,7 @@ impl Actor {
             let now = self.now();
             match self.cell.adopt(&request, draft, now) {
                 Ok(change) => {
-                    let receipt = self.commit(self.releasing(change, now), blobs).await?;
+                    let receipt = self.commit(self.sending(change, now), blobs).await?;
                     self.lead.last_attempt = started.elapsed();
                     return Ok(receipt);
                 }
@@ -118,16 +122,6 @@ impl Actor {
         Some(Brake { stop: Arc::default(), grace_end: Instant::now() + grace })
     }
 
-    /// What a cell sends next should come from the better plan, if that is soon to be had.
-    fn sending_during_search(&self, request: &Request, now: Time) -> Sending {
-        match self.cell.settings.pacing {
-            Pacing::Clock => Sending::GoesOn,
-            Pacing::Flow if request.only_adds_batches() => Sending::GoesOn,
-            Pacing::Handshake if self.cell.is_long_search(request, now) => Sending::GoesOn,
-            _ => Sending::Waits,
-        }
-    }
-
     pub(super) async fn serve_during<T>(
         &mut self,
         solving: impl Future<Output = Result<T>>,
@@ -145,15 +139,15 @@ impl Actor {
             let holding =
                 brake.as_ref().filter(|_| cell.is_live() && (is_blocked || is_change_waiting));
             let grace = holding.map(|it| it.grace_end.saturating_duration_since(Instant::now()));
-            let may_release =
+            let may_send =
                 sending == Sending::GoesOn && !cell.is_delayed(now) && !self.is_held(cell);
-            let wait = self.until_release(now).filter(|_| may_release);
+            let wait = self.until_send(now).filter(|_| may_send);
             tokio::select! {
                 biased;
                 Some(call) = self.in_turn.recv(), if self.waiting.len() < MAILBOX => self.take_in(call),
                 solved = &mut solving => return solved,
                 () = sleep(grace) => brake.take().iter().for_each(|it| it.stop.store(true, Ordering::Relaxed)),
-                () = sleep(wait) => self.release().await?,
+                () = sleep(wait) => self.send().await?,
                 Some(call) = self.urgent.recv() => self.serve_at_once(call, sending).await,
             }
         }

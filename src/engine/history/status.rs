@@ -27,14 +27,14 @@ impl History {
         let view = &self.with_unreported_work(view).await;
         let (cell, forecast, now) = (&view.cell, self.forecast(view).await.unwrap_or(None), now());
         let (mut names, mut machines) = (self.names(view.id()), Vec::new());
-        for (machine, activity) in cell.settings.shop.all().zip(cell.machine_activities(now)) {
+        for activity in cell.machine_activities(now) {
             let batch = match cell.plan.as_ref().zip(activity.operation) {
                 Some((plan, (job, _))) => names.of(plan, job).await.ok().cloned(),
                 None => None,
             };
             let description = match view.damage() {
                 Some(_) => "gets nothing while the cell is faulted".into(),
-                None => present::machine_activity(cell, machine, activity, batch.as_deref(), now),
+                None => present::machine_activity(cell, activity, batch.as_deref(), now),
             };
             machines.push(MachineView { activity, batch, description });
         }

@@ -146,7 +146,7 @@ fn holdup(visit: &Visit, item: &WorkItem, activity: MachineActivity) -> Option<S
         MachineState::Closed { until } => times.as_ref().is_some_and(|times| times.start >= until),
         _ => false,
     };
-    let sentence = || present::machine_activity(cell, *machine, activity, Some(batch), visit.now);
+    let sentence = || present::machine_activity(cell, activity, Some(batch), visit.now);
     waits.then(|| format!("{} {}.", visit.name(*machine), sentence()))
 }
 

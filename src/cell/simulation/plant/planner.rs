@@ -120,7 +120,7 @@ impl Planner {
     }
 
     fn release(&mut self) {
-        let next = self.cell.unchanged().releasing(self.now).next;
+        let next = self.cell.unchanged().sending(self.now).next;
         let Some(plan) = &next.plan else { return };
         for machine in
             plan.machines().filter(|&it| next.position.heads[it] > self.cell.position.heads[it])

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use super::LONGEST_HOLDING_SEARCH;
-use crate::cell::{Cell, Machine, Pacing, Plan, Time};
+use crate::cell::{Cell, LONGEST_HOLDING_SEARCH, Machine, Pacing, Plan, Time};
 
 /// A cell is looked at once a slot, within these bounds.
 const SHORTEST_INTERVAL: i64 = Time::SECOND / 5;
@@ -23,8 +22,7 @@ pub struct Reviews {
 
 impl Reviews {
     pub fn next_look(&self, cell: &Cell) -> Option<Time> {
-        let is_running = cell.position.paused_since.is_none() && cell.position.outdated.is_none();
-        (cell.settings.pacing == Pacing::Flow && is_running && cell.open_plan().is_some())
+        (cell.settings.pacing == Pacing::Flow && cell.may_send() && cell.open_plan().is_some())
             .then_some(self.next_look)
     }
 
@@ -35,7 +33,7 @@ impl Reviews {
         let (plan, slot_micros) = (cell.plan.as_ref()?, cell.settings.hours.slot_micros?);
         let interval = slot_micros.clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
         self.next_look = now + interval;
-        let drift = plan.machines().filter_map(|machine| cell.drift(plan, machine, now)).max()?;
+        let drift = plan.machines().filter_map(|machine| drift(cell, plan, machine, now)).max()?;
         let drift = drift / slot_micros;
         self.searched_drift = self.searched_drift.min(drift);
 
@@ -59,18 +57,16 @@ impl Reviews {
     }
 }
 
-impl Cell {
-    /// How far the machine is ahead of the plan or behind it, in working time.
-    fn drift(&self, plan: &Plan, machine: Machine, now: Time) -> Option<i64> {
-        let (heads, mut ruler) = (&self.position.heads, plan.work.timeline.as_ref()?.ruler());
-        let (since, last) =
-            (ruler.micros_by(self.machine_since(machine)), plan.last_released(machine, heads));
-        if let Some(left) = self.work_left(machine, now) {
-            return Some(last.map_or(0, |it| since - ruler.micros_of(it.start)).abs().max(-left));
-        }
-        let early = ruler.micros_of(plan.offset(plan.busy_until(machine, heads))) - since;
-        let next = plan.lane(machine).get(plan.released_count(machine, heads));
-        let kept_waiting = next.map_or(0, |it| ruler.micros_by(now) - ruler.micros_of(it.start));
-        Some(early.max(kept_waiting).max(0))
+/// How far the machine is ahead of the plan or behind it, in working time.
+fn drift(cell: &Cell, plan: &Plan, machine: Machine, now: Time) -> Option<i64> {
+    let (heads, mut ruler) = (&cell.position.heads, plan.work.timeline.as_ref()?.ruler());
+    let (since, last) =
+        (ruler.micros_by(cell.machine_since(machine)), plan.last_released(machine, heads));
+    if let Some(left) = cell.work_left(machine, now) {
+        return Some(last.map_or(0, |it| since - ruler.micros_of(it.start)).abs().max(-left));
     }
+    let early = ruler.micros_of(plan.offset(plan.busy_until(machine, heads))) - since;
+    let next = plan.lane(machine).get(plan.released_count(machine, heads));
+    let kept_waiting = next.map_or(0, |it| ruler.micros_by(now) - ruler.micros_of(it.start));
+    Some(early.max(kept_waiting).max(0))
 }

@@ -1,0 +1,52 @@
+//! What is going on at the machines of a cell that awaits their reports.
+
+use serde::{Deserialize, Serialize};
+
+use crate::cell::{Cell, JobRef, Machine, Plan, Time};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Floor {
+    /// For each machine, when it last got an operation or reported one.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    since: Vec<Time>,
+    /// In a flow cell, the parts that rest after a step and until when.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub rests: Vec<(JobRef, Time)>,
+}
+
+impl Floor {
+    pub(super) fn mark(&mut self, machine: Machine, now: Time) {
+        self.since.resize(self.since.len().max(machine.index() + 1), Time(0));
+        self.since[machine.index()] = now;
+    }
+
+    pub(super) fn shift(&mut self, by_micros: i64) {
+        let rests = self.rests.iter_mut().map(|(_, until)| until);
+        let marked = self.since.iter_mut().filter(|since| **since != Time(0));
+        marked.chain(rests).for_each(|time| *time = *time + by_micros);
+    }
+}
+
+impl Cell {
+    pub fn is_reported(&self, machine: Machine) -> bool {
+        self.position.reported[machine] >= self.position.heads[machine]
+    }
+
+    /// When the machine last got an operation or reported one, as far as that is known.
+    pub fn machine_since(&self, machine: Machine) -> Time {
+        let marked =
+            self.position.floor.since.get(machine.index()).filter(|&&since| since != Time(0));
+        marked.copied().unwrap_or(self.position.released_at)
+    }
+
+    /// The entry and the number of the machine's last sent operation, if the plan knows it.
+    pub fn operation_in(&self, plan: &Plan, machine: Machine) -> Option<(u32, u32)> {
+        let carried = || {
+            let entry = plan.work.carried(machine).unreported?;
+            Some((entry, plan.work.entries[entry as usize].released))
+        };
+        let last = plan.last_released(machine, &self.position.heads);
+        last.map(|operation| (operation.entry, operation.number)).or_else(carried)
+    }
+}

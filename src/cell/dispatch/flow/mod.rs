@@ -1,0 +1,102 @@
+//! Sending work by flow. Each machine gets one operation at a time, and goes at its own pace.
+
+mod reviews;
+mod running;
+mod send;
+mod start;
+
+use std::time::Duration;
+
+pub use reviews::Reviews;
+
+use super::{Activity, AwaitedReport, Dispatcher, MachineActivity, MachineState, Start, Wait};
+use crate::cell::{Cell, Change, Machine, Outcome, Plan, Report, Request, Time};
+use send::Readiness;
+
+pub struct ByFlow;
+
+impl Dispatcher for ByFlow {
+    fn next_send(&self, cell: &Cell, now: Time) -> Option<Time> {
+        send::next_send(cell, now)
+    }
+
+    fn send(&self, change: &mut Change, plan: &Plan, now: Time) {
+        send::send(&mut change.next, plan, now);
+    }
+
+    fn take_report(&self, change: &mut Change, report: Report, now: Time) {
+        let position = &mut change.next.position;
+        if position.all_reported() {
+            position.busy_until = position.busy_until.min(now);
+        }
+        position.floor.mark(report.machine, now);
+        if report.outcome == Outcome::Done {
+            send::start_rest(&mut change.next, report.machine, now);
+        }
+    }
+
+    fn activity(&self, cell: &Cell, now: Time) -> Option<Activity> {
+        if !cell.position.all_reported() {
+            return Some(Activity::Flowing);
+        }
+        let next = cell.next_send(now).filter(|&time| time > now)?;
+        Some(Activity::AwaitingClock(next, Wait::AnyMachine))
+    }
+
+    fn machine_activity(
+        &self,
+        cell: &Cell,
+        plan: &Plan,
+        machine: Machine,
+        now: Time,
+    ) -> Option<MachineActivity> {
+        if !cell.is_reported(machine) {
+            let operation = cell.operation_in(plan, machine);
+            let operation =
+                operation.map(|(entry, number)| (plan.work.entries[entry as usize].job, number));
+            return Some(MachineActivity::new(MachineState::Running, operation));
+        }
+        let next = plan.lane(machine).get(plan.released_count(machine, &cell.position.heads))?;
+        let state = match send::readiness(cell, plan, machine, next, now) {
+            _ if !cell.may_send() => MachineState::AwaitingCell,
+            Readiness::Part(before) => MachineState::AwaitingPart(before),
+            Readiness::At(_, None) => MachineState::AwaitingCell,
+            Readiness::At(time, holdup) => MachineState::AwaitingClock(time, holdup),
+        };
+        Some(MachineActivity::new(state, Some((plan.entry(&next).job, next.number))))
+    }
+
+    fn awaited_reports(&self, cell: &Cell, now: Time) -> Vec<AwaitedReport> {
+        running::awaited_reports(cell, now)
+    }
+
+    fn has_work_under_way(&self, cell: &Cell, _: &Plan, _: Time) -> bool {
+        !cell.position.all_reported()
+    }
+
+    fn start_of_next_plan(&self, cell: &Cell, earliest: Time) -> Start {
+        start::start_of_next_plan(cell, earliest)
+            .unwrap_or_else(|| Start::at(cell.position.frontier))
+    }
+
+    fn undisturbed_start(&self, cell: &Cell, now: Time) -> Option<Time> {
+        start::undisturbed_start(cell, now)
+    }
+
+    /// New batches hold up no planned work. Any other change may be to the very next operation.
+    fn sends_during_search(&self, _: &Cell, request: &Request, _: Time) -> bool {
+        request.only_adds_batches()
+    }
+
+    /// One slot, so that a search costs no machine more than the plan's own rounding does.
+    fn most_holding_effort(&self, cell: &Cell) -> Duration {
+        cell.settings
+            .hours
+            .slot_micros
+            .map_or(Duration::MAX, |micros| Duration::from_micros(micros as u64))
+    }
+
+    fn take_over(&self, cell: &mut Cell, before: &Cell, now: Time) {
+        start::take_over_rests(cell, before, now);
+    }
+}
