@@ -65,6 +65,14 @@ pub enum Caller {
 }
 
 impl Caller {
+    /// That of its token, or empty.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Anyone => "",
+            Self::Holder(grant) => &grant.name,
+        }
+    }
+
     pub fn require_role(&self, roles: &[Role], action: &str) -> Result<()> {
         match self {
             Self::Holder(grant) if !roles.contains(&grant.role) => {

@@ -7,6 +7,7 @@ use crate::error::Result;
 const CELL: usize = 8 << 10;
 const SETTING: usize = 256;
 const PLANNED_JOB: usize = 80;
+const JOB_PROGRESS: usize = 256;
 const SOLVED_JOB: usize = 200;
 /// For an operation of the exact scheduler's, and for one of a search's.
 const PLANNED_OPERATION: [usize; 2] = [12, 48];
@@ -79,6 +80,7 @@ impl Cell {
         let alternatives: usize = batches().map(Batch::further_alternatives).sum();
         Footprint {
             held: self.settings.memory_bytes()
+                + self.progress.record_count() * JOB_PROGRESS
                 + self.plan.as_deref().map_or(0, Plan::memory_bytes)
                 + batches().map(Batch::memory_bytes).sum::<usize>()
                 + new_jobs * PLANNED_JOB

@@ -7,10 +7,12 @@ mod calendar;
 mod change;
 mod commands;
 mod dispatch;
+mod fact;
 mod footprint;
 mod forecast;
 mod plan;
 
+mod progress;
 mod replan;
 mod results;
 mod settings;
@@ -31,13 +33,15 @@ pub use commands::*;
 pub use dispatch::{
     Activity, AwaitedReport, Floor, Holdup, MachineActivity, MachineState, Reviews, Wait,
 };
+pub use fact::{Attempt, Fact, FactKind, Source};
 pub use footprint::{Footprint, reading_bytes};
-pub use forecast::{Facts, Forecast};
+pub use forecast::{DispatchLog, Forecast};
 pub use plan::*;
+pub use progress::{JobProgress, JobState, OperationOut, Progress};
 pub use replan::*;
-pub use results::{Finished, MachineResults, Results, Spell};
+pub use results::{Era, Finished, MachineResults, Results, Spell};
 pub use settings::*;
-pub use units::{BatchNumber, Machine, Revision, Sequence, Sequences, Slot, Time};
+pub use units::{BatchNumber, FactNumber, Machine, Revision, Sequence, Sequences, Slot, Time};
 pub use work::*;
 
 /// Cheap to clone: everything large is shared.
@@ -49,6 +53,8 @@ pub struct Cell {
     pub plan: Option<Arc<Plan>>,
     /// Those of the plan's batches that have routes or releases.
     pub routed: Arc<BTreeMap<BatchNumber, Arc<Batch>>>,
+    /// Empty unless the plan is for flow pacing.
+    pub progress: Progress,
     /// Accepted and not yet scheduled, oldest first.
     pub queue: Vec<Accepted>,
 }
@@ -58,6 +64,7 @@ pub struct Cell {
 pub struct Position {
     pub revision: Revision,
     pub last_batch: BatchNumber,
+    pub last_fact: FactNumber,
     pub frontier: Slot,
     pub heads: Sequences,
     pub reported: Sequences,
@@ -91,6 +98,7 @@ impl Cell {
             position,
             plan: None,
             routed: Arc::default(),
+            progress: Progress::default(),
             queue: Vec::new(),
         }
     }

@@ -1,9 +1,10 @@
-//! How a period went, from what was really released and reported.
+//! How a period went, from what was really sent and reported.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::{Machine, OffHours, Outcome, Plan, Ruler, Settings, Time};
+use super::{Hours, Machine, OffHours, Outcome, Ruler, Settings, Time, Update};
 use crate::solver::shop::OffTime;
 
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -47,34 +48,66 @@ pub struct Spell {
     pub changeover_micros: i64,
 }
 
+/// Settings that a cell had until some time. Only its machines, its hours and its pacing count.
+#[derive(Clone, Debug)]
+pub struct Era {
+    pub settings: Arc<Settings>,
+    pub end: Time,
+}
+
+impl Era {
+    /// The cell's eras up to `now`, in order, from the `past` ones and its `present` settings.
+    pub fn up_to(now: Time, past: Vec<Self>, present: &Arc<Settings>) -> Vec<Self> {
+        let mut eras = vec![Self { settings: present.clone(), end: now }];
+        for Self { settings, end } in past.into_iter().rev() {
+            // One that a wrong clock ended late must not swallow those that came after it.
+            let end = end.min(eras[eras.len() - 1].end);
+            eras.push(Self {
+                settings: with_dated_hours(&settings, &present.hours).map_or(settings, Arc::new),
+                end,
+            });
+        }
+        eras.reverse();
+        eras
+    }
+}
+
+/// Hours for a given date say what was so on that date, even if they were entered afterwards.
+fn with_dated_hours(settings: &Settings, later: &Hours) -> Option<Settings> {
+    fn joined<T: Clone + PartialEq>(own: &[T], later: &[T]) -> Option<Vec<T>> {
+        Some(own.iter().chain(later.iter().filter(|it| !own.contains(it))).cloned().collect())
+    }
+    let own = &settings.hours;
+    let update = Update {
+        closed_dates: joined(&own.closed_dates, &later.closed_dates),
+        extra_hours: joined(&own.extra_hours, &later.extra_hours),
+        closed_hours: joined(&own.closed_hours, &later.closed_hours),
+        ..Update::default()
+    };
+    settings.updated(update).ok()
+}
+
 impl Results {
     pub fn mean_delay(&self) -> Option<i64> {
         self.delay_sum.checked_div(self.delay_count as i128).map(|mean| mean as i64)
     }
 
-    /// Counts the jobs that these operations of a lane finish, which were reported done at `time`.
-    pub fn add_done(&mut self, plan: &Plan, machine: Machine, positions: Range<usize>, time: Time) {
-        let mut rulers = plan.rulers();
-        for operation in plan.lane(machine).range(positions) {
-            let (index, entry) = (operation.entry as usize, plan.entry(&operation));
-            if operation.number < entry.released + entry.remaining {
-                continue;
-            }
-            self.finished_count += 1;
-            let delay = plan.due_time(index, &mut rulers).map(|due| time - due);
-            let quarter =
-                self.finished_at.entry(time + -time.0.rem_euclid(900 * Time::SECOND)).or_default();
-            quarter.jobs += 1;
-            // A cell without times has only the plan to say whether a job was late.
-            if let Some(lateness) = delay.or(plan.lateness(index)) {
-                self.dated_count += 1;
-                self.on_time_count += usize::from(lateness <= 0);
-                quarter.late += usize::from(lateness > 0);
-            }
-            self.worst_delay = self.worst_delay.max(delay);
-            self.delay_sum += i128::from(delay.unwrap_or(0));
-            self.delay_count += usize::from(delay.is_some());
+    /// A job was reported done at `time`. A cell without times has no `due_time`, and only its plan's
+    /// `lateness` to say whether the job was late.
+    pub fn add_finished(&mut self, time: Time, due_time: Option<Time>, lateness: Option<i64>) {
+        self.finished_count += 1;
+        let delay = due_time.map(|due| time - due);
+        let quarter =
+            self.finished_at.entry(time + -time.0.rem_euclid(900 * Time::SECOND)).or_default();
+        quarter.jobs += 1;
+        if let Some(lateness) = delay.or(lateness) {
+            self.dated_count += 1;
+            self.on_time_count += usize::from(lateness <= 0);
+            quarter.late += usize::from(lateness > 0);
         }
+        self.worst_delay = self.worst_delay.max(delay);
+        self.delay_sum += i128::from(delay.unwrap_or(0));
+        self.delay_count += usize::from(delay.is_some());
     }
 
     pub fn add_outcome(&mut self, outcome: Outcome) {
@@ -84,14 +117,44 @@ impl Results {
 }
 
 impl MachineResults {
-    /// `spells` are in order, and `past_downtime` is what the settings no longer list.
+    /// Each part of the period goes by the hours that the machine had then, and has none before the
+    /// machine was added.
     pub fn of(
+        eras: &[Era],
+        machine: Machine,
+        period: Range<Time>,
+        mut spells: Vec<Spell>,
+        downtime: &[Range<Time>],
+    ) -> Self {
+        spells.retain(|spell| spell.start < spell.end);
+        spells.sort_by_key(|spell| spell.start);
+        // A spell that a wrong clock ended late is over when the next begins.
+        for index in 1..spells.len() {
+            spells[index - 1].end = spells[index - 1].end.min(spells[index].start);
+        }
+        let (mut results, mut start) = (Self::default(), period.start);
+        for Era { settings, end } in eras {
+            let part = start..period.end.min(*end);
+            if !part.is_empty() && machine.index() < settings.shop.machines.len() {
+                let first = spells.partition_point(|spell| spell.end <= part.start);
+                let within = &spells
+                    [first..spells.partition_point(|spell| spell.start < part.end).max(first)];
+                results.add(settings, machine, part, within, downtime);
+            }
+            start = start.max(*end);
+        }
+        results
+    }
+
+    /// `spells` are in order, and do not overlap.
+    fn add(
+        &mut self,
         settings: &Settings,
         machine: Machine,
         period: Range<Time>,
         spells: &[Spell],
-        past_downtime: &[Range<Time>],
-    ) -> Self {
+        downtime: &[Range<Time>],
+    ) {
         let from = spells.first().map_or(period.start, |first| first.start.min(period.start));
         let span = |times: &Range<Time>| times.start - from..times.end - from;
         let off_hours = OffHours::of(&settings.shop, from);
@@ -100,29 +163,25 @@ impl MachineResults {
         let gaps = off_hours.gaps_between_shifts(machine, &settings.zone(), from..period.end);
         let mut off: Vec<_> = closed.iter().flatten().chain(&gaps).map(span).collect();
         let unworked = OffTime::new(&off);
-        off.extend(
-            off_hours.downtime_of(machine).chain(past_downtime.iter().cloned()).map(|it| span(&it)),
-        );
+        off.extend(downtime.iter().map(span));
         let (off, period) = (OffTime::new(&off), span(&period));
         let worked = |off: &OffTime, Range { start, end }: Range<i64>| {
             (off.worked_by(end.min(period.end)) - off.worked_by(start.max(period.start))).max(0)
         };
 
         let up = worked(&off, period.clone());
-        let mut results =
-            Self { down: worked(&unworked, period.clone()) - up, idle: up, ..Self::default() };
-        let mut free_from = 0;
+        self.down += worked(&unworked, period.clone()) - up;
+        self.idle += up;
         for spell in spells {
             let Range { start, end } = span(&(spell.start..spell.end));
-            let start = start.max(std::mem::replace(&mut free_from, end.max(start)));
             let changed_over = match spell.changeover_micros {
                 0 => start,
                 micros => off.run(start, micros).end.min(end),
             };
-            results.changeover += worked(&off, start..changed_over);
-            results.busy += worked(&off, changed_over.max(start)..end);
+            let (changeover, busy) =
+                (worked(&off, start..changed_over), worked(&off, changed_over.max(start)..end));
+            (self.changeover, self.busy) = (self.changeover + changeover, self.busy + busy);
+            self.idle -= changeover + busy;
         }
-        results.idle -= results.busy + results.changeover;
-        results
     }
 }

@@ -43,6 +43,8 @@ unit! {
     Revision,
     /// A batch's place in its cell's order of acceptance, from 1.
     BatchNumber,
+    /// A fact's place in its cell's record, from 1.
+    FactNumber,
     /// Microseconds since the Unix epoch.
     Time,
 }

@@ -1,5 +1,6 @@
 //! The wall clock, and noticing when it is set.
 
+use std::sync::LazyLock;
 use std::time::Instant;
 
 use crate::cell::Time;
@@ -8,7 +9,14 @@ use crate::cell::Time;
 const STEP_MICROS: i64 = Time::SECOND / 20;
 
 pub fn now() -> Time {
-    Time::of(jiff::Timestamp::now())
+    Time::of(jiff::Timestamp::now()) + test_offset_micros()
+}
+
+/// The tests of a wrong clock cannot set the system's. Debug builds only.
+fn test_offset_micros() -> i64 {
+    static SECONDS: LazyLock<Option<i64>> =
+        LazyLock::new(|| std::env::var("TEST_CLOCK_OFFSET_SECONDS").ok()?.parse().ok());
+    if cfg!(debug_assertions) { SECONDS.unwrap_or(0).saturating_mul(Time::SECOND) } else { 0 }
 }
 
 pub struct Clock {

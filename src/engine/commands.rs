@@ -51,11 +51,7 @@ pub struct Cancellation {
 
 impl Engine {
     /// Looks up what the commands need to know of the cell's history.
-    pub(super) async fn request(
-        &self,
-        view: &View,
-        commands: Vec<Command>,
-    ) -> Result<Arc<Request>> {
+    pub(super) async fn request(&self, view: &View, commands: Vec<Command>) -> Result<Request> {
         let mut request = Request { limits: self.options.limits, ..Request::default() };
         for command in &commands {
             match command {
@@ -71,7 +67,7 @@ impl Engine {
                 _ => {}
             }
         }
-        Ok(Arc::new(Request { commands, ..request }))
+        Ok(Request { commands, ..request })
     }
 
     pub async fn submit(
@@ -82,7 +78,9 @@ impl Engine {
     ) -> Result<Submitted> {
         let (Submission { batch, blob }, before) = (submission, cell.view());
         let answer = match blob {
-            Ok(blob) => cell.call(Command::Submit(batch.clone()), Some(blob)).await,
+            Ok(blob) => {
+                cell.call_with(Command::Submit(batch.clone()), String::new(), Some(blob)).await
+            }
             Err(error) => Err(error),
         };
         let (mut record, mut view) = match answer.map(|(receipt, view)| (receipt.accepted, view)) {
@@ -164,7 +162,7 @@ impl Engine {
         most: usize,
     ) -> Result<Cancellation> {
         let selection = self.selection(&cell.view(), batch_id, job_ids).await?;
-        let (receipt, view) = cell.call(Command::Cancel(selection.clone()), None).await?;
+        let (receipt, view) = cell.call(Command::Cancel(selection.clone())).await?;
         let dropped = receipt.has_revision.then_some(receipt.dropped);
 
         let (mut released, mut released_count, forecast) =
@@ -235,8 +233,8 @@ impl Engine {
     }
 
     /// Gives the machine's last reported event.
-    pub async fn report(&self, cell: &CellHandle, report: Report) -> Result<Sequence> {
-        let (receipt, view) = cell.call(Command::Report(report), None).await?;
+    pub async fn report(&self, cell: &CellHandle, report: Report, actor: &str) -> Result<Sequence> {
+        let (receipt, view) = cell.call_with(Command::Report(report), actor.into(), None).await?;
         if !receipt.is_new_report {
             match self.store.reports(view.id(), report.machine, &[report.sequence]).await?[0] {
                 Some(earlier) => report.repeats(earlier.outcome)?,

@@ -53,6 +53,8 @@ pub(super) type Reply = oneshot::Sender<Result<(Receipt, Arc<View>)>>;
 /// A command on its way to the cell's task.
 pub(super) struct Call {
     pub command: Command,
+    /// The name of the token that it came under, where a fact may need that.
+    pub actor: String,
     /// The batch that it submits, encoded beforehand so that the task only passes it on.
     pub blob: Option<Blob>,
     pub reply: Reply,
@@ -154,13 +156,18 @@ impl CellHandle {
 
     /// Gives the cell as the command left it.
     pub async fn execute(&self, command: Command) -> Result<Arc<View>> {
-        Ok(self.call(command, None).await?.1)
+        Ok(self.call(command).await?.1)
+    }
+
+    pub(super) async fn call(&self, command: Command) -> Result<(Receipt, Arc<View>)> {
+        self.call_with(command, String::new(), None).await
     }
 
     /// Once sent, a command is carried out even if the caller goes away.
-    pub(super) async fn call(
+    pub(super) async fn call_with(
         &self,
         command: Command,
+        actor: String,
         blob: Option<Blob>,
     ) -> Result<(Receipt, Arc<View>)> {
         let is_urgent = command.cause().is_none()
@@ -170,7 +177,7 @@ impl CellHandle {
             );
         let (mailbox, (reply, answer)) =
             (if is_urgent { &self.urgent } else { &self.in_turn }, oneshot::channel());
-        mailbox.send(Call { command, blob, reply }).await.ok();
+        mailbox.send(Call { command, actor, blob, reply }).await.ok();
         let fault = || self.view().fault.as_ref().map(|(error, _)| error.clone());
         answer.await.unwrap_or_else(|_| Err(fault().unwrap_or_else(shutting_down)))
     }

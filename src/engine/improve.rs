@@ -45,7 +45,7 @@ impl Engine {
         match super::pool::run_apart(search).await? {
             Some(proposal) => {
                 let (receipt, view) =
-                    cell.call(Command::Adopt(Arc::new(proposal), Purpose::Improve), None).await?;
+                    cell.call(Command::Adopt(Arc::new(proposal), Purpose::Improve)).await?;
                 Ok((receipt.has_revision, view))
             }
             None => Ok((false, cell.view())),

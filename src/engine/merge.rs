@@ -35,7 +35,7 @@ pub fn order_list(
 
 impl Engine {
     pub async fn merge(&self, cell: &CellHandle, list: OrderList) -> Result<MergeOutcome> {
-        let (receipt, view) = cell.call(Command::Merge(list), None).await?;
+        let (receipt, view) = cell.call(Command::Merge(list)).await?;
         let merged = Arc::unwrap_or_clone(receipt.merged.unwrap_or_default());
         let batch =
             self.history.visible_batch(&view, &merged.id).await?.map(|record| view.batch(record));
@@ -60,7 +60,7 @@ impl Engine {
             return Ok(repeated);
         }
         let request = self.request(&view, vec![Command::Merge(list)]).await?;
-        self.answer_to_merge(&view, request).await.map(Some)
+        self.answer_to_merge(&view, Arc::new(request)).await.map(Some)
     }
 
     pub(super) async fn answer_to_merge(

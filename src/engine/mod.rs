@@ -32,8 +32,8 @@ pub use clock::now;
 pub use commands::{JobDate, Submission};
 pub use handle::{CellHandle, View};
 pub use history::{
-    BatchView, History, JobQuery, JobView, LONGEST_PATH, MachineView, NamedComparison, Placed,
-    Ranking, Release, Status, Stint, WorkItem,
+    BatchView, History, JobQuery, JobView, LONGEST_PATH, MachineView, NamedComparison, Period,
+    Placed, Ranking, Release, Status, Stint, WorkItem,
 };
 pub use improve::IMPROVING_SECONDS;
 pub use merge::order_list;

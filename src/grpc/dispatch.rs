@@ -66,7 +66,7 @@ impl DispatchService for Api {
             return Err(invalid("sequence", "must be at least 1").into());
         }
         let report = Report { machine, sequence: Sequence(request.sequence), outcome };
-        let reported_sequence = self.engine.report(&handle, report).await?.0;
+        let reported_sequence = self.engine.report(&handle, report, caller.name()).await?.0;
         Ok(Response::new(api::ReportResponse { reported_sequence }))
     }
 }

@@ -203,7 +203,7 @@ impl HistoryService for Api {
         let (view, (start, end)) =
             (self.engine.cell(&cell_id)?.view(), period_from([start_time, end_time])?);
         let period = self.history().period(&view, start, end).await?;
-        let results = self.history().results(&view, period.clone()).await?;
+        let results = self.history().results(&view, period.times.clone()).await?;
         Ok(Response::new(status_wire::results(&results, period, &view.cell.settings.shop)))
     }
 

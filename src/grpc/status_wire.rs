@@ -1,11 +1,9 @@
 //! What a cell is doing, and how a period went, on the wire.
 
-use std::ops::Range;
-
 use super::time_wire::{duration, timestamp};
 use crate::api;
-use crate::cell::{Activity, Machine, MachineResults, MachineState, Results, Shop, Time};
-use crate::engine::{CellHandle, MachineView, Status, View};
+use crate::cell::{Activity, Machine, MachineResults, MachineState, Results, Shop};
+use crate::engine::{CellHandle, MachineView, Period, Status, View};
 
 pub fn cell_status(handle: &CellHandle, view: &View, status: &Status) -> api::CellStatus {
     let (cell, position, forecast) = (&view.cell, &view.cell.position, status.forecast.as_deref());
@@ -70,7 +68,7 @@ fn machine_activity(
     }
 }
 
-pub fn results(results: &Results, period: Range<Time>, shop: &Shop) -> api::GetResultsResponse {
+pub fn results(results: &Results, period: Period, shop: &Shop) -> api::GetResultsResponse {
     let machine = |(name, it): (&String, &MachineResults)| api::MachineResults {
         machine: name.clone(),
         operation_count: it.operation_count as i64,
@@ -81,8 +79,9 @@ pub fn results(results: &Results, period: Range<Time>, shop: &Shop) -> api::GetR
     };
     let (dated, on_time) = (results.dated_count, results.on_time_count);
     api::GetResultsResponse {
-        start_time: timestamp(period.start),
-        end_time: timestamp(period.end),
+        start_time: timestamp(period.times.start),
+        end_time: timestamp(period.times.end),
+        known_since_time: period.known_since.and_then(timestamp),
         finished_job_count: results.finished_count as i64,
         dated_job_count: dated as i64,
         on_time_job_count: on_time as i64,

@@ -15,6 +15,6 @@ pub mod work_list;
 
 pub use activity::{activity, machine_activity, step};
 pub use merge::merge_note;
-pub use outlook::Outlook;
+pub use outlook::{Outlook, unknown_before};
 pub use verdict::{Verdict, explain};
 pub use wording::Wording;

@@ -33,3 +33,8 @@ impl Outlook {
         self.late_job_count == self.planned_late_count
     }
 }
+
+/// Why results begin later than was asked for.
+pub fn unknown_before(moment: &str) -> String {
+    format!("The cell's history begins {moment}, so nothing before that is counted.")
+}

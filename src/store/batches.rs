@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::blobs::StoredBlob;
 use super::codec::{decode_batch, decode_standings};
 use super::rows::{BatchRow, DepartedJobsRow, EditionRow, JobIndexRow};
 use super::transaction::Transaction;
@@ -91,13 +92,8 @@ impl Store {
         let blob = "CASE ?3 WHEN 0 THEN blob
              ELSE (SELECT blob FROM editions WHERE cell = ?1 AND batch = ?2 AND revision = ?3) END";
         let found = self.select_with_blob(cell, blob, "AND number = ?2", values![number, edition]);
-        let (BatchRow { id, .. }, blob) = found.await?.pop().ok_or_else(|| gone(number))?;
-        let (what, cell) = (format!("batch {id:?} of cell {cell:?}"), cell.to_owned());
-        let decode = move |blob: &Blob, checksum| {
-            (checksum_of(blob, &cell, &id, number, edition) == checksum)
-                .then(|| decode_batch(id, blob))?
-        };
-        blob.decode(what, decode).await
+        let (row, blob) = found.await?.pop().ok_or_else(|| gone(number))?;
+        unpack(cell, row, edition, blob).await
     }
 
     /// The batches up to `last` in which to look for the latest job of this id, newest first.
@@ -182,6 +178,21 @@ impl Transaction<'_> {
         self.insert(&EditionRow { batch: batch.number, revision, blob });
         batch.edition = revision;
     }
+}
+
+pub(super) async fn unpack(
+    cell: &str,
+    row: BatchRow,
+    edition: Revision,
+    blob: StoredBlob,
+) -> Result<Batch> {
+    let (BatchRow { id, number, .. }, cell) = (row, cell.to_owned());
+    let what = format!("batch {id:?} of cell {cell:?}");
+    let decode = move |blob: &Blob, checksum| {
+        (checksum_of(blob, &cell, &id, number, edition) == checksum)
+            .then(|| decode_batch(id, blob))?
+    };
+    blob.decode(what, decode).await
 }
 
 fn checksum_of(blob: &Blob, cell: &str, id: &str, number: BatchNumber, edition: Revision) -> u32 {

@@ -8,7 +8,7 @@ use super::{Blob, Store, damaged, sqlite};
 use crate::error::{Reason, Result};
 
 /// A blob as it was read, which is yet to be checked.
-pub struct StoredBlob(Option<(Vec<u8>, u32)>);
+pub struct StoredBlob(pub(super) Option<(Vec<u8>, u32)>);
 
 impl Store {
     /// As [`Store::select`], and each record with the blob whose id the expression `blob` gives. One

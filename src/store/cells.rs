@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::record::Record;
-use super::rows::{CellRow, PositionRow};
+use super::rows::{CellRow, HorizonRow, PositionRow};
 use super::value::values;
 use super::{Part, Store, damaged};
-use crate::cell::{Accepted, BatchNumber, Cell, Position, Revision, Settings, Time};
+use crate::cell::{Accepted, BatchNumber, Cell, FactNumber, Position, Revision, Settings, Time};
 use crate::error::{Error, Reason, Result};
 
 pub struct StoredCell {
@@ -40,6 +40,8 @@ impl Store {
             let mut transaction = self.transaction(id);
             transaction.insert(&CellRow::of(&cell));
             transaction.insert(&PositionRow::of(&cell, 0));
+            let cell_created_at = Some(cell.position.released_at);
+            transaction.insert(&HorizonRow { cell_created_at, last_pruned_fact: FactNumber(0) });
             self.write(None, transaction).await?;
         }
         self.load_cell(id).await
@@ -120,6 +122,10 @@ impl Store {
             if !plan.admits(position) || position.heads.len() != cell.settings.shop.machines.len() {
                 return Err(damaged(format!("the position of cell {id:?}")));
             }
+            let progress = self.progress(id).await?;
+            if !progress.fits(&plan, position) {
+                return Err(damaged(format!("the progress of the jobs of cell {id:?}")));
+            }
             let mut routed = BTreeMap::new();
             for member in plan.work.members.iter().filter(|member| member.is_routed) {
                 routed.insert(
@@ -128,6 +134,7 @@ impl Store {
                 );
             }
             (cell.plan, cell.routed) = (Some(Arc::new(plan)), Arc::new(routed));
+            cell.progress = progress;
         }
         cell.queue = queue;
         Ok(())
@@ -158,6 +165,7 @@ impl PositionRow {
             paused_since: position.paused_since,
             outdated: position.outdated,
             floor: position.floor,
+            last_fact: Some(position.last_fact).filter(|&last| last > FactNumber(0)),
         }
     }
 }
@@ -176,6 +184,7 @@ impl From<PositionRow> for Position {
             paused_since: row.paused_since,
             outdated: row.outdated,
             floor: row.floor,
+            last_fact: row.last_fact.unwrap_or_default(),
         }
     }
 }

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use super::batches::gone;
 use super::codec::{encode_batch, encode_plan, encode_standings};
 use super::record::{self, Record};
-use super::rows::{BatchRow, CellRow, DepartedJobsRow, PositionRow, RevisionRow};
+use super::rows::{BatchRow, CellRow, DepartedJobsRow, FactRow, PositionRow, RevisionRow};
 use super::transaction::Transaction;
 use super::value::{json, values};
 use super::writer::Fence;
@@ -75,8 +75,16 @@ impl Store {
             transaction.update(&CellRow::of(next));
         }
         transaction.insert_past_downtime(&change.past_downtime);
-        transaction.insert_releases(&cell.position.heads, &next.position);
-        change.reports.iter().for_each(|report| transaction.insert_report(report));
+        if let Some(era) = &change.ended_era {
+            transaction.insert_era(era, version + 1);
+        }
+        // A flow cell has a fact for all that it sends and is told, and the others have compact logs.
+        if change.facts.is_empty() {
+            transaction.insert_releases(&cell.position.heads, &next.position);
+            change.reports.iter().for_each(|report| transaction.insert_report(report));
+        }
+        change.facts.iter().for_each(|fact| transaction.insert(&FactRow::from(fact.clone())));
+        transaction.update_progress(change);
         if let Some(merged) = &change.merged {
             transaction.insert_merge(merged, next.position.revision);
         }

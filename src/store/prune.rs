@@ -1,10 +1,10 @@
 //! Removing finished history.
 
 use super::Store;
-use super::rows::{BatchRow, DepartedJobsRow, EditionRow, RevisionRow};
+use super::rows::{BatchRow, DepartedJobsRow, EditionRow, HorizonRow, ReportRow, RevisionRow};
 use super::transaction::Transaction;
 use super::value::{json, values};
-use crate::cell::{Machine, Revision, Summary, Time};
+use crate::cell::{BatchNumber, FactNumber, Machine, Revision, Sequences, Summary, Time};
 use crate::error::Result;
 
 /// Keeps each transaction short, so that live cells hardly wait.
@@ -23,16 +23,22 @@ impl Store {
              ORDER BY created_at DESC, number DESC LIMIT 1";
         let mut first =
             self.column(latest, values![cell, cutoff]).await?.pop().unwrap_or(Revision(0));
+        let pruned =
+            self.earliest_summary(cell).await?.map(|it| it.heads_before).unwrap_or_default();
         for machine in Machine::first(machines) {
-            let reported = self.last_report_before(cell, machine, cutoff).await?;
-            let unreported =
-                self.revision_after(cell, machine, reported.unwrap_or_default().0).await?;
-            first = first.min(unreported.unwrap_or(Revision(0)));
+            let logged =
+                self.last_report_before(cell, machine, cutoff).await?.unwrap_or_default().0;
+            let recorded = "SELECT sequence FROM facts INDEXED BY facts_by_event
+        WHERE cell = ? AND machine = ? AND kind <> 'sent' AND recorded_at < ? ORDER BY sequence DESC LIMIT 1";
+            let recorded = self.column(recorded, values![cell, machine, cutoff]).await?.pop();
+            let reported = logged.max(recorded.unwrap_or_default()).max(pruned[machine]);
+            first = first
+                .min(self.revision_after(cell, machine, reported).await?.unwrap_or(Revision(0)));
         }
         Ok(first)
     }
 
-    /// Removes the revisions before `keep_from`, with the batches and reports that only they need.
+    /// Removes the revisions before `keep_from`, with the batches, reports and facts that only they need.
     /// Returns how many revisions went.
     pub async fn prune(&self, cell: &str, keep_from: Revision) -> Result<i64> {
         let earliest = self.earliest_summary(cell).await?.map_or(keep_from, |it| it.revision);
@@ -42,7 +48,9 @@ impl Store {
                 self.summary(cell, keep_from.min(reached + REVISIONS_PER_WRITE)).await?
         {
             let mut transaction = self.transaction(cell);
-            self.prune_batches(&mut transaction, kept.revision).await?;
+            let batches = self.prune_batches(&mut transaction, kept.revision).await?;
+            self.prune_facts(&mut transaction, &kept.heads_before, &batches).await?;
+            self.prune_logs(&mut transaction, &kept.heads_before, &batches).await?;
             self.prune_revisions(&mut transaction, &kept).await?;
             self.write(None, transaction).await?;
             reached = kept.revision;
@@ -50,18 +58,20 @@ impl Store {
         Ok(reached - earliest)
     }
 
+    /// Gives those that go.
     async fn prune_batches(
         &self,
         transaction: &mut Transaction<'_>,
         keep_from: Revision,
-    ) -> Result<()> {
+    ) -> Result<Vec<BatchNumber>> {
         // Batches get their first revisions in order, which bounds the scan.
         let finished = "AND last_revision < ?2 AND number < coalesce(
              (SELECT number FROM batches WHERE cell = ?1 AND first_revision >= ?2 ORDER BY number LIMIT 1),
              9223372036854775807)";
         let cell = transaction.cell;
         let batches: Vec<BatchRow> = self.select(cell, finished, values![keep_from]).await?;
-        let numbers = json(&batches.iter().map(|batch| batch.number).collect::<Vec<_>>());
+        let gone: Vec<_> = batches.iter().map(|batch| batch.number).collect();
+        let numbers = json(&gone);
         let theirs = "AND batch IN (SELECT value FROM json_each(?2))";
         let editions: Vec<EditionRow> = self.select(cell, theirs, values![numbers]).await?;
         let departed: Vec<DepartedJobsRow> = self.select(cell, theirs, values![numbers]).await?;
@@ -79,7 +89,77 @@ impl Store {
             let ids = json(&self.batch(cell, number, Revision(0)).await?.ids().collect::<Vec<_>>());
             transaction.delete(
                 "DELETE FROM job_index WHERE cell = ? AND batch = ? AND job_id IN (SELECT value FROM json_each(?))",
-                values![number, ids],
+                values![number, ids]);
+        }
+        Ok(gone)
+    }
+
+    /// A job's facts stay as long as its batch does. So does the report of each machine's last pruned
+    /// event, which its controller may send again.
+    async fn prune_facts(
+        &self,
+        transaction: &mut Transaction<'_>,
+        pruned: &Sequences,
+        batches_going: &[BatchNumber],
+    ) -> Result<()> {
+        let (cell, mut numbers) = (transaction.cell, Vec::<FactNumber>::new());
+        let finished = "SELECT number FROM facts INDEXED BY facts_by_event
+        WHERE cell = ?1 AND machine = ?2 AND sequence <= ?3 AND (sequence < ?3 OR kind = 'sent')
+        AND (batch IN (SELECT value FROM json_each(?4)) OR batch NOT IN (SELECT number FROM batches WHERE cell = ?1))";
+        for (machine, head) in Machine::first(pruned.len()).zip(pruned.iter()) {
+            numbers.extend(
+                self.column::<FactNumber>(
+                    finished,
+                    values![cell, machine, head, json(&batches_going)],
+                )
+                .await?,
+            );
+        }
+        if let Some(&last) = numbers.iter().max() {
+            let sql =
+                "DELETE FROM facts WHERE cell = ? AND number IN (SELECT value FROM json_each(?))";
+            transaction.delete(sql, values![json(&numbers)]);
+            let horizon = self.horizon(cell).await?;
+            transaction.put(&HorizonRow {
+                last_pruned_fact: horizon.last_pruned_fact.max(last),
+                ..horizon
+            });
+        }
+        Ok(())
+    }
+
+    /// The report of each machine's last pruned event stays here too. So does one that finished a job
+    /// whose batch stays, since nothing else says whether that job was on time.
+    async fn prune_logs(
+        &self,
+        transaction: &mut Transaction<'_>,
+        pruned: &Sequences,
+        batches_going: &[BatchNumber],
+    ) -> Result<()> {
+        let (cell, mut finishing) = (transaction.cell, vec![Vec::new(); pruned.len()]);
+        let staying = "SELECT DISTINCT batch FROM departed_jobs WHERE cell = ?1 AND batch NOT IN (SELECT value FROM json_each(?2))
+        AND EXISTS (SELECT 1 FROM reports WHERE cell = ?1)";
+        for batch in self.column(staying, values![cell, json(&batches_going)]).await? {
+            let finishes = self
+                .departed_jobs(cell, batch, 0..u32::MAX)
+                .await?
+                .into_iter()
+                .filter_map(|job| job.finish());
+            for finish in finishes.filter(|finish| finish.sequence < pruned[finish.machine]) {
+                finishing[finish.machine.index()].push(finish.sequence);
+            }
+        }
+        for (machine, finishing) in Machine::first(pruned.len()).zip(finishing) {
+            let needed: Vec<ReportRow> = self.rows_reaching(cell, machine, &finishing).await?;
+            let needed: Vec<_> = needed.iter().map(|row| row.sequence).collect();
+            transaction.delete(
+                "DELETE FROM reports WHERE cell = ? AND machine = ? AND sequence < ?
+             AND sequence NOT IN (SELECT value FROM json_each(?))",
+                values![machine, pruned[machine], json(&needed)],
+            );
+            transaction.delete(
+                "DELETE FROM releases WHERE cell = ? AND machine = ? AND sequence <= ?",
+                values![machine, pruned[machine]],
             );
         }
         Ok(())
@@ -102,19 +182,11 @@ impl Store {
         ] {
             transaction.delete(sql, values![kept.revision]);
         }
-        transaction.delete(
+        for sql in [
             "DELETE FROM past_downtime WHERE cell = ? AND ends_at < ?",
-            values![kept.created],
-        );
-        // The report of the last pruned event stays: it is how the next pruning knows it is done.
-        for (machine, head) in Machine::first(kept.heads_before.len()).zip(kept.heads_before.iter())
-        {
-            for sql in [
-                "DELETE FROM reports WHERE cell = ? AND machine = ? AND sequence < ?",
-                "DELETE FROM releases WHERE cell = ? AND machine = ? AND sequence <= ?",
-            ] {
-                transaction.delete(sql, values![machine, head]);
-            }
+            "DELETE FROM past_settings WHERE cell = ? AND ends_at < ?",
+        ] {
+            transaction.delete(sql, values![kept.created]);
         }
         Ok(())
     }

@@ -1,13 +1,18 @@
-//! When each machine's events were sent, and what it reported of them.
+//! When each machine's events were sent, and what it reported of them. For an event that a flow cell
+//! sent, its facts say so.
 
 use std::ops::RangeInclusive;
+
+use foldhash::HashMap;
 
 use super::Store;
 use super::record::Record;
 use super::rows::{ReleaseRow, ReportRow};
 use super::transaction::Transaction;
 use super::value::{json, values};
-use crate::cell::{Machine, NewReport, Outcome, Position, Report, Sequence, Sequences, Time};
+use crate::cell::{
+    Fact, FactKind, Machine, NewReport, Outcome, Position, Report, Sequence, Sequences, Time,
+};
 use crate::error::Result;
 
 #[derive(Clone, Copy, Debug)]
@@ -17,17 +22,33 @@ pub struct ReportRecord {
 }
 
 impl Store {
-    /// Up to `limit` reports whose last events are these, in order.
-    pub async fn report_rows(
+    pub async fn has_reports(&self, cell: &str) -> Result<bool> {
+        Ok(self.select_one::<ReportRow>(cell, "LIMIT 1", values![]).await?.is_some())
+    }
+
+    /// Up to `limit` reports from before `end`, by time and event, from after that time and event on.
+    pub async fn reports_by_time(
+        &self,
+        cell: &str,
+        after: (Time, Machine, Sequence),
+        end: Time,
+        limit: usize,
+    ) -> Result<Vec<ReportRow>> {
+        let rest = "AND (reported_at, machine, sequence) > (?2, ?3, ?4) AND reported_at < ?5
+        ORDER BY reported_at, machine, sequence LIMIT ?6";
+        self.select(cell, rest, values![after.0, after.1, after.2, end, limit as i64]).await
+    }
+
+    /// The machine's first report after its event `after` that came within these times.
+    pub async fn next_report(
         &self,
         cell: &str,
         machine: Machine,
-        events: RangeInclusive<Sequence>,
-        limit: usize,
-    ) -> Result<Vec<ReportRow>> {
-        let filter = "AND machine = ?2 AND sequence BETWEEN ?3 AND ?4 ORDER BY sequence LIMIT ?5";
-        self.select(cell, filter, values![machine, events.start(), events.end(), limit as i64])
-            .await
+        after: Sequence,
+        times: RangeInclusive<Time>,
+    ) -> Result<Option<ReportRow>> {
+        let rest = "AND machine = ?2 AND sequence > ?3 AND +reported_at BETWEEN ?4 AND ?5 ORDER BY sequence LIMIT 1";
+        self.select_one(cell, rest, values![machine, after, times.start(), times.end()]).await
     }
 
     /// For each machine, the last event and the time of its reports from one event to another.
@@ -51,14 +72,14 @@ impl Store {
         Ok(times)
     }
 
-    /// Its last event and its time.
+    /// Its last event and its time. Facts are left aside.
     pub async fn last_report_before(
         &self,
         cell: &str,
         machine: Machine,
         time: Time,
     ) -> Result<Option<(Sequence, Time)>> {
-        let filter = "AND machine = ?2 AND reported_at < ?3 ORDER BY sequence DESC LIMIT 1";
+        let filter = "AND machine = ?2 AND +reported_at < ?3 ORDER BY sequence DESC LIMIT 1";
         let row: Option<ReportRow> = self.select_one(cell, filter, values![machine, time]).await?;
         Ok(row.map(|row| (row.sequence, row.reported_at)))
     }
@@ -76,7 +97,9 @@ impl Store {
             let outcome = if event == row.sequence { row.outcome } else { Outcome::Done };
             (row.first_sequence <= event).then_some(ReportRecord { outcome, at: row.reported_at })
         };
-        Ok(events.iter().map(report).collect())
+        let recorded =
+            |fact: &Fact| Some(ReportRecord { outcome: fact.kind.outcome()?, at: fact.time });
+        self.or_from_facts(cell, machine, events, report, recorded).await
     }
 
     /// When each of the machine's events was sent, where that is stored.
@@ -91,7 +114,27 @@ impl Store {
             let row = rows.get(rows.partition_point(|row| row.sequence < event))?;
             (row.first_sequence <= event).then_some(row.released_at)
         };
-        Ok(events.iter().map(time).collect())
+        let recorded = |fact: &Fact| (fact.kind == FactKind::Sent).then_some(fact.time);
+        self.or_from_facts(cell, machine, events, time, recorded).await
+    }
+
+    /// For each event what is `logged` of it, or else what one of its facts has `recorded`.
+    async fn or_from_facts<T: Copy>(
+        &self,
+        cell: &str,
+        machine: Machine,
+        events: &[Sequence],
+        logged: impl Fn(&Sequence) -> Option<T>,
+        recorded: impl Fn(&Fact) -> Option<T>,
+    ) -> Result<Vec<Option<T>>> {
+        let unlogged: Vec<_> =
+            events.iter().copied().filter(|event| logged(event).is_none()).collect();
+        let facts = self.facts_of_events(cell, machine, &unlogged).await?;
+        let found: HashMap<_, _> = facts
+            .iter()
+            .filter_map(|fact| Some((fact.attempt.sequence, recorded(fact)?)))
+            .collect();
+        Ok(events.iter().map(|event| logged(event).or(found.get(event).copied())).collect())
     }
 
     /// For each event, the first row that ends at it or later. They come in order, with no repeats.
@@ -130,7 +173,7 @@ impl Transaction<'_> {
         }
     }
 
-    pub fn insert_report(&mut self, &NewReport { report, first, at }: &NewReport) {
+    pub fn insert_report(&mut self, &NewReport { report, first, at, .. }: &NewReport) {
         let Report { machine, sequence, outcome } = report;
         self.insert(&ReportRow {
             machine,

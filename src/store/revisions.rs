@@ -1,7 +1,7 @@
 //! Revisions: their summaries, their plans, and which of them released what.
 
 use super::blobs::StoredBlob;
-use super::codec::decode_plan;
+use super::codec::{decode_plan, is_flow_plan};
 use super::rows::RevisionRow;
 use super::transaction::Transaction;
 use super::value::values;
@@ -37,6 +37,18 @@ pub struct PackedPlan {
 }
 
 impl PackedPlan {
+    pub(super) fn whole(cell: &str, summary: Summary, blob: StoredBlob) -> Self {
+        Self { cell: cell.into(), summary, part: Part::Whole, blob }
+    }
+
+    /// `None` unless it is for flow pacing. Any other may be huge, and is not laid out.
+    pub(super) async fn unpack_flow(self) -> Result<Option<Plan>> {
+        self.read(|summary, blob| {
+            if is_flow_plan(blob)? { decode_plan(summary, blob).map(Some) } else { Some(None) }
+        })
+        .await
+    }
+
     pub fn unpacking_bytes(&self) -> usize {
         let whole =
             reading_bytes(self.summary.job_count as usize, self.summary.operation_count as usize);

@@ -2,12 +2,13 @@
 
 use super::record::{Record, Table, record};
 use crate::cell::{
-    BatchNumber, BatchProgress, Cause, Causes, Floor, Hours, Machine, Merged, Outcome, Pacing,
-    Proof, Revision, Sequence, Sequences, Shop, Slot, Time,
+    BatchNumber, BatchProgress, Cause, Causes, FactKind, FactNumber, Floor, Hours, JobState,
+    Machine, Merged, Outcome, Pacing, Proof, Revision, Sequence, Sequences, Shop, Slot, Source,
+    Time,
 };
 
 /// Every table but `meta` and `blobs`.
-pub fn tables() -> [&'static Table; 12] {
+pub fn tables() -> [&'static Table; 17] {
     [
         CellRow::table(),
         PositionRow::table(),
@@ -21,6 +22,11 @@ pub fn tables() -> [&'static Table; 12] {
         ReportRow::table(),
         ReleaseRow::table(),
         JobIndexRow::table(),
+        FingerprintsRow::table(),
+        FactRow::table(),
+        JobProgressRow::table(),
+        HorizonRow::table(),
+        PastSettingsRow::table(),
     ]
 }
 
@@ -47,6 +53,7 @@ record! {
         paused_since: Option<Time>,
         outdated: Option<Cause>,
         floor: Floor,
+        last_fact: Option<FactNumber>,
     }
 }
 
@@ -156,5 +163,64 @@ record! {
         sequence: Sequence,
         first_sequence: Sequence,
         released_at: Time,
+    }
+}
+
+record! {
+    FingerprintsRow in "job_fingerprints", keyed by (cell, batch) {
+        batch: BatchNumber,
+        blob: i64,
+    }
+}
+
+record! {
+    FactRow in "facts", keyed by (cell, number) {
+        number: FactNumber,
+        kind: FactKind,
+        batch: BatchNumber,
+        job_index: u32,
+        batch_id: String,
+        job_id: String,
+        operation: u32,
+        step_name: String,
+        machine: Machine,
+        sequence: Sequence,
+        slot: Slot,
+        end_slot: Slot,
+        length: i64,
+        changeover: i64,
+        is_last_step: bool,
+        due_at: Option<Time>,
+        started_at: Time,
+        happened_at: Time,
+        recorded_at: Time,
+        actor: String,
+        source: Source,
+    }
+}
+
+record! {
+    JobProgressRow in "job_progress", keyed by (cell, batch, job_index) {
+        batch: BatchNumber,
+        job_index: u32,
+        done: u32,
+        state: JobState,
+    }
+}
+
+record! {
+    HorizonRow in "horizons", keyed by (cell) {
+        cell_created_at: Option<Time>,
+        last_pruned_fact: FactNumber,
+    }
+}
+
+record! {
+    PastSettingsRow in "past_settings", keyed by (cell, version) {
+        version: i64,
+        ends_at: Time,
+        shop: Shop,
+        pacing: Pacing,
+        hours: Hours,
     }
 }

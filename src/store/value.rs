@@ -4,8 +4,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::cell::{
-    BatchNumber, BatchProgress, Cause, Causes, Floor, Hours, Machine, Merged, Outcome, Pacing,
-    Proof, Revision, Sequence, Sequences, Shop, Slot, Time,
+    BatchNumber, BatchProgress, Cause, Causes, FactKind, FactNumber, Floor, Hours, JobState,
+    Machine, Merged, Outcome, Pacing, Proof, Revision, Sequence, Sequences, Shop, Slot, Source,
+    Time,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -103,16 +104,16 @@ columns!(bool =>
     |flag| Value::Integer((*flag).into()),
     |value| Some(i64::from_value(value)? != 0)
 );
-columns!(BatchNumber, Machine, Revision, Sequence, Slot, Time =>
+columns!(BatchNumber, FactNumber, Machine, Revision, Sequence, Slot, Time =>
     |unit| unit.0.to_value(),
     |value| FromValue::from_value(value).map(Self)
 );
 // An enum's variant is stored as a bare word.
-columns!(Cause, Outcome, Pacing =>
+columns!(Cause, FactKind, Outcome, Pacing, Source =>
     |variant| json(variant).trim_matches('"').to_value(),
     |value| serde_json::from_value(String::from_value(value)?.into()).ok()
 );
-columns!(Causes, Floor, Hours, Merged, BatchProgress, Proof, Sequences, Shop =>
+columns!(Causes, Floor, Hours, JobState, Merged, BatchProgress, Proof, Sequences, Shop =>
     |nested| Value::Text(json(nested)),
     |value| from_json(value)
 );

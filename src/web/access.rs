@@ -112,6 +112,10 @@ pub async fn permit(
 }
 
 impl Visitor {
+    pub fn name(&self) -> &str {
+        self.caller.name()
+    }
+
     pub fn require(&self, need: Need, cell: &str, machine: Option<&str>) -> Result<()> {
         let (roles, action): (&[_], _) = match need {
             Need::AnyRole => return Ok(()),

@@ -32,6 +32,11 @@ async fn with_every_kind_of_row() -> Daemon {
         );
         daemon.run(&format!("submit --cell h {name}.csv --update"));
     }
+    client.confirm("h").await;
+    daemon.run("cell update h --pacing flow");
+    client.resume("h").await;
+    client.confirm("h").await;
+    client.pause("h").await;
     daemon.run("downtime set --cell h B --for 1h --id stop");
     daemon.run("downtime remove --cell h stop");
     daemon.terminate().await;
@@ -56,7 +61,7 @@ async fn a_change_to_any_column_faults_its_cell_alone_and_fails_the_check() {
     let whole = std::fs::read(daemon.path("taktd.db")).unwrap();
     let columns = "SELECT tables.name, columns.name, columns.type
          FROM sqlite_schema AS tables, pragma_table_info(tables.name) AS columns
-         WHERE tables.type = 'table' AND tables.name NOT IN ('meta', 'blobs', '_sqlx_migrations')";
+         WHERE tables.type = 'table' AND tables.name NOT IN ('meta', 'blobs', 'job_fingerprints', '_sqlx_migrations')";
     let columns = texts(&daemon, columns).await;
     assert!(columns.len() > 90);
     for (table, column, kind) in columns {

@@ -92,6 +92,16 @@ impl Client {
         Ok(self.planning().change_due_date(request).await?.into_inner())
     }
 
+    pub async fn results(
+        &self,
+        cell: &str,
+        start_time: Option<prost_types::Timestamp>,
+        end_time: Option<prost_types::Timestamp>,
+    ) -> GetResultsResponse {
+        let request = GetResultsRequest { cell_id: cell.into(), start_time, end_time };
+        self.history().get_results(request).await.unwrap().into_inner()
+    }
+
     pub async fn late_jobs(&self, cell: &str) -> Vec<String> {
         let request = ListJobsRequest {
             cell_id: cell.into(),

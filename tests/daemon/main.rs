@@ -26,6 +26,7 @@ mod outside;
 mod planners;
 mod power_cuts;
 mod replanning;
+mod results;
 mod routes;
 mod shop_files;
 mod shops;

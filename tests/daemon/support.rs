@@ -142,6 +142,13 @@ impl Daemon {
         self.client()
     }
 
+    /// Starts it again with its clock so many seconds ahead of the system's.
+    pub fn restart_with_clock_ahead(&mut self, seconds: i64) -> Client {
+        self.kill();
+        self.launch(&[("TEST_CLOCK_OFFSET_SECONDS", &seconds.to_string())]);
+        self.client()
+    }
+
     pub async fn terminate(&mut self) {
         kill_process(self.pid(), Signal::TERM).unwrap();
         let child = self.child.as_mut().unwrap();

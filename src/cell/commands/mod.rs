@@ -81,6 +81,8 @@ pub enum Command {
 #[derive(Clone, Debug, Default)]
 pub struct Request {
     pub commands: Vec<Command>,
+    /// The name of the token that they came under, if there was one.
+    pub actor: String,
     pub limits: Limits,
     /// The batches that a merge or a new release may rewrite, as the latest plan has them.
     pub batches: BTreeMap<BatchNumber, Arc<Batch>>,
@@ -145,7 +147,7 @@ impl Cell {
     pub fn apply(&self, request: &Request, now: Time) -> Result<Change> {
         let mut change = self.unchanged();
         for command in &request.commands {
-            change.apply(command, &request.limits, now)?;
+            change.apply(command, request, now)?;
         }
         Ok(change)
     }
@@ -164,10 +166,11 @@ impl Cell {
 }
 
 impl Change {
-    fn apply(&mut self, command: &Command, limits: &Limits, now: Time) -> Result<()> {
+    fn apply(&mut self, command: &Command, request: &Request, now: Time) -> Result<()> {
+        let limits = &request.limits;
         match command {
             Command::Submit(batch) => self.submit(batch, limits, now)?,
-            Command::Report(report) => self.report(*report, now)?,
+            Command::Report(report) => self.report(*report, &request.actor, now)?,
             Command::Pause => self.pause(now),
             Command::Resume => self.resume(now),
             Command::UpdateSettings(update) => {

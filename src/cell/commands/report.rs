@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::cell::replan::{Impact, Replan};
-use crate::cell::{Change, Ending, Machine, Sequence, Time};
+use crate::cell::{Change, Ending, JobRef, Machine, Sequence, Time};
 use crate::error::{Reason, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,12 +26,14 @@ pub struct Report {
 pub struct NewReport {
     pub report: Report,
     pub first: Sequence,
+    /// That of the last event, where the plan knows it.
+    pub job: Option<JobRef>,
     pub at: Time,
 }
 
 impl Change {
     /// Does nothing if the event already has a report: see [`Report::repeats`].
-    pub(super) fn report(&mut self, report: Report, now: Time) -> Result<()> {
+    pub(super) fn report(&mut self, report: Report, actor: &str, now: Time) -> Result<()> {
         let (Report { machine, sequence, outcome }, cell) = (report, &mut self.next);
         let head = cell.position.heads[machine];
         if sequence > head {
@@ -48,22 +50,26 @@ impl Change {
             let problem = "outcome: only a handshake or flow cell takes a retry or a scrap";
             return Err(Reason::OutcomeNotAllowed.because(problem));
         }
+        let out = cell
+            .plan
+            .as_ref()
+            .and_then(|plan| plan.dispatcher().operation_out(cell, plan, machine));
         cell.position.reported[machine] = sequence;
-        cell.dispatcher().take_report(self, report, now);
-        self.reports.push(NewReport { report, first, at: now });
+        cell.dispatcher().take_report(self, report, actor, now);
+        self.reports.push(NewReport { report, first, job: out.map(|(job, _)| job), at: now });
         Ok(())
     }
 
-    /// Whether it has a retry or a scrap from the machine.
-    pub(in crate::cell) fn takes_back_from(&self, machine: Machine) -> bool {
-        self.reports
-            .iter()
-            .any(|new| new.report.machine == machine && new.report.outcome != Outcome::Done)
+    /// The job that it puts back or scraps on the machine, if it does.
+    pub(in crate::cell) fn job_taken_back_from(&self, machine: Machine) -> Option<JobRef> {
+        let is_taken_back =
+            |new: &&NewReport| new.report.machine == machine && new.report.outcome != Outcome::Done;
+        self.reports.iter().find(is_taken_back)?.job
     }
 }
 
 impl Replan<'_> {
-    /// What a retry or a scrap does to its job.
+    /// What a retry or a scrap does to its job. The open work already has a retried operation again.
     pub(super) fn take_back(&mut self, report: Report) -> Result<()> {
         let Report { machine, outcome, .. } = report;
         if outcome == Outcome::Done || self.change.reports.iter().all(|new| new.report != report) {
@@ -73,15 +79,11 @@ impl Replan<'_> {
         let carried = self.work.machines.get_mut(machine.index()).ok_or_else(lost)?;
         let index = carried.unreported.take().ok_or_else(lost)?;
         let entry = &mut self.work.entries[index as usize];
-        if std::mem::take(&mut carried.withdrawn) {
-            entry.ending = Some(Ending::Cancelled);
-        }
+        let is_withdrawn = std::mem::take(&mut carried.withdrawn);
         if outcome == Outcome::Scrap {
             (entry.remaining, entry.ending) = (0, Some(Ending::Scrapped));
-        } else {
-            entry.released -= 1;
-            entry.remaining += u32::from(entry.ending.is_none());
-            entry.next_machine = entry.next_machine.alternated(1);
+        } else if is_withdrawn {
+            (entry.remaining, entry.ending) = (0, Some(Ending::Cancelled));
         }
         // The wait belongs after a step that went well.
         for part in self.work.held_parts.iter_mut().filter(|part| part.entry == index) {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::cell::{Cause, Change, Downtime, Machine, Settings, Shop, Time, Update};
+use crate::cell::{Cause, Change, Downtime, Era, Machine, Settings, Shop, Time, Update};
 use crate::error::{Reason, Result};
 use crate::limits::Limits;
 
@@ -69,6 +69,11 @@ impl Change {
             next.position.busy_until = next.position.busy_until.min(now);
         }
         self.past_downtime.extend(old.shop.downtime_lost_in(&new.shop, now));
+        let [old_hours, new_hours] =
+            [old, &new].map(|it| (it.pacing, &it.hours, it.shop.machines_and_shifts()));
+        if old_hours != new_hours {
+            self.ended_era.get_or_insert(Era { settings: before.settings.clone(), end: now });
+        }
         next.position.grow_to(new.shop.machines.len());
         (next.settings, self.settings_changed) = (Arc::new(new), true);
         if next.settings.pacing != old.pacing {

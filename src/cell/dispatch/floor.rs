@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::cell::{Cell, JobRef, Machine, Plan, Time};
+use crate::cell::{Cell, JobRef, Machine, Time};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -38,15 +38,5 @@ impl Cell {
         let marked =
             self.position.floor.since.get(machine.index()).filter(|&&since| since != Time(0));
         marked.copied().unwrap_or(self.position.released_at)
-    }
-
-    /// The entry and the number of the machine's last sent operation, if the plan knows it.
-    pub fn operation_in(&self, plan: &Plan, machine: Machine) -> Option<(u32, u32)> {
-        let carried = || {
-            let entry = plan.work.carried(machine).unreported?;
-            Some((entry, plan.work.entries[entry as usize].released))
-        };
-        let last = plan.last_released(machine, &self.position.heads);
-        last.map(|operation| (operation.entry, operation.number)).or_else(carried)
     }
 }

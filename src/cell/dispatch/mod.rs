@@ -19,7 +19,10 @@ pub use flow::Reviews;
 pub use overdue::AwaitedReport;
 pub(super) use start::Start;
 
-use super::{Cause, Cell, Change, Machine, Pacing, Plan, Report, Request, Time};
+use super::{
+    Cause, Cell, Change, DispatchLog, Forecast, JobRef, Machine, Pacing, Plan, Report, Request,
+    Time,
+};
 
 pub(super) trait Dispatcher {
     /// When the next operation is sent, if it waits for nothing but the time. Here and in `send`, the
@@ -28,7 +31,7 @@ pub(super) trait Dispatcher {
     /// Sends all that may go out now.
     fn send(&self, change: &mut Change, plan: &Plan, now: Time);
     /// The position already counts the event as reported.
-    fn take_report(&self, change: &mut Change, report: Report, now: Time);
+    fn take_report(&self, change: &mut Change, report: Report, actor: &str, now: Time);
     /// What a cell that is neither paused nor planning waits for, if anything.
     fn activity(&self, cell: &Cell, now: Time) -> Option<Activity>;
     /// `None` if the machine has nothing to do. Its off time is left aside.
@@ -42,6 +45,13 @@ pub(super) trait Dispatcher {
     /// The reports without which the cell, or a part of it, cannot go on.
     fn awaited_reports(&self, cell: &Cell, now: Time) -> Vec<AwaitedReport>;
 
+    /// The job and the number of the operation that the machine was sent last, if it is unreported
+    /// and the plan knows it.
+    fn operation_out(&self, cell: &Cell, plan: &Plan, machine: Machine) -> Option<(JobRef, u32)>;
+    /// For each of the plan's entries, how many operations have gone out and were not put back.
+    fn sent_counts(&self, change: &Change, plan: &Plan) -> Vec<u32>;
+    /// When the jobs of the plan will end, or did.
+    fn forecast(&self, cell: &Cell, plan: &Plan, log: &DispatchLog, now: Time) -> Forecast;
     /// Whether an operation that was sent would hold a machine in a plan that starts now.
     fn has_work_under_way(&self, cell: &Cell, plan: &Plan, now: Time) -> bool;
     fn start_of_next_plan(&self, cell: &Cell, earliest: Time) -> Start;

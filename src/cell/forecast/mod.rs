@@ -8,11 +8,11 @@ mod retiming;
 use std::sync::Arc;
 
 use crate::cell::{Cell, Finish, JobRef, Machine, Plan, Sequence, Sequences, Standing, Time};
-use retiming::{End, Handover, Retiming};
+pub(super) use retiming::Retiming;
 
-/// What a forecast needs beyond the cell itself.
+/// What the forecast of a cell that goes by slots needs, beyond the cell itself.
 #[derive(Debug, Default)]
-pub struct Facts {
+pub struct DispatchLog {
     /// Earlier plans with events that are still unreported, oldest first, each with the heads at
     /// which it was replaced. A cell that awaits reports needs none.
     pub earlier: Vec<(Arc<Plan>, Sequences)>,
@@ -31,8 +31,8 @@ pub struct Forecast {
     pub worst_delay: Option<i64>,
     /// All the late ones, in order, each with its delay.
     late: Vec<(JobRef, i64)>,
-    /// For each machine, its unreported events that finish a job, in order, each with its end.
-    ends: Vec<Vec<(Sequence, Time)>>,
+    /// The unreported events that finish a job, in order, each with its end.
+    ends: Vec<((Machine, Sequence), Time)>,
 }
 
 impl Cell {
@@ -51,18 +51,10 @@ impl Cell {
     }
 
     /// `None` for a cell without times, where the plan is all that there is to go by.
-    pub fn forecast(&self, facts: &Facts, now: Time) -> Option<Forecast> {
-        let latest = self.plan.as_ref().filter(|plan| plan.work.timeline.is_some())?;
-        let ends = vec![Vec::new(); self.settings.shop.machines.len()];
-        let (mut forecast, mut handover) =
-            (Forecast { ends, ..Forecast::default() }, Handover::default());
-        let earlier = facts.earlier.iter().map(|(plan, heads)| (plan, Some(heads)));
-        for (plan, replaced_at) in earlier.chain([(latest, None)]) {
-            if let Some(retiming) = Retiming::new(self, plan, replaced_at, facts, now) {
-                forecast.add(plan, retiming.run(&mut handover), replaced_at.is_none());
-            }
-        }
-        forecast.ends.iter_mut().for_each(|ends| ends.sort_unstable());
+    pub fn forecast(&self, log: &DispatchLog, now: Time) -> Option<Forecast> {
+        let plan = self.plan.as_ref().filter(|plan| plan.work.timeline.is_some())?;
+        let mut forecast = plan.dispatcher().forecast(self, plan, log, now);
+        forecast.ends.sort_unstable();
         forecast.late.sort_unstable();
         Some(forecast)
     }
@@ -71,9 +63,9 @@ impl Cell {
 impl Forecast {
     /// When a job that is not finished will be. No job ends in the past without a report.
     pub fn end_of(&self, finish: Finish, now: Time) -> Option<Time> {
-        let ends = self.ends.get(finish.machine.index())?;
-        let found = ends.binary_search_by_key(&finish.sequence, |&(event, _)| event);
-        Some(found.ok().map(|index| ends[index].1).or(finish.time)?.max(now))
+        let found =
+            self.ends.binary_search_by_key(&(finish.machine, finish.sequence), |&(event, _)| event);
+        Some(found.ok().map(|index| self.ends[index].1).or(finish.time)?.max(now))
     }
 
     pub fn is_late(&self, job: JobRef) -> bool {
@@ -84,21 +76,20 @@ impl Forecast {
         &self.late
     }
 
-    fn add(&mut self, plan: &Plan, ends: Vec<Option<End>>, is_latest: bool) {
+    pub(super) fn add(&mut self, Retiming { plan, ends, .. }: Retiming, is_latest: bool) {
         let mut rulers = plan.rulers();
         for (entry, end) in ends.into_iter().enumerate() {
-            let Some(end) = end.filter(|end| is_latest || !end.is_fact) else { continue };
+            let Some(end) = end.filter(|end| is_latest || !end.is_reported) else { continue };
             self.job_count += 1;
-            if !end.is_fact {
-                let (machine, event): (Machine, _) = plan.last_sequence(entry);
-                self.ends[machine.index()].push((event, end.time));
+            if !end.is_reported {
+                self.ends.push((plan.last_sequence(entry), end.time));
             }
             let Some(due) = plan.due_time(entry, &mut rulers) else { continue };
             self.worst_delay = self.worst_delay.max(Some(end.time - due));
             if end.time > due {
                 self.late_count += 1;
                 self.late.push((plan.work.entries[entry].job, end.time - due));
-                self.late_open_count += usize::from(!end.is_fact && !end.is_unconfirmed);
+                self.late_open_count += usize::from(!end.is_reported && !end.is_unconfirmed);
             }
         }
     }

@@ -28,8 +28,8 @@ pub struct Plan {
     pub work: OpenWork,
     /// For the machines that the cell had then.
     lanes: Vec<Lane>,
-    /// In a flow plan, for each operation of each lane: the event of its job's previous one.
-    predecessors: Vec<Vec<(Machine, Sequence)>>,
+    /// In a flow plan, for each operation of each lane: the machine of its job's previous one.
+    previous_machines: Vec<Vec<Machine>>,
     /// For each entry.
     pub(super) last_operations: Vec<LastOperation>,
     /// For each member, once the whole plan has run.
@@ -92,19 +92,19 @@ impl Plan {
         lanes.iter_mut().for_each(Lane::shrink_to_fit);
 
         let last_operations = placed.iter().map(|&(_, last)| last).collect();
-        let (predecessors, progress) = Default::default();
+        let (previous_machines, progress) = Default::default();
         let mut plan = Self {
             summary,
             work,
             lanes,
-            predecessors,
+            previous_machines,
             last_operations,
             progress,
             is_outline: false,
             left_out: (0, 0),
         };
         if plan.work.is_flow {
-            plan.predecessors = plan.find_predecessors();
+            plan.previous_machines = plan.find_previous_machines();
         }
         let progress = plan.work.members.iter().zip(starts).map(|(member, start)| {
             let progress = plan.progress_with(&member.past, member.entries.clone());
@@ -114,25 +114,25 @@ impl Plan {
         Some(plan)
     }
 
-    fn find_predecessors(&self) -> Vec<Vec<(Machine, Sequence)>> {
-        let mut last_events = vec![Default::default(); self.work.entries.len()];
+    fn find_previous_machines(&self) -> Vec<Vec<Machine>> {
+        let mut last_machines = vec![Machine::default(); self.work.entries.len()];
         for machine in self.machines() {
             if let Some(entry) = self.work.carried(machine).unreported {
-                last_events[entry as usize] = (machine, self.summary.heads_before[machine]);
+                last_machines[entry as usize] = machine;
             }
         }
-        let mut predecessors = vec![Vec::new(); self.lanes.len()];
-        for (machine, position, operation) in self.in_order(|_| 0..usize::MAX) {
-            let event = (machine, self.sequence(machine, position));
-            let last = &mut last_events[operation.entry as usize];
-            predecessors[machine.index()].push(std::mem::replace(last, event));
+        let mut lanes: Vec<_> =
+            self.lanes.iter().map(|lane| Vec::with_capacity(lane.len())).collect();
+        for (machine, _, operation) in self.in_order(|_| 0..usize::MAX) {
+            let last = &mut last_machines[operation.entry as usize];
+            lanes[machine.index()].push(std::mem::replace(last, machine));
         }
-        predecessors
+        lanes
     }
 
-    /// Event 0 if the operation waits for none.
-    pub fn predecessor(&self, machine: Machine, position: usize) -> (Machine, Sequence) {
-        let lane = self.predecessors.get(machine.index());
+    /// Where the operation before this one in its job is, if that is not done.
+    pub fn previous_machine(&self, machine: Machine, position: usize) -> Machine {
+        let lane = self.previous_machines.get(machine.index());
         lane.and_then(|lane| lane.get(position)).copied().unwrap_or_default()
     }
 
@@ -202,7 +202,7 @@ impl Plan {
             summary: self.summary.clone(),
             work,
             lanes: vec![Lane::EMPTY; self.lanes.len()],
-            predecessors: Vec::new(),
+            previous_machines: Vec::new(),
             last_operations: Vec::new(),
             progress: self.progress.clone(),
             is_outline: true,
@@ -359,9 +359,10 @@ impl Plan {
     pub fn memory_bytes(&self) -> usize {
         let lanes = self.lanes.iter().map(|lane| lane.memory_bytes() + 128).sum::<usize>();
         let members = self.progress.len() * (size_of::<Member>() + size_of::<BatchProgress>() + 64);
-        let predecessors = self.predecessors.iter().map(|lane| size_of_val(lane.as_slice()));
+        let previous_machines =
+            self.previous_machines.iter().map(|lane| size_of_val(lane.as_slice()));
         1024 + lanes
-            + predecessors.sum::<usize>()
+            + previous_machines.sum::<usize>()
             + members
             + self.last_operations.len() * (size_of::<Entry>() + size_of::<LastOperation>())
     }

@@ -128,6 +128,8 @@ impl Cell {
         next.position.frontier_at = draft.frontier_at.unwrap_or(now);
         next.position.busy_until = draft.busy_until.unwrap_or(next.position.busy_until);
         (next.plan, next.routed) = (Some(plan.clone()), drafted.next.routed);
+        change.forgotten_jobs =
+            next.progress.retain(|job| plan.work.is_flow && plan.entry_of(job).is_some());
         if next.is_delayed(now) {
             return Err(missed(Miss::TooLate));
         }

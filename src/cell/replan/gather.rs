@@ -40,7 +40,7 @@ impl Change {
         };
         work.previous_end = plan.time_at(start.slot);
         let out: Vec<_> = plan.machines().map(|machine| self.entry_out_on(plan, machine)).collect();
-        let departures = carry_jobs(cell, plan, out.iter().flatten().copied().collect(), &mut work);
+        let departures = carry_jobs(self, plan, out.iter().flatten().copied().collect(), &mut work);
         work.inherit_anchors(plan, start.slot);
         let renumbered = |work: &OpenWork, old: u32| {
             Some(work.entry_of(plan.work.entries[old as usize].job)? as u32)
@@ -65,19 +65,21 @@ impl Change {
     /// The entry whose operation the machine may still put back or scrap, or has in this change.
     fn entry_out_on(&self, plan: &Plan, machine: Machine) -> Option<u32> {
         let cell = &self.next;
-        let is_out = !cell.is_reported(machine) || self.takes_back_from(machine);
-        let operation = (is_out && cell.settings.pacing.awaits_reports())
-            .then(|| cell.operation_in(plan, machine));
-        operation.flatten().map(|(entry, _)| entry)
+        let out = plan
+            .dispatcher()
+            .operation_out(cell, plan, machine)
+            .filter(|_| cell.settings.pacing.awaits_reports());
+        let job = out.map(|(job, _)| job).or(self.job_taken_back_from(machine))?;
+        Some(plan.entry_of(job)? as u32)
     }
 }
 
 /// A job stays while it has operations to send, or is among the entries that are `out`.
-fn carry_jobs(cell: &Cell, plan: &Plan, mut out: Vec<u32>, work: &mut OpenWork) -> Departures {
-    let heads = &cell.position.heads;
-    let mut departures = Departures { released: excerpt(cell, plan), ..Departures::default() };
+fn carry_jobs(change: &Change, plan: &Plan, mut out: Vec<u32>, work: &mut OpenWork) -> Departures {
+    let mut departures =
+        Departures { released: excerpt(&change.next, plan), ..Departures::default() };
     out.sort_unstable();
-    let released = plan.released(0..plan.work.entries.len(), heads);
+    let sent = plan.dispatcher().sent_counts(change, plan);
     let mut rulers = plan.rulers();
 
     for (member, progress) in plan.work.members.iter().zip(&plan.progress) {
@@ -85,18 +87,19 @@ fn carry_jobs(cell: &Cell, plan: &Plan, mut out: Vec<u32>, work: &mut OpenWork) 
         let mut has_started = member.past.start.is_some();
         for index in member.entries.clone() {
             let entry = plan.work.entries[index];
-            let ran = released[index] - entry.released;
-            has_started |= ran > 0;
-            if ran == entry.remaining && out.binary_search(&(index as u32)).is_err() {
+            let (released, is_out) = (sent[index], out.binary_search(&(index as u32)).is_ok());
+            has_started |= released > entry.released || is_out;
+            let remaining = if entry.ending.is_some() {
+                0
+            } else {
+                entry.released + entry.remaining - released
+            };
+            if remaining == 0 && !is_out {
                 leaving.push(index);
                 continue;
             }
-            work.entries.push(Entry {
-                next_machine: entry.next_machine.alternated(ran),
-                released: released[index],
-                remaining: entry.remaining - ran,
-                ..entry
-            });
+            let next_machine = entry.next_machine.alternated(released.abs_diff(entry.released));
+            work.entries.push(Entry { next_machine, released, remaining, ..entry });
         }
         if work.entries.len() == first {
             departures.batches.push((member.batch, progress.clone()));
@@ -106,7 +109,7 @@ fn carry_jobs(cell: &Cell, plan: &Plan, mut out: Vec<u32>, work: &mut OpenWork) 
         past.start = progress.start.filter(|_| has_started);
         work.members.push(Member { entries: first..work.entries.len(), past, ..*member });
         if !leaving.is_empty() {
-            let standing = |index| plan.standing(index, released[index], &mut rulers);
+            let standing = |index| plan.standing(index, sent[index], &mut rulers);
             departures.jobs.push((member.batch, leaving.into_iter().map(standing).collect()));
         }
     }

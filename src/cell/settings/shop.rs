@@ -89,6 +89,16 @@ impl Shop {
         Self { machines, ..Self::default() }
     }
 
+    /// No more of it than says which machines there are, and when each is meant to work.
+    pub fn machines_and_shifts(&self) -> Self {
+        let groups = if self.machine_shifts.is_empty() { Vec::new() } else { self.groups.clone() };
+        Self {
+            groups,
+            machine_shifts: self.machine_shifts.clone(),
+            ..Self::with_machines(self.machines.clone())
+        }
+    }
+
     pub fn all(&self) -> impl ExactSizeIterator<Item = Machine> + use<> {
         Machine::first(self.machines.len())
     }

@@ -196,7 +196,7 @@ fn a_new_slot_length_does_not_make_an_overdue_job_on_time() {
     case.commit(
         case.cell.apply(&Command::UpdateSettings(Box::new(update)).into(), case.now).unwrap(),
     );
-    let forecast = case.cell.forecast(&Facts::default(), case.now).unwrap();
+    let forecast = case.cell.forecast(&DispatchLog::default(), case.now).unwrap();
     assert!(forecast.worst_delay > Some(90 * MINUTE));
 }
 

@@ -85,13 +85,13 @@ impl Observer {
     }
 
     pub(super) fn no_overdue_job_is_called_on_time(&mut self, cell: &Cell, now: Time) {
-        let Some((plan, forecast)) = cell.plan.as_ref().zip(cell.forecast(&self.facts, now)) else {
+        let Some((plan, forecast)) = cell.plan.as_ref().zip(cell.forecast(&self.log, now)) else {
             return;
         };
         let standings = plan.standings(0..plan.work.entries.len(), &cell.position.heads);
         for (entry, standing) in plan.work.entries.iter().zip(standings) {
             let Some((finish, due)) = standing.finish().zip(standing.due_time) else { continue };
-            let mut reports = self.facts.reports[finish.machine.index()].iter();
+            let mut reports = self.log.reports[finish.machine.index()].iter();
             let is_late = forecast.is_late(entry.job);
             match reports.find(|(event, _)| *event >= finish.sequence) {
                 Some(&(_, time)) => assert_eq!(is_late, time > due, "the fact is not told"),

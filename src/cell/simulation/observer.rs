@@ -17,7 +17,7 @@ pub struct Observer {
     pub request: Option<Request>,
     pub first_pacing: Option<Pacing>,
     pub has_changed_pacing: bool,
-    pub(super) facts: Facts,
+    pub(super) log: DispatchLog,
     pub misses: Vec<Miss>,
     /// The rarer cases that this history met.
     pub seen: BTreeSet<&'static str>,
@@ -54,7 +54,7 @@ impl Observer {
         let after = &change.next;
         self.timing_unsaved = false;
         self.machines.resize_with(after.settings.shop.machines.len(), MachineBook::default);
-        self.facts.reports.resize(self.machines.len(), Vec::new());
+        self.log.reports.resize(self.machines.len(), Vec::new());
         self.has_had_off_time |=
             after.settings.shop.has_off_time(Time(0)) || before.settings.shop.has_off_time(Time(0));
         self.what_is_told_is_stored_first(before, change);
@@ -71,7 +71,7 @@ impl Observer {
             book.reported = report.sequence.0 as usize;
             book.log[book.reported - 1].reported_at =
                 (after.settings.pacing == Pacing::Flow).then_some(elapsed);
-            self.facts.reports[report.machine.index()].push((report.sequence, now));
+            self.log.reports[report.machine.index()].push((report.sequence, now));
         }
         if let Some(departures) = &change.departures {
             let request = self.request.take().unwrap();

@@ -7,7 +7,7 @@ use super::history::Period;
 use crate::cli::client::{self, Target};
 use crate::cli::print::output::{self, Formatted, Out, or_blank};
 use crate::cli::print::tables;
-use crate::present::words;
+use crate::present::{self, words};
 use crate::{api, grpc};
 
 #[derive(clap::Args)]
@@ -38,6 +38,13 @@ fn print(
 ) -> Result<()> {
     let [start, end] = [results.start_time, results.end_time].map(|time| tables::local(time, zone));
     writeln!(out, "Cell {} from {start} to {end}, in {}:", cell.id, cell.time_zone)?;
+    if results.known_since_time.is_some() {
+        writeln!(
+            out,
+            "{}",
+            present::unknown_before(&tables::local(results.known_since_time, zone))
+        )?;
+    }
     let delay = |delay: Option<_>| or_blank(delay.map(|it| words::delay(grpc::signed_micros(it))));
     let on_time = results.on_time_share.map(|share| {
         let [on_time, dated] =

@@ -16,7 +16,7 @@ impl Actor {
         if call.command.cause().is_none() {
             return self.serve_at_once(call, Sending::GoesOn).await;
         }
-        let result = self.serve_with_revision(call.command).await;
+        let result = self.serve_with_revision(call.command, call.actor).await;
         self.answer(call.reply, result);
     }
 
@@ -29,7 +29,7 @@ impl Actor {
         let may_outdate_plan =
             !is_report && !matches!(call.command, Command::Submit(_) | Command::Pause);
         let sending = if is_report { sending } else { Sending::Waits };
-        let result = self.apply(call.command, call.blob, sending).await;
+        let result = self.apply(call.command, call.actor, call.blob, sending).await;
         if is_report {
             // The next event matters more than the receipt, so its stream goes first.
             tokio::task::yield_now().await;
@@ -47,17 +47,18 @@ impl Actor {
     async fn apply(
         &mut self,
         command: Command,
+        actor: String,
         blob: Option<Blob>,
         sending: Sending,
     ) -> Result<Receipt> {
         self.require_memory_for(&command)?;
-        let (request, now) = (self.request(command).await?, self.now());
+        let (request, now) = (self.request(command, actor).await?, self.now());
         let change = self.cell.apply(&request, now)?;
         let change = if sending == Sending::Waits { change } else { self.sending(change, now) };
         self.commit(change, Blobs { batches: Vec::from_iter(blob), revision: None }).await
     }
 
-    async fn serve_with_revision(&mut self, command: Command) -> Result<Receipt> {
+    async fn serve_with_revision(&mut self, command: Command, actor: String) -> Result<Receipt> {
         self.require_memory_for(&command)?;
         if let Command::Merge(list) = command {
             return self.merge(list).await;
@@ -68,6 +69,7 @@ impl Actor {
         {
             self.replan_for(Command::PlanQueue).await?;
         }
-        self.replan_for(command).await
+        let request = self.request(command, actor).await?;
+        self.replan(request.into()).await
     }
 }

@@ -28,7 +28,7 @@ impl Actor {
             return Ok(Receipt { merged: Some(Arc::new(merged)), ..Receipt::default() });
         }
         let request = engine.request(&view, vec![Command::Merge(list)]);
-        let request = self.serve_during(request, Sending::Waits, None).await?;
+        let request = Arc::new(self.serve_during(request, Sending::Waits, None).await?);
         loop {
             // A list that changes nothing does not wait for a solver, and needs no room for one.
             let view = self.views.borrow().clone();

@@ -210,7 +210,7 @@ impl Actor {
     }
 
     /// Stores the change and then shows it.
-    async fn commit(&mut self, change: Change, blobs: Blobs) -> Result<Receipt> {
+    async fn commit(&mut self, mut change: Change, blobs: Blobs) -> Result<Receipt> {
         let receipt = Receipt::of(&change);
         if !change.alters(&self.cell) {
             return Ok(receipt);
@@ -219,6 +219,7 @@ impl Actor {
             let now = self.now();
             self.admit(change.next.footprint(now))?;
         }
+        self.engine.history.name_facts(&mut change).await?;
         let started = Instant::now();
         match self.engine.store.commit(&self.cell, self.version, &change, blobs).await? {
             None => self.engine.timings.commit.observe(started.elapsed().as_secs_f64()),

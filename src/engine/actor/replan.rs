@@ -50,14 +50,15 @@ impl Lead {
 }
 
 impl Actor {
-    pub(super) async fn request(&self, command: Command) -> Result<Arc<Request>> {
+    pub(super) async fn request(&self, command: Command, actor: String) -> Result<Request> {
         let view = self.views.borrow().clone();
-        self.engine.request(&view, vec![command]).await
+        Ok(Request { actor, ..self.engine.request(&view, vec![command]).await? })
     }
 
+    /// For a command of the cell's own.
     pub(super) async fn replan_for(&mut self, command: Command) -> Result<Receipt> {
-        let request = self.request(command).await?;
-        self.replan(request).await
+        let request = self.request(command, String::new()).await?;
+        self.replan(Arc::new(request)).await
     }
 
     /// If work is sent during the search, its result is fitted to the cell while sending waits.

@@ -1,4 +1,4 @@
-//! Gathering the facts for a cell's forecast, and keeping a dear one for a while.
+//! Gathering what is needed for a cell's forecast, and keeping a dear one for a while.
 
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use tokio::sync::Mutex as AsyncMutex;
 
 use super::History;
-use crate::cell::{Facts, Forecast, Machine, Plan, Position, Sequence, Settings};
+use crate::cell::{DispatchLog, Forecast, Machine, Plan, Position, Sequence, Settings};
 use crate::engine::{View, now};
 use crate::error::Result;
 
@@ -66,11 +66,11 @@ impl History {
             return Ok(Some(kept.forecast.clone()));
         }
         let started = Instant::now();
-        let (facts, cell) = (self.facts(view, plan).await?, self.whole_cell(view).await?);
-        let plans = facts.earlier.iter().map(|(plan, _)| plan).chain([plan]);
+        let (log, cell) = (self.dispatch_log(view, plan).await?, self.whole_cell(view).await?);
+        let plans = log.earlier.iter().map(|(plan, _)| plan).chain([plan]);
         let size = plans.map(|plan| plan.summary.operation_count as usize).sum();
         let forecast =
-            self.pool.run(size, move || Ok(cell.forecast(&facts, now()))).await?.map(Arc::new);
+            self.pool.run(size, move || Ok(cell.forecast(&log, now()))).await?.map(Arc::new);
         *kept = forecast.clone().map(|forecast| KeptForecast {
             forecast,
             position: view.cell.position.clone(),
@@ -81,8 +81,11 @@ impl History {
         Ok(forecast)
     }
 
-    async fn facts(&self, view: &View, latest: &Plan) -> Result<Facts> {
-        let (cell, mut facts, mut operations) = (&view.cell, Facts::default(), 0);
+    async fn dispatch_log(&self, view: &View, latest: &Plan) -> Result<DispatchLog> {
+        let (cell, mut log, mut operations) = (&view.cell, DispatchLog::default(), 0);
+        if latest.work.is_flow {
+            return Ok(log);
+        }
         let (mut first, reported) = (latest.summary.clone(), &cell.position.reported);
         while !cell.settings.pacing.awaits_reports()
             && cell
@@ -98,8 +101,7 @@ impl History {
                 if operations > MOST_EARLIER_OPERATIONS {
                     break;
                 }
-                facts
-                    .earlier
+                log.earlier
                     .insert(0, (self.plan(view, before.revision).await?, first.heads_before));
             }
             first = before;
@@ -108,8 +110,8 @@ impl History {
         let wanted =
             cell.settings.shop.all().map(|machine| (machine, from(machine), reported[machine]));
         let wanted: Vec<_> = wanted.filter(|(_, first, last)| first <= last).collect();
-        facts.reports =
+        log.reports =
             self.store.report_times(view.id(), cell.settings.shop.machines.len(), &wanted).await?;
-        Ok(facts)
+        Ok(log)
     }
 }

@@ -24,6 +24,7 @@ pub use job_view::JobView;
 pub use jobs::{BatchView, JobQuery};
 pub use path::LONGEST_PATH;
 pub use ranking::Ranking;
+pub use results::Period;
 pub use schedules::{Placed, Release, Stint};
 pub use status::{MachineView, Status};
 pub use work_list::WorkItem;

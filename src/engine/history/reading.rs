@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::cache::{Item, Key};
 
 use super::History;
-use crate::cell::{Batch, BatchNumber, Cell, Draft, JobRef, Plan, Revision};
+use crate::cell::{Batch, BatchNumber, Cell, Change, Draft, JobRef, Plan, Revision};
 use crate::engine::View;
 use crate::error::{Reason, Result};
 use crate::store::Part;
@@ -57,6 +57,25 @@ impl History {
         }
     }
 
+    /// For one who goes through many plans, which would push all else out of the cache.
+    pub(super) async fn plan_in_passing(
+        &self,
+        view: &View,
+        revision: Revision,
+    ) -> Result<Arc<Plan>> {
+        if revision == view.cell.position.revision {
+            return self.plan(view, revision).await;
+        }
+        if let Some(Item::Plan(plan)) =
+            self.cache.get(&Key::Plan(view.id().into(), revision, Part::Whole))
+        {
+            return Ok(plan);
+        }
+        let packed = self.store.packed_plan(view.id(), revision, Part::Whole).await?;
+        let _room = self.cache.make_room(packed.unpacking_bytes()).await;
+        packed.unpack().await.map(Arc::new)
+    }
+
     /// The view's cell, with its whole plan in place of an outline.
     pub async fn whole_cell(&self, view: &View) -> Result<Cell> {
         match view.cell.has_outline() {
@@ -97,6 +116,24 @@ impl History {
             );
         }
         Ok(Cell { plan: Some(plan), routed: Arc::new(routed), ..cell.clone() })
+    }
+
+    /// Gives the facts of a change that is yet to be stored their jobs' ids.
+    pub async fn name_facts(
+        &self,
+        Change { next, accepted, editions, facts, .. }: &mut Change,
+    ) -> Result<()> {
+        let mut names = self.names(&next.settings.id);
+        for fact in facts {
+            let (number, edition) =
+                (fact.job.batch, next.plan.as_ref().map(|plan| plan.work.edition(fact.job.batch)));
+            let new = accepted.iter().find(|new| new.number == number).map(|new| &new.batch);
+            match new.or(editions.get(&number)).or(next.routed.get(&number)) {
+                Some(batch) => fact.name(batch),
+                None => fact.name(names.in_edition(edition.unwrap_or_default(), fact.job).await?),
+            }
+        }
+        Ok(())
     }
 
     pub fn names<'a>(&'a self, cell: &'a str) -> Names<'a> {

@@ -9,7 +9,7 @@ use crate::present;
 
 pub struct Status {
     pub now: Time,
-    /// `None` in a cell without times, and where the facts cannot be read.
+    /// `None` in a cell without times, and where its history cannot be read.
     pub forecast: Option<Arc<Forecast>>,
     pub machines: Vec<MachineView>,
 }

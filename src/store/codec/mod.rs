@@ -15,7 +15,7 @@ use std::io::Read;
 use prost::Message;
 
 pub use batch::{decode_batch, encode_batch};
-pub use plan::{decode_plan, encode_plan};
+pub use plan::{decode_plan, encode_plan, is_flow_plan};
 pub use standing::{decode_standings, encode_standings};
 
 use crate::cell::{Due, Ending, Machine, Time};

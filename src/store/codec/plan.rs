@@ -171,6 +171,16 @@ pub fn encode_plan(plan: &Plan) -> Blob {
     })
 }
 
+/// Reads only that one field of the columns.
+pub fn is_flow_plan(blob: &Blob) -> Option<bool> {
+    #[derive(Message)]
+    struct Kind {
+        #[prost(bool, tag = "18")]
+        is_flow: bool,
+    }
+    blob.unpack().map(|Kind { is_flow }| is_flow)
+}
+
 pub fn decode_plan(summary: Summary, blob: &Blob) -> Option<Plan> {
     let columns: Columns = blob.unpack()?;
     let mut work = columns.work()?;

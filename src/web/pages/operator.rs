@@ -141,8 +141,13 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
         .map(|task| format!("{}, {},", task.job_id, task.step()));
     let work = work.unwrap_or_else(|| format!("Event {sequence}"));
     let work = if form.catches_up { format!("Everything up to {work}") } else { work };
-    let reported =
-        engine.report(&visit.handle, Report { machine, sequence, outcome: form.outcome }).await;
+    let reported = engine
+        .report(
+            &visit.handle,
+            Report { machine, sequence, outcome: form.outcome },
+            visit.visitor.name(),
+        )
+        .await;
     reported.map_err(|error| match error.reason {
         Reason::ReportConflict => Error {
             message: format!(

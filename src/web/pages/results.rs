@@ -11,9 +11,10 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use crate::cell::{Finished, Results, Time};
+use crate::engine::Period;
 use crate::error::{Result, invalid, quoted};
 use crate::jobfile;
-use crate::present::words;
+use crate::present::{self, words};
 use crate::web::layout::{figure, number};
 use crate::web::visit::Visit;
 
@@ -36,7 +37,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
             (!text.is_empty()).then(|| jobfile::parse_time(text, &wording.zone, field == "until"));
         time.transpose().map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
     };
-    let period = engine
+    let Period { times: period, known_since } = engine
         .history
         .period(&visit.view, bound("since", &params.since)?, bound("until", &params.until)?)
         .await?;
@@ -67,6 +68,9 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
                 label.inline { "to" input type="date" name="until" value=(days.end); }
                 button { "Show" }
             }
+        }
+        @if let Some(time) = known_since {
+            p.muted #known { (present::unknown_before(&wording.moment(time))) }
         }
         section.card { (figures(&visit, &results)) }
         div.columns {

@@ -1,5 +1,9 @@
 //! Sending work by flow. Each machine gets one operation at a time, and goes at its own pace.
+//!
+//! All that is sent and reported becomes a fact, and the facts move each job's progress.
 
+mod forecast;
+mod record;
 mod reviews;
 mod running;
 mod send;
@@ -10,7 +14,9 @@ use std::time::Duration;
 pub use reviews::Reviews;
 
 use super::{Activity, AwaitedReport, Dispatcher, MachineActivity, MachineState, Start, Wait};
-use crate::cell::{Cell, Change, Machine, Outcome, Plan, Report, Request, Time};
+use crate::cell::{
+    Cell, Change, DispatchLog, Forecast, JobRef, Machine, Outcome, Plan, Report, Request, Time,
+};
 use send::Readiness;
 
 pub struct ByFlow;
@@ -21,18 +27,18 @@ impl Dispatcher for ByFlow {
     }
 
     fn send(&self, change: &mut Change, plan: &Plan, now: Time) {
-        send::send(&mut change.next, plan, now);
+        send::send(change, plan, now);
     }
 
-    fn take_report(&self, change: &mut Change, report: Report, now: Time) {
-        let position = &mut change.next.position;
-        if position.all_reported() {
-            position.busy_until = position.busy_until.min(now);
+    fn take_report(&self, change: &mut Change, report: Report, actor: &str, now: Time) {
+        let cell = &mut change.next;
+        if cell.position.all_reported() {
+            cell.position.busy_until = cell.position.busy_until.min(now);
         }
-        position.floor.mark(report.machine, now);
         if report.outcome == Outcome::Done {
-            send::start_rest(&mut change.next, report.machine, now);
+            send::start_rest(cell, report.machine, now);
         }
+        record::reported(change, report, actor, now);
     }
 
     fn activity(&self, cell: &Cell, now: Time) -> Option<Activity> {
@@ -50,11 +56,8 @@ impl Dispatcher for ByFlow {
         machine: Machine,
         now: Time,
     ) -> Option<MachineActivity> {
-        if !cell.is_reported(machine) {
-            let operation = cell.operation_in(plan, machine);
-            let operation =
-                operation.map(|(entry, number)| (plan.work.entries[entry as usize].job, number));
-            return Some(MachineActivity::new(MachineState::Running, operation));
+        if let Some(operation) = self.operation_out(cell, plan, machine) {
+            return Some(MachineActivity::new(MachineState::Running, Some(operation)));
         }
         let next = plan.lane(machine).get(plan.released_count(machine, &cell.position.heads))?;
         let state = match send::readiness(cell, plan, machine, next, now) {
@@ -68,6 +71,24 @@ impl Dispatcher for ByFlow {
 
     fn awaited_reports(&self, cell: &Cell, now: Time) -> Vec<AwaitedReport> {
         running::awaited_reports(cell, now)
+    }
+
+    fn operation_out(&self, cell: &Cell, _: &Plan, machine: Machine) -> Option<(JobRef, u32)> {
+        cell.progress.out_on(machine).map(|out| (out.job, out.number))
+    }
+
+    fn sent_counts(&self, change: &Change, plan: &Plan) -> Vec<u32> {
+        let mut counts: Vec<_> = plan.work.entries.iter().map(|entry| entry.released).collect();
+        for (job, progress) in change.next.progress.iter() {
+            if let Some(entry) = plan.entry_of(job) {
+                counts[entry] = progress.sent_count();
+            }
+        }
+        counts
+    }
+
+    fn forecast(&self, cell: &Cell, plan: &Plan, _: &DispatchLog, now: Time) -> Forecast {
+        forecast::of(cell, plan, now)
     }
 
     fn has_work_under_way(&self, cell: &Cell, _: &Plan, _: Time) -> bool {

@@ -7,18 +7,12 @@ impl Cell {
     /// In a flow cell, the working time that a machine's unreported operation should still take.
     /// Below zero, it is overdue by so much.
     pub fn work_left(&self, machine: Machine, now: Time) -> Option<i64> {
-        let plan =
-            self.plan.as_ref().filter(|plan| plan.work.is_flow && !self.is_reported(machine))?;
+        let (plan, attempt) = (self.plan.as_ref()?, self.progress.out_on(machine)?.attempt);
         let timeline = plan.work.timeline.as_ref()?;
         let (mut ruler, slot_micros) = (timeline.ruler(), timeline.calendar.slot_micros);
-        let (from, work) = match plan.last_released(machine, &self.position.heads) {
-            Some(operation) => {
-                let off =
-                    plan.work.off_hours.slots(machine, &mut ruler, operation.start..operation.end);
-                let slots = off.worked_by(operation.end) - off.worked_by(operation.start);
-                (ruler.micros_by(self.machine_since(machine)), ruler.micros_of(slots))
-            }
-            None => (0, plan.work.carried(machine).work_left + timeline.lead(now)),
+        let (from, work) = match attempt.sequence > plan.summary.heads_before[machine] {
+            true => (ruler.micros_by(self.machine_since(machine)), attempt.length_micros),
+            false => (0, plan.work.carried(machine).work_left + timeline.lead(now)),
         };
         // Downtime may have been entered after it began, or removed after it had.
         let (to, present) =
@@ -33,15 +27,9 @@ impl Cell {
 
 pub(super) fn awaited_reports(cell: &Cell, now: Time) -> Vec<AwaitedReport> {
     let awaited = |machine| {
-        let (left, plan) = (cell.work_left(machine, now)?, cell.plan.as_ref()?);
-        let slots =
-            plan.last_released(machine, &cell.position.heads).map_or(0, |it| it.end - it.start);
-        Some(AwaitedReport::new(
-            cell,
-            machine,
-            left.saturating_neg(),
-            slots.saturating_mul(plan.summary.slot_micros?),
-        ))
+        let (left, attempt) =
+            (cell.work_left(machine, now)?, cell.progress.out_on(machine)?.attempt);
+        Some(AwaitedReport::new(cell, machine, left.saturating_neg(), attempt.length_micros))
     };
     cell.settings.shop.all().filter_map(awaited).collect()
 }

@@ -4,7 +4,10 @@
 //! the machines and the routes. So the first unsent operation waits for nothing but a report or the
 //! time, and the cell cannot deadlock.
 
-use crate::cell::{Cell, Holdup, Machine, Operation, Plan, Slot, Time, Timeline};
+use super::record;
+use crate::cell::{
+    Attempt, Cell, Change, Holdup, Machine, Operation, OperationOut, Plan, Slot, Time, Timeline,
+};
 
 /// Own shifts may miss the cell's hours for a long while. After so many it is asked again.
 const OPENINGS_TRIED: usize = 50;
@@ -35,10 +38,9 @@ pub(super) fn readiness(
     next: Operation,
     now: Time,
 ) -> Readiness {
-    let (before, event) =
-        plan.predecessor(machine, plan.released_count(machine, &cell.position.heads));
-    if event > cell.position.reported[before] {
-        return Readiness::Part(before);
+    if cell.progress.done_count(plan.entry(&next)) + 1 < next.number {
+        let position = plan.released_count(machine, &cell.position.heads);
+        return Readiness::Part(plan.previous_machine(machine, position));
     }
     let (job, mut ready) = (plan.entry(&next).job, (now, None));
     let mut hold = |until: Option<Time>, holdup| {
@@ -71,18 +73,28 @@ pub(super) fn next_send(cell: &Cell, now: Time) -> Option<Time> {
     free_machines(cell, now).filter_map(time).min()
 }
 
-pub(super) fn send(cell: &mut Cell, plan: &Plan, now: Time) {
+pub(super) fn send(change: &mut Change, plan: &Plan, now: Time) {
     let is_ready =
         |(_, readiness): &(Machine, Readiness)| matches!(readiness, Readiness::At(_, None));
-    let ready: Vec<_> = free_machines(cell, now).filter(is_ready).collect();
+    let ready: Vec<_> = free_machines(&change.next, now).filter(is_ready).collect();
     if ready.is_empty() {
         return;
     }
     for (machine, _) in ready {
-        cell.position.heads[machine] = cell.position.heads[machine] + 1;
-        cell.position.floor.mark(machine, now);
+        let heads = &mut change.next.position.heads;
+        if let Some(next) = plan.lane(machine).get(plan.released_count(machine, heads))
+            && let Some(attempt) = &Attempt::at(plan, machine, heads[machine] + 1, next)
+        {
+            heads[machine] = attempt.sequence;
+            record::sent(
+                change,
+                OperationOut { job: plan.entry(&next).job, number: next.number, attempt },
+                now,
+            );
+        }
     }
     // Everything before the frontier has been sent, and the next revision starts no sooner.
+    let cell = &mut change.next;
     let reached = present_slot(cell, plan, now).0.min(cell.next_slot().unwrap_or(plan.end()));
     cell.position.frontier = cell.position.frontier.max(reached);
     (cell.position.released_at, cell.position.busy_until) = (now, now);
@@ -101,8 +113,8 @@ pub(super) fn present_slot(cell: &Cell, plan: &Plan, now: Time) -> (Slot, Time) 
 pub(super) fn start_rest(cell: &mut Cell, machine: Machine, now: Time) {
     let rest = || {
         let plan = cell.plan.as_ref()?;
-        let (entry, number) = cell.operation_in(plan, machine)?;
-        let entry = plan.work.entries[entry as usize];
+        let OperationOut { job, number, .. } = cell.progress.out_on(machine)?;
+        let entry = plan.work.entries[plan.entry_of(job)?];
         let slots = cell.wait_after(&entry, number, cell.settings.hours.slot_micros);
         Some((entry.job, after_slots(cell, now, slots)?))
     };

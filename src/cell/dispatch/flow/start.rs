@@ -69,10 +69,10 @@ fn parts_in_hand(
     timeline: &Timeline,
 ) -> Vec<HeldPart> {
     let in_machine = |(machine, carried): (Machine, &Carried)| {
-        let (entry, number) =
-            cell.operation_in(plan, machine).filter(|_| carried.busy_until > 0)?;
+        let out = cell.progress.out_on(machine).filter(|_| carried.busy_until > 0)?;
+        let entry = plan.entry_of(out.job)? as u32;
         let slot_micros = Some(timeline.calendar.slot_micros);
-        let wait = cell.wait_after(&plan.work.entries[entry as usize], number, slot_micros);
+        let wait = cell.wait_after(&plan.work.entries[entry as usize], out.number, slot_micros);
         Some(HeldPart { entry, machine: Some(machine), until: carried.busy_until + wait })
     };
     let mut ruler = timeline.ruler();

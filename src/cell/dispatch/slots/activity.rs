@@ -42,9 +42,7 @@ pub(super) fn of_machine(
         Pacing::Clock if is_over() => {}
         Pacing::Immediate => return Some(with_all_work_sent(cell, plan, machine, now)),
         _ => {
-            let operation = cell.operation_in(plan, machine);
-            let operation =
-                operation.map(|(entry, number)| (plan.work.entries[entry as usize].job, number));
+            let operation = plan.dispatcher().operation_out(cell, plan, machine);
             return Some(MachineActivity::new(MachineState::Running, operation));
         }
     }

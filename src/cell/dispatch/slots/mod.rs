@@ -4,12 +4,16 @@
 //! time comes, and a handshake cell when the operations before that slot have been reported.
 
 mod activity;
+mod forecast;
 mod handshake;
 mod send;
 mod start;
 
 use super::{Activity, AwaitedReport, Dispatcher, MachineActivity, Start};
-use crate::cell::{Cell, Change, Machine, Pacing, Plan, Report, Request, Time};
+use crate::cell::{
+    Cell, Change, DispatchLog, Forecast, JobRef, Machine, Outcome, Pacing, Plan, Report, Request,
+    Time,
+};
 
 pub struct BySlots;
 
@@ -22,7 +26,7 @@ impl Dispatcher for BySlots {
         send::send(&mut change.next, plan, now);
     }
 
-    fn take_report(&self, change: &mut Change, report: Report, now: Time) {
+    fn take_report(&self, change: &mut Change, report: Report, _actor: &str, now: Time) {
         let (position, pacing) = (&mut change.next.position, change.next.settings.pacing);
         if position.all_reported() && pacing != Pacing::Clock {
             position.busy_until = position.busy_until.min(now);
@@ -51,6 +55,24 @@ impl Dispatcher for BySlots {
             Pacing::Handshake => handshake::awaited_reports(cell, now),
             _ => Vec::new(),
         }
+    }
+
+    fn operation_out(&self, cell: &Cell, plan: &Plan, machine: Machine) -> Option<(JobRef, u32)> {
+        let (entry, number) =
+            send::operation_in(cell, plan, machine).filter(|_| !cell.is_reported(machine))?;
+        Some((plan.work.entries[entry as usize].job, number))
+    }
+
+    /// A job has come as far as the plan has been sent, unless this very change puts it back.
+    fn sent_counts(&self, change: &Change, plan: &Plan) -> Vec<u32> {
+        let mut counts = plan.released(0..plan.work.entries.len(), &change.next.position.heads);
+        let retries = change.reports.iter().filter(|new| new.report.outcome == Outcome::Retry);
+        retries.filter_map(|retry| plan.entry_of(retry.job?)).for_each(|entry| counts[entry] -= 1);
+        counts
+    }
+
+    fn forecast(&self, cell: &Cell, plan: &Plan, log: &DispatchLog, now: Time) -> Forecast {
+        forecast::of(cell, plan, log, now)
     }
 
     fn has_work_under_way(&self, cell: &Cell, plan: &Plan, now: Time) -> bool {

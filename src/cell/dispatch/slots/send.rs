@@ -1,7 +1,7 @@
 //! When the frontier moves.
 
 use super::handshake;
-use crate::cell::{Cause, Cell, Pacing, Plan, Slot, Time, Timeline};
+use crate::cell::{Cause, Cell, Machine, Pacing, Plan, Slot, Time, Timeline};
 
 /// A slot may be sent up to half its length late, within these bounds. Any later would squeeze
 /// the operation; any stricter and a timer's jitter would count as an outage.
@@ -100,4 +100,14 @@ impl Cell {
     pub(in crate::cell) fn missed_next_start(&self, now: Time) -> bool {
         next_start(self).is_some_and(|start| now - start > grace_micros(self))
     }
+}
+
+/// The entry and the number of the machine's last sent operation, if the plan knows it.
+pub(super) fn operation_in(cell: &Cell, plan: &Plan, machine: Machine) -> Option<(u32, u32)> {
+    let carried = || {
+        let entry = plan.work.carried(machine).unreported?;
+        Some((entry, plan.work.entries[entry as usize].released))
+    };
+    let last = plan.last_released(machine, &cell.position.heads);
+    last.map(|operation| (operation.entry, operation.number)).or_else(carried)
 }

@@ -3,6 +3,7 @@
 //! The frontier moves when operations start. While long ones run, slots go by without that, and a
 //! new plan must start after those, or it would take the running work to last too long.
 
+use super::send::operation_in;
 use crate::cell::dispatch::Start;
 use crate::cell::{Carried, Cell, HeldPart, Machine, OffHours, Pacing, Plan, Slot, Time, Timeline};
 
@@ -88,8 +89,7 @@ fn all_parts(cell: &Cell, plan: &Plan, now: Time) -> Vec<HeldPart> {
     let is_timed = plan.work.timeline.is_some();
     for machine in plan.machines().filter(|&it| is_timed && is_running(cell, plan, it, now)) {
         let held = || plan.work.held_parts.iter().find(|part| part.machine == Some(machine));
-        let entry = cell
-            .operation_in(plan, machine)
+        let entry = operation_in(cell, plan, machine)
             .map(|(entry, _)| entry)
             .or(held().map(|part| part.entry));
         if let Some(entry) = entry

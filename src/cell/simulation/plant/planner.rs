@@ -17,7 +17,7 @@ pub struct Planner {
     /// Then every replan follows the plan in hand, so that only new orders get new places.
     keeps_first_plan: bool,
     reviews: Reviews,
-    facts: Facts,
+
     now: Time,
     /// For each batch, its orders.
     batches: Vec<Vec<usize>>,
@@ -49,7 +49,7 @@ impl Planner {
             ),
             keeps_first_plan,
             reviews: Reviews::default(),
-            facts: Facts { reports: vec![Vec::new(); MACHINES.len()], ..Facts::default() },
+
             now: Time(0),
             batches: Vec::new(),
             started: Vec::new(),
@@ -147,8 +147,10 @@ impl Planner {
     }
 
     fn no_overdue_job_is_called_on_time(&mut self, floor: &Floor) {
-        let (plan, forecast) =
-            (self.cell.plan.clone().unwrap(), self.cell.forecast(&self.facts, self.now).unwrap());
+        let (plan, forecast) = (
+            self.cell.plan.clone().unwrap(),
+            self.cell.forecast(&DispatchLog::default(), self.now).unwrap(),
+        );
         let standings = plan.standings(0..plan.work.entries.len(), &self.cell.position.heads);
         for (entry, standing) in plan.work.entries.iter().zip(standings) {
             let order = self.order_of(entry.job);
@@ -176,7 +178,7 @@ impl Dispatcher for Planner {
                 sequence: self.cell.position.heads[machine],
                 outcome: Outcome::Done,
             };
-            self.facts.reports[machine.index()].push((report.sequence, self.now));
+
             self.cell = self.cell.apply(&Command::Report(report).into(), self.now).unwrap().next;
         }
         self.hear_of_breakdowns(floor);

@@ -1,0 +1,53 @@
+//! When a flow cell's jobs will end: from their progress on, in the plan's order.
+
+use crate::cell::forecast::Retiming;
+use crate::cell::{Cell, Forecast, JobState, Plan, Time};
+
+pub(super) fn of(cell: &Cell, plan: &Plan, now: Time) -> Forecast {
+    let mut forecast = Forecast::default();
+    let Some(mut timing) = Retiming::new(cell, plan, now) else { return forecast };
+    start_from_progress(cell, plan, &mut timing);
+    let unsent = |machine| plan.released_count(machine, &cell.position.heads)..usize::MAX;
+    for (machine, _, operation) in plan.in_order(unsent) {
+        let (release, entry) = (timing.release(operation), plan.entry(&operation));
+        let end = timing.bounded(timing.unsent_end(machine, operation, release));
+        timing.occupy(machine, operation.entry, operation.number, end);
+        if operation.number == entry.released + entry.remaining {
+            timing.finish(machine, operation.entry, end, operation.end, None);
+        }
+    }
+    forecast.add(timing, true);
+    forecast
+}
+
+fn start_from_progress(cell: &Cell, plan: &Plan, timing: &mut Retiming) {
+    for &(job, until) in &cell.position.floor.rests {
+        if let Some(entry) = plan.entry_of(job) {
+            timing.parts_ready[entry] = timing.ruler.micros_by(until);
+        }
+    }
+    for (job, progress) in cell.progress.iter() {
+        let Some(entry) = plan.entry_of(job) else { continue };
+        match &progress.state {
+            &JobState::Finished(time) => timing.finished_at(entry, time),
+            JobState::Out(attempt) => {
+                let (machine, carried) = (attempt.machine, plan.work.carried(attempt.machine));
+                let (start, length, planned_end) =
+                    match attempt.sequence > plan.summary.heads_before[machine] {
+                        true => (
+                            timing.ruler.micros_by(cell.machine_since(machine)),
+                            attempt.length_micros,
+                            plan.offset(attempt.slots.end),
+                        ),
+                        false => (0, carried.work_left, carried.busy_until),
+                    };
+                let end = timing.bounded(timing.unreported_end(machine, start, length));
+                timing.occupy(machine, entry as u32, progress.done + 1, end);
+                if attempt.is_last_step {
+                    timing.finish(machine, entry as u32, end, planned_end, None);
+                }
+            }
+            JobState::Waiting | JobState::Scrapped => {}
+        }
+    }
+}

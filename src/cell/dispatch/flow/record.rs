@@ -1,0 +1,79 @@
+//! Making the facts of what is sent and reported.
+
+use crate::cell::{
+    Attempt, Change, Fact, FactKind, Machine, Operation, OperationOut, Plan, Report, Sequence,
+    Source, Step, Time,
+};
+
+impl Attempt {
+    /// At one of a flow plan's operations, as the machine's event `sequence`.
+    pub fn at(
+        plan: &Plan,
+        machine: Machine,
+        sequence: Sequence,
+        operation: Operation,
+    ) -> Option<Self> {
+        let (mut ruler, entry) = (plan.work.timeline.as_ref()?.ruler(), plan.entry(&operation));
+        let off = plan.work.off_hours.slots(machine, &mut ruler, operation.start..operation.end);
+        let is_last_step = operation.number == entry.released + entry.remaining;
+        Some(Self {
+            machine,
+            sequence,
+            slots: plan.slot(operation.start)..plan.slot(operation.end),
+            length_micros: ruler
+                .micros_of(off.worked_by(operation.end) - off.worked_by(operation.start)),
+            changeover_micros: ruler.micros_of(operation.changeover),
+            is_last_step,
+            due_time: is_last_step
+                .then(|| plan.due_time(operation.entry as usize, &mut plan.rulers()))
+                .flatten(),
+        })
+    }
+}
+
+impl Fact {
+    /// With no number and no ids yet.
+    pub fn sent(out: OperationOut, step: Option<&Step>, time: Time) -> Self {
+        Self {
+            number: Default::default(),
+            kind: FactKind::Sent,
+            job: out.job,
+            batch_id: String::new(),
+            job_id: String::new(),
+            operation: out.number,
+            step_name: Step::labels(step).0.into(),
+            attempt: out.attempt.clone(),
+            time,
+            record_time: time,
+            start_time: time,
+            actor: String::new(),
+            source: Source::Cell,
+        }
+    }
+
+    /// The fact that ends the attempt which this one began.
+    pub fn ended(self, kind: FactKind, actor: &str, time: Time) -> Self {
+        Self { kind, time, record_time: time, actor: actor.into(), source: Source::Floor, ..self }
+    }
+}
+
+pub(super) fn sent(change: &mut Change, out: OperationOut, now: Time) {
+    let fact = Fact::sent(out, change.next.step_of(out.job, out.number), now);
+    add(change, fact);
+}
+
+pub(super) fn reported(change: &mut Change, report: Report, actor: &str, now: Time) {
+    let cell = &change.next;
+    let Some(out) = cell.progress.out_on(report.machine) else { return };
+    let begun =
+        Fact::sent(out, cell.step_of(out.job, out.number), cell.machine_since(report.machine));
+    add(change, begun.ended(report.outcome.into(), actor, now));
+}
+
+fn add(change: &mut Change, fact: Fact) {
+    let (cell, time) = (&mut change.next, fact.record_time);
+    cell.position.last_fact = cell.position.last_fact + 1;
+    cell.position.floor.mark(fact.attempt.machine, time);
+    cell.progress.take_in(&fact);
+    change.facts.push(Fact { number: cell.position.last_fact, ..fact });
+}
