@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Store;
 use super::rows::FactRow;
 use super::value::{Value, json, values};
-use crate::cell::{Attempt, Fact, FactNumber, JobRef, Machine, Sequence, Time};
+use crate::cell::{Attempt, BatchNumber, Fact, FactNumber, JobRef, Machine, Sequence, Time};
 use crate::error::Result;
 
 /// Which of a cell's facts to list.
@@ -46,6 +46,20 @@ impl Store {
             values![after, last, job_id, machine, start, end, limit as i64],
         )
         .await
+    }
+
+    /// The first `limit`, up to `last`, about the job of this id in this batch.
+    pub async fn facts_of_job(
+        &self,
+        cell: &str,
+        (job_id, batch): (&str, BatchNumber),
+        last: FactNumber,
+        limit: usize,
+    ) -> Result<Vec<Fact>> {
+        let rest = "AND number IN (SELECT number FROM facts INDEXED BY facts_by_job
+        WHERE cell = ?1 AND job_id = ?2 AND batch = ?3 AND number <= ?4 ORDER BY number LIMIT ?5)
+        ORDER BY number";
+        self.select_facts(cell, rest, values![job_id, batch, last, limit as i64]).await
     }
 
     /// Up to `limit` of the facts that end an attempt within the period, by time and number, from

@@ -1,59 +1,141 @@
-//! A job's operations across the machines, gathered from the revisions that released them.
+//! A job's operations across the machines: from its facts where it has them, and otherwise from the
+//! revisions that sent them.
 
 use std::sync::Arc;
 
-use super::{History, Placed};
-use crate::cell::{JobRef, Plan, Revision, Sequences, Time};
+use super::{History, JobView, Placed, Release};
+use crate::cell::{
+    Cause, Fact, FactKind, FactNumber, JobRef, Outcome, Plan, Revision, Sequences, Summary, Time,
+};
 use crate::engine::{View, Window};
 use crate::error::Result;
-use crate::store::Part;
+use crate::store::{Part, ReportRecord};
 
-/// Each is a plan to read.
-const MOST_REVISIONS: usize = 200;
+const SUMMARIES_AT_ONCE: usize = 1000;
 /// A job in the short form may have millions.
 pub const LONGEST_PATH: usize = 200;
 
 impl History {
-    /// In order, as of `revision`, with the attempts that came back. It goes back to operation
-    /// `first` where the latest revisions have that.
+    /// In order, with the attempts that came back: as it is now, or as the `past` revision had it. It
+    /// goes back at least to operation `first`, as far as retention allows.
     pub async fn path(
         &self,
         view: &View,
-        revision: Revision,
-        job: JobRef,
+        job: &JobView,
+        past: Option<Revision>,
         first: u32,
     ) -> Result<Vec<Placed>> {
-        // Retention may have removed it.
-        if self.stored_summary(view, revision).await?.is_none() {
-            return Ok(Vec::new());
+        let revision = past.map_or(job.standing.revision, |past| past.min(job.standing.revision));
+        let mut recorded = self.recorded_attempts(view, job).await?;
+        let has_left_the_plan =
+            revision == job.standing.revision && revision < view.cell.position.revision;
+        let is_pruned = self.stored_summary(view, revision).await?.is_none();
+        if is_pruned
+            || (has_left_the_plan
+                && !recorded.is_empty()
+                && accounts_for(&recorded, job.standing.released))
+        {
+            return Ok(recorded);
         }
         let plan = self.plan(view, revision).await?;
-        let Some(entry) = plan.entry_of(job) else { return Ok(Vec::new()) };
-        let mut path = self.operations_of(view, &plan, job, None).await?;
-        let (mut released, mut heads) =
-            (plan.work.entries[entry].released, plan.summary.heads_before.clone());
-        if released < first {
-            return Ok(path);
+        let Some(entry) = plan.entry_of(job.job) else { return Ok(Vec::new()) };
+        let released = plan.work.entries[entry].released;
+        recorded.retain(|it| it.release.sequence() <= Some(plan.summary.heads_before[it.machine]));
+        let mut path = match plan.work.is_flow && accounts_for(&recorded, released) {
+            true => recorded,
+            false => self.logged_attempts(view, job, &plan.summary, released, first).await?,
+        };
+        path.extend(self.operations_of(view, &plan, job.job, None).await?);
+        Ok(path)
+    }
+
+    async fn recorded_attempts(&self, view: &View, job: &JobView) -> Result<Vec<Placed>> {
+        let (last, mut attempts) = (view.cell.position.last_fact, Vec::<Placed>::new());
+        if last == FactNumber(0) {
+            return Ok(attempts);
         }
-        let after = Some((Time(0), revision.0));
-        let earlier =
-            Window { newest_first: true, after, limit: MOST_REVISIONS, ..Window::default() };
-        for summary in self.summaries(view, earlier).await? {
-            if released < first || path.len() >= LONGEST_PATH {
+        let id = job.batch.job_id(job.job.index);
+        for Fact { kind, operation, attempt, time, .. } in
+            self.store.facts_of_job(view.id(), (id, job.job.batch), last, 2 * LONGEST_PATH).await?
+        {
+            match (kind.outcome(), attempts.last_mut()) {
+                (Some(outcome), Some(sent)) => {
+                    sent.release = Release::Reported(
+                        attempt.sequence,
+                        Some(ReportRecord { outcome, at: time }),
+                    )
+                }
+                _ if kind == FactKind::Sent => attempts.push(Placed {
+                    batch: job.batch.clone(),
+                    job: job.job,
+                    number: operation,
+                    machine: attempt.machine,
+                    slots: attempt.slots,
+                    changeover: 0,
+                    times: None,
+                    release: Release::Released(attempt.sequence),
+                    released_at: Some(time),
+                }),
+                _ => {}
+            }
+        }
+        Ok(attempts)
+    }
+
+    /// What the revisions before `later` sent of a job that had `released` operations behind it then.
+    async fn logged_attempts(
+        &self,
+        view: &View,
+        job: &JobView,
+        later: &Summary,
+        released: u32,
+        first: u32,
+    ) -> Result<Vec<Placed>> {
+        let first_revision =
+            self.store.batch_record(view.id(), job.job.batch).await?.first_revision;
+        let (mut earlier, ids) = (
+            vec![later.clone()],
+            (job.batch.id.clone(), job.batch.job_id(job.job.index).to_owned()),
+        );
+        while let Some(last) = earlier
+            .last()
+            .filter(|it| Some(it.revision) > first_revision && (first == 1 || released >= first))
+        {
+            let limit = SUMMARIES_AT_ONCE
+                .min((last.revision - first_revision.unwrap_or_default()) as usize);
+            let window = Window {
+                newest_first: true,
+                after: Some((Time(0), last.revision.0)),
+                limit,
+                ..Window::default()
+            };
+            match self.summaries(view, window).await? {
+                pruned if pruned.is_empty() => break,
+                more => earlier.extend(more),
+            }
+        }
+        // Each retry is one more attempt to find. Version 0.1.0 did not say whose a retry was.
+        let may_be_its_retry = |it: &&Summary| {
+            it.cause == Cause::Retry && it.causes.jobs.iter().all(|other| *other == ids)
+        };
+        let retries = earlier.iter().filter(may_be_its_retry).count();
+        let (wanted, mut path) =
+            ((released.saturating_sub(first - 1) as usize + retries).min(LONGEST_PATH), Vec::new());
+        for pair in earlier.windows(2).filter(|pair| pair[0].heads_before != pair[1].heads_before) {
+            if path.len() >= wanted {
                 break;
             }
-            if summary.heads_before != heads {
-                let plan = self.part_of_plan(view, summary.revision, Part::Released).await?;
-                released =
-                    plan.entry_of(job).map_or(released, |entry| plan.work.entries[entry].released);
-                path.splice(..0, self.operations_of(view, &plan, job, Some(heads)).await?);
-            }
-            heads = summary.heads_before;
+            let plan = self.part_of_plan(view, pair[1].revision, Part::Released).await?;
+            path.splice(
+                ..0,
+                self.operations_of(view, &plan, job.job, Some(pair[0].heads_before.clone()))
+                    .await?,
+            );
         }
         Ok(path)
     }
 
-    /// With `heads`, only those that the plan released up to there.
+    /// With `heads`, only those that the plan sent up to there.
     async fn operations_of(
         &self,
         view: &View,
@@ -84,4 +166,16 @@ impl History {
         let found = self.pool.run(plan.summary.operation_count as usize / 16, find).await?;
         if found.is_empty() { Ok(Vec::new()) } else { self.place(view, plan, found).await }
     }
+}
+
+/// Whether these attempts are all of the `released` operations that went out and were not put back.
+fn accounts_for(attempts: &[Placed], released: u32) -> bool {
+    let is_retry = |it: &&Placed| {
+        matches!(
+            it.release,
+            Release::Reported(_, Some(ReportRecord { outcome: Outcome::Retry, .. }))
+        )
+    };
+    attempts.len() >= LONGEST_PATH
+        || attempts.len() - attempts.iter().filter(is_retry).count() >= released as usize
 }

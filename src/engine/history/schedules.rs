@@ -21,6 +21,7 @@ pub struct Placed {
     pub machine: Machine,
     pub slots: Range<Slot>,
     pub changeover: i64,
+    /// `None` in a cell without times, and where it is known from its facts alone.
     pub times: Option<Range<Time>>,
     pub release: Release,
     pub released_at: Option<Time>,
@@ -43,6 +44,16 @@ pub enum Release {
     Released(Sequence),
     /// The record is missing only if retention has just removed it.
     Reported(Sequence, Option<ReportRecord>),
+}
+
+impl Release {
+    /// Its event, if it has been sent.
+    pub fn sequence(self) -> Option<Sequence> {
+        match self {
+            Self::Released(event) | Self::Reported(event, _) => Some(event),
+            Self::Planned | Self::Replaced => None,
+        }
+    }
 }
 
 impl History {
@@ -148,12 +159,8 @@ impl History {
                 *record = report;
             }
         }
-        let released = |operation: &Placed| match operation.release {
-            Release::Released(event) | Release::Reported(event, _) => {
-                Some((operation.machine, event))
-            }
-            Release::Planned | Release::Replaced => None,
-        };
+        let released =
+            |operation: &Placed| Some((operation.machine, operation.release.sequence()?));
         for (machine, (places, events)) in
             by_machine(&placed.iter().map(released).collect::<Vec<_>>())
         {

@@ -42,7 +42,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     let forecast = status.forecast.as_deref().filter(|_| past.is_none());
     let found = job::find(&visit, &params).await?;
     let path = match &found {
-        Some(found) => job::path(&visit, found, past).await?,
+        Some(found) => visit.history().path(&visit.view, found, past, 1).await?,
         None => Vec::new(),
     };
     let (schedule, late_jobs) = match &plan {

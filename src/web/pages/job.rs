@@ -5,7 +5,7 @@ use axum::response::Html;
 use maud::{Markup, html};
 
 use super::jobs;
-use crate::cell::{Outcome, Release as JobRelease, Revision, Stage, Step, Time};
+use crate::cell::{Outcome, Release as JobRelease, Stage, Step, Time};
 use crate::engine::{JobView, LONGEST_PATH, Placed, Release};
 use crate::error::{Reason, Result};
 use crate::present::{self, words};
@@ -19,7 +19,7 @@ const NEAR_MISSES: usize = 8;
 pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
     let (batch_id, job_id) = (params.batch.unwrap_or_default(), params.job.unwrap_or_default());
     let job = visit.history().job(&visit.view, &batch_id, &job_id).await?;
-    let path = path(&visit, &job, None).await?;
+    let path = visit.history().path(&visit.view, &job, None, 1).await?;
     let content = html! {
         div.row.wrap { h1 { (job_id) } a.button href=(visit.job_link("", &job.batch.id, &job_id)) { "Show on the board" } }
         section.card #job data-live { (details(&visit, &job, &path)) }
@@ -36,14 +36,6 @@ pub async fn find(visit: &Visit, params: &Params) -> Result<Option<JobView>> {
             Ok(None)
         }
         found => found.map(Some),
-    }
-}
-
-/// As it is now, or as a past revision had it.
-pub async fn path(visit: &Visit, job: &JobView, past: Option<Revision>) -> Result<Vec<Placed>> {
-    match past.map_or(job.standing.revision, |past| past.min(job.standing.revision)) {
-        Revision(0) => Ok(Vec::new()),
-        revision => visit.history().path(&visit.view, revision, job.job, 1).await,
     }
 }
 
@@ -117,7 +109,7 @@ fn operations(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
             tr {
                 td { (present::step(step_name, placed.number)) @if !family.is_empty() { ", " (family) } }
                 td { a href=(visit.machine_link(placed.machine)) { (visit.name(placed.machine)) } }
-                td.optional { (wording.stretch(placed.times.clone(), placed.slots.start.0..placed.slots.end.0)) }
+                td.optional { (when(visit, placed)) }
                 td { (state) }
             }
         }
@@ -128,9 +120,21 @@ fn operations(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
                 p.muted { (words::count(first.number - 1, "earlier operation")) " went out too long ago to be listed." }
             }
             @if !path.is_empty() {
-                table { tr { th { "Step" } th { "Machine" } th.optional { "Planned for" } th { "State" } } @for placed in path { (row(placed)) } }
+                table { tr { th { "Step" } th { "Machine" } th.optional { "When" } th { "State" } } @for placed in path { (row(placed)) } }
             }
             @if path.len() >= LONGEST_PATH { p.muted { "The path is cut off here." } }
+        }
+    }
+}
+
+/// A machine that is waited for begins an operation when it is sent. Of others there is only the plan.
+fn when(visit: &Visit, placed: &Placed) -> String {
+    let is_known = placed.times.is_none() || visit.cell().settings.pacing.awaits_reports();
+    match (placed.released_at.filter(|_| is_known && visit.has_times()), placed.release) {
+        (Some(sent), Release::Reported(_, Some(report))) => visit.wording.period(sent..report.at),
+        (Some(sent), _) => format!("since {}", visit.wording.moment(sent)),
+        (None, _) => {
+            visit.wording.stretch(placed.times.clone(), placed.slots.start.0..placed.slots.end.0)
         }
     }
 }

@@ -167,7 +167,7 @@ async fn whereabouts(visit: &Visit, item: &WorkItem) -> Result<Option<String>> {
         return Ok(None);
     }
     let first = standing.released.min(number - 1).max(1);
-    let path = visit.history().path(&visit.view, standing.revision, item.job.job, first).await?;
+    let path = visit.history().path(&visit.view, &item.job, None, first).await?;
     let is_open = |placed: &&Placed| match placed.release {
         Release::Planned => true,
         Release::Released(_) => !cell.is_silent(placed.machine),
