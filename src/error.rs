@@ -23,6 +23,7 @@ pub enum Reason {
     CellExists,
     BatchExists,
     NoSlotDuration,
+    NeedsFlow,
     JobNotOpen,
     JobStarted,
     AmbiguousJob,

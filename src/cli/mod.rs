@@ -13,8 +13,8 @@ use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser};
 
 use commands::{
-    admin, bridge, cell, database, demo, diff, downtime, edit, history, hours, improve, results,
-    serve, show, solve, submit, verify, watch,
+    admin, bridge, cell, database, demo, diff, downtime, edit, facts, history, hours, improve,
+    results, serve, show, solve, submit, verify, watch,
 };
 use print::output;
 
@@ -62,6 +62,8 @@ enum Command {
     Diff(diff::Args),
     /// Say how a period went
     Results(results::Args),
+    /// List what was sent and reported in a flow cell
+    Facts(facts::Args),
     /// List a cell's batches and schedules
     History(history::Args),
     /// Show a schedule, a batch, a job or a machine's work list
@@ -120,6 +122,7 @@ fn run(command: Command, out: output::Out) -> Result<()> {
         Command::Improve(args) => block_on(improve::run(args, out)),
         Command::Diff(args) => block_on(diff::run(args, out)),
         Command::Results(args) => block_on(results::run(args, out)),
+        Command::Facts(args) => block_on(facts::run(args, out)),
         Command::History(args) => block_on(history::run(args, out)),
         Command::Show(args) => block_on(show::run(args, out)),
         Command::Cell(command) => block_on(cell::run(command, out)),

@@ -27,13 +27,13 @@ use tokio::sync::{Mutex, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-pub use crate::store::Window;
+pub use crate::store::{FactFilter, Window};
 pub use clock::now;
 pub use commands::{JobDate, Submission};
 pub use handle::{CellHandle, View};
 pub use history::{
-    BatchView, History, JobQuery, JobView, LONGEST_PATH, MachineView, NamedComparison, Period,
-    Placed, Ranking, Release, Status, Stint, WorkItem,
+    BatchView, FactQuery, History, JobQuery, JobView, LONGEST_PATH, MachineView, NamedComparison,
+    Period, Placed, Ranking, Release, Status, Stint, WorkItem,
 };
 pub use improve::IMPROVING_SECONDS;
 pub use merge::order_list;

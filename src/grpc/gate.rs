@@ -56,7 +56,7 @@ fn rule(path: &str) -> Option<Rule> {
         | (
             "taktd.v1.HistoryService",
             "GetBatch" | "ListBatches" | "GetJob" | "ListJobs" | "GetSchedule" | "ListSchedules"
-            | "ListOperations" | "CompareSchedules" | "GetResults",
+            | "ListOperations" | "CompareSchedules" | "GetResults" | "ListFacts",
         ) => Rule::Small(&[Viewer, Planner]),
         (
             "taktd.v1.PlanningService",

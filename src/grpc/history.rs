@@ -9,10 +9,10 @@ use super::job_wire::{self, job_status};
 use super::page::{self, Scope};
 use super::schedule_wire::{comparison, operation, schedule};
 use super::work_wire::work_item;
-use super::{Answer, Api, caller, cell_or_default, status_wire, time_from};
+use super::{Answer, Api, caller, cell_or_default, fact, status_wire, time_from};
 use crate::api;
-use crate::cell::{BatchNumber, JobRef, Machine, Revision, Sequence, Slot, Time};
-use crate::engine::{History, JobQuery, Window};
+use crate::cell::{BatchNumber, FactNumber, JobRef, Machine, Revision, Sequence, Slot, Time};
+use crate::engine::{FactFilter, FactQuery, History, JobQuery, Window};
 use crate::error::{Reason, Result, invalid};
 
 #[tonic::async_trait]
@@ -205,6 +205,49 @@ impl HistoryService for Api {
         let period = self.history().period(&view, start, end).await?;
         let results = self.history().results(&view, period.times.clone()).await?;
         Ok(Response::new(status_wire::results(&results, period, &view.cell.settings.shop)))
+    }
+
+    async fn list_facts(
+        &self,
+        request: Request<api::ListFactsRequest>,
+    ) -> Answer<api::ListFactsResponse> {
+        let (request, log_id) = (request.into_inner(), self.engine.log_id());
+        self.engine.require_log(&request.log_id)?;
+        let (view, size) =
+            (self.engine.cell(&request.cell_id)?.view(), page::DETAILS.of(request.page_size)?);
+        let (shop, (start, end)) =
+            (&view.cell.settings.shop, period_from([request.start_time, request.end_time])?);
+        let [job_id, machine] =
+            [request.job_id, request.machine].map(|text| Some(text).filter(|it| !it.is_empty()));
+        let machine = machine.map(|name| shop.machine(&name, || "machine".into())).transpose()?;
+        let scope = Scope::new((
+            "ListFacts",
+            view.id(),
+            log_id,
+            request.after_number,
+            &job_id,
+            machine,
+            start,
+            end,
+        ));
+        let query = FactQuery {
+            after: request.after_number.map(FactNumber),
+            filter: FactFilter { job_id, machine, start, end },
+        };
+        let found =
+            self.history().facts(&view, &query, scope.position(&request.page_token)?, size).await?;
+        let count = found.facts.len();
+        let facts = page::fill(found.facts.into_iter().map(|it| fact(it, shop)), size);
+        let last_number =
+            facts.last().filter(|_| facts.len() < count).map_or(found.last.0, |it| it.number);
+        let next_page_token =
+            scope.token((found.has_more || facts.len() < count).then_some(last_number));
+        Ok(Response::new(api::ListFactsResponse {
+            facts,
+            next_page_token,
+            log_id: log_id.into(),
+            last_number,
+        }))
     }
 
     async fn compare_schedules(

@@ -4,6 +4,7 @@ mod cell_wire;
 mod counts;
 mod dispatch;
 mod encoded;
+mod fact_wire;
 mod gate;
 mod history;
 mod hours_wire;
@@ -34,6 +35,7 @@ use tonic_health::server::HealthReporter;
 
 pub use cell_wire::settings_from;
 pub use encoded::Encoded;
+pub use fact_wire::{fact, fact_line};
 pub use gate::Gate;
 pub use job_wire::{checked_batch, due, due_from, job};
 pub use route_wire::release_from;

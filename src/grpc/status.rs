@@ -24,6 +24,7 @@ impl From<Error> for Status {
             Reason::CellExists => (Code::AlreadyExists, "CELL_EXISTS"),
             Reason::BatchExists => (Code::AlreadyExists, "BATCH_EXISTS"),
             Reason::NoSlotDuration => (Code::FailedPrecondition, "NO_SLOT_DURATION"),
+            Reason::NeedsFlow => (Code::FailedPrecondition, "NEEDS_FLOW"),
             Reason::JobNotOpen => (Code::FailedPrecondition, "JOB_NOT_OPEN"),
             Reason::JobStarted => (Code::FailedPrecondition, "JOB_STARTED"),
             Reason::AmbiguousJob => (Code::FailedPrecondition, "AMBIGUOUS_JOB"),

@@ -4,6 +4,7 @@ mod activity;
 pub mod axis;
 pub mod chart;
 pub mod export;
+pub mod facts;
 pub mod fields;
 pub mod labels;
 mod merge;

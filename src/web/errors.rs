@@ -43,10 +43,9 @@ pub fn status(reason: Reason) -> (StatusCode, &'static str) {
         CellNotFound | BatchNotFound | JobNotFound | RevisionNotFound | DowntimeNotFound
         | Pruned | UnknownMethod => (StatusCode::NOT_FOUND, "Not found"),
         InvalidField | InvalidPageToken => (StatusCode::BAD_REQUEST, "Not understood"),
-        CellExists | BatchExists | NoSlotDuration | JobNotOpen | JobStarted | AmbiguousJob
-        | UnreportedEvents | OutcomeNotAllowed | ReportConflict | LogReplaced | NotReleased => {
-            (StatusCode::CONFLICT, "Nothing was changed")
-        }
+        CellExists | BatchExists | NoSlotDuration | NeedsFlow | JobNotOpen | JobStarted
+        | AmbiguousJob | UnreportedEvents | OutcomeNotAllowed | ReportConflict | LogReplaced
+        | NotReleased => (StatusCode::CONFLICT, "Nothing was changed"),
         LimitExceeded => (StatusCode::PAYLOAD_TOO_LARGE, "Too large"),
         Unauthenticated => (StatusCode::UNAUTHORIZED, "Sign in"),
         Forbidden => (StatusCode::FORBIDDEN, "Not allowed"),

@@ -27,8 +27,8 @@ use crate::engine::Engine;
 use crate::error::{Reason, Result};
 use access::Need;
 use pages::{
-    board, compare, control, downtime, job, jobs, machine, operator, orders, overview, preview,
-    results, work_list,
+    board, compare, control, downtime, facts, job, jobs, machine, operator, orders, overview,
+    preview, results, work_list,
 };
 
 /// All that a report needs.
@@ -72,6 +72,7 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         ("/cells/{cell}/downtime", Need::View, get(downtime::page)),
         ("/cells/{cell}/compare", Need::View, get(compare::page)),
         ("/cells/{cell}/results", Need::View, get(results::page)),
+        ("/cells/{cell}/facts.csv", Need::View, get(facts::csv)),
         ("/cells/{cell}/work", Need::View, get(work_list::page)),
         ("/cells/{cell}/work.csv", Need::View, get(work_list::csv)),
         ("/cells/{cell}/orders", Need::Plan, get(orders::page)),

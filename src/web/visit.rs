@@ -15,7 +15,8 @@ use super::layout::{self, Frame};
 use super::notices::Notice;
 use crate::cell::{Cell, Machine, Time};
 use crate::engine::{self, CellHandle, Engine, History, View};
-use crate::error::{Error, Reason, Result, invalid};
+use crate::error::{Error, Reason, Result, invalid, quoted};
+use crate::jobfile;
 use crate::present::{Wording, words};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
@@ -95,6 +96,17 @@ impl Visit {
 
     pub fn has_times(&self) -> bool {
         self.wording.slot_micros.is_some()
+    }
+
+    /// From two fields of a form, either of which may be empty. A date as `until` means that day's end.
+    pub fn period(&self, since: &str, until: &str) -> Result<(Option<Time>, Option<Time>)> {
+        let bound = |field: &str, text: &str| {
+            let time = (!text.is_empty())
+                .then(|| jobfile::parse_time(text, &self.wording.zone, field == "until"));
+            time.transpose()
+                .map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
+        };
+        Ok((bound("since", since)?, bound("until", until)?))
     }
 
     pub fn may(&self, need: Need) -> bool {

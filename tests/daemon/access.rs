@@ -6,7 +6,7 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair}
 
 use crate::support::*;
 
-const READS: [&str; 13] = [
+const READS: [&str; 14] = [
     "ListWork",
     "GetCell",
     "ListCells",
@@ -20,6 +20,7 @@ const READS: [&str; 13] = [
     "ListOperations",
     "CompareSchedules",
     "GetResults",
+    "ListFacts",
 ];
 const PLANS: [&str; 13] = [
     "CreateCell",
@@ -86,7 +87,9 @@ async fn every_method_is_open_to_its_roles_and_no_other() {
                 .server_streaming(request, path, tonic_prost::ProstCodec::<_, ()>::default())
                 .await;
             let code = answer.err().map_or(Code::Ok, |status| status.code());
-            let got_in = [Code::Ok, Code::InvalidArgument, Code::NotFound].contains(&code);
+            let got_in =
+                [Code::Ok, Code::InvalidArgument, Code::NotFound, Code::FailedPrecondition]
+                    .contains(&code);
             assert!(
                 if allowed { got_in } else { code == denial },
                 "{name} with {token:?}: {code:?}"

@@ -5,7 +5,7 @@ use crate::browsing::*;
 use crate::support::*;
 
 /// Each with who may use it: a viewer, a planner, the machine's controller, and that of another.
-const ROUTES: [(&str, &str); 31] = [
+const ROUTES: [(&str, &str); 32] = [
     ("GET /board.css", "vpco"),
     ("GET /board.js", "vpco"),
     ("GET /icon.svg", "vpco"),
@@ -17,6 +17,7 @@ const ROUTES: [(&str, &str); 31] = [
     ("GET /cells/{cell}/downtime", "vp"),
     ("GET /cells/{cell}/compare", "vp"),
     ("GET /cells/{cell}/results", "vp"),
+    ("GET /cells/{cell}/facts.csv", "vp"),
     ("GET /cells/{cell}/work", "vp"),
     ("GET /cells/{cell}/work.csv", "vp"),
     ("GET /cells/{cell}/orders", "p"),
@@ -48,7 +49,7 @@ fn status(daemon: &Daemon, route: &str, [cell, machine]: [&str; 2], headers: &st
 }
 
 fn is_let_in(status: u16) -> bool {
-    [200, 303, 400, 404, 422].contains(&status)
+    [200, 303, 400, 404, 409, 422].contains(&status)
 }
 
 fn bearing(daemon: &Daemon, token: &str) -> String {

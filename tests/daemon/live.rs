@@ -102,6 +102,27 @@ impl Client {
         self.history().get_results(request).await.unwrap().into_inner()
     }
 
+    pub async fn facts(&self, request: ListFactsRequest) -> Vec<Fact> {
+        pages(async |page_token| {
+            let page = self
+                .history()
+                .list_facts(ListFactsRequest { page_token, ..request.clone() })
+                .await?
+                .into_inner();
+            Ok((page.facts, page.next_page_token))
+        })
+        .await
+    }
+
+    pub async fn all_facts(&self, cell: &str) -> Vec<Fact> {
+        self.facts(ListFactsRequest {
+            cell_id: cell.into(),
+            after_number: Some(0),
+            ..Default::default()
+        })
+        .await
+    }
+
     pub async fn late_jobs(&self, cell: &str) -> Vec<String> {
         let request = ListJobsRequest {
             cell_id: cell.into(),

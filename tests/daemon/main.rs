@@ -11,6 +11,7 @@ mod crashes;
 mod damage;
 mod everyday;
 mod exports;
+mod facts;
 mod failures;
 mod flow;
 mod handshake;

@@ -149,6 +149,18 @@ impl Settings {
         super::time_zone(&self.hours.time_zone).unwrap_or(TimeZone::UTC)
     }
 
+    /// `what` is something that only a flow cell does, as "keeps facts".
+    pub fn require_flow(&self, what: &str) -> Result<()> {
+        if self.pacing == Pacing::Flow {
+            return Ok(());
+        }
+        let pacing = format!("{:?}", self.pacing).to_lowercase();
+        Err(Reason::NeedsFlow.because(format!(
+            "cell {:?} has {pacing} pacing, and only a flow cell {what}",
+            self.id
+        )))
+    }
+
     pub fn require_calendar(&self, field: &str) -> Result<()> {
         let problem =
             format!("{field}: cell {:?} has no slot duration to turn it into slots", self.id);

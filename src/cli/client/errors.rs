@@ -6,7 +6,7 @@ use crate::error::Error;
 use crate::present::fields;
 
 /// The flags that may have filled each field of a request.
-const FLAGS: [(&str, &[&str]); 20] = [
+const FLAGS: [(&str, &[&str]); 21] = [
     ("cell_id", &["cell"]),
     ("batch_id", &["batch-id", "batch"]),
     ("job_id", &["job"]),
@@ -20,6 +20,7 @@ const FLAGS: [(&str, &[&str]); 20] = [
     ("downtime.start_time", &["from"]),
     ("downtime.end_time", &["until", "for"]),
     ("downtime.reason", &["reason"]),
+    ("after_number", &["after"]),
     ("cell.machines", &["machines", "add-machines"]),
     ("cell.pacing", &["pacing"]),
     ("cell.slot_duration", &["slot-duration"]),

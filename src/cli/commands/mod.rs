@@ -8,6 +8,7 @@ pub mod demo;
 pub mod diff;
 pub mod downtime;
 pub mod edit;
+pub mod facts;
 pub mod history;
 pub mod hours;
 pub mod improve;

@@ -4,6 +4,7 @@
 
 mod cache;
 mod comparison;
+mod facts;
 mod forecast;
 mod job_view;
 mod jobs;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 
 pub use cache::Cache;
 pub use comparison::NamedComparison;
+pub use facts::FactQuery;
 pub use job_view::JobView;
 pub use jobs::{BatchView, JobQuery};
 pub use path::LONGEST_PATH;

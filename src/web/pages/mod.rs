@@ -4,6 +4,7 @@ pub mod board;
 pub mod compare;
 pub mod control;
 pub mod downtime;
+pub mod facts;
 pub mod job;
 pub mod jobs;
 pub mod machine;

@@ -12,8 +12,7 @@ use serde::Deserialize;
 
 use crate::cell::{Finished, Results, Time};
 use crate::engine::Period;
-use crate::error::{Result, invalid, quoted};
-use crate::jobfile;
+use crate::error::Result;
 use crate::present::{self, words};
 use crate::web::layout::{figure, number};
 use crate::web::visit::Visit;
@@ -32,15 +31,9 @@ pub struct Params {
 
 pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
     let (engine, wording) = (visit.engine(), &visit.wording);
-    let bound = |field: &str, text: &str| {
-        let time =
-            (!text.is_empty()).then(|| jobfile::parse_time(text, &wording.zone, field == "until"));
-        time.transpose().map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
-    };
-    let Period { times: period, known_since } = engine
-        .history
-        .period(&visit.view, bound("since", &params.since)?, bound("until", &params.until)?)
-        .await?;
+    let (since, until) = visit.period(&params.since, &params.until)?;
+    let Period { times: period, known_since } =
+        engine.history.period(&visit.view, since, until).await?;
     let results = engine.history.results(&visit.view, period.clone()).await?;
 
     let today = date(&visit, visit.now);
@@ -67,6 +60,9 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
                 label.inline { "From" input type="date" name="since" value=(days.start); }
                 label.inline { "to" input type="date" name="until" value=(days.end); }
                 button { "Show" }
+                @if visit.cell().position.last_fact.0 > 0 {
+                    a.button href={ (visit.link("/facts.csv")) "?since=" (days.start) "&until=" (days.end) } download { "Download facts" }
+                }
             }
         }
         @if let Some(time) = known_since {

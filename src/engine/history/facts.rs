@@ -1,0 +1,66 @@
+//! History's answer about what happened in a flow cell.
+
+use super::History;
+use crate::cell::{Fact, FactNumber};
+use crate::engine::View;
+use crate::error::{Reason, Result, invalid};
+use crate::store::FactFilter;
+
+pub struct FactQuery {
+    /// `None` for whatever retention has left.
+    pub after: Option<FactNumber>,
+    pub filter: FactFilter,
+}
+
+pub struct FactPage {
+    pub facts: Vec<Fact>,
+    /// The last fact that the page accounts for, whether or not the filter let it through.
+    pub last: FactNumber,
+    pub has_more: bool,
+}
+
+impl History {
+    /// Up to `limit` facts. `previous` is the `last` of the page before.
+    pub async fn facts(
+        &self,
+        view: &View,
+        query: &FactQuery,
+        previous: Option<FactNumber>,
+        limit: usize,
+    ) -> Result<FactPage> {
+        let head = view.cell.position.last_fact;
+        if head == FactNumber(0) {
+            view.cell.settings.require_flow("keeps facts")?;
+        }
+        let after = match previous.or(query.after) {
+            Some(after) if after < FactNumber(0) => {
+                return Err(invalid("after_number", "must not be negative"));
+            }
+            Some(after) if after > head => {
+                let problem =
+                    format!("after_number: {after} is beyond the cell's last fact, {head}");
+                return Err(Reason::NotReleased.because(problem));
+            }
+            Some(after) => after,
+            // A job's facts stay as long as its batch, though others of that time may be gone.
+            None if query.filter.job_id.is_some() => FactNumber(0),
+            None => self.store.horizon(view.id()).await?.last_pruned_fact,
+        };
+        let mut facts =
+            self.store.facts(view.id(), (after, head), &query.filter, limit + 1).await?;
+        // Only afterwards, since retention may be at work meanwhile.
+        if query.after.is_some() {
+            let first = self.store.horizon(view.id()).await?.last_pruned_fact + 1;
+            if after + 1 < first {
+                let problem = format!(
+                    "after_number: later facts are pruned; all are left from number {first} on"
+                );
+                return Err(Reason::Pruned.because(problem).with("earliest_number", first));
+            }
+        }
+        let has_more = facts.len() > limit;
+        facts.truncate(limit);
+        let last = facts.last().filter(|_| has_more).map_or(head, |fact| fact.number);
+        Ok(FactPage { facts, last, has_more })
+    }
+}
