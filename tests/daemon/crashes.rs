@@ -40,6 +40,16 @@ impl Plant {
 
     async fn plan(&self, client: &Client) -> Result<Infallible, Status> {
         loop {
+            if self.record.borrow().is_flow {
+                let after_number = Some(self.record.borrow().facts.len() as i64);
+                let request = ListFactsRequest {
+                    cell_id: self.id.into(),
+                    after_number,
+                    ..Default::default()
+                };
+                let page = client.history().list_facts(request).await?.into_inner();
+                self.record.borrow_mut().facts.extend(page.facts);
+            }
             if client.try_status(self.id).await?.open_operation_count < 30 {
                 self.submit(client).await?;
             }

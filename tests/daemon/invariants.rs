@@ -15,6 +15,8 @@ pub struct Record {
     pub cancelled: HashSet<String>,
     /// Then an event's slot is only what was planned, and the facts say what followed what.
     pub is_flow: bool,
+    /// As an ERP has read them, from its cursor.
+    pub facts: Vec<Fact>,
 }
 
 impl Default for Record {
@@ -33,6 +35,7 @@ impl Record {
             reports,
             cancelled,
             is_flow: false,
+            facts: Vec::new(),
         }
     }
 
@@ -44,7 +47,50 @@ impl Record {
         self.each_changeover_follows_from_the_family_before(&logs);
         if self.is_flow {
             nothing_goes_out_before_its_machine_and_its_part_are_reported(client, cell).await;
+            self.the_facts_are_what_clients_saw(&client.all_facts(cell).await, &logs);
         }
+    }
+
+    /// Each event has its two facts and there are no others. None changes, and none comes too soon.
+    pub fn the_facts_are_what_clients_saw(&self, facts: &[Fact], logs: &[Vec<DispatchEvent>]) {
+        assert!(
+            facts.iter().map(|fact| fact.number).eq(1..=facts.len() as i64),
+            "a fact is lost or doubled"
+        );
+        assert!(facts.starts_with(&self.facts), "a fact changed");
+        let (mut in_machines, mut sent) = (HashMap::new(), vec![0; logs.len()]);
+        for fact in facts {
+            let side = self.machines.iter().position(|&name| name == fact.machine).unwrap();
+            let event = &logs[side][fact.sequence as usize - 1];
+            assert_eq!(
+                (&fact.batch_id, &fact.job_id, fact.operation, &fact.step_name),
+                (&event.batch_id, &event.job_id, event.operation, &event.step_name)
+            );
+            if fact.kind() == FactKind::Sent {
+                sent[side] += 1;
+                let is_part_free = in_machines
+                    .values()
+                    .all(|it: &&Fact| (&it.batch_id, &it.job_id) != (&fact.batch_id, &fact.job_id));
+                assert!(
+                    fact.sequence == sent[side]
+                        && is_part_free
+                        && in_machines.insert(side, fact).is_none(),
+                    "{fact:?}"
+                );
+            } else {
+                assert_eq!(in_machines.remove(&side).map(|it| it.sequence), Some(fact.sequence));
+                let told = self
+                    .reports
+                    .get(&(side, fact.sequence))
+                    .map(|it| it.as_str_name().replace("OUTCOME", "FACT_KIND"));
+                assert!(told.is_none_or(|told| told == fact.kind().as_str_name()), "{fact:?}");
+            }
+        }
+        assert!(logs.iter().map(|log| log.len() as i64).eq(sent), "an event has no fact");
+        assert!(
+            in_machines.iter().all(|(&side, it)| !self.reports.contains_key(&(side, it.sequence))),
+            "a report has no fact"
+        );
     }
 
     fn each_changeover_follows_from_the_family_before(&self, logs: &[Vec<DispatchEvent>]) {

@@ -14,6 +14,7 @@ mod exports;
 mod facts;
 mod failures;
 mod flow;
+mod formats;
 mod handshake;
 mod history;
 mod invariants;

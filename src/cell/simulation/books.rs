@@ -33,6 +33,8 @@ pub struct MachineBook {
 
 pub struct Event {
     pub job: JobRef,
+    pub operation: u32,
+    pub is_last: bool,
     pub slots: Range<Slot>,
     /// When its work is really over at the soonest, by the time that no clock's step moves.
     pub over_at: i64,

@@ -106,6 +106,58 @@ impl Observer {
         }
     }
 
+    /// The books must be up to date with the change.
+    pub(super) fn the_facts_tell_what_was_sent_and_reported(
+        &self,
+        before: &Cell,
+        change: &Change,
+        now: Time,
+    ) {
+        let (after, mut expected) = (&change.next, Vec::new());
+        if after.settings.pacing == Pacing::Flow {
+            expected.extend(
+                change
+                    .reports
+                    .iter()
+                    .map(|it| (it.report.outcome.into(), it.report.machine, it.report.sequence)),
+            );
+            let sent = after
+                .settings
+                .shop
+                .all()
+                .filter(|&it| after.position.heads[it] > before.position.heads[it]);
+            expected.extend(
+                sent.map(|machine| (FactKind::Sent, machine, after.position.heads[machine])),
+            );
+        }
+        let told: Vec<_> = change
+            .facts
+            .iter()
+            .map(|it| (it.kind, it.attempt.machine, it.attempt.sequence))
+            .collect();
+        assert_eq!(told, expected);
+        assert_eq!(after.position.last_fact, before.position.last_fact + told.len() as i64);
+        for (fact, count) in change.facts.iter().zip(1..) {
+            let event = &self.machines[fact.attempt.machine.index()].log
+                [fact.attempt.sequence.0 as usize - 1];
+            assert_eq!(
+                (fact.number, fact.job, &fact.attempt.slots, fact.time),
+                (before.position.last_fact + count, event.job, &event.slots, now)
+            );
+            assert_eq!(
+                (fact.operation, fact.attempt.is_last_step),
+                (event.operation, event.is_last)
+            );
+        }
+        let Some(plan) = &after.plan else { return };
+        assert!(after.progress.fits(plan, &after.position));
+        for (job, progress) in after.progress.iter() {
+            let book = &self.jobs[&job];
+            assert_eq!(progress.sent_count(), book.released);
+            assert_eq!(progress.state == JobState::Scrapped, book.ending == Some(Ending::Scrapped));
+        }
+    }
+
     /// Whatever has been stored, a flow cell with work waits for a report, the time or a replan.
     pub(super) fn a_flow_cell_never_deadlocks(&self, cell: &Cell, now: Time) {
         let is_waiting = cell.position.reported != cell.position.heads

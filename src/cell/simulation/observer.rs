@@ -23,7 +23,7 @@ pub struct Observer {
     pub seen: BTreeSet<&'static str>,
     pub timing_unsaved: bool,
     pub(super) jobs: BTreeMap<JobRef, JobBook>,
-    machines: Vec<MachineBook>,
+    pub(super) machines: Vec<MachineBook>,
     departed_jobs: BTreeMap<JobRef, Standing>,
     departed_batches: BTreeMap<BatchNumber, BatchProgress>,
     last_release_elapsed: Option<i64>,
@@ -112,6 +112,7 @@ impl Observer {
             self.history_tells_the_truth(after);
             self.no_overdue_job_is_called_on_time(after, now);
         }
+        self.the_facts_tell_what_was_sent_and_reported(before, change, now);
         self.a_flow_cell_never_deadlocks(after, now);
     }
 
@@ -424,6 +425,8 @@ impl Observer {
         }
         lane.log.push(Event {
             job,
+            operation: operation.number,
+            is_last: operation.number == book.work.operation_count,
             slots: plan.slot(operation.start)..plan.slot(operation.end),
             over_at: elapsed + work * SLOT,
             reported_at: None,
