@@ -5,6 +5,7 @@ mod actor;
 mod clock;
 mod commands;
 mod damage;
+mod fingerprints;
 mod handle;
 mod history;
 mod improve;
@@ -23,7 +24,7 @@ use std::ops::Bound;
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
-use tokio::sync::{Mutex, Semaphore};
+use tokio::sync::{Mutex, Notify, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -69,6 +70,7 @@ pub struct Engine {
     timings: metrics::Timings,
     cells: RwLock<BTreeMap<String, Arc<CellHandle>>>,
     creating: Mutex<()>,
+    large_batch_came: Notify,
     previews: Arc<Semaphore>,
     streams: Arc<Semaphore>,
     /// The cells wait for this, so that none releases work before the scrub has had its time.
@@ -101,6 +103,7 @@ impl Engine {
             timings: metrics::Timings::default(),
             cells: RwLock::default(),
             creating: Mutex::default(),
+            large_batch_came: Notify::new(),
             previews: Arc::new(Semaphore::new(options.limits.previews)),
             streams: Arc::new(Semaphore::new(options.limits.streams)),
             scrubbed: CancellationToken::new(),
@@ -119,6 +122,9 @@ impl Engine {
         }
         engine.scrub().await;
         engine.scrubbed.cancel();
+        engine.tasks.spawn(
+            engine.stopping.clone().run_until_cancelled_owned(fingerprints::run(engine.clone())),
+        );
         Ok(engine)
     }
 

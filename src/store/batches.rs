@@ -11,7 +11,7 @@ use super::{Blob, Store, Window};
 use crate::cell::{Accepted, Batch, BatchNumber, BatchProgress, Revision, Standing, Time};
 use crate::error::{Error, Reason, Result};
 
-const MAX_INDEXED_JOBS: usize = 1000;
+pub const MAX_INDEXED_JOBS: usize = 1000;
 
 /// What is known of a batch without reading its jobs.
 #[derive(Clone, Debug)]
@@ -112,11 +112,25 @@ impl Store {
         self.column(sql, values![cell, job_id, last]).await
     }
 
-    /// The batches that may have a job with one of the list's ids.
-    pub async fn batches_with_any_of(&self, cell: &str, list: &Batch) -> Result<Vec<BatchNumber>> {
-        let sql = "SELECT batch FROM json_each(?2) CROSS JOIN job_index ON cell = ?1 AND job_id = value
-             UNION SELECT number FROM batches INDEXED BY batches_unindexed WHERE cell = ?1 AND NOT in_job_index";
-        self.column(sql, values![cell, json(&list.ids().collect::<Vec<_>>())]).await
+    /// The batches up to `last` that may have a job with one of the list's ids, newest first. Each
+    /// comes with whether it is in the index of jobs, and so is sure to.
+    pub async fn batches_with_any_of(
+        &self,
+        cell: &str,
+        list: &Batch,
+        last: BatchNumber,
+    ) -> Result<Vec<(BatchNumber, bool)>> {
+        let indexed = "SELECT DISTINCT batch FROM json_each(?2) CROSS JOIN job_index ON cell = ?1 AND job_id = value AND +batch <= ?3";
+        let indexed = self
+            .column(indexed, values![cell, json(&list.ids().collect::<Vec<_>>()), last])
+            .await?;
+        let others = "SELECT number FROM batches INDEXED BY batches_unindexed
+        WHERE cell = ? AND NOT in_job_index AND number <= ?";
+        let others =
+            self.column(others, values![cell, last]).await?.into_iter().map(|it| (it, false));
+        let mut batches: Vec<_> = indexed.into_iter().map(|it| (it, true)).chain(others).collect();
+        batches.sort_unstable_by_key(|&batch| std::cmp::Reverse(batch));
+        Ok(batches)
     }
 
     /// The batch's departed jobs with an index in `indices`, in no order.

@@ -72,6 +72,7 @@ impl Store {
              UNION ALL SELECT 'batch', number, edition FROM batches WHERE cell = ?1 AND edition > 0
              UNION SELECT 'batch', batch, revision FROM editions WHERE cell = ?1
              UNION ALL SELECT DISTINCT 'departed', batch, 0 FROM departed_jobs WHERE cell = ?1
+             UNION ALL SELECT 'fingerprints', batch, 0 FROM job_fingerprints WHERE cell = ?1
              UNION ALL SELECT 'plan', number, 0 FROM revisions WHERE cell = ?1
              UNION ALL SELECT 'excerpt', number, 0 FROM revisions WHERE cell = ?1 AND released_blob NOTNULL",
         )
@@ -85,6 +86,7 @@ impl Store {
             let read = match kind.as_str() {
                 "batch" => self.batch(cell, batch, Revision(edition)).await.map(drop),
                 "departed" => self.departed_jobs(cell, batch, 0..u32::MAX).await.map(drop),
+                "fingerprints" => self.fingerprints(cell, batch).await.map(drop),
                 "plan" => plan(Part::Whole).await,
                 _ => plan(Part::Released).await,
             };

@@ -1,7 +1,9 @@
 //! Removing finished history.
 
 use super::Store;
-use super::rows::{BatchRow, DepartedJobsRow, EditionRow, HorizonRow, ReportRow, RevisionRow};
+use super::rows::{
+    BatchRow, DepartedJobsRow, EditionRow, FingerprintsRow, HorizonRow, ReportRow, RevisionRow,
+};
 use super::transaction::Transaction;
 use super::value::{json, values};
 use crate::cell::{BatchNumber, FactNumber, Machine, Revision, Sequences, Summary, Time};
@@ -75,6 +77,17 @@ impl Store {
         let theirs = "AND batch IN (SELECT value FROM json_each(?2))";
         let editions: Vec<EditionRow> = self.select(cell, theirs, values![numbers]).await?;
         let departed: Vec<DepartedJobsRow> = self.select(cell, theirs, values![numbers]).await?;
+        // These are added apart from their batch, and so may have come just after an earlier pruning took it.
+        let unneeded = "AND (batch IN (SELECT value FROM json_each(?2)) OR batch NOT IN (SELECT number FROM batches WHERE cell = ?1))";
+        let fingerprints: Vec<FingerprintsRow> =
+            self.select(cell, unneeded, values![numbers]).await?;
+        transaction.delete_blobs(fingerprints.iter().map(|row| row.blob));
+        for row in fingerprints {
+            transaction.delete(
+                "DELETE FROM job_fingerprints WHERE cell = ? AND batch = ?",
+                values![row.batch],
+            );
+        }
         transaction.delete_blobs(batches.iter().map(|row| row.blob));
         transaction.delete_blobs(editions.iter().map(|row| row.blob));
         transaction.delete_blobs(departed.iter().map(|row| row.blob));

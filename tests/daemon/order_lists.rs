@@ -237,3 +237,42 @@ async fn a_finished_job_is_remembered_for_as_long_as_it_stays_on_the_list() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_merge_reads_no_past_batch_that_cannot_change_its_answer() {
+    let mut daemon = Daemon::start();
+    let client = daemon.client();
+    let large = |prefix: &str| {
+        Vec::from_iter((0..1001).map(|index| job(&format!("{prefix}{index}"), "A", 1, None)))
+    };
+    for (batch, prefix) in [("superseded", "b"), ("unrelated", "a"), ("latest", "b")] {
+        client.submit("", batch, large(prefix)).await;
+    }
+    client.submit("", "small", vec![job("small", "A", 1, None)]).await;
+    let mut database = daemon.sql_kept_open("SELECT 1").await;
+    eventually(async || {
+        let count = sqlx::query_scalar::<_, i64>("SELECT count(*) FROM job_fingerprints");
+        (count.fetch_one(&mut database).await.unwrap() == 3).then_some(())
+    })
+    .await;
+    sqlx::Connection::close(database).await.unwrap();
+    daemon.terminate().await;
+    daemon.run("check");
+    daemon.sql("DELETE FROM blobs WHERE id IN (SELECT blob FROM batches WHERE number < 3 UNION SELECT blob FROM revisions WHERE number < 4)").await;
+
+    let list = [job("b7", "A", 1, None), job("new", "A", 1, None)];
+    let result = daemon
+        .crash_and_restart()
+        .merge("", "list", &list, Merge::Update)
+        .await
+        .unwrap()
+        .merge_result
+        .unwrap();
+    assert_eq!(
+        (result.added_count, result.finished_count, result.jobs[1].batch_id.as_str()),
+        (1, 1, "latest")
+    );
+    daemon.terminate().await;
+    daemon.sql("UPDATE job_fingerprints SET blob = 1").await;
+    assert!(daemon.fails("check").contains("job_fingerprints"));
+}

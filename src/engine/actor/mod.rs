@@ -19,7 +19,7 @@ use super::handle::{Call, Receipt, Reply};
 use super::{CellHandle, Engine, View};
 use crate::cell::{Accepted, BatchNumber, Cell, Change, Revision, Time};
 use crate::error::{Error, Reason, Result};
-use crate::store::{Blobs, Refusal, StoredCell};
+use crate::store::{Blobs, MAX_INDEXED_JOBS, Refusal, StoredCell};
 use replan::{Lead, Sending};
 use review::Reviewer;
 
@@ -230,6 +230,9 @@ impl Actor {
         }
         log(&change);
         for Accepted { number, batch, .. } in change.accepted {
+            if batch.work().len() > MAX_INDEXED_JOBS {
+                self.engine.large_batch_came.notify_one();
+            }
             self.engine.cache.keep_batch(&self.cell.settings.id, number, batch);
         }
         let (before, after) = (&self.cell.position.heads, &change.next.position.heads);

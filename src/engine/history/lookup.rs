@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::History;
-use crate::cell::{Batch, BatchNumber, Fate, JobRef, Known, listed};
+use crate::cell::{Batch, BatchNumber, JobRef, listed};
 use crate::engine::View;
 use crate::error::{Reason, Result, invalid, quoted};
 
@@ -14,7 +14,7 @@ use crate::error::{Reason, Result, invalid, quoted};
 const SEARCHED_INLINE: usize = 500;
 
 /// Each id with its position in the caller's list.
-type Wanted = HashMap<Box<str>, u32>;
+pub(super) type Wanted = HashMap<Box<str>, u32>;
 
 pub(super) enum Ids {
     Listed(Vec<String>),
@@ -121,43 +121,6 @@ impl History {
         Err(Reason::JobNotFound.because(format!("{field}: no job {} was found", quoted(job_id))))
     }
 
-    /// Every stored job with an id that is on the list.
-    pub async fn known_jobs(&self, view: &View, list: &Arc<Batch>) -> Result<Vec<Known>> {
-        let ids = Ids::OfBatch(list.clone());
-        let (wanted, mut known) =
-            (self.pool.run(ids.len(), move || Ok(Arc::new(ids.wanted()))).await?, Vec::new());
-        let numbers = self.store.batches_with_any_of(view.id(), list).await?;
-        for number in numbers.into_iter().filter(|&number| number <= view.cell.position.last_batch)
-        {
-            let (batch, wanted) = (self.any_edition(view, number).await?, wanted.clone());
-            let size = batch.work().len() / 4;
-            let search = move || Ok(matches(number, &batch, &wanted).collect::<Vec<_>>());
-            let found = self.pool.run(size, search).await?;
-            let Some((first, last)) = found.first().zip(found.last()) else { continue };
-            let (record, span) = (
-                self.store.batch_record(view.id(), number).await?,
-                first.job.index..last.job.index + 1,
-            );
-            let standings = self.standings(view, &record, span.clone()).await?;
-            known.extend(found.into_iter().map(|Found { listed, job, .. }| {
-                let has_ended =
-                    matches!(standings[(job.index - span.start) as usize].fate, Fate::Ended(_));
-                Known { listed, job, batch_id: record.id.clone(), has_ended }
-            }));
-        }
-        // No batch has the number 0, so these stand for no stored job.
-        let job = JobRef { batch: BatchNumber(0), index: 0 };
-        let remembered = self.store.listed_finished_jobs(view.id(), list).await?.into_iter();
-        known.extend(remembered.map(|(listed, batch_id)| Known {
-            listed,
-            job,
-            batch_id,
-            has_ended: false,
-        }));
-        known.sort_unstable();
-        Ok(known)
-    }
-
     /// Those that may have open jobs, as they are now.
     pub async fn open_batches(&self, view: &View) -> Result<BTreeMap<BatchNumber, Arc<Batch>>> {
         let queued = view.cell.queue.iter().map(|queued| (queued.number, queued.batch.clone()));
@@ -182,7 +145,7 @@ impl Ids {
         }
     }
 
-    fn wanted(&self) -> Wanted {
+    pub(super) fn wanted(&self) -> Wanted {
         match self {
             Self::Listed(ids) => ids.iter().map(|id| id.as_str().into()).zip(0..).collect(),
             Self::OfBatch(batch) => batch.ids().map(Box::from).zip(0..).collect(),
@@ -190,7 +153,7 @@ impl Ids {
     }
 }
 
-fn matches<'a>(
+pub(super) fn matches<'a>(
     number: BatchNumber,
     batch: &'a Arc<Batch>,
     wanted: &'a Wanted,

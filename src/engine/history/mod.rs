@@ -8,6 +8,7 @@ mod facts;
 mod forecast;
 mod job_view;
 mod jobs;
+mod known_jobs;
 mod lookup;
 mod path;
 mod ranking;
