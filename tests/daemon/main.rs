@@ -7,6 +7,7 @@ mod board_access;
 mod browsing;
 mod clock;
 mod command_line;
+mod comparisons;
 mod crashes;
 mod damage;
 mod everyday;

@@ -144,6 +144,13 @@ impl Calendar {
         Ok(Some(Self { hours: hours.clone(), slot_micros, layout }))
     }
 
+    /// Roughly. Each plan that is read from the store has a calendar of its own.
+    pub fn memory_bytes(&self) -> usize {
+        let Hours { shifts, closed_dates, extra_hours, closed_hours, .. } = &self.hours;
+        4096 + 256 * shifts.len()
+            + 96 * (closed_dates.len() + extra_hours.len() + closed_hours.len())
+    }
+
     pub fn zone(&self) -> TimeZone {
         time_zone(&self.hours.time_zone).unwrap_or(TimeZone::UTC)
     }

@@ -2,6 +2,7 @@
 //!
 //! What it has released is the start of each lane, up to the machines' heads.
 
+mod baseline;
 mod comparison;
 mod due_times;
 mod lane;
@@ -14,6 +15,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
+pub use baseline::Handover;
 pub use comparison::{Comparison, JobShift, Turn};
 pub use lane::{Lane, Operation, Placement};
 pub use open_work::{Carried, Ending, Entry, HeldPart, Member, OpenWork};
@@ -356,14 +358,22 @@ impl Plan {
         }
     }
 
+    /// With the allocator's own bytes for each of its lists.
     pub fn memory_bytes(&self) -> usize {
-        let lanes = self.lanes.iter().map(|lane| lane.memory_bytes() + 128).sum::<usize>();
-        let members = self.progress.len() * (size_of::<Member>() + size_of::<BatchProgress>() + 64);
+        const FOR_EACH_MACHINE: usize = size_of::<Lane>() + size_of::<Carried>() + 160;
+        let OpenWork { entries, members, held_parts, timeline, off_hours, .. } = &self.work;
+        let lanes = self.lanes.iter().map(|lane| lane.memory_bytes() + FOR_EACH_MACHINE);
         let previous_machines =
             self.previous_machines.iter().map(|lane| size_of_val(lane.as_slice()));
-        1024 + lanes
-            + previous_machines.sum::<usize>()
-            + members
-            + self.last_operations.len() * (size_of::<Entry>() + size_of::<LastOperation>())
+        let progress = members.iter().map(|member| &member.past).chain(&self.progress);
+        let last_events =
+            progress.map(|it| it.last_events.capacity() * size_of::<(Machine, Sequence)>() + 32);
+        2048 + lanes.chain(previous_machines).chain(last_events).sum::<usize>()
+            + entries.capacity() * size_of::<Entry>()
+            + self.last_operations.capacity() * size_of::<LastOperation>()
+            + members.capacity() * (size_of::<Member>() + size_of::<BatchProgress>())
+            + held_parts.capacity() * size_of::<HeldPart>()
+            + timeline.as_ref().map_or(0, |timeline| timeline.calendar.memory_bytes())
+            + off_hours.memory_bytes()
     }
 }

@@ -1,9 +1,9 @@
 //! What commands would do to a cell: the same steps as for a revision, without the commit.
 
-use super::{Draft, Method, bug};
+use super::{Draft, Replan, bug};
 use crate::cell::{
-    BatchNumber, Cause, Cell, Command, Comparison, Due, Merged, Position, Request, Standing, Time,
-    Turn,
+    BatchNumber, Cell, Command, Comparison, Handover, Merged, Plan, Position, Request, Standing,
+    Time, Turn,
 };
 use crate::error::Result;
 
@@ -29,17 +29,15 @@ impl Cell {
             Some(draft) => draft.change.merged.as_deref().cloned(),
             None => Some(before.expected_merge(request, now)?),
         };
-        let (restarted, position) = (before.restarted_draft(now)?, before.position.clone());
-        let old = restarted.as_ref().map(|draft| &draft.plan).or(before.plan.as_deref());
-        let max_lateness_before = old.and_then(|old| {
-            old.open_entries(&position.heads).map(|entry| old.lateness(entry)).max()?
-        });
+        let (old, position) = (before.plan.as_deref(), before.position.clone());
+        let max_lateness_before =
+            before.max_lateness_ahead(draft.as_ref().map(|draft| &draft.plan), now)?;
 
         let (mut comparison, mut jobs) = (Comparison::default(), Vec::new());
         if let Some(Draft { plan, .. }) = &draft {
             let new = plan.entries_of(position.last_batch + 1, 0..u32::MAX);
             comparison = match old {
-                Some(old) => plan.compared_with(old, &position.heads),
+                Some(old) => plan.compared_with(old, &position.heads, &before.routed),
                 None => Comparison { added_count: new.len(), ..comparison },
             };
             let late = comparison.jobs.iter().filter(|job| job.turn() == Turn::BecameLate);
@@ -51,15 +49,19 @@ impl Cell {
         Ok(Preview { position, draft, merged, max_lateness_before, comparison, jobs })
     }
 
-    /// The open work planned from now, if it has due times. Time that the cell has already lost
-    /// would otherwise be blamed on the offer.
-    fn restarted_draft(&self, now: Time) -> Result<Option<Draft>> {
-        let timed = self.open_plan().filter(|plan| {
-            plan.open_entries(&self.position.heads)
-                .any(|entry| matches!(plan.work.entries[entry].due, Due::Time(_)))
-        });
-        let request = Command::Reschedule(Cause::Delay).into();
-        timed.map_or(Ok(None), |plan| self.draft(&request, Method::Fit(plan), now, now))
+    /// Of the open jobs, if the plan in hand goes on from where the `next` starts, or else from now.
+    /// Time that the cell has already lost would otherwise be blamed on the commands.
+    fn max_lateness_ahead(&self, next: Option<&Plan>, now: Time) -> Result<Option<i64>> {
+        let Some(plan) = self.open_plan() else { return Ok(None) };
+        let (heads, routed, nothing) = (&self.position.heads, &*self.routed, Request::default());
+        let standings = match next {
+            Some(next) => plan.baseline(next.handover(heads, routed)),
+            None => {
+                let Replan { work, start, .. } = Replan::prepare(self, &nothing, now, now)?;
+                plan.baseline(Handover { now, heads, routed, work: &work, first_slot: start.slot })
+            }
+        };
+        Ok(plan.open_entries(heads).filter_map(|entry| standings[entry].lateness()).max())
     }
 
     /// Queued batches come first, and are no part of what the commands do.

@@ -54,6 +54,15 @@ impl OffHours {
         self.shifts.is_empty() && self.downtime.is_empty()
     }
 
+    pub fn memory_bytes(&self) -> usize {
+        let shifts =
+            self.shifts.iter().map(|(machines, shifts)| 2 * machines.len() + 64 * shifts.len());
+        shifts
+            .chain(self.downtime.iter().map(|(machines, _)| 2 * machines.len()))
+            .map(|bytes| bytes + 96)
+            .sum()
+    }
+
     /// Whether there is off time without end, so that only a part of it can be listed.
     pub fn recurs(&self) -> bool {
         !self.shifts.is_empty()

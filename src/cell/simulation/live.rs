@@ -55,6 +55,7 @@ impl Observer {
 
     pub(super) fn a_revision_counts_its_moves(&self, before: &Cell, after: &Cell) {
         let (Some(old), Some(new)) = (&before.plan, &after.plan) else { return };
+        let routed = before.routed.clone();
         let unreleased = |plan: &Plan| -> Vec<_> {
             let operations =
                 plan.in_order(|it| plan.released_count(it, &before.position.heads)..usize::MAX);
@@ -80,7 +81,7 @@ impl Observer {
             });
         let moved = before.iter().filter(|(operation, place)| after[operation] != **place).count();
         assert_eq!(new.summary.moved_count, Some(moved as u32));
-        assert_eq!(new.compared_with(old, &new.summary.heads_before).moved_count, moved);
+        assert_eq!(new.compared_with(old, &new.summary.heads_before, &routed).moved_count, moved);
         assert!(moved > 0 || !matches!(new.summary.cause, Cause::Drift | Cause::Improve));
     }
 

@@ -21,7 +21,7 @@ pub struct NamedComparison {
 }
 
 impl History {
-    /// Revision 0 as `to` is the latest, and as `from` the one before `to`.
+    /// Revision 0 as `to` is the latest, and as `from` the one before `to`, if that is still stored.
     pub async fn compare(
         &self,
         view: &View,
@@ -29,7 +29,9 @@ impl History {
         page: Range<usize>,
     ) -> Result<([Summary; 2], NamedComparison)> {
         let to = self.summary(view, to).await?;
-        let from = if from == Revision(0) { Revision(1).max(to.revision + -1) } else { from };
+        let earliest =
+            self.store.earliest_summary(view.id()).await?.map_or(Revision(1), |it| it.revision);
+        let from = if from == Revision(0) { earliest.max(to.revision + -1) } else { from };
         let from = self.summary(view, from).await?;
         if from.revision > to.revision {
             return Err(invalid(
@@ -40,9 +42,10 @@ impl History {
         let (earlier, later) =
             (self.plan(view, from.revision).await?, self.plan(view, to.revision).await?);
         let (heads, same) = (self.last_position(view, &earlier).await?.heads, later.clone());
+        let routed = self.routed_batches(view.id(), &earlier).await?;
         let size = (from.operation_count + to.operation_count) as usize;
         let comparison =
-            self.pool.run(size, move || Ok(same.compared_with(&earlier, &heads))).await?;
+            self.pool.run(size, move || Ok(same.compared_with(&earlier, &heads, &routed))).await?;
         Ok(([from, to], self.names(view.id()).comparison(Some(&later), &comparison, page).await?))
     }
 }

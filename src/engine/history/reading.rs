@@ -108,14 +108,21 @@ impl History {
     }
 
     async fn with_plan(&self, cell: &Cell, plan: Arc<Plan>) -> Result<Cell> {
+        let routed = Arc::new(self.routed_batches(&cell.settings.id, &plan).await?);
+        Ok(Cell { plan: Some(plan), routed, ..cell.clone() })
+    }
+
+    /// Those of the plan's batches that have routes or releases, as it has them.
+    pub(super) async fn routed_batches(
+        &self,
+        cell: &str,
+        plan: &Plan,
+    ) -> Result<BTreeMap<BatchNumber, Arc<Batch>>> {
         let mut routed = BTreeMap::new();
         for member in plan.work.members.iter().filter(|member| member.is_routed) {
-            routed.insert(
-                member.batch,
-                self.batch(&cell.settings.id, member.batch, member.edition).await?,
-            );
+            routed.insert(member.batch, self.batch(cell, member.batch, member.edition).await?);
         }
-        Ok(Cell { plan: Some(plan), routed: Arc::new(routed), ..cell.clone() })
+        Ok(routed)
     }
 
     /// Gives the facts of a change that is yet to be stored their jobs' ids.

@@ -11,7 +11,7 @@ use crate::cell::{
 
 /// What earlier plans leave to the next: when machines and parts will be free.
 #[derive(Default)]
-struct Handover {
+struct Leftover {
     machines: BTreeMap<Machine, Time>,
     parts: BTreeMap<JobRef, Time>,
 }
@@ -28,13 +28,13 @@ struct Walk<'a> {
 }
 
 pub(super) fn of(cell: &Cell, latest: &Plan, log: &DispatchLog, now: Time) -> Forecast {
-    let (mut forecast, mut handover) = (Forecast::default(), Handover::default());
+    let (mut forecast, mut leftover) = (Forecast::default(), Leftover::default());
     let earlier = log.earlier.iter().map(|(plan, heads)| (&**plan, Some(heads)));
     for (plan, replaced_at) in earlier.chain([(latest, None)]) {
         let Some(timing) = Retiming::new(cell, plan, now) else { continue };
         let mut walk = Walk { cell, plan, log, timing, in_step: Default::default() };
-        walk.take_over(&handover);
-        walk.run(replaced_at, &mut handover);
+        walk.take_over(&leftover);
+        walk.run(replaced_at, &mut leftover);
         forecast.add(walk.timing, replaced_at.is_none());
     }
     forecast
@@ -42,7 +42,7 @@ pub(super) fn of(cell: &Cell, latest: &Plan, log: &DispatchLog, now: Time) -> Fo
 
 impl Walk<'_> {
     /// Starts from the operations that earlier revisions sent.
-    fn take_over(&mut self, handover: &Handover) {
+    fn take_over(&mut self, leftover: &Leftover) {
         let (plan, work) = (self.plan, &self.plan.work);
         for machine in plan.machines() {
             let (carried, event) = (work.carried(machine), plan.summary.heads_before[machine]);
@@ -51,7 +51,7 @@ impl Walk<'_> {
                 Some(time) => timing.ruler.micros_by(time),
                 None if event <= self.cell.position.reported[machine] => 0,
                 None => {
-                    let earlier = handover
+                    let earlier = leftover
                         .machines
                         .get(&machine)
                         .map_or(0, |&time| timing.ruler.micros_by(time));
@@ -80,7 +80,7 @@ impl Walk<'_> {
             timing.parts_ready[part.entry as usize] =
                 timing.bounded(end + timing.ruler.micros_of(part.until - planned));
         }
-        for (&job, &time) in &handover.parts {
+        for (&job, &time) in &leftover.parts {
             if let Some(entry) = plan.entry_of(job) {
                 timing.parts_ready[entry] =
                     timing.parts_ready[entry].max(timing.ruler.micros_by(time));
@@ -89,7 +89,7 @@ impl Walk<'_> {
     }
 
     /// A plan that is not the latest counts only as far as it was sent.
-    fn run(&mut self, replaced_at: Option<&Sequences>, handover: &mut Handover) {
+    fn run(&mut self, replaced_at: Option<&Sequences>, leftover: &mut Leftover) {
         let plan = self.plan;
         let counted = |machine| {
             0..replaced_at.map_or(usize::MAX, |heads| plan.released_count(machine, heads))
@@ -106,7 +106,7 @@ impl Walk<'_> {
             if operation.number == entry.released + entry.remaining {
                 timing.finish(machine, operation.entry, end, operation.end, report);
             } else if replaced_at.is_some() && self.cell.settings.pacing == Pacing::Clock {
-                handover.parts.insert(
+                leftover.parts.insert(
                     entry.job,
                     timing.ruler.time_after(timing.parts_ready[operation.entry as usize]),
                 );
@@ -115,7 +115,7 @@ impl Walk<'_> {
         for (machine, &free) in
             plan.machines().zip(&self.timing.machines_free).filter(|&(_, &free)| free > 0)
         {
-            handover.machines.insert(machine, self.timing.ruler.time_after(free));
+            leftover.machines.insert(machine, self.timing.ruler.time_after(free));
         }
     }
 

@@ -1,0 +1,158 @@
+//! Where a plan's jobs would have ended without the change that replaced it.
+//!
+//! Say that a machine overruns by two hours, and then a planner cancels some other job. The new plan
+//! ends two hours later than the old one, but not because of the cancellation. So the old plan's order
+//! is timed again from where the new plan starts, under the old hours and downtime.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::{Fate, Finish, OpenWork, Plan, Standing};
+use crate::cell::{
+    Batch, BatchNumber, Due, Machine, Release, Ruler, Sequences, Slot, Time, Timeline,
+};
+use crate::solver::shop::OffTime;
+
+/// The moment at which a plan is replaced.
+#[derive(Clone, Copy)]
+pub struct Handover<'a> {
+    pub now: Time,
+    /// How far the old plan was sent.
+    pub heads: &'a Sequences,
+    /// Those of its batches that have routes or releases.
+    pub routed: &'a BTreeMap<BatchNumber, Arc<Batch>>,
+    /// The new plan's, like the slot.
+    pub work: &'a OpenWork,
+    pub first_slot: Slot,
+}
+
+impl Plan {
+    /// The standing of each entry, as if this plan had gone on. It is simply the plan's where the two
+    /// have no slot length in common.
+    pub fn baseline(&self, handover: Handover) -> Vec<Standing> {
+        let mut standings = self.standings(0..self.work.entries.len(), handover.heads);
+        let timelines = self.work.timeline.as_ref().zip(handover.work.timeline.as_ref());
+        let Some((old, new)) =
+            timelines.filter(|(old, new)| old.calendar.slot_micros == new.calendar.slot_micros)
+        else {
+            return standings;
+        };
+        let start = if old.calendar.hours == new.calendar.hours { new.start } else { handover.now };
+        let timeline = Timeline::starting(old.calendar.clone(), start);
+        let (mut ruler, first_slot) = (timeline.ruler(), handover.first_slot);
+        let ends = self.ends_from(handover, (old, new), &mut ruler);
+        for (standing, end) in standings.iter_mut().zip(ends) {
+            if let Some((finish, end)) = standing.finish().zip(end) {
+                let time = if end > 0 {
+                    Some(ruler.slot_end(end - 1))
+                } else {
+                    handover.work.previous_end
+                };
+                standing.fate =
+                    Fate::Finishes(Finish { completion: first_slot + end, time, ..finish });
+                standing.count_due_slot_from(first_slot, &mut ruler);
+            }
+        }
+        standings
+    }
+
+    /// In the ruler's slots, for each entry that has an operation to send or in a machine.
+    fn ends_from(
+        &self,
+        handover: Handover,
+        (old, new): (&Timeline, &Timeline),
+        ruler: &mut Ruler,
+    ) -> Vec<Option<i64>> {
+        let Handover { heads, routed, work, first_slot, .. } = handover;
+        let (mut old_ruler, mut new_ruler, makespan) =
+            (old.ruler(), new.ruler(), self.summary.makespan);
+        let worked = |off: &OffTime, start, end| off.worked_by(end) - off.worked_by(start);
+        let free_from = |machine| {
+            let busy_until = work.carried(machine).busy_until;
+            let slots = worked(
+                &work.off_hours.slots(machine, &mut new_ruler, 0..busy_until),
+                0,
+                busy_until,
+            );
+            if slots > 0 { self.work.off_hours.end_of(slots, machine, ruler) } else { 0 }
+        };
+        let mut free: Vec<_> = self.machines().map(free_from).collect();
+        let (mut ends, mut ready) =
+            (vec![None; self.work.entries.len()], vec![0; self.work.entries.len()]);
+        for machine in self.machines() {
+            if let Some(entry) = self.entry_under_way(machine, heads, work) {
+                ends[entry] = Some(free[machine.index()]);
+            }
+        }
+        for part in &work.held_parts {
+            let sooner_by = |machine: Machine| {
+                work.carried(machine).busy_until - free.get(machine.index()).unwrap_or(&0)
+            };
+            if let Some(entry) = self.entry_of(work.entries[part.entry as usize].job) {
+                ready[entry] = part.until - part.machine.map_or(0, sooner_by);
+            }
+        }
+        let horizon = free
+            .iter()
+            .chain(&ready)
+            .max()
+            .unwrap_or(&0)
+            .saturating_add(makespan)
+            .saturating_mul(2);
+        let off_times = |machine| {
+            (
+                self.work.off_hours.slots(machine, &mut old_ruler, 0..makespan),
+                self.work.off_hours.slots(machine, ruler, 0..horizon),
+            )
+        };
+        let off_times: Vec<_> = self.machines().map(off_times).collect();
+        for (machine, _, operation) in
+            self.in_order(|machine| self.released_count(machine, heads)..usize::MAX)
+        {
+            let (entry, job) = (operation.entry as usize, self.entry(&operation).job);
+            let (batch, (planned_off, off)) = (routed.get(&job.batch), &off_times[machine.index()]);
+            let release = match batch
+                .filter(|_| operation.number == 1)
+                .and_then(|batch| batch.release(job.index))
+            {
+                Some(Release::Time(time)) => ruler.slots_begun_before(time),
+                Some(Release::Slots(slots)) => {
+                    self.work.member(job.batch).map_or(0, |it| it.origin + slots - first_slot)
+                }
+                None => 0,
+            };
+            let start = free[machine.index()].max(ready[entry]).max(release);
+            let end = off.run(start, worked(planned_off, operation.start, operation.end)).end;
+            let wait = batch.and_then(|batch| batch.step(job.index, operation.number)?.wait);
+            ready[entry] = end + wait.map_or(0, |wait| wait.slots(Some(old.calendar.slot_micros)));
+            (free[machine.index()], ends[entry]) = (end, Some(end));
+        }
+        ends
+    }
+
+    /// The entry of the operation that the machine still has when the `later` work begins.
+    pub(super) fn entry_under_way(
+        &self,
+        machine: Machine,
+        heads: &Sequences,
+        later: &OpenWork,
+    ) -> Option<usize> {
+        let carried = later.carried(machine);
+        match carried.unreported {
+            Some(entry) => self.entry_of(later.entries[entry as usize].job),
+            None => self
+                .last_released(machine, heads)
+                .filter(|_| carried.busy_until > 0)
+                .map(|it| it.entry as usize),
+        }
+    }
+}
+
+impl Standing {
+    /// Slots may have fallen behind the clock since its due time was last turned into one.
+    pub(super) fn count_due_slot_from(&mut self, first_slot: Slot, ruler: &mut Ruler) {
+        if let Due::Time(time) = self.due {
+            self.due_slot = Some(first_slot + ruler.slots_by(time));
+        }
+    }
+}
