@@ -134,6 +134,18 @@ impl Cell {
             || self.plan.as_ref().is_some_and(|plan| plan.is_short_of(job, marks))
     }
 
+    /// Whether the job was cancelled while its last step was out, and that step still is. It counts as
+    /// done if the step is, and as cancelled if the step comes back for a retry.
+    pub fn is_withdrawn(&self, job: JobRef) -> bool {
+        let Some(plan) = &self.plan else { return false };
+        plan.machines().any(|machine| {
+            let Carried { withdrawn, unreported, .. } = plan.work.carried(machine);
+            *withdrawn
+                && unreported.is_some_and(|entry| plan.work.entries[entry as usize].job == job)
+                && self.position.reported[machine] < plan.summary.heads_before[machine]
+        })
+    }
+
     /// Whether any job of the plan is open.
     pub fn has_unfinished_plan(&self) -> bool {
         let may_come_back = self.settings.pacing.awaits_reports() && !self.position.all_reported();

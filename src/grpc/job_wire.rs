@@ -178,6 +178,7 @@ pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
         expected_time: view.expected.map(nearest_timestamp),
         delay: view.delay.map(duration),
         due_time: view.due_time().map(nearest_timestamp),
+        withdrawn: view.is_withdrawn,
         report_time: view.reported_at.and_then(timestamp),
     }
 }

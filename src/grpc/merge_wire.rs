@@ -22,7 +22,8 @@ pub fn merge_result(merged: &Merged) -> api::MergeResult {
         changed_count: count(&[Action::Changed]),
         cancelled_count: count(&[Action::Cancelled]),
         unchanged_count: count(&[Action::Unchanged]),
-        finished_count: count(&[Action::Finished]),
+        finished_count: count(&[Action::Finished, Action::Reinstated]),
+        withdrawn_count: count(&[Action::Withdrawn]),
         jobs: page::fill_bytes(merged.jobs.iter().map(merged_job), page::SIDE_LIST_BYTES),
     }
 }
@@ -33,6 +34,8 @@ fn merged_job(job: &MergedJob) -> api::MergedJob {
         Action::AddedAgain => api::MergeAction::AddedAgain,
         Action::Changed => api::MergeAction::Changed,
         Action::Cancelled => api::MergeAction::Cancelled,
+        Action::Withdrawn => api::MergeAction::Withdrawn,
+        Action::Reinstated => api::MergeAction::Reinstated,
         Action::Finished => api::MergeAction::Finished,
         Action::Unchanged => api::MergeAction::Unchanged,
     };

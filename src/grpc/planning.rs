@@ -214,6 +214,7 @@ impl PlanningService for Api {
         Ok(Response::new(api::CancelJobsResponse {
             cancelled_job_count: done.dropped.unwrap_or_default().jobs as i64,
             dropped_operation_count: done.dropped.unwrap_or_default().operations as i64,
+            withdrawn_job_count: done.dropped.unwrap_or_default().withdrawn_jobs as i64,
             released_jobs: page::fill(released, LISTED_RELEASED_JOBS),
             released_job_count: done.released_count as i64,
             schedule: done.dropped.and_then(|_| latest_schedule(&done.view)),

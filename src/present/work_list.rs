@@ -45,6 +45,8 @@ pub struct Task {
     pub job_id: String,
     /// The job was cancelled after this went out.
     pub is_cancelled: bool,
+    /// The same for a last step. The job counts as done if this is, and is not made again if it fails.
+    pub is_withdrawn: bool,
     pub operation: i64,
     pub operation_count: i64,
     pub step_name: String,
@@ -64,6 +66,7 @@ impl Task {
     pub fn state(&self) -> &'static str {
         match self.progress {
             _ if self.is_cancelled => "cancelled",
+            _ if self.is_withdrawn => "cancelled if it comes back",
             Progress::Running => "under way",
             Progress::Sent => "sent",
             Progress::Planned => "planned",

@@ -19,6 +19,7 @@ mod formats;
 mod handshake;
 mod history;
 mod invariants;
+mod last_steps;
 mod lateness;
 mod limits;
 mod live;

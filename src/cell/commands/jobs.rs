@@ -18,6 +18,8 @@ pub enum Selection {
 pub struct Dropped {
     pub jobs: usize,
     pub operations: usize,
+    /// The jobs that it found in their last step, and that are cancelled only if that comes back.
+    pub withdrawn_jobs: usize,
 }
 
 impl Selection {
@@ -46,6 +48,7 @@ impl Replan<'_> {
             let is_named = |entry: &Entry| entry.ending.is_none() && selection.contains(entry.job);
             if let Some(entry) = entry.filter(|entry| !*withdrawn && is_named(entry)) {
                 *withdrawn = true;
+                self.change.dropped.withdrawn_jobs += 1;
                 self.changed_jobs.push(entry.job);
             }
         }
@@ -54,6 +57,20 @@ impl Replan<'_> {
                 !drops_dated_work && self.work.entries.iter().any(Entry::is_open_and_dated);
             self.raise(Impact::reorders_if(!keeps_order));
         }
+    }
+
+    /// Takes back the cancellation of a job in its last step. Answers whether there was one.
+    pub(super) fn reinstate(&mut self, job: JobRef) -> bool {
+        let entry = self.work.entry_of(job).map(|entry| entry as u32);
+        let Some(carried) =
+            self.work.machines.iter_mut().find(|it| it.withdrawn && it.unreported == entry)
+        else {
+            return false;
+        };
+        carried.withdrawn = false;
+        self.changed_jobs.push(job);
+        self.raise(Impact::KeepsOrder);
+        true
     }
 
     pub(super) fn change_due(&mut self, job: JobRef, due: Due) -> Result<()> {

@@ -71,12 +71,7 @@ impl Replan<'_> {
     /// The open jobs, and those whose last step is out and may yet come back.
     fn unfinished_jobs(&self) -> BTreeMap<JobRef, Entry> {
         let entries = &self.work.entries;
-        let out = self
-            .work
-            .machines
-            .iter()
-            .filter(|it| !it.withdrawn)
-            .filter_map(|carried| carried.unreported);
+        let out = self.work.machines.iter().filter_map(|carried| carried.unreported);
         let out = out.map(|index| &entries[index as usize]).filter(|entry| entry.ending.is_none());
         let open = entries.iter().filter(|entry| entry.remaining > 0);
         open.chain(out).map(|entry| (entry.job, *entry)).collect()
@@ -138,6 +133,7 @@ impl Merger<'_, '_> {
             self.replan.changed_jobs.push(job);
         }
         let action = match (is_open, taken.is_empty()) {
+            (false, _) if self.replan.reinstate(job) => Action::Reinstated,
             (false, _) => Action::Finished,
             (true, true) => Action::Unchanged,
             (true, false) => Action::Changed,
@@ -148,10 +144,15 @@ impl Merger<'_, '_> {
     }
 
     fn cancel(&mut self, unlisted: &BTreeMap<JobRef, Entry>) -> Result<()> {
-        for (job, _) in unlisted.iter().filter(|(_, entry)| entry.remaining > 0) {
+        for (&job, entry) in unlisted {
+            let action = match entry.remaining {
+                0 if self.replan.cell().is_withdrawn(job) => continue,
+                0 => Action::Withdrawn,
+                _ => Action::Cancelled,
+            };
             let batch = self.replan.batch(job.batch)?.clone();
-            self.record(&batch.id, batch.job_id(job.index), Action::Cancelled);
-            self.replan.raise(Impact::Reorders);
+            self.record(&batch.id, batch.job_id(job.index), action);
+            self.replan.raise(Impact::reorders_if(action == Action::Cancelled));
         }
         self.replan.cancel(&Selection::Jobs(unlisted.keys().copied().collect()));
         Ok(())

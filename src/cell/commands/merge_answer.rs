@@ -40,6 +40,10 @@ pub enum Action {
     /// Every earlier job of its id was cancelled or scrapped.
     AddedAgain,
     Cancelled,
+    /// The list lacks it, but its last step is out. It is cancelled if that step comes back.
+    Withdrawn,
+    /// It had been withdrawn, and the list has it again.
+    Reinstated,
     Changed,
     Added,
     /// All its operations have gone out.

@@ -26,6 +26,7 @@ impl Observer {
             }
             match listed {
                 None if list.cancels_missing && !book.is_open() => book.cancellation_sent = true,
+                Some(_) if !book.is_open() => book.cancellation_sent = false,
                 _ if !book.is_open() => {}
                 None if list.cancels_missing => {
                     (book.cancellation_sent, cancelled) = (true, cancelled + 1)

@@ -56,13 +56,34 @@ pub async fn report(args: ReportArgs, out: Out<'_>) -> Result<()> {
     };
     let answer = client.dispatch().report(request.clone()).await?.into_inner();
     let event = reported_event(&client, request).await;
+    let ended_job = match event.as_ref().filter(|_| outcome == api::Outcome::Retry) {
+        Some(event) => {
+            is_cancelled(&client, &args.target.cell, event).await.then(|| event.job_id.clone())
+        }
+        None => None,
+    };
     args.output.print(out, &answer, |out| {
         let work = event.map(|event| {
             format!(", {} ({}),", event.job_id, present::step(&event.step_name, event.operation))
         });
         let (work, word) = (work.unwrap_or_default(), output::word(outcome.as_str_name(), 1));
-        Ok(writeln!(out, "Event {} of {machine}{work} is reported as {word}.", args.sequence)?)
+        writeln!(out, "Event {} of {machine}{work} is reported as {word}.", args.sequence)?;
+        ended_job
+            .iter()
+            .try_for_each(|job| Ok(writeln!(out, "{job} is cancelled, so it is not run again.")?))
     })
+}
+
+/// False too for a controller's token, which may not ask.
+async fn is_cancelled(client: &Client, cell: &str, event: &api::DispatchEvent) -> bool {
+    let request = api::GetJobRequest {
+        cell_id: cell.into(),
+        batch_id: event.batch_id.clone(),
+        job_id: event.job_id.clone(),
+    };
+    let job =
+        client.history().get_job(request).await.ok().and_then(|answer| answer.into_inner().job);
+    job.is_some_and(|job| job.state() == api::JobState::Cancelled)
 }
 
 /// The report is stored by now, so a failure here must not fail the command.
@@ -128,7 +149,12 @@ pub async fn cancel(args: CancelArgs, out: Out<'_>) -> Result<()> {
             words::count(answer.cancelled_job_count, "job"),
             words::count(answer.dropped_operation_count, "operation"),
         );
-        writeln!(out, "Cancelled {jobs} and dropped {operations}.")?;
+        if answer.cancelled_job_count > 0 || answer.withdrawn_job_count == 0 {
+            writeln!(out, "Cancelled {jobs} and dropped {operations}.")?;
+        }
+        if answer.withdrawn_job_count > 0 {
+            writeln!(out, "{}", present::withdrawn_jobs(answer.withdrawn_job_count))?;
+        }
         tables::revision(out, answer.schedule.as_ref())?;
         if answer.released_job_count > 0 {
             writeln!(

@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 use super::output::{self, Out, or_blank, word};
 use super::tables;
 use crate::cell::Action;
-use crate::present::{merge_note, words};
+use crate::present::{merge_note, withdrawn_jobs, words};
 use crate::{api, grpc};
 
 const CAUSES_NAMED: usize = 3;
@@ -124,6 +124,9 @@ pub fn merge(out: Out, result: &api::MergeResult) -> Result<()> {
         counts[0], counts[1], counts[2]
     )?;
 
+    if result.withdrawn_count > 0 {
+        writeln!(out, "{}", withdrawn_jobs(result.withdrawn_count))?;
+    }
     let is_news = |job: &&api::MergedJob| {
         job.action() != api::MergeAction::Unchanged || !job.ignored_fields.is_empty()
     };
@@ -131,6 +134,8 @@ pub fn merge(out: Out, result: &api::MergeResult) -> Result<()> {
         let action = match job.action() {
             api::MergeAction::AddedAgain => Action::AddedAgain,
             api::MergeAction::Finished => Action::Finished,
+            api::MergeAction::Withdrawn => Action::Withdrawn,
+            api::MergeAction::Reinstated => Action::Reinstated,
             _ => Action::Changed,
         };
         let note = merge_note(action, &job.ignored_fields.join(" and "));
@@ -138,7 +143,7 @@ pub fn merge(out: Out, result: &api::MergeResult) -> Result<()> {
         [job.job_id.clone(), job.batch_id.clone(), action, job.changed_fields.join(", "), note]
     };
     let listed: Vec<_> = result.jobs.iter().filter(is_news).take(MERGED_JOBS_LISTED).collect();
-    let unlisted = added + changed + cancelled + finished
+    let unlisted = added + changed + cancelled + finished + result.withdrawn_count
         - listed.iter().filter(|job| job.action() != api::MergeAction::Unchanged).count() as i64;
     output::table(out, ["job", "batch", "action", "takes", "note"], listed.into_iter().map(row))?;
     tables::more(out, unlisted)

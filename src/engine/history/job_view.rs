@@ -16,6 +16,8 @@ pub struct JobView {
     pub batch: Arc<Batch>,
     pub standing: Standing,
     pub stage: Stage,
+    /// See [`Cell::is_withdrawn`](crate::cell::Cell::is_withdrawn).
+    pub is_withdrawn: bool,
     pub reported_at: Option<Time>,
     /// The end by the forecast, or the real one; and how long after the due time that is.
     pub expected: Option<Time>,
@@ -24,7 +26,16 @@ pub struct JobView {
 
 impl JobView {
     pub fn new(job: JobRef, batch: Arc<Batch>, standing: Standing, stage: Stage) -> Self {
-        Self { job, batch, standing, stage, reported_at: None, expected: None, delay: None }
+        Self {
+            job,
+            batch,
+            standing,
+            stage,
+            is_withdrawn: false,
+            reported_at: None,
+            expected: None,
+            delay: None,
+        }
     }
 
     pub fn expect(&mut self, end: Option<Time>, slot_micros: Option<i64>) {
@@ -85,6 +96,7 @@ impl History {
                 Some(report) if report.outcome != Outcome::Done => job.stage = Stage::Released,
                 report => job.reported_at = report.map(|report| report.at),
             }
+            job.is_withdrawn = job.stage == Stage::Released && view.cell.is_withdrawn(job.job);
             job.expect(job.reported_at, view.cell.settings.hours.slot_micros);
         }
         Ok(jobs)

@@ -129,6 +129,7 @@ impl WorkItem {
             batch_id: batch.id.clone(),
             job_id: batch.job_id(index).into(),
             is_cancelled: job.stage == Stage::Cancelled,
+            is_withdrawn: job.is_withdrawn,
             operation: placed.number.into(),
             operation_count: batch.work()[index as usize].operation_count.into(),
             step_name: step_name.into(),

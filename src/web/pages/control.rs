@@ -10,7 +10,7 @@ use crate::api::job;
 use crate::cell::{Command, Due};
 use crate::engine::{IMPROVING_SECONDS, JobDate};
 use crate::error::{Result, invalid, quoted};
-use crate::present::words;
+use crate::present::{WITHDRAWN, words};
 use crate::web::visit::Visit;
 use crate::{grpc, jobfile};
 
@@ -86,6 +86,7 @@ fn unreadable(text: &str, problem: &str) -> crate::error::Error {
 pub async fn cancel(visit: Visit, Form(form): Form<JobForm>) -> Result<Redirect> {
     let done = visit.engine().cancel(&visit.handle, &form.batch, vec![form.job.clone()], 1).await?;
     let news = match (done.dropped.filter(|dropped| dropped.jobs > 0), done.released.first()) {
+        (None, Some(job)) if job.is_withdrawn => WITHDRAWN.into(),
         (None, _) => "had nothing left to cancel".into(),
         (Some(_), None) => "is cancelled".into(),
         (Some(_), Some(job)) => {

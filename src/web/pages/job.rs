@@ -153,6 +153,8 @@ fn forms(visit: &Visit, job: &JobView) -> Markup {
     let release = job.batch.release(job.job.index);
     let release_time = if let Some(JobRelease::Time(time)) = release { Some(time) } else { None };
     let has_unreleased = matches!(job.stage, Stage::Queued | Stage::Planned | Stage::Running);
+    let may_come_back =
+        job.stage == Stage::Released && !job.is_withdrawn && visit.cell().is_open(job.job);
     html! {
         div.columns.three {
             @if has_unreleased {
@@ -175,10 +177,14 @@ fn forms(visit: &Visit, job: &JobView) -> Markup {
                     }
                 }
             }
-            @if has_unreleased {
+            @if has_unreleased || may_come_back {
                 form.card method="post" action=(visit.link("/job/cancel")) {
                     h2 { "Cancel" } (key)
-                    p.muted { "Operations that have not gone out are dropped. This cannot be undone." }
+                    @if may_come_back {
+                        p.muted { "Its last step is out. It is cancelled only if that step comes back." }
+                    } @else {
+                        p.muted { "Operations that have not gone out are dropped. This cannot be undone." }
+                    }
                     details { summary.button { "Cancel this job…" } button.danger { "Yes, cancel " (id) } }
                 }
             }

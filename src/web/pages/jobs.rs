@@ -117,6 +117,7 @@ pub fn state(job: &JobView) -> String {
     match job.stage {
         Stage::Queued => "Being planned".into(),
         Stage::Planned => "Not started".into(),
+        Stage::Released if job.is_withdrawn => "Cancelled if its last step comes back".into(),
         Stage::Running | Stage::Released => {
             format!("{} of {count} operations sent", job.standing.released)
         }

@@ -115,6 +115,9 @@ fn task(visit: &Visit, item: &WorkItem, activity: MachineActivity, part: Option<
         p.kicker.waits[is_awaited] { (if is_awaited { "Waiting. Do not start yet:" } else { "Now" }) }
         div.row.wrap.start { p.job { (task.job_id) } p.step { (task.step()) } }
         @if task.is_cancelled { p.alert { "This job has been cancelled. Ask a planner before you work on it." } }
+        @if task.is_withdrawn {
+            p.alert { "This job is no longer wanted. Done still counts, but it is cancelled if this step comes back." }
+        }
         @if let Some(holdup) = holdup { p.where { (holdup) } }
         @if !changeover.is_empty() { p.change { "Changeover first: " b { (changeover) } } }
         dl.details {

@@ -8,7 +8,7 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::job;
-use crate::cell::{Command, Downtime, Machine, Outcome, Report, Sequence, Time};
+use crate::cell::{Command, Downtime, Machine, Outcome, Report, Sequence, Stage, Time};
 use crate::engine::{self, WorkItem};
 use crate::error::{Error, Reason, Result, invalid};
 use crate::present::words;
@@ -136,6 +136,8 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
         return Err(Reason::NotReleased.because("that is not the machine's present operation"));
     }
     let item = engine.history.work_list(&visit.view, machine, sequence + -1, 1).await?.items.pop();
+    let is_unwanted =
+        item.as_ref().is_some_and(|it| it.job.is_withdrawn || it.job.stage == Stage::Cancelled);
     let work = item
         .map(|item| item.task(&visit.view))
         .map(|task| format!("{}, {},", task.job_id, task.step()));
@@ -158,8 +160,11 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
         _ => error,
     })?;
     let is = if sequence <= position.reported[machine] { "was already" } else { "is" };
-    Ok(visit
-        .done(&visit.machine_link(machine), format!("{work} {is} {}.", job::outcome(form.outcome))))
+    let outcome = match form.outcome {
+        Outcome::Retry if is_unwanted => "not to be run again, since the job is cancelled",
+        outcome => job::outcome(outcome),
+    };
+    Ok(visit.done(&visit.machine_link(machine), format!("{work} {is} {outcome}.")))
 }
 
 #[derive(Deserialize)]

@@ -16,7 +16,7 @@ use crate::cell::Action;
 use crate::engine::{Submission, order_list};
 use crate::error::{Error, Reason, Result, invalid};
 use crate::jobfile::MAX_FILE_BYTES;
-use crate::present::words;
+use crate::present::{self, words};
 use crate::web::layout::number;
 use crate::web::uploads::Upload;
 use crate::web::visit::Visit;
@@ -134,9 +134,12 @@ pub async fn accept(
     let [added, changed, cancelled] =
         [&[Action::Added, Action::AddedAgain][..], &[Action::Changed], &[Action::Cancelled]]
             .map(|actions| number(merged.count(actions)));
-    let news = format!(
+    let mut news = format!(
         "{} is accepted: {added} added, {changed} changed, {cancelled} cancelled.",
         upload.name
     );
+    if let withdrawn @ 1.. = merged.count(&[Action::Withdrawn]) {
+        news += &format!(" {}", present::withdrawn_jobs(withdrawn as i64));
+    }
     Ok(visit.done(&visit.link(""), news))
 }

@@ -88,8 +88,11 @@ fn summary(visit: &Visit, outlook: &Outlook, accept: &str) -> Markup {
                 (figure("Added", number(added_count(outlook)), false))
                 (figure("Changed", number(count(&[Action::Changed])), false))
                 (figure("Cancelled", number(cancelled), cancelled > 0))
-                (figure("Left alone", number(count(&[Action::Unchanged, Action::Finished])), false))
+                (figure("Left alone", number(count(&[Action::Unchanged, Action::Finished, Action::Reinstated])), false))
                 (figure("Made late", number(made_late), made_late > 0))
+            }
+            @if count(&[Action::Withdrawn]) > 0 {
+                p.alert { (present::withdrawn_jobs(count(&[Action::Withdrawn]) as i64)) }
             }
             @if outlook.open_id_count > 0 {
                 p.alert { "Already open in the cell, and so made twice: " (words::count(outlook.open_id_count, "job")) "." }
@@ -141,13 +144,15 @@ fn changes(visit: &Visit, merged: &Merged) -> Markup {
         let action = match job.action {
             Action::Added | Action::AddedAgain => "added again".into(),
             Action::Cancelled => "cancelled".into(),
+            Action::Withdrawn => "withdrawn".into(),
+            Action::Reinstated => "wanted again".into(),
             Action::Changed => format!("new {}", names(&job.taken)),
             Action::Finished | Action::Unchanged => "left alone".into(),
         };
         html! {
             tr {
                 td { @if job.action == Action::AddedAgain { (job.job_id) } @else { a href=(visit.job_link("/job", &job.batch_id, &job.job_id)) { (job.job_id) } } }
-                td.over[job.action == Action::Cancelled] { (action) }
+                td.over[matches!(job.action, Action::Cancelled | Action::Withdrawn)] { (action) }
                 td.muted { (present::merge_note(job.action, &names(&job.refused))) }
             }
         }
