@@ -22,12 +22,15 @@ const LIMITS: [(&str, &str); 3] = [
     ("TAKTD_LIMITS__INBOUND_BYTES", "400000000"),
 ];
 
+const DATA_LIMIT: &str = "DATA_LIMIT_KIB";
+
 pub const THIS_BUILD: &str = env!("CARGO_BIN_EXE_taktd");
 
 pub struct Daemon {
     build: PathBuf,
     folder: TempDir,
     child: Child,
+    variables: Vec<(String, String)>,
     pub address: String,
 }
 
@@ -37,10 +40,15 @@ impl Daemon {
     }
 
     pub fn of(build: &Path) -> Result<Self> {
+        Self::with(build, Vec::new())
+    }
+
+    /// `variables` go into its environment.
+    pub fn with(build: &Path, variables: Vec<(String, String)>) -> Result<Self> {
         let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR"))?;
         File::create(folder.path().join("taktd.toml"))?;
-        let (child, address) = launch(build, &folder)?;
-        Ok(Self { build: build.into(), folder, child, address })
+        let (child, address) = launch(build, &folder, &variables)?;
+        Ok(Self { build: build.into(), folder, child, variables, address })
     }
 
     /// Gives the size of the database at rest.
@@ -54,8 +62,23 @@ impl Daemon {
     }
 
     pub fn restart(&mut self) -> Result<()> {
-        (self.child, self.address) = launch(&self.build, &self.folder)?;
+        (self.child, self.address) = launch(&self.build, &self.folder, &self.variables)?;
         Ok(())
+    }
+
+    /// Takes effect at the next start.
+    pub fn change_build(&mut self, build: &Path) {
+        self.build = build.into();
+    }
+
+    /// Lets the process have no more data than this, as `ulimit -d` does. Takes effect at the next start.
+    pub fn limit_data(&mut self, bytes: u64) {
+        self.variables.push((DATA_LIMIT.into(), (bytes >> 10).to_string()));
+    }
+
+    /// In milliseconds, for all its threads so far.
+    pub fn processor_time(&self) -> Result<f64> {
+        crate::measure::processor_time(self.child.id())
     }
 
     /// Takes effect at the next start.
@@ -84,9 +107,18 @@ impl Drop for Daemon {
     }
 }
 
-fn launch(build: &Path, folder: &TempDir) -> Result<(Child, String)> {
+fn launch(
+    build: &Path,
+    folder: &TempDir,
+    variables: &[(String, String)],
+) -> Result<(Child, String)> {
     let log = folder.path().join("log");
-    let mut child = Command::new(build)
+    let mut command = Command::new(build);
+    if variables.iter().any(|(name, _)| name == DATA_LIMIT) {
+        command = Command::new("sh");
+        command.args(["-c", &format!("ulimit -d ${DATA_LIMIT}; exec \"$0\" \"$@\"")]).arg(build);
+    }
+    let mut child = command
         .args([
             "serve",
             "--config",
@@ -97,6 +129,7 @@ fn launch(build: &Path, folder: &TempDir) -> Result<(Child, String)> {
             "127.0.0.1:0",
         ])
         .envs(LIMITS)
+        .envs(variables.iter().cloned())
         .current_dir(folder)
         .stderr(File::create(&log)?)
         .spawn()?;
@@ -126,10 +159,13 @@ impl Client {
 
     pub async fn create(&self, id: &str, pacing: api::Pacing) -> Result<()> {
         let machines = vec!["A".into(), "B".into()];
+        let slot_duration = (pacing == api::Pacing::Flow)
+            .then_some(prost_types::Duration { seconds: 3600, nanos: 0 });
         self.create_cell(api::Cell {
             id: id.into(),
             machines,
             pacing: pacing.into(),
+            slot_duration,
             ..Default::default()
         })
         .await

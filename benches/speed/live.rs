@@ -12,7 +12,7 @@ use crate::daemon::{Client, Daemon, news};
 use crate::measure::{Samples, header};
 use crate::shapes::{self, SHAPES};
 
-/// A handshake cell with one long job, so that each slot's one report releases the next slot.
+/// A cell with one long job, so that each report sends the other machine its next operation.
 pub struct Line {
     client: Client,
     cell: String,
@@ -22,9 +22,14 @@ pub struct Line {
 
 impl Line {
     /// Each machine's stream has a connection of its own.
-    pub async fn open(daemon: &Daemon, cell: &str, operations: u32) -> Result<Self> {
+    pub async fn open(
+        daemon: &Daemon,
+        cell: &str,
+        pacing: Pacing,
+        operations: u32,
+    ) -> Result<Self> {
         let client = daemon.client().await?;
-        client.create(cell, Pacing::Handshake).await?;
+        client.create(cell, pacing).await?;
         client.submit(shapes::request(cell, &[Job::new(Machine::First, operations, None)])).await?;
         let mut streams = [
             client.subscribe(cell, "A", 0).await?,
@@ -94,7 +99,7 @@ pub async fn isolation() -> Result<()> {
     ]);
     for shape in SHAPES {
         let (daemon, jobs) = (Daemon::start()?, shapes::jobs(shape, 10_000_000));
-        let mut line = Line::open(&daemon, "line", 1_000_000).await?;
+        let mut line = Line::open(&daemon, "line", Pacing::Handshake, 1_000_000).await?;
         let (mut idle, mut busy) = (Samples::default(), Samples::default());
         for _ in 0..3 {
             let (address, request) = (daemon.address.clone(), shapes::request("", &jobs));

@@ -6,6 +6,7 @@ mod board;
 mod daemon;
 mod instances;
 mod live;
+mod long_use;
 mod measure;
 mod order_books;
 mod other_build;
@@ -36,6 +37,12 @@ async fn main() -> Result<()> {
             return search::compare(folder.as_ref(), efforts, names);
         }
         ["beside", build] => return other_build::compare(&std::path::absolute(build)?).await,
+        ["calls-beside", build] => {
+            return other_build::compare_small_calls(&std::path::absolute(build)?).await;
+        }
+        ["long-use", pacing, operations, days, ref build @ ..] if days.parse::<u32>().is_ok() => {
+            return long_use::one(pacing, operations.parse()?, days.parse()?, build.first()).await;
+        }
         _ => {}
     }
     macro_rules! benchmarks {
@@ -60,6 +67,8 @@ async fn main() -> Result<()> {
         "shop-rush" => shop_rush::rush_order().await,
         "board" => board::large_shop().await,
         "history" => scale::long_history().await,
+        "long-use" => long_use::a_year().await,
+        "merge-history" => long_use::merge_after_large_batches().await,
     }
     Ok(())
 }

@@ -42,3 +42,10 @@ pub fn memory(pid: u32, key: &str) -> Result<f64> {
     let line = status.lines().find(|line| line.starts_with(key)).context("no such figure")?;
     Ok(line.split_whitespace().nth(1).context("no value")?.parse::<f64>()? * 1024.0)
 }
+
+/// A process's user and system time in milliseconds, to the nearest ten. Linux only.
+pub fn processor_time(pid: u32) -> Result<f64> {
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat"))?;
+    let ticks = stat.rsplit(')').next().context("no figures")?.split_whitespace().skip(11).take(2);
+    Ok(10.0 * ticks.map(str::parse::<f64>).sum::<Result<f64, _>>()?)
+}

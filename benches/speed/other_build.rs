@@ -15,6 +15,7 @@ use crate::measure::{Samples, header};
 use crate::shapes::{self, SHAPES};
 
 const ROUNDS: usize = 25;
+const CALLS: usize = 3000;
 
 pub async fn compare(other: &Path) -> Result<()> {
     println!("This build as a share of the other, for 10^6 operations; less is better.\n");
@@ -48,7 +49,36 @@ pub async fn compare(other: &Path) -> Result<()> {
         let shares = this.zip(other).map(|(this, other)| format!("{:.0}%", percent(&this, &other)));
         println!("| {shape} | {} |", shares.collect::<Vec<_>>().join(" | "));
     }
-    small_calls(builds).await
+    compare_small_calls(other).await
+}
+
+pub async fn compare_small_calls(other: &Path) -> Result<()> {
+    let builds = [Path::new(THIS_BUILD), other];
+    small_calls(builds).await?;
+    flow_reports(builds).await
+}
+
+async fn flow_reports(builds: [&Path; 2]) -> Result<()> {
+    let mut sides = Vec::new();
+    for build in builds {
+        let daemon = Daemon::of(build)?;
+        sides.push((
+            Line::open(&daemon, "line", Pacing::Flow, 10_000).await?,
+            Samples::default(),
+            daemon,
+        ));
+    }
+    for _ in 0..CALLS {
+        for (line, report, _) in &mut sides {
+            line.step(report).await?;
+        }
+    }
+    let [this, other] = [0, 1].map(|side| sides[side].1.median());
+    println!(
+        "A report to the next event in a flow cell: {:.0}% ({this:.2} ms).",
+        100.0 * this / other
+    );
+    Ok(())
 }
 
 /// Taken round by round, since a shared machine's speed drifts.
@@ -80,11 +110,11 @@ async fn replay_and_rush(
 }
 
 async fn small_calls(builds: [&Path; 2]) -> Result<()> {
-    const CALLS: usize = 3000;
     let (mut sides, request) = (Vec::new(), shapes::request("", &shapes::jobs("spread", 100)));
     for build in builds {
         let daemon = Daemon::of(build)?;
-        let (line, client) = (Line::open(&daemon, "line", 10_000).await?, daemon.client().await?);
+        let (line, client) =
+            (Line::open(&daemon, "line", Pacing::Handshake, 10_000).await?, daemon.client().await?);
         sides.push((daemon, line, client, <[Samples; 2]>::default()));
     }
     for _ in 0..CALLS {

@@ -18,7 +18,9 @@ pub async fn many_cells() -> Result<()> {
     let (daemon, mut lines) = (Daemon::start()?, Vec::new());
     let idle = daemon.memory("VmRSS")?;
     for index in 0..1000 {
-        lines.push(Line::open(&daemon, &format!("cell-{index}"), 1000).await?);
+        lines.push(
+            Line::open(&daemon, &format!("cell-{index}"), api::Pacing::Handshake, 1000).await?,
+        );
     }
     println!(
         "1,000 handshake cells with 2,000 subscribers on 2,000 connections; report to next event in ms.\n"
