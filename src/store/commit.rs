@@ -1,11 +1,11 @@
 //! Turning a change to a cell into its rows.
 
-use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
 use super::batches::gone;
 use super::codec::{encode_batch, encode_plan, encode_standings};
+use super::recent_batches::BatchRows;
 use super::record::{self, Record};
 use super::rows::{BatchRow, CellRow, DepartedJobsRow, FactRow, PositionRow, RevisionRow};
 use super::transaction::Transaction;
@@ -33,6 +33,13 @@ pub struct EncodedRevision {
     editions: Vec<(BatchNumber, Blob)>,
     departed_batches: Vec<(BatchNumber, BatchProgress)>,
     departed_jobs: Vec<(BatchNumber, RangeInclusive<u32>, Blob)>,
+}
+
+impl EncodedRevision {
+    fn changed_batches(&self) -> impl Iterator<Item = BatchNumber> {
+        let edited = self.editions.iter().map(|(number, _)| *number);
+        edited.chain(self.departed_batches.iter().map(|(number, _)| *number))
+    }
 }
 
 impl Blobs {
@@ -88,13 +95,16 @@ impl Store {
         if let Some(merged) = &change.merged {
             transaction.insert_merge(merged, next.position.revision);
         }
-        let mut batches = BTreeMap::new();
+        let mut recent = self.recent_batches.take(transaction.cell, version);
+        let mut batches = BatchRows::new();
         for (accepted, blob) in change.accepted.iter().zip(blobs.batches) {
             batches.insert(accepted.number, transaction.insert_jobs(accepted, blob));
         }
         if let Some((revision, plan)) = blobs.revision.zip(next.plan.as_ref()) {
             let scheduled = cell.last_scheduled_batch().0 + 1..=next.last_scheduled_batch().0;
-            let scheduled = scheduled.map(BatchNumber).collect();
+            let scheduled: Vec<_> = scheduled.map(BatchNumber).collect();
+            let changed = scheduled.iter().copied().chain(revision.changed_batches());
+            self.gather_rows(transaction.cell, changed, &mut recent, &mut batches).await?;
             self.add_revision(&mut transaction, revision, &plan.summary, scheduled, &mut batches)
                 .await?;
         }
@@ -104,27 +114,43 @@ impl Store {
                 false => transaction.update(batch),
             }
         }
-        self.write(Some(fence(change, version)), transaction).await
+        let refusal = self.write(Some(fence(change, version)), transaction).await?;
+        if refusal.is_none() {
+            recent.append(&mut batches);
+            self.recent_batches.keep(&cell.settings.id, version + 1, recent);
+        }
+        Ok(refusal)
     }
 
-    /// Leaves the rows of the batches that the revision changes in `batches`. They are read here and
-    /// written whole, which is safe because the fence refuses the write if the cell has moved on.
+    /// Adds the rows of the `wanted` batches to `batches`. They are read here and written whole, which
+    /// is safe because the fence refuses the write if the cell has moved on.
+    async fn gather_rows(
+        &self,
+        cell: &str,
+        wanted: impl Iterator<Item = BatchNumber>,
+        recent: &mut BatchRows,
+        batches: &mut BatchRows,
+    ) -> Result<()> {
+        let mut unread = Vec::new();
+        for number in wanted {
+            batches.extend(recent.remove_entry(&number));
+            unread.extend(Some(number).filter(|number| !batches.contains_key(number)));
+        }
+        batches
+            .extend(self.batch_rows(cell, &unread).await?.into_iter().map(|row| (row.number, row)));
+        Ok(())
+    }
+
+    /// `batches` has the rows that the revision changes.
     async fn add_revision(
         &self,
         transaction: &mut Transaction<'_>,
         revision: EncodedRevision,
         summary: &Summary,
         scheduled: Vec<BatchNumber>,
-        batches: &mut BTreeMap<BatchNumber, BatchRow>,
+        batches: &mut BatchRows,
     ) -> Result<()> {
         let (cell, previous) = (transaction.cell, summary.revision + -1);
-        let mut changed = scheduled.clone();
-        changed.extend(revision.editions.iter().map(|(number, _)| number));
-        changed.extend(revision.departed_batches.iter().map(|(number, _)| number));
-        changed.retain(|number| !batches.contains_key(number));
-        batches.extend(
-            self.batch_rows(cell, &changed).await?.into_iter().map(|row| (row.number, row)),
-        );
 
         for number in scheduled {
             row_of(batches, number)?.first_revision = Some(summary.revision);
@@ -152,10 +178,7 @@ impl Store {
     }
 }
 
-fn row_of(
-    batches: &mut BTreeMap<BatchNumber, BatchRow>,
-    number: BatchNumber,
-) -> Result<&mut BatchRow> {
+fn row_of(batches: &mut BatchRows, number: BatchNumber) -> Result<&mut BatchRow> {
     batches.get_mut(&number).ok_or_else(|| gone(number))
 }
 

@@ -17,6 +17,7 @@ mod past;
 mod progress;
 mod prune;
 mod reading;
+mod recent_batches;
 mod record;
 
 mod reports;
@@ -63,6 +64,7 @@ pub struct Store {
     log_id: String,
     /// A row's seal covers the id of its blob, so the ids are given out here and not by the database.
     last_blob: AtomicI64,
+    recent_batches: recent_batches::RecentBatches,
     damage_watcher: OnceLock<Box<dyn Fn(Damage) + Send + Sync>>,
     _lock: Option<open::Lock>,
 }
@@ -105,7 +107,15 @@ impl Store {
         let last_blob = sqlx::query_scalar("SELECT coalesce(max(id), 0) FROM blobs");
         let last_blob = AtomicI64::new(last_blob.fetch_one(&mut connection).await?);
         let (readers, writer) = (open::readers(path).await?, writer::Writer::start(connection));
-        Ok(Self { readers, writer, log_id, last_blob, damage_watcher: OnceLock::new(), _lock })
+        Ok(Self {
+            readers,
+            writer,
+            log_id,
+            last_blob,
+            recent_batches: Default::default(),
+            damage_watcher: OnceLock::new(),
+            _lock,
+        })
     }
 
     pub fn log_id(&self) -> &str {
