@@ -71,6 +71,11 @@ impl Daemon {
         self.build = build.into();
     }
 
+    /// Takes effect at the next start.
+    pub fn remove_variable(&mut self, name: &str) {
+        self.variables.retain(|(other, _)| other != name);
+    }
+
     /// Lets the process have no more data than this, as `ulimit -d` does. Takes effect at the next start.
     pub fn limit_data(&mut self, bytes: u64) {
         self.variables.push((DATA_LIMIT.into(), (bytes >> 10).to_string()));

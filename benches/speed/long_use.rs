@@ -22,6 +22,7 @@ const REPORTS_A_DAY: usize = 400;
 const DAY: i64 = 86_400;
 const SHIFTS: std::ops::Range<i64> = 6 * 3600..22 * 3600;
 const DATA_LIMIT: u64 = 256 << 20;
+const NO_CACHE: &str = "FAKETIME_NO_CACHE";
 const COLUMNS: [&str; 9] = [
     "Pacing",
     "Open operations",
@@ -72,6 +73,8 @@ async fn run(pacing: Pacing, operations: usize, days: i64, build: &Path) -> Resu
         println!("The upgrade took {:.1} s.", start.elapsed().as_secs_f64());
         disk = daemon.stop().await?;
     }
+    // Reading the clock's file at each look at the time would be most of what is measured.
+    daemon.remove_variable(NO_CACHE);
     daemon.limit_data(DATA_LIMIT);
     daemon.restart()?;
     let client = daemon.client().await?;
@@ -134,7 +137,7 @@ impl FakedClock {
         ensure!(library.exists(), "{} is missing; install libfaketime", library.display());
         let paths = [("LD_PRELOAD", &*library), ("FAKETIME_TIMESTAMP_FILE", self.file.path())];
         let paths = paths.map(|(name, path)| (name.into(), path.display().to_string()));
-        Ok(paths.into_iter().chain([("FAKETIME_NO_CACHE".into(), "1".into())]).collect())
+        Ok(paths.into_iter().chain([(NO_CACHE.into(), "1".into())]).collect())
     }
 
     /// The file is replaced whole, since the daemon reads it at any moment.

@@ -107,7 +107,12 @@ impl Store {
     }
 
     async fn select_facts(&self, cell: &str, rest: &str, values: Vec<Value>) -> Result<Vec<Fact>> {
-        Ok(self.select::<FactRow>(cell, rest, values).await?.into_iter().map(Fact::from).collect())
+        Ok(self
+            .select_many::<FactRow>(cell, rest, values)
+            .await?
+            .into_iter()
+            .map(Fact::from)
+            .collect())
     }
 }
 

@@ -27,14 +27,36 @@ impl Store {
         rest: &str,
         mut values: Vec<Value>,
     ) -> Result<Vec<R>> {
-        let table = R::table();
-        let sql = format!("{} WHERE {} = ?1 {rest}", table.select(), table.columns[0]);
+        let sql = rows_of_cell(R::table(), rest);
         values.insert(0, cell.to_value());
         let (mut rows, mut records) = (sqlite::rows(&self.readers, sql, values), Vec::new());
         while let Some(row) = rows.try_next().await? {
             records.push(self.record(cell, row)?);
         }
         Ok(records)
+    }
+
+    /// The same for up to some thousands of rows. They come as one JSON text, since
+    /// handing each row over from SQLite's thread costs several times what reading it does.
+    pub(super) async fn select_many<R: Record>(
+        &self,
+        cell: &str,
+        rest: &str,
+        values: Vec<Value>,
+    ) -> Result<Vec<R>> {
+        let table = R::table();
+        let sql = format!(
+            "SELECT json_group_array(json_array({}, seal)) FROM ({})",
+            table.columns.join(", "),
+            rows_of_cell(table, rest)
+        );
+        let text = self.column::<String>(&sql, [values![cell], values.clone()].concat()).await;
+        let rows = text.ok().and_then(|text| serde_json::from_str::<Vec<_>>(text.first()?).ok());
+        match rows {
+            Some(rows) => rows.into_iter().map(|row| self.record(cell, row)).collect(),
+            // Damage can leave a value that JSON cannot hold. Row by row, it is found and named.
+            None => self.select(cell, rest, values).await,
+        }
     }
 
     pub(super) async fn select_one<R: Record>(
@@ -102,4 +124,8 @@ impl Store {
         }
         Err(error)
     }
+}
+
+fn rows_of_cell(table: &Table, rest: &str) -> String {
+    format!("{} WHERE {} = ?1 {rest}", table.select(), table.columns[0])
 }

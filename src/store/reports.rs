@@ -36,7 +36,7 @@ impl Store {
     ) -> Result<Vec<ReportRow>> {
         let rest = "AND (reported_at, machine, sequence) > (?2, ?3, ?4) AND reported_at < ?5
         ORDER BY reported_at, machine, sequence LIMIT ?6";
-        self.select(cell, rest, values![after.0, after.1, after.2, end, limit as i64]).await
+        self.select_many(cell, rest, values![after.0, after.1, after.2, end, limit as i64]).await
     }
 
     /// The machine's first report after its event `after` that came within these times.

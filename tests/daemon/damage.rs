@@ -120,6 +120,22 @@ async fn damage_while_serving_stops_the_cell_and_its_streams_once_it_is_read() {
 }
 
 #[tokio::test]
+async fn a_fact_that_is_no_longer_text_is_named_by_whatever_reads_it() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    for id in ["listed", "summed"] {
+        client.create(cell(id, Pacing::Flow, Some(HOUR))).await.unwrap();
+        client.submit(id, "b", vec![job("x", "A", 1, 3)]).await;
+        client.confirm(id).await;
+    }
+    daemon.sql("UPDATE facts SET step_name = CAST(x'ff' AS TEXT)").await;
+    let listing = ListFactsRequest { cell_id: "listed".into(), ..Default::default() };
+    refused(client.history().list_facts(listing).await, Code::DataLoss, "DAMAGED", &["facts"]);
+    let summing = GetResultsRequest { cell_id: "summed".into(), ..Default::default() };
+    refused(client.history().get_results(summing).await, Code::DataLoss, "DAMAGED", &["facts"]);
+}
+
+#[tokio::test]
 async fn a_flipped_bit_in_the_index_of_batches_cannot_double_one() {
     let mut daemon = Daemon::start();
     daemon.client().submit("", "order-7", random_jobs(1, 3)).await;

@@ -16,7 +16,7 @@ use crate::error::{Result, invalid};
 
 const DAY_MICROS: i64 = 86_400 * Time::SECOND;
 const MOST_DAYS: i64 = 3700;
-const ROWS_AT_ONCE: usize = 5000;
+const ROWS_AT_ONCE: usize = 2000;
 
 /// The time that results are about.
 #[derive(Clone, Debug)]
