@@ -66,6 +66,12 @@ impl Cell {
         let new_jobs: usize = new().map(|batch| batch.work().len()).sum();
         let new_operations: usize = new().map(Batch::operation_count).sum();
         let open = self.open_plan().map_or(0, |plan| plan.unreleased_count(&self.position.heads));
+        let open = open
+            + self
+                .plan
+                .as_ref()
+                .filter(|plan| plan.has_held_jobs())
+                .map_or(0, |plan| plan.left_out.1);
         let old_jobs = self.plan.as_ref().map_or(0, |plan| plan.work.entries.len());
 
         let kind = usize::from(is_searched);

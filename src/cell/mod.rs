@@ -113,8 +113,9 @@ impl Cell {
     }
 
     pub fn open_job_count(&self) -> usize {
-        let planned = self.open_plan().map(|plan| plan.open_entries(&self.position.heads).count());
-        planned.or(self.plan.as_ref().map(|plan| plan.left_out.0)).unwrap_or(0)
+        let planned =
+            |plan: &Arc<Plan>| plan.open_entries(&self.position.heads).count() + plan.left_out.0;
+        self.plan.as_ref().map_or(0, planned)
             + self.queue.iter().map(|queued| queued.batch.work().len()).sum::<usize>()
     }
 
@@ -149,7 +150,11 @@ impl Cell {
     /// Whether any job of the plan is open.
     pub fn has_unfinished_plan(&self) -> bool {
         let may_come_back = self.settings.pacing.awaits_reports() && !self.position.all_reported();
-        may_come_back || self.open_plan().is_some()
+        may_come_back || self.open_plan().is_some() || self.has_held_jobs()
+    }
+
+    fn has_held_jobs(&self) -> bool {
+        self.plan.as_ref().is_some_and(|plan| plan.has_held_jobs())
     }
 
     /// False only if a replan is sure to go to the exact scheduler.

@@ -232,6 +232,19 @@ impl Engine {
         Ok((self.history.job_view(&view, job).await?, view))
     }
 
+    /// An empty `batch_id` means the job's own. Gives whether that made a revision too.
+    pub async fn hold(
+        &self,
+        cell: &CellHandle,
+        batch_id: &str,
+        job_id: &str,
+        is_held: bool,
+    ) -> Result<(JobView, Arc<View>, bool)> {
+        let job = self.history.job_in(&cell.view(), batch_id, job_id).await?;
+        let (receipt, view) = cell.call(Command::Hold { job, is_held }).await?;
+        Ok((self.history.job_view(&view, job).await?, view, receipt.has_revision))
+    }
+
     /// Gives the machine's last reported event.
     pub async fn report(&self, cell: &CellHandle, report: Report, actor: &str) -> Result<Sequence> {
         let (receipt, view) = cell.call_with(Command::Report(report), actor.into(), None).await?;

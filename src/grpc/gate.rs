@@ -60,8 +60,8 @@ fn rule(path: &str) -> Option<Rule> {
         ) => Rule::Small(&[Viewer, Planner]),
         (
             "taktd.v1.PlanningService",
-            "PauseCell" | "ResumeCell" | "ChangeDueDate" | "ChangeRelease" | "ImproveSchedule"
-            | "SetDowntime" | "RemoveDowntime" | "ChangeHours",
+            "PauseCell" | "ResumeCell" | "ChangeDueDate" | "ChangeRelease" | "UpdateJob"
+            | "ImproveSchedule" | "SetDowntime" | "RemoveDowntime" | "ChangeHours",
         ) => Rule::Small(&[Planner]),
         ("taktd.v1.PlanningService", "CreateCell" | "UpdateCell") => Rule::Cell(&[Planner]),
         ("taktd.v1.PlanningService", "SubmitBatch" | "PreviewBatch" | "CancelJobs") => {

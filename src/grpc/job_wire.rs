@@ -77,6 +77,9 @@ fn work_from(job: &api::Job, index: usize, settings: &Settings, limits: &Limits)
     let field = |name: &str| format!("{}.{name}", job_path(index, &job.id));
     validate_id(&job.id, limits, || field("id"))?;
     check_attributes(&job.attributes, limits, || field("attributes"))?;
+    if job.hold {
+        return Err(invalid(&field("hold"), "is set with UpdateJob, once the job is planned"));
+    }
     let due = due_from(job.due, field)?;
     match (job.route.len(), !job.first_machine.is_empty() || job.operation_count != 0) {
         (0, true) => {}
@@ -150,6 +153,7 @@ pub fn job(batch: &Batch, index: u32, machines: &[String]) -> api::Job {
         route: route.iter().map(route_wire::step).collect(),
         release: batch.release(index).map(route_wire::release),
         due: due(work.due),
+        hold: false,
     }
 }
 
@@ -163,8 +167,11 @@ pub fn due(due: Due) -> Option<api::job::Due> {
 
 pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
     let (batch, standing) = (&view.batch, &view.standing);
-    let job =
-        api::Job { due: due(standing.due), ..job(batch, view.job.index, &settings.shop.machines) };
+    let job = api::Job {
+        due: due(standing.due),
+        hold: view.is_held(),
+        ..job(batch, view.job.index, &settings.shop.machines)
+    };
     api::JobStatus {
         batch_id: batch.id.clone(),
         job: Some(job),

@@ -261,6 +261,29 @@ impl PlanningService for Api {
         Ok(Response::new(api::ChangeReleaseResponse { job, schedule: latest_schedule(&view) }))
     }
 
+    async fn update_job(
+        &self,
+        request: Request<api::UpdateJobRequest>,
+    ) -> Answer<api::UpdateJobResponse> {
+        let api::UpdateJobRequest { cell_id, batch_id, job, update_mask } = request.into_inner();
+        let job = job.ok_or_else(|| invalid("job", "is required"))?;
+        if update_mask.unwrap_or_default().paths != ["hold"] {
+            return Err(invalid(
+                "update_mask",
+                "must be \"hold\", the one field that this call changes",
+            )
+            .into());
+        }
+        let handle = self.engine.cell(&cell_id)?;
+        let (job, view, has_revision) =
+            self.engine.hold(&handle, &batch_id, &job.id, job.hold).await?;
+        let schedule = latest_schedule(&view).filter(|_| has_revision);
+        Ok(Response::new(api::UpdateJobResponse {
+            job: Some(job_status(&job, &view.cell.settings)),
+            schedule,
+        }))
+    }
+
     async fn improve_schedule(
         &self,
         request: Request<api::ImproveScheduleRequest>,

@@ -24,6 +24,7 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
         Cause::ReleaseChange => api::ReplanReason::ReleaseChange,
         Cause::Merge => api::ReplanReason::Merge,
         Cause::Improve => api::ReplanReason::Improve,
+        Cause::JobUpdate => api::ReplanReason::JobUpdate,
         Cause::Drift => api::ReplanReason::Drift,
     };
     let proof = |proof: &Proof| api::Proof {

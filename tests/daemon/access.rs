@@ -22,7 +22,7 @@ const READS: [&str; 14] = [
     "GetResults",
     "ListFacts",
 ];
-const PLANS: [&str; 13] = [
+const PLANS: [&str; 14] = [
     "CreateCell",
     "UpdateCell",
     "PauseCell",
@@ -32,6 +32,7 @@ const PLANS: [&str; 13] = [
     "CancelJobs",
     "ChangeDueDate",
     "ChangeRelease",
+    "UpdateJob",
     "ImproveSchedule",
     "SetDowntime",
     "RemoveDowntime",

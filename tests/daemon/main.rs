@@ -18,6 +18,7 @@ mod flow;
 mod formats;
 mod handshake;
 mod history;
+mod holds;
 mod invariants;
 mod last_steps;
 mod lateness;

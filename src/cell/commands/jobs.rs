@@ -39,7 +39,7 @@ impl Replan<'_> {
             drops_dated_work |= entry.due != Due::Never;
             self.change.dropped.jobs += 1;
             self.change.dropped.operations += entry.remaining as usize;
-            (entry.remaining, entry.ending) = (0, Some(Ending::Cancelled));
+            entry.end(Ending::Cancelled);
             self.changed_jobs.push(entry.job);
         }
         // A job in its last step has nothing to drop, but that step must not come back for a retry.
@@ -93,6 +93,15 @@ impl Replan<'_> {
         }
         self.changed_jobs.push(job);
         self.require_within_limits()
+    }
+
+    pub(super) fn hold(&mut self, job: JobRef, is_held: bool) -> Result<()> {
+        self.cell().settings.require_flow("holds jobs")?;
+        if std::mem::replace(&mut self.open_entry(job)?.is_held, is_held) != is_held {
+            self.raise(Impact::Reorders);
+            self.changed_jobs.push(job);
+        }
+        Ok(())
     }
 
     pub(super) fn open_entry(&mut self, job: JobRef) -> Result<&mut Entry> {

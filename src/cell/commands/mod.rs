@@ -42,6 +42,11 @@ pub enum Command {
         job: JobRef,
         release: Option<Release>,
     },
+    /// Keeps a job open and plans none of it, or plans it again. An operation that is out stays so.
+    Hold {
+        job: JobRef,
+        is_held: bool,
+    },
     Report(Report),
     Pause,
     Resume,
@@ -100,6 +105,7 @@ impl Command {
             Self::ChangeRelease { .. } => Some(Cause::ReleaseChange),
             Self::Report(Report { outcome: Outcome::Retry, .. }) => Some(Cause::Retry),
             Self::Report(Report { outcome: Outcome::Scrap, .. }) => Some(Cause::Scrap),
+            Self::Hold { .. } => Some(Cause::JobUpdate),
             Self::PlanQueue => Some(Cause::Batch),
             Self::Reschedule(cause) => Some(*cause),
             Self::Adopt(_, purpose) => Some(purpose.cause()),
@@ -112,7 +118,9 @@ impl Command {
         match self {
             Self::Cancel(Selection::Batch(batch)) => Some(*batch),
             Self::Cancel(Selection::Jobs(jobs)) => jobs.last().map(|job| job.batch),
-            Self::ChangeDue { job, .. } | Self::ChangeRelease { job, .. } => Some(job.batch),
+            Self::ChangeDue { job, .. }
+            | Self::ChangeRelease { job, .. }
+            | Self::Hold { job, .. } => Some(job.batch),
             _ => None,
         }
     }
@@ -214,6 +222,7 @@ impl Replan<'_> {
             Command::Cancel(selection) => self.cancel(selection),
             Command::ChangeDue { job, due } => self.change_due(*job, *due)?,
             Command::ChangeRelease { job, release } => self.change_release(*job, *release)?,
+            Command::Hold { job, is_held } => self.hold(*job, *is_held)?,
             Command::Report(report) => self.take_back(*report)?,
             Command::PlanQueue => self.plan_queue(),
             Command::Reschedule(cause) => self.reschedule(*cause),

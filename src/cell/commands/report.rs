@@ -81,9 +81,9 @@ impl Replan<'_> {
         let entry = &mut self.work.entries[index as usize];
         let is_withdrawn = std::mem::take(&mut carried.withdrawn);
         if outcome == Outcome::Scrap {
-            (entry.remaining, entry.ending) = (0, Some(Ending::Scrapped));
+            entry.end(Ending::Scrapped);
         } else if is_withdrawn {
-            (entry.remaining, entry.ending) = (0, Some(Ending::Cancelled));
+            entry.end(Ending::Cancelled);
         }
         // The wait belongs after a step that went well.
         for part in self.work.held_parts.iter_mut().filter(|part| part.entry == index) {

@@ -64,6 +64,10 @@ impl Change {
                 "cell.pacing: changes to or from handshake or flow only when every released event is reported",
             ));
         }
+        if old.pacing != new.pacing && next.has_held_jobs() {
+            return Err(Reason::NeedsFlow
+                .because("cell.pacing: only a flow cell holds jobs; lift the holds first"));
+        }
         // A mistyped duration must not hold the cell once its slot is known to be over.
         if old.hours.slot_micros != new.hours.slot_micros && next.position.all_reported() {
             next.position.busy_until = next.position.busy_until.min(now);

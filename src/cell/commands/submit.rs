@@ -78,7 +78,7 @@ impl Replan<'_> {
     }
 
     pub(super) fn require_within_limits(&self) -> Result<()> {
-        let (cell, operations) = (self.cell(), self.work.size().1);
+        let (cell, operations) = (self.cell(), self.work.size().1 + self.work.held_size().1);
         require_sendable(operations, &self.request.limits)?;
         if cell.routed.is_empty() && !cell.settings.shop.has_off_time(self.now) {
             return Ok(());

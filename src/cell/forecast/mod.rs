@@ -80,17 +80,37 @@ impl Forecast {
         let mut rulers = plan.rulers();
         for (entry, end) in ends.into_iter().enumerate() {
             let Some(end) = end.filter(|end| is_latest || !end.is_reported) else { continue };
-            self.job_count += 1;
             if !end.is_reported {
                 self.ends.push((plan.last_sequence(entry), end.time));
             }
-            let Some(due) = plan.due_time(entry, &mut rulers) else { continue };
-            self.worst_delay = self.worst_delay.max(Some(end.time - due));
-            if end.time > due {
-                self.late_count += 1;
-                self.late.push((plan.work.entries[entry].job, end.time - due));
-                self.late_open_count += usize::from(!end.is_reported && !end.is_unconfirmed);
-            }
+            let delay = plan.due_time(entry, &mut rulers).map(|due| end.time - due);
+            self.count(
+                plan.work.entries[entry].job,
+                delay,
+                !end.is_reported && !end.is_unconfirmed,
+            );
+        }
+    }
+
+    /// No one knows when they will end, so each is late once its due time has passed.
+    pub(super) fn add_held_jobs(&mut self, plan: &Plan, now: Time) {
+        let mut rulers = plan.rulers();
+        for (index, entry) in
+            plan.work.entries.iter().enumerate().filter(|(_, entry)| entry.is_held)
+        {
+            let delay =
+                plan.due_time(index, &mut rulers).filter(|&due| due < now).map(|due| now - due);
+            self.count(entry.job, delay, true);
+        }
+    }
+
+    fn count(&mut self, job: JobRef, delay: Option<i64>, is_open: bool) {
+        self.job_count += 1;
+        self.worst_delay = self.worst_delay.max(delay);
+        if let Some(delay @ 1..) = delay {
+            self.late_count += 1;
+            self.late.push((job, delay));
+            self.late_open_count += usize::from(is_open);
         }
     }
 }

@@ -38,7 +38,7 @@ pub struct Plan {
     pub progress: Vec<BatchProgress>,
     /// See [`Plan::outline`].
     pub is_outline: bool,
-    /// The open jobs and operations that an outline leaves out.
+    /// The open jobs and operations that its lanes lack: those on hold, and in an outline all.
     pub left_out: (usize, usize),
 }
 
@@ -59,7 +59,7 @@ impl Plan {
         placements: impl Iterator<Item = Placement>,
     ) -> Option<Self> {
         let (machines, remaining) =
-            (summary.heads_before.len(), work.entries.iter().map(|entry| entry.remaining as usize));
+            (summary.heads_before.len(), work.entries.iter().map(|entry| entry.planned() as usize));
         let share =
             remaining.sum::<usize>().min(summary.operation_count as usize) / machines.max(1);
         let mut lanes: Vec<_> =
@@ -87,7 +87,7 @@ impl Plan {
             *last = LastOperation { machine, count: lane.len() as u32 };
         }
         let is_whole =
-            |(entry, (number, _)): (&Entry, &(u32, _))| number - entry.released == entry.remaining;
+            |(entry, (number, _)): (&Entry, &(u32, _))| number - entry.released == entry.planned();
         if !work.entries.iter().zip(&placed).all(is_whole) {
             return None;
         }
@@ -96,6 +96,7 @@ impl Plan {
         let last_operations = placed.iter().map(|&(_, last)| last).collect();
         let (previous_machines, progress) = Default::default();
         let mut plan = Self {
+            left_out: work.held_size(),
             summary,
             work,
             lanes,
@@ -103,7 +104,6 @@ impl Plan {
             last_operations,
             progress,
             is_outline: false,
-            left_out: (0, 0),
         };
         if plan.work.is_flow {
             plan.previous_machines = plan.find_previous_machines();
@@ -208,7 +208,10 @@ impl Plan {
             last_operations: Vec::new(),
             progress: self.progress.clone(),
             is_outline: true,
-            left_out: (self.open_entries(heads).count(), self.unreleased_count(heads)),
+            left_out: (
+                self.left_out.0 + self.open_entries(heads).count(),
+                self.left_out.1 + self.unreleased_count(heads),
+            ),
         }
     }
 
@@ -327,6 +330,10 @@ impl Plan {
     /// A flow cell can be any way ahead of its slot.
     fn last_head(&self, machine: Machine, slot: Slot) -> Sequence {
         self.head_at(machine, if self.work.is_flow { self.end() } else { slot })
+    }
+
+    pub fn has_held_jobs(&self) -> bool {
+        self.progress.iter().any(|progress| progress.has_held_jobs)
     }
 
     pub fn entry_of(&self, job: JobRef) -> Option<usize> {

@@ -37,6 +37,8 @@ pub struct Entry {
     pub due: Due,
     pub due_slot: Option<Slot>,
     pub ending: Option<Ending>,
+    /// A planner has put it on hold, so it is open and the plan has none of its operations.
+    pub is_held: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,6 +92,16 @@ pub struct HeldPart {
 }
 
 impl Entry {
+    /// How many of its operations the plan has.
+    pub fn planned(&self) -> u32 {
+        if self.is_held { 0 } else { self.remaining }
+    }
+
+    /// Drops what is left of it.
+    pub fn end(&mut self, ending: Ending) {
+        (self.remaining, self.ending, self.is_held) = (0, Some(ending), false);
+    }
+
     pub fn is_open_and_dated(&self) -> bool {
         self.remaining > 0 && self.due != Due::Never
     }
@@ -103,6 +115,7 @@ impl Entry {
             due: work.due,
             due_slot: None,
             ending: None,
+            is_held: false,
         }
     }
 }
@@ -140,10 +153,12 @@ impl OpenWork {
 
     /// The jobs and operations to plan.
     pub fn size(&self) -> (usize, usize) {
-        let open = self.entries.iter().filter(|entry| entry.remaining > 0);
-        open.fold((0, 0), |(jobs, operations), entry| {
-            (jobs + 1, operations + entry.remaining as usize)
-        })
+        count(self.entries.iter().map(Entry::planned))
+    }
+
+    /// The jobs that are on hold, and the operations that they have left.
+    pub fn held_size(&self) -> (usize, usize) {
+        count(self.entries.iter().filter(|entry| entry.is_held).map(|entry| entry.remaining))
     }
 
     pub fn add(&mut self, batch: BatchNumber, jobs: &Batch, origin: Slot) {
@@ -178,4 +193,10 @@ impl OpenWork {
             }
         }
     }
+}
+
+/// From each job's operations: how many jobs have any, and how many operations there are.
+fn count(operations: impl Iterator<Item = u32>) -> (usize, usize) {
+    operations
+        .fold((0, 0), |(jobs, total), own| (jobs + usize::from(own > 0), total + own as usize))
 }

@@ -39,6 +39,8 @@ pub struct Standing {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {
     Unplanned,
+    /// It has no end until its hold is lifted.
+    Held,
     Ended(Ending),
     Finishes(Finish),
 }
@@ -79,6 +81,7 @@ impl Standing {
     pub fn stage(&self, position: &Position) -> Stage {
         match self.fate {
             Fate::Unplanned => Stage::Queued,
+            Fate::Held => unfinished_stage(self.released > 0),
             Fate::Ended(Ending::Cancelled) => Stage::Cancelled,
             Fate::Ended(Ending::Scrapped) => Stage::Scrapped,
             Fate::Finishes(Finish { machine, sequence, .. }) => {
@@ -97,6 +100,9 @@ pub struct BatchProgress {
     pub start: Option<Slot>,
     /// For the machines that finish any of its jobs, in order: the last event that does.
     pub last_events: Vec<(Machine, Sequence)>,
+    /// A batch with such jobs stays in the plan, so this is never stored.
+    #[serde(skip)]
+    pub has_held_jobs: bool,
 }
 
 impl BatchProgress {
@@ -105,6 +111,8 @@ impl BatchProgress {
             Stage::Cancelled
         } else if self.cancelled.saturating_add(self.scrapped) == job_count {
             Stage::Scrapped
+        } else if self.has_held_jobs {
+            unfinished_stage(started)
         } else {
             live_stage(&self.last_events, started, position)
         }
@@ -114,12 +122,15 @@ impl BatchProgress {
 fn live_stage(last_events: &[(Machine, Sequence)], started: bool, position: &Position) -> Stage {
     let reached =
         |marks: &Sequences| last_events.iter().all(|&(machine, event)| event <= marks[machine]);
-    match (reached(&position.reported), reached(&position.heads), started) {
-        (true, _, _) => Stage::Done,
-        (_, true, _) => Stage::Released,
-        (_, _, true) => Stage::Running,
-        _ => Stage::Planned,
+    match (reached(&position.reported), reached(&position.heads)) {
+        (true, _) => Stage::Done,
+        (_, true) => Stage::Released,
+        _ => unfinished_stage(started),
     }
+}
+
+fn unfinished_stage(started: bool) -> Stage {
+    if started { Stage::Running } else { Stage::Planned }
 }
 
 impl Plan {
@@ -153,7 +164,10 @@ impl Plan {
 
     pub fn lateness(&self, entry: usize) -> Option<i64> {
         let job = &self.work.entries[entry];
-        Some(self.slot(self.last_event(entry).2) - job.due_slot.filter(|_| job.ending.is_none())?)
+        Some(
+            self.slot(self.last_event(entry).2)
+                - job.due_slot.filter(|_| job.ending.is_none() && !job.is_held)?,
+        )
     }
 
     /// The late jobs whose last events are beyond these marks.
@@ -166,7 +180,8 @@ impl Plan {
 
     pub fn ends_after(&self, entry: usize, marks: &Sequences) -> bool {
         let (machine, sequence) = self.last_sequence(entry);
-        self.work.entries[entry].ending.is_none() && sequence > marks[machine]
+        let job = &self.work.entries[entry];
+        job.is_held || (job.ending.is_none() && sequence > marks[machine])
     }
 
     /// The entries with unreleased operations.
@@ -202,7 +217,7 @@ impl Plan {
     pub fn released(&self, entries: Range<usize>, heads: &Sequences) -> Vec<u32> {
         let jobs = self.work.entries[entries.clone()].iter();
         if self.unreleased_count(heads) == 0 {
-            return jobs.map(|job| job.released + job.remaining).collect();
+            return jobs.map(|job| job.released + job.planned()).collect();
         }
         let mut released: Vec<_> = jobs.map(|job| job.released).collect();
         for machine in self.machines() {
@@ -222,14 +237,17 @@ impl Plan {
         rulers: &mut Rulers<'a>,
     ) -> Standing {
         let job = &self.work.entries[entry];
-        let fate = job.ending.map(Fate::Ended).unwrap_or_else(|| {
-            let (machine, sequence, end) = self.last_event(entry);
-            let time = match end {
-                0 => self.work.previous_end,
-                _ => rulers.plan.as_mut().map(|ruler| ruler.slot_end(end - 1)),
-            };
-            Fate::Finishes(Finish { completion: self.slot(end), time, machine, sequence })
-        });
+        let fate =
+            job.ending.map(Fate::Ended).or(job.is_held.then_some(Fate::Held)).unwrap_or_else(
+                || {
+                    let (machine, sequence, end) = self.last_event(entry);
+                    let time = match end {
+                        0 => self.work.previous_end,
+                        _ => rulers.plan.as_mut().map(|ruler| ruler.slot_end(end - 1)),
+                    };
+                    Fate::Finishes(Finish { completion: self.slot(end), time, machine, sequence })
+                },
+            );
         let revision = self.summary.revision;
         Standing {
             index: job.job.index,
@@ -255,6 +273,7 @@ impl Plan {
                     progress.cancelled = progress.cancelled.saturating_add(1)
                 }
                 Some(Ending::Scrapped) => progress.scrapped = progress.scrapped.saturating_add(1),
+                None if self.work.entries[entry].is_held => progress.has_held_jobs = true,
                 None => {
                     let (events, (machine, event)) =
                         (&mut progress.last_events, self.last_sequence(entry));

@@ -50,6 +50,7 @@ pub enum Cause {
     Merge,
     Improve,
     Drift,
+    JobUpdate,
 }
 
 /// What brought a revision about.

@@ -88,7 +88,7 @@ impl Plan {
     }
 
     /// For each entry: the position of its job among the sorted `others`, and how many operations are
-    /// released there. A job that has ended or has another number of steps has no counterpart.
+    /// released there. A job that has ended, is held or has another number of steps has no counterpart.
     fn counterparts<'a>(&self, others: impl Iterator<Item = &'a Entry>) -> Vec<(u32, u32)> {
         let mut others = others.zip(0..).peekable();
         let length = |entry: &Entry| entry.released + entry.remaining;
@@ -96,7 +96,7 @@ impl Plan {
             while others.next_if(|(other, _)| other.job < entry.job).is_some() {}
             let same = others.next_if(|(other, _)| other.job == entry.job);
             let same =
-                same.filter(|(other, _)| other.remaining > 0 && length(other) == length(entry));
+                same.filter(|(other, _)| other.planned() > 0 && length(other) == length(entry));
             same.map_or((NONE, NONE), |(other, position)| (position, other.released))
         };
         self.work.entries.iter().map(counterpart).collect()

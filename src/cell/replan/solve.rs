@@ -53,7 +53,7 @@ impl Replan<'_> {
         Ok(problem.replan(&hand, Aim::Retime, &no_search()).map_err(bug)?.0.figures())
     }
 
-    /// The problem of the entries that have operations left, and their positions.
+    /// The problem of the entries that have operations to plan, and their positions.
     fn pose(&self) -> (ShopProblem<'_>, Vec<u32>) {
         let (cell, work, first_slot) = (self.cell(), &self.work, self.start.slot);
         let mut problem = ShopProblem::new(
@@ -66,7 +66,7 @@ impl Replan<'_> {
         for member in &work.members {
             let batch = cell.routed.get(&member.batch).map(|batch| &**batch);
             for position in
-                member.entries.clone().filter(|&position| work.entries[position].remaining > 0)
+                member.entries.clone().filter(|&position| work.entries[position].planned() > 0)
             {
                 let entry = &work.entries[position];
                 let ready = match batch {

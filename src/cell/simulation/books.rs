@@ -15,6 +15,7 @@ pub struct JobBook {
     pub release: Option<Release>,
     /// Whether a planner set that.
     pub is_held: bool,
+    pub is_on_hold: bool,
     pub origin: Option<Slot>,
     pub released: u32,
     pub ending: Option<Ending>,
@@ -72,6 +73,7 @@ impl JobBook {
             },
             release: batch.release(index),
             is_held: false,
+            is_on_hold: false,
             origin: None,
             released: 0,
             ending: None,

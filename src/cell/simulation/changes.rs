@@ -10,8 +10,9 @@ use crate::solver::shop::Effort;
 impl World {
     pub(super) fn everyday_change(&mut self) {
         let has_times = self.cell.settings.calendar.is_some();
-        match self.rng.u8(..8) {
+        match self.rng.u8(..10) {
             _ if self.solving.is_some() => {}
+            8 | 9 if self.cell.settings.pacing == Pacing::Flow => self.change_hold(),
             0 | 1 if has_times && self.is_shop => self.change_downtime(),
             2 if has_times => self.change_hours(),
             3 if self.is_shop => self.change_release(),
@@ -48,6 +49,11 @@ impl World {
             Period::Times(hour..hour + jiff::SignedDuration::from_hours(self.rng.i64(1..9)));
         let opening = [Opening::Extra, Opening::Closed, Opening::Regular][self.rng.usize(..3)];
         self.apply(Command::ChangeHours { opening, period });
+    }
+
+    fn change_hold(&mut self) {
+        let Some(job) = self.random_job() else { return };
+        self.edit(Command::Hold { job, is_held: !self.observer.held_jobs().contains(&job) });
     }
 
     fn change_release(&mut self) {

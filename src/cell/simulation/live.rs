@@ -166,8 +166,6 @@ impl Observer {
             || cell.position.paused_since.is_some()
             || cell.own_command(now).is_some()
             || cell.next_send(now) > Some(now);
-        assert!(
-            cell.settings.pacing != Pacing::Flow || cell.open_operation_count() == 0 || is_waiting
-        );
+        assert!(cell.settings.pacing != Pacing::Flow || cell.open_plan().is_none() || is_waiting);
     }
 }

@@ -143,7 +143,12 @@ impl World {
         let (cell, first) =
             (&self.cell, self.observer.first_pacing.get_or_insert(self.cell.settings.pacing));
         let pacing = match cell.settings.pacing {
-            _ if cell.settings.calendar.is_none() || !cell.position.all_reported() => return,
+            _ if cell.settings.calendar.is_none()
+                || !cell.position.all_reported()
+                || cell.has_held_jobs() =>
+            {
+                return;
+            }
             Pacing::Flow if *first == Pacing::Flow => Pacing::Handshake,
             Pacing::Flow => *first,
             _ => Pacing::Flow,
@@ -161,6 +166,9 @@ impl World {
         for _ in 0..10_000 {
             if self.cell.open_operation_count() == 0 && self.cell.position.all_reported() {
                 return;
+            }
+            if let Some(&job) = self.observer.held_jobs().first() {
+                self.edit(Command::Hold { job, is_held: false });
             }
             self.solve();
             self.solve();
@@ -360,7 +368,7 @@ fn thousands_of_histories_keep_every_invariant() {
         misses.extend(world.observer.misses);
         seen.extend(world.observer.seen);
     }
-    assert_eq!(causes.len(), 15, "some kind of replan never happened: {causes:?}");
+    assert_eq!(causes.len(), 16, "some kind of replan never happened: {causes:?}");
     assert_eq!(seen.len(), 9, "some case never came up: {seen:?}");
     assert!(misses.contains(&Miss::Overtaken) && misses.contains(&Miss::TooLate));
 }

@@ -35,6 +35,14 @@ impl Observer {
         self.jobs[&job].ending.is_some()
     }
 
+    pub fn held_jobs(&self) -> Vec<JobRef> {
+        self.jobs
+            .iter()
+            .filter(|(_, book)| book.is_on_hold && book.is_open())
+            .map(|(&job, _)| job)
+            .collect()
+    }
+
     pub fn delivered(&mut self, elapsed: i64) {
         (self.last_release_elapsed, self.timing_unsaved) = (Some(elapsed), true);
     }
@@ -136,6 +144,9 @@ impl Observer {
                 book.origin.get_or_insert(after.plan.as_ref().unwrap().summary.first_slot);
             }
             match command {
+                Command::Hold { job: changed, is_held } if changed == job => {
+                    book.is_on_hold = *is_held;
+                }
                 Command::Cancel(selection) => book.cancellation_sent |= selection.contains(*job),
                 Command::ChangeDue { job: changed, due } if changed == job => book.work.due = *due,
                 Command::ChangeRelease { job: changed, release, .. }
@@ -198,7 +209,8 @@ impl Observer {
 
     fn the_revision_holds_all_open_work_with_its_proof(&self, after: &Cell) {
         let plan = after.plan.as_ref().unwrap();
-        let open: Vec<_> = self.jobs.iter().filter(|(_, book)| book.is_open()).collect();
+        let open: Vec<_> =
+            self.jobs.iter().filter(|(_, book)| book.is_open() && !book.is_on_hold).collect();
         let due = |book: &JobBook| match book.work.due {
             Due::Never => None,
             Due::Slots(slots) => Some(plan.offset(book.origin.unwrap() + slots)),
@@ -393,7 +405,7 @@ impl Observer {
     ) {
         let (job, may_pause) = (plan.entry(&operation).job, self.may_pause(machine));
         let (book, lane) = (self.jobs.get_mut(&job).unwrap(), &mut self.machines[machine.index()]);
-        assert!(book.is_open());
+        assert!(book.is_open() && !book.is_on_hold);
         assert_eq!(operation.number, book.released + 1);
         let (durations, family, wait) = &book.steps[book.released as usize];
         let changeover = match (lane.family.as_str(), family.as_str()) {

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::History;
 use crate::cell::{
-    Batch, BatchNumber, Due, Forecast, JobRef, Outcome, Position, Revision, Stage, Standing, Time,
+    Batch, BatchNumber, Due, Fate, Forecast, JobRef, Outcome, Position, Revision, Stage, Standing,
+    Time,
 };
 use crate::engine::{View, now};
 use crate::error::Result;
@@ -49,6 +50,10 @@ impl JobView {
         let implied =
             self.expected.zip(self.delay).map(|(end, delay)| end + delay.saturating_neg());
         given.or(self.standing.due_time).or(implied)
+    }
+
+    pub fn is_held(&self) -> bool {
+        self.standing.fate == Fate::Held
     }
 
     /// By the forecast or the fact. A cell without times has only its plan.
@@ -108,6 +113,8 @@ pub(super) fn add_forecast(view: &View, forecast: Option<&Forecast>, jobs: &mut 
     for job in jobs.iter_mut().filter(|job| job.stage != Stage::Done) {
         if let Some((forecast, finish)) = forecast.zip(job.standing.finish()) {
             job.expect(forecast.end_of(finish, now), slot_micros);
+        } else if job.is_held() {
+            job.delay = job.standing.due_time.filter(|&due| due < now).map(|due| now - due);
         }
     }
 }

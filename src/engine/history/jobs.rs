@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::job_view::add_forecast;
 use super::lookup::Ids;
 use super::{History, JobView};
-use crate::cell::{Batch, BatchProgress, JobRef, Plan, Revision, Stage, Standing, Time};
+use crate::cell::{Batch, BatchProgress, Fate, JobRef, Plan, Revision, Stage, Standing, Time};
 use crate::engine::View;
 use crate::error::{Error, Reason, Result, invalid, quoted};
 use crate::store::{BatchRecord, Window};
@@ -160,7 +160,7 @@ impl History {
                 .map_or(0..entries.len(), |only| plan.entries_of(only.number, 0..u32::MAX));
             let first = entries.partition_point(|entry| entry.job < query.from).max(batch.start);
             let wanted = |&entry: &usize| {
-                entries[entry].remaining > 0 && (!query.late_only || plan.lateness(entry) > Some(0))
+                entries[entry].planned() > 0 && (!query.late_only || plan.lateness(entry) > Some(0))
             };
             let mut wanted = (first..batch.end).filter(wanted);
             let page: Vec<_> = wanted.by_ref().take(query.limit).collect();
@@ -206,8 +206,9 @@ impl History {
             let mut end = record.job_count.min(start + if late_only { scan } else { room as u32 });
             scan = scan.saturating_sub(end - start);
             let mut standings = self.standings(view, record, start..end).await?;
-            let may_be_late =
-                |job: &Standing| job.lateness().is_some_and(|slots| is_timed || slots > 0);
+            let may_be_late = |job: &Standing| {
+                job.fate == Fate::Held || job.lateness().is_some_and(|slots| is_timed || slots > 0)
+            };
             standings.retain(|job| !late_only || may_be_late(job));
             if let Some(first_left_out) = standings.get(room).filter(|_| !is_timed) {
                 end = first_left_out.index;

@@ -57,6 +57,9 @@ struct Columns {
     off_hours: Option<String>,
     #[prost(bool, tag = "18")]
     is_flow: bool,
+    /// The positions of the entries that are on hold.
+    #[prost(uint32, repeated, tag = "19")]
+    held_entries: Vec<u32>,
 }
 
 #[derive(Message)]
@@ -167,6 +170,11 @@ pub fn encode_plan(plan: &Plan) -> Blob {
         off_hours: (!off_hours.is_empty()).then(|| json(off_hours)),
         previous_end: previous_end.map(|time| time.0),
         is_flow: *is_flow,
+        held_entries: (0..)
+            .zip(entries)
+            .filter(|(_, entry)| entry.is_held)
+            .map(|(index, _)| index)
+            .collect(),
         ..Columns::default()
     })
 }
@@ -269,9 +277,13 @@ impl Columns {
                     due,
                     due_slot,
                     ending,
+                    is_held: false,
                 });
             }
             work.members.push(member);
+        }
+        for &entry in &self.held_entries {
+            work.entries.get_mut(entry as usize)?.is_held = true;
         }
         let unreported = work.machines.iter().filter_map(|machine| machine.unreported);
         let named = unreported.chain(work.held_parts.iter().map(|part| part.entry)).max();
@@ -313,6 +325,7 @@ impl StoredMember {
             scrapped: self.scrapped,
             start: self.start.map(Slot),
             last_events: pair.chain(listed).map(event).collect::<Option<_>>()?,
+            has_held_jobs: false,
         };
         let (entries, is_routed) = (first..first + self.entry_count as usize, self.is_routed);
         Some(Member {

@@ -42,7 +42,7 @@ pub fn encode_standings(standings: &[Standing]) -> Blob {
     let traits = Traits::of(standings.iter().map(|job| match job.fate {
         Fate::Finishes(finish) => (finish.machine, job.due, None),
         Fate::Ended(ending) => (Machine(0), job.due, Some(ending)),
-        Fate::Unplanned => (Machine(0), job.due, None),
+        Fate::Unplanned | Fate::Held => (Machine(0), job.due, None),
     }));
     let stored = |job: &Standing| StoredJob {
         index: job.index,

@@ -174,6 +174,7 @@ fn cause(visit: &Visit, summary: &Summary) -> String {
         Cause::ReleaseChange => "New release",
         Cause::Merge => "Order list",
         Cause::Improve => "Improved",
+        Cause::JobUpdate => "Job changed",
         Cause::Drift => "Ran ahead or behind",
     };
     let causes = &summary.causes;

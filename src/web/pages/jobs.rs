@@ -115,6 +115,9 @@ pub fn end(job: &JobView, wording: &Wording) -> String {
 pub fn state(job: &JobView) -> String {
     let count = job.batch.work()[job.job.index as usize].operation_count;
     match job.stage {
+        _ if job.is_held() => {
+            format!("On hold, with {} of {count} operations sent", job.standing.released)
+        }
         Stage::Queued => "Being planned".into(),
         Stage::Planned => "Not started".into(),
         Stage::Released if job.is_withdrawn => "Cancelled if its last step comes back".into(),

@@ -17,6 +17,7 @@ pub(super) fn of(cell: &Cell, plan: &Plan, now: Time) -> Forecast {
         }
     }
     forecast.add(timing, true);
+    forecast.add_held_jobs(plan, now);
     forecast
 }
 
