@@ -54,6 +54,7 @@ async fn a_held_job_stays_open_and_unsent_until_its_hold_is_lifted() {
     assert_eq!(client.batch("c", "b").await.unwrap().state(), BatchState::Running);
     assert_eq!(client.running("c").await, ["", "", "", ""]);
     shows(daemon.get("/cells/c/jobs"), 200, &["On hold, with 1 of 2 operations sent"]);
+    assert!(daemon.run("show --cell c --job door").contains("on hold"));
     assert!(daemon.fails("cell update c --pacing handshake").contains("lift the holds first"));
 
     hold(&client, "c", "door", false).await.unwrap();

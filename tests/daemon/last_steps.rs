@@ -91,6 +91,7 @@ async fn everyone_is_told_that_a_job_cancelled_in_its_last_step_is_not_run_again
         (0, 0, true)
     );
     assert!(daemon.run("show --cell c --machine saw").contains("cancelled if it comes back"));
+    assert!(daemon.run("show --cell c --job W1").contains("withdrawn"));
     shows(daemon.get("/cells/c/job?job=W1"), 200, &["Cancelled if its last step comes back"]);
     let page =
         shows(daemon.get("/cells/c/machines/saw"), 200, &["cancelled if this step comes back"]);

@@ -61,6 +61,14 @@ pub fn revision(out: Out, schedule: Option<&api::Schedule>) -> Result<()> {
     Ok(())
 }
 
+fn job_state(status: &api::JobStatus) -> String {
+    match &status.job {
+        _ if status.withdrawn => "withdrawn".into(),
+        Some(job) if job.hold => "on hold".into(),
+        _ => word(status.state().as_str_name(), 2),
+    }
+}
+
 /// Lists `jobs`, and says how many of `total` that leaves out.
 pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> Result<()> {
     let row = |status: &api::JobStatus| {
@@ -73,7 +81,7 @@ pub fn jobs(out: Out, jobs: &[api::JobStatus], total: i64, zone: &TimeZone) -> R
         [
             id.into(),
             status.batch_id.clone(),
-            word(status.state().as_str_name(), 2),
+            job_state(status),
             format!("{}/{operations}", status.released_operation_count),
             in_slots(status.due_slot),
             due(status.due_time, zone),
