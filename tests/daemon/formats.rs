@@ -172,3 +172,17 @@ async fn the_flow_history_of_format_4_becomes_facts_and_goes_on_from_them() {
     assert_eq!(client.results("floor", None, None).await.finished_job_count, 4);
     daemon.run("check");
 }
+
+/// Every machine has an operation out. C is on hold, and W2 is withdrawn.
+#[tokio::test]
+async fn a_database_of_format_5_opens_whole_and_goes_on() {
+    let (daemon, client) =
+        resumed_at(include_bytes!("../fixtures/format-5.db"), "2026-12-25T02:01:36Z");
+    answers_as_then(&daemon, include_str!("../fixtures/format-5.json"));
+    assert_eq!(client.running("floor").await, ["C/1", "H/2", "W2/1"]);
+    assert!(client.job("floor", "", "C").await.unwrap().job.unwrap().hold);
+    assert!(client.job("floor", "", "W2").await.unwrap().withdrawn);
+    daemon.run("cancel C --cell floor");
+    assert_eq!(run_to_the_end(&client, "floor").await, 2);
+    daemon.run("check");
+}
