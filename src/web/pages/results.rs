@@ -36,6 +36,10 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         engine.history.period(&visit.view, since, until).await?;
     let results = engine.history.results(&visit.view, period.clone()).await?;
 
+    // A period that is wholly before the cell's history is still shown as it was asked for.
+    let start = since.filter(|_| period.is_empty()).unwrap_or(period.start).min(period.end);
+    let period = start..period.end;
+
     let today = date(&visit, visit.now);
     let monday = today.saturating_sub(i64::from(today.weekday().to_monday_zero_offset()).days());
     let choices = [
