@@ -1,12 +1,15 @@
-//! Job files as people save them, read in three stages: bytes to a grid of text, the grid to records,
-//! and records to jobs.
+//! Job files as people save them, read in three stages: `grid` makes rows of text from the bytes,
+//! `records` finds their `header` and tells orders from other rows, and `jobs` makes the batch.
+//! Each stage hands its rows to a sink, and knows nothing of the next.
 
 mod findings;
 mod grid;
 mod header;
 mod jobs;
+mod limits;
 mod options;
 mod records;
+mod row;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -17,6 +20,7 @@ use anyhow::{Result, ensure};
 
 pub use grid::decode_text;
 pub use header::{Choice, Mapping};
+pub use limits::MAX_FILE_BYTES;
 pub use options::{InputFormat, Options};
 pub use values::date::{caveat, parse_due, parse_release, parse_time};
 pub use values::day::DateOrder;
@@ -25,15 +29,8 @@ pub use values::number::DecimalMark;
 pub use values::{composed, folded};
 
 use crate::cell::Batch;
+use jobs::Jobs;
 use records::Records;
-
-pub const MAX_FILE_BYTES: usize = 128 << 20;
-/// For what a workbook inflates to, and for the text that any file's jobs add up to.
-const MAX_UNPACKED_BYTES: usize = 256 << 20;
-/// Jobs in the short form, or rows of a routing file.
-const MAX_ROWS: usize = 5_000_000;
-const MAX_OPERATIONS: usize = 100_000_000;
-const MAX_COLUMNS: usize = 1024;
 
 #[derive(Debug)]
 pub struct JobFile {
@@ -52,7 +49,10 @@ pub fn read(input: impl Read, options: &Options) -> Result<JobFile> {
         "the file is over the limit of {} MiB",
         MAX_FILE_BYTES >> 20
     );
-    let mut records = Records::new(options);
+    let mut jobs = Jobs::new(options);
+    let mut records = Records::new(options, &mut jobs);
     grid::read(&bytes, options, &mut records)?;
-    records.finish()
+    let (announced_machines, mut findings) = records.finish()?;
+    let (batch, machines) = jobs.finish(announced_machines, &mut findings)?;
+    Ok(JobFile { batch, machines, notes: findings.into_notes() })
 }

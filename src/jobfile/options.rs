@@ -4,7 +4,10 @@ use clap::ValueEnum;
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
-use super::{Choice, DateOrder, DecimalMark, Mapping, Unit};
+use super::header::{Choice, Mapping};
+use super::values::day::DateOrder;
+use super::values::length::Unit;
+use super::values::number::DecimalMark;
 use crate::cell::{Import, Shop};
 use crate::error::quoted;
 

@@ -4,10 +4,10 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::Row;
+use super::RowSink;
 use crate::error::quoted;
-use crate::jobfile::InputFormat;
-use crate::jobfile::records::Records;
+use crate::jobfile::options::InputFormat;
+use crate::jobfile::row::Row;
 use crate::limits::MAX_MACHINES;
 
 /// The lines that are not blank or comments, numbered from 1.
@@ -29,7 +29,7 @@ pub fn recognise(text: &str) -> InputFormat {
     }
 }
 
-pub fn read(text: &str, format: InputFormat, records: &mut Records) -> Result<()> {
+pub fn read(text: &str, format: InputFormat, sink: &mut dyn RowSink) -> Result<()> {
     let mut lines = lines(text);
     let (first_line, sizes) = lines.next().context("the file has no jobs")?;
     let sizes: Vec<_> =
@@ -43,7 +43,7 @@ pub fn read(text: &str, format: InputFormat, records: &mut Records) -> Result<()
     );
     let (first_machine, flag) = if format == InputFormat::Fjs { (1, "fjs") } else { (0, "jsp") };
     let machines = first_machine..first_machine + machine_count as i64;
-    records.begin_instance(machines.clone().map(|machine| machine.to_string()).collect());
+    sink.begin_instance(machines.clone().map(|machine| machine.to_string()).collect());
 
     let mut jobs = 0;
     for (line, numbers) in lines {
@@ -62,7 +62,7 @@ pub fn read(text: &str, format: InputFormat, records: &mut Records) -> Result<()
                 duration.to_string(),
                 "0".into(),
             ];
-            records.row(Row::of_texts(line, cells.iter().map(String::as_str)))?;
+            sink.row(Row::of_texts(line, cells.iter().map(String::as_str)))?;
         }
     }
     ensure!(

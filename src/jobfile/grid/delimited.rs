@@ -2,23 +2,22 @@
 
 use anyhow::{Result, bail};
 
-use super::Row;
-use crate::jobfile::MAX_COLUMNS;
-use crate::jobfile::header::{Header, Mapping, SEARCHED_ROWS};
-use crate::jobfile::records::Records;
+use super::RowSink;
+use crate::jobfile::limits::{MAX_COLUMNS, SEARCHED_ROWS};
+use crate::jobfile::row::Row;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 const FEWEST_COLUMNS: usize = 3;
 /// The csv crate lets an unclosed quote swallow the rest of the file. Then it swallows this too.
 const LAST_ROW: &str = "\0";
 
-pub fn read(text: &str, mapping: &Mapping, records: &mut Records) -> Result<()> {
+pub fn read(text: &str, sink: &mut dyn RowSink) -> Result<()> {
     let declared = text.lines().next().and_then(|line| {
         let line = line.trim_matches(['"', ' ']).as_bytes();
         line.get(4).copied().filter(|_| line[..4].eq_ignore_ascii_case(b"sep="))
     });
     let delimiter =
-        declared.filter(u8::is_ascii).unwrap_or_else(|| likeliest_delimiter(text, mapping));
+        declared.filter(u8::is_ascii).unwrap_or_else(|| likeliest_delimiter(text, sink));
     if let Some(line) = text
         .lines()
         .position(|line| line.bytes().filter(|&byte| byte == delimiter).count() > 1 << 16)
@@ -41,7 +40,7 @@ pub fn read(text: &str, mapping: &Mapping, records: &mut Records) -> Result<()> 
             _ if swallows_rows(&record, delimiter) => {
                 bail!("row {row}: a quote runs on over later rows; double it or remove it")
             }
-            _ => records.row(Row::of_texts(row, record.iter().take(1 << 16).map(unwrapped)))?,
+            _ => sink.row(Row::of_texts(row, record.iter().take(1 << 16).map(unwrapped)))?,
         }
     }
     Ok(())
@@ -65,7 +64,7 @@ fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
 }
 
 /// The one that makes the best header of some early line.
-fn likeliest_delimiter(text: &str, mapping: &Mapping) -> u8 {
+fn likeliest_delimiter(text: &str, sink: &dyn RowSink) -> u8 {
     let best_header = |&delimiter: &u8| {
         let lines = text
             .lines()
@@ -74,7 +73,7 @@ fn likeliest_delimiter(text: &str, mapping: &Mapping) -> u8 {
         let score = |line: &str| {
             let cells: Vec<_> =
                 line.split(char::from(delimiter)).map(|it| it.trim_matches('"')).collect();
-            let score = Header::of(&cells, mapping, &[]).score();
+            let score = sink.score_as_header(&cells).points;
             // Where no name is known, the error should still list the columns.
             (score, if score == 0 { cells.len() } else { 0 })
         };

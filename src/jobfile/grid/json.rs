@@ -9,13 +9,12 @@ use serde::Deserialize;
 use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{Cell, Kind, Row};
-use crate::jobfile::header::{self, Header, Mapping};
-use crate::jobfile::records::{Place, Records};
-use crate::jobfile::{MAX_COLUMNS, MAX_ROWS};
+use super::RowSink;
+use crate::jobfile::limits::{MAX_COLUMNS, MAX_ROWS};
+use crate::jobfile::row::{Cell, Kind, Place, Row};
 
 /// What web APIs call their list.
-const WRAPPERS: [&str; 7] = ["jobs", "orders", "value", "data", "items", "results", "records"];
+const WRAPPERS: [&str; 7] = ["jobs", "orders", "value", "data", "items", "results", "sink"];
 
 /// A name and its value.
 type Field = (String, Cell<'static>);
@@ -26,26 +25,20 @@ pub fn is_json(text: &str) -> bool {
     matches!((marks.next(), marks.next()), (Some('['), Some('{' | ']') | None) | (Some('{'), _))
 }
 
-pub fn read(text: &str, records: &mut Records) -> Result<()> {
+pub fn read(text: &str, sink: &mut dyn RowSink) -> Result<()> {
     let (mut line, mut counted) = (1, 0);
     for value in serde_json::Deserializer::from_str(text).into_iter::<&RawValue>() {
-        for job in jobs_in(value.context("this is not valid JSON")?)? {
+        for job in jobs_in(value.context("this is not valid JSON")?, sink)? {
             let offset = job.get().as_ptr().addr() - text.as_ptr().addr();
             line += text[counted..offset].matches('\n').count();
             counted = offset;
-            let mut take = |fields: &[Field], step: Option<usize>| {
-                let (names, cells): (Vec<_>, _) =
-                    fields.iter().map(|(name, cell)| (name.as_str(), cell.borrowed())).unzip();
-                let row = Row { number: line, cells, ..Row::default() };
-                records.object(&names, row, step.map(|step| Place { job: offset, step }))
-            };
-            rows_of(job, line, &mut take)?;
+            hand_over(job, line, offset, sink)?;
         }
     }
     Ok(())
 }
 
-fn jobs_in(value: &RawValue) -> Result<Vec<&RawValue>> {
+fn jobs_in<'a>(value: &'a RawValue, sink: &dyn RowSink) -> Result<Vec<&'a RawValue>> {
     let members = members(value)?;
     if value.get().starts_with('[') {
         return Ok(members.into_iter().map(|(_, job)| job).collect());
@@ -53,7 +46,7 @@ fn jobs_in(value: &RawValue) -> Result<Vec<&RawValue>> {
     let has_list = |wanted: &str| members.iter().any(|it| is_named_list(it, wanted));
     let is_job = || {
         let names: Vec<_> = members.iter().map(|(name, _)| name.as_str()).collect();
-        Header::of(&names, &Mapping::default(), &[]).score() > 0
+        sink.score_as_header(&names).points > 0
     };
     let wrapper = WRAPPERS
         .into_iter()
@@ -63,7 +56,7 @@ fn jobs_in(value: &RawValue) -> Result<Vec<&RawValue>> {
         members.into_iter().filter(|it| wrapper.is_some_and(|name| is_named_list(it, name)));
     match (lists.next(), lists.next()) {
         (None, _) => Ok(vec![value]),
-        (Some((_, list)), None) => jobs_in(list),
+        (Some((_, list)), None) => jobs_in(list, sink),
         _ => bail!("there are two lists of jobs"),
     }
 }
@@ -73,21 +66,23 @@ fn is_named_list((name, value): &(String, &RawValue), wanted: &str) -> bool {
 }
 
 /// Hands over a job as one row, or as one for each alternative with its step's place in the route.
-fn rows_of(
-    job: &RawValue,
-    line: usize,
-    take: &mut impl FnMut(&[Field], Option<usize>) -> Result<()>,
-) -> Result<()> {
+fn hand_over(job: &RawValue, line: usize, offset: usize, sink: &mut dyn RowSink) -> Result<()> {
     let at_line = || format!("line {line}");
     let mut fields = fields_of(job).with_context(at_line)?;
     // In the short form a route is an attribute like any other. The daemon lists a routed job with
     // the short form's fields empty.
     let has_first_machine =
-        |(name, cell): &Field| !cell.text.is_empty() && header::Field::FirstMachine.is_called(name);
+        |(name, cell): &Field| !cell.text.is_empty() && sink.is_first_machine(name);
     let list = ["route", "steps"]
         .into_iter()
         .find(|name| fields.iter().any(|field| is_list(field, name)))
         .filter(|_| !fields.iter().any(has_first_machine));
+    let mut take = |fields: &[Field], step: Option<usize>| {
+        let (names, cells): (Vec<_>, _) =
+            fields.iter().map(|(name, cell)| (name.as_str(), cell.borrowed())).unzip();
+        let row = Row { number: line, cells, ..Row::default() };
+        sink.object(&names, row, step.map(|step| Place { job: offset, step }))
+    };
     let Some(route) = list.and_then(|name| take_list(&mut fields, name)) else {
         return take(&fields, None);
     };

@@ -4,33 +4,34 @@ mod benchmark;
 mod delimited;
 mod foreign;
 mod json;
-mod row;
+mod sink;
 mod text;
 mod workbook;
 
 use anyhow::Result;
 
-pub use row::{Cell, Kind, Row};
+pub use sink::{HeaderScore, RowSink};
 
-use super::records::Records;
-use super::{InputFormat, Options};
+use super::options::{InputFormat, Options};
 
 /// Tells the format from the content, unless the options name it.
-pub fn read(bytes: &[u8], options: &Options, records: &mut Records) -> Result<()> {
+pub fn read(bytes: &[u8], options: &Options, sink: &mut dyn RowSink) -> Result<()> {
     if let Some(mut workbook) = workbook::open(bytes)? {
-        return workbook::read(workbook.as_mut(), options, records);
+        return workbook::read(workbook.as_mut(), options, sink);
     }
     if let Some(format) = foreign::of_bytes(bytes) {
         return Err(foreign::refusal(format));
     }
-    let text = text::decode(bytes, options.encoding, &mut records.findings().notes)?;
+    let mut notes = Vec::new();
+    let text = text::decode(bytes, options.encoding, &mut notes)?;
+    notes.into_iter().for_each(|note| sink.note(note));
     if let Some(format) = foreign::of_text(&text) {
         return Err(foreign::refusal(format));
     }
     match options.format.unwrap_or_else(|| benchmark::recognise(&text)) {
-        InputFormat::Table if json::is_json(&text) => json::read(&text, records),
-        InputFormat::Table => delimited::read(&text, &options.columns, records),
-        format => benchmark::read(&text, format, records),
+        InputFormat::Table if json::is_json(&text) => json::read(&text, sink),
+        InputFormat::Table => delimited::read(&text, sink),
+        format => benchmark::read(&text, format, sink),
     }
 }
 

@@ -7,7 +7,7 @@ use jiff::tz::TimeZone;
 use super::usual::{self, Likeness, Values};
 use super::{Field, Form, Header, Source};
 use crate::error::quoted;
-use crate::jobfile::grid::Row;
+use crate::jobfile::row::Row;
 use crate::jobfile::values::date::Readings;
 use crate::jobfile::values::length::Unit;
 use crate::jobfile::values::{number, placeholder};

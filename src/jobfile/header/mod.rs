@@ -18,16 +18,13 @@ pub use mapping::{Choice, Mapping};
 pub use stacked::joined as stacked_names;
 pub use title::bare;
 
-use super::MAX_COLUMNS;
-use super::grid::Row;
+use super::limits::MAX_COLUMNS;
+use super::row::Row;
 use super::values::length::Unit;
 use super::values::trimmed;
 use crate::error::quoted;
 use field::FIELDS;
 use title::Title;
-
-/// A title and notes may stand above the header, but not this many rows of them.
-pub const SEARCHED_ROWS: usize = 100;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Source {
@@ -55,7 +52,7 @@ pub struct Header {
 
 impl Header {
     /// The least [`Header::score`] of a header that has all it needs.
-    pub const COMPLETE: usize = 4;
+    const COMPLETE: usize = 4;
 
     /// The first rows of data tell whether a usual name means what it seems to.
     pub fn of(cells: &[&str], mapping: &Mapping, sample: &[Row]) -> Self {

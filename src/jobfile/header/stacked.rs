@@ -2,7 +2,7 @@
 
 use super::title::Title;
 use super::{Field, Form, Header, Mapping, Source, usual};
-use crate::jobfile::grid::Row;
+use crate::jobfile::row::Row;
 use crate::jobfile::values::length::Unit;
 use crate::jobfile::values::placeholder;
 

@@ -2,9 +2,9 @@
 
 use crate::cell::{Due, Time};
 use crate::error::quoted;
-use crate::jobfile::Options;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
+use crate::jobfile::options::Options;
 use crate::jobfile::records::Record;
 use crate::jobfile::values::date::{Readings, caveat, is_far, midnight_caveat};
 use crate::jobfile::values::day::DateOrder;

@@ -1,9 +1,9 @@
 //! A step's duration and its wait.
 
 use crate::cell::Length;
-use crate::jobfile::Options;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
+use crate::jobfile::options::Options;
 use crate::jobfile::records::Record;
 use crate::jobfile::values::length::{self, Amount, Unit};
 use crate::jobfile::values::{number, placeholder};

@@ -6,45 +6,57 @@ mod names;
 mod routing;
 mod short;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
 use super::findings::Findings;
 use super::header::Form;
-use super::records::Record;
-use super::{JobFile, Options};
+use super::options::Options;
+use super::records::{Record, RecordSink};
 use crate::cell::Batch;
 
-pub enum Jobs<'a> {
+pub struct Jobs<'a> {
+    options: &'a Options,
+    /// From the first record on, which decides the form.
+    rows: Option<Rows<'a>>,
+}
+
+enum Rows<'a> {
     Short(short::Rows<'a>),
     Routing(routing::Rows<'a>),
 }
 
 impl<'a> Jobs<'a> {
-    pub fn new(form: Form, options: &'a Options) -> Self {
-        match form {
-            Form::Short => Self::Short(short::Rows::new(options)),
-            Form::Routing => Self::Routing(routing::Rows::new(options)),
+    pub fn new(options: &'a Options) -> Self {
+        Self { options, rows: None }
+    }
+
+    /// Gives the machines too. `announced` are those that the file itself lists, if it does.
+    pub fn finish(
+        self,
+        announced: Option<Vec<String>>,
+        findings: &mut Findings,
+    ) -> Result<(Batch, Vec<String>)> {
+        match self.rows {
+            Some(Rows::Short(rows)) => rows.finish(findings),
+            Some(Rows::Routing(rows)) => rows.finish(announced, findings),
+            None => {
+                findings.refuse_problems()?;
+                bail!("the file has a header and no jobs")
+            }
         }
     }
+}
 
-    pub fn form(&self) -> Form {
-        if matches!(self, Self::Short(_)) { Form::Short } else { Form::Routing }
-    }
-
-    pub fn push(&mut self, record: Record, findings: &mut Findings) {
-        match self {
-            Self::Short(rows) => rows.push(record, findings),
-            Self::Routing(rows) => rows.push(record, findings),
+impl RecordSink for Jobs<'_> {
+    fn push(&mut self, form: Form, record: Record, findings: &mut Findings) {
+        let rows = self.rows.get_or_insert_with(|| match form {
+            Form::Short => Rows::Short(short::Rows::new(self.options)),
+            Form::Routing => Rows::Routing(routing::Rows::new(self.options)),
+        });
+        match rows {
+            Rows::Short(rows) => rows.push(record, findings),
+            Rows::Routing(rows) => rows.push(record, findings),
         }
-    }
-
-    /// `announced` are the machines that the file itself lists, if it does.
-    pub fn finish(self, announced: Option<Vec<String>>, mut findings: Findings) -> Result<JobFile> {
-        let (batch, machines): (Batch, _) = match self {
-            Self::Short(rows) => rows.finish(&mut findings)?,
-            Self::Routing(rows) => rows.finish(announced, &mut findings)?,
-        };
-        Ok(JobFile { batch, machines, notes: findings.into_notes() })
     }
 }
 

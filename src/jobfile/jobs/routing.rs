@@ -13,10 +13,11 @@ use crate::cell::{
     ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Work,
     listed,
 };
-use crate::jobfile::Options;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
-use crate::jobfile::records::{Place, Record};
+use crate::jobfile::options::Options;
+use crate::jobfile::records::Record;
+use crate::jobfile::row::Place;
 use crate::jobfile::values::{composed, folded, number};
 use crate::limits::MAX_MACHINES;
 use crate::present::words;

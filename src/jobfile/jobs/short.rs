@@ -9,9 +9,10 @@ use crate::cell::{Batch, Machine, Work};
 use crate::error::quoted;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
+use crate::jobfile::limits::MAX_OPERATIONS;
+use crate::jobfile::options::Options;
 use crate::jobfile::records::Record;
 use crate::jobfile::values::{composed, folded, number};
-use crate::jobfile::{MAX_OPERATIONS, Options};
 
 const JOIN_IDS: &str =
     "if another column tells such jobs apart, join it to the id, as in --column id=Order+Line";

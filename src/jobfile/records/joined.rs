@@ -3,8 +3,8 @@
 use foldhash::HashMap;
 
 use crate::jobfile::findings::Findings;
-use crate::jobfile::grid::{Cell, Kind, Row};
 use crate::jobfile::header::{Field, Header};
+use crate::jobfile::row::{Cell, Kind, Row};
 use crate::jobfile::values::clock::{self, Clock};
 use crate::jobfile::values::{number, placeholder};
 

@@ -6,11 +6,10 @@
 use anyhow::{Result, bail, ensure};
 use hashlink::LinkedHashMap;
 
-use super::Place;
-use super::sink::Sink;
-use crate::jobfile::MAX_COLUMNS;
-use crate::jobfile::grid::{Cell, Row};
+use super::intake::Intake;
 use crate::jobfile::header::{Header, Mapping};
+use crate::jobfile::limits::MAX_COLUMNS;
+use crate::jobfile::row::{Cell, Place, Row};
 
 const SAMPLED_OBJECTS: usize = 1000;
 
@@ -33,31 +32,36 @@ impl Objects {
         names: &[&str],
         row: Row,
         place: Option<Place>,
-        sink: &mut Sink,
+        intake: &mut Intake,
     ) -> Result<()> {
         let owned = || names.iter().map(|&name| name.to_owned()).collect();
         let Some(mapping) = &self.mapping else {
-            sink.spend(names.iter().map(|name| name.len()).sum())?;
-            self.waiting.push((owned(), sink.keep(row)?, place));
-            return if self.waiting.len() == SAMPLED_OBJECTS { self.finish(sink) } else { Ok(()) };
+            intake.spend(names.iter().map(|name| name.len()).sum())?;
+            self.waiting.push((owned(), intake.keep(row)?, place));
+            return if self.waiting.len() == SAMPLED_OBJECTS {
+                self.finish(intake)
+            } else {
+                Ok(())
+            };
         };
         let (_, header) = match self.last.take().filter(|(known, _)| known == names) {
             Some(last) => self.last.insert(last),
             None => {
                 let header = Header::known(names, mapping);
-                sink.admit(&header, row.number)?;
+                intake.admit(&header, row.number)?;
                 self.last.insert((owned(), header))
             }
         };
-        sink.record(header, &row, place)
+        intake.record(header, &row, place)
     }
 
     /// Hands on those that are waiting.
-    pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
+    pub fn finish(&mut self, intake: &mut Intake) -> Result<()> {
         if self.waiting.is_empty() {
             return Ok(());
         }
-        let (header, chosen) = (self.common_header(&sink.options.columns), &sink.options.columns);
+        let (header, chosen) =
+            (self.common_header(&intake.options.columns), &intake.options.columns);
         let absent: Vec<_> = header.absent().collect();
         ensure!(absent.is_empty(), "the jobs have no field {}", absent.join(" or "));
         // Names that clash only between objects are no fault.
@@ -65,10 +69,10 @@ impl Objects {
             bail!("{conflict}");
         }
         self.mapping = Some(header.guesses().or(chosen.clone()));
-        sink.announce(&header);
-        sink.release_kept();
+        intake.announce(&header);
+        intake.release_kept();
         for (names, row, place) in std::mem::take(&mut self.waiting) {
-            self.push(&names.iter().map(String::as_str).collect::<Vec<_>>(), row, place, sink)?;
+            self.push(&names.iter().map(String::as_str).collect::<Vec<_>>(), row, place, intake)?;
         }
         Ok(())
     }

@@ -3,12 +3,13 @@
 use super::joined::{self, Moment};
 use crate::error::quoted;
 use crate::jobfile::findings::Findings;
-use crate::jobfile::grid::{Cell, Kind, Row};
 use crate::jobfile::header::{Field, Header, Source};
+use crate::jobfile::options::Options;
+use crate::jobfile::row::{Cell, Kind, Place, Row};
 use crate::jobfile::values::length::Unit;
 use crate::jobfile::values::number;
+use crate::jobfile::values::number::DecimalMark;
 use crate::jobfile::values::placeholder::unless_sql_null;
-use crate::jobfile::{DecimalMark, Options};
 
 /// What holding one value costs beside its text.
 const OVERHEAD_BYTES: usize = 32;
@@ -20,14 +21,6 @@ const ID_AS_SHOWN: &str = "has a number as its id, which is read as the cell's f
 const WITHOUT_LABEL: &str = "has a number whose format shows more, and only the number is read; to keep the rest, save the sheet as CSV";
 
 const TIME_APART: &str = "the column beside the date is an attribute here, and not its time of day";
-
-/// Where a row stands in a file that nests each job's steps in a list.
-#[derive(Clone, Copy)]
-pub struct Place {
-    /// Where its job starts in the text.
-    pub job: usize,
-    pub step: usize,
-}
 
 pub struct Record<'a> {
     pub number: usize,

@@ -2,11 +2,12 @@
 
 use anyhow::Result;
 
-use super::sink::Sink;
+use super::intake::Intake;
 use super::strays::{self, Strays};
 use super::top::Top;
-use crate::jobfile::grid::Row;
-use crate::jobfile::header::{Field, Form, Header, Mapping, SEARCHED_ROWS};
+use crate::jobfile::header::{Field, Form, Header, Mapping};
+use crate::jobfile::limits::SEARCHED_ROWS;
+use crate::jobfile::row::Row;
 
 const HIDDEN: &str = "hidden, and read like any other unless you give --skip-hidden";
 const SKIPPED: &str = "left out as hidden";
@@ -31,57 +32,57 @@ impl Table {
         self.waiting.is_empty() && self.header.is_none()
     }
 
-    pub fn push(&mut self, row: Row, sink: &mut Sink) -> Result<()> {
+    pub fn push(&mut self, row: Row, intake: &mut Intake) -> Result<()> {
         let Some(header) = &self.header else {
-            self.waiting.push(sink.keep(row)?);
+            self.waiting.push(intake.keep(row)?);
             return if self.waiting.len() == 2 * SEARCHED_ROWS {
-                self.settle(sink)
+                self.settle(intake)
             } else {
                 Ok(())
             };
         };
         if row.is_hidden {
-            let is_skipped = sink.options.skips_hidden;
-            sink.findings.note_row(if is_skipped { SKIPPED } else { HIDDEN }, row.number, "");
+            let is_skipped = intake.options.skips_hidden;
+            intake.findings.note_row(if is_skipped { SKIPPED } else { HIDDEN }, row.number, "");
             if is_skipped {
-                self.strays.count(&row, header, &mut sink.findings);
+                self.strays.count(&row, header, &mut intake.findings);
                 return Ok(());
             }
         }
-        if !self.strays.admits(&row, header, &mut sink.findings) {
-            return sink.spend(ROW_OVERHEAD_BYTES + strays::label(&row).len());
+        if !self.strays.admits(&row, header, &mut intake.findings) {
+            return intake.spend(ROW_OVERHEAD_BYTES + strays::label(&row).len());
         }
         if row.is_line
             && header.form == Form::Short
             && header.column(Field::Due) >= Some(row.cells.len())
         {
-            sink.findings.note_once(row.number, CUT_SHORT);
+            intake.findings.note_once(row.number, CUT_SHORT);
         }
-        sink.record(header, &row, None)
+        intake.record(header, &row, None)
     }
 
-    pub fn finish(&mut self, sink: &mut Sink) -> Result<()> {
+    pub fn finish(&mut self, intake: &mut Intake) -> Result<()> {
         if !self.waiting.is_empty() {
-            self.settle(sink)?;
+            self.settle(intake)?;
         }
-        self.strays.finish(&mut sink.findings);
+        self.strays.finish(&mut intake.findings);
         Ok(())
     }
 
-    fn settle(&mut self, sink: &mut Sink) -> Result<()> {
+    fn settle(&mut self, intake: &mut Intake) -> Result<()> {
         let rows = std::mem::take(&mut self.waiting);
-        let top = Top::find(&rows, &sink.options.columns)?;
-        sink.announce(&top.header);
-        sink.admit(&top.header, rows[top.rows.start].number)?;
+        let top = Top::find(&rows, &intake.options.columns)?;
+        intake.announce(&top.header);
+        intake.admit(&top.header, rows[top.rows.start].number)?;
         if let Some(row) = top.order_above(&rows) {
-            sink.findings.problem(row.number, Field::Id.name(), strays::label(row), ABOVE);
+            intake.findings.problem(row.number, Field::Id.name(), strays::label(row), ABOVE);
         }
         for row in &rows[top.rows.start + 1..top.rows.end] {
-            sink.findings.note_row(strays::HEADER, row.number, "");
+            intake.findings.note_row(strays::HEADER, row.number, "");
         }
-        self.strays = Strays::below(&rows[..top.rows.end], sink.options.decimal_mark);
+        self.strays = Strays::below(&rows[..top.rows.end], intake.options.decimal_mark);
         self.header = Some(top.header);
-        sink.release_kept();
-        rows.into_iter().skip(top.rows.end).try_for_each(|row| self.push(row, sink))
+        intake.release_kept();
+        rows.into_iter().skip(top.rows.end).try_for_each(|row| self.push(row, intake))
     }
 }

@@ -6,8 +6,9 @@ use anyhow::{Result, bail};
 
 use super::strays::{has_digit, is_rule};
 use crate::error::quoted;
-use crate::jobfile::grid::Row;
-use crate::jobfile::header::{Field, Header, Mapping, SEARCHED_ROWS, stacked_names};
+use crate::jobfile::header::{Field, Header, Mapping, stacked_names};
+use crate::jobfile::limits::SEARCHED_ROWS;
+use crate::jobfile::row::Row;
 
 const LISTED_COLUMNS: usize = 20;
 /// Names, more names, units, and rules between them.

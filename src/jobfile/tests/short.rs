@@ -226,7 +226,8 @@ fn files_over_a_limit_are_refused_by_name() {
         zip::write::SimpleFileOptions::default().compression_level(Some(1)),
     )
     .unwrap();
-    (0..=MAX_UNPACKED_BYTES >> 20).for_each(|_| bomb.write_all(&vec![b' '; 1 << 20]).unwrap());
+    (0..=limits::MAX_UNPACKED_BYTES >> 20)
+        .for_each(|_| bomb.write_all(&vec![b' '; 1 << 20]).unwrap());
     assert!(
         error(bomb.finish().unwrap().into_inner()).contains("unpacks to over the limit of 256 MiB")
     );

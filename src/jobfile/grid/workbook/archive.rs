@@ -5,7 +5,7 @@ use std::io::{self, Cursor, Read};
 use anyhow::{Context, Result, ensure};
 use zip::ZipArchive;
 
-use crate::jobfile::MAX_UNPACKED_BYTES;
+use crate::jobfile::limits::MAX_UNPACKED_BYTES;
 
 const UNREADABLE: &str = "this is not a readable xlsx or ods workbook";
 

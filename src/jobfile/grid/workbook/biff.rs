@@ -1,7 +1,7 @@
 //! What calamine does not tell about an xls workbook, or does not check: hidden rows, number formats,
-//! how much text its cells come to, and whether its records are as long as they say.
+//! how much text its cells come to, and whether its sink are as long as they say.
 //!
-//! The records are described in Microsoft's [MS-XLS].
+//! The sink are described in Microsoft's [MS-XLS].
 
 use std::collections::{HashMap, HashSet};
 
@@ -163,7 +163,7 @@ fn format_code(record: &[u8], has_unicode: bool) -> String {
     }
 }
 
-/// The size of each shared string. The table runs on over the records that follow it.
+/// The size of each shared string. The table runs on over the sink that follow it.
 fn string_bytes<'a>(first: &'a [u8], rest: &mut &'a [u8]) -> Result<Vec<usize>> {
     let mut parts = vec![first.get(8..).context(CUT_SHORT)?];
     while word(rest, 0).is_ok_and(|kind| kind == CONTINUE) {

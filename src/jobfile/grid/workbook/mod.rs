@@ -14,12 +14,13 @@ use std::ops::Range;
 use anyhow::{Context, Result, bail, ensure};
 use calamine::{Dimensions, Sheet, SheetVisible};
 
-use super::{Cell, Row, foreign};
+use super::{HeaderScore, foreign};
 use crate::error::quoted;
-use crate::jobfile::header::{Header, Mapping, SEARCHED_ROWS};
-use crate::jobfile::records::Records;
+use crate::jobfile::grid::RowSink;
+use crate::jobfile::limits::{MAX_COLUMNS, MAX_UNPACKED_BYTES, SEARCHED_ROWS};
+use crate::jobfile::options::Options;
+use crate::jobfile::row::{Cell, Row};
 use crate::jobfile::values::folded;
-use crate::jobfile::{MAX_COLUMNS, MAX_UNPACKED_BYTES, Options};
 use archive::Archive;
 
 const SEARCHED_SHEETS: usize = 256;
@@ -61,11 +62,11 @@ pub fn open(bytes: &[u8]) -> Result<Option<Box<dyn Workbook + '_>>> {
     }
 }
 
-pub fn read(workbook: &mut dyn Workbook, options: &Options, records: &mut Records) -> Result<()> {
+pub fn read(workbook: &mut dyn Workbook, options: &Options, sink: &mut dyn RowSink) -> Result<()> {
     let sheet = match &options.sheet {
         Some(name) => sheet_named(workbook, name)?,
         None => sheet_named(workbook, &options.usual_sheet)
-            .or_else(|_| sheet_with_jobs(workbook, &options.columns))?,
+            .or_else(|_| sheet_with_jobs(workbook, sink))?,
     };
     let Layout { merges, mut hidden_rows } = workbook.layout(sheet)?;
     hidden_rows.sort_by_key(|rows| rows.start);
@@ -89,7 +90,7 @@ pub fn read(workbook: &mut dyn Workbook, options: &Options, records: &mut Record
         }
         let before = hidden_rows.partition_point(|rows| rows.start <= index);
         let is_hidden = hidden_rows[..before].last().is_some_and(|rows| rows.contains(&index));
-        records.row(Row { cells, is_hidden, ..row }).map(|()| true)
+        sink.row(Row { cells, is_hidden, ..row }).map(|()| true)
     })
 }
 
@@ -99,23 +100,23 @@ fn sheet_named(workbook: &dyn Workbook, name: &str) -> Result<usize> {
     found.with_context(|| format!("there is no sheet {}; there are {names:?}", quoted(name)))
 }
 
-fn sheet_with_jobs(workbook: &mut dyn Workbook, mapping: &Mapping) -> Result<usize> {
+fn sheet_with_jobs(workbook: &mut dyn Workbook, sink: &dyn RowSink) -> Result<usize> {
     let is_visible = |&sheet: &usize| workbook.sheets()[sheet].visible == SheetVisible::Visible;
     let visible: Vec<_> =
         (0..workbook.sheets().len()).filter(is_visible).take(SEARCHED_SHEETS).collect();
     let mut scored = Vec::new();
     for sheet in visible {
-        let (mut best, mut seen) = (0, 0);
+        let (mut best, mut seen) = (HeaderScore::default(), 0);
         // A chart sheet has no cells to read, and scores nothing.
         let _ = rows(workbook, sheet, |row| {
-            (best, seen) = (best.max(Header::of(&row.texts(), mapping, &[]).score()), seen + 1);
+            (best, seen) = (best.max(sink.score_as_header(&row.texts())), seen + 1);
             Ok(seen < SEARCHED_ROWS)
         });
         scored.push((best, sheet));
     }
     let best = scored.iter().map(|it| it.0).max().context("the workbook has no visible sheet")?;
     scored.retain(|&(score, _)| score == best);
-    if best >= Header::COMPLETE && scored.len() > 1 {
+    if best.is_complete && scored.len() > 1 {
         let names: Vec<_> = scored.iter().map(|it| &workbook.sheets()[it.1].name).collect();
         bail!("the sheets {names:?} all have jobs; choose one with --sheet");
     }

@@ -12,8 +12,8 @@ use calamine::{Dimensions, Sheet, SheetType, SheetVisible};
 use super::archive::Archive;
 use super::xml::{self, Node, Tag};
 use super::{Cell, EachCell, Layout, Workbook, shown};
-use crate::jobfile::MAX_ROWS;
-use crate::jobfile::grid::Kind;
+use crate::jobfile::limits::MAX_ROWS;
+use crate::jobfile::row::Kind;
 
 const UNREADABLE: &str = "this is not a readable ods workbook";
 /// For a run of spaces, which a file gives as a count.

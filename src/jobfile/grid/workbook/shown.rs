@@ -3,7 +3,7 @@
 use calamine::{Data, ExcelDateTime};
 use jiff::ToSpan;
 
-use crate::jobfile::grid::{Cell, Kind};
+use crate::jobfile::row::{Cell, Kind};
 use crate::jobfile::values::number::rounded;
 
 /// Excel allows no longer one.

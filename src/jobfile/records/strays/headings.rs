@@ -8,8 +8,8 @@ use super::sums::{Sums, are_equal};
 use super::words::{self, has_digit, letters};
 use super::{Essentials, Verdict};
 use crate::jobfile::findings::Findings;
-use crate::jobfile::grid::Row;
 use crate::jobfile::header::{Field, Header};
+use crate::jobfile::row::Row;
 use crate::jobfile::values::date::Readings;
 use crate::jobfile::values::folded;
 

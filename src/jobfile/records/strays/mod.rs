@@ -12,11 +12,11 @@ use std::collections::HashSet;
 
 pub use words::{has_digit, is_rule};
 
-use crate::jobfile::DecimalMark;
 use crate::jobfile::findings::Findings;
-use crate::jobfile::grid::Row;
 use crate::jobfile::header::{Field, Header};
+use crate::jobfile::row::Row;
 use crate::jobfile::values::length::{Amount, Unit};
+use crate::jobfile::values::number::DecimalMark;
 use crate::jobfile::values::placeholder;
 use headings::Headings;
 use sums::Sums;

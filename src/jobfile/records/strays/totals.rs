@@ -3,8 +3,8 @@
 use super::sums::Sums;
 use super::{Essentials, Verdict, words};
 use crate::jobfile::findings::Findings;
-use crate::jobfile::grid::Row;
 use crate::jobfile::header::{Field, Header, bare};
+use crate::jobfile::row::Row;
 
 const TOTAL: &str = "left out as a total";
 const NAMED_LIKE_ONE: &str = "read as an order, though named like a total";

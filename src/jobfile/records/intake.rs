@@ -1,30 +1,37 @@
-//! Where the records of a table or of JSON go, within the limits on a file.
+//! Makes the rows of a table or of JSON into records, within the limits on a file, and hands them on.
 
 use anyhow::{Result, bail, ensure};
 
 use super::joined::JoinedIds;
-use super::{Place, Record};
+use super::record::Record;
 use crate::jobfile::findings::Findings;
-use crate::jobfile::grid::Row;
-use crate::jobfile::header::{Field, Header};
-use crate::jobfile::jobs::Jobs;
-use crate::jobfile::{JobFile, MAX_ROWS, MAX_UNPACKED_BYTES, Options};
+use crate::jobfile::header::{Field, Form, Header};
+use crate::jobfile::row::{Place, Row};
 
-pub struct Sink<'a> {
+use crate::jobfile::limits::{MAX_ROWS, MAX_UNPACKED_BYTES};
+use crate::jobfile::options::Options;
+
+pub trait RecordSink {
+    /// All records of a file come with the same `form`.
+    fn push(&mut self, form: Form, record: Record, findings: &mut Findings);
+}
+
+pub struct Intake<'a> {
     pub options: &'a Options,
     pub findings: Findings,
-    /// From the first record on, which decides the form.
-    jobs: Option<Jobs<'a>>,
+    next: &'a mut dyn RecordSink,
+    /// That of the first record.
+    form: Option<Form>,
     joined_ids: JoinedIds,
     has_due: bool,
     count: usize,
     bytes: usize,
 }
 
-impl<'a> Sink<'a> {
-    pub fn new(options: &'a Options) -> Self {
-        let (jobs, joined_ids, has_due, count, bytes) = Default::default();
-        Self { options, findings: Findings::new(), jobs, joined_ids, has_due, count, bytes }
+impl<'a> Intake<'a> {
+    pub fn new(options: &'a Options, next: &'a mut dyn RecordSink) -> Self {
+        let (form, joined_ids, has_due, count, bytes) = Default::default();
+        Self { options, findings: Findings::new(), next, form, joined_ids, has_due, count, bytes }
     }
 
     /// Says which column was taken for what.
@@ -55,16 +62,16 @@ impl<'a> Sink<'a> {
             return Ok(());
         };
         self.joined_ids.check(header, row, record.get(Field::Id), &mut self.findings);
-        let jobs = self.jobs.get_or_insert_with(|| Jobs::new(header.form, self.options));
+        let form = *self.form.get_or_insert(header.form);
         // An object with neither form's fields gets its errors from the form of the others.
-        let is_other_form = jobs.form() != header.form
-            && header.missing().iter().all(|&name| name == Field::Due.name());
+        let is_other_form =
+            form != header.form && header.missing().iter().all(|&name| name == Field::Due.name());
         ensure!(
             !is_other_form,
             "line {}: jobs with first_machine and jobs with steps cannot share a file",
             row.number
         );
-        jobs.push(record, &mut self.findings);
+        self.next.push(form, record, &mut self.findings);
         Ok(())
     }
 
@@ -90,14 +97,10 @@ impl<'a> Sink<'a> {
         Ok(())
     }
 
-    pub fn finish(mut self, announced_machines: Option<Vec<String>>) -> Result<JobFile> {
-        let Some(jobs) = self.jobs else {
-            self.findings.refuse_problems()?;
-            bail!("the file has a header and no jobs")
-        };
+    pub fn finish(mut self) -> Findings {
         if !self.has_due {
             self.findings.notes.push("no job has a field named due, so all are stock work".into());
         }
-        jobs.finish(announced_machines, self.findings)
+        self.findings
     }
 }

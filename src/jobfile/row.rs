@@ -34,6 +34,14 @@ pub struct Row<'a> {
     pub is_merged_across: bool,
 }
 
+/// Where a row stands in a file that nests each job's steps in a list.
+#[derive(Clone, Copy)]
+pub struct Place {
+    /// Where its job starts in the text.
+    pub job: usize,
+    pub step: usize,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Cell<'a> {
     pub text: Cow<'a, str>,
