@@ -63,7 +63,8 @@ impl Era {
             // One that a wrong clock ended late must not swallow those that came after it.
             let end = end.min(eras[eras.len() - 1].end);
             eras.push(Self {
-                settings: with_dated_hours(&settings, &present.hours).map_or(settings, Arc::new),
+                settings: with_dated_hours(&settings, end, &present.hours)
+                    .map_or(settings, Arc::new),
                 end,
             });
         }
@@ -72,16 +73,26 @@ impl Era {
     }
 }
 
-/// Hours for a given date say what was so on that date, even if they were entered afterwards.
-fn with_dated_hours(settings: &Settings, later: &Hours) -> Option<Settings> {
-    fn joined<T: Clone + PartialEq>(own: &[T], later: &[T]) -> Option<Vec<T>> {
-        Some(own.iter().chain(later.iter().filter(|it| !own.contains(it))).cloned().collect())
+/// Hours for a given date say what was so on that date, even if they were entered afterwards. But
+/// closing a day that has begun does not take away the hours worked before the era's `end`.
+fn with_dated_hours(settings: &Settings, end: Time, later: &Hours) -> Option<Settings> {
+    fn joined<T: Clone + PartialEq>(
+        own: &[T],
+        later: &[T],
+        counts: impl Fn(&T) -> bool,
+    ) -> Option<Vec<T>> {
+        Some(
+            own.iter()
+                .chain(later.iter().filter(|it| counts(it) && !own.contains(it)))
+                .cloned()
+                .collect(),
+        )
     }
-    let own = &settings.hours;
+    let (own, end) = (&settings.hours, settings.zone().to_datetime(end.timestamp()));
     let update = Update {
-        closed_dates: joined(&own.closed_dates, &later.closed_dates),
-        extra_hours: joined(&own.extra_hours, &later.extra_hours),
-        closed_hours: joined(&own.closed_hours, &later.closed_hours),
+        closed_dates: joined(&own.closed_dates, &later.closed_dates, |&date| date < end.date()),
+        extra_hours: joined(&own.extra_hours, &later.extra_hours, |_| true),
+        closed_hours: joined(&own.closed_hours, &later.closed_hours, |hours| hours.end <= end),
         ..Update::default()
     };
     settings.updated(update).ok()

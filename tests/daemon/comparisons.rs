@@ -79,3 +79,16 @@ async fn the_latest_revision_can_be_compared_when_the_one_before_is_pruned() {
     assert_eq!(latest_change(&client, "").await.shifted_job_count, 0);
     shows(daemon.get("/cells/default/compare"), 200, &["no longer stored"]);
 }
+
+#[tokio::test]
+async fn a_retry_of_a_last_step_is_blamed_only_for_the_time_that_it_adds() {
+    let mut daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(shop("c", Pacing::Flow, Some(HOUR))).await.unwrap();
+    client.submit("c", "b", vec![due_in(3, routed("door", [step("saw", 2)], None))]).await;
+    let client = daemon.restart_with_clock_ahead(9 * 3600);
+    client.report("c", "saw", 1, Outcome::Retry).await.unwrap();
+    let change = latest_change(&client, "c").await;
+    assert_eq!((change.newly_late_job_count, change.shifted_job_count), (0, 1));
+    assert!(daemon.run("diff --cell c").contains("2 h later"));
+}

@@ -68,6 +68,20 @@ async fn past_weeks_keep_their_shifts_and_their_machines() {
 }
 
 #[tokio::test]
+async fn closing_today_keeps_the_hours_that_were_worked() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(shop("c", Pacing::Flow, Some(HOUR))).await.unwrap();
+    client.submit("c", "b", vec![routed("door", [step("saw", 2)], None)]).await;
+    client.confirm("c").await;
+    let before = client.results("c", None, None).await;
+    let today = jiff::Timestamp::now().strftime("%F");
+    daemon.run(&format!("hours close {today} --cell c"));
+    assert_eq!(client.results("c", None, before.end_time).await.machines, before.machines);
+    assert!(seconds(before.machines[0].busy_duration) > 0.0);
+}
+
+#[tokio::test]
 async fn time_before_the_cell_existed_is_not_idle_and_the_answer_says_so() {
     let (daemon, created) = (Daemon::start(), SystemTime::now());
     let client = daemon.client();

@@ -84,6 +84,12 @@ impl Plan {
                 ends[entry] = Some(free[machine.index()]);
             }
         }
+        // A last step that has come back would otherwise have ended just now.
+        for entry in work.entries.iter().filter(|entry| entry.remaining > 0) {
+            if let Some(entry) = self.entry_of(entry.job) {
+                ends[entry].get_or_insert(0);
+            }
+        }
         for part in &work.held_parts {
             let sooner_by = |machine: Machine| {
                 work.carried(machine).busy_until - free.get(machine.index()).unwrap_or(&0)

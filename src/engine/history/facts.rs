@@ -53,7 +53,7 @@ impl History {
             let first = self.store.horizon(view.id()).await?.last_pruned_fact + 1;
             if after + 1 < first {
                 let problem = format!(
-                    "after_number: later facts are pruned; all are left from number {first} on"
+                    "after_number: some facts after {after} are pruned; the record is whole from number {first} on"
                 );
                 return Err(Reason::Pruned.because(problem).with("earliest_number", first));
             }
