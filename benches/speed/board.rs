@@ -21,8 +21,11 @@ pub async fn large_shop() -> Result<()> {
     let job = |index: i64| {
         let step = |_| {
             let length = Some(api::alternative::Length::DurationSlots(rng.i64(10..35)));
-            let alternative =
-                api::Alternative { machine: machines[rng.usize(..MACHINES)].clone(), length };
+            let alternative = api::Alternative {
+                machine: machines[rng.usize(..MACHINES)].clone(),
+                length,
+                ..Default::default()
+            };
             api::Step { alternatives: vec![alternative], ..Default::default() }
         };
         let (route, due) =

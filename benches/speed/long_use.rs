@@ -253,8 +253,11 @@ impl<'a> Shop<'a> {
         self.rng.shuffle(&mut centres);
         let step = |centre: usize| {
             let length = Some(api::alternative::Length::DurationSlots(self.rng.i64(4..=14)));
-            let alternatives =
-                vec![api::Alternative { machine: format!("centre-{centre}"), length }];
+            let alternatives = vec![api::Alternative {
+                machine: format!("centre-{centre}"),
+                length,
+                ..Default::default()
+            }];
             api::Step { name: format!("step at {centre}"), alternatives, ..Default::default() }
         };
         let route = centres.into_iter().map(step).collect();

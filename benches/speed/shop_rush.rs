@@ -95,6 +95,7 @@ fn job(id: String, order: &Order) -> api::Job {
         let alternatives = step.alternatives.iter().map(|it| api::Alternative {
             machine: it.machine.to_string(),
             length: Some(api::alternative::Length::DurationSlots(it.duration)),
+            ..Default::default()
         });
         let family = step.family.map(|family| family.to_string()).unwrap_or_default();
         api::Step { alternatives: alternatives.collect(), family, ..Default::default() }

@@ -190,9 +190,14 @@ impl Cell {
         self.routed.get(&job.batch)?.step(job.index, number)
     }
 
-    /// When a job of the latest plan may start, if it has a release.
-    fn release_time(&self, plan: &Plan, job: JobRef) -> Option<Time> {
-        match self.routed.get(&job.batch)?.release(job.index)? {
+    /// When an operation of the latest plan may start, if it waits for a release.
+    fn release_time(&self, plan: &Plan, operation: Operation) -> Option<Time> {
+        let job = plan.entry(&operation).job;
+        match self.routed.get(&job.batch)?.release_before(
+            job.index,
+            operation.number,
+            plan.work.is_flow,
+        )? {
             Release::Time(time) => Some(time),
             Release::Slots(slots) => {
                 let slot = plan.work.member(job.batch)?.origin + slots;

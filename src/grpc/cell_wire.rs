@@ -100,6 +100,7 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
         duration_unit,
         sheet,
         skip_hidden,
+        statuses,
     } = settings;
     let columns = columns.into_iter().collect();
     let import = Import {
@@ -109,6 +110,7 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
         duration_unit,
         sheet,
         skips_hidden: skip_hidden,
+        statuses: statuses.into_iter().collect(),
     };
     match jobfile::Options::of_import(&import) {
         Ok(_) => Ok(import),
@@ -117,7 +119,7 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
 }
 
 fn import_settings(import: &Import) -> Option<api::ImportSettings> {
-    let Import { columns, date_order, decimal_mark, duration_unit, sheet, skips_hidden } =
+    let Import { columns, date_order, decimal_mark, duration_unit, sheet, skips_hidden, statuses } =
         import.clone();
     let (columns, skip_hidden) = (columns.into_iter().collect(), skips_hidden);
     let settings = api::ImportSettings {
@@ -127,6 +129,7 @@ fn import_settings(import: &Import) -> Option<api::ImportSettings> {
         duration_unit,
         sheet,
         skip_hidden,
+        statuses: statuses.into_iter().collect(),
     };
     (*import != Import::default()).then_some(settings)
 }

@@ -105,6 +105,7 @@ async fn next_message(
         wire.batch_id.clone_from(&event.batch.id);
         event.batch.job_id(event.index).clone_into(&mut wire.job_id);
         wire.operation = event.number.into();
+        wire.quantity = event.batch.quantity_left(event.index, event.number).unwrap_or(0);
         wire.revision = event.revision.0;
         wire.start_time = event.start.and_then(timestamp);
         wire.attributes = event.batch.attributes_with(event.index, step);

@@ -8,7 +8,8 @@ use super::route_wire::{self, check_attributes};
 use super::time_wire::{duration, nearest_timestamp, time_from, timestamp};
 use crate::api;
 use crate::cell::{
-    Batch, Due, MAX_DUE_SLOTS, Settings, Stage, Work, job_path, short_form_refused, validate_id,
+    Batch, Due, MAX_DUE_SLOTS, Routing, Settings, Stage, Work, job_path, short_form_refused,
+    validate_id,
 };
 use crate::engine::{BatchView, JobView};
 use crate::error::{Result, invalid, quoted};
@@ -43,7 +44,7 @@ pub fn batch_from(
             work,
             job.attributes.iter().map(|(key, value)| (key.as_str(), value.as_str())),
         );
-        if !job.route.is_empty() || job.release.is_some() {
+        if !job.route.is_empty() || job.release.is_some() || job.cancelled || job.quantity != 0 {
             alternatives += job.route.iter().map(|step| step.alternatives.len()).sum::<usize>();
             limit!(limits.unreleased_alternatives).check(alternatives, "jobs: alternatives")?;
             let field =
@@ -144,16 +145,19 @@ pub fn job_ids_from(request: &[u8], count: usize, limits: &Limits) -> Result<Vec
 /// The job as it was submitted.
 pub fn job(batch: &Batch, index: u32, machines: &[String]) -> api::Job {
     let (work, route) = (batch.work()[index as usize], batch.route(index));
+    let routing = batch.routing(index);
     let first_machine = machines.get(work.first_machine.index()).filter(|_| route.is_empty());
     api::Job {
         id: batch.job_id(index).into(),
         first_machine: first_machine.cloned().unwrap_or_default(),
         operation_count: if route.is_empty() { work.operation_count.into() } else { 0 },
         attributes: batch.attributes_with(index, None),
-        route: route.iter().map(route_wire::step).collect(),
+        route: routing.map(|it| route_wire::route(it, it.done_count())).unwrap_or_default(),
         release: batch.release(index).map(route_wire::release),
         due: due(work.due),
         hold: false,
+        quantity: routing.and_then(|it| it.quantity).unwrap_or(0),
+        cancelled: routing.is_some_and(|it| it.is_cancelled),
     }
 }
 
@@ -186,6 +190,7 @@ pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
         delay: view.delay.map(duration),
         due_time: view.due_time().map(nearest_timestamp),
         withdrawn: view.is_withdrawn,
+        missing_quantity: batch.routing(view.job.index).map_or(0, Routing::missing_quantity),
         report_time: view.reported_at.and_then(timestamp),
     }
 }
@@ -259,8 +264,11 @@ mod tests {
             edge().prop_map(api::alternative::Length::DurationSlots),
             edge().prop_map(move |seconds| api::alternative::Length::Duration(time(seconds))),
         ];
-        let alternative = ("A|B|both", length)
-            .prop_map(|(machine, length)| api::Alternative { machine, length: Some(length) });
+        let alternative = ("A|B|both", length).prop_map(|(machine, length)| api::Alternative {
+            machine,
+            length: Some(length),
+            ..Default::default()
+        });
         let step = (vec(alternative, 1..3), "|red|blue", edge()).prop_map(
             |(alternatives, family, wait)| api::Step {
                 alternatives,

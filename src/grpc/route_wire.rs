@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::time_wire::{duration, in_range, length_of, nearest_timestamp, time_from};
 use crate::api::{self, alternative, job, step};
 use crate::cell::{
-    ANY_FAMILY, Alternative, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, validate_id,
-    validate_name,
+    ANY_FAMILY, Alternative, Headway, Length, MAX_QUANTITY, MAX_RELEASE_SLOTS, Pieces, Release,
+    Routing, Step, validate_id, validate_name,
 };
 use crate::error::{Result, invalid};
 use crate::limits::{Limits, limit};
@@ -18,16 +18,35 @@ pub fn routing_from(
     field: impl Fn(&str) -> String,
 ) -> Result<Routing> {
     let release = release_from(job.release, &field)?;
-    let step =
-        |(index, step)| step_from(step, limits, |name| field(&format!("route[{index}].{name}")));
-    Ok(Routing {
-        steps: job.route.drain(..).enumerate().map(step).collect::<Result<_>>()?,
-        release,
-        ..Routing::default()
-    })
+    let quantity = quantity_from(job.quantity, || field("quantity"))?;
+    if quantity.is_some() && job.route.is_empty() {
+        return Err(invalid(&field("quantity"), "only a job with a route counts pieces"));
+    }
+    let step = |(index, step)| {
+        step_from(step, quantity, limits, |name| field(&format!("route[{index}].{name}")))
+    };
+    let steps = job.route.drain(..).enumerate().map(step).collect::<Result<_>>()?;
+    let mut routing =
+        Routing { steps, release, quantity, is_cancelled: job.cancelled, ..Routing::default() };
+    routing.settle_headway();
+    Ok(routing)
 }
 
-fn step_from(step: api::Step, limits: &Limits, field: impl Fn(&str) -> String) -> Result<Step> {
+/// `None` for 0.
+pub fn quantity_from(quantity: i64, field: impl Fn() -> String) -> Result<Option<i64>> {
+    match quantity {
+        0 => Ok(None),
+        1..=MAX_QUANTITY => Ok(Some(quantity)),
+        _ => Err(invalid(&field(), format!("{quantity} is not between 0 and 10^12"))),
+    }
+}
+
+pub fn step_from(
+    step: api::Step,
+    job_quantity: Option<i64>,
+    limits: &Limits,
+    field: impl Fn(&str) -> String,
+) -> Result<Step> {
     if !step.name.is_empty() {
         validate_id(&step.name, limits, || field("name"))?;
     }
@@ -48,8 +67,16 @@ fn step_from(step: api::Step, limits: &Limits, field: impl Fn(&str) -> String) -
         step::Rest::WaitSlots(slots) => in_range(Length::Slots(slots), || field("wait_slots")),
         step::Rest::Wait(wait) => in_range(length_of(wait), || field("wait")),
     });
-    let alternative =
-        |(index, it)| alternative_from(it, |name| field(&format!("alternatives[{index}].{name}")));
+    let quantity = quantity_from(step.quantity, || field("quantity"))?;
+    let wanted = quantity.or(job_quantity);
+    let done_quantity = quantity_from(step.done_quantity, || field("done_quantity"))?.unwrap_or(0);
+    if done_quantity > 0 && wanted.is_none() {
+        return Err(invalid(&field("done_quantity"), "needs a quantity on the step or its job"));
+    }
+    let remaining_micros = micros_in_range(step.remaining, || field("remaining"))?;
+    let alternative = |(index, it)| {
+        alternative_from(it, wanted, |name| field(&format!("alternatives[{index}].{name}")))
+    };
     Ok(Step {
         alternatives: step
             .alternatives
@@ -61,22 +88,63 @@ fn step_from(step: api::Step, limits: &Limits, field: impl Fn(&str) -> String) -
         name: step.name,
         family: step.family,
         attributes: step.attributes.into_iter().collect(),
+        quantity,
+        headway: Headway {
+            is_done: step.done,
+            done_quantity,
+            remaining_micros,
+            ..Headway::default()
+        },
     })
 }
 
 fn alternative_from(
     alternative: api::Alternative,
+    quantity: Option<i64>,
     field: impl Fn(&str) -> String,
 ) -> Result<Alternative> {
-    let (name, duration) = match alternative.length {
-        None => return Err(invalid(&field("duration"), "give this or duration_slots")),
-        Some(alternative::Length::DurationSlots(slots)) => ("duration_slots", Length::Slots(slots)),
-        Some(alternative::Length::Duration(time)) => ("duration", length_of(time)),
+    let per_piece_micros = micros_in_range(alternative.per_piece, || field("per_piece"))?;
+    let setup_micros = micros_in_range(alternative.setup, || field("setup"))?;
+    let (name, duration) = match (per_piece_micros, alternative.length) {
+        (Some(micros), _) => {
+            let pieces = quantity.ok_or_else(|| {
+                invalid(&field("per_piece"), "needs a quantity on the step or its job")
+            })?;
+            (
+                "per_piece",
+                Length::Micros(
+                    micros.saturating_mul(pieces).saturating_add(setup_micros.unwrap_or(0)),
+                ),
+            )
+        }
+        (None, Some(alternative::Length::DurationSlots(slots))) => {
+            ("duration_slots", Length::Slots(slots))
+        }
+        (None, Some(alternative::Length::Duration(time))) => ("duration", length_of(time)),
+        (None, None) => {
+            let missing = || invalid(&field("duration"), "give this or duration_slots");
+            ("setup", Length::Micros(setup_micros.ok_or_else(missing)?))
+        }
     };
     if in_range(duration, || field(name))?.is_zero() {
         return Err(invalid(&field(name), "must be above 0"));
     }
-    Ok(Alternative { machine: alternative.machine, duration })
+    if setup_micros
+        .is_some_and(|setup| !matches!(duration, Length::Micros(total) if total >= setup))
+    {
+        return Err(invalid(
+            &field("setup"),
+            "is part of the duration, which must be a time and no shorter",
+        ));
+    }
+    Ok(Alternative { machine: alternative.machine, duration, per_piece_micros, setup_micros })
+}
+
+fn micros_in_range(
+    time: Option<prost_types::Duration>,
+    field: impl FnOnce() -> String,
+) -> Result<Option<i64>> {
+    time.map(|time| Ok(in_range(length_of(time), field)?.slots(None))).transpose()
 }
 
 pub fn check_attributes(
@@ -117,9 +185,26 @@ pub fn release(release: Release) -> job::Release {
     }
 }
 
-pub fn step(step: &Step) -> api::Step {
+/// The job's steps, of which the first `done` are done.
+pub fn route(routing: &Routing, done: u32) -> Vec<api::Step> {
+    let with_headway = |((number, own), pieces): ((u32, &Step), Option<Pieces>)| {
+        let (Headway { done_quantity, remaining_micros, .. }, is_done) =
+            (own.headway, number <= done);
+        api::Step {
+            done: is_done,
+            done_quantity: pieces.filter(|_| is_done).map_or(done_quantity, |it| it.expected),
+            remaining: remaining_micros.filter(|_| !is_done).map(duration),
+            ..step(own)
+        }
+    };
+    (1..).zip(&routing.steps).zip(routing.pieces()).map(with_headway).collect()
+}
+
+fn step(step: &Step) -> api::Step {
     let alternative = |alternative: &Alternative| api::Alternative {
         machine: alternative.machine.clone(),
+        per_piece: alternative.per_piece_micros.map(duration),
+        setup: alternative.setup_micros.map(duration),
         length: Some(match alternative.duration {
             Length::Slots(slots) => alternative::Length::DurationSlots(slots),
             Length::Micros(micros) => alternative::Length::Duration(duration(micros)),
@@ -134,5 +219,7 @@ pub fn step(step: &Step) -> api::Step {
             Length::Slots(slots) => step::Rest::WaitSlots(slots),
             Length::Micros(micros) => step::Rest::Wait(duration(micros)),
         }),
+        quantity: step.quantity.unwrap_or(0),
+        ..Default::default()
     }
 }

@@ -8,9 +8,11 @@ use super::header::{Choice, Mapping};
 use super::values::day::DateOrder;
 use super::values::length::Unit;
 use super::values::number::DecimalMark;
+use super::values::status::{self, Status};
 use crate::cell::{Import, Shop};
 use crate::error::quoted;
 
+const MAX_STATUSES: usize = 200;
 const MAX_SETTING_BYTES: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -36,6 +38,8 @@ pub struct Options {
     /// Read if the workbook has it, and no other is chosen.
     pub usual_sheet: String,
     pub skips_hidden: bool,
+    /// What the cell's own words for a status mean.
+    pub statuses: Vec<(String, Status)>,
     /// Without one, the machines are taken from the file.
     pub shop: Option<Shop>,
     /// For dates and times without an offset.
@@ -59,6 +63,13 @@ impl Options {
             choices.push(choice);
         }
         require_short("sheet", &import.sheet)?;
+        if import.statuses.len() > MAX_STATUSES {
+            return Err(("statuses", format!("there are more than {MAX_STATUSES}")));
+        }
+        let status = |(word, meaning): (&String, &String)| {
+            require_short("statuses", word)?;
+            Ok((status::key(word), setting("statuses", meaning)?.unwrap_or_default()))
+        };
         Ok(Self {
             format: None,
             columns: Mapping::of(choices),
@@ -69,6 +80,7 @@ impl Options {
             sheet: None,
             usual_sheet: import.sheet.clone(),
             skips_hidden: import.skips_hidden,
+            statuses: import.statuses.iter().map(status).collect::<Result<_, BadSetting>>()?,
             shop: None,
             zone: TimeZone::UTC,
         })

@@ -29,7 +29,7 @@ pub fn shop(id: &str, pacing: Pacing, slot: Option<Duration>) -> Cell {
 pub fn step(machine: &str, slots: i64) -> Step {
     let length = Some(alternative::Length::DurationSlots(slots));
     Step {
-        alternatives: vec![Alternative { machine: machine.into(), length }],
+        alternatives: vec![Alternative { machine: machine.into(), length, ..Default::default() }],
         ..Default::default()
     }
 }

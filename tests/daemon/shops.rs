@@ -237,7 +237,7 @@ async fn an_operation_pauses_outside_its_machine_s_own_shifts_however_long_it_is
         Duration::from_secs(8000 * 3600 + 1).try_into().unwrap(),
     ));
     let turning = Step {
-        alternatives: vec![Alternative { machine: "lathe-2".into(), length }],
+        alternatives: vec![Alternative { machine: "lathe-2".into(), length, ..Default::default() }],
         ..Default::default()
     };
     client.submit("shop", "b", vec![Job { release, ..routed("x", [turning], None) }]).await;

@@ -89,9 +89,12 @@ impl Replan<'_> {
             self.raise(Impact::SameDate);
         } else {
             self.raise(Impact::Reorders);
-            self.take_edition(job.batch, Arc::new(batch.with_release(job.index, release)));
+            let mut changed = batch.job(job.index);
+            (changed.routing.release, changed.routing.is_held) = (release, release.is_some());
+            self.rewrites.entry(job.batch).or_default().insert(job.index, changed);
         }
         self.changed_jobs.push(job);
+        self.make_editions()?;
         self.require_within_limits()
     }
 
@@ -116,22 +119,20 @@ impl Replan<'_> {
         found.ok_or_else(|| Reason::Internal.because(format!("batch {number} was not looked up")))
     }
 
-    /// Jobs that have not started take their routes from the new edition of their batch.
-    pub(super) fn take_edition(&mut self, number: BatchNumber, batch: Arc<Batch>) {
+    /// Puts the rewritten jobs into new editions of their batches.
+    pub(super) fn make_editions(&mut self) -> Result<()> {
         let revision = self.cell().position.revision + 1;
-        let Some(member) = self.work.members.iter_mut().find(|member| member.batch == number)
-        else {
-            return;
-        };
-        (member.edition, member.is_routed) = (revision, batch.is_routed());
-        let unstarted = |entry: &&mut Entry| entry.released == 0 && entry.remaining > 0;
-        for entry in self.work.entries[member.entries.clone()].iter_mut().filter(unstarted) {
-            let work = batch.work()[entry.job.index as usize];
-            (entry.next_machine, entry.remaining) = (work.first_machine, work.operation_count);
+        for (number, jobs) in std::mem::take(&mut self.rewrites) {
+            let batch = Arc::new(self.batch(number)?.edition(&jobs));
+            if let Some(member) = self.work.members.iter_mut().find(|member| member.batch == number)
+            {
+                (member.edition, member.is_routed) = (revision, batch.is_routed());
+            }
+            let routed = Arc::make_mut(&mut self.change.next.routed);
+            routed.remove(&number);
+            routed.extend(batch.is_routed().then(|| (number, batch.clone())));
+            self.change.editions.insert(number, batch);
         }
-        let routed = Arc::make_mut(&mut self.change.next.routed);
-        routed.remove(&number);
-        routed.extend(batch.is_routed().then(|| (number, batch.clone())));
-        self.change.editions.insert(number, batch);
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Action, Field, Merged, MergedJob, Selection};
 use crate::cell::replan::{Impact, Replan};
-use crate::cell::{Batch, BatchNumber, Entry, JobRef, Rewrite, Work};
+use crate::cell::{Batch, Entry, Job, JobRef, Routing, Work};
 use crate::error::Result;
 
 #[derive(Clone, Debug)]
@@ -32,8 +32,7 @@ struct Merger<'a, 'b> {
     replan: &'a mut Replan<'b>,
     list: &'a Batch,
     answer: Merged,
-    /// For each batch, its jobs that get another route, release or attributes.
-    rewrites: BTreeMap<BatchNumber, BTreeMap<u32, Rewrite>>,
+
     /// The positions on the list of the jobs to add.
     added: Vec<u32>,
 }
@@ -45,13 +44,7 @@ impl Replan<'_> {
             (self.request.known_jobs.as_slice(), self.unfinished_jobs());
         let answer =
             Merged { id: list.jobs.id.clone(), digest: list.digest.clone(), ..Merged::default() };
-        let mut merger = Merger {
-            replan: self,
-            list: &list.jobs,
-            answer,
-            rewrites: BTreeMap::new(),
-            added: Vec::new(),
-        };
+        let mut merger = Merger { replan: self, list: &list.jobs, answer, added: Vec::new() };
         for listed in 0..list.jobs.work().len() as u32 {
             let same_id;
             (same_id, known) = known.split_at(known.partition_point(|it| it.listed == listed));
@@ -125,8 +118,16 @@ impl Merger<'_, '_> {
         let takes_release = taken.contains(&Field::Release);
         let takes_route = taken.contains(&Field::Route) || taken.contains(&Field::Attributes);
         if takes_release || takes_route {
-            let rewrite = Rewrite { from: listed, takes_release, takes_route };
-            self.rewrites.entry(job.batch).or_default().insert(job.index, rewrite);
+            let (mut changed, listed) = (old.job(job.index), new.job(listed));
+            if takes_release {
+                (changed.routing.release, changed.routing.is_held) = (release, false);
+            }
+            if takes_route {
+                let Routing { release, is_held, .. } = changed.routing;
+                self.replan.open_entry(job)?.take_headway(listed.work, &listed.routing);
+                changed = Job { routing: Routing { release, is_held, ..listed.routing }, ..listed };
+            }
+            self.replan.rewrites.entry(job.batch).or_default().insert(job.index, changed);
         }
         if !taken.is_empty() {
             self.replan.raise(Impact::reorders_if(taken != [Field::Attributes]));
@@ -164,12 +165,8 @@ impl Merger<'_, '_> {
     }
 
     fn finish(self) -> Result<()> {
-        let Self { replan, list, mut answer, rewrites, added } = self;
-        for (number, rewrites) in rewrites {
-            let edition =
-                replan.batch(number)?.edition(list, |index| rewrites.get(&index).copied());
-            replan.take_edition(number, Arc::new(edition));
-        }
+        let Self { replan, list, mut answer, added } = self;
+        replan.make_editions()?;
         match added.is_empty() {
             true => replan.causes.add_batch(&list.id),
             false => replan.add_batch(Arc::new(list.selection(&added)))?,

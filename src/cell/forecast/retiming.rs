@@ -101,8 +101,7 @@ impl<'a> Retiming<'a> {
     }
 
     pub fn release(&mut self, operation: Operation) -> i64 {
-        let release = || self.cell.release_time(self.plan, self.plan.entry(&operation).job);
-        (operation.number == 1).then(release).flatten().map_or(0, |time| self.ruler.micros_by(time))
+        self.cell.release_time(self.plan, operation).map_or(0, |time| self.ruler.micros_by(time))
     }
 
     pub fn finish(

@@ -118,8 +118,7 @@ impl Plan {
             let (entry, job) = (operation.entry as usize, self.entry(&operation).job);
             let (batch, (planned_off, off)) = (routed.get(&job.batch), &off_times[machine.index()]);
             let release = match batch
-                .filter(|_| operation.number == 1)
-                .and_then(|batch| batch.release(job.index))
+                .and_then(|it| it.release_before(job.index, operation.number, self.work.is_flow))
             {
                 Some(Release::Time(time)) => ruler.slots_begun_before(time),
                 Some(Release::Slots(slots)) => {

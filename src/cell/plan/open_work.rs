@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::BatchProgress;
 use crate::cell::{
-    Batch, BatchNumber, Due, JobRef, Machine, OffHours, Revision, Slot, Time, Timeline, Work,
+    Batch, BatchNumber, Due, JobRef, Machine, OffHours, Revision, Routing, Slot, Time, Timeline,
+    Work,
 };
 
 /// The open work and the state of the machines at a plan's first slot.
@@ -45,6 +46,8 @@ pub struct Entry {
 pub enum Ending {
     Cancelled,
     Scrapped,
+    /// It is finished, but not by a plain report of its last planned operation. A fact says when.
+    Done,
 }
 
 /// A batch that has entries in the plan.
@@ -100,6 +103,22 @@ impl Entry {
     /// Drops what is left of it.
     pub fn end(&mut self, ending: Ending) {
         (self.remaining, self.ending, self.is_held) = (0, Some(ending), false);
+    }
+
+    /// Moves it to where `behind` of the job's operations are sent or done.
+    pub fn place(&mut self, work: Work, behind: u32) {
+        (self.released, self.remaining) = (behind, work.operation_count.saturating_sub(behind));
+        self.next_machine = work.first_machine.alternated(behind);
+    }
+
+    /// Leaves out what the job came with as done or cancelled.
+    pub fn take_headway(&mut self, work: Work, routing: &Routing) {
+        self.place(work, routing.done_count());
+        if routing.is_cancelled {
+            self.end(Ending::Cancelled);
+        } else if self.remaining == 0 {
+            self.end(Ending::Done);
+        }
     }
 
     pub fn is_open_and_dated(&self) -> bool {
@@ -165,6 +184,10 @@ impl OpenWork {
         let first = self.entries.len();
         let entry = |(work, index)| Entry::unstarted(JobRef { batch, index }, work);
         self.entries.extend(jobs.work().iter().zip(0..).map(entry));
+        for (index, routing) in jobs.routings() {
+            self.entries[first + *index as usize]
+                .take_headway(jobs.work()[*index as usize], routing);
+        }
         let entries = first..self.entries.len();
         self.members.push(Member {
             batch,
@@ -185,7 +208,9 @@ impl OpenWork {
                 entry.due_slot = match entry.due {
                     Due::Never => None,
                     Due::Slots(slots) => Some(member.origin + slots),
-                    Due::Time(_) if entry.remaining == 0 => entry.due_slot,
+                    Due::Time(_) if entry.remaining == 0 && entry.due_slot.is_some() => {
+                        entry.due_slot
+                    }
                     Due::Time(time) => {
                         ruler.as_mut().map(|ruler| first_slot + ruler.slots_by(time))
                     }

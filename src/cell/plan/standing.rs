@@ -84,6 +84,7 @@ impl Standing {
             Fate::Held => unfinished_stage(self.released > 0),
             Fate::Ended(Ending::Cancelled) => Stage::Cancelled,
             Fate::Ended(Ending::Scrapped) => Stage::Scrapped,
+            Fate::Ended(Ending::Done) => Stage::Done,
             Fate::Finishes(Finish { machine, sequence, .. }) => {
                 live_stage(&[(machine, sequence)], self.released > 0, position)
             }
@@ -273,6 +274,7 @@ impl Plan {
                     progress.cancelled = progress.cancelled.saturating_add(1)
                 }
                 Some(Ending::Scrapped) => progress.scrapped = progress.scrapped.saturating_add(1),
+                Some(Ending::Done) => {}
                 None if self.work.entries[entry].is_held => progress.has_held_jobs = true,
                 None => {
                     let (events, (machine, event)) =

@@ -20,9 +20,12 @@ pub use problem::ShopProblem;
 pub use proposal::Purpose;
 pub use solve::Method;
 
+use std::collections::BTreeMap;
+
 use super::dispatch::Start;
 use super::{
-    Cause, Causes, Cell, Change, Command, JobRef, Merged, OpenWork, Pacing, Request, Time,
+    BatchNumber, Cause, Causes, Cell, Change, Command, Job, JobRef, Merged, OpenWork, Pacing,
+    Request, Time,
 };
 use crate::error::{Reason, Result};
 
@@ -37,6 +40,8 @@ pub(super) struct Replan<'a> {
     pub impact: Impact,
     pub causes: Causes,
     pub changed_jobs: Vec<JobRef>,
+    /// For each batch, the jobs that are to go into its next edition, by index.
+    pub rewrites: BTreeMap<BatchNumber, BTreeMap<u32, Job>>,
 }
 
 /// How much the commands matter to the plan. The greatest counts.
@@ -97,9 +102,18 @@ impl<'a> Replan<'a> {
         let mut change = cell.apply(request, now)?;
         let start = change.next.start_of_next_plan(earliest);
         let work = change.gather_open_work(&start);
-        let (causes, changed_jobs) = Default::default();
-        let mut replan =
-            Self { request, now, change, start, work, impact: Impact::None, causes, changed_jobs };
+        let (causes, changed_jobs, rewrites) = Default::default();
+        let mut replan = Self {
+            request,
+            now,
+            change,
+            start,
+            work,
+            impact: Impact::None,
+            causes,
+            changed_jobs,
+            rewrites,
+        };
         request.commands.iter().try_for_each(|command| replan.apply(command))?;
         if let Some(cause) =
             replan.cell().position.outdated.filter(|_| replan.impact > Impact::None)

@@ -6,8 +6,8 @@ use std::time::Duration;
 use foldhash::HashMap;
 
 use crate::cell::{
-    ANY_FAMILY, Batch, Carried, Entry, Machine, OffHours, Proof, ProofTimes, Release, Ruler, Shop,
-    Slot, Step, Subject, Timeline,
+    ANY_FAMILY, Batch, Carried, Entry, Machine, OffHours, Pieces, Proof, ProofTimes, Release,
+    Ruler, Shop, Slot, Step, Subject, Timeline,
 };
 use crate::solver::shop::steady::{self, Aim, Hand};
 use crate::solver::{self, shop};
@@ -87,8 +87,8 @@ impl<'a> ShopProblem<'a> {
     }
 
     /// The first slot in which a job may start. A release in slots counts from `origin`.
-    pub fn release_slot(&mut self, batch: &Batch, index: u32, origin: i64) -> i64 {
-        match (batch.release(index), &mut self.ruler) {
+    pub fn release_slot(&mut self, release: Option<Release>, origin: i64) -> i64 {
+        match (release, &mut self.ruler) {
             (Some(Release::Slots(slots)), _) => origin + slots,
             (Some(Release::Time(time)), Some(ruler)) => ruler.slots_begun_before(time),
             _ => 0,
@@ -98,10 +98,16 @@ impl<'a> ShopProblem<'a> {
     /// Adds what is left of a job. Without its batch it is taken to be in the short form.
     #[inline]
     pub fn push(&mut self, batch: Option<&Batch>, entry: &Entry, ready: i64, first_slot: Slot) {
-        let mut job = match batch.map(|batch| (batch, batch.route(entry.job.index))) {
-            Some((batch, route @ [_, ..])) => {
-                let steps = route.iter().skip(entry.released as usize);
-                shop::Job::new(steps.map(|step| self.step(batch, entry.job.index, step)).collect())
+        let routing = batch.and_then(|batch| Some((batch, batch.routing(entry.job.index)?)));
+        let mut job = match routing.filter(|(_, routing)| !routing.steps.is_empty()) {
+            Some((batch, routing)) => {
+                let steps =
+                    routing.steps.iter().zip(routing.pieces()).skip(entry.released as usize);
+                shop::Job::new(
+                    steps
+                        .map(|(step, pieces)| self.step(batch, entry.job.index, step, pieces))
+                        .collect(),
+                )
             }
             _ => solver::Job::new(
                 solver::Machine::BOTH[entry.next_machine.index() % 2],
@@ -114,11 +120,17 @@ impl<'a> ShopProblem<'a> {
         self.problem.push(job);
     }
 
-    fn step(&mut self, batch: &Batch, index: u32, step: &Step) -> shop::Step {
+    fn step(
+        &mut self,
+        batch: &Batch,
+        index: u32,
+        step: &Step,
+        pieces: Option<Pieces>,
+    ) -> shop::Step {
         // Sorted, a machine's first claim wins: its own name, and else the shorter duration.
         let mut claims = Vec::new();
         for alternative in &step.alternatives {
-            let duration = alternative.duration.slots(self.slot_micros());
+            let duration = step.length_on(alternative, pieces).slots(self.slot_micros());
             for &machine in batch.machines(index, &alternative.machine) {
                 claims.push((
                     machine.index(),

@@ -69,12 +69,10 @@ impl Replan<'_> {
                 member.entries.clone().filter(|&position| work.entries[position].planned() > 0)
             {
                 let entry = &work.entries[position];
-                let ready = match batch {
-                    Some(batch) if entry.released == 0 => {
-                        problem.release_slot(batch, entry.job.index, member.origin - first_slot)
-                    }
-                    _ => 0,
-                };
+                let release = batch.and_then(|it| {
+                    it.release_before(entry.job.index, entry.released + 1, work.is_flow)
+                });
+                let ready = problem.release_slot(release, member.origin - first_slot);
                 problem.push(batch, entry, ready.max(work.held_until(position)), first_slot);
                 open.push(position as u32);
             }

@@ -48,6 +48,8 @@ pub struct Import {
     pub duration_unit: String,
     pub sheet: String,
     pub skips_hidden: bool,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub statuses: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

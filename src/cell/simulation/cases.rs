@@ -70,10 +70,7 @@ impl Case {
 
     fn submit(&mut self, route: &[(&str, i64)], release: Option<Release>) {
         let step = |&(machine, slots): &(&str, i64)| Step {
-            alternatives: vec![Alternative {
-                machine: machine.into(),
-                duration: Length::Slots(slots),
-            }],
+            alternatives: vec![Alternative::new(machine.into(), Length::Slots(slots))],
             wait: Some(Length::Slots(self.wait)),
             ..Step::default()
         };

@@ -90,11 +90,12 @@ pub fn routing(rng: &mut Rng, settings: &Settings, now: Time) -> Routing {
             name: format!("s{number}"),
             alternatives: names
                 .into_iter()
-                .map(|machine| Alternative { machine, duration: length(rng, 1..7, timed) })
+                .map(|machine| Alternative::new(machine, length(rng, 1..7, timed)))
                 .collect(),
             family: rng.choice(FAMILIES).filter(|_| rng.u8(..4) > 0).unwrap_or_default().into(),
             wait: (rng.u8(..3) == 0).then(|| length(rng, 0..5, timed)),
             attributes: vec![("tool".into(), number.to_string())],
+            ..Step::default()
         }
     };
     let steps = (0..step_count).map(step).collect();

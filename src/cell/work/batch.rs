@@ -106,6 +106,9 @@ impl Batch {
         }
         self.routing_bytes += routing.memory_bytes();
         self.routings.push((index, routing));
+        self.operation_count -= (self.work[index as usize]
+            .operation_count
+            .saturating_sub(self.open_step_count(index))) as usize;
     }
 
     /// Fixes which machines each step may run on.
@@ -185,6 +188,19 @@ impl Batch {
         &self.work
     }
 
+    /// The steps that were left to do when the job came.
+    pub fn open_step_count(&self, index: u32) -> u32 {
+        let all = self.work[index as usize].operation_count;
+        self.routing(index)
+            .map_or(all, |it| if it.is_cancelled { 0 } else { all.saturating_sub(it.done_count()) })
+    }
+
+    /// How many pieces the job's operation `number` has to make, if they are counted.
+    pub fn quantity_left(&self, index: u32, number: u32) -> Option<i64> {
+        Some(self.routing(index)?.pieces_of(number)?.left)
+    }
+
+    /// Without the steps that came done or cancelled.
     pub fn operation_count(&self) -> usize {
         self.operation_count
     }
@@ -223,6 +239,13 @@ impl Batch {
 
     pub fn release(&self, index: u32) -> Option<Release> {
         self.routing(index)?.release
+    }
+
+    /// The release that the job's operation `number` waits for. In a flow cell every operation does,
+    /// and otherwise only the first that is sent.
+    pub fn release_before(&self, index: u32, number: u32, is_flow: bool) -> Option<Release> {
+        let routing = self.routing(index)?;
+        routing.release.filter(|_| is_flow || number == routing.done_count() + 1)
     }
 
     pub fn resolved(&self) -> &BTreeMap<String, Vec<Machine>> {

@@ -1,51 +1,60 @@
 //! Batches made of other batches' jobs. A batch itself never changes: a revision that changes a
-//! job's route, release or attributes brings a new edition, and earlier revisions keep theirs.
+//! job brings a new edition, and earlier revisions keep theirs.
 
-use super::{Batch, Release, Routing};
+use std::collections::BTreeMap;
 
-/// What a job takes from a job of another batch.
-#[derive(Clone, Copy)]
-pub struct Rewrite {
-    /// That job's index.
-    pub from: u32,
-    pub takes_release: bool,
-    /// With the attributes.
-    pub takes_route: bool,
+use super::{Batch, Headway, Routing, Work};
+
+/// One job on its own, to be changed and put into an edition.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Job {
+    pub work: Work,
+    /// Sorted by key.
+    pub attributes: Vec<(String, String)>,
+    /// It resolves every name in its steps.
+    pub routing: Routing,
+}
+
+impl Job {
+    pub fn operation_count(&self) -> u32 {
+        if self.routing.steps.is_empty() {
+            self.work.operation_count
+        } else {
+            self.routing.steps.len() as u32
+        }
+    }
 }
 
 impl Batch {
-    /// The same jobs in the same places, some of them with parts of `other`'s jobs.
-    pub fn edition(&self, other: &Self, rewrite: impl Fn(u32) -> Option<Rewrite>) -> Self {
-        self.rebuilt(0..self.work().len() as u32, |index, mut routing| {
-            let Some(Rewrite { from, takes_release, takes_route }) = rewrite(index) else {
-                return (self, index, routing);
-            };
-            if takes_release {
-                (routing.release, routing.is_held) = (other.release(from), false);
-            }
-            if !takes_route {
-                return (self, index, routing);
-            }
-            routing.steps = other.route(from).to_vec();
-            let names =
-                routing.steps.iter().flat_map(|step| &step.alternatives).map(|it| &it.machine);
-            let meanings = names.map(|name| (name.clone(), other.machines(from, name).to_vec()));
-            routing.resolved =
-                meanings.filter(|(name, now)| self.resolved().get(name) != Some(now)).collect();
-            (other, from, routing)
-        })
+    pub fn job(&self, index: u32) -> Job {
+        let mut routing = self.routing(index).cloned().unwrap_or_default();
+        let names = routing.steps.iter().flat_map(|step| &step.alternatives).map(|it| &it.machine);
+        routing.resolved =
+            names.map(|name| (name.clone(), self.machines(index, name).to_vec())).collect();
+        let attributes =
+            self.attributes(index).map(|(key, value)| (key.into(), value.into())).collect();
+        Job { work: self.work()[index as usize], attributes, routing }
     }
 
-    pub fn with_release(&self, job: u32, release: Option<Release>) -> Self {
-        self.rebuilt(0..self.work().len() as u32, |index, routing| match index == job {
-            true => (self, index, Routing { release, is_held: release.is_some(), ..routing }),
-            false => (self, index, routing),
-        })
+    /// The same ids in the same places, some of them for other jobs.
+    pub fn edition(&self, changed: &BTreeMap<u32, Job>) -> Self {
+        let mut edition = Self::with_capacity(self.id.clone(), self.work().len());
+        for index in 0..self.work().len() as u32 {
+            match changed.get(&index) {
+                Some(job) => edition.push_job(self, index, job.clone()),
+                None => edition.push_copy(self, index),
+            }
+        }
+        edition.set_resolved(self.resolved().clone());
+        edition
     }
 
     /// Only these jobs, in this order.
     pub fn selection(&self, indices: &[u32]) -> Self {
-        self.rebuilt(indices.iter().copied(), |index, routing| (self, index, routing))
+        let mut selection = Self::with_capacity(self.id.clone(), indices.len());
+        indices.iter().for_each(|&index| selection.push_copy(self, index));
+        selection.set_resolved(self.resolved().clone());
+        selection
     }
 
     pub fn sorted_by_id(&self) -> Self {
@@ -54,24 +63,42 @@ impl Batch {
         self.selection(&indices)
     }
 
-    /// For each job and its routing, `source` gives the job to copy and the routing to give it.
-    fn rebuilt<'a>(
-        &self,
-        indices: impl ExactSizeIterator<Item = u32>,
-        source: impl Fn(u32, Routing) -> (&'a Self, u32, Routing),
-    ) -> Self {
-        let mut rebuilt = Self::with_capacity(self.id.clone(), indices.len());
-        for index in indices {
-            let (batch, index, routing) =
-                source(index, self.routing(index).cloned().unwrap_or_default());
-            rebuilt.push(
-                batch.job_id(index),
-                batch.work()[index as usize],
-                batch.attributes(index),
-            );
-            rebuilt.route_last(routing);
+    /// Only what is left to do, as jobs that have not begun.
+    pub fn open_work(&self) -> Self {
+        let mut open = Self::with_capacity(self.id.clone(), self.work().len());
+        for index in (0..self.work().len() as u32).filter(|&index| self.open_step_count(index) > 0)
+        {
+            let mut job = self.job(index);
+            let (done, pieces) =
+                (job.routing.done_count() as usize, Vec::from_iter(job.routing.pieces()));
+            for (step, pieces) in job.routing.steps.iter_mut().zip(pieces) {
+                let whole = step.clone();
+                step.alternatives
+                    .iter_mut()
+                    .for_each(|it| it.duration = whole.length_on(it, pieces));
+                (step.quantity, step.headway) = (pieces.map(|it| it.left), Headway::default());
+            }
+            job.routing.steps.drain(..done);
+            open.push_job(self, index, job);
         }
-        rebuilt.set_resolved(self.resolved().clone());
-        rebuilt
+        open.set_resolved(self.resolved().clone());
+        open
+    }
+
+    fn push_copy(&mut self, from: &Self, index: u32) {
+        self.push(from.job_id(index), from.work()[index as usize], from.attributes(index));
+        self.route_last(from.routing(index).cloned().unwrap_or_default());
+    }
+
+    /// Under the id that `from` has at `index`.
+    fn push_job(&mut self, from: &Self, index: u32, mut job: Job) {
+        let attributes = job.attributes.iter().map(|(key, value)| (key.as_str(), value.as_str()));
+        self.push(
+            from.job_id(index),
+            Work { operation_count: job.operation_count(), ..job.work },
+            attributes,
+        );
+        job.routing.resolved.retain(|name, machines| from.resolved().get(name) != Some(machines));
+        self.route_last(job.routing);
     }
 }

@@ -2,11 +2,13 @@
 
 mod batch;
 mod edition;
+mod pieces;
 mod route;
 mod texts;
 
 pub use batch::{
     Batch, Due, JobRef, MAX_DUE_SLOTS, Work, job_path, short_form_refused, validate_id,
 };
-pub use edition::Rewrite;
-pub use route::{Alternative, Length, MAX_RELEASE_SLOTS, Release, Routing, Step};
+pub use edition::Job;
+pub use pieces::{MAX_QUANTITY, Pieces};
+pub use route::{Alternative, Headway, Length, MAX_RELEASE_SLOTS, Release, Routing, Step};

@@ -18,6 +18,9 @@ pub struct Routing {
     pub is_held: bool,
     /// Names that stood for other machines when this route came than when its batch did.
     pub resolved: BTreeMap<String, Vec<Machine>>,
+    pub quantity: Option<i64>,
+    /// An order list says so.
+    pub is_cancelled: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,13 +39,35 @@ pub struct Step {
     pub wait: Option<Length>,
     /// Sorted by key.
     pub attributes: Vec<(String, String)>,
+    /// Where it differs from the job's.
+    pub quantity: Option<i64>,
+    pub headway: Headway,
+}
+
+/// How far a step had come when its batch, or this edition of it, was made. A step that goes by the
+/// plan leaves no trace here.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Headway {
+    /// It was done when the job came.
+    pub is_done: bool,
+    /// Good pieces, while it is open.
+    pub done_quantity: i64,
+    /// Pieces that it got and will not pass on.
+    pub lost_quantity: i64,
+    /// The time that it still needs, if its pieces do not say that.
+    pub remaining_micros: Option<i64>,
+    /// It was done and is open again. A list that says "done" is behind, until one has shown it open.
+    pub is_reopened: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Alternative {
     /// A machine's or a group's name.
     pub machine: String,
+    /// For all the step's pieces, with the set-up.
     pub duration: Length,
+    pub per_piece_micros: Option<i64>,
+    pub setup_micros: Option<i64>,
 }
 
 /// A duration, a wait or a changeover. A time stays one, since the cell's slots can change.
@@ -85,6 +110,12 @@ impl Length {
     }
 }
 
+impl Alternative {
+    pub fn new(machine: String, duration: Length) -> Self {
+        Self { machine, duration, per_piece_micros: None, setup_micros: None }
+    }
+}
+
 impl Step {
     /// Its name and family. An operation in the short form has no step, and so neither.
     pub fn labels(step: Option<&Self>) -> (&str, &str) {
@@ -99,12 +130,11 @@ impl Routing {
             return Some("release_time".into());
         }
         self.steps.iter().enumerate().find_map(|(index, step)| {
-            match step.alternatives.iter().position(|alternative| alternative.duration.is_timed()) {
-                Some(timed) => Some(format!("route[{index}].alternatives[{timed}].duration")),
-                None => {
-                    step.wait.filter(|wait| wait.is_timed()).map(|_| format!("route[{index}].wait"))
-                }
-            }
+            let timed = step.alternatives.iter().position(|it| it.duration.is_timed());
+            let field = (timed.map(|timed| format!("alternatives[{timed}].duration")))
+                .or_else(|| step.wait.filter(|wait| wait.is_timed()).map(|_| "wait".into()))
+                .or_else(|| step.headway.remaining_micros.map(|_| "remaining".into()));
+            Some(format!("route[{index}].{}", field?))
         })
     }
 

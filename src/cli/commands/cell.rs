@@ -200,6 +200,8 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
     };
     file = file.respelt(present.as_ref().map_or(&[], |cell| &cell.machines))?;
     file.pacing = args.pacing.or(file.pacing);
+    let present_import = present.as_ref().and_then(|cell| cell.import_settings.clone());
+    file.statuses = file.statuses.or(present_import.map(|it| it.statuses.into_iter().collect()));
     let zone = file.time_zone.as_deref().or(present.as_ref().map(|cell| cell.time_zone.as_str()));
     let (mut cell, blocked) =
         file.cell(id, zone.unwrap_or("UTC")).with_context(|| args.file.display().to_string())?;

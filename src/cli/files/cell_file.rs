@@ -9,7 +9,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-use super::import_tables::{Columns, ImportTable};
+use super::import_tables::{Columns, ImportTable, Statuses};
 use super::shift;
 use crate::cell::{ANY_FAMILY, Length, Time, time_zone};
 use crate::config::parse_duration;
@@ -46,6 +46,8 @@ pub struct CellFile {
     machine_shifts: BTreeMap<String, Vec<String>>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     columns: Columns,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub statuses: Option<Statuses>,
     #[serde(skip_serializing_if = "ImportTable::is_empty")]
     import: ImportTable,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -204,7 +206,9 @@ impl CellFile {
                 .collect::<Result<_>>()?,
             machine_shifts: self.machine_shifts.iter().map(own_shifts).collect::<Result<_>>()?,
             search_effort: effort.map(TryInto::try_into).transpose()?,
-            import_settings: self.import.wire(&self.columns),
+            import_settings: self
+                .import
+                .wire(&self.columns, self.statuses.clone().unwrap_or_default()),
             ..Default::default()
         };
         let mut blocked = Vec::new();
@@ -233,10 +237,12 @@ impl CellFile {
             .find(|it| it.wire() == cell.pacing());
         let downtime: Vec<_> =
             cell.downtime.iter().map(|downtime| Downtime::of(downtime, zone)).collect();
-        let (import, columns) = ImportTable::of(cell.import_settings.clone().unwrap_or_default());
+        let (import, columns, statuses) =
+            ImportTable::of(cell.import_settings.clone().unwrap_or_default());
         Self {
             id: None,
             columns,
+            statuses: Some(statuses).filter(|it| !it.is_empty()),
             import,
             machines: cell.machines.clone(),
             pacing,

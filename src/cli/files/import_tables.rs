@@ -1,4 +1,4 @@
-//! A cell file's `[columns]` and `[import]`.
+//! A cell file's `[columns]`, `[statuses]` and `[import]`.
 
 use std::collections::BTreeMap;
 
@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::api;
 
+pub type Statuses = BTreeMap<String, String>;
 pub type Columns = BTreeMap<String, Headers>;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -35,7 +36,7 @@ impl ImportTable {
         *self == Self::default()
     }
 
-    pub fn wire(&self, columns: &Columns) -> Option<api::ImportSettings> {
+    pub fn wire(&self, columns: &Columns, statuses: Statuses) -> Option<api::ImportSettings> {
         let Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden } = self.clone();
         let column = |(field, headers): (&String, &Headers)| match headers {
             Headers::One(header) => (field.clone(), header.clone()),
@@ -49,11 +50,12 @@ impl ImportTable {
             duration_unit,
             sheet,
             skip_hidden,
+            statuses: statuses.into_iter().collect(),
         };
         Some(settings).filter(|settings| *settings != api::ImportSettings::default())
     }
 
-    pub fn of(settings: api::ImportSettings) -> (Self, Columns) {
+    pub fn of(settings: api::ImportSettings) -> (Self, Columns, Statuses) {
         let api::ImportSettings {
             columns,
             date_order,
@@ -61,8 +63,13 @@ impl ImportTable {
             duration_unit,
             sheet,
             skip_hidden,
+            statuses,
         } = settings;
         let columns = columns.into_iter().map(|(field, header)| (field, Headers::One(header)));
-        (Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden }, columns.collect())
+        (
+            Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden },
+            columns.collect(),
+            statuses.into_iter().collect(),
+        )
     }
 }

@@ -66,6 +66,7 @@ impl Input {
             decimal_mark: self.decimal_mark.or(usual.decimal_mark),
             sheet: self.sheet.clone(),
             usual_sheet: usual.usual_sheet,
+            statuses: usual.statuses,
             skips_hidden: self.skip_hidden.unwrap_or(usual.skips_hidden),
             shop,
             zone,

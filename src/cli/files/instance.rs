@@ -1,6 +1,6 @@
 //! A job file and the shop that it is for, as `solve` and `verify` both see them.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use jiff::tz::TimeZone;
 
 use super::cell_file::{Blocked, CellFile};
@@ -50,6 +50,13 @@ impl Instance {
         let mut file = input.read(settings.as_ref().map(|settings| settings.shop.clone()), zone)?;
         let settings = settings.map_or_else(|| bare_settings(file.machines, clock), Ok)?;
         file.batch.resolve(&settings.shop)?;
+        if file.batch.is_routed() {
+            file.batch = file.batch.open_work();
+            ensure!(
+                !file.batch.work().is_empty(),
+                "every job is done or cancelled, so there is nothing to plan"
+            );
+        }
         if let Some(field) = file.batch.timed_field().filter(|_| clock.is_none()) {
             bail!(
                 "{field} is a date or a time, so `solve` needs --slot-duration (and takes --start and --time-zone)"
@@ -88,7 +95,7 @@ impl Instance {
                 due_slot,
                 ..Entry::unstarted(JobRef { batch: Default::default(), index }, work)
             };
-            let ready = problem.release_slot(batch, index, 0);
+            let ready = problem.release_slot(batch.release(index), 0);
             problem.push(Some(batch), &entry, ready, Slot(0));
         }
         problem

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::History;
 use super::lookup::{Found, Ids, matches};
-use crate::cell::{Batch, BatchNumber, Fate, JobRef, Known};
+use crate::cell::{Batch, BatchNumber, Ending, Fate, JobRef, Known};
 use crate::engine::View;
 use crate::error::Result;
 use crate::store::Fingerprints;
@@ -93,7 +93,9 @@ impl History {
         };
         let known = |Found { listed, job, .. }| {
             let standing = standings.get((job.index - span.start) as usize);
-            let has_ended = standing.map_or(ended > 0, |it| matches!(it.fate, Fate::Ended(_)));
+            let has_ended = standing.map_or(ended > 0, |it| {
+                matches!(it.fate, Fate::Ended(Ending::Cancelled | Ending::Scrapped))
+            });
             Known { listed, job, batch_id: batch.record.id.clone(), has_ended }
         };
         Ok(found.into_iter().map(known).collect())

@@ -1,6 +1,6 @@
 //! What a column can be.
 
-pub const FIELDS: usize = 13;
+pub const FIELDS: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
@@ -25,6 +25,9 @@ pub enum Field {
     TimePerPiece,
     Quantity,
     Setup,
+    Status,
+    DoneQuantity,
+    Remaining,
 }
 
 use Field::*;
@@ -46,6 +49,9 @@ impl Form {
                 TimePerPiece,
                 Quantity,
                 Setup,
+                Status,
+                DoneQuantity,
+                Remaining,
             ],
         }
     }
@@ -66,6 +72,9 @@ impl Field {
         "time_per_piece",
         "quantity",
         "setup",
+        "status",
+        "done_quantity",
+        "remaining",
     ];
 
     pub fn name(self) -> &'static str {
@@ -73,7 +82,7 @@ impl Field {
     }
 
     /// The names that need no note. The first wins over the others. The parts of a duration have
-    /// none, since beside a duration they are attributes.
+    /// none, since beside a duration they are attributes. Nor has a status, where a step's beats an order's.
     pub fn own_names(self) -> &'static [&'static str] {
         match self {
             Id => &["id", "jobid"],
@@ -86,7 +95,9 @@ impl Field {
             Release => &["release", "releasedate", "releasetime", "releaseslots"],
             Family => &["family"],
             Wait => &["wait"],
-            TimePerPiece | Quantity | Setup => &[],
+            DoneQuantity => &["donequantity"],
+            Remaining => &["remaining"],
+            TimePerPiece | Quantity | Setup | Status => &[],
         }
     }
 
@@ -95,7 +106,12 @@ impl Field {
     }
 
     pub fn is_length(self) -> bool {
-        matches!(self, Duration | Wait | TimePerPiece | Setup)
+        matches!(self, Duration | Wait | TimePerPiece | Setup | Remaining)
+    }
+
+    /// A controller needs these as much as the planner does.
+    pub fn is_attribute_too(self) -> bool {
+        matches!(self, Quantity | Status | DoneQuantity | Remaining)
     }
 
     pub fn is_date(self) -> bool {

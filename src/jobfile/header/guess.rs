@@ -10,6 +10,7 @@ use crate::error::quoted;
 use crate::jobfile::row::Row;
 use crate::jobfile::values::date::Readings;
 use crate::jobfile::values::length::Unit;
+use crate::jobfile::values::status::Status;
 use crate::jobfile::values::{number, placeholder};
 
 /// One value that fits is enough for the others to be errors. With none, the name means something else.
@@ -21,6 +22,7 @@ fn fits(values: Values, column: usize, sample: &[Row]) -> bool {
         Values::Any => true,
         Values::WithDigits => texts.any(|text| text.contains(|c: char| c.is_ascii_digit())),
         Values::Numbers => texts.any(is_number),
+        Values::Statuses => texts.any(|text| Status::named(text, &[]).is_some()),
         Values::Dates => texts.any(|text| Readings::of(text, &TimeZone::UTC, true, None).is_date()),
     }
 }
@@ -40,6 +42,7 @@ impl Header {
             self.rival_id = self.repeating_order(sample);
             self.doubt_step(sample);
             self.guess_duration(sample);
+            self.guess_quantity(sample);
             self.join_units(sample);
         }
         self
@@ -81,8 +84,7 @@ impl Header {
                 ),
             ));
         } else {
-            (self.parts[Field::Step as usize], self.sources[Field::Step as usize]) =
-                (Vec::new(), None);
+            self.disown(Field::Step);
         }
     }
 
@@ -98,14 +100,36 @@ impl Header {
                 None => _ = self.take_usual(Field::TimePerPiece, sample),
             }
         }
-        if self.has(Field::TimePerPiece) {
-            self.take_usual(Field::Quantity, sample);
-        }
         self.take_usual(Field::Setup, sample);
+    }
+
+    /// Beside whole durations a quantity is not needed, so a doubt about its column is no fault.
+    fn guess_quantity(&mut self, sample: &[Row]) {
+        let (conflict, has_done) = (self.conflict.clone(), self.has(Field::DoneQuantity));
+        let whole = has_done
+            .then(|| self.take_usual_from(usual::OPEN_QUANTITY + 1, Field::Quantity, sample));
+        if whole.flatten().is_none()
+            && self.take_usual(Field::Quantity, sample).is_some()
+            && has_done
+        {
+            self.disown(Field::DoneQuantity);
+        }
+        if !self.has(Field::TimePerPiece) && !has_done && self.conflict != conflict {
+            self.conflict = conflict;
+            self.disown(Field::Quantity);
+        }
+    }
+
+    fn disown(&mut self, field: Field) {
+        (self.parts[field as usize], self.sources[field as usize]) = (Vec::new(), None);
     }
 
     /// Answers with the rank of the name that it took.
     fn take_usual(&mut self, field: Field, sample: &[Row]) -> Option<usize> {
+        self.take_usual_from(0, field, sample)
+    }
+
+    fn take_usual_from(&mut self, best_rank: usize, field: Field, sample: &[Row]) -> Option<usize> {
         if self.sources[field as usize].is_some() {
             return None;
         }
@@ -115,7 +139,7 @@ impl Header {
                 [Field::Due, Field::Release].into_iter().any(|date| self.is_time_of(date, column));
             // The short form needs a due date, so a bad one is better named than missed.
             let is_needed = self.form == Form::Short && values == Values::WithDigits;
-            (!is_time_of_day && (is_needed || fits(values, column, sample)))
+            (rank >= best_rank && !is_time_of_day && (is_needed || fits(values, column, sample)))
                 .then_some((rank, column))
         };
         let found: Vec<_> = self.unclaimed().filter_map(candidate).collect();

@@ -305,9 +305,8 @@ impl Header {
         self.titles[self.column(field)?].unit
     }
 
-    /// A controller needs the quantity as much as the planner does.
     pub fn is_attribute(&self, column: usize) -> bool {
-        let has = |&field: &Field| field != Field::Quantity && self.parts(field).contains(&column);
+        let has = |&field: &Field| !field.is_attribute_too() && self.parts(field).contains(&column);
         !self.form.fields().iter().any(has)
     }
 

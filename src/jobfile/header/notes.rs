@@ -35,8 +35,15 @@ impl Header {
         let taken = self.form.fields().iter().filter_map(|&field| {
             let has_unit_column = field.is_length() && self.parts(field).len() > 1;
             let is_said = mapping.get(field).is_some_and(|choice| choice.is_binding);
+            let is_plain = match field {
+                Field::Quantity => !self.has(Field::TimePerPiece) && !self.has(Field::DoneQuantity),
+                Field::Status => {
+                    self.column(field).is_some_and(|it| self.titles[it].bare == field.name())
+                }
+                _ => false,
+            };
             let columns = match self.alias(field) {
-                _ if is_said => None,
+                _ if is_said || is_plain => None,
                 None if has_unit_column => Some(self.listed(self.parts(field), " + ")),
                 alias => alias,
             };
@@ -146,7 +153,10 @@ impl Header {
         let (field, time) = (self.work_field(), &self.names[self.column(self.work_field())?]);
         match field {
             Field::Duration if self.source(field) == Some(Source::Usual) => {
-                let quantity = named(&|title| usual::likeness(title, Field::Quantity).is_some())?;
+                let taken = self.column(Field::Quantity).map(|it| quoted(&self.names[it]));
+                let quantity = taken.or_else(|| {
+                    named(&|title| usual::likeness(title, Field::Quantity).is_some())
+                })?;
                 Some(format!(
                     "{} is not multiplied by {quantity}; if it is for one piece, give --column {}",
                     quoted(time),

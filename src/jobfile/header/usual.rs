@@ -12,6 +12,7 @@ pub enum Values {
     WithDigits,
     /// And no bare numbers, which would be slots.
     Dates,
+    Statuses,
 }
 
 /// The closest name comes first.
@@ -23,6 +24,8 @@ pub struct Likeness {
 
 /// A name for a duration of this rank has the set-up time in it.
 pub const TOTAL_TIME: usize = 0;
+/// A name for a quantity of this rank leaves out the pieces that are done.
+pub const OPEN_QUANTITY: usize = 0;
 
 const NUMBER: [&str; 6] = ["", "no", "nr", "num", "number", "nummer"];
 const CODE: [&str; 3] = ["id", "code", "name"];
@@ -125,6 +128,25 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
             ),
         ],
         Setup => &[("setup setuptime ruestzeit ruesten einrichtzeit tr", Any)],
+        Status => &[
+            ("operationstatus opstatus stepstatus vorgangsstatus agstatus arbeitsgangstatus", Any),
+            ("status", Any),
+            ("systemstatus sysstatus rueckmeldestatus", Any),
+            ("state zustand", Statuses),
+            ("orderstatus jobstatus wostatus workorderstatus auftragsstatus", Any),
+        ],
+        DoneQuantity => &[(
+            "doneqty quantitydone qtydone completedquantity completedqty quantitycompleted qtycompleted \
+             quantitycomplete qtycomplete completeqty confirmedquantity confirmedqty confirmedyield yield \
+             goodquantity goodqty finishedquantity finishedqty producedquantity producedqty quantityproduced \
+             qtyproduced gutmenge istmenge fertigmenge rueckgemeldetemenge rueckmeldemenge gefertigtemenge",
+            Numbers,
+        )],
+        Remaining => &[(
+            "remaining remainingtime remainingduration remainingwork timeremaining timeleft restzeit \
+             restdauer restlaufzeit restarbeit",
+            WithDigits,
+        )],
     }
 }
 
@@ -138,7 +160,9 @@ pub fn likeness(title: &Title, field: Field) -> Option<Likeness> {
         _ if field.is_length() => {
             title.stem.strip_suffix(name).is_some_and(|it| PLANNED.contains(&it))
         }
-        Quantity => title.stem == name && title.unit.is_none() && !title.is_per_piece,
+        Quantity | DoneQuantity => {
+            title.stem == name && title.unit.is_none() && !title.is_per_piece
+        }
         _ => title.bare == name,
     };
     let listed = |field: Field| {
@@ -157,7 +181,7 @@ pub fn likeness(title: &Title, field: Field) -> Option<Likeness> {
     let by_unit = by_unit.map(|rank| Likeness { rank, values: Values::Any });
     match field {
         TimePerPiece if title.is_per_piece => listed(field).or(listed(Duration)).or(by_unit),
-        Duration | Wait | Setup if title.is_per_piece => None,
+        Duration | Wait | Setup | Remaining if title.is_per_piece => None,
         Duration => listed(field).or(by_unit),
         _ => listed(field),
     }

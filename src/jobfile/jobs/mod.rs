@@ -1,6 +1,7 @@
 //! The last stage: from records to jobs of either form.
 
 mod dates;
+mod headway;
 mod lengths;
 mod names;
 mod routing;

@@ -7,7 +7,9 @@ use foldhash::HashMap;
 use hashlink::LinkedHashMap;
 
 use super::dates::Dates;
-use super::lengths::{Lengths, Marks};
+use super::headway::{self, Claim};
+use super::lengths::{Lengths, Marks, Times};
+
 use super::names::{Spellings, note_other_case, note_similar};
 use crate::cell::{
     ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Work,
@@ -18,6 +20,7 @@ use crate::jobfile::header::Field;
 use crate::jobfile::options::Options;
 use crate::jobfile::records::Record;
 use crate::jobfile::row::Place;
+use crate::jobfile::values::status::Status;
 use crate::jobfile::values::{composed, folded, number};
 use crate::limits::MAX_MACHINES;
 use crate::present::words;
@@ -49,9 +52,15 @@ struct Row {
     /// These two are positions among the spellings.
     machine: usize,
     family: usize,
-    duration: Length,
-    wait: Option<Length>,
+    times: Times,
+    status: Status,
     attributes: Vec<(String, String)>,
+}
+
+impl Row {
+    fn claim(&self) -> Claim<'_> {
+        Claim { row: self.number, status: self.status, times: &self.times }
+    }
 }
 
 /// What each spelling in the file stands for.
@@ -85,9 +94,9 @@ impl<'a> Rows<'a> {
             let problem = "is a list; give a group's name, or the machines as alternatives";
             findings.problem(number, Field::Machine.name(), record.get(Field::Machine), problem);
         }
-        let (duration, wait) =
+        let times =
             Lengths { record: &record, options: self.options, marks: &mut self.marks, findings }
-                .duration_and_wait();
+                .times();
         for field in [Field::Due, Field::Release] {
             self.dates.read(&record, field, findings);
         }
@@ -115,8 +124,8 @@ impl<'a> Rows<'a> {
             place: record.place,
             machine: self.machines.count(record.get(Field::Machine)),
             family: self.families.count(record.get(Field::Family)),
-            duration,
-            wait,
+            times,
+            status: headway::status(&record, self.options, findings),
             attributes: record.attributes,
         });
     }
@@ -126,8 +135,9 @@ impl<'a> Rows<'a> {
         announced: Option<Vec<String>>,
         findings: &mut Findings,
     ) -> Result<(Batch, Vec<String>)> {
-        let slots =
-            |row: &Row| if let Length::Slots(slots) = row.duration { slots as usize } else { 1 };
+        let slots = |row: &Row| {
+            if let Length::Slots(slots) = row.times.duration { slots as usize } else { 1 }
+        };
         self.dates.settle(self.rows.iter().map(slots).sum(), findings);
         self.marks.settle(findings);
         let machines = match (&self.options.shop, announced) {
@@ -141,19 +151,19 @@ impl<'a> Rows<'a> {
         };
         let mut batch = Batch::with_capacity(String::new(), self.jobs.len());
         for (id, rows) in self.jobs.values() {
-            let mut steps: Vec<_> = self
-                .steps(rows, findings)
-                .iter()
-                .map(|rows| self.step(rows, &names, findings))
-                .collect();
-            if let Some(row) = self.row_with_last_wait(rows, &steps) {
+            let steps = self.steps(rows, findings);
+            let steps = steps.iter().map(|rows| {
+                (self.step(rows, &names, findings), rows.iter().map(|row| row.claim()).collect())
+            });
+            let mut routing = headway::routing(steps.collect(), findings);
+            if let Some(row) = self.row_with_last_wait(rows, &routing.steps) {
                 findings.note_once(row, LAST_WAIT);
             }
-            let attributes = take_shared_attributes(&mut steps);
+            let attributes = take_shared_attributes(&mut routing.steps);
             let due = self.agreed_date(rows, Field::Due, findings);
             let release = self.release(rows, findings);
-            batch.push(id, Work::routed(steps.len(), due), super::pairs(&attributes));
-            batch.route_last(Routing { steps, release, ..Routing::default() });
+            batch.push(id, Work::routed(routing.steps.len(), due), super::pairs(&attributes));
+            batch.route_last(Routing { release, ..routing });
         }
         findings.refuse_problems()?;
         note_other_case(self.jobs.keys(), findings);
@@ -263,8 +273,13 @@ impl<'a> Rows<'a> {
                 let problem = format!("{unit} {} has the same id, step and machine", first.number);
                 findings.problem(row.number, Field::Machine.name(), machine, problem);
             }
-            step.alternatives
-                .push(Alternative { machine: machine.clone(), duration: row.duration });
+            let Times { duration, per_piece_micros, setup_micros, .. } = row.times;
+            step.alternatives.push(Alternative {
+                machine: machine.clone(),
+                duration,
+                per_piece_micros,
+                setup_micros,
+            });
             let mut differs = |column: &str, value: &str| {
                 findings.hint = Some(ALTERNATIVES);
                 findings.problem(
@@ -279,7 +294,9 @@ impl<'a> Rows<'a> {
             } else if !family.is_empty() && *family != step.family {
                 differs(Field::Family.name(), family);
             }
-            if let Some(wait) = row.wait.filter(|&wait| *step.wait.get_or_insert(wait) != wait) {
+            if let Some(wait) =
+                row.times.wait.filter(|&wait| *step.wait.get_or_insert(wait) != wait)
+            {
                 differs(Field::Wait.name(), &shown_length(wait));
             }
             for (key, value) in row

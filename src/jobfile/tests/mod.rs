@@ -1,4 +1,5 @@
 mod columns;
+mod headway;
 mod routing;
 mod short;
 mod strays;

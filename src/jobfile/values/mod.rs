@@ -6,6 +6,7 @@ pub mod day;
 pub mod length;
 pub mod number;
 pub mod placeholder;
+pub mod status;
 
 use std::borrow::Cow;
 

@@ -106,6 +106,7 @@ impl Traits {
                     None => 0,
                     Some(Ending::Cancelled) => 1,
                     Some(Ending::Scrapped) => 2,
+                    Some(Ending::Done) => 3,
                 };
                 let step = value.wrapping_sub(std::mem::replace(&mut previous, value));
                 ((machine.0 % 2) as u8 | kind << 1 | ending << 3, step)
@@ -119,7 +120,8 @@ impl Traits {
         self.flags.iter().zip(&self.due_steps).map_while(move |(&flags, &step)| {
             value = value.wrapping_add(step);
             let dues = [Due::Never, Due::Slots(value), Due::Time(Time(value))];
-            let endings = [None, Some(Ending::Cancelled), Some(Ending::Scrapped)];
+            let endings =
+                [None, Some(Ending::Cancelled), Some(Ending::Scrapped), Some(Ending::Done)];
             let flags = usize::from(flags);
             Some((Machine(flags as u16 & 1), *dues.get(flags >> 1 & 3)?, *endings.get(flags >> 3)?))
         })

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use prost::{Message, Oneof};
 
-use crate::cell::{Alternative, Length, Machine, Release, Routing, Step, Time};
+use crate::cell::{Alternative, Headway, Length, Machine, Release, Routing, Step, Time};
 
 #[derive(Message)]
 pub struct StoredRouting {
@@ -16,6 +16,10 @@ pub struct StoredRouting {
     is_held: bool,
     #[prost(message, repeated, tag = "4")]
     names: Vec<StoredName>,
+    #[prost(int64, optional, tag = "5")]
+    quantity: Option<i64>,
+    #[prost(bool, tag = "6")]
+    is_cancelled: bool,
     #[prost(oneof = "Amount", tags = "14, 15")]
     release: Option<Amount>,
 }
@@ -30,14 +34,36 @@ struct StoredStep {
     family: String,
     #[prost(btree_map = "string, string", tag = "4")]
     attributes: BTreeMap<String, String>,
+    #[prost(int64, optional, tag = "5")]
+    quantity: Option<i64>,
+    #[prost(message, optional, tag = "6")]
+    headway: Option<StoredHeadway>,
     #[prost(oneof = "Amount", tags = "14, 15")]
     wait: Option<Amount>,
+}
+
+#[derive(Message)]
+struct StoredHeadway {
+    #[prost(bool, tag = "1")]
+    is_done: bool,
+    #[prost(int64, tag = "2")]
+    done_quantity: i64,
+    #[prost(int64, tag = "3")]
+    lost_quantity: i64,
+    #[prost(bool, tag = "4")]
+    is_reopened: bool,
+    #[prost(int64, optional, tag = "5")]
+    remaining_micros: Option<i64>,
 }
 
 #[derive(Message)]
 struct StoredAlternative {
     #[prost(string, tag = "1")]
     machine: String,
+    #[prost(int64, optional, tag = "2")]
+    per_piece_micros: Option<i64>,
+    #[prost(int64, optional, tag = "3")]
+    setup_micros: Option<i64>,
     #[prost(oneof = "Amount", tags = "14, 15")]
     duration: Option<Amount>,
 }
@@ -61,61 +87,103 @@ pub struct StoredName {
 
 impl StoredRouting {
     pub fn of((job, routing): &(u32, Routing)) -> Self {
-        let alternative = |alternative: &Alternative| StoredAlternative {
-            machine: alternative.machine.clone(),
-            duration: Some(Amount::of(alternative.duration)),
-        };
-        let step = |step: &Step| StoredStep {
-            name: step.name.clone(),
-            alternatives: step.alternatives.iter().map(alternative).collect(),
-            family: step.family.clone(),
-            attributes: step.attributes.iter().cloned().collect(),
-            wait: step.wait.map(Amount::of),
-        };
-        let release = routing.release.map(|release| match release {
-            Release::Slots(slots) => Amount::Slots(slots),
-            Release::Time(time) => Amount::Micros(time.0),
-        });
         Self {
             job: *job,
-            steps: routing.steps.iter().map(step).collect(),
+            steps: routing.steps.iter().map(StoredStep::of).collect(),
             is_held: routing.is_held,
             names: routing.resolved.iter().map(StoredName::of).collect(),
-            release,
+            quantity: routing.quantity,
+            is_cancelled: routing.is_cancelled,
+            release: routing.release.map(Amount::of_release),
         }
     }
 
     pub fn read(self) -> Option<Routing> {
-        let alternative = |stored: StoredAlternative| {
-            Some(Alternative { machine: stored.machine, duration: stored.duration?.length() })
-        };
-        let step = |stored: StoredStep| {
-            Some(Step {
-                name: stored.name,
-                alternatives: stored
-                    .alternatives
-                    .into_iter()
-                    .map(alternative)
-                    .collect::<Option<_>>()?,
-                family: stored.family,
-                wait: stored.wait.map(Amount::length),
-                attributes: stored.attributes.into_iter().collect(),
-            })
-        };
-        let release = self.release.map(|release| match release {
-            Amount::Slots(slots) => Release::Slots(slots),
-            Amount::Micros(micros) => Release::Time(Time(micros)),
-        });
         Some(Routing {
-            steps: self.steps.into_iter().map(step).collect::<Option<_>>()?,
-            release,
+            steps: self.steps.into_iter().map(StoredStep::read).collect::<Option<_>>()?,
+            release: self.release.map(Amount::release),
             is_held: self.is_held,
             resolved: self.names.into_iter().map(StoredName::read).collect::<Option<_>>()?,
+            quantity: self.quantity,
+            is_cancelled: self.is_cancelled,
+        })
+    }
+}
+
+impl StoredStep {
+    fn of(step: &Step) -> Self {
+        let alternative = |alternative: &Alternative| StoredAlternative {
+            machine: alternative.machine.clone(),
+            per_piece_micros: alternative.per_piece_micros,
+            setup_micros: alternative.setup_micros,
+            duration: Some(Amount::of(alternative.duration)),
+        };
+        let headway = |Headway {
+                           is_done,
+                           done_quantity,
+                           lost_quantity,
+                           remaining_micros,
+                           is_reopened,
+                       }| {
+            StoredHeadway { is_done, done_quantity, lost_quantity, is_reopened, remaining_micros }
+        };
+        Self {
+            name: step.name.clone(),
+            alternatives: step.alternatives.iter().map(alternative).collect(),
+            family: step.family.clone(),
+            attributes: step.attributes.iter().cloned().collect(),
+            quantity: step.quantity,
+            headway: Some(step.headway).filter(|it| *it != Headway::default()).map(headway),
+            wait: step.wait.map(Amount::of),
+        }
+    }
+
+    fn read(self) -> Option<Step> {
+        let alternative =
+            |StoredAlternative { machine, per_piece_micros, setup_micros, duration }| {
+                Some(Alternative {
+                    machine,
+                    duration: duration?.length(),
+                    per_piece_micros,
+                    setup_micros,
+                })
+            };
+        let headway = |StoredHeadway {
+                           is_done,
+                           done_quantity,
+                           lost_quantity,
+                           is_reopened,
+                           remaining_micros,
+                       }| {
+            Headway { is_done, done_quantity, lost_quantity, is_reopened, remaining_micros }
+        };
+        Some(Step {
+            name: self.name,
+            alternatives: self.alternatives.into_iter().map(alternative).collect::<Option<_>>()?,
+            family: self.family,
+            wait: self.wait.map(Amount::length),
+            attributes: self.attributes.into_iter().collect(),
+            quantity: self.quantity,
+            headway: self.headway.map(headway).unwrap_or_default(),
         })
     }
 }
 
 impl Amount {
+    fn of_release(release: Release) -> Self {
+        match release {
+            Release::Slots(slots) => Self::Slots(slots),
+            Release::Time(time) => Self::Micros(time.0),
+        }
+    }
+
+    fn release(self) -> Release {
+        match self {
+            Self::Slots(slots) => Release::Slots(slots),
+            Self::Micros(micros) => Release::Time(Time(micros)),
+        }
+    }
+
     fn of(length: Length) -> Self {
         match length {
             Length::Slots(slots) => Self::Slots(slots),

@@ -141,6 +141,7 @@ impl Choices {
             decimal_mark: chosen("decimal_mark", &self.decimal_mark)?.or(usual.decimal_mark),
             sheet: given(&self.sheet).map(String::from),
             usual_sheet: usual.usual_sheet,
+            statuses: usual.statuses,
             skips_hidden: given(&self.hidden_rows)
                 .map_or(usual.skips_hidden, |choice| choice == "skip"),
             shop: Some(settings.shop.clone()),

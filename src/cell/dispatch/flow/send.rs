@@ -51,7 +51,7 @@ pub(super) fn readiness(
     };
     let rest = cell.position.floor.rests.iter().find(|(resting, _)| *resting == job);
     hold(rest.map(|&(_, until)| until), Holdup::Rest);
-    let mut time = hold(cell.release_time(plan, job).filter(|_| next.number == 1), Holdup::Release);
+    let mut time = hold(cell.release_time(plan, next), Holdup::Release);
     let off_hours = &plan.work.off_hours;
     let zone = (!off_hours.is_empty()).then(|| cell.settings.zone());
     for _ in 0..OPENINGS_TRIED {

@@ -202,10 +202,7 @@ fn minutes(minutes: i64) -> Length {
 }
 
 fn step(task: &Task) -> Step {
-    let on = |&machine: &usize| Alternative {
-        machine: MACHINES[machine].into(),
-        duration: minutes(task.planned),
-    };
+    let on = |&machine: &usize| Alternative::new(MACHINES[machine].into(), minutes(task.planned));
     Step {
         alternatives: task.machines.iter().map(on).collect(),
         family: task.colour.map(|colour| colour.to_string()).unwrap_or_default(),
