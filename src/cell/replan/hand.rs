@@ -31,6 +31,7 @@ impl Plan {
         Hand {
             operations,
             changed_jobs: entries().zip(0..).filter(is_changed).map(|(_, job)| job).collect(),
+            ..Hand::default()
         }
     }
 

@@ -7,8 +7,8 @@ const STEPS_TIMED: usize = 20_000_000;
 const TRIES_PER_MACHINE: usize = 8;
 
 /// Each machine that is free in slot 0 and starts nothing there takes the most urgent waiting part
-/// that harms no goal. Where no job is late, that may use up half of the time to spare.
-pub fn feed(model: &Model, mut order: Vec<Pick>) -> Vec<Pick> {
+/// that harms no goal. `allowed` gives the most that the maximum lateness may become.
+pub fn feed(model: &Model, mut order: Vec<Pick>, allowed: fn(i64) -> i64) -> Vec<Pick> {
     let cost = |order: &[Pick]| Progress::after(model, order).cost(model, model.jobs.len());
     let (lateness, tardiness, _) = cost(&order);
     let mut waiting = vec![Vec::new(); model.machines.len()];
@@ -30,7 +30,7 @@ pub fn feed(model: &Model, mut order: Vec<Pick>) -> Vec<Pick> {
             let others = order.iter().copied().filter(|other| other.step != pick.step);
             let trial: Vec<_> = [pick].into_iter().chain(others).collect();
             let reached = cost(&trial);
-            if reached.0 <= lateness.max(lateness / 2) && reached.1 <= tardiness {
+            if reached.0 <= allowed(lateness) && reached.1 <= tardiness {
                 started = started_at_once(model, &trial);
                 order = trial;
                 break;

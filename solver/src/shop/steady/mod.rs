@@ -24,6 +24,8 @@ pub struct Hand {
     pub operations: Vec<Held>,
     /// Jobs whose dates have changed, which are the likeliest to need another place.
     pub changed_jobs: Vec<u32>,
+    /// Whether [`Aim::Adapt`] also gives ready work to idle machines, where that harms no goal.
+    pub feeds_idle_machines: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -71,7 +73,10 @@ pub fn replan(
         }
         None => super::searched(problem, |model, bounds| {
             let baseline = Baseline::new(model, hand, aim);
-            let order = searched::replan(model, &baseline, aim, bounds, options);
+            let mut order = searched::replan(model, &baseline, aim, bounds, options);
+            if aim == Aim::Adapt && hand.feeds_idle_machines {
+                order = idle::feed(model, order, |lateness| lateness);
+            }
             moved = baseline.moved_steps(model, &order).count();
             order
         }),
@@ -80,6 +85,14 @@ pub fn replan(
 }
 
 impl Hand {
+    /// Makes the job's next operation the first of all, on this machine.
+    pub fn put_first(&mut self, job: u32, machine: u32) {
+        if let Some(position) = self.operations.iter().position(|held| held.job == job) {
+            self.operations[..=position].rotate_right(1);
+            self.operations[0].machine = machine;
+        }
+    }
+
     /// How many operations of each job it has.
     fn counts(&self, jobs: usize) -> Vec<u32> {
         let mut counts = vec![0; jobs];

@@ -34,7 +34,10 @@ pub fn replan(
         SLOT * (i128::from(lateness) + (WORST_JOB_WEIGHT - 1) * i128::from(lateness.max(0)))
             + priced
     };
-    idle::feed(model, if weighed(&best) < weighed(&kept) { best } else { kept })
+    // Where no job is late, keeping a machine busy may use up half of the time to spare.
+    idle::feed(model, if weighed(&best) < weighed(&kept) { best } else { kept }, |it| {
+        it.max(it / 2)
+    })
 }
 
 /// The order in hand, unchanged: with the new dated jobs in its idle time, and with them at the times
