@@ -18,7 +18,8 @@ const ENCODED: [&str; 6] = [
 ];
 
 /// prost leaves `Eq` and `Hash` off whatever holds a list of messages. Released messages must keep them.
-const HASHED: [&str; 4] = ["Schedule", "SubmitBatchResponse", "GetScheduleResponse", "MergeResult"];
+const HASHED: [&str; 5] =
+    ["Schedule", "SubmitBatchResponse", "GetScheduleResponse", "MergeResult", "MergedJob"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");

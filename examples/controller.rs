@@ -13,10 +13,12 @@ use tonic::Status;
 
 const CALL_TIMEOUT: Duration = Duration::from_secs(15);
 
-/// Drive the machine here. Reports of a retry or a scrap need a handshake cell.
-async fn run(event: &DispatchEvent) -> Outcome {
+/// Drive the machine here, and answer with the outcome. A retry or a scrap needs a handshake or flow
+/// cell. A flow cell also takes `Outcome::SetAside`, and counts of the event's `quantity` pieces.
+async fn run(event: &DispatchEvent) -> ReportRequest {
     println!("{} {} {} {}", event.sequence, event.batch_id, event.job_id, event.operation);
-    Outcome::Done
+    // With bad pieces, set `scrap_quantity` too. When putting work aside, set `good_quantity`.
+    ReportRequest { outcome: Outcome::Done.into(), ..Default::default() }
 }
 
 async fn within<T>(
@@ -53,15 +55,15 @@ async fn main() -> anyhow::Result<()> {
                 (silence, failures) = (heartbeat.map_or(silence, |interval| 3 * interval), 0);
                 subscription.log_id = message.log_id;
                 for event in message.events {
-                    let outcome = run(&event).await.into();
+                    let result = run(&event).await;
                     subscription.after_sequence = Some(event.sequence);
                     let SubscribeRequest { cell_id, machine, log_id, .. } = subscription.clone();
                     let report = owed.insert(ReportRequest {
                         cell_id,
                         machine,
                         sequence: event.sequence,
-                        outcome,
                         log_id,
+                        ..result
                     });
                     within(CALL_TIMEOUT, client.report(report.clone())).await?;
                     owed = None;

@@ -12,6 +12,7 @@ CREATE TABLE facts (
     job_id TEXT NOT NULL,
     operation INTEGER NOT NULL,
     step_name TEXT NOT NULL,
+    -- 65535 where it is not known, and 0 for work that was never sent.
     machine INTEGER NOT NULL,
     sequence INTEGER NOT NULL,
     -- The event as planned. The lengths are microseconds of working time.
@@ -28,6 +29,11 @@ CREATE TABLE facts (
     recorded_at INTEGER NOT NULL,
     actor TEXT NOT NULL,
     source TEXT NOT NULL,
+    -- The pieces that the attempt was for, if they are counted.
+    quantity INTEGER,
+    good_quantity INTEGER NOT NULL,
+    scrap_quantity INTEGER NOT NULL,
+    corrects INTEGER,
     seal INTEGER NOT NULL,
     PRIMARY KEY (cell, number)
 ) STRICT, WITHOUT ROWID;
@@ -37,6 +43,7 @@ CREATE INDEX facts_by_job ON facts (cell, job_id);
 CREATE INDEX facts_by_event ON facts (cell, machine, sequence, started_at);
 -- A clock can be wrong for a while, so a period's rows are not a range of numbers or sequences.
 CREATE INDEX facts_by_time ON facts (cell, happened_at) WHERE kind <> 'sent';
+CREATE INDEX facts_by_correction ON facts (cell, corrects) WHERE corrects NOTNULL;
 CREATE INDEX reports_by_time ON reports (cell, reported_at);
 
 -- Null before the first.
@@ -49,6 +56,8 @@ CREATE TABLE job_progress (
     job_index INTEGER NOT NULL,
     done INTEGER NOT NULL,
     state TEXT NOT NULL,
+    -- The operation that is out, where the job goes back for more pieces afterwards.
+    counted_operation INTEGER,
     seal INTEGER NOT NULL,
     PRIMARY KEY (cell, batch, job_index)
 ) STRICT, WITHOUT ROWID;
@@ -84,4 +93,50 @@ CREATE TABLE job_fingerprints (
     blob INTEGER NOT NULL,
     seal INTEGER NOT NULL,
     PRIMARY KEY (cell, batch)
+) STRICT, WITHOUT ROWID;
+
+-- A correction can bring a job back, which then departs a second time. So the blob joins the key, and a
+-- reader takes the standing of the latest revision.
+CREATE TABLE departed_jobs_again (
+    cell TEXT NOT NULL,
+    batch INTEGER NOT NULL,
+    first_index INTEGER NOT NULL,
+    last_index INTEGER NOT NULL,
+    blob INTEGER NOT NULL,
+    seal INTEGER NOT NULL,
+    PRIMARY KEY (cell, batch, first_index, blob)
+) STRICT, WITHOUT ROWID;
+INSERT INTO departed_jobs_again SELECT cell, batch, first_index, last_index, blob, seal FROM departed_jobs;
+DROP TABLE departed_jobs;
+ALTER TABLE departed_jobs_again RENAME TO departed_jobs;
+
+-- What each call with a request_id came to, so that a repeat changes nothing. It is pruned with the
+-- revision that the cell had afterwards.
+CREATE TABLE requests (
+    cell TEXT NOT NULL,
+    id TEXT NOT NULL,
+    digest TEXT NOT NULL,
+    revision INTEGER NOT NULL,
+    made_revision INTEGER NOT NULL,
+    batch INTEGER NOT NULL,
+    job_index INTEGER NOT NULL,
+    -- The event that it started.
+    machine INTEGER,
+    sequence INTEGER,
+    seal INTEGER NOT NULL,
+    PRIMARY KEY (cell, id)
+) STRICT, WITHOUT ROWID;
+
+-- Jobs of a flow cell that are scrapped or short, until someone dismisses them.
+CREATE TABLE shortfalls (
+    cell TEXT NOT NULL,
+    batch INTEGER NOT NULL,
+    job_index INTEGER NOT NULL,
+    batch_id TEXT NOT NULL,
+    job_id TEXT NOT NULL,
+    -- Null if the whole job is scrapped.
+    missing_quantity INTEGER,
+    since INTEGER NOT NULL,
+    seal INTEGER NOT NULL,
+    PRIMARY KEY (cell, batch, job_index)
 ) STRICT, WITHOUT ROWID;

@@ -14,10 +14,14 @@ from connection import back_off, bearer, channel
 CALL_TIMEOUT = 15.0
 
 
-def run(event: dispatch_pb2.DispatchEvent) -> "dispatch_pb2.Outcome.ValueType":
-    """Drive the machine here. Reports of a retry or a scrap need a handshake cell."""
+def run(event: dispatch_pb2.DispatchEvent) -> dispatch_pb2.ReportRequest:
+    """Drive the machine here, and answer with the outcome.
+
+    A retry or a scrap needs a handshake or flow cell. A flow cell also takes OUTCOME_SET_ASIDE,
+    and good_quantity and scrap_quantity, which count the event's quantity of pieces.
+    """
     print(event.sequence, event.batch_id, event.job_id, event.operation, flush=True)
-    return dispatch_pb2.OUTCOME_DONE
+    return dispatch_pb2.ReportRequest(outcome=dispatch_pb2.OUTCOME_DONE)
 
 
 class Controller:
@@ -34,13 +38,14 @@ class Controller:
             self.owed = None
 
     def handle(self, event: dispatch_pb2.DispatchEvent) -> None:
+        result = run(event)
         self.owed = dispatch_pb2.ReportRequest(
             cell_id=self.subscription.cell_id,
             machine=self.subscription.machine,
             log_id=self.subscription.log_id,
             sequence=event.sequence,
-            outcome=run(event),
         )
+        self.owed.MergeFrom(result)
         self.subscription.after_sequence = event.sequence
         self.report()
 

@@ -46,7 +46,11 @@ class Machine:
         os.close(folder)
 
     def run(self, event: dict[str, Any]) -> str:
-        """Drive the machine here, and answer "done", "retry" or "scrap"."""
+        """Drive the machine here, and answer "done", "retry", "scrap" or "set_aside".
+
+        Where the event has a "quantity" and not all of it went well, first call
+        self.remember(good_quantity=..., scrap_quantity=...).
+        """
         print(event["sequence"], self.name, event["job_id"], event["step_name"], flush=True)
         time.sleep(WORK_SECONDS)
         with self.parts.open("a") as parts:
@@ -76,6 +80,7 @@ class Machine:
             )
         if event["sequence"] <= self.memory["sequence"] or self.is_reported(event):
             return
+        self.memory = {}
         self.remember(log_id=event["log_id"], sequence=event["sequence"], outcome="")
         self.remember(outcome=self.run(event))
         self.has_news = True

@@ -28,10 +28,11 @@ use std::sync::Arc;
 pub use calendar::{
     Calendar, Hours, MAX_CLOSED_DATES, MAX_DATED_HOURS, Ruler, Shift, Timeline, time_zone,
 };
-pub use change::Change;
+pub use change::{Change, Shortfall};
 pub use commands::*;
 pub use dispatch::{
-    Activity, AwaitedReport, Floor, Holdup, MachineActivity, MachineState, Reviews, Wait,
+    Activity, AwaitedReport, Choice, Floor, Holdup, MachineActivity, MachineState, ReadyOperation,
+    Reviews, Wait,
 };
 pub use fact::{Attempt, Fact, FactKind, Source};
 pub use footprint::{Footprint, reading_bytes};

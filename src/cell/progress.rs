@@ -19,6 +19,9 @@ pub struct JobProgress {
     /// How many of its operations are done.
     pub done: u32,
     pub state: JobState,
+    /// The operation that is out, if the job goes back for more pieces afterwards. Its step already
+    /// counts the event's pieces as made.
+    pub counted_operation: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -58,12 +61,8 @@ impl Progress {
 
     pub fn out_on(&self, machine: Machine) -> Option<OperationOut<'_>> {
         let job = (*self.out.get(machine.index())?)?;
-        match self.get(job)? {
-            JobProgress { done, state: JobState::Out(attempt) } => {
-                Some(OperationOut { job, number: done + 1, attempt })
-            }
-            _ => None,
-        }
+        let (number, attempt) = self.get(job)?.out()?;
+        Some(OperationOut { job, number, attempt })
     }
 
     /// Whether a cell with this plan and position can have it. A lost record would have a job's
@@ -84,18 +83,23 @@ impl Progress {
         plan.work.entries.iter().zip(sent).all(has_sent) && plan.machines().all(has_out)
     }
 
+    /// For a fact about an event.
     pub fn take_in(&mut self, fact: &Fact) {
         let (before, attempt) = (fact.operation - 1, &fact.attempt);
+        let goes_back_to =
+            self.get(fact.job).filter(|it| it.counted_operation.is_some()).map(|it| it.done);
         let (done, state) = match fact.kind {
             FactKind::Sent => (before, JobState::Out(attempt.clone())),
             FactKind::Done if attempt.is_last_step => {
                 (fact.operation, JobState::Finished(fact.time))
             }
             FactKind::Done => (fact.operation, JobState::Waiting),
-            FactKind::Retry => (before, JobState::Waiting),
             FactKind::Scrap => (before, JobState::Scrapped),
+            FactKind::Retry | FactKind::SetAside | FactKind::Correction => {
+                (before, JobState::Waiting)
+            }
         };
-        self.set(fact.job, JobProgress { done, state });
+        self.set(fact.job, JobProgress::new(goes_back_to.unwrap_or(done), state));
     }
 
     pub fn set(&mut self, job: JobRef, progress: JobProgress) {
@@ -123,8 +127,19 @@ impl Progress {
 }
 
 impl JobProgress {
-    /// The operations that have gone out, without any that was put back.
+    pub fn new(done: u32, state: JobState) -> Self {
+        Self { done, state, counted_operation: None }
+    }
+
+    /// The operations that have gone out, without any that was put back or must be run again.
     pub fn sent_count(&self) -> u32 {
-        self.done + u32::from(matches!(self.state, JobState::Out(_) | JobState::Scrapped))
+        let has_next = matches!(self.state, JobState::Out(_) | JobState::Scrapped);
+        self.done + u32::from(has_next && self.counted_operation.is_none())
+    }
+
+    /// The number of the operation that is out, and its event.
+    pub fn out(&self) -> Option<(u32, &Attempt)> {
+        let JobState::Out(attempt) = &self.state else { return None };
+        Some((self.counted_operation.unwrap_or(self.done + 1), attempt))
     }
 }

@@ -56,6 +56,9 @@ unit! {
 pub struct Machine(pub u16);
 
 impl Machine {
+    /// No cell has so many.
+    pub const UNKNOWN: Self = Self(u16::MAX);
+
     pub fn first(count: usize) -> impl ExactSizeIterator<Item = Self> + Clone {
         (0..count as u16).map(Self)
     }

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::Origin;
 use super::merge::id_taken;
 use super::{BatchView, CellHandle, Engine, JobView, View, shutting_down};
 use crate::cell::{
-    Batch, BatchNumber, Command, Dropped, Due, JobRef, Release, Report, Request, Revision,
-    Selection, Sequence, Shop, Summary,
+    Batch, BatchNumber, Command, Dropped, Due, JobRef, Release, Report, Revision, Selection,
+    Sequence, Shop, Summary,
 };
 use crate::error::{Reason, Result, quoted};
 use crate::store::{BatchRecord, Blob, encode_batch};
@@ -50,26 +51,6 @@ pub struct Cancellation {
 }
 
 impl Engine {
-    /// Looks up what the commands need to know of the cell's history.
-    pub(super) async fn request(&self, view: &View, commands: Vec<Command>) -> Result<Request> {
-        let mut request = Request { limits: self.options.limits, ..Request::default() };
-        for command in &commands {
-            match command {
-                Command::Merge(list) => {
-                    request.known_jobs = self.history.known_jobs(view, &list.jobs).await?;
-                    request.batches.extend(self.history.open_batches(view).await?);
-                }
-                Command::ChangeRelease { job, .. } => {
-                    request
-                        .batches
-                        .insert(job.batch, self.history.any_edition(view, job.batch).await?);
-                }
-                _ => {}
-            }
-        }
-        Ok(Request { commands, ..request })
-    }
-
     pub async fn submit(
         &self,
         cell: &CellHandle,
@@ -79,7 +60,7 @@ impl Engine {
         let (Submission { batch, blob }, before) = (submission, cell.view());
         let answer = match blob {
             Ok(blob) => {
-                cell.call_with(Command::Submit(batch.clone()), String::new(), Some(blob)).await
+                cell.call_with(Command::Submit(batch.clone()), Origin::default(), Some(blob)).await
             }
             Err(error) => Err(error),
         };
@@ -232,25 +213,18 @@ impl Engine {
         Ok((self.history.job_view(&view, job).await?, view))
     }
 
-    /// An empty `batch_id` means the job's own. Gives whether that made a revision too.
-    pub async fn hold(
-        &self,
-        cell: &CellHandle,
-        batch_id: &str,
-        job_id: &str,
-        is_held: bool,
-    ) -> Result<(JobView, Arc<View>, bool)> {
-        let job = self.history.job_in(&cell.view(), batch_id, job_id).await?;
-        let (receipt, view) = cell.call(Command::Hold { job, is_held }).await?;
-        Ok((self.history.job_view(&view, job).await?, view, receipt.has_revision))
-    }
-
     /// Gives the machine's last reported event.
     pub async fn report(&self, cell: &CellHandle, report: Report, actor: &str) -> Result<Sequence> {
-        let (receipt, view) = cell.call_with(Command::Report(report), actor.into(), None).await?;
+        let (receipt, view) = cell
+            .call_with(
+                Command::Report(report.simplified(&cell.view().cell)),
+                Origin::of(actor),
+                None,
+            )
+            .await?;
         if !receipt.is_new_report {
             match self.store.reports(view.id(), report.machine, &[report.sequence]).await?[0] {
-                Some(earlier) => report.repeats(earlier.outcome)?,
+                Some(earlier) => report.repeats(earlier.outcome, earlier.counts)?,
                 None => return Err(self.store.pruned(view.id(), report.machine).await),
             }
         }

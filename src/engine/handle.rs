@@ -9,10 +9,14 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::shutting_down;
+use crate::access::hex;
 use crate::cell::{Accepted, Cell, Change, Command, Dropped, Machine, Merged, Sequence, Time};
+use crate::cell::{RequestKey, validate_id};
 use crate::error::{Error, Reason, Result};
+use crate::limits::Limits;
 use crate::present;
 use crate::store::Blob;
+use crate::store::JobAnswer;
 
 /// An open page is fetched again well within this, with scripts or without.
 const ATTENDED_FOR: Duration = Duration::from_secs(15);
@@ -50,11 +54,39 @@ impl View {
 
 pub(super) type Reply = oneshot::Sender<Result<(Receipt, Arc<View>)>>;
 
+/// Where a command comes from.
+#[derive(Clone, Default)]
+pub struct Origin {
+    /// The name of the token that it came under, where a fact may need that.
+    pub actor: String,
+    pub key: Option<RequestKey>,
+}
+
+impl Origin {
+    pub fn of(actor: &str) -> Self {
+        Self { actor: actor.into(), key: None }
+    }
+
+    /// For a call that may have a `request_id`. `content` is all that the call asks for.
+    pub fn of_request(
+        actor: &str,
+        request_id: &str,
+        content: &[u8],
+        limits: &Limits,
+    ) -> Result<Self> {
+        if request_id.is_empty() {
+            return Ok(Self::of(actor));
+        }
+        validate_id(request_id, limits, || "request_id".into())?;
+        let digest = hex(&ring::digest::digest(&ring::digest::SHA256, content).as_ref()[..8]);
+        Ok(Self { actor: actor.into(), key: Some(RequestKey { id: request_id.into(), digest }) })
+    }
+}
+
 /// A command on its way to the cell's task.
 pub(super) struct Call {
     pub command: Command,
-    /// The name of the token that it came under, where a fact may need that.
-    pub actor: String,
+    pub origin: Origin,
     /// The batch that it submits, encoded beforehand so that the task only passes it on.
     pub blob: Option<Blob>,
     pub reply: Reply,
@@ -68,6 +100,9 @@ pub(super) struct Receipt {
     pub has_revision: bool,
     pub dropped: Dropped,
     pub merged: Option<Arc<Merged>>,
+    pub started: Option<(Machine, Sequence)>,
+    /// What the same request got before, if it is a repeat.
+    pub first_answer: Option<JobAnswer>,
 }
 
 impl Receipt {
@@ -78,6 +113,8 @@ impl Receipt {
             has_revision: change.departures.is_some(),
             dropped: change.dropped,
             merged: change.merged.clone(),
+            started: change.started,
+            first_answer: None,
         }
     }
 }
@@ -160,14 +197,14 @@ impl CellHandle {
     }
 
     pub(super) async fn call(&self, command: Command) -> Result<(Receipt, Arc<View>)> {
-        self.call_with(command, String::new(), None).await
+        self.call_with(command, Origin::default(), None).await
     }
 
     /// Once sent, a command is carried out even if the caller goes away.
     pub(super) async fn call_with(
         &self,
         command: Command,
-        actor: String,
+        origin: Origin,
         blob: Option<Blob>,
     ) -> Result<(Receipt, Arc<View>)> {
         let is_urgent = command.cause().is_none()
@@ -177,7 +214,7 @@ impl CellHandle {
             );
         let (mailbox, (reply, answer)) =
             (if is_urgent { &self.urgent } else { &self.in_turn }, oneshot::channel());
-        mailbox.send(Call { command, actor, blob, reply }).await.ok();
+        mailbox.send(Call { command, origin, blob, reply }).await.ok();
         let fault = || self.view().fault.as_ref().map(|(error, _)| error.clone());
         answer.await.unwrap_or_else(|_| Err(fault().unwrap_or_else(shutting_down)))
     }

@@ -34,8 +34,14 @@ pub fn order_list(
 }
 
 impl Engine {
-    pub async fn merge(&self, cell: &CellHandle, list: OrderList) -> Result<MergeOutcome> {
-        let (receipt, view) = cell.call(Command::Merge(list)).await?;
+    pub async fn merge(
+        &self,
+        cell: &CellHandle,
+        list: OrderList,
+        actor: &str,
+    ) -> Result<MergeOutcome> {
+        let (receipt, view) =
+            cell.call_with(Command::Merge(list), super::Origin::of(actor), None).await?;
         let merged = Arc::unwrap_or_clone(receipt.merged.unwrap_or_default());
         let batch =
             self.history.visible_batch(&view, &merged.id).await?.map(|record| view.batch(record));

@@ -9,6 +9,8 @@ mod fingerprints;
 mod handle;
 mod history;
 mod improve;
+mod jobs;
+mod lookups;
 mod memory;
 mod merge;
 mod metrics;
@@ -31,12 +33,13 @@ use tokio_util::task::TaskTracker;
 pub use crate::store::{FactFilter, Window};
 pub use clock::now;
 pub use commands::{JobDate, Submission};
-pub use handle::{CellHandle, View};
+pub use handle::{CellHandle, Origin, View};
 pub use history::{
     BatchView, FactQuery, History, JobQuery, JobView, LONGEST_PATH, MachineView, NamedComparison,
-    Period, Placed, Ranking, Release, Status, Stint, WorkItem,
+    Period, Placed, Ranking, Release, Status, Stint, WorkItem, WorkList,
 };
 pub use improve::IMPROVING_SECONDS;
+pub use jobs::{ChangedJob, JobName};
 pub use merge::order_list;
 pub use preview::Outlook;
 pub use subscription::{Event, Subscription};

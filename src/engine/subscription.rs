@@ -11,7 +11,9 @@ use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::handle::Reader;
 use super::{CellHandle, Engine, View, shutting_down};
-use crate::cell::{Batch, Machine, Pacing, Plan, Revision, Sequence, Slot, Time, Timeline};
+use crate::cell::{
+    Batch, Machine, Operation, Pacing, Plan, Revision, Ruler, Sequence, Slot, Time, Timeline,
+};
 use crate::error::{Reason, Result};
 use crate::limits::limit;
 use crate::store::Part;
@@ -29,6 +31,27 @@ pub struct Event<'a> {
     pub number: u32,
     pub revision: Revision,
     pub start: Option<Time>,
+}
+
+impl<'a> Event<'a> {
+    pub(super) fn of(
+        plan: &Plan,
+        operation: &Operation,
+        sequence: Sequence,
+        batch: &'a Batch,
+        ruler: Option<&mut Ruler>,
+    ) -> Self {
+        Self {
+            sequence,
+            slots: plan.slot(operation.start)..plan.slot(operation.end),
+            changeover: operation.changeover,
+            batch,
+            index: plan.entry(operation).job.index,
+            number: operation.number,
+            revision: plan.summary.revision,
+            start: ruler.map(|ruler| ruler.slot_start(operation.start)),
+        }
+    }
 }
 
 pub struct Subscription {
@@ -132,18 +155,10 @@ impl Subscription {
                     .of(&plan, jobs.iter().fold(jobs[0].1, |last, (_, job)| last.max(*job)))
                     .await?;
                 batch.warm(jobs.iter().map(|(_, job)| job.index));
-                for (operation, job) in jobs {
+                for (operation, _) in jobs {
                     self.cursor = self.cursor + 1;
-                    let has_room = take(Event {
-                        sequence: self.cursor,
-                        slots: plan.slot(operation.start)..plan.slot(operation.end),
-                        changeover: operation.changeover,
-                        batch,
-                        index: job.index,
-                        number: operation.number,
-                        revision: plan.summary.revision,
-                        start: ruler.as_mut().map(|ruler| ruler.slot_start(operation.start)),
-                    });
+                    let has_room =
+                        take(Event::of(&plan, operation, self.cursor, batch, ruler.as_mut()));
                     if !has_room {
                         return Ok(false);
                     }

@@ -4,14 +4,14 @@ use super::hours_wire;
 use super::shop_wire::{self, list_from};
 use super::status_wire::cell_status;
 use super::time_wire::{duration, length_of, micros_from};
-use crate::cell::{Hours, Import, Length, Pacing, Settings, Update};
+use crate::cell::{Hours, Import, Length, OrderLists, Pacing, Settings, Update};
 use crate::engine::{CellHandle, Engine, View};
 use crate::error::{Result, invalid, quoted};
 use crate::limits::{Limits, limit};
 use crate::{api, jobfile};
 
 /// "*" in a mask names only the first five, so that a client that knows no others clears none.
-const UPDATABLE: [&str; 14] = [
+const UPDATABLE: [&str; 17] = [
     "pacing",
     "slot_duration",
     "time_zone",
@@ -26,6 +26,9 @@ const UPDATABLE: [&str; 14] = [
     "extra_hours",
     "closed_hours",
     "import_settings",
+    "manual_machines",
+    "retired_machines",
+    "order_lists",
 ];
 const NAMED_BY_STAR: usize = 5;
 
@@ -86,10 +89,34 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
                     .transpose()
             })
             .transpose()?,
+        manual_machines: named("manual_machines", !cell.manual_machines.is_empty())
+            .then(|| cell.manual_machines.clone()),
+        retired_machines: named("retired_machines", !cell.retired_machines.is_empty())
+            .then(|| cell.retired_machines.clone()),
+        order_lists: named("order_lists", cell.order_lists != 0)
+            .then(|| order_lists_from(cell.order_lists))
+            .transpose()?,
         import: named("import_settings", cell.import_settings.is_some())
             .then(|| import_from(cell.import_settings.clone().unwrap_or_default()))
             .transpose()?,
     })
+}
+
+fn order_lists_from(value: i32) -> Result<Option<OrderLists>> {
+    match api::OrderLists::try_from(value) {
+        Ok(api::OrderLists::Unspecified) => Ok(None),
+        Ok(api::OrderLists::WholeRoutes) => Ok(Some(OrderLists::WholeRoutes)),
+        Ok(api::OrderLists::OpenSteps) => Ok(Some(OrderLists::OpenSteps)),
+        Err(_) => Err(invalid("cell.order_lists", format!("{value} is not a kind of order list"))),
+    }
+}
+
+pub fn order_lists(lists: Option<OrderLists>) -> api::OrderLists {
+    match lists {
+        None => api::OrderLists::Unspecified,
+        Some(OrderLists::WholeRoutes) => api::OrderLists::WholeRoutes,
+        Some(OrderLists::OpenSteps) => api::OrderLists::OpenSteps,
+    }
 }
 
 fn import_from(settings: api::ImportSettings) -> Result<Import> {
@@ -191,6 +218,9 @@ pub async fn cell(engine: &Engine, handle: &CellHandle, view: &View) -> api::Cel
         downtime: shop.downtime.iter().map(shop_wire::downtime).collect(),
         search_effort: shop.effort_micros.map(duration),
         import_settings: import_settings(&shop.import),
+        manual_machines: shop.manual_machines.clone(),
+        retired_machines: shop.retired_machines.clone(),
+        order_lists: order_lists(shop.order_lists).into(),
     }
 }
 

@@ -7,11 +7,13 @@ use prost::Message;
 use tonic::{Request, Response, Status};
 
 use super::generated::dispatch_service_server::DispatchService;
+use super::progress_wire::{count_from, operation_from, optional_time};
 use super::time_wire::{duration, timestamp};
 use super::{Answer, Api, Encoded, caller, cell_or_default};
 use crate::access::{Caller, Role};
 use crate::api;
 use crate::cell::{Machine, Outcome, Report, Sequence, Step};
+use crate::engine::JobName;
 use crate::engine::{CellHandle, Event, Subscription};
 use crate::error::{Result, invalid};
 
@@ -58,16 +60,50 @@ impl DispatchService for Api {
             api::Outcome::Done => Outcome::Done,
             api::Outcome::Retry => Outcome::Retry,
             api::Outcome::Scrap => Outcome::Scrap,
+            api::Outcome::SetAside => Outcome::SetAside,
             api::Outcome::Unspecified => {
-                return Err(invalid("outcome", "must be done, retry or scrap").into());
+                return Err(invalid("outcome", "must be done, retry, scrap or set aside").into());
             }
         };
         if request.sequence < 1 {
             return Err(invalid("sequence", "must be at least 1").into());
         }
-        let report = Report { machine, sequence: Sequence(request.sequence), outcome };
+        let report = Report {
+            good_quantity: count_from(request.good_quantity, "good_quantity")?,
+            scrap_quantity: count_from(request.scrap_quantity, "scrap_quantity")?,
+            time: optional_time(request.report_time, "report_time")?,
+            ..Report::new(machine, Sequence(request.sequence), outcome)
+        };
         let reported_sequence = self.engine.report(&handle, report, caller.name()).await?.0;
         Ok(Response::new(api::ReportResponse { reported_sequence }))
+    }
+
+    async fn start_operation(
+        &self,
+        request: Request<api::StartOperationRequest>,
+    ) -> Answer<api::StartOperationResponse> {
+        let (caller, request) = (caller(&request)?, request.into_inner());
+        let (handle, machine) =
+            self.open_log(&caller, &request.cell_id, &request.machine, &request.log_id)?;
+        let operation =
+            (request.operation != 0).then(|| operation_from(request.operation)).transpose()?;
+        let name = JobName { batch_id: &request.batch_id, job_id: &request.job_id };
+        let time = optional_time(request.start_time, "start_time")?;
+        let content = api::StartOperationRequest { log_id: String::new(), ..request.clone() };
+        let origin = self.origin(&caller, &request.request_id, &content)?;
+        let sequence = self
+            .engine
+            .start_operation(&handle, (name, operation), (machine, time), origin)
+            .await?;
+        let mut wire = api::DispatchEvent::default();
+        self.engine
+            .history
+            .event(&handle.view(), machine, sequence, |event| fill(&mut wire, event))
+            .await?;
+        Ok(Response::new(api::StartOperationResponse {
+            event: Some(wire),
+            log_id: self.engine.log_id().into(),
+        }))
     }
 }
 
@@ -95,20 +131,7 @@ async fn next_message(
 ) -> Result<Encoded> {
     let (mut bytes, mut wire) = (Vec::new(), api::DispatchEvent::default());
     let take = |event: Event| {
-        wire.sequence = event.sequence.0;
-        let step = event.batch.step(event.index, event.number);
-        (wire.slot, wire.end_slot) = (event.slots.start.0, event.slots.end.0);
-        wire.changeover_slots = event.changeover;
-        let (step_name, family) = Step::labels(step);
-        step_name.clone_into(&mut wire.step_name);
-        family.clone_into(&mut wire.family);
-        wire.batch_id.clone_from(&event.batch.id);
-        event.batch.job_id(event.index).clone_into(&mut wire.job_id);
-        wire.operation = event.number.into();
-        wire.quantity = event.batch.quantity_left(event.index, event.number).unwrap_or(0);
-        wire.revision = event.revision.0;
-        wire.start_time = event.start.and_then(timestamp);
-        wire.attributes = event.batch.attributes_with(event.index, step);
+        fill(&mut wire, event);
         prost::encoding::message::encode(EVENTS_FIELD, &wire, &mut bytes);
         bytes.len() < MESSAGE_BYTES
     };
@@ -116,4 +139,21 @@ async fn next_message(
     let pacing = super::cell_wire::pacing(subscription.pacing()).into();
     bytes.extend(api::SubscribeResponse { head_sequence, pacing, ..rest }.encode_to_vec());
     Ok(Encoded(bytes.into()))
+}
+
+fn fill(wire: &mut api::DispatchEvent, event: Event) {
+    wire.sequence = event.sequence.0;
+    let step = event.batch.step(event.index, event.number);
+    (wire.slot, wire.end_slot) = (event.slots.start.0, event.slots.end.0);
+    wire.changeover_slots = event.changeover;
+    let (step_name, family) = Step::labels(step);
+    step_name.clone_into(&mut wire.step_name);
+    family.clone_into(&mut wire.family);
+    wire.batch_id.clone_from(&event.batch.id);
+    event.batch.job_id(event.index).clone_into(&mut wire.job_id);
+    wire.operation = event.number.into();
+    wire.quantity = event.batch.quantity_left(event.index, event.number).unwrap_or(0);
+    wire.revision = event.revision.0;
+    wire.start_time = event.start.and_then(timestamp);
+    wire.attributes = event.batch.attributes_with(event.index, step);
 }

@@ -11,10 +11,14 @@ pub fn fact(fact: Fact, shop: &Shop) -> api::Fact {
         FactKind::Done => api::FactKind::Done,
         FactKind::Retry => api::FactKind::Retry,
         FactKind::Scrap => api::FactKind::Scrap,
+        FactKind::SetAside => api::FactKind::SetAside,
+        FactKind::Correction => api::FactKind::Correction,
     };
     let source = match fact.source {
         Source::Cell => api::FactSource::Cell,
         Source::Floor => api::FactSource::Floor,
+        Source::Planner => api::FactSource::Planner,
+        Source::List => api::FactSource::List,
     };
     api::Fact {
         number: fact.number.0,
@@ -29,6 +33,9 @@ pub fn fact(fact: Fact, shop: &Shop) -> api::Fact {
         record_time: Some(nearest_timestamp(fact.record_time)),
         actor: fact.actor,
         source: source.into(),
+        good_quantity: fact.good_quantity,
+        scrap_quantity: fact.scrap_quantity,
+        corrects_number: fact.corrects.unwrap_or_default().0,
     }
 }
 
@@ -47,6 +54,9 @@ pub fn fact_line(fact: api::Fact) -> FactLine {
         sequence: fact.sequence,
         time: time(fact.time),
         record_time: time(fact.record_time),
+        good_quantity: fact.good_quantity,
+        scrap_quantity: fact.scrap_quantity,
+        corrects_number: fact.corrects_number,
         actor: fact.actor,
     }
 }

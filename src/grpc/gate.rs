@@ -67,7 +67,8 @@ fn rule(path: &str) -> Option<Rule> {
         ("taktd.v1.PlanningService", "SubmitBatch" | "PreviewBatch" | "CancelJobs") => {
             Rule::Jobs(&[Planner])
         }
-        ("taktd.v1.DispatchService", "Report") => Rule::Small(&[Controller]),
+        ("taktd.v1.DispatchService", "Report" | "StartOperation") => Rule::Small(&[Controller]),
+        ("taktd.v1.PlanningService", "SetProgress") => Rule::Small(&[Planner, Controller]),
         _ => return None,
     })
 }

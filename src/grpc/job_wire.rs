@@ -174,6 +174,10 @@ pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
     let job = api::Job {
         due: due(standing.due),
         hold: view.is_held(),
+        route: batch
+            .routing(view.job.index)
+            .map(|it| route_wire::route(it, view.done_count))
+            .unwrap_or_default(),
         ..job(batch, view.job.index, &settings.shop.machines)
     };
     api::JobStatus {

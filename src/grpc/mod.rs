@@ -12,6 +12,7 @@ mod job_wire;
 mod merge_wire;
 mod page;
 mod planning;
+mod progress_wire;
 mod route_wire;
 mod schedule_wire;
 mod shop_wire;

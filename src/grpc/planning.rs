@@ -10,6 +10,7 @@ use super::generated::planning_service_server::PlanningService;
 use super::job_wire::{self, LIST_FIELD, job_status};
 use super::merge_wire::{merge_from, merge_result};
 use super::page::{self, Scope};
+use super::progress_wire;
 use super::schedule_wire::{comparison, schedule};
 use super::{
     Answer, Api, Encoded, caller, cell_or_default, cell_wire, counts, encoded, hours_wire,
@@ -17,7 +18,8 @@ use super::{
 };
 use crate::access::random_hex;
 use crate::api::{self, change_due_date_request, change_release_request};
-use crate::cell::{Command, OrderList};
+use crate::cell::{Command, JobRef, OrderList};
+use crate::engine::{ChangedJob, JobName};
 use crate::engine::{Engine, IMPROVING_SECONDS, JobDate, Submission, View, order_list};
 use crate::error::{Error, Result, invalid};
 
@@ -133,6 +135,7 @@ impl PlanningService for Api {
             };
             Ok((handle, settings, sent))
         };
+        let caller = caller(&request)?;
         let (handle, settings, sent) = self.decode(request, decode).await?;
         let wire = |summary| schedule(&summary, &handle.view().cell.settings);
         Ok(Response::new(match sent {
@@ -146,12 +149,12 @@ impl PlanningService for Api {
                 }
             }
             Sent::List(list) => {
-                let done = self.engine.merge(&handle, list).await?;
+                let done = self.engine.merge(&handle, list, caller.name()).await?;
                 api::SubmitBatchResponse {
                     batch: done.batch.map(|batch| job_wire::batch(&batch, &settings.id)),
                     schedule: done.summary.map(wire),
                     open_id_count: 0,
-                    merge_result: Some(merge_result(&done.merged)),
+                    merge_result: Some(merge_result(&done.merged, &settings)),
                 }
             }
         }))
@@ -193,7 +196,7 @@ impl PlanningService for Api {
             newly_late_job_count: late_count as i64,
             next_page_token: scope.token(next),
             comparison: Some(comparison(&outlook.comparison, page::SIDE_LIST_BYTES)),
-            merge_result: outlook.merged.as_ref().map(merge_result),
+            merge_result: outlook.merged.as_ref().map(|merged| merge_result(merged, settings)),
             open_id_count: outlook.open_id_count as i64,
         }))
     }
@@ -265,23 +268,59 @@ impl PlanningService for Api {
         &self,
         request: Request<api::UpdateJobRequest>,
     ) -> Answer<api::UpdateJobResponse> {
-        let api::UpdateJobRequest { cell_id, batch_id, job, update_mask } = request.into_inner();
-        let job = job.ok_or_else(|| invalid("job", "is required"))?;
-        if update_mask.unwrap_or_default().paths != ["hold"] {
-            return Err(invalid(
-                "update_mask",
-                "must be \"hold\", the one field that this call changes",
-            )
-            .into());
-        }
-        let handle = self.engine.cell(&cell_id)?;
-        let (job, view, has_revision) =
-            self.engine.hold(&handle, &batch_id, &job.id, job.hold).await?;
-        let schedule = latest_schedule(&view).filter(|_| has_revision);
-        Ok(Response::new(api::UpdateJobResponse {
-            job: Some(job_status(&job, &view.cell.settings)),
-            schedule,
-        }))
+        let (caller, mut request) = (caller(&request)?, request.into_inner());
+        self.engine.require_log(&std::mem::take(&mut request.log_id))?;
+        let (handle, origin) = (
+            self.engine.cell(&request.cell_id)?,
+            self.origin(&caller, &request.request_id, &request)?,
+        );
+        let job = request.job.ok_or_else(|| invalid("job", "is required"))?;
+        let (id, mask, view) =
+            (job.id.clone(), request.update_mask.unwrap_or_default().paths, handle.view());
+        let update = |job_ref: JobRef| {
+            let batch = view.cell.routed.get(&job_ref.batch).or(view
+                .cell
+                .queue
+                .iter()
+                .find(|it| it.number == job_ref.batch)
+                .map(|it| &it.batch));
+            let quantity = batch.and_then(|batch| batch.routing(job_ref.index)?.quantity);
+            let update = progress_wire::update_from(
+                (job, &mask),
+                (job_ref, quantity),
+                &view.cell.settings,
+                &self.engine.options.limits,
+            )?;
+            Ok(Command::UpdateJob(Box::new(update)))
+        };
+        let name = JobName { batch_id: &request.batch_id, job_id: &id };
+        let (job, schedule) = changed(self.engine.change_job(&handle, name, origin, update).await?);
+        Ok(Response::new(api::UpdateJobResponse { job, schedule }))
+    }
+
+    async fn set_progress(
+        &self,
+        request: Request<api::SetProgressRequest>,
+    ) -> Answer<api::SetProgressResponse> {
+        let (caller, mut request) = (caller(&request)?, request.into_inner());
+        caller.require_own(
+            cell_or_default(&request.cell_id),
+            Some(request.machine.as_str()).filter(|it| !it.is_empty()),
+        )?;
+        self.engine.require_log(&std::mem::take(&mut request.log_id))?;
+        let (handle, origin) = (
+            self.engine.cell(&request.cell_id)?,
+            self.origin(&caller, &request.request_id, &request)?,
+        );
+        let settings = handle.view().cell.settings.clone();
+        settings.require_flow("corrects progress")?;
+        let correct = |job| {
+            progress_wire::correction_from(&request, job, &caller, &settings).map(Command::Correct)
+        };
+        let name = JobName { batch_id: &request.batch_id, job_id: &request.job_id };
+        let (job, schedule) =
+            changed(self.engine.change_job(&handle, name, origin, correct).await?);
+        Ok(Response::new(api::SetProgressResponse { job, schedule }))
     }
 
     async fn improve_schedule(
@@ -366,6 +405,13 @@ impl Api {
         let _room = self.engine.require_room(bytes.len() * DECODED_GROWTH, "this request").await?;
         self.engine.pool.run(bytes.len() / 8, move || decode(&engine, &bytes)).await
     }
+}
+
+fn changed(
+    ChangedJob { view, job, summary }: ChangedJob,
+) -> (Option<api::JobStatus>, Option<api::Schedule>) {
+    let settings = &view.cell.settings;
+    (Some(job_status(&job, settings)), summary.map(|summary| schedule(&summary, settings)))
 }
 
 fn no_cell() -> Error {

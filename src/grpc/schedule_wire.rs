@@ -25,6 +25,11 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
         Cause::Merge => api::ReplanReason::Merge,
         Cause::Improve => api::ReplanReason::Improve,
         Cause::JobUpdate => api::ReplanReason::JobUpdate,
+        Cause::Start => api::ReplanReason::Start,
+        Cause::SetAside => api::ReplanReason::SetAside,
+        Cause::Shortfall => api::ReplanReason::Shortfall,
+        Cause::Correction => api::ReplanReason::Correction,
+
         Cause::Drift => api::ReplanReason::Drift,
     };
     let proof = |proof: &Proof| api::Proof {
@@ -130,6 +135,7 @@ pub fn operation(placed: &Placed, settings: &Settings) -> api::Operation {
         Some(Outcome::Done) => api::Outcome::Done,
         Some(Outcome::Retry) => api::Outcome::Retry,
         Some(Outcome::Scrap) => api::Outcome::Scrap,
+        Some(Outcome::SetAside) => api::Outcome::SetAside,
     };
     let (step_name, family) = Step::labels(placed.batch.step(placed.job.index, placed.number));
     api::Operation {

@@ -12,6 +12,7 @@ pub fn cell_status(handle: &CellHandle, view: &View, status: &Status) -> api::Ce
         Activity::Idle => api::CellState::Idle,
         Activity::Planning => api::CellState::Planning,
         Activity::AwaitingReport | Activity::Flowing => api::CellState::AwaitingReport,
+        Activity::AwaitingStart => api::CellState::AwaitingStart,
         Activity::AwaitingClock(..) => api::CellState::AwaitingClock,
         Activity::Paused => api::CellState::Paused,
     };
@@ -55,6 +56,7 @@ fn machine_activity(
             (api::MachineState::AwaitingClock, Some(until))
         }
         MachineState::AwaitingCell => (api::MachineState::AwaitingCell, None),
+        MachineState::AwaitingStart => (api::MachineState::AwaitingStart, None),
     };
     let operation = activity.operation.zip(batch.as_ref());
     api::MachineStatus {

@@ -14,6 +14,7 @@ pub fn work_item(item: &WorkItem, view: &View) -> api::WorkItem {
         running: task.progress == Progress::Running,
         cancelled: task.is_cancelled,
         withdrawn: task.is_withdrawn,
+        quantity: task.quantity.unwrap_or(0),
         operation_count: task.operation_count,
         attributes: task.attributes,
         due_slot: task.due_slot.map(|slot| slot.0),
@@ -27,6 +28,7 @@ pub fn task_from(item: api::WorkItem) -> Task {
     let time = |time: Option<_>| time_from(time?, String::new).ok();
     let operation = item.operation.unwrap_or_default();
     Task {
+        quantity: Some(item.quantity).filter(|&quantity| quantity > 0),
         progress: match operation.state() {
             _ if item.running => Progress::Running,
             api::OperationState::Planned => Progress::Planned,

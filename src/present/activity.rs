@@ -18,6 +18,7 @@ pub fn activity(cell: &Cell, now: Time) -> String {
             format!("no machine can start for {}", words::between(now, time))
         }
         Activity::Flowing => flowing(cell, now),
+        Activity::AwaitingStart => "work is ready, and waits for someone to start it".into(),
         Activity::AwaitingClock(time, Wait::Machine { machine, is_off }) => {
             let (machine, wait) = (cell.settings.shop.name(machine), words::between(now, time));
             let cause = if is_off { "is off" } else { "waits for its next job's release time" };
@@ -57,7 +58,10 @@ fn flowing(cell: &Cell, now: Time) -> String {
             )
         },
     );
-    format!("{busy} of {} {has} work{overdue}", words::count(shop.machines.len(), "machine"))
+    format!(
+        "{busy} of {} {has} work{overdue}",
+        words::count(cell.settings.machines_in_use().count(), "machine")
+    )
 }
 
 /// "paint", "step 20", or for a step with no name "operation 2".
@@ -107,5 +111,6 @@ pub fn machine_activity(
             Some(Holdup::Off) | None => format!("starts {job} on {}", at(time)),
         },
         MachineState::AwaitingCell => format!("has {job} next, when the cell goes on"),
+        MachineState::AwaitingStart => format!("has {job} ready to start"),
     }
 }

@@ -7,7 +7,7 @@ use jiff::tz::TimeZone;
 use super::{export, words};
 use crate::cell::Time;
 
-const COLUMNS: [&str; 12] = [
+const COLUMNS: [&str; 15] = [
     "number",
     "kind",
     "batch_id",
@@ -20,6 +20,9 @@ const COLUMNS: [&str; 12] = [
     "record_time",
     "actor",
     "source",
+    "good_quantity",
+    "scrap_quantity",
+    "corrects_number",
 ];
 
 /// A fact in words.
@@ -36,6 +39,9 @@ pub struct FactLine {
     pub record_time: Option<Time>,
     pub actor: String,
     pub source: String,
+    pub good_quantity: i64,
+    pub scrap_quantity: i64,
+    pub corrects_number: i64,
 }
 
 pub fn csv(out: &mut dyn Write, facts: &[FactLine], zone: &TimeZone) -> io::Result<()> {
@@ -54,6 +60,9 @@ pub fn csv(out: &mut dyn Write, facts: &[FactLine], zone: &TimeZone) -> io::Resu
             local(fact.record_time),
             export::text(&fact.actor),
             fact.source.clone(),
+            fact.good_quantity.to_string(),
+            fact.scrap_quantity.to_string(),
+            if fact.corrects_number > 0 { fact.corrects_number.to_string() } else { String::new() },
         ]
     };
     let texts = facts

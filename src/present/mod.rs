@@ -15,7 +15,7 @@ pub mod words;
 pub mod work_list;
 
 pub use activity::{activity, machine_activity, step};
-pub use merge::{WITHDRAWN, merge_note, withdrawn_jobs};
+pub use merge::{WITHDRAWN, change, changed_values, completed_jobs, merge_note, withdrawn_jobs};
 pub use outlook::{Outlook, unknown_before};
 pub use verdict::{Verdict, explain};
 pub use wording::Wording;

@@ -47,6 +47,8 @@ pub struct Task {
     pub is_cancelled: bool,
     /// The same for a last step. The job counts as done if this is, and is not made again if it fails.
     pub is_withdrawn: bool,
+    /// The pieces that are left to make, if they are counted.
+    pub quantity: Option<i64>,
     pub operation: i64,
     pub operation_count: i64,
     pub step_name: String,

@@ -25,7 +25,8 @@ pub struct BatchRecord {
     /// Its latest, which has every job as it is now.
     pub edition: Revision,
     /// The last revision that holds it and its progress there, once a later one does not.
-    pub departed: Option<(Revision, BatchProgress)>,
+    pub last_revision: Option<Revision>,
+    pub progress: Option<BatchProgress>,
 }
 
 impl BatchRecord {
@@ -38,7 +39,8 @@ impl BatchRecord {
             operation_count: accepted.batch.operation_count() as u32,
             first_revision: None,
             edition: Revision(0),
-            departed: None,
+            last_revision: None,
+            progress: None,
         }
     }
 
@@ -51,7 +53,8 @@ impl BatchRecord {
             operation_count: row.operation_count,
             first_revision: row.first_revision,
             edition: row.edition,
-            departed: row.last_revision.zip(row.progress),
+            last_revision: row.last_revision,
+            progress: row.progress,
         }
     }
 }
@@ -133,7 +136,8 @@ impl Store {
         Ok(batches)
     }
 
-    /// The batch's departed jobs with an index in `indices`, in no order.
+    /// The batch's departed jobs with an index in `indices`, in no order. One that has been brought
+    /// back may come several times.
     pub async fn departed_jobs(
         &self,
         cell: &str,

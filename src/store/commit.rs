@@ -32,13 +32,16 @@ pub struct EncodedRevision {
     excerpt: Option<Blob>,
     editions: Vec<(BatchNumber, Blob)>,
     departed_batches: Vec<(BatchNumber, BatchProgress)>,
+    returning_batches: Vec<BatchNumber>,
     departed_jobs: Vec<(BatchNumber, RangeInclusive<u32>, Blob)>,
 }
 
 impl EncodedRevision {
     fn changed_batches(&self) -> impl Iterator<Item = BatchNumber> {
         let edited = self.editions.iter().map(|(number, _)| *number);
-        edited.chain(self.departed_batches.iter().map(|(number, _)| *number))
+        edited
+            .chain(self.departed_batches.iter().map(|(number, _)| *number))
+            .chain(self.returning_batches.iter().copied())
     }
 }
 
@@ -59,6 +62,7 @@ impl Blobs {
                 .map(|(&number, batch)| (number, encode_batch(batch)))
                 .collect(),
             departed_batches: departures.batches.clone(),
+            returning_batches: departures.returning.clone(),
             departed_jobs: departed_jobs.collect(),
         };
         Self {
@@ -92,6 +96,8 @@ impl Store {
         }
         change.facts.iter().for_each(|fact| transaction.insert(&FactRow::from(fact.clone())));
         transaction.update_progress(change);
+        transaction.insert_request(change);
+        change.shortfalls.iter().for_each(|(job, it)| transaction.set_shortfall(*job, it.clone()));
         if let Some(merged) = &change.merged {
             transaction.insert_merge(merged, next.position.revision);
         }
@@ -161,6 +167,10 @@ impl Store {
         for (number, progress) in revision.departed_batches {
             let row = row_of(batches, number)?;
             (row.last_revision, row.progress) = (Some(previous), Some(progress));
+        }
+        // Its progress stays, for a reader whose view is from before this commit.
+        for number in revision.returning_batches {
+            row_of(batches, number)?.last_revision = None;
         }
         for (batch, indices, blob) in revision.departed_jobs {
             let blob = transaction.insert_blob(blob.checksum(&[cell], &[batch.0]), blob);

@@ -76,6 +76,13 @@ impl Store {
         self.select_facts(cell, rest, values![after.0, after.1, end, limit as i64]).await
     }
 
+    /// The numbers of the facts that corrections up to `last` have reversed, in order.
+    pub async fn reversed_facts(&self, cell: &str, last: FactNumber) -> Result<Vec<FactNumber>> {
+        let sql = "SELECT corrects FROM facts INDEXED BY facts_by_correction
+             WHERE cell = ? AND corrects NOTNULL AND number <= ? ORDER BY corrects";
+        self.column(sql, values![cell, last]).await
+    }
+
     /// The latest fact of the machine's last attempt that began before `time`.
     pub async fn attempt_begun_before(
         &self,
@@ -91,7 +98,7 @@ impl Store {
     }
 
     /// Those about these events of the machine, in order of number.
-    pub(super) async fn facts_of_events(
+    pub async fn facts_of_events(
         &self,
         cell: &str,
         machine: Machine,
@@ -141,6 +148,10 @@ impl From<Fact> for FactRow {
             recorded_at: fact.record_time,
             actor: fact.actor,
             source: fact.source,
+            quantity: fact.attempt.quantity,
+            good_quantity: fact.good_quantity,
+            scrap_quantity: fact.scrap_quantity,
+            corrects: fact.corrects,
         }
     }
 }
@@ -163,12 +174,16 @@ impl From<FactRow> for Fact {
                 changeover_micros: row.changeover,
                 is_last_step: row.is_last_step,
                 due_time: row.due_at,
+                quantity: row.quantity,
             },
             time: row.happened_at,
             record_time: row.recorded_at,
             start_time: row.started_at,
             actor: row.actor,
             source: row.source,
+            good_quantity: row.good_quantity,
+            scrap_quantity: row.scrap_quantity,
+            corrects: row.corrects,
         }
     }
 }

@@ -10,10 +10,13 @@ use crate::error::Result;
 impl Store {
     pub(super) async fn progress(&self, cell: &str) -> Result<Progress> {
         let mut progress = Progress::default();
-        for JobProgressRow { batch, job_index, done, state } in
+        for JobProgressRow { batch, job_index, done, state, counted_operation } in
             self.select(cell, "", values![]).await?
         {
-            progress.set(JobRef { batch, index: job_index }, JobProgress { done, state });
+            progress.set(
+                JobRef { batch, index: job_index },
+                JobProgress { done, state, counted_operation },
+            );
         }
         Ok(progress)
     }
@@ -21,7 +24,12 @@ impl Store {
 
 impl Transaction<'_> {
     pub fn update_progress(&mut self, change: &Change) {
-        let mut moved: Vec<_> = change.facts.iter().map(|fact| fact.job).collect();
+        let mut moved: Vec<_> = change
+            .facts
+            .iter()
+            .map(|fact| fact.job)
+            .chain(change.corrected_jobs.iter().copied())
+            .collect();
         moved.sort_unstable();
         moved.dedup();
         for job in moved {
@@ -49,6 +57,7 @@ impl JobProgressRow {
             job_index: job.index,
             done: progress.done,
             state: progress.state.clone(),
+            counted_operation: progress.counted_operation,
         }
     }
 }

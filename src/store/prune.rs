@@ -6,7 +6,7 @@ use super::rows::{
 };
 use super::transaction::Transaction;
 use super::value::{json, values};
-use crate::cell::{BatchNumber, FactNumber, Machine, Revision, Sequences, Summary, Time};
+use crate::cell::{BatchNumber, FactNumber, Machine, Revision, Sequence, Sequences, Summary, Time};
 use crate::error::Result;
 
 /// Keeps each transaction short, so that live cells hardly wait.
@@ -93,6 +93,7 @@ impl Store {
         transaction.delete_blobs(departed.iter().map(|row| row.blob));
         for sql in [
             "DELETE FROM editions WHERE cell = ? AND batch IN (SELECT value FROM json_each(?))",
+            "DELETE FROM shortfalls WHERE cell = ? AND batch IN (SELECT value FROM json_each(?))",
             "DELETE FROM departed_jobs WHERE cell = ? AND batch IN (SELECT value FROM json_each(?))",
             "DELETE FROM batches WHERE cell = ? AND number IN (SELECT value FROM json_each(?))",
         ] {
@@ -117,9 +118,10 @@ impl Store {
     ) -> Result<()> {
         let (cell, mut numbers) = (transaction.cell, Vec::<FactNumber>::new());
         let finished = "SELECT number FROM facts INDEXED BY facts_by_event
-        WHERE cell = ?1 AND machine = ?2 AND sequence <= ?3 AND (sequence < ?3 OR kind = 'sent')
+        WHERE cell = ?1 AND machine = ?2 AND sequence <= ?3 AND (sequence < ?3 OR kind = 'sent' OR sequence = 0)
         AND (batch IN (SELECT value FROM json_each(?4)) OR batch NOT IN (SELECT number FROM batches WHERE cell = ?1))";
-        for (machine, head) in Machine::first(pruned.len()).zip(pruned.iter()) {
+        let heads = Machine::first(pruned.len()).zip(pruned.iter());
+        for (machine, head) in heads.chain([(Machine::UNKNOWN, Sequence(0))]) {
             numbers.extend(
                 self.column::<FactNumber>(
                     finished,
@@ -191,6 +193,7 @@ impl Store {
         for sql in [
             "DELETE FROM listed_finished_jobs WHERE cell = ? AND revision < ?",
             "DELETE FROM merges WHERE cell = ? AND revision < ?",
+            "DELETE FROM requests WHERE cell = ? AND revision < ?",
             "DELETE FROM revisions WHERE cell = ? AND number < ?",
         ] {
             transaction.delete(sql, values![kept.revision]);

@@ -19,6 +19,21 @@ use crate::error::Result;
 pub struct ReportRecord {
     pub outcome: Outcome,
     pub at: Time,
+    /// The event's quantity, and the good and the bad pieces that were reported.
+    pub counts: Option<(i64, i64, i64)>,
+}
+
+impl ReportRecord {
+    /// For a fact that can end an event. One that a correction ends has been put aside.
+    pub fn of(fact: &Fact) -> Option<Self> {
+        let outcome = fact
+            .kind
+            .outcome()
+            .or((fact.kind == FactKind::Correction).then_some(Outcome::SetAside))?;
+        let counts =
+            fact.attempt.quantity.map(|all| (all, fact.good_quantity, fact.scrap_quantity));
+        Some(Self { outcome, at: fact.time, counts })
+    }
 }
 
 impl Store {
@@ -95,11 +110,13 @@ impl Store {
         let report = |&event: &Sequence| {
             let row = rows.get(rows.partition_point(|row| row.sequence < event))?;
             let outcome = if event == row.sequence { row.outcome } else { Outcome::Done };
-            (row.first_sequence <= event).then_some(ReportRecord { outcome, at: row.reported_at })
+            (row.first_sequence <= event).then_some(ReportRecord {
+                outcome,
+                at: row.reported_at,
+                counts: None,
+            })
         };
-        let recorded =
-            |fact: &Fact| Some(ReportRecord { outcome: fact.kind.outcome()?, at: fact.time });
-        self.or_from_facts(cell, machine, events, report, recorded).await
+        self.or_from_facts(cell, machine, events, report, ReportRecord::of).await
     }
 
     /// When each of the machine's events was sent, where that is stored.
@@ -118,7 +135,7 @@ impl Store {
         self.or_from_facts(cell, machine, events, time, recorded).await
     }
 
-    /// For each event what is `logged` of it, or else what one of its facts has `recorded`.
+    /// For each event what is `logged` of it, or else what the first of its facts has `recorded`.
     async fn or_from_facts<T: Copy>(
         &self,
         cell: &str,
@@ -132,6 +149,7 @@ impl Store {
         let facts = self.facts_of_events(cell, machine, &unlogged).await?;
         let found: HashMap<_, _> = facts
             .iter()
+            .rev()
             .filter_map(|fact| Some((fact.attempt.sequence, recorded(fact)?)))
             .collect();
         Ok(events.iter().map(|event| logged(event).or(found.get(event).copied())).collect())
@@ -174,7 +192,7 @@ impl Transaction<'_> {
     }
 
     pub fn insert_report(&mut self, &NewReport { report, first, at, .. }: &NewReport) {
-        let Report { machine, sequence, outcome } = report;
+        let Report { machine, sequence, outcome, .. } = report;
         self.insert(&ReportRow {
             machine,
             sequence,

@@ -8,7 +8,7 @@ use crate::cell::{
 };
 
 /// Every table but `meta` and `blobs`.
-pub fn tables() -> [&'static Table; 17] {
+pub fn tables() -> [&'static Table; 19] {
     [
         CellRow::table(),
         PositionRow::table(),
@@ -27,6 +27,8 @@ pub fn tables() -> [&'static Table; 17] {
         JobProgressRow::table(),
         HorizonRow::table(),
         PastSettingsRow::table(),
+        RequestRow::table(),
+        ShortfallRow::table(),
     ]
 }
 
@@ -196,6 +198,10 @@ record! {
         recorded_at: Time,
         actor: String,
         source: Source,
+        quantity: Option<i64>,
+        good_quantity: i64,
+        scrap_quantity: i64,
+        corrects: Option<FactNumber>,
     }
 }
 
@@ -205,6 +211,7 @@ record! {
         job_index: u32,
         done: u32,
         state: JobState,
+        counted_operation: Option<u32>,
     }
 }
 
@@ -222,5 +229,29 @@ record! {
         shop: Shop,
         pacing: Pacing,
         hours: Hours,
+    }
+}
+
+record! {
+    RequestRow in "requests", keyed by (cell, id) {
+        id: String,
+        digest: String,
+        revision: Revision,
+        made_revision: bool,
+        batch: BatchNumber,
+        job_index: u32,
+        machine: Option<Machine>,
+        sequence: Option<Sequence>,
+    }
+}
+
+record! {
+    ShortfallRow in "shortfalls", keyed by (cell, batch, job_index) {
+        batch: BatchNumber,
+        job_index: u32,
+        batch_id: String,
+        job_id: String,
+        missing_quantity: Option<i64>,
+        since: Time,
     }
 }

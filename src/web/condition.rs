@@ -51,6 +51,7 @@ impl<'a> Condition<'a> {
         let cell = &self.view.cell;
         cell.settings.pacing.awaits_reports()
             && !cell.is_reported(machine)
+            && !cell.settings.is_manual(machine)
             && self.handle.controller_count(machine) == 0
     }
 
@@ -80,6 +81,7 @@ impl<'a> Condition<'a> {
                 ("busy", "▶\u{fe0e} Running")
             }
             Activity::AwaitingClock(..) => ("quiet", "○ Waiting"),
+            Activity::AwaitingStart => ("quiet", "○ Ready to start"),
         };
         html! { span.badge.(class) { (text) } }
     }

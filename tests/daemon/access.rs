@@ -22,7 +22,7 @@ const READS: [&str; 14] = [
     "GetResults",
     "ListFacts",
 ];
-const PLANS: [&str; 14] = [
+const PLANS: [&str; 15] = [
     "CreateCell",
     "UpdateCell",
     "PauseCell",
@@ -33,12 +33,14 @@ const PLANS: [&str; 14] = [
     "ChangeDueDate",
     "ChangeRelease",
     "UpdateJob",
+    "SetProgress",
     "ImproveSchedule",
     "SetDowntime",
     "RemoveDowntime",
     "ChangeHours",
 ];
-const CONTROLS: [&str; 4] = ["GetCell", "ListWork", "Subscribe", "Report"];
+const CONTROLS: [&str; 6] =
+    ["GetCell", "ListWork", "Subscribe", "Report", "StartOperation", "SetProgress"];
 
 /// A daemon, and its tokens for a viewer, a planner and the controller of machine A.
 pub fn guarded() -> (Daemon, [String; 3]) {
@@ -59,7 +61,7 @@ async fn every_method_is_open_to_its_roles_and_no_other() {
             .unwrap();
     let methods: Vec<_> =
         pool.services().flat_map(|service| service.methods().collect::<Vec<_>>()).collect();
-    assert_eq!(methods.len(), READS.len() + PLANS.len() + 1, "give the new method its roles here");
+    assert_eq!(methods.len(), READS.len() + PLANS.len() + 2, "give the new method its roles here");
     let mut client = tonic::client::Grpc::new(daemon.client().0);
     for method in methods {
         let name = method.name();

@@ -131,7 +131,8 @@ async fn the_command_line_and_the_board_give_the_same_csv() {
             )
     );
     assert!(
-        rows[1].starts_with("7,scrap,monday,'=lid,1,,saw,3,20") && rows[1].ends_with(",,floor"),
+        rows[1].starts_with("7,scrap,monday,'=lid,1,,saw,3,20")
+            && rows[1].ends_with(",,floor,0,0,"),
         "{csv}"
     );
     assert!(shows(daemon.get("/cells/c/facts.csv?after=6"), 200, &["text/csv"]).ends_with(&csv));

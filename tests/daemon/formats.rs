@@ -177,7 +177,7 @@ async fn the_flow_history_of_format_4_becomes_facts_and_goes_on_from_them() {
 #[tokio::test]
 async fn a_database_of_format_5_opens_whole_and_goes_on() {
     let (daemon, client) =
-        resumed_at(include_bytes!("../fixtures/format-5.db"), "2026-12-25T02:01:36Z");
+        resumed_at(include_bytes!("../fixtures/format-5.db"), "2026-12-25T03:35:36Z");
     answers_as_then(&daemon, include_str!("../fixtures/format-5.json"));
     assert_eq!(client.running("floor").await, ["C/1", "H/2", "W2/1"]);
     assert!(client.job("floor", "", "C").await.unwrap().job.unwrap().hold);

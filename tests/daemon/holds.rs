@@ -77,7 +77,7 @@ async fn a_hold_that_cannot_be_kept_is_refused() {
     let submitted =
         client.try_submit("", "held", vec![Job { hold: true, ..job("y", "A", 1, 1) }]).await;
     refused(submitted, Code::InvalidArgument, "INVALID_FIELD", &["hold"]);
-    let request = UpdateJobRequest { job: Some(job("x", "A", 1, 2)), ..Default::default() };
+    let request = UpdateJobRequest { job: Some(job("x", "A", 1, None)), ..Default::default() };
     refused(
         client.planning().update_job(request).await,
         Code::InvalidArgument,

@@ -56,8 +56,8 @@ async fn a_list_adds_changes_cancels_and_leaves_alone_in_one_revision() {
     assert_eq!(
         result.jobs.iter().map(line).collect::<Vec<_>>(),
         [
-            r#"running Changed ["due"] ["route", "attributes"]"#,
             "missing Cancelled [] []",
+            r#"running Changed ["due"] ["route", "attributes"]"#,
             r#"rerouted Changed ["route", "attributes"] []"#,
             "new-1 Added [] []",
             "new-2 Added [] []",
@@ -216,7 +216,7 @@ async fn a_job_that_is_missing_while_its_last_operation_runs_does_not_come_back_
         let answer =
             client.merge("cell", id, &[job("listed", "A", 1, 5)], Merge::Replace).await.unwrap();
         assert_eq!(answer.schedule.is_some(), is_revised);
-        assert_eq!(answer.merge_result.unwrap().jobs[0].ignored_fields, ["due"]);
+        assert_eq!(answer.merge_result.unwrap().jobs.pop().unwrap().ignored_fields, ["due"]);
     }
     client.finish("cell", "B", Outcome::Retry).await;
     assert_eq!(client.running("cell").await, ["listed/1", ""]);

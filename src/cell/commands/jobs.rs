@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use crate::cell::replan::{Impact, Replan};
-use crate::cell::{Batch, BatchNumber, Carried, Due, Ending, Entry, JobRef, Release};
+use crate::cell::{
+    Batch, BatchNumber, Carried, Choice, Due, Ending, Entry, JobRef, Release, Routing,
+};
 use crate::error::{Reason, Result};
 
 #[derive(Clone, Debug)]
@@ -74,28 +76,39 @@ impl Replan<'_> {
     }
 
     pub(super) fn change_due(&mut self, job: JobRef, due: Due) -> Result<()> {
-        let old = std::mem::replace(&mut self.open_entry(job)?.due, due);
+        let entry = self.open_entry(job)?;
+        let old = std::mem::replace(&mut entry.due, due);
+        entry.is_due_overridden |= old != due;
         self.raise(if old == due { Impact::SameDate } else { Impact::Reorders });
         self.changed_jobs.push(job);
         Ok(())
     }
 
     pub(super) fn change_release(&mut self, job: JobRef, release: Option<Release>) -> Result<()> {
-        if self.open_entry(job)?.released > 0 {
-            return Err(Reason::JobStarted.because("job_id: the job has already started"));
+        let (sent, batch) = (self.open_entry(job)?.released, self.batch(job.batch)?.clone());
+        if sent > batch.routing(job.index).map_or(0, Routing::done_count) {
+            let advice = if self.work.is_flow {
+                "; UpdateJob, or `taktd job --release`, holds its next step"
+            } else {
+                ""
+            };
+            return Err(
+                Reason::JobStarted.because(format!("job_id: the job has already started{advice}"))
+            );
         }
-        let batch = self.batch(job.batch)?.clone();
         if batch.release(job.index) == release {
             self.raise(Impact::SameDate);
         } else {
             self.raise(Impact::Reorders);
             let mut changed = batch.job(job.index);
+            if self.work.is_flow {
+                changed.routing.keep_listing();
+            }
             (changed.routing.release, changed.routing.is_held) = (release, release.is_some());
             self.rewrites.entry(job.batch).or_default().insert(job.index, changed);
         }
         self.changed_jobs.push(job);
-        self.make_editions()?;
-        self.require_within_limits()
+        Ok(())
     }
 
     pub(super) fn hold(&mut self, job: JobRef, is_held: bool) -> Result<()> {
@@ -105,6 +118,16 @@ impl Replan<'_> {
             self.changed_jobs.push(job);
         }
         Ok(())
+    }
+
+    /// A person has started the job's next operation, where the plan does not have it next.
+    pub(super) fn fit_to(&mut self, choice: Choice) {
+        if self.change.started.is_none() {
+            self.chosen = Some((choice.job, choice.machine));
+            self.changed_jobs.push(choice.job);
+            self.causes.machines.push(choice.machine);
+            self.raise(Impact::KeepsOrder);
+        }
     }
 
     pub(super) fn open_entry(&mut self, job: JobRef) -> Result<&mut Entry> {
@@ -121,9 +144,19 @@ impl Replan<'_> {
 
     /// Puts the rewritten jobs into new editions of their batches.
     pub(super) fn make_editions(&mut self) -> Result<()> {
+        if self.rewrites.is_empty() {
+            return Ok(());
+        }
         let revision = self.cell().position.revision + 1;
         for (number, jobs) in std::mem::take(&mut self.rewrites) {
             let batch = Arc::new(self.batch(number)?.edition(&jobs));
+            let entries = jobs
+                .keys()
+                .filter_map(|&index| self.work.entry_of(JobRef { batch: number, index }));
+            let open = entries.map(|it| &self.work.entries[it]).filter(|entry| entry.remaining > 0);
+            self.cell()
+                .settings
+                .require_machines(open.map(|it| (&*batch, it.job.index, it.released)))?;
             if let Some(member) = self.work.members.iter_mut().find(|member| member.batch == number)
             {
                 (member.edition, member.is_routed) = (revision, batch.is_routed());
@@ -133,6 +166,6 @@ impl Replan<'_> {
             routed.extend(batch.is_routed().then(|| (number, batch.clone())));
             self.change.editions.insert(number, batch);
         }
-        Ok(())
+        self.require_within_limits()
     }
 }

@@ -4,28 +4,36 @@
 //! stored at once: see [`Change::apply`]. The other is on the open jobs, and can be stored only with
 //! a new plan: see [`Replan::apply`].
 
+mod correction;
+mod edit;
 mod hours;
 mod jobs;
 mod merge;
-mod merge_answer;
 mod report;
+mod retired;
 mod settings;
 mod submit;
+mod update;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub use correction::{Authority, Correction};
 pub use hours::{Opening, Period};
 pub use jobs::{Dropped, Selection};
-pub use merge::{Known, OrderList};
-pub use merge_answer::{Action, Field, Merged, MergedJob};
+pub use merge::{
+    Action, Field, FieldChange, Known, Merged, MergedJob, Objection, OrderList, Value,
+};
+pub(super) use report::checked_time;
 pub use report::{NewReport, Outcome, Report};
+pub use update::JobUpdate;
 
 use super::replan::Replan;
 use super::{
-    Batch, BatchNumber, Cause, Cell, Change, Due, JobRef, Plan, Purpose, Release, Time, Update,
+    Batch, BatchNumber, Cause, Cell, Change, Choice, DepartedBatch, Due, Fact, JobRef, Pacing,
+    Plan, Purpose, Release, Settings, Standing, Time, Update,
 };
-use crate::error::Result;
+use crate::error::{Result, quoted};
 use crate::limits::Limits;
 
 #[derive(Clone, Debug)]
@@ -42,11 +50,9 @@ pub enum Command {
         job: JobRef,
         release: Option<Release>,
     },
-    /// Keeps a job open and plans none of it, or plans it again. An operation that is out stays so.
-    Hold {
-        job: JobRef,
-        is_held: bool,
-    },
+    UpdateJob(Box<JobUpdate>),
+    Start(Choice),
+    Correct(Correction),
     Report(Report),
     Pause,
     Resume,
@@ -88,11 +94,31 @@ pub struct Request {
     pub commands: Vec<Command>,
     /// The name of the token that they came under, if there was one.
     pub actor: String,
+    pub key: Option<RequestKey>,
     pub limits: Limits,
-    /// The batches that a merge or a new release may rewrite, as the latest plan has them.
+    /// The batches of the jobs that the commands may change, in their latest editions.
     pub batches: BTreeMap<BatchNumber, Arc<Batch>>,
     /// For a merge, of which a request has one at most: the jobs that have its ids, in order.
     pub known_jobs: Vec<Known>,
+    /// For the jobs whose past the commands need, and the batches of those that are not open.
+    pub records: BTreeMap<JobRef, JobRecord>,
+    pub departed: BTreeMap<BatchNumber, DepartedBatch>,
+}
+
+/// Tells a repeat of a request from a new one, and from another under the same id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RequestKey {
+    pub id: String,
+    pub digest: String,
+}
+
+/// What history has of a job.
+#[derive(Clone, Debug)]
+pub struct JobRecord {
+    pub standing: Standing,
+    pub facts: Vec<Fact>,
+    /// It has ended, and a later job has its id.
+    pub is_superseded: bool,
 }
 
 impl Command {
@@ -103,9 +129,10 @@ impl Command {
             Self::Cancel(_) => Some(Cause::Cancel),
             Self::ChangeDue { .. } => Some(Cause::DueChange),
             Self::ChangeRelease { .. } => Some(Cause::ReleaseChange),
-            Self::Report(Report { outcome: Outcome::Retry, .. }) => Some(Cause::Retry),
-            Self::Report(Report { outcome: Outcome::Scrap, .. }) => Some(Cause::Scrap),
-            Self::Hold { .. } => Some(Cause::JobUpdate),
+            Self::Report(report) => report.cause(),
+            Self::UpdateJob(_) => Some(Cause::JobUpdate),
+            Self::Start(_) => Some(Cause::Start),
+            Self::Correct(_) => Some(Cause::Correction),
             Self::PlanQueue => Some(Cause::Batch),
             Self::Reschedule(cause) => Some(*cause),
             Self::Adopt(_, purpose) => Some(purpose.cause()),
@@ -118,11 +145,31 @@ impl Command {
         match self {
             Self::Cancel(Selection::Batch(batch)) => Some(*batch),
             Self::Cancel(Selection::Jobs(jobs)) => jobs.last().map(|job| job.batch),
-            Self::ChangeDue { job, .. }
-            | Self::ChangeRelease { job, .. }
-            | Self::Hold { job, .. } => Some(job.batch),
+            _ => self.job().map(|job| job.batch),
+        }
+    }
+
+    /// The one job that it is about.
+    pub fn job(&self) -> Option<JobRef> {
+        match self {
+            Self::ChangeDue { job, .. } | Self::ChangeRelease { job, .. } => Some(*job),
+            Self::UpdateJob(update) => Some(update.job),
+            Self::Start(Choice { job, .. }) | Self::Correct(Correction { job, .. }) => Some(*job),
             _ => None,
         }
+    }
+
+    /// Whether it reads or sets how far jobs have come. No report may then be taken from when its
+    /// request is made until its change is stored.
+    pub fn states_progress(&self, settings: &Settings) -> bool {
+        let has_headway =
+            |list: &OrderList| list.jobs.routings().iter().any(|(_, it)| it.has_headway());
+        settings.pacing == Pacing::Flow
+            && match self {
+                Self::Merge(list) => settings.shop.order_lists.is_some() || has_headway(list),
+                Self::UpdateJob(_) | Self::Start(_) | Self::Correct(_) => true,
+                _ => false,
+            }
     }
 
     /// The jobs that it brings.
@@ -135,6 +182,22 @@ impl Command {
 }
 
 impl Request {
+    /// `job "W1", step 2 ("bend")`, for an error.
+    pub(super) fn name_of(&self, job: JobRef, operation: Option<u32>) -> String {
+        let Some(batch) = self.batches.get(&job.batch) else { return "the job".into() };
+        let mut name = format!("job {}", quoted(batch.job_id(job.index)));
+        if let Some(number) = operation {
+            name += &format!(", step {number}");
+            name.extend(
+                batch
+                    .step(job.index, number)
+                    .filter(|it| !it.name.is_empty())
+                    .map(|it| format!(" ({})", quoted(&it.name))),
+            );
+        }
+        name
+    }
+
     pub fn only_adds_batches(&self) -> bool {
         self.commands
             .iter()
@@ -157,6 +220,8 @@ impl Cell {
         for command in &request.commands {
             change.apply(command, request, now)?;
         }
+        change.request_key =
+            request.key.clone().zip(request.commands.iter().find_map(Command::job));
         Ok(change)
     }
 
@@ -178,7 +243,8 @@ impl Change {
         let limits = &request.limits;
         match command {
             Command::Submit(batch) => self.submit(batch, limits, now)?,
-            Command::Report(report) => self.report(*report, &request.actor, now)?,
+            Command::Report(report) => self.report(*report, request, now)?,
+            Command::Start(choice) => self.start(*choice, request, now)?,
             Command::Pause => self.pause(now),
             Command::Resume => self.resume(now),
             Command::UpdateSettings(update) => {
@@ -222,13 +288,15 @@ impl Replan<'_> {
             Command::Cancel(selection) => self.cancel(selection),
             Command::ChangeDue { job, due } => self.change_due(*job, *due)?,
             Command::ChangeRelease { job, release } => self.change_release(*job, *release)?,
-            Command::Hold { job, is_held } => self.hold(*job, *is_held)?,
-            Command::Report(report) => self.take_back(*report)?,
+            Command::UpdateJob(update) => self.update_job(update)?,
+            Command::Start(choice) => self.fit_to(*choice),
+            Command::Correct(correction) => self.correct(correction)?,
+            Command::Report(report) => self.take_back(report.machine)?,
             Command::PlanQueue => self.plan_queue(),
             Command::Reschedule(cause) => self.reschedule(*cause),
             Command::Adopt(proposal, purpose) => self.consider(proposal, *purpose)?,
             _ => {}
         }
-        Ok(())
+        self.make_editions()
     }
 }

@@ -3,8 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use crate::cell::replan::{Impact, Replan};
-use crate::cell::{Change, Ending, JobRef, Machine, Sequence, Time};
-use crate::error::{Reason, Result};
+use crate::cell::{
+    Alternative, Cause, Cell, Change, Ending, Fact, FactKind, JobRef, Machine, Request, Sequence,
+    Time,
+};
+use crate::error::{Reason, Result, invalid};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -12,6 +15,7 @@ pub enum Outcome {
     Done,
     Retry,
     Scrap,
+    SetAside,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +23,10 @@ pub struct Report {
     pub machine: Machine,
     pub sequence: Sequence,
     pub outcome: Outcome,
+    pub good_quantity: Option<i64>,
+    pub scrap_quantity: Option<i64>,
+    /// If it happened before now.
+    pub time: Option<Time>,
 }
 
 /// A report as it is stored. It covers the events from `first` on.
@@ -29,12 +37,16 @@ pub struct NewReport {
     /// That of the last event, where the plan knows it.
     pub job: Option<JobRef>,
     pub at: Time,
+    /// In a flow cell: the working time that the operation still had, and whether its step had already
+    /// counted its pieces.
+    pub work_left: Option<i64>,
+    pub is_counted: bool,
 }
 
 impl Change {
     /// Does nothing if the event already has a report: see [`Report::repeats`].
-    pub(super) fn report(&mut self, report: Report, actor: &str, now: Time) -> Result<()> {
-        let (Report { machine, sequence, outcome }, cell) = (report, &mut self.next);
+    pub(super) fn report(&mut self, report: Report, request: &Request, now: Time) -> Result<()> {
+        let (Report { machine, sequence, outcome, .. }, cell) = (report, &mut self.next);
         let head = cell.position.heads[machine];
         if sequence > head {
             let name = cell.settings.shop.name(machine);
@@ -50,30 +62,142 @@ impl Change {
             let problem = "outcome: only a handshake or flow cell takes a retry or a scrap";
             return Err(Reason::OutcomeNotAllowed.because(problem));
         }
+        let report = cell.completed(report, request, now)?;
+        let work_left = (outcome == Outcome::SetAside)
+            .then(|| cell.work_left(machine, report.time.unwrap_or(now)))
+            .flatten();
+        let is_counted = cell
+            .progress
+            .out_on(machine)
+            .and_then(|out| cell.progress.get(out.job)?.counted_operation)
+            .is_some();
         let out = cell
             .plan
             .as_ref()
             .and_then(|plan| plan.dispatcher().operation_out(cell, plan, machine));
         cell.position.reported[machine] = sequence;
-        cell.dispatcher().take_report(self, report, actor, now);
-        self.reports.push(NewReport { report, first, job: out.map(|(job, _)| job), at: now });
+        cell.dispatcher().take_report(self, report, &request.actor, now);
+        self.reports.push(NewReport {
+            report,
+            first,
+            job: out.map(|(job, _)| job),
+            at: now,
+            work_left,
+            is_counted,
+        });
         Ok(())
     }
 
-    /// The job that it puts back or scraps on the machine, if it does.
+    /// The job whose report from the machine calls for a new plan, if there is one.
     pub(in crate::cell) fn job_taken_back_from(&self, machine: Machine) -> Option<JobRef> {
-        let is_taken_back =
-            |new: &&NewReport| new.report.machine == machine && new.report.outcome != Outcome::Done;
+        let is_taken_back = |new: &&NewReport| {
+            new.report.machine == machine
+                && (new.report.outcome != Outcome::Done || self.has_lost_pieces(machine))
+        };
         self.reports.iter().find(is_taken_back)?.job
+    }
+
+    fn fact_of_report(&self, machine: Machine) -> Option<&Fact> {
+        self.facts
+            .iter()
+            .find(|fact| fact.attempt.machine == machine && fact.kind != FactKind::Sent)
+    }
+
+    fn has_lost_pieces(&self, machine: Machine) -> bool {
+        self.fact_of_report(machine).is_some_and(|fact| fact.lost_quantity() > 0)
+    }
+}
+
+impl Cell {
+    /// Checks a report's time and counts against its event, and fills in the counts that it leaves out.
+    fn completed(&self, report: Report, request: &Request, now: Time) -> Result<Report> {
+        let Report { machine, outcome, good_quantity, scrap_quantity, time, .. } = report;
+        let has_counts = good_quantity.or(scrap_quantity).is_some();
+        if has_counts || time.is_some() || outcome == Outcome::SetAside {
+            self.settings
+                .require_flow("counts pieces, takes a report's time and puts work aside")?;
+        }
+        let Some(out) = self.progress.out_on(machine) else { return Ok(report) };
+        let name = || request.name_of(out.job, Some(out.number));
+        let time = Some(checked_time(
+            time,
+            [self.machine_since(machine)].into_iter(),
+            now,
+            "report_time",
+            name,
+        )?);
+        let given = if good_quantity.is_some() { "good_quantity" } else { "scrap_quantity" };
+        let Some(all) = out.attempt.quantity else {
+            let uncounted = || invalid(given, format!("{} has no quantity", name()));
+            return if has_counts { Err(uncounted()) } else { Ok(Report { time, ..report }) };
+        };
+        let (good, scrap) = report.counts(all);
+        if good < 0 || scrap < 0 || good.saturating_add(scrap) > all {
+            return Err(invalid(
+                given,
+                format!("{} has {all} pieces left, which is fewer than were counted", name()),
+            ));
+        }
+        let outcome = match outcome {
+            Outcome::Done if good == 0 => Outcome::Scrap,
+            Outcome::Retry | Outcome::SetAside if good + scrap == all => {
+                return Err(invalid(
+                    "outcome",
+                    format!("{} has no pieces left to come back to; report it done", name()),
+                ));
+            }
+            outcome => outcome,
+        };
+        Ok(Report {
+            outcome,
+            good_quantity: Some(good),
+            scrap_quantity: Some(scrap),
+            time,
+            ..report
+        })
+    }
+}
+
+/// A client's clock may be so far ahead of ours.
+const MOST_SKEW_MICROS: i64 = 2 * Time::SECOND;
+
+/// When something happened to a job: as `given`, or now. It must follow the `earlier` facts of that job,
+/// apart from any that a wrong clock has dated in the future.
+pub fn checked_time(
+    given: Option<Time>,
+    earlier: impl Iterator<Item = Time>,
+    now: Time,
+    field: &str,
+    name: impl Fn() -> String,
+) -> Result<Time> {
+    let Some(time) = given else { return Ok(now) };
+    if time > now + MOST_SKEW_MICROS {
+        return Err(invalid(field, format!("is in the future, for {}", name())));
+    }
+    match earlier.filter(|&earlier| earlier <= now).max().filter(|&last| time < last) {
+        Some(last) => Err(invalid(
+            field,
+            format!(
+                "for {} is before what last happened to that job, at {:.0}",
+                name(),
+                last.timestamp()
+            ),
+        )),
+        None => Ok(time.min(now)),
     }
 }
 
 impl Replan<'_> {
-    /// What a retry or a scrap does to its job. The open work already has a retried operation again.
-    pub(super) fn take_back(&mut self, report: Report) -> Result<()> {
-        let Report { machine, outcome, .. } = report;
-        if outcome == Outcome::Done || self.change.reports.iter().all(|new| new.report != report) {
+    /// What a retry, a scrap or bad pieces do to a job. The open work already has an operation that came back.
+    pub(super) fn take_back(&mut self, machine: Machine) -> Result<()> {
+        let Some(job) = self.change.job_taken_back_from(machine) else { return Ok(()) };
+        let Some(&new) = self.change.reports.iter().find(|new| new.report.machine == machine)
+        else {
             return Ok(());
+        };
+        let outcome = new.report.outcome;
+        if let Some(fact) = self.change.fact_of_report(machine).cloned() {
+            self.count_pieces(job, &fact, new)?;
         }
         let lost = || Reason::Internal.because("the plan has no job for the unreported event");
         let carried = self.work.machines.get_mut(machine.index()).ok_or_else(lost)?;
@@ -82,31 +206,143 @@ impl Replan<'_> {
         let is_withdrawn = std::mem::take(&mut carried.withdrawn);
         if outcome == Outcome::Scrap {
             entry.end(Ending::Scrapped);
+        } else if outcome == Outcome::Done {
+            if entry.remaining == 0 {
+                entry.ending.get_or_insert(Ending::Done);
+            }
         } else if is_withdrawn {
             entry.end(Ending::Cancelled);
         }
         // The wait belongs after a step that went well.
-        for part in self.work.held_parts.iter_mut().filter(|part| part.entry == index) {
+        for part in self
+            .work
+            .held_parts
+            .iter_mut()
+            .filter(|part| part.entry == index && outcome != Outcome::Done)
+        {
             part.until = carried.busy_until;
         }
         self.work.held_parts.retain(|part| part.until > 0);
         self.changed_jobs.push(entry.job);
         self.causes.machines.push(machine);
-        self.raise(Impact::Reorders);
+        self.raise(Impact::reorders_if(outcome != Outcome::Done));
+        Ok(())
+    }
+
+    /// Writes into the job's step what the report leaves of it.
+    fn count_pieces(&mut self, job: JobRef, fact: &Fact, report: NewReport) -> Result<()> {
+        let slot_micros = self.cell().settings.hours.slot_micros.unwrap_or(1);
+        let batch = self.batch(job.batch)?.clone();
+        let (mut changed, before) = (batch.job(job.index), batch.job(job.index));
+        let (routing, all) = (&mut changed.routing, fact.attempt.quantity.unwrap_or(0));
+        let left = routing.pieces_of(fact.operation).map_or(0, |it| it.left);
+        if let Some(step) = routing
+            .steps
+            .get_mut(fact.operation as usize - 1)
+            .filter(|_| fact.kind != FactKind::Scrap)
+        {
+            // The quantity may have been lowered meanwhile, and then some pieces were to spare.
+            let (counted, spare) =
+                if report.is_counted { (all, 0) } else { (0, (all - left).max(0)) };
+            step.headway.done_quantity += fact.good_quantity - counted;
+            step.headway.lost_quantity += (fact.lost_quantity() - spare).max(0);
+            if fact.good_quantity + fact.scrap_quantity > 0 {
+                step.headway.remaining_micros = None;
+            } else if let Some(work_left) = report.work_left.filter(|_| !report.is_counted) {
+                let runs_here = |it: &&Alternative| {
+                    batch.machines(job.index, &it.machine).contains(&fact.attempt.machine)
+                };
+                let setup = step
+                    .alternatives
+                    .iter()
+                    .find(runs_here)
+                    .and_then(|it| it.setup_micros)
+                    .unwrap_or(0);
+                let whole = fact.attempt.length_micros - fact.attempt.changeover_micros;
+                step.headway.remaining_micros =
+                    Some((setup + work_left.max(slot_micros)).min(whole));
+            }
+        }
+        self.note_shortfall(job, (&before, false), (&changed, fact.kind == FactKind::Scrap))?;
+        if changed != before {
+            changed.routing.listing = Some(Box::new(before.routing.last_listing()));
+            self.rewrites.entry(job.batch).or_default().insert(job.index, changed);
+        }
         Ok(())
     }
 }
 
 impl Report {
-    /// Accepts a second report of an event only if it says the same as the first.
-    pub fn repeats(&self, earlier: Outcome) -> Result<()> {
-        if self.outcome == earlier {
-            return Ok(());
+    pub fn new(machine: Machine, sequence: Sequence, outcome: Outcome) -> Self {
+        Self { machine, sequence, outcome, good_quantity: None, scrap_quantity: None, time: None }
+    }
+
+    /// The cause of its revision, if it may need one.
+    pub(super) fn cause(&self) -> Option<Cause> {
+        match self.outcome {
+            Outcome::Done => self.good_quantity.or(self.scrap_quantity).map(|_| Cause::Shortfall),
+            Outcome::Retry => Some(Cause::Retry),
+            Outcome::Scrap => Some(Cause::Scrap),
+            Outcome::SetAside => Some(Cause::SetAside),
         }
-        let word = |outcome| format!("{outcome:?}").to_lowercase();
-        let (sequence, earlier, now) = (self.sequence, word(earlier), word(self.outcome));
-        let problem =
-            format!("outcome: event {sequence} is already reported as {earlier}, not {now}");
+    }
+
+    /// The good pieces and the bad, for an event of `all` pieces.
+    fn counts(&self, all: i64) -> (i64, i64) {
+        let (good, scrap) = (self.good_quantity.unwrap_or(0), self.scrap_quantity.unwrap_or(0));
+        match self.outcome {
+            Outcome::Done => (self.good_quantity.unwrap_or(all.saturating_sub(scrap)), scrap),
+            Outcome::Scrap => (good, self.scrap_quantity.unwrap_or(all.saturating_sub(good))),
+            Outcome::Retry | Outcome::SetAside => (good, scrap),
+        }
+    }
+
+    /// Without counts that only say that all went well, so that it needs no revision.
+    pub fn simplified(self, cell: &Cell) -> Self {
+        let out =
+            cell.progress.out_on(self.machine).filter(|out| out.attempt.sequence == self.sequence);
+        let is_whole = out
+            .and_then(|out| out.attempt.quantity)
+            .is_some_and(|all| self.counts(all) == (all, 0));
+        match is_whole && self.outcome == Outcome::Done {
+            true => Self { good_quantity: None, scrap_quantity: None, ..self },
+            false => self,
+        }
+    }
+
+    /// Accepts a second report of an event only if it says the same as the first. `counted` has the
+    /// event's quantity and the first report's good and bad pieces.
+    pub fn repeats(&self, earlier: Outcome, counted: Option<(i64, i64, i64)>) -> Result<()> {
+        let counts = counted.map(|(all, ..)| self.counts(all));
+        let has_no_good_piece =
+            self.outcome == Outcome::Done && counts.is_some_and(|(good, _)| good == 0);
+        let word = |outcome| {
+            if outcome == Outcome::SetAside {
+                "set aside".into()
+            } else {
+                format!("{outcome:?}").to_lowercase()
+            }
+        };
+        let (sequence, now) =
+            (self.sequence, if has_no_good_piece { Outcome::Scrap } else { self.outcome });
+        let problem = match counted {
+            _ if now != earlier => {
+                format!(
+                    "outcome: event {sequence} is already reported as {}, not {}",
+                    word(earlier),
+                    word(now)
+                )
+            }
+            Some((_, good, bad))
+                if self.good_quantity.or(self.scrap_quantity).is_some()
+                    && counts != Some((good, bad)) =>
+            {
+                format!(
+                    "good_quantity: event {sequence} is already reported with {good} good and {bad} bad pieces"
+                )
+            }
+            _ => return Ok(()),
+        };
         Err(Reason::ReportConflict.because(problem))
     }
 }

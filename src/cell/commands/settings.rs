@@ -51,9 +51,13 @@ impl Change {
     ) -> Result<()> {
         let before = self.next.clone();
         let (old, next) = (&*before.settings, &mut self.next);
-        let planned_shop = Shop { import: old.shop.import.clone(), ..new.shop.clone() };
+        let planned_shop = Shop {
+            import: old.shop.import.clone(),
+            order_lists: old.shop.order_lists,
+            ..new.shop.clone()
+        };
         if (old.pacing, &old.hours, &old.shop) == (new.pacing, &new.hours, &planned_shop) {
-            if old.shop.import != new.shop.import {
+            if old.shop != new.shop {
                 (next.settings, self.settings_changed) = (Arc::new(new), true);
             }
             return Ok(());
@@ -80,6 +84,7 @@ impl Change {
         }
         next.position.grow_to(new.shop.machines.len());
         (next.settings, self.settings_changed) = (Arc::new(new), true);
+        next.require_no_work_for_retired_machines()?;
         if next.settings.pacing != old.pacing {
             next.dispatcher().take_over(next, &before, now);
         }

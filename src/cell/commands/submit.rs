@@ -19,6 +19,7 @@ impl Change {
             cell.settings.require_calendar(field)?;
         }
         require_slots_left(cell)?;
+        cell.settings.require_machines_for(batch)?;
         require_sendable(cell.open_operation_count() + batch.operation_count(), limits)?;
         if cell.queue.len() >= limits.queued_batches {
             return Err(limit!(limits.queued_batches).busy("one more queued batch"));
@@ -53,6 +54,7 @@ impl Replan<'_> {
     /// Plans a new batch without its waiting in the queue, which must be empty.
     pub(super) fn add_batch(&mut self, batch: Arc<Batch>) -> Result<()> {
         require_slots_left(self.cell())?;
+        self.cell().settings.require_machines_for(&batch)?;
         self.change.enqueue(batch, self.now);
         self.take_queue_through(self.cell().position.last_batch);
         Ok(())
@@ -61,11 +63,12 @@ impl Replan<'_> {
     pub(super) fn take_queue_through(&mut self, last: BatchNumber) {
         let (next, old_count) = (&mut self.change.next, self.work.entries.len());
         let count = next.queue.partition_point(|queued| queued.number <= last);
-        for Accepted { number, batch, .. } in next.queue.drain(..count) {
+        for Accepted { number, batch, .. } in next.queue.drain(..count).collect::<Vec<_>>() {
             self.work.add(number, &batch, self.start.slot);
             self.causes.add_batch(&batch.id);
             if batch.is_routed() {
-                Arc::make_mut(&mut next.routed).insert(number, batch);
+                self.record_arrivals(number, &batch);
+                Arc::make_mut(&mut self.change.next.routed).insert(number, batch);
             }
         }
         if count > 0 {

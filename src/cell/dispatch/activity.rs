@@ -10,6 +10,8 @@ pub enum Activity {
     AwaitingReport,
     /// Some machines have work, and none holds up the whole cell.
     Flowing,
+    /// No machine has work, and a person could start some.
+    AwaitingStart,
     AwaitingClock(Time, Wait),
     Paused,
 }
@@ -60,6 +62,8 @@ pub enum MachineState {
     AwaitingClock(Time, Option<Holdup>),
     /// The cell is paused or replanning, or waits for other machines' reports.
     AwaitingCell,
+    /// It is manual, and its next operation is ready.
+    AwaitingStart,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -16,7 +16,7 @@ pub struct Floor {
 }
 
 impl Floor {
-    pub(super) fn mark(&mut self, machine: Machine, now: Time) {
+    pub(in crate::cell) fn mark(&mut self, machine: Machine, now: Time) {
         self.since.resize(self.since.len().max(machine.index() + 1), Time(0));
         self.since[machine.index()] = now;
     }

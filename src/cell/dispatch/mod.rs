@@ -15,7 +15,8 @@ use std::time::Duration;
 
 pub use activity::{Activity, Holdup, MachineActivity, MachineState, Wait};
 pub use floor::Floor;
-pub use flow::Reviews;
+pub(super) use flow::after_slots;
+pub use flow::{Choice, ReadyOperation, Reviews};
 pub use overdue::AwaitedReport;
 pub(super) use start::Start;
 

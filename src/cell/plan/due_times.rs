@@ -33,13 +33,27 @@ impl Plan {
         Some(ruler.slot_end(due - *slot - 1))
     }
 
-    pub(super) fn anchor_of(&self, batch: BatchNumber) -> Option<(Slot, Time)> {
+    pub(in crate::cell) fn anchor_of(&self, batch: BatchNumber) -> Option<(Slot, Time)> {
         let own = || Some((self.summary.first_slot, self.work.timeline.as_ref()?.start));
         self.work.member(batch)?.anchor.or_else(own)
     }
 }
 
 impl OpenWork {
+    /// As [`Plan::due_time`], for a plan that is yet to be made.
+    pub fn due_time(&self, entry: usize, first_slot: Slot) -> Option<Time> {
+        let (entry, timeline) = (&self.entries[entry], self.timeline.as_ref()?);
+        let member = self.member(entry.job.batch)?;
+        let (slot, time) = member.anchor.unwrap_or((first_slot, timeline.start));
+        match entry.due {
+            Due::Never => None,
+            Due::Time(time) => Some(time),
+            Due::Slots(slots) => {
+                Some(timeline.calendar.ruler_from(time).slot_end(member.origin + slots - slot - 1))
+            }
+        }
+    }
+
     /// Where slots get another length, they have it from the first slot on, and from the moment that
     /// that slot meant.
     pub fn inherit_anchors(&mut self, before: &Plan, first_slot: Slot) {

@@ -40,6 +40,8 @@ pub struct Entry {
     pub ending: Option<Ending>,
     /// A planner has put it on hold, so it is open and the plan has none of its operations.
     pub is_held: bool,
+    /// Its due date is a planner's, and not from a list.
+    pub is_due_overridden: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -112,7 +114,7 @@ impl Entry {
     }
 
     /// Leaves out what the job came with as done or cancelled.
-    pub fn take_headway(&mut self, work: Work, routing: &Routing) {
+    fn take_headway(&mut self, work: Work, routing: &Routing) {
         self.place(work, routing.done_count());
         if routing.is_cancelled {
             self.end(Ending::Cancelled);
@@ -135,6 +137,7 @@ impl Entry {
             due_slot: None,
             ending: None,
             is_held: false,
+            is_due_overridden: false,
         }
     }
 }

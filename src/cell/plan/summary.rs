@@ -51,6 +51,12 @@ pub enum Cause {
     Improve,
     Drift,
     JobUpdate,
+    /// A person started another operation than the plan's next.
+    Start,
+    SetAside,
+    /// A step was done with fewer good pieces than it got.
+    Shortfall,
+    Correction,
 }
 
 /// What brought a revision about.

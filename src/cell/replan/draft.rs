@@ -127,14 +127,21 @@ impl Cell {
         next.position.frontier = plan.summary.first_slot;
         next.position.frontier_at = draft.frontier_at.unwrap_or(now);
         next.position.busy_until = draft.busy_until.unwrap_or(next.position.busy_until);
-        (next.plan, next.routed) = (Some(plan.clone()), drafted.next.routed);
+        (next.plan, next.routed) = (Some(plan.clone()), drafted.next.routed.clone());
+        change.take_corrections(&drafted);
+        for command in &request.commands {
+            if let Command::Start(choice) = command {
+                change.start(*choice, request, now).map_err(|_| missed(Miss::Overtaken))?;
+            }
+        }
+        let next = &mut change.next;
         change.forgotten_jobs =
             next.progress.retain(|job| plan.work.is_flow && plan.entry_of(job).is_some());
         if next.is_delayed(now) {
             return Err(missed(Miss::TooLate));
         }
-        let Change { accepted, merged, editions, dropped, departures, .. } = drafted;
-        Ok(Change { accepted, merged, editions, dropped, departures, ..change })
+        let Change { accepted, merged, editions, dropped, departures, shortfalls, .. } = drafted;
+        Ok(Change { accepted, merged, editions, dropped, departures, shortfalls, ..change })
     }
 
     /// Whether nothing has happened that a draft rests on.
@@ -145,6 +152,29 @@ impl Cell {
         basis(&self.position) == basis(&drafted.next.position)
             && applied.reports.len() == drafted.reports.len()
             && is_number_free
+    }
+}
+
+impl Change {
+    /// Takes over what the replan recorded and stated, beyond what this change has too. Nothing has
+    /// moved those jobs meanwhile: see [`Command::states_progress`].
+    fn take_corrections(&mut self, drafted: &Self) {
+        drafted.facts.iter().skip(self.facts.len()).for_each(|fact| self.record(fact.clone()));
+        self.corrected_jobs.clone_from(&drafted.corrected_jobs);
+        self.corrected_jobs.sort_unstable();
+        for &job in &self.corrected_jobs {
+            drafted
+                .next
+                .progress
+                .get(job)
+                .into_iter()
+                .for_each(|it| self.next.progress.set(job, it.clone()));
+        }
+        let is_corrected =
+            |(job, _): &(JobRef, Time)| self.corrected_jobs.binary_search(job).is_ok();
+        let rests = &mut self.next.position.floor.rests;
+        rests.retain(|rest| !is_corrected(rest));
+        rests.extend(drafted.next.position.floor.rests.iter().copied().filter(is_corrected));
     }
 }
 

@@ -15,6 +15,8 @@ pub struct Departures {
     pub batches: Vec<(BatchNumber, BatchProgress)>,
     /// Jobs that left a batch that goes on.
     pub jobs: Vec<(BatchNumber, Vec<Standing>)>,
+    /// Batches that had left, and that a correction has brought back.
+    pub returning: Vec<BatchNumber>,
     /// The old plan's released operations, if they are so small a part that a replay should not
     /// have to read the rest.
     pub released: Option<Arc<Plan>>,

@@ -11,6 +11,7 @@ mod preview;
 mod problem;
 mod proposal;
 mod reschedule;
+mod revive;
 mod solve;
 
 pub use draft::{Draft, Miss};
@@ -18,14 +19,15 @@ pub use effort::LONGEST_HOLDING_SEARCH;
 pub use gather::Departures;
 pub use problem::ShopProblem;
 pub use proposal::Purpose;
+pub use revive::DepartedBatch;
 pub use solve::Method;
 
 use std::collections::BTreeMap;
 
 use super::dispatch::Start;
 use super::{
-    BatchNumber, Cause, Causes, Cell, Change, Command, Job, JobRef, Merged, OpenWork, Pacing,
-    Request, Time,
+    BatchNumber, Cause, Causes, Cell, Change, Command, Job, JobRef, Machine, Merged, OpenWork,
+    Pacing, Request, Time,
 };
 use crate::error::{Reason, Result};
 
@@ -42,6 +44,8 @@ pub(super) struct Replan<'a> {
     pub changed_jobs: Vec<JobRef>,
     /// For each batch, the jobs that are to go into its next edition, by index.
     pub rewrites: BTreeMap<BatchNumber, BTreeMap<u32, Job>>,
+    /// The job whose next operation a person has started, and where.
+    pub chosen: Option<(JobRef, Machine)>,
 }
 
 /// How much the commands matter to the plan. The greatest counts.
@@ -74,6 +78,7 @@ impl Cell {
             return Ok(None);
         }
         if impact < Impact::Reorders
+            && replan.chosen.is_none()
             && let Some(start) = self.dispatcher().undisturbed_start(replan.cell(), now)
         {
             replan = Replan::prepare(self, request, now, start)?;
@@ -102,7 +107,7 @@ impl<'a> Replan<'a> {
         let mut change = cell.apply(request, now)?;
         let start = change.next.start_of_next_plan(earliest);
         let work = change.gather_open_work(&start);
-        let (causes, changed_jobs, rewrites) = Default::default();
+        let (causes, changed_jobs, rewrites, chosen) = Default::default();
         let mut replan = Self {
             request,
             now,
@@ -113,6 +118,7 @@ impl<'a> Replan<'a> {
             causes,
             changed_jobs,
             rewrites,
+            chosen,
         };
         request.commands.iter().try_for_each(|command| replan.apply(command))?;
         if let Some(cause) =
@@ -122,6 +128,7 @@ impl<'a> Replan<'a> {
             replan.name_machines_with_new_downtime();
         }
         replan.changed_jobs.sort_unstable();
+        replan.changed_jobs.dedup();
         replan.work.settle_due_slots(replan.start.slot);
         Ok(replan)
     }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use crate::cell::{
     ANY_FAMILY, Batch, Carried, Entry, Machine, OffHours, Pieces, Proof, ProofTimes, Release,
-    Ruler, Shop, Slot, Step, Subject, Timeline,
+    Ruler, Settings, Shop, Slot, Step, Subject, Timeline,
 };
 use crate::solver::shop::steady::{self, Aim, Hand};
 use crate::solver::{self, shop};
@@ -16,6 +16,7 @@ use crate::solver::{self, shop};
 pub struct ShopProblem<'a> {
     problem: shop::Problem,
     shop: &'a Shop,
+    settings: &'a Settings,
     off_hours: &'a OffHours,
     timeline: Option<&'a Timeline>,
     ruler: Option<Ruler<'a>>,
@@ -26,12 +27,14 @@ pub struct ShopProblem<'a> {
 
 impl<'a> ShopProblem<'a> {
     pub fn new(
-        shop: &'a Shop,
+        settings: &'a Settings,
         off_hours: &'a OffHours,
         timeline: Option<&'a Timeline>,
         carried: &[Carried],
     ) -> Self {
+        let shop = &settings.shop;
         let mut new = Self {
+            settings,
             problem: shop::Problem::new(vec![shop::Machine::default(); shop.machines.len()]),
             shop,
             off_hours,
@@ -139,6 +142,7 @@ impl<'a> ShopProblem<'a> {
                 ));
             }
         }
+        claims.retain(|&(machine, ..)| !self.settings.is_retired(Machine(machine as u16)));
         claims.sort_unstable();
         claims.dedup_by_key(|&mut (machine, ..)| machine);
         let mut posed =

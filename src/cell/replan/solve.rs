@@ -33,16 +33,29 @@ impl Replan<'_> {
     pub(super) fn solve(&self, method: Method, aim: Aim) -> Result<Solution> {
         let (cell, (mut problem, entries)) = (self.cell(), self.pose());
         let hand = |plan: &Plan, heads| plan.hand(heads, &self.work, &entries, &self.changed_jobs);
-        let (hand, aim, options) = match method {
+        let (mut hand, mut aim, mut options) = match method {
             Method::Search(options) => {
                 let own = cell.plan.as_ref().map(|plan| hand(plan, &cell.position.heads));
                 (own.unwrap_or_default(), aim, options)
             }
             Method::Fit(plan) => (hand(plan, &plan.summary.heads_before), Aim::Keep, no_search()),
         };
+        hand.feeds_idle_machines = self.work.is_flow;
+        if let Some((job, machine)) = self.chosen {
+            let entry =
+                self.work.entry_of(job).and_then(|it| entries.binary_search(&(it as u32)).ok());
+            hand.put_first(
+                entry.ok_or_else(|| bug("the chosen job is not open"))? as u32,
+                machine.0.into(),
+            );
+            (aim, options) = (Aim::Retime, no_search());
+        }
         let (schedule, moved) = problem.replan(&hand, aim, &options).map_err(bug)?;
-        let moved = (matches!(method, Method::Search(_)) && self.change.editions.is_empty())
-            .then_some(moved);
+        let moved = (matches!(method, Method::Search(_))
+            && self.change.editions.is_empty()
+            && self.chosen.is_none()
+            && self.change.corrected_jobs.is_empty())
+        .then_some(moved);
         Ok(Solution { proof: problem.proof_of(&schedule), schedule, moved, entries })
     }
 
@@ -57,7 +70,7 @@ impl Replan<'_> {
     fn pose(&self) -> (ShopProblem<'_>, Vec<u32>) {
         let (cell, work, first_slot) = (self.cell(), &self.work, self.start.slot);
         let mut problem = ShopProblem::new(
-            &cell.settings.shop,
+            &cell.settings,
             &work.off_hours,
             work.timeline.as_ref(),
             &work.machines,

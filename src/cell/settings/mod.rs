@@ -3,6 +3,7 @@
 mod off_hours;
 mod shop;
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -13,10 +14,10 @@ use serde::{Deserialize, Serialize};
 pub use off_hours::OffHours;
 pub use shop::{
     ANY_FAMILY, Changeover, Downtime, Group, Import, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
-    MachineShifts, Shop, at_most, listed,
+    MachineShifts, OrderLists, Shop, at_most, listed,
 };
 
-use super::{Calendar, Hours, Shift};
+use super::{Calendar, Hours, Machine, Shift};
 use crate::error::{Reason, Result, invalid, quoted};
 
 pub const DEFAULT_CELL: &str = "default";
@@ -50,6 +51,8 @@ pub struct Settings {
     pub hours: Hours,
     /// `hours` ready for use, if they have a slot duration.
     pub calendar: Option<Arc<Calendar>>,
+    manual: BTreeSet<Machine>,
+    retired: BTreeSet<Machine>,
 }
 
 /// New values for some of the settings.
@@ -69,6 +72,9 @@ pub struct Update {
     pub downtime: Option<Vec<Downtime>>,
     pub effort_micros: Option<Option<i64>>,
     pub import: Option<Import>,
+    pub manual_machines: Option<Vec<String>>,
+    pub retired_machines: Option<Vec<String>>,
+    pub order_lists: Option<Option<OrderLists>>,
 }
 
 impl Settings {
@@ -96,13 +102,23 @@ impl Settings {
         if !shop.machine_shifts.is_empty() {
             shop.require_working_slots(&hours)?;
         }
-        Ok(Self { id, shop, pacing, hours, calendar })
+        let manual = shop.named_in(&shop.manual_machines, "cell.manual_machines")?;
+        let retired = shop.named_in(&shop.retired_machines, "cell.retired_machines")?;
+        let settings = Self { id, shop, pacing, hours, calendar, manual, retired };
+        if !settings.manual.is_empty() {
+            settings.require_flow("has manual_machines")?;
+        }
+        if settings.shop.order_lists.is_some() {
+            settings.require_flow("has a setting for order_lists")?;
+        }
+        Ok(settings)
     }
 
     /// A new cell, with the defaults where the update says nothing.
     pub fn create(id: String, update: Update) -> Result<Self> {
-        let (shop, hours) = Default::default();
-        Self { id, shop, pacing: Pacing::Immediate, hours, calendar: None }.updated(update)
+        let (shop, hours, manual, retired) = Default::default();
+        Self { id, shop, pacing: Pacing::Immediate, hours, calendar: None, manual, retired }
+            .updated(update)
     }
 
     pub fn updated(&self, update: Update) -> Result<Self> {
@@ -131,6 +147,9 @@ impl Settings {
             downtime: update.downtime.unwrap_or(shop.downtime),
             effort_micros: update.effort_micros.unwrap_or(shop.effort_micros),
             import: update.import.unwrap_or(shop.import),
+            manual_machines: update.manual_machines.unwrap_or(shop.manual_machines),
+            retired_machines: update.retired_machines.unwrap_or(shop.retired_machines),
+            order_lists: update.order_lists.unwrap_or(shop.order_lists),
         };
         Self::new(self.id.clone(), shop, update.pacing.unwrap_or(self.pacing), hours)
     }
@@ -142,7 +161,24 @@ impl Settings {
             let rules = (&shop.groups, &shop.changeovers, &shop.machine_shifts, shop.effort());
             (pacing, hours.slot_micros, &hours.time_zone, rules)
         });
-        own == others
+        own == others && self.retired == other.retired
+    }
+
+    /// Whether it is sent nothing, because a person chooses its work.
+    pub fn is_manual(&self, machine: Machine) -> bool {
+        self.manual.contains(&machine)
+    }
+
+    pub fn is_retired(&self, machine: Machine) -> bool {
+        self.retired.contains(&machine)
+    }
+
+    pub fn has_retired_machines(&self) -> bool {
+        !self.retired.is_empty()
+    }
+
+    pub fn machines_in_use(&self) -> impl Iterator<Item = Machine> {
+        self.shop.all().filter(|&machine| !self.is_retired(machine))
     }
 
     pub fn zone(&self) -> TimeZone {

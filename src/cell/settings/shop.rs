@@ -1,6 +1,6 @@
 //! A cell's machines, and all that is said about them.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::ops::Range;
 use std::time::Duration;
 
@@ -36,6 +36,21 @@ pub struct Shop {
     pub downtime: Vec<Downtime>,
     pub effort_micros: Option<i64>,
     pub import: Import,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub manual_machines: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub retired_machines: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub order_lists: Option<OrderLists>,
+}
+
+/// What an order list has of a job that has started.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OrderLists {
+    WholeRoutes,
+    /// A step or a job that is no longer on the list is done.
+    OpenSteps,
 }
 
 /// How job files are read, in the words of the flags. Planning does not depend on it.
@@ -141,6 +156,16 @@ impl Shop {
         Directory { shop: self, by_name }
     }
 
+    /// The machines that some names of machines and groups stand for.
+    pub(super) fn named_in(&self, names: &[String], field: &str) -> Result<BTreeSet<Machine>> {
+        let directory = (!names.is_empty()).then(|| self.directory());
+        let mut machines = BTreeSet::new();
+        for (directory, name) in directory.iter().cycle().zip(names) {
+            machines.extend(directory.require(name, || field.into())?);
+        }
+        Ok(machines)
+    }
+
     /// The first field that needs a slot duration.
     pub fn timed_field(&self) -> Option<String> {
         let changeover = self.changeovers.iter().position(|rule| rule.length.is_timed());
@@ -167,6 +192,8 @@ impl Shop {
                 MAX_MACHINE_SHIFTS,
             ),
             ("downtime", self.downtime.len(), MAX_DOWNTIME),
+            ("manual_machines", self.manual_machines.len(), MAX_MACHINES),
+            ("retired_machines", self.retired_machines.len(), MAX_MACHINES),
         ] {
             at_most(field, count, most)?;
         }

@@ -100,7 +100,7 @@ impl Case {
 
     fn report(&mut self, machine: u16, outcome: Outcome) {
         let (machine, heads) = (Machine(machine), &self.cell.position.heads);
-        let report = Report { machine, sequence: heads[machine], outcome };
+        let report = Report::new(machine, heads[machine], outcome);
         match outcome {
             Outcome::Done => {
                 self.commit(self.cell.apply(&Command::Report(report).into(), self.now).unwrap())

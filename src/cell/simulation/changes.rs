@@ -53,7 +53,14 @@ impl World {
 
     fn change_hold(&mut self) {
         let Some(job) = self.random_job() else { return };
-        self.edit(Command::Hold { job, is_held: !self.observer.held_jobs().contains(&job) });
+        self.hold(job, !self.observer.held_jobs().contains(&job));
+    }
+
+    pub(super) fn hold(&mut self, job: JobRef, is_held: bool) {
+        self.edit(Command::UpdateJob(Box::new(JobUpdate {
+            is_held: Some(is_held),
+            ..JobUpdate::of(job)
+        })));
     }
 
     fn change_release(&mut self) {

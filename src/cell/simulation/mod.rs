@@ -168,14 +168,14 @@ impl World {
                 return;
             }
             if let Some(&job) = self.observer.held_jobs().first() {
-                self.edit(Command::Hold { job, is_held: false });
+                self.hold(job, false);
             }
             self.solve();
             self.solve();
             self.advance_to_next_slot();
             for machine in self.cell.settings.shop.all() {
                 let sequence = self.cell.position.heads[machine];
-                let report = Report { machine, sequence, outcome: Outcome::Done };
+                let report = Report::new(machine, sequence, Outcome::Done);
                 if !self.cell.is_reported(machine) {
                     self.apply(Command::Report(report));
                 }
@@ -235,7 +235,7 @@ impl World {
         let sequence = head + [0, 0, 0, 0, -1, 1][self.rng.usize(..6)];
         let outcome =
             [Outcome::Done, Outcome::Done, Outcome::Retry, Outcome::Scrap][self.rng.usize(..4)];
-        let report = Report { machine, sequence, outcome };
+        let report = Report::new(machine, sequence, outcome);
         match self.cell.apply(&Command::Report(report).into(), self.now) {
             Ok(change) if change.reports.is_empty() => {
                 assert!(sequence <= self.cell.position.reported[machine])

@@ -144,8 +144,8 @@ impl Observer {
                 book.origin.get_or_insert(after.plan.as_ref().unwrap().summary.first_slot);
             }
             match command {
-                Command::Hold { job: changed, is_held } if changed == job => {
-                    book.is_on_hold = *is_held;
+                Command::UpdateJob(update) if update.job == *job => {
+                    book.is_on_hold = update.is_held.unwrap_or(book.is_on_hold);
                 }
                 Command::Cancel(selection) => book.cancellation_sent |= selection.contains(*job),
                 Command::ChangeDue { job: changed, due } if changed == job => book.work.due = *due,
@@ -155,7 +155,7 @@ impl Observer {
                     (book.release, book.is_held) = (*release, release.is_some())
                 }
 
-                Command::Report(Report { machine, sequence, outcome })
+                Command::Report(Report { machine, sequence, outcome, .. })
                     if self.machines[machine.index()].log[sequence.0 as usize - 1].job == *job =>
                 {
                     match outcome {

@@ -16,6 +16,19 @@ pub struct Job {
 }
 
 impl Job {
+    /// Resolves the names that steps from `other` have brought, and forgets those that are gone.
+    pub fn take_meanings(&mut self, other: &Self) {
+        let Routing { steps, resolved, .. } = &mut self.routing;
+        let meaning = |name: &String| {
+            Some((name.clone(), resolved.get(name).or(other.routing.resolved.get(name))?.clone()))
+        };
+        *resolved = steps
+            .iter()
+            .flat_map(|step| &step.alternatives)
+            .filter_map(|it| meaning(&it.machine))
+            .collect();
+    }
+
     pub fn operation_count(&self) -> u32 {
         if self.routing.steps.is_empty() {
             self.work.operation_count

@@ -10,5 +10,5 @@ pub use batch::{
     Batch, Due, JobRef, MAX_DUE_SLOTS, Work, job_path, short_form_refused, validate_id,
 };
 pub use edition::Job;
-pub use pieces::{MAX_QUANTITY, Pieces};
-pub use route::{Alternative, Headway, Length, MAX_RELEASE_SLOTS, Release, Routing, Step};
+pub use pieces::{MAX_QUANTITY, Pieces, rescale};
+pub use route::{Alternative, Headway, Length, Listing, MAX_RELEASE_SLOTS, Release, Routing, Step};

@@ -71,6 +71,18 @@ impl Routing {
     }
 }
 
+/// Gives steps that were for `old` pieces of their job the times for `new`.
+pub fn rescale(steps: &mut [Step], old: Option<i64>, new: Option<i64>) {
+    let Some((old, new)) = old.zip(new).filter(|(old, new)| old != new) else { return };
+    for step in steps {
+        let wanted = step.quantity.unwrap_or(old);
+        step.quantity = step.quantity.map(|own| share(own, new, old));
+        for alternative in &mut step.alternatives {
+            alternative.duration = alternative.length_of(step.quantity.unwrap_or(new), wanted);
+        }
+    }
+}
+
 impl Step {
     /// What is left of it takes so long on one of its alternatives.
     pub fn length_on(&self, alternative: &Alternative, pieces: Option<Pieces>) -> Length {

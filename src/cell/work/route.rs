@@ -21,6 +21,17 @@ pub struct Routing {
     pub quantity: Option<i64>,
     /// An order list says so.
     pub is_cancelled: bool,
+    /// It ended because a list of all open orders lacked it.
+    pub is_unlisted: bool,
+    /// What the last list said, once the job may differ from that.
+    pub listing: Option<Box<Listing>>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Listing {
+    pub release: Option<Release>,
+    pub quantity: Option<i64>,
+    pub steps: Vec<Step>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,7 +59,7 @@ pub struct Step {
 /// plan leaves no trace here.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Headway {
-    /// It was done when the job came.
+    /// It was done when the job came, or a list or a correction has said so.
     pub is_done: bool,
     /// Good pieces, while it is open.
     pub done_quantity: i64,
@@ -117,6 +128,11 @@ impl Alternative {
 }
 
 impl Step {
+    /// What it is to make, without how far it has come.
+    pub fn unbegun(&self) -> Self {
+        Self { headway: Headway::default(), ..self.clone() }
+    }
+
     /// Its name and family. An operation in the short form has no step, and so neither.
     pub fn labels(step: Option<&Self>) -> (&str, &str) {
         step.map_or(("", ""), |step| (&step.name, &step.family))
@@ -124,6 +140,25 @@ impl Step {
 }
 
 impl Routing {
+    /// What the last list said of the job, or else its batch.
+    pub fn last_listing(&self) -> Listing {
+        let own = || Listing {
+            release: self.release,
+            quantity: self.quantity,
+            steps: self.steps.clone(),
+        };
+        self.listing.as_deref().cloned().unwrap_or_else(own)
+    }
+
+    /// Before anything but a list changes the job.
+    pub fn keep_listing(&mut self) {
+        self.listing = Some(Box::new(self.last_listing()));
+    }
+
+    pub fn has_headway(&self) -> bool {
+        self.steps.iter().any(|step| step.headway != Headway::default())
+    }
+
     /// The first field that needs a slot duration, as a request names it.
     pub fn timed_field(&self) -> Option<String> {
         if matches!(self.release, Some(Release::Time(_))) {
@@ -146,6 +181,12 @@ impl Routing {
             let texts = machines.chain(attributes).map(|text| text.len() + 2 * ALLOCATION);
             size_of::<Step>() + step.name.len() + step.family.len() + texts.sum::<usize>()
         };
-        size_of::<Self>() + self.steps.iter().map(step_bytes).sum::<usize>()
+        size_of::<Self>()
+            + self
+                .steps
+                .iter()
+                .chain(self.listing.iter().flat_map(|it| &it.steps))
+                .map(step_bytes)
+                .sum::<usize>()
     }
 }

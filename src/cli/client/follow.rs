@@ -53,7 +53,14 @@ pub fn report_in(
     outcome: api::Outcome,
 ) -> api::ReportRequest {
     let SubscribeRequest { cell_id, machine, log_id, .. } = log.clone();
-    api::ReportRequest { cell_id, machine, sequence, outcome: outcome.into(), log_id }
+    api::ReportRequest {
+        cell_id,
+        machine,
+        sequence,
+        outcome: outcome.into(),
+        log_id,
+        ..Default::default()
+    }
 }
 
 /// Repeats a call for as long as it may succeed later.

@@ -53,6 +53,7 @@ pub async fn report(args: ReportArgs, out: Out<'_>) -> Result<()> {
         sequence: args.sequence,
         outcome: outcome.into(),
         log_id: args.log_id.unwrap_or_default(),
+        ..Default::default()
     };
     let answer = client.dispatch().report(request.clone()).await?.into_inner();
     let event = reported_event(&client, request).await;

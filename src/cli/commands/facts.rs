@@ -79,18 +79,24 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
 }
 
 fn table(out: Out, lines: Vec<FactLine>, zone: &TimeZone) -> Result<()> {
+    let if_any = |number: i64| or_blank((number > 0).then_some(number));
     let row = |fact: FactLine| {
         [
             fact.number.to_string(),
             or_blank(fact.time.map(|time| words::local(time, zone))),
-            fact.kind,
+            match fact.corrects_number {
+                0 => fact.kind.replace('_', " "),
+                number => format!("corrects {number}"),
+            },
             fact.job_id,
             present::step(&fact.step_name, fact.operation),
             fact.machine,
-            fact.sequence.to_string(),
+            if_any(fact.sequence),
+            if_any(fact.good_quantity),
+            if_any(fact.scrap_quantity),
             fact.actor,
         ]
     };
-    let header = ["number", "time", "what", "job", "step", "machine", "event", "by"];
+    let header = ["number", "time", "what", "job", "step", "machine", "event", "good", "bad", "by"];
     output::table(out, header, lines.into_iter().map(row))
 }

@@ -52,6 +52,7 @@ impl Instance {
         file.batch.resolve(&settings.shop)?;
         if file.batch.is_routed() {
             file.batch = file.batch.open_work();
+            settings.require_machines_for(&file.batch)?;
             ensure!(
                 !file.batch.work().is_empty(),
                 "every job is done or cancelled, so there is nothing to plan"
@@ -83,7 +84,7 @@ impl Instance {
     pub fn problem(&self) -> ShopProblem<'_> {
         let (batch, mut ruler) = (&self.batch, self.timeline.as_ref().map(Timeline::ruler));
         let mut problem =
-            ShopProblem::new(&self.settings.shop, &self.off_hours, self.timeline.as_ref(), &[]);
+            ShopProblem::new(&self.settings, &self.off_hours, self.timeline.as_ref(), &[]);
         self.blocked.iter().for_each(|(machine, slots)| problem.block(*machine, slots.clone()));
         for (index, work) in (0..).zip(batch.work()) {
             let due_slot = match work.due {
@@ -140,7 +141,7 @@ fn cell_settings(file: &CellFile, clock: Option<&Clock>) -> Result<(Settings, Ve
     let (mut cell, blocked) =
         file.cell("solve".into(), clock.map_or("UTC", |clock| &clock.time_zone))?;
     cell.slot_duration = clock.map(Clock::slot_micros).transpose()?.map(grpc::duration);
-    cell.pacing = 0;
+    (cell.pacing, cell.order_lists, cell.manual_machines) = Default::default();
     if let Some((name, _)) = blocked.iter().find(|(_, slots)| slots.end > MAX_RELEASE_SLOTS) {
         bail!("downtime of {}: it ends beyond slot 10^11", quoted(name));
     }

@@ -5,8 +5,7 @@ use jiff::tz::TimeZone;
 
 use super::output::{self, Out, or_blank, word};
 use super::tables;
-use crate::cell::Action;
-use crate::present::{merge_note, withdrawn_jobs, words};
+use crate::present::{self, withdrawn_jobs, words};
 use crate::{api, grpc};
 
 const CAUSES_NAMED: usize = 3;
@@ -124,6 +123,9 @@ pub fn merge(out: Out, result: &api::MergeResult) -> Result<()> {
         counts[0], counts[1], counts[2]
     )?;
 
+    if result.completed_count > 0 {
+        writeln!(out, "{}", present::completed_jobs(result.completed_count))?;
+    }
     if result.withdrawn_count > 0 {
         writeln!(out, "{}", withdrawn_jobs(result.withdrawn_count))?;
     }
@@ -131,20 +133,24 @@ pub fn merge(out: Out, result: &api::MergeResult) -> Result<()> {
         job.action() != api::MergeAction::Unchanged || !job.ignored_fields.is_empty()
     };
     let row = |job: &api::MergedJob| {
-        let action = match job.action() {
-            api::MergeAction::AddedAgain => Action::AddedAgain,
-            api::MergeAction::Finished => Action::Finished,
-            api::MergeAction::Withdrawn => Action::Withdrawn,
-            api::MergeAction::Reinstated => Action::Reinstated,
-            _ => Action::Changed,
-        };
-        let note = merge_note(action, &job.ignored_fields.join(" and "));
+        let change =
+            |it: &api::FieldChange| present::change(&it.subject, [&it.old_value, &it.new_value]);
+        let changes = Vec::from_iter(job.changes.iter().map(change)).join("; ");
         let action = word(job.action().as_str_name(), 2);
-        [job.job_id.clone(), job.batch_id.clone(), action, job.changed_fields.join(", "), note]
+        [job.job_id.clone(), job.batch_id.clone(), action, changes, job.note.clone()]
     };
     let listed: Vec<_> = result.jobs.iter().filter(is_news).take(MERGED_JOBS_LISTED).collect();
-    let unlisted = added + changed + cancelled + finished + result.withdrawn_count
-        - listed.iter().filter(|job| job.action() != api::MergeAction::Unchanged).count() as i64;
-    output::table(out, ["job", "batch", "action", "takes", "note"], listed.into_iter().map(row))?;
+    let unlisted =
+        added + changed + cancelled + finished + result.withdrawn_count + result.completed_count
+            - listed
+                .iter()
+                .filter(|job| {
+                    !matches!(
+                        job.action(),
+                        api::MergeAction::Unchanged | api::MergeAction::NotAdded
+                    )
+                })
+                .count() as i64;
+    output::table(out, ["job", "batch", "action", "changes", "note"], listed.into_iter().map(row))?;
     tables::more(out, unlisted)
 }

@@ -1,10 +1,22 @@
 //! Serving a cell's commands.
 
+use std::sync::Arc;
+
 use super::{Actor, Sending};
 use crate::cell::Command;
+use crate::engine::Origin;
 use crate::engine::handle::{Call, Receipt, Reply};
 use crate::error::Result;
 use crate::store::{Blob, Blobs};
+
+/// Calls that wait for the end of the command that is being served. Batches wait for a merge, which may
+/// make the next one itself.
+#[derive(Default)]
+pub(super) struct Deferred {
+    calls: Vec<Call>,
+    /// See [`Command::states_progress`].
+    has_reports: bool,
+}
 
 impl Actor {
     pub(super) fn take_in(&mut self, call: Call) {
@@ -16,20 +28,22 @@ impl Actor {
         if call.command.cause().is_none() {
             return self.serve_at_once(call, Sending::GoesOn).await;
         }
-        let result = self.serve_with_revision(call.command, call.actor).await;
+        let result = self.serve_with_revision(call.command, call.origin).await;
         self.answer(call.reply, result);
     }
 
     /// For a command that is stored without a revision.
     pub(super) async fn serve_at_once(&mut self, call: Call, sending: Sending) {
-        if let (Command::Submit(_), Some(deferred)) = (&call.command, &mut self.deferred) {
-            return deferred.push(call);
-        }
         let is_report = matches!(call.command, Command::Report(_));
+        if let Some(deferred) = &mut self.deferred
+            && (matches!(call.command, Command::Submit(_)) || (is_report && deferred.has_reports))
+        {
+            return deferred.calls.push(call);
+        }
         let may_outdate_plan =
             !is_report && !matches!(call.command, Command::Submit(_) | Command::Pause);
         let sending = if is_report { sending } else { Sending::Waits };
-        let result = self.apply(call.command, call.actor, call.blob, sending).await;
+        let result = self.apply(call.command, call.origin, call.blob, sending).await;
         if is_report {
             // The next event matters more than the receipt, so its stream goes first.
             tokio::task::yield_now().await;
@@ -47,29 +61,65 @@ impl Actor {
     async fn apply(
         &mut self,
         command: Command,
-        actor: String,
+        origin: Origin,
         blob: Option<Blob>,
         sending: Sending,
     ) -> Result<Receipt> {
         self.require_memory_for(&command)?;
-        let (request, now) = (self.request(command, actor).await?, self.now());
+        let (request, now) = (self.request(command, origin).await?, self.now());
         let change = self.cell.apply(&request, now)?;
         let change = if sending == Sending::Waits { change } else { self.sending(change, now) };
         self.commit(change, Blobs { batches: Vec::from_iter(blob), revision: None }).await
     }
 
-    async fn serve_with_revision(&mut self, command: Command, actor: String) -> Result<Receipt> {
+    async fn serve_with_revision(&mut self, command: Command, origin: Origin) -> Result<Receipt> {
         self.require_memory_for(&command)?;
-        if let Command::Merge(list) = command {
-            return self.merge(list).await;
-        }
-        // Only a cell that has no room to plan a queued batch changes it in the same revision.
-        while self.parked.is_none()
-            && command.last_batch().is_some_and(|batch| self.cell.is_queued(batch))
+        if let Some(answer) =
+            self.engine.first_answer(&self.cell.settings.id, origin.key.as_ref()).await?
         {
+            return Ok(Receipt { first_answer: Some(answer), ..Receipt::default() });
+        }
+        let is_merge = matches!(command, Command::Merge(_));
+        self.deferred = is_merge.then(Deferred::default);
+        let receipt = self.serve_after_queue(command, origin).await;
+        for call in self.deferred.take().unwrap_or_default().calls {
+            self.serve_at_once(call, Sending::GoesOn).await;
+        }
+        receipt
+    }
+
+    async fn serve_after_queue(&mut self, command: Command, origin: Origin) -> Result<Receipt> {
+        // Only a cell that has no room to plan a queued batch changes it in the same revision.
+        let needs_queue = |actor: &Self| match command {
+            Command::Merge(_) => !actor.cell.queue.is_empty(),
+            _ => {
+                actor.parked.is_none()
+                    && command.last_batch().is_some_and(|batch| actor.cell.is_queued(batch))
+            }
+        };
+        while needs_queue(self) {
             self.replan_for(Command::PlanQueue).await?;
         }
-        let request = self.request(command, actor).await?;
-        self.replan(request.into()).await
+        if command.states_progress(&self.cell.settings) {
+            self.deferred.get_or_insert_default().has_reports = true;
+        }
+        if let Command::Merge(list) = command {
+            return self.merge(list, origin).await;
+        }
+        let request = Arc::new(self.request(command, origin).await?);
+        if let [Command::Start(_)] = request.commands[..] {
+            let now = self.now();
+            let change = self.cell.apply(&request, now)?;
+            if change.started.is_some() {
+                return self.commit(change, Blobs::default()).await;
+            }
+        }
+        let receipt = self.replan(request.clone()).await?;
+        if receipt.has_revision || request.key.is_none() {
+            return Ok(receipt);
+        }
+        // A request that changes nothing now must not do so when it is repeated later.
+        let now = self.now();
+        self.commit(self.cell.apply(&request, now)?, Blobs::default()).await
     }
 }

@@ -3,32 +3,22 @@
 use std::sync::Arc;
 
 use super::{Actor, Sending};
-use crate::cell::{Change, Command, OrderList};
+use crate::cell::{Change, Command, OrderList, Request};
+use crate::engine::Origin;
 use crate::engine::handle::Receipt;
 use crate::error::Result;
 use crate::store::Blobs;
 
 impl Actor {
-    /// Batches that arrive meanwhile wait, since the merge may make the next one itself.
-    pub(super) async fn merge(&mut self, list: OrderList) -> Result<Receipt> {
-        self.deferred = Some(Vec::new());
-        let receipt = self.merge_alone(list).await;
-        for call in self.deferred.take().unwrap_or_default() {
-            self.serve_at_once(call, Sending::GoesOn).await;
-        }
-        receipt
-    }
-
-    async fn merge_alone(&mut self, list: OrderList) -> Result<Receipt> {
-        while !self.cell.queue.is_empty() {
-            self.replan_for(Command::PlanQueue).await?;
-        }
+    /// The cell's queue is empty, and stays so.
+    pub(super) async fn merge(&mut self, list: OrderList, origin: Origin) -> Result<Receipt> {
         let (engine, view) = (self.engine.clone(), self.views.borrow().clone());
         if let Some(merged) = engine.repeated_merge(&view, &list).await? {
             return Ok(Receipt { merged: Some(Arc::new(merged)), ..Receipt::default() });
         }
         let request = engine.request(&view, vec![Command::Merge(list)]);
-        let request = Arc::new(self.serve_during(request, Sending::Waits, None).await?);
+        let request = self.serve_during(request, Sending::Waits, None).await?;
+        let request = Arc::new(Request { actor: origin.actor, ..request });
         loop {
             // A list that changes nothing does not wait for a solver, and needs no room for one.
             let view = self.views.borrow().clone();

@@ -42,8 +42,7 @@ struct Actor {
     serving: Option<BatchNumber>,
     /// Callers who are answered after the replan that their change may need.
     settling: Vec<Reply>,
-    /// During a merge, the batches that wait for its end.
-    deferred: Option<Vec<Call>>,
+    deferred: Option<commands::Deferred>,
     clock: Clock,
     /// After a failure: when to try again, and how long the wait was.
     retry: Option<(Instant, Duration)>,

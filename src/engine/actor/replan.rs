@@ -9,6 +9,7 @@ use crate::cell::{
     Cell, Command, Draft, LONGEST_HOLDING_SEARCH, Method, Miss, Pacing, Plan, Request, Time,
 };
 use crate::engine::Engine;
+use crate::engine::Origin;
 use crate::engine::handle::Receipt;
 use crate::error::{Reason, Result};
 use crate::store::Blobs;
@@ -50,14 +51,18 @@ impl Lead {
 }
 
 impl Actor {
-    pub(super) async fn request(&self, command: Command, actor: String) -> Result<Request> {
+    pub(super) async fn request(
+        &self,
+        command: Command,
+        Origin { actor, key }: Origin,
+    ) -> Result<Request> {
         let view = self.views.borrow().clone();
-        Ok(Request { actor, ..self.engine.request(&view, vec![command]).await? })
+        Ok(Request { actor, key, ..self.engine.request(&view, vec![command]).await? })
     }
 
     /// For a command of the cell's own.
     pub(super) async fn replan_for(&mut self, command: Command) -> Result<Receipt> {
-        let request = self.request(command, String::new()).await?;
+        let request = self.request(command, Origin::default()).await?;
         self.replan(Arc::new(request)).await
     }
 
@@ -70,8 +75,12 @@ impl Actor {
             Sending::Waits
         };
         let footprint = self.cell.footprint_for(&request, now);
-        let may_grow =
-            |command| matches!(command, &Command::Merge(_) | &Command::ChangeRelease { .. });
+        let may_grow = |command| {
+            matches!(
+                command,
+                &Command::Merge(_) | &Command::ChangeRelease { .. } | &Command::UpdateJob(_)
+            )
+        };
         if request.commands.iter().any(may_grow) {
             self.admit(footprint)?;
         }
@@ -176,7 +185,8 @@ impl Attempt {
         let cell = engine.history.with_whole_plan(&cell).await?;
         let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
         // Machines wait for a fit, so it must not queue behind other cells' searches.
-        let is_fit = guide.is_some() || matches!(request.commands[..], [Command::Adopt(..)]);
+        let is_fit = guide.is_some()
+            || matches!(request.commands[..], [Command::Adopt(..) | Command::Start(_)]);
         let size = if is_fit { cell.open_operation_count() } else { cell.replan_size(now) };
         let most_bytes = engine
             .memory

@@ -1,7 +1,7 @@
 //! History's answer about what happened in a flow cell.
 
 use super::History;
-use crate::cell::{Fact, FactNumber};
+use crate::cell::{Fact, FactNumber, Machine, Source};
 use crate::engine::View;
 use crate::error::{Reason, Result, invalid};
 use crate::store::FactFilter;
@@ -20,6 +20,15 @@ pub struct FactPage {
 }
 
 impl History {
+    /// The machine's last report, unless that has been corrected.
+    pub async fn last_report(&self, view: &View, machine: Machine) -> Result<Option<Fact>> {
+        let position = &view.cell.position;
+        let event = Some(position.reported[machine])
+            .filter(|it| it.0 > 0 && position.last_fact > FactNumber(0));
+        let mut facts = self.store.facts_of_events(view.id(), machine, event.as_slice()).await?;
+        Ok(facts.pop().filter(|fact| fact.kind.outcome().is_some() && fact.source == Source::Floor))
+    }
+
     /// Up to `limit` facts. `previous` is the `last` of the page before.
     pub async fn facts(
         &self,

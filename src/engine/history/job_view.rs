@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::History;
 use crate::cell::{
-    Batch, BatchNumber, Due, Fate, Forecast, JobRef, Outcome, Position, Revision, Stage, Standing,
-    Time,
+    Batch, BatchNumber, Due, Ending, Fate, Forecast, JobRef, Outcome, Pacing, Position, Revision,
+    Routing, Stage, Standing, Time,
 };
 use crate::engine::{View, now};
 use crate::error::Result;
@@ -19,6 +19,8 @@ pub struct JobView {
     pub stage: Stage,
     /// See [`Cell::is_withdrawn`](crate::cell::Cell::is_withdrawn).
     pub is_withdrawn: bool,
+    /// How many of its steps are done. Only a flow cell knows more of that than its batch says.
+    pub done_count: u32,
     pub reported_at: Option<Time>,
     /// The end by the forecast, or the real one; and how long after the due time that is.
     pub expected: Option<Time>,
@@ -28,6 +30,7 @@ pub struct JobView {
 impl JobView {
     pub fn new(job: JobRef, batch: Arc<Batch>, standing: Standing, stage: Stage) -> Self {
         Self {
+            done_count: batch.routing(job.index).map_or(0, Routing::done_count),
             job,
             batch,
             standing,
@@ -74,6 +77,14 @@ impl History {
         let mut jobs =
             self.job_views(view, &view.cell.position, standings, |_| record.edition).await?;
         add_forecast(view, forecast, &mut jobs);
+        for job in jobs
+            .iter_mut()
+            .filter(|job| view.cell.settings.pacing == Pacing::Flow && job.stage != Stage::Queued)
+        {
+            let sent =
+                job.standing.released.saturating_sub(u32::from(job.stage == Stage::Scrapped));
+            job.done_count = view.cell.progress.get(job.job).map_or(sent, |progress| progress.done);
+        }
         Ok(jobs)
     }
 
@@ -100,6 +111,11 @@ impl History {
                 // A past revision does not know that its last operation of the job came back.
                 Some(report) if report.outcome != Outcome::Done => job.stage = Stage::Released,
                 report => job.reported_at = report.map(|report| report.at),
+            }
+            if job.standing.fate == Fate::Ended(Ending::Done) {
+                let facts = self.facts_of(view, job, i32::MAX as usize).await?;
+                job.reported_at =
+                    facts.iter().rfind(|fact| fact.finishes_job()).map(|fact| fact.time);
             }
             job.is_withdrawn = job.stage == Stage::Released && view.cell.is_withdrawn(job.job);
             job.expect(job.reported_at, view.cell.settings.hours.slot_micros);

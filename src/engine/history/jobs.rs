@@ -8,7 +8,10 @@ use std::sync::Arc;
 use super::job_view::add_forecast;
 use super::lookup::Ids;
 use super::{History, JobView};
-use crate::cell::{Batch, BatchProgress, Fate, JobRef, Plan, Revision, Stage, Standing, Time};
+use crate::cell::{
+    Batch, BatchProgress, Ending, Fact, FactNumber, Fate, JobRef, Plan, Revision, Shortfall, Stage,
+    Standing, Time,
+};
 use crate::engine::View;
 use crate::error::{Error, Reason, Result, invalid, quoted};
 use crate::store::{BatchRecord, Window};
@@ -52,7 +55,7 @@ impl View {
             });
         }
         let planned = self.cell.plan.as_ref().and_then(|plan| Some(plan.member(record.number)?.1));
-        let progress = planned.or(record.departed.as_ref().map(|(_, progress)| progress)).cloned();
+        let progress = planned.or(record.progress.as_ref()).cloned();
         let progress = progress.ok_or_else(|| self.lost(&record))?;
         let started = self
             .cell
@@ -207,7 +210,8 @@ impl History {
             scan = scan.saturating_sub(end - start);
             let mut standings = self.standings(view, record, start..end).await?;
             let may_be_late = |job: &Standing| {
-                job.fate == Fate::Held || job.lateness().is_some_and(|slots| is_timed || slots > 0)
+                matches!(job.fate, Fate::Held | Fate::Ended(Ending::Done))
+                    || job.lateness().is_some_and(|slots| is_timed || slots > 0)
             };
             standings.retain(|job| !late_only || may_be_late(job));
             if let Some(first_left_out) = standings.get(room).filter(|_| !is_timed) {
@@ -239,10 +243,8 @@ impl History {
             let queued = (0..).zip(batch.work()).skip(indices.start as usize).take(indices.len());
             return Ok(queued.map(|(index, work)| Standing::queued(index, work.due)).collect());
         }
-        let revision = match record.departed {
-            Some((last, _)) if !view.holds(record) => last,
-            _ => position.revision,
-        };
+        let revision =
+            record.last_revision.filter(|_| !view.holds(record)).unwrap_or(position.revision);
         let plan = self.plan(view, revision).await?;
         let entries = plan.entries_of(number, indices.clone());
         let (heads, unreleased) = (position.heads.clone(), plan.unreleased_count(&position.heads));
@@ -257,9 +259,26 @@ impl History {
         if standings.len() < indices.len() {
             let departed = self.store.departed_jobs(view.id(), number, indices.clone()).await?;
             standings.extend(departed.into_iter().filter(|job| job.revision < revision));
-            standings.sort_by_key(|job| job.index);
+            standings.sort_by_key(|job| (job.index, std::cmp::Reverse(job.revision)));
+            standings.dedup_by_key(|job| job.index);
         }
         if standings.len() == indices.len() { Ok(standings) } else { Err(view.lost(record)) }
+    }
+
+    pub async fn shortfalls(&self, view: &View, most: usize) -> Result<Vec<Shortfall>> {
+        match view.cell.position.last_fact {
+            FactNumber(0) => Ok(Vec::new()),
+            _ => self.store.shortfalls(view.id(), most).await,
+        }
+    }
+
+    /// The job's facts, with the corrections.
+    pub async fn facts_of(&self, view: &View, job: &JobView, most: usize) -> Result<Vec<Fact>> {
+        let (id, last) = (job.batch.job_id(job.job.index), view.cell.position.last_fact);
+        match last {
+            FactNumber(0) => Ok(Vec::new()),
+            _ => self.store.facts_of_job(view.id(), (id, job.job.batch), last, most).await,
+        }
     }
 
     /// Up to `most` jobs of the latest plan's batches with `text` in their ids, in any ASCII case.

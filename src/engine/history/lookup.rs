@@ -97,7 +97,7 @@ impl History {
         Ok(jobs.into_iter().collect())
     }
 
-    pub(super) async fn latest_job(&self, view: &View, id: &str, field: &str) -> Result<JobRef> {
+    pub async fn latest_job(&self, view: &View, id: &str, field: &str) -> Result<JobRef> {
         let last = view.cell.position.last_batch;
         self.find_job(view, &self.store.batches_to_search(view.id(), id, last).await?, id, field)
             .await

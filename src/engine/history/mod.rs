@@ -30,7 +30,7 @@ pub use ranking::Ranking;
 pub use results::Period;
 pub use schedules::{Placed, Release, Stint};
 pub use status::{MachineView, Status};
-pub use work_list::WorkItem;
+pub use work_list::{WorkItem, WorkList};
 
 use super::pool::Pool;
 use crate::store::Store;

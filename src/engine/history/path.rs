@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{History, JobView, Placed, Release};
 use crate::cell::{
-    Cause, Fact, FactKind, FactNumber, JobRef, Outcome, Plan, Revision, Sequences, Summary, Time,
+    Cause, Fact, FactKind, JobRef, Outcome, Plan, Revision, Sequences, Summary, Time,
 };
 use crate::engine::{View, Window};
 use crate::error::Result;
@@ -26,14 +26,18 @@ impl History {
         first: u32,
     ) -> Result<Vec<Placed>> {
         let revision = past.map_or(job.standing.revision, |past| past.min(job.standing.revision));
-        let mut recorded = self.recorded_attempts(view, job).await?;
+        let facts = self.facts_of(view, job, 2 * LONGEST_PATH).await?;
+        let mut recorded = Self::recorded_attempts(job, &facts);
+        let unsent =
+            facts.iter().filter(|it| it.kind == FactKind::Done && !it.attempt.is_event()).count()
+                as u32;
         let has_left_the_plan =
             revision == job.standing.revision && revision < view.cell.position.revision;
         let is_pruned = self.stored_summary(view, revision).await?.is_none();
         if is_pruned
             || (has_left_the_plan
-                && !recorded.is_empty()
-                && accounts_for(&recorded, job.standing.released))
+                && !facts.is_empty()
+                && accounts_for(&recorded, job.standing.released.saturating_sub(unsent)))
         {
             return Ok(recorded);
         }
@@ -41,29 +45,22 @@ impl History {
         let Some(entry) = plan.entry_of(job.job) else { return Ok(Vec::new()) };
         let released = plan.work.entries[entry].released;
         recorded.retain(|it| it.release.sequence() <= Some(plan.summary.heads_before[it.machine]));
-        let mut path = match plan.work.is_flow && accounts_for(&recorded, released) {
-            true => recorded,
-            false => self.logged_attempts(view, job, &plan.summary, released, first).await?,
-        };
+        let mut path =
+            match plan.work.is_flow && accounts_for(&recorded, released.saturating_sub(unsent)) {
+                true => recorded,
+                false => self.logged_attempts(view, job, &plan.summary, released, first).await?,
+            };
         path.extend(self.operations_of(view, &plan, job.job, None).await?);
         Ok(path)
     }
 
-    async fn recorded_attempts(&self, view: &View, job: &JobView) -> Result<Vec<Placed>> {
-        let (last, mut attempts) = (view.cell.position.last_fact, Vec::<Placed>::new());
-        if last == FactNumber(0) {
-            return Ok(attempts);
-        }
-        let id = job.batch.job_id(job.job.index);
-        for Fact { kind, operation, attempt, time, .. } in
-            self.store.facts_of_job(view.id(), (id, job.job.batch), last, 2 * LONGEST_PATH).await?
-        {
-            match (kind.outcome(), attempts.last_mut()) {
-                (Some(outcome), Some(sent)) => {
-                    sent.release = Release::Reported(
-                        attempt.sequence,
-                        Some(ReportRecord { outcome, at: time }),
-                    )
+    fn recorded_attempts(job: &JobView, facts: &[Fact]) -> Vec<Placed> {
+        let mut attempts = Vec::<Placed>::new();
+        for fact in facts.iter().filter(|fact| fact.attempt.is_event()) {
+            let Fact { kind, operation, attempt, time, .. } = fact.clone();
+            match (ReportRecord::of(fact), attempts.last_mut()) {
+                (Some(report), Some(sent)) if matches!(sent.release, Release::Released(_)) => {
+                    sent.release = Release::Reported(attempt.sequence, Some(report))
                 }
                 _ if kind == FactKind::Sent => attempts.push(Placed {
                     batch: job.batch.clone(),
@@ -79,7 +76,7 @@ impl History {
                 _ => {}
             }
         }
-        Ok(attempts)
+        attempts
     }
 
     /// What the revisions before `later` sent of a job that had `released` operations behind it then.
@@ -173,7 +170,10 @@ fn accounts_for(attempts: &[Placed], released: u32) -> bool {
     let is_retry = |it: &&Placed| {
         matches!(
             it.release,
-            Release::Reported(_, Some(ReportRecord { outcome: Outcome::Retry, .. }))
+            Release::Reported(
+                _,
+                Some(ReportRecord { outcome: Outcome::Retry | Outcome::SetAside, .. })
+            )
         )
     };
     attempts.len() >= LONGEST_PATH

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{History, JobView, Placed};
-use crate::cell::{Machine, Plan, Sequence, Stage, Step};
+use crate::cell::{Machine, Plan, ReadyOperation, Sequence, Stage, Step};
+use crate::engine::Event;
 use crate::engine::{View, now};
 use crate::error::{Reason, Result};
 use crate::present::work_list::{Progress, Task};
@@ -93,6 +94,62 @@ impl History {
         Ok(WorkList { items, more: (end - cursor).max(0) as usize })
     }
 
+    /// What the machine could start now, with the plan's choice first: at most `limit` operations of jobs
+    /// with `text` in their ids, in any case.
+    pub async fn ready_work(
+        &self,
+        view: &View,
+        machine: Machine,
+        text: &str,
+        limit: usize,
+    ) -> Result<WorkList> {
+        let cell = self.whole_cell(view).await?;
+        let Some(plan) = cell.plan.clone() else {
+            return Ok(WorkList { items: Vec::new(), more: 0 });
+        };
+        let size = cell.open_operation_count() / 4;
+        let all = self.pool.run(size, move || Ok(cell.ready_operations(machine, now()))).await?;
+        let (mut names, text, mut ready) = (self.names(view.id()), text.to_lowercase(), Vec::new());
+        for ReadyOperation { machine, position, operation } in all {
+            let job = plan.entry(&operation).job;
+            if text.is_empty()
+                || names.of(&plan, job).await?.job_id(job.index).to_lowercase().contains(&text)
+            {
+                ready.push((machine, position, operation));
+            }
+        }
+        let more = ready.len().saturating_sub(limit);
+        ready.truncate(limit);
+        let placed = self.place(view, &plan, ready).await?;
+        let jobs = Vec::from_iter(BTreeSet::from_iter(placed.iter().map(|placed| placed.job)));
+        let (views, sequence) =
+            (self.views_of(view, &jobs).await?, view.cell.position.heads[machine] + 1);
+        let item = |placed: Placed| {
+            let job = views.get(jobs.binary_search(&placed.job).ok()?)?.clone();
+            Some(WorkItem { placed, job, sequence, progress: Progress::Planned })
+        };
+        Ok(WorkList { items: placed.into_iter().filter_map(item).collect(), more })
+    }
+
+    /// Hands one event of the machine's log to `take`.
+    pub async fn event<T>(
+        &self,
+        view: &View,
+        machine: Machine,
+        sequence: Sequence,
+        take: impl FnOnce(Event) -> T,
+    ) -> Result<T> {
+        let (plan, _) = self.plan_of_event(view, machine, sequence).await?;
+        let operation =
+            plan.lane(machine).get((sequence - plan.summary.heads_before[machine] - 1) as usize);
+        let operation = operation
+            .ok_or_else(|| Reason::Damaged.because("a revision lacks an event that it sent"))?;
+        let mut names = self.names(view.id());
+        let batch = names.of(&plan, plan.entry(&operation).job).await?;
+        let mut ruler = plan.work.timeline.as_ref().map(|it| it.ruler());
+        Ok(take(Event::of(&plan, &operation, sequence, batch, ruler.as_mut())))
+    }
+
     /// The plan that released the event or is yet to, and the last event that it accounts for.
     async fn plan_of_event(
         &self,
@@ -142,6 +199,7 @@ impl WorkItem {
             delay: job.delay,
             lateness: job.standing.lateness(),
             attributes: batch.attributes_with(index, step),
+            quantity: batch.quantity_left(index, placed.number),
         }
     }
 }

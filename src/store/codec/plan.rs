@@ -60,6 +60,9 @@ struct Columns {
     /// The positions of the entries that are on hold.
     #[prost(uint32, repeated, tag = "19")]
     held_entries: Vec<u32>,
+    /// The positions of those whose due date is a planner's.
+    #[prost(uint32, repeated, tag = "20")]
+    overridden_entries: Vec<u32>,
 }
 
 #[derive(Message)]
@@ -152,6 +155,9 @@ pub fn encode_plan(plan: &Plan) -> Blob {
             |entry: &Entry| entry.job.index - std::mem::replace(&mut next, entry.job.index + 1);
         index_gaps.extend(entries[member.entries.clone()].iter().map(gap));
     }
+    let positions = |counts: fn(&Entry) -> bool| {
+        (0..).zip(entries).filter(|(_, it)| counts(it)).map(|(index, _)| index).collect()
+    };
     let timed = entries.iter().filter(|entry| matches!(entry.due, Due::Time(_)));
     Blob::pack(&Columns {
         members: members.iter().map(StoredMember::of).collect(),
@@ -170,11 +176,8 @@ pub fn encode_plan(plan: &Plan) -> Blob {
         off_hours: (!off_hours.is_empty()).then(|| json(off_hours)),
         previous_end: previous_end.map(|time| time.0),
         is_flow: *is_flow,
-        held_entries: (0..)
-            .zip(entries)
-            .filter(|(_, entry)| entry.is_held)
-            .map(|(index, _)| index)
-            .collect(),
+        held_entries: positions(|entry| entry.is_held),
+        overridden_entries: positions(|entry| entry.is_due_overridden),
         ..Columns::default()
     })
 }
@@ -278,12 +281,16 @@ impl Columns {
                     due_slot,
                     ending,
                     is_held: false,
+                    is_due_overridden: false,
                 });
             }
             work.members.push(member);
         }
         for &entry in &self.held_entries {
             work.entries.get_mut(entry as usize)?.is_held = true;
+        }
+        for &entry in &self.overridden_entries {
+            work.entries.get_mut(entry as usize)?.is_due_overridden = true;
         }
         let unreported = work.machines.iter().filter_map(|machine| machine.unreported);
         let named = unreported.chain(work.held_parts.iter().map(|part| part.entry)).max();

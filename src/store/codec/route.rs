@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use prost::{Message, Oneof};
 
-use crate::cell::{Alternative, Headway, Length, Machine, Release, Routing, Step, Time};
+use crate::cell::{Alternative, Headway, Length, Listing, Machine, Release, Routing, Step, Time};
 
 #[derive(Message)]
 pub struct StoredRouting {
@@ -20,6 +20,20 @@ pub struct StoredRouting {
     quantity: Option<i64>,
     #[prost(bool, tag = "6")]
     is_cancelled: bool,
+    #[prost(bool, tag = "7")]
+    is_unlisted: bool,
+    #[prost(message, optional, tag = "8")]
+    listing: Option<StoredListing>,
+    #[prost(oneof = "Amount", tags = "14, 15")]
+    release: Option<Amount>,
+}
+
+#[derive(Message)]
+struct StoredListing {
+    #[prost(int64, optional, tag = "1")]
+    quantity: Option<i64>,
+    #[prost(message, repeated, tag = "2")]
+    steps: Vec<StoredStep>,
     #[prost(oneof = "Amount", tags = "14, 15")]
     release: Option<Amount>,
 }
@@ -94,11 +108,24 @@ impl StoredRouting {
             names: routing.resolved.iter().map(StoredName::of).collect(),
             quantity: routing.quantity,
             is_cancelled: routing.is_cancelled,
+            is_unlisted: routing.is_unlisted,
+            listing: routing.listing.as_ref().map(|listing| StoredListing {
+                quantity: listing.quantity,
+                steps: listing.steps.iter().map(StoredStep::of).collect(),
+                release: listing.release.map(Amount::of_release),
+            }),
             release: routing.release.map(Amount::of_release),
         }
     }
 
     pub fn read(self) -> Option<Routing> {
+        let listing = match self.listing {
+            Some(StoredListing { quantity, steps, release }) => {
+                let steps = steps.into_iter().map(StoredStep::read).collect::<Option<_>>()?;
+                Some(Box::new(Listing { release: release.map(Amount::release), quantity, steps }))
+            }
+            None => None,
+        };
         Some(Routing {
             steps: self.steps.into_iter().map(StoredStep::read).collect::<Option<_>>()?,
             release: self.release.map(Amount::release),
@@ -106,6 +133,8 @@ impl StoredRouting {
             resolved: self.names.into_iter().map(StoredName::read).collect::<Option<_>>()?,
             quantity: self.quantity,
             is_cancelled: self.is_cancelled,
+            is_unlisted: self.is_unlisted,
+            listing,
         })
     }
 }

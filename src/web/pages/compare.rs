@@ -175,6 +175,10 @@ fn cause(visit: &Visit, summary: &Summary) -> String {
         Cause::Merge => "Order list",
         Cause::Improve => "Improved",
         Cause::JobUpdate => "Job changed",
+        Cause::Start => "Another job started",
+        Cause::SetAside => "Put aside",
+        Cause::Shortfall => "Pieces missing",
+        Cause::Correction => "Correction",
         Cause::Drift => "Ran ahead or behind",
     };
     let causes = &summary.causes;

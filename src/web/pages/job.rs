@@ -144,6 +144,7 @@ pub fn outcome(outcome: Outcome) -> &'static str {
         Outcome::Done => "done",
         Outcome::Retry => "put back for a retry",
         Outcome::Scrap => "scrapped",
+        Outcome::SetAside => "put aside",
     }
 }
 

@@ -146,7 +146,7 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
     let reported = engine
         .report(
             &visit.handle,
-            Report { machine, sequence, outcome: form.outcome },
+            Report::new(machine, sequence, form.outcome),
             visit.visitor.name(),
         )
         .await;

@@ -130,14 +130,21 @@ pub async fn accept(
             "Nothing was accepted: the cell's jobs have changed since that preview. Look again.",
         ));
     }
-    let merged = engine.merge(&visit.handle, list).await.map_err(taken)?.merged;
-    let [added, changed, cancelled] =
-        [&[Action::Added, Action::AddedAgain][..], &[Action::Changed], &[Action::Cancelled]]
-            .map(|actions| number(merged.count(actions)));
+    let merged =
+        engine.merge(&visit.handle, list, visit.visitor.name()).await.map_err(taken)?.merged;
+    let [added, changed, cancelled] = [
+        &[Action::Added, Action::AddedAgain][..],
+        &[Action::Changed, Action::Reopened],
+        &[Action::Cancelled],
+    ]
+    .map(|actions| number(merged.count(actions)));
     let mut news = format!(
         "{} is accepted: {added} added, {changed} changed, {cancelled} cancelled.",
         upload.name
     );
+    if let completed @ 1.. = merged.count(&[Action::Completed]) {
+        news += &format!(" {}", present::completed_jobs(completed as i64));
+    }
     if let withdrawn @ 1.. = merged.count(&[Action::Withdrawn]) {
         news += &format!(" {}", present::withdrawn_jobs(withdrawn as i64));
     }

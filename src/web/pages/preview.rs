@@ -9,7 +9,7 @@ use maud::{Markup, html};
 
 use super::reading::{self, Choices, Mode, Read};
 use super::{compare, jobs};
-use crate::cell::{Action, Batch, Command, Field, Merged, MergedJob, Turn};
+use crate::cell::{Action, Batch, Command, FieldChange, Merged, MergedJob, Turn};
 use crate::engine::{Outlook, order_list};
 use crate::error::Result;
 use crate::present::{self, Verdict, words};
@@ -86,9 +86,10 @@ fn summary(visit: &Visit, outlook: &Outlook, accept: &str) -> Markup {
         section.card #preview {
             dl.figures {
                 (figure("Added", number(added_count(outlook)), false))
-                (figure("Changed", number(count(&[Action::Changed])), false))
+                (figure("Changed", number(count(&[Action::Changed, Action::Reopened])), false))
+                @if count(&[Action::Completed]) > 0 { (figure("Finished elsewhere", number(count(&[Action::Completed])), false)) }
                 (figure("Cancelled", number(cancelled), cancelled > 0))
-                (figure("Left alone", number(count(&[Action::Unchanged, Action::Finished, Action::Reinstated])), false))
+                (figure("Left alone", number(count(&[Action::Unchanged, Action::Finished, Action::Reinstated, Action::NotAdded])), false))
                 (figure("Made late", number(made_late), made_late > 0))
             }
             @if count(&[Action::Withdrawn]) > 0 {
@@ -137,8 +138,9 @@ fn changes(visit: &Visit, merged: &Merged) -> Markup {
     let is_news = |job: &&MergedJob| {
         !matches!(job.action, Action::Added | Action::Unchanged) || !job.refused.is_empty()
     };
-    let names = |fields: &[Field]| {
-        fields.iter().map(|field| field.name()).collect::<Vec<_>>().join(" and ")
+    let change = |change: &FieldChange| {
+        let [old, new] = present::changed_values(change, &visit.wording.zone);
+        present::change(&change.subject, [&old, &new])
     };
     let row = |job: &MergedJob| {
         let action = match job.action {
@@ -146,14 +148,16 @@ fn changes(visit: &Visit, merged: &Merged) -> Markup {
             Action::Cancelled => "cancelled".into(),
             Action::Withdrawn => "withdrawn".into(),
             Action::Reinstated => "wanted again".into(),
-            Action::Changed => format!("new {}", names(&job.taken)),
-            Action::Finished | Action::Unchanged => "left alone".into(),
+            Action::Changed => Vec::from_iter(job.changes.iter().map(change)).join("; "),
+            Action::Completed => "finished elsewhere".into(),
+            Action::Reopened => "open again".into(),
+            Action::Finished | Action::Unchanged | Action::NotAdded => "left alone".into(),
         };
         html! {
             tr {
                 td { @if job.action == Action::AddedAgain { (job.job_id) } @else { a href=(visit.job_link("/job", &job.batch_id, &job.job_id)) { (job.job_id) } } }
                 td.over[matches!(job.action, Action::Cancelled | Action::Withdrawn)] { (action) }
-                td.muted { (present::merge_note(job.action, &names(&job.refused))) }
+                td.muted.over[job.changes.iter().any(|it| it.undoes_planner)] { (present::merge_note(job)) }
             }
         }
     };

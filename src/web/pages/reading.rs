@@ -100,7 +100,9 @@ fn without_flags(text: &str) -> String {
 
 /// Stands for what a list adds, changes and cancels, to tell whether that is still what was shown.
 pub fn effect(merged: &Merged) -> String {
-    let acts = |action: &Action| !matches!(action, Action::Unchanged | Action::Finished);
+    let acts = |action: &Action| {
+        !matches!(action, Action::Unchanged | Action::Finished | Action::NotAdded)
+    };
     let counts: Vec<_> = merged.counts.iter().filter(|(action, _)| acts(action)).collect();
     let jobs = merged.jobs.iter().filter(|job| acts(&job.action));
     let mut jobs: Vec<_> =

@@ -43,7 +43,12 @@ fn start_from_progress(cell: &Cell, plan: &Plan, timing: &mut Retiming) {
                         false => (0, carried.work_left, carried.busy_until),
                     };
                 let end = timing.bounded(timing.unreported_end(machine, start, length));
-                timing.occupy(machine, entry as u32, progress.done + 1, end);
+                timing.occupy(
+                    machine,
+                    entry as u32,
+                    progress.counted_operation.unwrap_or(progress.done + 1),
+                    end,
+                );
                 if attempt.is_last_step {
                     timing.finish(machine, entry as u32, end, planned_end, None);
                 }

@@ -3,6 +3,7 @@
 //! All that is sent and reported becomes a fact, and the facts move each job's progress.
 
 mod forecast;
+mod manual;
 mod record;
 mod reviews;
 mod running;
@@ -11,7 +12,9 @@ mod start;
 
 use std::time::Duration;
 
+pub use manual::{Choice, ReadyOperation};
 pub use reviews::Reviews;
+pub(in crate::cell) use send::after_slots;
 
 use super::{Activity, AwaitedReport, Dispatcher, MachineActivity, MachineState, Start, Wait};
 use crate::cell::{
@@ -23,7 +26,7 @@ pub struct ByFlow;
 
 impl Dispatcher for ByFlow {
     fn next_send(&self, cell: &Cell, now: Time) -> Option<Time> {
-        send::next_send(cell, now)
+        send::next_readiness(cell, now, |machine| !cell.settings.is_manual(machine))
     }
 
     fn send(&self, change: &mut Change, plan: &Plan, now: Time) {
@@ -36,7 +39,7 @@ impl Dispatcher for ByFlow {
             cell.position.busy_until = cell.position.busy_until.min(now);
         }
         if report.outcome == Outcome::Done {
-            send::start_rest(cell, report.machine, now);
+            send::start_rest(cell, report.machine, report.time.unwrap_or(now));
         }
         record::reported(change, report, actor, now);
     }
@@ -45,7 +48,11 @@ impl Dispatcher for ByFlow {
         if !cell.position.all_reported() {
             return Some(Activity::Flowing);
         }
-        let next = cell.next_send(now).filter(|&time| time > now)?;
+        if cell.awaits_a_start(now) {
+            return Some(Activity::AwaitingStart);
+        }
+        let next = send::next_readiness(cell, now, |_| true)
+            .filter(|&time| time > now && cell.may_send())?;
         Some(Activity::AwaitingClock(next, Wait::AnyMachine))
     }
 
@@ -63,6 +70,9 @@ impl Dispatcher for ByFlow {
         let state = match send::readiness(cell, plan, machine, next, now) {
             _ if !cell.may_send() => MachineState::AwaitingCell,
             Readiness::Part(before) => MachineState::AwaitingPart(before),
+            Readiness::At(_, None) if cell.settings.is_manual(machine) => {
+                MachineState::AwaitingStart
+            }
             Readiness::At(_, None) => MachineState::AwaitingCell,
             Readiness::At(time, holdup) => MachineState::AwaitingClock(time, holdup),
         };

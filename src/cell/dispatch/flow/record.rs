@@ -27,6 +27,7 @@ impl Attempt {
             due_time: is_last_step
                 .then(|| plan.due_time(operation.entry as usize, &mut plan.rulers()))
                 .flatten(),
+            quantity: None,
         })
     }
 }
@@ -48,6 +49,9 @@ impl Fact {
             start_time: time,
             actor: String::new(),
             source: Source::Cell,
+            good_quantity: 0,
+            scrap_quantity: 0,
+            corrects: None,
         }
     }
 
@@ -57,23 +61,43 @@ impl Fact {
     }
 }
 
-pub(super) fn sent(change: &mut Change, out: OperationOut, now: Time) {
-    let fact = Fact::sent(out, change.next.step_of(out.job, out.number), now);
-    add(change, fact);
+/// Who starts an operation, and when.
+pub(super) struct Starter<'a> {
+    pub source: Source,
+    pub actor: &'a str,
+    pub time: Time,
 }
 
+pub(super) fn sent(change: &mut Change, out: OperationOut, starter: &Starter, now: Time) {
+    let fact = Fact::sent(out, change.next.step_of(out.job, out.number), starter.time);
+    add(
+        change,
+        Fact { record_time: now, actor: starter.actor.into(), source: starter.source, ..fact },
+    );
+}
+
+/// The report has been checked, and has both its counts if the event has a quantity.
 pub(super) fn reported(change: &mut Change, report: Report, actor: &str, now: Time) {
     let cell = &change.next;
     let Some(out) = cell.progress.out_on(report.machine) else { return };
     let begun =
         Fact::sent(out, cell.step_of(out.job, out.number), cell.machine_since(report.machine));
-    add(change, begun.ended(report.outcome.into(), actor, now));
+    let mut fact = Fact {
+        record_time: now,
+        good_quantity: report.good_quantity.unwrap_or(0),
+        scrap_quantity: report.scrap_quantity.unwrap_or(0),
+        ..begun.ended(report.outcome.into(), actor, report.time.unwrap_or(now))
+    };
+    // The due date may have changed since the operation was sent.
+    if let Some(plan) = cell.plan.as_ref().filter(|_| fact.attempt.is_last_step) {
+        fact.attempt.due_time =
+            plan.entry_of(out.job).and_then(|it| plan.due_time(it, &mut plan.rulers()));
+    }
+    change.next.position.floor.mark(report.machine, now);
+    add(change, fact);
 }
 
 fn add(change: &mut Change, fact: Fact) {
-    let (cell, time) = (&mut change.next, fact.record_time);
-    cell.position.last_fact = cell.position.last_fact + 1;
-    cell.position.floor.mark(fact.attempt.machine, time);
-    cell.progress.take_in(&fact);
-    change.facts.push(Fact { number: cell.position.last_fact, ..fact });
+    change.next.progress.take_in(&fact);
+    change.record(fact);
 }

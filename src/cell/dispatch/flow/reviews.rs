@@ -48,13 +48,26 @@ impl Reviews {
         }
         let is_idle =
             |machine| cell.is_reported(machine) && now - cell.machine_since(machine) >= interval;
-        (drift > 0 && plan.machines().any(is_idle)).then_some(Duration::ZERO)
+        ((drift > 0 || waits_on_downtime(cell, plan, now)) && plan.machines().any(is_idle))
+            .then_some(Duration::ZERO)
     }
 
     pub fn finish(&mut self, took: Duration, now: Time) {
         let next = if self.is_searching { &mut self.next_search } else { &mut self.next_look };
         *next = (*next).max(now + PAUSE_FACTOR * took.as_micros() as i64);
     }
+}
+
+/// Whether a part is ready for a machine that is off. The cell may well be on its plan.
+fn waits_on_downtime(cell: &Cell, plan: &Plan, now: Time) -> bool {
+    let (off_hours, heads) = (&plan.work.off_hours, &cell.position.heads);
+    let is_down = |machine| off_hours.downtime_of(machine).any(|times| times.contains(&now));
+    let has_part = |machine| {
+        let mut unsent = plan.lane(machine).range(plan.released_count(machine, heads)..usize::MAX);
+        unsent.any(|it| matches!(super::send::part_readiness(cell, plan, it, now), Some((_, None))))
+    };
+    cell.closed_until(now).is_none()
+        && plan.machines().any(|machine| is_down(machine) && has_part(machine))
 }
 
 /// How far the machine is ahead of the plan or behind it, in working time.

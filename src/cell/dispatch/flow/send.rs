@@ -4,9 +4,10 @@
 //! the machines and the routes. So the first unsent operation waits for nothing but a report or the
 //! time, and the cell cannot deadlock.
 
-use super::record;
+use super::record::{self, Starter};
 use crate::cell::{
-    Attempt, Cell, Change, Holdup, Machine, Operation, OperationOut, Plan, Slot, Time, Timeline,
+    Attempt, Cell, Change, Holdup, Machine, Operation, OperationOut, Plan, Slot, Source, Time,
+    Timeline,
 };
 
 /// Own shifts may miss the cell's hours for a long while. After so many it is asked again.
@@ -22,7 +23,7 @@ pub enum Readiness {
 }
 
 /// For each machine that has reported and has more to do.
-fn free_machines(cell: &Cell, now: Time) -> impl Iterator<Item = (Machine, Readiness)> {
+pub(super) fn free_machines(cell: &Cell, now: Time) -> impl Iterator<Item = (Machine, Readiness)> {
     let plan = cell.plan.as_deref().filter(|plan| plan.work.is_flow);
     plan.into_iter().flat_map(move |plan| {
         let free =
@@ -38,20 +39,20 @@ pub(super) fn readiness(
     next: Operation,
     now: Time,
 ) -> Readiness {
-    if cell.progress.done_count(plan.entry(&next)) + 1 < next.number {
-        let position = plan.released_count(machine, &cell.position.heads);
-        return Readiness::Part(plan.previous_machine(machine, position));
-    }
-    let (job, mut ready) = (plan.entry(&next).job, (now, None));
+    let mut ready = match part_readiness(cell, plan, next, now) {
+        Some(ready) => ready,
+        None => {
+            let position = plan.released_count(machine, &cell.position.heads);
+            return Readiness::Part(plan.previous_machine(machine, position));
+        }
+    };
+    let mut time = ready.0;
     let mut hold = |until: Option<Time>, holdup| {
         if let Some(until) = until.filter(|&until| until > ready.0) {
             ready = (until, Some(holdup));
         }
         ready.0
     };
-    let rest = cell.position.floor.rests.iter().find(|(resting, _)| *resting == job);
-    hold(rest.map(|&(_, until)| until), Holdup::Rest);
-    let mut time = hold(cell.release_time(plan, next), Holdup::Release);
     let off_hours = &plan.work.off_hours;
     let zone = (!off_hours.is_empty()).then(|| cell.settings.zone());
     for _ in 0..OPENINGS_TRIED {
@@ -65,32 +66,82 @@ pub(super) fn readiness(
     Readiness::At(ready.0, ready.1)
 }
 
-pub(super) fn next_send(cell: &Cell, now: Time) -> Option<Time> {
-    let time = |(_, readiness)| match readiness {
-        Readiness::At(time, _) => Some(time),
+/// When the part is ready for one of the plan's unsent operations, and what holds it up until then.
+/// `None` while it needs another operation first, or is in a machine.
+pub(super) fn part_readiness(
+    cell: &Cell,
+    plan: &Plan,
+    operation: Operation,
+    now: Time,
+) -> Option<(Time, Option<Holdup>)> {
+    let entry = plan.entry(&operation);
+    let is_out = || cell.progress.get(entry.job).is_some_and(|it| it.out().is_some());
+    if cell.progress.done_count(entry) + 1 < operation.number || is_out() {
+        return None;
+    }
+    let rest = cell.position.floor.rests.iter().find(|(resting, _)| *resting == entry.job);
+    let waits = [
+        (rest.map(|&(_, until)| until), Holdup::Rest),
+        (cell.release_time(plan, operation), Holdup::Release),
+    ];
+    let later = |ready: (Time, _), (until, holdup): (Option<Time>, _)| {
+        until.filter(|&until| until > ready.0).map_or(ready, |until| (until, Some(holdup)))
+    };
+    Some(waits.into_iter().fold((now, None), later))
+}
+
+/// When the first of these machines can have its next operation, if that waits only for the time.
+pub(super) fn next_readiness(
+    cell: &Cell,
+    now: Time,
+    counts: impl Fn(Machine) -> bool,
+) -> Option<Time> {
+    let time = |(machine, readiness)| match readiness {
+        Readiness::At(time, _) => counts(machine).then_some(time),
         Readiness::Part(_) => None,
     };
     free_machines(cell, now).filter_map(time).min()
 }
 
 pub(super) fn send(change: &mut Change, plan: &Plan, now: Time) {
-    let is_ready =
-        |(_, readiness): &(Machine, Readiness)| matches!(readiness, Readiness::At(_, None));
-    let ready: Vec<_> = free_machines(&change.next, now).filter(is_ready).collect();
-    if ready.is_empty() {
-        return;
+    let cell = &change.next;
+    let is_ready = |&(machine, readiness): &(Machine, Readiness)| {
+        matches!(readiness, Readiness::At(_, None)) && !cell.settings.is_manual(machine)
+    };
+    let ready: Vec<_> =
+        free_machines(cell, now).filter(is_ready).map(|(machine, _)| machine).collect();
+    if !ready.is_empty() {
+        send_next(
+            change,
+            plan,
+            &ready,
+            &Starter { source: Source::Cell, actor: "", time: now },
+            now,
+        );
     }
-    for (machine, _) in ready {
+}
+
+/// Gives each of the machines the next operation of its lane.
+pub(super) fn send_next(
+    change: &mut Change,
+    plan: &Plan,
+    machines: &[Machine],
+    starter: &Starter,
+    now: Time,
+) {
+    for &machine in machines {
         let heads = &mut change.next.position.heads;
         if let Some(next) = plan.lane(machine).get(plan.released_count(machine, heads))
-            && let Some(attempt) = &Attempt::at(plan, machine, heads[machine] + 1, next)
+            && let Some(mut attempt) = Attempt::at(plan, machine, heads[machine] + 1, next)
         {
             heads[machine] = attempt.sequence;
-            record::sent(
-                change,
-                OperationOut { job: plan.entry(&next).job, number: next.number, attempt },
-                now,
-            );
+            let (job, number) = (plan.entry(&next).job, next.number);
+            attempt.quantity = change
+                .next
+                .routed
+                .get(&job.batch)
+                .and_then(|it| it.quantity_left(job.index, number));
+            record::sent(change, OperationOut { job, number, attempt: &attempt }, starter, now);
         }
     }
     // Everything before the frontier has been sent, and the next revision starts no sooner.
@@ -109,22 +160,22 @@ pub(super) fn present_slot(cell: &Cell, plan: &Plan, now: Time) -> (Slot, Time) 
     (plan.slot(ended), grid.slot_start(ended))
 }
 
-/// The machine's operation is done, and its part starts to rest if its step says so.
-pub(super) fn start_rest(cell: &mut Cell, machine: Machine, now: Time) {
+/// The machine's operation was done at `time`, and its part starts to rest if its step says so.
+pub(super) fn start_rest(cell: &mut Cell, machine: Machine, time: Time) {
     let rest = || {
         let plan = cell.plan.as_ref()?;
         let OperationOut { job, number, .. } = cell.progress.out_on(machine)?;
         let entry = plan.work.entries[plan.entry_of(job)?];
         let slots = cell.wait_after(&entry, number, cell.settings.hours.slot_micros);
-        Some((entry.job, after_slots(cell, now, slots)?))
+        Some((entry.job, after_slots(cell, time, slots)?))
     };
     let rest = rest();
-    cell.position.floor.rests.retain(|&(_, until)| until > now);
+    cell.position.floor.rests.retain(|&(_, until)| until > time);
     cell.position.floor.rests.extend(rest);
 }
 
 /// `None` for no slots.
-pub(super) fn after_slots(cell: &Cell, now: Time, slots: i64) -> Option<Time> {
+pub(in crate::cell) fn after_slots(cell: &Cell, now: Time, slots: i64) -> Option<Time> {
     let calendar = cell.settings.calendar.as_ref().filter(|_| slots > 0)?;
     Some(calendar.ruler_from(now).slot_end(slots - 1))
 }

@@ -173,11 +173,7 @@ impl Dispatcher for Planner {
     fn dispatch(&mut self, floor: &Floor, finished: &[usize]) -> Vec<(usize, usize, usize)> {
         self.now = Time(floor.minute * MINUTE);
         for machine in finished.iter().map(|&machine| Machine(machine as u16)) {
-            let report = Report {
-                machine,
-                sequence: self.cell.position.heads[machine],
-                outcome: Outcome::Done,
-            };
+            let report = Report::new(machine, self.cell.position.heads[machine], Outcome::Done);
 
             self.cell = self.cell.apply(&Command::Report(report).into(), self.now).unwrap().next;
         }

@@ -143,10 +143,16 @@ impl History {
     async fn tally_facts(&self, view: &View, tally: &mut Tally) -> Result<()> {
         let (cell, end, last) = (&view.cell, tally.period.end, view.cell.position.last_fact);
         let mut after = Some((tally.period.start, FactNumber(0))).filter(|_| last > FactNumber(0));
+        let reversed = match after {
+            Some(_) => self.store.reversed_facts(view.id(), last).await?,
+            None => Vec::new(),
+        };
         while let Some(cursor) = after {
             let facts = self.store.attempts_ended(view.id(), cursor, end, ROWS_AT_ONCE).await?;
             after = facts.get(ROWS_AT_ONCE - 1).map(|fact| (fact.time, fact.number));
-            facts.iter().filter(|fact| fact.number <= last).for_each(|fact| tally.add_fact(fact));
+            for fact in facts.iter().filter(|fact| fact.number <= last) {
+                tally.add_fact(fact, reversed.binary_search(&fact.number).is_err());
+            }
         }
         // What each machine had when the period ended.
         for machine in cell.settings.shop.all().filter(|_| last > FactNumber(0)) {
@@ -178,15 +184,20 @@ fn start_of_day(time: Time, zone: &TimeZone) -> Time {
 }
 
 impl Tally {
-    /// For one that ends an attempt within the period.
-    fn add_fact(&mut self, Fact { kind, attempt, time, start_time, .. }: &Fact) {
-        kind.outcome().into_iter().for_each(|outcome| self.results.add_outcome(outcome));
-        if *kind == FactKind::Done && attempt.is_last_step {
+    /// For one that ends an attempt within the period. A machine was busy with an event even if its
+    /// report no longer `stands`.
+    fn add_fact(&mut self, fact: &Fact, stands: bool) {
+        let Fact { kind, attempt, time, start_time, .. } = fact;
+        if stands && fact.finishes_job() {
             self.results.add_finished(*time, attempt.due_time, None);
+        }
+        let Some(outcome) = kind.outcome().filter(|_| stands || attempt.is_event()) else { return };
+        if stands {
+            self.results.add_outcome(outcome);
         }
         let spell =
             Spell { start: *start_time, end: *time, changeover_micros: attempt.changeover_micros };
-        self.add_spell(attempt.machine, spell, 1);
+        self.add_spell(attempt.machine, spell, usize::from(stands && *kind != FactKind::SetAside));
     }
 
     fn add_spell(&mut self, machine: Machine, spell: Spell, operation_count: usize) {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::FieldChange;
 use crate::cell::Revision;
 
 /// An answer lists so many jobs at most, which keeps it within one message.
@@ -17,7 +18,7 @@ pub struct Merged {
     /// `None` if it changed nothing.
     pub revision: Option<Revision>,
     pub counts: BTreeMap<Action, usize>,
-    /// Those with a note come first.
+    /// Cancellations come first, and then those with a note.
     pub jobs: Vec<MergedJob>,
     /// The ids of all the finished jobs and of their batches, to be remembered while lists have them.
     #[serde(skip)]
@@ -32,6 +33,23 @@ pub struct MergedJob {
     /// The fields that it took from the list, and those that differ and that it could not take.
     pub taken: Vec<Field>,
     pub refused: Vec<Field>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<FieldChange>,
+    /// Why it could not, where that is not simply that it has started.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub objection: Option<Objection>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Objection {
+    /// The cell has no setting for order lists, with which it would.
+    NoSetting,
+    /// The list's steps cannot be told apart.
+    StepsInDoubt,
+    /// The list calls a step done that was corrected to open.
+    Corrected,
+    Refused(String),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -44,6 +62,12 @@ pub enum Action {
     Withdrawn,
     /// It had been withdrawn, and the list has it again.
     Reinstated,
+    /// It had counted as finished because a list lacked it, and the list has it again.
+    Reopened,
+    /// The list says that it was finished elsewhere.
+    Completed,
+    /// It was scrapped or cancelled, and its rows are as they were.
+    NotAdded,
     Changed,
     Added,
     /// All its operations have gone out.
@@ -58,6 +82,7 @@ pub enum Field {
     Release,
     Route,
     Attributes,
+    Progress,
 }
 
 impl Field {
@@ -67,6 +92,22 @@ impl Field {
             Self::Release => "release",
             Self::Route => "route",
             Self::Attributes => "attributes",
+            Self::Progress => "progress",
+        }
+    }
+}
+
+impl MergedJob {
+    pub(super) fn new(batch_id: &str, job_id: &str, action: Action) -> Self {
+        let (taken, refused, changes, objection) = Default::default();
+        Self {
+            batch_id: batch_id.into(),
+            job_id: job_id.into(),
+            action,
+            taken,
+            refused,
+            changes,
+            objection,
         }
     }
 }
@@ -85,7 +126,11 @@ impl Merged {
     }
 
     pub(super) fn trim(&mut self) {
-        self.jobs.sort_by_key(|job| (job.refused.is_empty(), job.action));
+        self.jobs.sort_by_key(|job| {
+            let has_note =
+                !job.refused.is_empty() || job.changes.iter().any(|it| it.undoes_planner);
+            (!matches!(job.action, Action::Cancelled | Action::Withdrawn), !has_note, job.action)
+        });
         self.jobs.truncate(JOBS_LISTED);
     }
 }
