@@ -69,7 +69,11 @@ impl Log {
     }
 
     pub async fn report(&mut self, report: &Report) -> Result<(), Status> {
-        let request = report_in(&self.request, report.sequence, report.outcome);
+        let request = api::ReportRequest {
+            good_quantity: report.good_quantity,
+            scrap_quantity: report.scrap_quantity,
+            ..report_in(&self.request, report.sequence, report.outcome)
+        };
         within(CALL_TIMEOUT, self.client.dispatch().report(request)).await.map(drop)
     }
 }

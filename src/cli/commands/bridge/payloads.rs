@@ -19,6 +19,8 @@ pub struct Report {
     pub log_id: String,
     pub sequence: i64,
     pub outcome: api::Outcome,
+    pub good_quantity: Option<i64>,
+    pub scrap_quantity: Option<i64>,
 }
 
 /// With values of any type, so that a refusal can name the key.
@@ -27,6 +29,8 @@ struct SentReport {
     log_id: Value,
     sequence: Value,
     outcome: Value,
+    good_quantity: Option<Value>,
+    scrap_quantity: Option<Value>,
 }
 
 #[derive(Clone, Default, PartialEq, Serialize)]
@@ -37,7 +41,7 @@ pub struct State {
     pub error: String,
 }
 
-/// Every key is always there, in this order, for parsers that fill a fixed structure.
+/// Every key but the quantity is always there, in this order, for parsers that fill a fixed structure.
 #[derive(Serialize)]
 struct Event<'a> {
     log_id: &'a str,
@@ -48,6 +52,8 @@ struct Event<'a> {
     step_name: &'a str,
     family: &'a str,
     changeover_slots: i64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    quantity: Option<i64>,
     #[serde(flatten)]
     attributes: BTreeMap<String, &'a str>,
 }
@@ -73,6 +79,7 @@ pub fn event(log_id: &str, event: &DispatchEvent, wanted: &Attributes) -> String
         step_name: &event.step_name,
         family: &event.family,
         changeover_slots: event.changeover_slots,
+        quantity: Some(event.quantity).filter(|&quantity| quantity > 0),
         attributes: names.into_iter().map(attribute).collect(),
     })
 }
@@ -118,14 +125,28 @@ impl Report {
             Some("done") => api::Outcome::Done,
             Some("retry") => api::Outcome::Retry,
             Some("scrap") => api::Outcome::Scrap,
+            Some("set_aside") => api::Outcome::SetAside,
             _ => {
                 return Err(format!(
-                    r#"its outcome must be "done", "retry" or "scrap", not {}"#,
+                    r#"its outcome must be "done", "set_aside", "retry" or "scrap", not {}"#,
                     sent.outcome
                 ));
             }
         };
-        Ok(Self { log_id: log_id.into(), sequence, outcome })
+        let count = |key: &str, value: Option<Value>| {
+            let whole = |value: Value| {
+                value
+                    .as_i64()
+                    .filter(|&it| it >= 0)
+                    .ok_or(format!("its {key} must be a whole number from 0, not {value}"))
+            };
+            value.map(whole).transpose()
+        };
+        let (good_quantity, scrap_quantity) = (
+            count("good_quantity", sent.good_quantity)?,
+            count("scrap_quantity", sent.scrap_quantity)?,
+        );
+        Ok(Self { log_id: log_id.into(), sequence, outcome, good_quantity, scrap_quantity })
     }
 }
 
@@ -135,9 +156,14 @@ mod tests {
 
     #[test]
     fn a_report_may_have_other_keys_and_padding() {
-        let text =
-            "\u{feff} {\"log_id\":\"a  \",\"sequence\":7,\"outcome\":\"scrap\",\"by\":1}\r\n\0\0";
-        let report = Report { log_id: "a".into(), sequence: 7, outcome: api::Outcome::Scrap };
+        let text = "\u{feff} {\"log_id\":\"a  \",\"sequence\":7,\"outcome\":\"scrap\",\"scrap_quantity\":2,\"by\":1}\r\n\0\0";
+        let report = Report {
+            log_id: "a".into(),
+            sequence: 7,
+            outcome: api::Outcome::Scrap,
+            good_quantity: None,
+            scrap_quantity: Some(2),
+        };
         assert_eq!(Report::read(text.as_bytes(), false), Ok(report));
     }
 
