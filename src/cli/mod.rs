@@ -13,8 +13,8 @@ use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser};
 
 use commands::{
-    admin, bridge, cell, database, demo, diff, downtime, edit, facts, history, hours, improve,
-    results, serve, show, solve, submit, verify, watch,
+    admin, bridge, cell, database, demo, diff, downtime, edit, facts, floor, history, hours,
+    improve, results, serve, show, solve, submit, verify, watch,
 };
 use print::output;
 
@@ -51,6 +51,12 @@ enum Command {
     /// Change when a job may start, as when its material is late
     #[command(override_usage = "taktd release [OPTIONS] [BATCH] <JOB> <DATE>")]
     Release(edit::DateArgs),
+    /// Start a job's next operation on a manual machine
+    Start(floor::StartArgs),
+    /// Say how far a job really is, forwards or backwards
+    Progress(floor::ProgressArgs),
+    /// Change a job's quantity, steps or release, or put it on hold
+    Job(floor::JobArgs),
     /// Take a machine out of use for a time, or bring it back
     #[command(subcommand)]
     Downtime(downtime::Command),
@@ -117,6 +123,9 @@ fn run(command: Command, out: output::Out) -> Result<()> {
         Command::Cancel(args) => block_on(edit::cancel(args, out)),
         Command::Due(args) => block_on(edit::due(args, out)),
         Command::Release(args) => block_on(edit::release(args, out)),
+        Command::Start(args) => block_on(floor::start(args, out)),
+        Command::Progress(args) => block_on(floor::progress(args, out)),
+        Command::Job(args) => block_on(floor::job(args, out)),
         Command::Downtime(command) => block_on(downtime::run(command, out)),
         Command::Hours(args) => block_on(hours::run(args, out)),
         Command::Improve(args) => block_on(improve::run(args, out)),

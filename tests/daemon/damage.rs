@@ -36,6 +36,14 @@ async fn with_every_kind_of_row() -> Daemon {
     daemon.run("cell update h --pacing flow");
     client.resume("h").await;
     client.confirm("h").await;
+    daemon.write("cell.toml", "machines = ['A', 'B']\nmanual_machines = ['A', 'B']");
+    daemon.run("cell apply h cell.toml");
+    client.confirm("h").await;
+    daemon.write("lot.csv", "id,machine,duration,quantity\nlot,A,1,9");
+    daemon.run("submit lot.csv --cell h");
+    daemon.run("start A lot --cell h");
+    let started = client.status("h").await.machines[0].head_sequence;
+    daemon.run(&format!("report A {started} --bad 2 --cell h"));
     client.pause("h").await;
     daemon.run("downtime set --cell h B --for 1h --id stop");
     daemon.run("downtime remove --cell h stop");

@@ -219,7 +219,7 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
         present.machines.iter().filter(|name| !cell.machines.contains(name)).collect();
     if !missing.is_empty() {
         bail!(
-            "cell {:?} has {}, which the file lacks; no machine can be renamed or removed, so name a new cell",
+            "cell {:?} has {}, which the file lacks; no machine can be renamed or removed, so name a new cell, or keep it and add it to retired_machines",
             present.id,
             listed(&missing)
         );
@@ -249,6 +249,9 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
         ("downtime", file.lists_downtime()),
         ("extra_hours", file.extra_hours.is_some()),
         ("closed_hours", file.closed_hours.is_some()),
+        ("manual_machines", file.manual_machines.is_some()),
+        ("retired_machines", file.retired_machines.is_some()),
+        ("order_lists", file.order_lists.is_some()),
     ];
     paths.extend(optional.into_iter().filter(|&(_, is_given)| is_given).map(|(path, _)| path));
     update(&client, cell, &paths).await

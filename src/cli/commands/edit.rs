@@ -2,6 +2,7 @@
 
 use anyhow::{Result, anyhow, bail, ensure};
 
+use super::floor::{Counts, time_in};
 use crate::api::{self, change_due_date_request, change_release_request};
 use crate::cell::Due;
 use crate::cli::client::{self, Client, Target};
@@ -20,6 +21,11 @@ pub struct ReportArgs {
     /// What became of it
     #[arg(value_enum, default_value = "done")]
     outcome: Outcome,
+    #[command(flatten)]
+    counts: Counts,
+    /// When it happened, if not just now (flow cells)
+    #[arg(long, value_name = "TIME")]
+    at: Option<String>,
     /// Refuse the report unless the log has this id
     #[arg(long, value_name = "ID")]
     log_id: Option<String>,
@@ -37,6 +43,8 @@ enum Outcome {
     Retry,
     /// The part is lost and the job ends (handshake and flow cells)
     Scrap,
+    /// It is given back unfinished (flow cells)
+    SetAside,
 }
 
 pub async fn report(args: ReportArgs, out: Out<'_>) -> Result<()> {
@@ -45,15 +53,18 @@ pub async fn report(args: ReportArgs, out: Out<'_>) -> Result<()> {
         Outcome::Done => api::Outcome::Done,
         Outcome::Retry => api::Outcome::Retry,
         Outcome::Scrap => api::Outcome::Scrap,
+        Outcome::SetAside => api::Outcome::SetAside,
     };
     let machine = client::machine_named(&cell, &args.machine);
     let request = api::ReportRequest {
+        good_quantity: args.counts.good,
+        scrap_quantity: args.counts.bad,
+        report_time: time_in(&cell, "--at", args.at.as_deref())?,
         cell_id: cell.id,
         machine: machine.clone(),
         sequence: args.sequence,
         outcome: outcome.into(),
         log_id: args.log_id.unwrap_or_default(),
-        ..Default::default()
     };
     let answer = client.dispatch().report(request.clone()).await?.into_inner();
     let event = reported_event(&client, request).await;

@@ -9,6 +9,7 @@ pub mod diff;
 pub mod downtime;
 pub mod edit;
 pub mod facts;
+pub mod floor;
 pub mod history;
 pub mod hours;
 pub mod improve;

@@ -40,6 +40,12 @@ pub struct CellFile {
     pub closed_hours: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     search_effort: Option<Written>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub manual_machines: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retired_machines: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub order_lists: Option<OrderLists>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     groups: BTreeMap<String, Vec<String>>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -136,6 +142,11 @@ impl CellFile {
             }
         }
         self.groups.values_mut().flatten().for_each(&mut respell);
+        self.manual_machines
+            .iter_mut()
+            .chain(&mut self.retired_machines)
+            .flatten()
+            .for_each(&mut respell);
         for Changeover { machine, from, to, .. } in &mut self.changeovers {
             let families = from.iter_mut().chain(to).map(|family| &mut family.0);
             families.chain([machine]).for_each(&mut respell);
@@ -206,6 +217,9 @@ impl CellFile {
                 .collect::<Result<_>>()?,
             machine_shifts: self.machine_shifts.iter().map(own_shifts).collect::<Result<_>>()?,
             search_effort: effort.map(TryInto::try_into).transpose()?,
+            manual_machines: self.manual_machines.clone().unwrap_or_default(),
+            retired_machines: self.retired_machines.clone().unwrap_or_default(),
+            order_lists: OrderLists::wire(self.order_lists).into(),
             import_settings: self
                 .import
                 .wire(&self.columns, self.statuses.clone().unwrap_or_default()),
@@ -245,6 +259,11 @@ impl CellFile {
             statuses: Some(statuses).filter(|it| !it.is_empty()),
             import,
             machines: cell.machines.clone(),
+            manual_machines: Some(cell.manual_machines.clone()).filter(|names| !names.is_empty()),
+            retired_machines: Some(cell.retired_machines.clone()).filter(|names| !names.is_empty()),
+            order_lists: [OrderLists::WholeRoutes, OrderLists::OpenSteps]
+                .into_iter()
+                .find(|&it| OrderLists::wire(Some(it)) == cell.order_lists()),
             pacing,
             slot_duration: cell.slot_duration.map(Written::duration),
             time_zone: Some(cell.time_zone.clone()),
@@ -276,6 +295,27 @@ pub fn parse_seconds(text: &str) -> Result<std::time::Duration, String> {
         Ok(seconds) => std::time::Duration::try_from_secs_f64(seconds)
             .map_err(|_| format!("{text:?} is not a length of time in seconds")),
         Err(_) => parse_duration(text),
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum OrderLists {
+    /// A list leaves the route of a started job alone
+    Unset,
+    /// A list has every step of a started job
+    WholeRoutes,
+    /// A list has only the open steps, and what has dropped off it is done
+    OpenSteps,
+}
+
+impl OrderLists {
+    pub fn wire(lists: Option<Self>) -> api::OrderLists {
+        match lists {
+            None | Some(Self::Unset) => api::OrderLists::Unspecified,
+            Some(Self::WholeRoutes) => api::OrderLists::WholeRoutes,
+            Some(Self::OpenSteps) => api::OrderLists::OpenSteps,
+        }
     }
 }
 

@@ -65,6 +65,14 @@ fn job_state(status: &api::JobStatus) -> String {
     match &status.job {
         _ if status.withdrawn => "withdrawn".into(),
         Some(job) if job.hold => "on hold".into(),
+        Some(job) if status.missing_quantity > 0 => {
+            format!(
+                "{}, {} of {} short",
+                word(status.state().as_str_name(), 2),
+                status.missing_quantity,
+                job.quantity
+            )
+        }
         _ => word(status.state().as_str_name(), 2),
     }
 }
@@ -132,6 +140,12 @@ pub fn route(out: Out, steps: &[api::Step]) -> Result<()> {
         }
         None => alternative.machine.clone(),
     };
+    let progress = |step: &api::Step| match (step.done, step.done_quantity) {
+        (false, 0) => or_blank(step.remaining.map(|left| format!("all but {}", time(left)))),
+        (false, pieces) => format!("{} so far", words::count(pieces, "piece")),
+        (true, 0) => "yes".into(),
+        (true, pieces) => format!("yes, {}", words::count(pieces, "piece")),
+    };
     let row = |(number, step): (usize, &api::Step)| {
         let wait = step.rest.map(|rest| match rest {
             api::step::Rest::Wait(duration) => time(duration),
@@ -143,6 +157,7 @@ pub fn route(out: Out, steps: &[api::Step]) -> Result<()> {
             number.to_string(),
             step.name.clone(),
             step.alternatives.iter().map(alternative).collect::<Vec<_>>().join(", or "),
+            progress(step),
             step.family.clone(),
             or_blank(wait),
             attributes.collect::<Vec<_>>().join(" "),
@@ -153,7 +168,7 @@ pub fn route(out: Out, steps: &[api::Step]) -> Result<()> {
     }
     output::table(
         out,
-        ["operation", "step", "on", "family", "then waits", "attributes"],
+        ["operation", "step", "on", "done", "family", "then waits", "attributes"],
         (1..).zip(steps).map(row),
     )
 }
