@@ -27,8 +27,8 @@ use crate::engine::Engine;
 use crate::error::{Reason, Result};
 use access::Need;
 use pages::{
-    board, compare, control, downtime, facts, job, jobs, machine, operator, orders, overview,
-    preview, results, work_list,
+    board, compare, control, downtime, facts, job, jobs, machine, manual, operator, orders,
+    overview, preview, results, shortfalls, steps, work_list,
 };
 
 /// All that a report needs.
@@ -82,6 +82,10 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         ("/cells/{cell}/job/due", Need::Plan, post(control::change_due)),
         ("/cells/{cell}/job/release", Need::Plan, post(control::change_release)),
         ("/cells/{cell}/job/cancel", Need::Plan, post(control::cancel)),
+        ("/cells/{cell}/job/progress", Need::Plan, post(steps::set_progress)),
+        ("/cells/{cell}/job/update", Need::Plan, post(steps::update)),
+        ("/cells/{cell}/job/dismiss", Need::Plan, post(shortfalls::dismiss)),
+        ("/cells/{cell}/job/again", Need::Plan, post(shortfalls::make_again)),
         ("/cells/{cell}/pause", Need::Plan, post(control::pause)),
         ("/cells/{cell}/resume", Need::Plan, post(control::resume)),
         ("/cells/{cell}/improve", Need::Plan, post(control::improve)),
@@ -91,6 +95,10 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         ("/cells/{cell}/machines/{machine}/work", Need::ViewMachine, get(work_list::page)),
         ("/cells/{cell}/machines/{machine}/work.csv", Need::ViewMachine, get(work_list::csv)),
         ("/cells/{cell}/machines/{machine}/report", Need::Report, post(operator::report)),
+        ("/cells/{cell}/machines/{machine}/start", Need::Report, post(manual::start)),
+        ("/cells/{cell}/machines/{machine}/did", Need::Report, get(manual::already_did_page)),
+        ("/cells/{cell}/machines/{machine}/did", Need::Report, post(manual::already_did)),
+        ("/cells/{cell}/machines/{machine}/back", Need::Report, post(manual::take_back)),
         ("/cells/{cell}/machines/{machine}/down", Need::MarkDown, post(operator::down)),
         ("/cells/{cell}/machines/{machine}/up", Need::MarkDown, post(operator::up)),
     ]

@@ -13,7 +13,8 @@ use super::Board;
 use super::access::{Need, Visitor};
 use super::layout::{self, Frame};
 use super::notices::Notice;
-use crate::cell::{Cell, Machine, Time};
+use crate::cell::{Cell, MAX_QUANTITY, Machine, Time};
+use crate::engine::Origin;
 use crate::engine::{self, CellHandle, Engine, History, View};
 use crate::error::{Error, Reason, Result, invalid, quoted};
 use crate::jobfile;
@@ -109,6 +110,33 @@ impl Visit {
         Ok((bound("since", since)?, bound("until", until)?))
     }
 
+    /// Refuses a form from before a restore, whose numbers may name other work.
+    pub fn require_log(&self, log_id: &str) -> Result<()> {
+        if log_id == self.engine().log_id() {
+            return Ok(());
+        }
+        let problem =
+            "this page is from before the database was restored or replaced; check the work again";
+        Err(Reason::LogReplaced.because(problem))
+    }
+
+    /// For a form that must count once, however often it is sent.
+    pub fn origin(&self, request_id: &str, form: &impl std::fmt::Debug) -> Result<Origin> {
+        Origin::of_request(
+            self.visitor.name(),
+            request_id,
+            format!("{form:?}").as_bytes(),
+            &self.engine().options.limits,
+        )
+    }
+
+    /// From a form's field for a date with a time of day, which may be empty.
+    pub fn time(&self, field: &str, text: &str) -> Result<Option<Time>> {
+        let time =
+            (!text.trim().is_empty()).then(|| jobfile::parse_time(text, &self.wording.zone, false));
+        time.transpose().map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
+    }
+
     pub fn may(&self, need: Need) -> bool {
         self.visitor.require(need, self.view.id(), self.machine.map(|it| self.name(it))).is_ok()
     }
@@ -172,4 +200,14 @@ pub fn machine_link(cell: &str, name: &str) -> String {
     // A browser would take "." and ".." for folders. No name ends in a space, so one is ignored.
     let space = if name.bytes().all(|byte| byte == b'.') { "%20" } else { "" };
     format!("{}/machines/{}{space}", cell_link(cell), utf8_percent_encode(name, ESCAPED))
+}
+
+/// From a form's field for a number of pieces, which may be empty.
+pub fn pieces(field: &str, text: &str) -> Result<Option<i64>> {
+    let count = |text: &str| text.parse().ok().filter(|count| (0..=MAX_QUANTITY).contains(count));
+    let refusal = || invalid(field, format!("{} is not a number of pieces", quoted(text)));
+    Some(text.trim())
+        .filter(|text| !text.is_empty())
+        .map(|text| count(text).ok_or_else(refusal))
+        .transpose()
 }

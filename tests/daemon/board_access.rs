@@ -5,7 +5,7 @@ use crate::browsing::*;
 use crate::support::*;
 
 /// Each with who may use it: a viewer, a planner, the machine's controller, and that of another.
-const ROUTES: [(&str, &str); 32] = [
+const ROUTES: [(&str, &str); 40] = [
     ("GET /board.css", "vpco"),
     ("GET /board.js", "vpco"),
     ("GET /icon.svg", "vpco"),
@@ -27,6 +27,10 @@ const ROUTES: [(&str, &str); 32] = [
     ("POST /cells/{cell}/job/due", "p"),
     ("POST /cells/{cell}/job/release", "p"),
     ("POST /cells/{cell}/job/cancel", "p"),
+    ("POST /cells/{cell}/job/progress", "p"),
+    ("POST /cells/{cell}/job/update", "p"),
+    ("POST /cells/{cell}/job/dismiss", "p"),
+    ("POST /cells/{cell}/job/again", "p"),
     ("POST /cells/{cell}/pause", "p"),
     ("POST /cells/{cell}/resume", "p"),
     ("POST /cells/{cell}/improve", "p"),
@@ -36,6 +40,10 @@ const ROUTES: [(&str, &str); 32] = [
     ("GET /cells/{cell}/machines/{machine}/work", "vpc"),
     ("GET /cells/{cell}/machines/{machine}/work.csv", "vpc"),
     ("POST /cells/{cell}/machines/{machine}/report", "c"),
+    ("POST /cells/{cell}/machines/{machine}/start", "c"),
+    ("GET /cells/{cell}/machines/{machine}/did", "c"),
+    ("POST /cells/{cell}/machines/{machine}/did", "c"),
+    ("POST /cells/{cell}/machines/{machine}/back", "c"),
     ("POST /cells/{cell}/machines/{machine}/down", "pc"),
     ("POST /cells/{cell}/machines/{machine}/up", "pc"),
 ];

@@ -62,6 +62,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         }
     };
     let states = status.machines.iter().map(|machine| machine.activity.state);
+    let shortfalls = super::shortfalls::list(&visit).await?;
     let content = html! {
         div.head {
             section #status data-live {
@@ -79,6 +80,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
                 div #actions.row data-live { (actions(&visit)) }
             }
         }
+        section #short data-live { (shortfalls) }
         section #stuck data-live { (stuck(&visit, &condition)) }
         section.card #schedule data-live {
             @if let Some(plan) = &plan { (headline(&visit, &plan.summary, forecast)) }
@@ -207,7 +209,7 @@ fn machines(visit: &Visit, status: &Status, condition: &Condition) -> Markup {
             }
         }
     };
-    html! { @for machine in visit.cell().settings.shop.all() { (tile(machine)) } }
+    html! { @for machine in visit.cell().settings.machines_in_use() { (tile(machine)) } }
 }
 
 async fn late_jobs(visit: &Visit, plan: &Arc<Plan>, past: Option<Revision>) -> Result<Markup> {

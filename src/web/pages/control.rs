@@ -7,8 +7,8 @@ use axum::response::Redirect;
 use serde::Deserialize;
 
 use crate::api::job;
-use crate::cell::{Command, Due};
-use crate::engine::{IMPROVING_SECONDS, JobDate};
+use crate::cell::{Command, Due, JobUpdate, Pacing};
+use crate::engine::{IMPROVING_SECONDS, JobDate, JobName, Origin};
 use crate::error::{Result, invalid, quoted};
 use crate::present::{WITHDRAWN, words};
 use crate::web::visit::Visit;
@@ -76,7 +76,19 @@ pub async fn change_release(visit: Visit, Form(form): Form<JobForm>) -> Result<R
             format!("is held until {}", wording.moment(time)),
         ),
     };
-    form.change(&visit, JobDate::Release(grpc::release_from(release, str::to_owned)?), &news).await
+    let release = grpc::release_from(release, str::to_owned)?;
+    if visit.cell().settings.pacing != Pacing::Flow {
+        return form.change(&visit, JobDate::Release(release), &news).await;
+    }
+    let update = |job| {
+        Ok(Command::UpdateJob(Box::new(JobUpdate { release: Some(release), ..JobUpdate::of(job) })))
+    };
+    let name = JobName { batch_id: &form.batch, job_id: &form.job };
+    visit
+        .engine()
+        .change_job(&visit.handle, name, Origin::of(visit.visitor.name()), update)
+        .await?;
+    Ok(form.done(&visit, &news))
 }
 
 fn unreadable(text: &str, problem: &str) -> crate::error::Error {

@@ -41,7 +41,7 @@ fn new_form(visit: &Visit) -> Markup {
                 label { "Machine"
                     select name="machine" required {
                         option value="" { "Choose…" }
-                        @for name in &shop.machines { option value=(name) { (name) } }
+                        @for name in visit.cell().settings.machines_in_use().map(|it| shop.name(it)) { option value=(name) { (name) } }
                         @for group in &shop.groups { option value=(group.name) { "all of " (group.name) } }
                     }
                 }

@@ -5,7 +5,7 @@ use axum::response::Html;
 use maud::{Markup, html};
 
 use super::jobs;
-use crate::cell::{Outcome, Release as JobRelease, Stage, Step, Time};
+use crate::cell::{Outcome, Pacing, Release as JobRelease, Stage, Step, Time};
 use crate::engine::{JobView, LONGEST_PATH, Placed, Release};
 use crate::error::{Reason, Result};
 use crate::present::{self, words};
@@ -20,10 +20,16 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     let (batch_id, job_id) = (params.batch.unwrap_or_default(), params.job.unwrap_or_default());
     let job = visit.history().job(&visit.view, &batch_id, &job_id).await?;
     let path = visit.history().path(&visit.view, &job, None, 1).await?;
+    let is_flow = visit.cell().settings.pacing == Pacing::Flow;
+    let facts = visit.history().facts_of(&visit.view, &job, 2 * LONGEST_PATH).await?;
     let content = html! {
         div.row.wrap { h1 { (job_id) } a.button href=(visit.job_link("", &job.batch.id, &job_id)) { "Show on the board" } }
         section.card #job data-live { (details(&visit, &job, &path)) }
-        @if visit.may(Need::Plan) { (forms(&visit, &job)) }
+        @if is_flow { section.card #steps data-live { (super::steps::table(&visit, &job, &facts)) } }
+        @if visit.may(Need::Plan) {
+            (forms(&visit, &job))
+            @if is_flow { (super::steps::forms(&visit, &job)?) }
+        }
     };
     Ok(visit.page("/jobs", &job_id, content))
 }
@@ -78,7 +84,7 @@ fn facts(visit: &Visit, job: &JobView) -> Markup {
         dl.facts {
             dt { "State" } dd { (jobs::state(job)) }
             dt { "Due" } dd { @if due.is_empty() { "No due date" } @else { (due) } }
-            @if job.standing.finish().is_some() {
+            @if job.standing.finish().is_some() || job.reported_at.is_some() {
                 dt { (if job.stage == Stage::Done { "Ended" } else { "Ends" }) }
                 dd { (jobs::end(job, wording)) " " b.over[job.is_late()] { (wording.lateness(job.delay, job.standing.lateness())) } }
             }
@@ -86,6 +92,10 @@ fn facts(visit: &Visit, job: &JobView) -> Markup {
                 Some(JobRelease::Time(time)) => { dt { "Not before" } dd { (wording.moment(time)) } },
                 Some(JobRelease::Slots(slots)) => { dt { "Not before" } dd { (wording.amount(slots)) " after its batch was first planned" } },
                 None => {},
+            }
+            @if let Some(routing) = job.batch.routing(index) && let Some(quantity) = routing.quantity {
+                dt { "Pieces" }
+                dd { (words::grouped(quantity)) @if let missing @ 1.. = routing.missing_quantity() { " " b.over { (words::grouped(missing)) " short" } } }
             }
             dt { "Batch" } dd { (job.batch.id) }
             @for (key, value) in job.batch.attributes(index) { dt { (key) } dd { (value) } }
@@ -116,7 +126,7 @@ fn operations(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
     };
     html! {
         div {
-            @if let Some(first) = path.first().filter(|first| first.number > 1) {
+            @if let Some(first) = path.first().filter(|first| first.number > 1 && visit.cell().settings.pacing != Pacing::Flow) {
                 p.muted { (words::count(first.number - 1, "earlier operation")) " went out too long ago to be listed." }
             }
             @if !path.is_empty() {
@@ -168,7 +178,7 @@ fn forms(visit: &Visit, job: &JobView) -> Markup {
                     }
                 }
             }
-            @if has_unreleased && job.standing.released == 0 {
+            @if has_unreleased && (job.standing.released == 0 || visit.cell().settings.pacing == Pacing::Flow) {
                 form.card method="post" action=(visit.link("/job/release")) {
                     h2 { "Late material" } (key)
                     (date_fields(visit, "Not before", release_time, false))

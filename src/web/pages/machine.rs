@@ -5,7 +5,7 @@ use axum::response::Html;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::operator;
+use super::{manual, operator};
 use crate::cell::{Machine, MachineActivity, MachineState, Pacing, Release as JobRelease, Step};
 use crate::engine::{Placed, Release, WorkItem};
 use crate::error::Result;
@@ -24,6 +24,9 @@ pub struct Params {
     /// The page has reloaded itself, for want of a script.
     #[serde(default)]
     again: bool,
+    /// Part of an order's number, to find it among the work that is ready.
+    #[serde(default)]
+    q: String,
 }
 
 pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
@@ -42,9 +45,20 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     let (first, later) =
         list.items.split_first().map_or((None, &[][..]), |(first, later)| (Some(first), later));
     let present = first.filter(|first| first.progress != Progress::Planned);
+    let is_manual = view.cell.settings.is_manual(machine);
+    let ready = match is_manual {
+        true => Some(
+            engine.history.ready_work(view, machine, params.q.trim(), manual::LISTED_READY).await?,
+        ),
+        false => None,
+    };
+    let choice = ready.as_ref().and_then(|ready| ready.items.first()).filter(|_| present.is_none());
+    let first = choice.or(first.filter(|_| present.is_some() || params.q.trim().is_empty()));
+    let last_report =
+        if is_manual { engine.history.last_report(view, machine).await? } else { None };
     let part = match first {
-        Some(first) => whereabouts(&visit, first).await?,
-        None => None,
+        Some(first) if choice.is_none() => whereabouts(&visit, first).await?,
+        _ => None,
     };
 
     let catching_up =
@@ -54,13 +68,17 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         div #banner data-live { (banner(&visit, machine, activity, trouble)) (catching_up) }
         section.card.task #task data-live {
             @match first {
+                Some(first) if choice.is_some() => { p.kicker { "Ready: " (manual::urgency(&visit, first)) } (work(&visit, first, None)) },
                 Some(first) => (task(&visit, first, activity, part)),
+                None if !params.q.trim().is_empty() => p.job.muted { "No such order is ready here" },
                 None => p.job.muted { "Nothing to do" },
             }
         }
-        div #buttons data-live { (operator::buttons(&visit, machine, present)) }
+        div #buttons data-live { (operator::buttons(&visit, machine, present, choice.and_then(|it| manual::start_button(&visit, machine, it)), manual::take_back_button(&visit, machine, last_report))) }
+        @if let Some(ready) = &ready { (manual::ready_list(&visit, machine, ready, present.is_none(), &params.q)) }
         section.card #next data-live {
-            div.row.wrap { h2 { "After that" } a.button href={ (link) "/work" } { "Work list" } }
+            div.row.wrap { h2 { (if is_manual { "The plan" } else { "After that" }) } a.button href={ (link) "/work" } { "Work list" } }
+            @let later = if is_manual { &list.items[usize::from(present.is_some())..] } else { later };
             @if later.is_empty() { p.muted { "Nothing more is planned." } }
             ol { @for item in later { (upcoming(&visit, &item.task(view))) } }
             (layout::more(list.more, &format!("{link}/work")))
@@ -106,13 +124,19 @@ fn banner(
 }
 
 fn task(visit: &Visit, item: &WorkItem, activity: MachineActivity, part: Option<String>) -> Markup {
+    let holdup = part.or_else(|| holdup(visit, item, activity));
+    let is_awaited = item.progress == Progress::Planned || holdup.is_some();
+    html! {
+        p.kicker.waits[is_awaited] { (if is_awaited { "Waiting. Do not start yet:" } else { "Now" }) }
+        (work(visit, item, holdup))
+    }
+}
+
+fn work(visit: &Visit, item: &WorkItem, holdup: Option<String>) -> Markup {
     let (wording, task) = (&visit.wording, item.task(&visit.view));
     let (changeover, due, late_by) =
         (task.changeover(wording), task.due(wording), task.late_by(wording));
-    let holdup = part.or_else(|| holdup(visit, item, activity));
-    let is_awaited = task.progress == Progress::Planned || holdup.is_some();
     html! {
-        p.kicker.waits[is_awaited] { (if is_awaited { "Waiting. Do not start yet:" } else { "Now" }) }
         div.row.wrap.start { p.job { (task.job_id) } p.step { (task.step()) } }
         @if task.is_cancelled { p.alert { "This job has been cancelled. Ask a planner before you work on it." } }
         @if task.is_withdrawn {
@@ -121,6 +145,7 @@ fn task(visit: &Visit, item: &WorkItem, activity: MachineActivity, part: Option<
         @if let Some(holdup) = holdup { p.where { (holdup) } }
         @if !changeover.is_empty() { p.change { "Changeover first: " b { (changeover) } } }
         dl.details {
+            @if let Some(quantity) = task.quantity { div { dt { "Pieces to make" } dd { (present::words::grouped(quantity)) } } }
             @if !task.family.is_empty() { div { dt { "Family" } dd { (task.family) } } }
             @for (key, value) in &task.attributes { div { dt { (key) } dd { (value) } } }
             @if let Some(slots) = duration(visit, &item.placed) { div { dt { "Takes" } dd { (wording.amount(slots)) } } }
@@ -133,8 +158,9 @@ fn task(visit: &Visit, item: &WorkItem, activity: MachineActivity, part: Option<
 /// What it waits for, other than its part. With immediate pacing it has gone out all the same.
 fn holdup(visit: &Visit, item: &WorkItem, activity: MachineActivity) -> Option<String> {
     let (Placed { batch, job, number, machine, times, .. }, cell) = (&item.placed, visit.cell());
-    let release =
-        batch.release(job.index).filter(|_| *number == 1).and_then(|release| match release {
+    let release = batch
+        .release_before(job.index, *number, cell.settings.pacing == Pacing::Flow)
+        .and_then(|release| match release {
             JobRelease::Time(time) => Some(time),
             JobRelease::Slots(_) => times
                 .as_ref()
@@ -156,9 +182,12 @@ fn holdup(visit: &Visit, item: &WorkItem, activity: MachineActivity) -> Option<S
 /// Of the step on this machine, without its changeover.
 fn duration(visit: &Visit, placed: &Placed) -> Option<i64> {
     let (batch, index) = (&placed.batch, placed.job.index);
-    let fitting = batch.step(index, placed.number)?.alternatives.iter();
-    let fitting = fitting.filter(|it| batch.machines(index, &it.machine).contains(&placed.machine));
-    fitting.map(|it| it.duration.slots(visit.wording.slot_micros)).min()
+    let (step, pieces) =
+        (batch.step(index, placed.number)?, batch.routing(index)?.pieces_of(placed.number));
+    let machine = visit.machine.unwrap_or(placed.machine);
+    let fitting =
+        step.alternatives.iter().filter(|it| batch.machines(index, &it.machine).contains(&machine));
+    fitting.map(|it| step.length_on(it, pieces).slots(visit.wording.slot_micros)).min()
 }
 
 /// Where the part is, if an earlier operation of its job is not done.

@@ -15,14 +15,20 @@ use crate::present::words;
 use crate::web::access::Need;
 use crate::web::condition::{Condition, Trouble};
 use crate::web::layout::hidden;
-use crate::web::visit::Visit;
+use crate::web::visit::{Visit, pieces};
 
 /// In minutes. Machine down takes the first; the operator can then say better.
 const STOPS: [(u32, &str); 4] = [(60, "1 hour"), (15, "15 min"), (240, "4 hours"), (1440, "1 day")];
 const STOP_REASON: &str = "reported at the machine";
 
-/// `present` is the machine's first unreported event.
-pub fn buttons(visit: &Visit, machine: Machine, present: Option<&WorkItem>) -> Markup {
+/// `present` is the machine's first unreported event. Without one, `start` may offer the next.
+pub fn buttons(
+    visit: &Visit,
+    machine: Machine,
+    present: Option<&WorkItem>,
+    start: Option<Markup>,
+    take_back: Markup,
+) -> Markup {
     let (link, name) = (visit.machine_link(machine), visit.name(machine));
     let sequence =
         present.map_or(visit.cell().position.reported[machine], |item| item.sequence).to_string();
@@ -52,10 +58,18 @@ pub fn buttons(visit: &Visit, machine: Machine, present: Option<&WorkItem>) -> M
                 (button("report", ("outcome", "retry"), "retry", "Retry", format!("{id} must be run again")))
                 (button("report", ("outcome", "scrap"), "scrap", "Scrap", format!("{id} is scrap")))
             }
+            @let is_manual = visit.cell().settings.is_manual(machine);
+            @if is_manual { (button("report", ("outcome", "set_aside"), "aside", "Put aside", format!("{id} is put aside"))) }
+            @if visit.cell().progress.out_on(machine).is_some_and(|out| is_manual || out.attempt.quantity.is_some()) {
+                (counts(visit, machine, item))
+            }
+        } @else if let Some(start) = start {
+            (start)
         } @else if visit.may(Need::Report) {
             // A hand that goes to Done from habit must not find another button there.
             p.vacant { "Nothing to confirm" }
         }
+        (take_back)
         @if visit.has_times() && visit.may(Need::MarkDown) {
             @if own_stop(visit, machine).is_some() {
                 (button("up", ("minutes", "0"), "up", "Back in use", format!("{name} is back in use")))
@@ -65,6 +79,26 @@ pub fn buttons(visit: &Visit, machine: Machine, present: Option<&WorkItem>) -> M
                 }
             } @else {
                 (down(STOPS[0], "down", "Machine down"))
+            }
+        }
+    }
+}
+
+/// For when not all went well, or the tap is late. It is folded away, so the usual case stays one tap.
+fn counts(visit: &Visit, machine: Machine, item: &WorkItem) -> Markup {
+    let task = item.task(&visit.view);
+    html! {
+        details.counts {
+            summary.button { (if task.quantity.is_some() { "Count pieces, or give the time" } else { "It ended earlier" }) }
+            form method="post" action={ (visit.machine_link(machine)) "/report" } {
+                (hidden(&[("log_id", visit.engine().log_id()), ("sequence", &item.sequence.to_string())]))
+                @if let Some(all) = task.quantity {
+                    label { "Good pieces" input type="number" name="good" min="0" max=(all) inputmode="numeric"; }
+                    label { "Bad pieces" input type="number" name="bad" min="0" max=(all) inputmode="numeric"; }
+                }
+                label.wide { "When, if not just now" input type="datetime-local" name="time"; }
+                button.primary name="outcome" value="done" { "Finish" }
+                button name="outcome" value="set_aside" { "Finish later" }
             }
         }
     }
@@ -104,15 +138,6 @@ fn shown_stop(visit: &Visit, machine: Machine) -> String {
     own_stop(visit, machine).map(|stop| stop.times.end.to_string()).unwrap_or_default()
 }
 
-fn require_log(visit: &Visit, log_id: &str) -> Result<()> {
-    if log_id == visit.engine().log_id() {
-        return Ok(());
-    }
-    let problem =
-        "this page is from before the database was restored or replaced; check the work again";
-    Err(Reason::LogReplaced.because(problem))
-}
-
 #[derive(Deserialize)]
 pub struct ReportForm {
     log_id: String,
@@ -120,10 +145,16 @@ pub struct ReportForm {
     outcome: Outcome,
     #[serde(default)]
     catches_up: bool,
+    #[serde(default)]
+    good: String,
+    #[serde(default)]
+    bad: String,
+    #[serde(default)]
+    time: String,
 }
 
 pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redirect> {
-    require_log(&visit, &form.log_id)?;
+    visit.require_log(&form.log_id)?;
     let (engine, machine, sequence) =
         (visit.engine(), visit.own_machine()?, Sequence(form.sequence));
     let position = &visit.cell().position;
@@ -143,13 +174,19 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
         .map(|task| format!("{}, {},", task.job_id, task.step()));
     let work = work.unwrap_or_else(|| format!("Event {sequence}"));
     let work = if form.catches_up { format!("Everything up to {work}") } else { work };
-    let reported = engine
-        .report(
-            &visit.handle,
-            Report::new(machine, sequence, form.outcome),
-            visit.visitor.name(),
-        )
-        .await;
+    // A form has whole minutes, so the minute in which the work began must do.
+    let since = visit.cell().machine_since(machine);
+    let time = visit
+        .time("time", &form.time)?
+        .map(|time| if (0..60 * Time::SECOND).contains(&(since - time)) { since } else { time });
+    let (good_quantity, scrap_quantity) = (pieces("good", &form.good)?, pieces("bad", &form.bad)?);
+    let report = Report {
+        good_quantity,
+        scrap_quantity,
+        time,
+        ..Report::new(machine, sequence, form.outcome)
+    };
+    let reported = engine.report(&visit.handle, report, visit.visitor.name()).await;
     reported.map_err(|error| match error.reason {
         Reason::ReportConflict => Error {
             message: format!(
@@ -178,7 +215,7 @@ pub struct StopForm {
 impl StopForm {
     /// Makes the change unless the stop is no longer as the page showed it, and says how things stand.
     async fn apply(&self, visit: &Visit, change: Option<Command>) -> Result<Redirect> {
-        require_log(visit, &self.log_id)?;
+        visit.require_log(&self.log_id)?;
         let machine = visit.own_machine()?;
         let view = match change.filter(|_| self.stop == shown_stop(visit, machine)) {
             Some(change) => visit.handle.execute(change).await?,

@@ -27,7 +27,7 @@ pub struct Params {
 fn machines(visit: &Visit) -> Vec<Machine> {
     visit
         .machine
-        .map_or_else(|| visit.cell().settings.shop.all().collect(), |machine| vec![machine])
+        .map_or_else(|| visit.cell().settings.machines_in_use().collect(), |machine| vec![machine])
 }
 
 /// With how many follow them.
