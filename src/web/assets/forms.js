@@ -79,6 +79,8 @@ function sendUnlessUndone(form) {
       if (!response) return say("The tap may not have arrived. Check the operation on this page.", "problem");
       if (!response.ok) return await sayProblem(response);
       const page = await pageOf(response);
+      // A search has done its job once the order that it found is tapped.
+      history.replaceState(null, "", address(location.pathname));
       swap(page);
       document.getElementById("notice").replaceChildren(...page.getElementById("notice").childNodes);
     } catch {

@@ -110,9 +110,9 @@ pub fn ready_list(
         (ready.items.get(usize::from(is_free)..).unwrap_or_default(), visit.machine_link(machine));
     html! {
         section.card.ready {
-            form.row.wrap role="search" action=(link) {
+            form.row.wrap action=(link) {
                 h2 { "Also ready" }
-                input type="search" name="q" value=(text) aria-label="Find an order" placeholder="Type or scan an order" autocomplete="off";
+                input type="search" name="q" aria-label="Find an order" placeholder="Type or scan an order" autocomplete="off";
                 button { "Find" }
                 @if !text.is_empty() { a.button href=(link) { "Show all" } }
             }

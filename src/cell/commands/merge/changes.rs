@@ -169,7 +169,15 @@ impl Changes {
     fn add(&mut self, field: Field, subject: &str, [old, new]: [Value; 2], undoes_planner: bool) {
         if old != new {
             self.fields.push(field);
-            self.listed.push(FieldChange { subject: cut(subject), old, new, undoes_planner });
+            // A file's quantity and pieces done are attributes too, and need saying only once.
+            let is_said = field == Field::Attributes
+                && self.listed.iter().any(|it| (&it.old, &it.new) == (&old, &new));
+            self.listed.extend((!is_said).then(|| FieldChange {
+                subject: cut(subject),
+                old,
+                new,
+                undoes_planner,
+            }));
         }
     }
 }
