@@ -8,6 +8,7 @@ use std::time::{Duration, Instant, SystemTime};
 use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 use prost_types::Timestamp;
+use taktd::api::dispatch_service_client::DispatchServiceClient;
 use taktd::api::planning_service_client::PlanningServiceClient;
 use taktd::api::{self, Pacing};
 use tempfile::NamedTempFile;
@@ -54,10 +55,51 @@ pub async fn one(pacing: &str, operations: usize, days: i64, build: Option<&&str
     run(pacing, operations, days, &std::path::absolute(build.unwrap_or(&THIS_BUILD))?).await
 }
 
+/// The same shop with only manual machines, where one start in three is not the plan's next.
+pub async fn with_people(shops: &[(usize, i64)]) -> Result<()> {
+    println!("From StartOperation to its answer, in ms: the median and p99.\n");
+    header(&[
+        "Open operations",
+        "Days",
+        "Starts",
+        "Out of order",
+        "As planned",
+        "Out of order",
+        "Revisions",
+        "Database",
+    ]);
+    for &(operations, days) in shops {
+        let clock = FakedClock::new()?;
+        let mut daemon = Daemon::with(THIS_BUILD.as_ref(), clock.variables()?)?;
+        let mut shop = Shop::open(&daemon, &clock, Pacing::Flow, Some(Starts::default())).await?;
+        for day in 0..days {
+            shop.work_a_day(day, operations).await?;
+        }
+        let (revisions, starts) =
+            (shop.status().await?.revision, shop.starts.take().unwrap_or_default());
+        drop(shop);
+        let [planned, other] =
+            starts.times.map(|it| format!("{:.1}, {:.1}", it.quantile(0.5), it.quantile(0.99)));
+        let ([followed, chosen], disk) = (starts.counts, daemon.stop().await? / 1e6);
+        println!(
+            "| {operations} | {days} | {} | {chosen} | {planned} | {other} | {revisions} | {disk:.0} MB |",
+            followed + chosen
+        );
+    }
+    Ok(())
+}
+
+/// Those that follow the plan, and the others.
+#[derive(Default)]
+struct Starts {
+    counts: [usize; 2],
+    times: [Samples; 2],
+}
+
 async fn run(pacing: Pacing, operations: usize, days: i64, build: &Path) -> Result<()> {
     let clock = FakedClock::new()?;
     let mut daemon = Daemon::with(build, clock.variables()?)?;
-    let mut shop = Shop::open(&daemon, &clock, pacing).await?;
+    let mut shop = Shop::open(&daemon, &clock, pacing, None).await?;
     for day in 0..days {
         shop.work_a_day(day, operations).await?;
     }
@@ -166,10 +208,17 @@ struct Shop<'a> {
     order_count: usize,
     /// Each machine's last reported event.
     reported: [i64; MACHINES],
+    /// If the machines are manual.
+    starts: Option<Starts>,
 }
 
 impl<'a> Shop<'a> {
-    async fn open(daemon: &'a Daemon, clock: &'a FakedClock, pacing: Pacing) -> Result<Self> {
+    async fn open(
+        daemon: &'a Daemon,
+        clock: &'a FakedClock,
+        pacing: Pacing,
+        starts: Option<Starts>,
+    ) -> Result<Self> {
         let client = daemon.client().await?;
         let shift =
             api::Shift { days: (1..=7).collect(), start: "06:00".into(), end: "22:00".into() };
@@ -183,6 +232,7 @@ impl<'a> Shop<'a> {
                 machines: (0..MACHINES).map(machine).collect(),
                 groups: (0..MACHINES).step_by(4).map(centre).collect(),
                 pacing: pacing.into(),
+                manual_machines: (0..MACHINES).filter(|_| starts.is_some()).map(machine).collect(),
                 shifts: vec![shift],
                 slot_duration: Some(Duration::from_secs(300).try_into()?),
                 search_effort: Some(Duration::from_millis(1).try_into()?),
@@ -197,6 +247,7 @@ impl<'a> Shop<'a> {
             orders: VecDeque::new(),
             order_count: 0,
             reported: [0; MACHINES],
+            starts,
         })
     }
 
@@ -216,6 +267,42 @@ impl<'a> Shop<'a> {
                 if left > 0 && self.client.report(CELL, &machine(index), sequence).await.is_ok() {
                     (self.reported[index], left) = (sequence, left - 1);
                 }
+                self.start_something(index).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The first that is ready on a manual machine's work list, which for one start in three is not its head.
+    async fn start_something(&mut self, index: usize) -> Result<()> {
+        let Some(starts) = &mut self.starts else { return Ok(()) };
+        let request = api::ListWorkRequest {
+            cell_id: CELL.into(),
+            machine: machine(index),
+            page_size: 12,
+            ..Default::default()
+        };
+        let items = self.client.history().list_work(request).await?.into_inner().items;
+        if items.first().is_none_or(|item| item.running) {
+            return Ok(());
+        }
+        let is_other = starts.counts[1] * 2 < starts.counts[0];
+        let candidates = if is_other { &items[1..] } else { &items[..1] };
+        for operation in candidates.iter().filter_map(|item| item.operation.clone()) {
+            let request = api::StartOperationRequest {
+                cell_id: CELL.into(),
+                machine: machine(index),
+                job_id: operation.job_id,
+                operation: operation.operation,
+                request_id: format!("{:016x}", self.rng.u64(..)),
+                ..Default::default()
+            };
+            let (mut dispatch, begun) =
+                (DispatchServiceClient::new(self.client.0.clone()), Instant::now());
+            if dispatch.start_operation(request).await.is_ok() {
+                starts.times[usize::from(is_other)].since(begun);
+                starts.counts[usize::from(is_other)] += 1;
+                break;
             }
         }
         Ok(())

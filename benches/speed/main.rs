@@ -40,6 +40,9 @@ async fn main() -> Result<()> {
         ["calls-beside", build] => {
             return other_build::compare_small_calls(&std::path::absolute(build)?).await;
         }
+        ["people", operations, days] if days.parse::<u32>().is_ok() => {
+            return long_use::with_people(&[(operations.parse()?, days.parse()?)]).await;
+        }
         ["long-use", pacing, operations, days, ref build @ ..] if days.parse::<u32>().is_ok() => {
             return long_use::one(pacing, operations.parse()?, days.parse()?, build.first()).await;
         }
@@ -68,6 +71,7 @@ async fn main() -> Result<()> {
         "board" => board::large_shop().await,
         "history" => scale::long_history().await,
         "long-use" => long_use::a_year().await,
+        "people" => long_use::with_people(&[(3000, 365), (30_000, 7)]).await,
         "merge-history" => long_use::merge_after_large_batches().await,
     }
     Ok(())
