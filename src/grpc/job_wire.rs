@@ -171,7 +171,7 @@ pub fn due(due: Due) -> Option<api::job::Due> {
 
 pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
     let (batch, standing) = (&view.batch, &view.standing);
-    let job = api::Job {
+    let mut job = api::Job {
         due: due(standing.due),
         hold: view.is_held(),
         route: batch
@@ -180,6 +180,12 @@ pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
             .unwrap_or_default(),
         ..job(batch, view.job.index, &settings.shop.machines)
     };
+    if let Some((number, pieces)) = view.counted_ahead {
+        job.route
+            .get_mut(number as usize - 1)
+            .into_iter()
+            .for_each(|step| step.done_quantity -= pieces);
+    }
     api::JobStatus {
         batch_id: batch.id.clone(),
         job: Some(job),

@@ -192,7 +192,9 @@ pub fn route(routing: &Routing, done: u32) -> Vec<api::Step> {
             (own.headway, number <= done);
         api::Step {
             done: is_done,
-            done_quantity: pieces.filter(|_| is_done).map_or(done_quantity, |it| it.expected),
+            done_quantity: pieces
+                .filter(|_| is_done && !own.headway.is_done)
+                .map_or(done_quantity, |it| it.expected),
             remaining: remaining_micros.filter(|_| !is_done).map(duration),
             ..step(own)
         }

@@ -21,6 +21,8 @@ pub struct ReportRecord {
     pub at: Time,
     /// The event's quantity, and the good and the bad pieces that were reported.
     pub counts: Option<(i64, i64, i64)>,
+    /// Only a job's path knows this.
+    pub is_taken_back: bool,
 }
 
 impl ReportRecord {
@@ -32,7 +34,7 @@ impl ReportRecord {
             .or((fact.kind == FactKind::Correction).then_some(Outcome::SetAside))?;
         let counts =
             fact.attempt.quantity.map(|all| (all, fact.good_quantity, fact.scrap_quantity));
-        Some(Self { outcome, at: fact.time, counts })
+        Some(Self { outcome, at: fact.time, counts, is_taken_back: false })
     }
 }
 
@@ -114,6 +116,7 @@ impl Store {
                 outcome,
                 at: row.reported_at,
                 counts: None,
+                is_taken_back: false,
             })
         };
         self.or_from_facts(cell, machine, events, report, ReportRecord::of).await

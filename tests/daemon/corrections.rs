@@ -243,3 +243,22 @@ async fn a_controller_starts_and_takes_back_on_its_own_machine_only() {
         assert!(!as_sawyer(forbidden).status.success(), "{forbidden}");
     }
 }
+
+#[tokio::test]
+async fn a_part_goes_on_resting_when_a_later_step_is_taken_back() {
+    let daemon = Daemon::start();
+    let client = floor(&daemon, ALL_MANUAL, OrderLists::Unspecified).await;
+    let mut job = lot("A", 10, &["saw", "booth"], 999);
+    job.route[0].rest = Some(step::Rest::WaitSlots(120));
+    client.submit("c", "b", vec![job]).await;
+    client.make("saw", "A").await;
+    for done in [true, false] {
+        client.state(stating("A", 2, done)).await.unwrap();
+    }
+    refused(
+        client.start(starting("booth", "A", 2)).await,
+        Code::FailedPrecondition,
+        "NOT_READY",
+        &["resting"],
+    );
+}

@@ -206,3 +206,31 @@ async fn steps_that_cannot_be_told_apart_leave_their_job_alone() {
     merge("three", &["booth", "saw"]).await;
     assert_eq!(client.planned("A").await.len(), 2);
 }
+
+#[tokio::test]
+async fn a_higher_quantity_goes_back_only_for_pieces_that_the_list_does_not_count() {
+    let daemon = Daemon::start();
+    let client = floor(&daemon, ALL_MANUAL, OrderLists::WholeRoutes).await;
+    let planned_after = async |quantity: i64, saw: &str, booth: &str| {
+        let rows = format!("A,10,saw,{quantity},1,{saw}\nA,20,booth,{quantity},1,{booth}");
+        daemon.write(
+            "list.csv",
+            format!("id,step,machine,qty,cycle time (min),status,qty done\n{rows}"),
+        );
+        daemon.run("submit list.csv --cell c --update");
+        client.planned("A").await
+    };
+    planned_after(10, "Done,10", "Open,0").await;
+    assert_eq!(planned_after(20, "Done,20", "Open,0").await, minutes(&[("20", 20)]));
+    planned_after(20, "Done,", "Open,0").await;
+    assert_eq!(planned_after(30, "Done,", "Open,0").await, minutes(&[("10", 10), ("20", 30)]));
+
+    client.make("saw", "A").await;
+    client.start(starting("booth", "A", 2)).await.unwrap();
+    planned_after(30, "Done,", "Open,6").await;
+    client.report("c", "booth", 1, Outcome::SetAside).await.unwrap();
+    assert_eq!(planned_after(30, "Done,", "Open,6").await, minutes(&[("20", 24)]));
+    planned_after(40, "Done,", "Open,6").await;
+    planned_after(40, "Done,", "Done,").await;
+    assert_eq!(client.state_of("A").await, JobState::Done);
+}

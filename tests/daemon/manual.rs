@@ -176,6 +176,7 @@ async fn an_operator_finds_starts_finishes_and_takes_back_on_the_machine_s_page(
     shows(daemon.press(&found, "Start"), 200, &[]);
     let done = shows(daemon.press(&running, "Done"), 200, &["Last tap: later"]);
     shows(daemon.press(&done, "Take back"), 200, &["later is open again"]);
+    shows(daemon.get("/cells/c/job?job=later"), 200, &["done, and taken back"]);
     assert_eq!(client.planned("later").await, minutes(&[("saw", 25), ("lathe", 25)]));
 
     let form = shows(

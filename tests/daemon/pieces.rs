@@ -180,3 +180,22 @@ async fn the_command_line_starts_counts_corrects_and_changes() {
     assert!(daemon.fails("job W --remove-step saw --cell c").contains("has begun"));
     assert!(daemon.run("facts --cell c --format csv").contains("set_aside"));
 }
+
+#[tokio::test]
+async fn a_mistyped_quantity_can_be_put_right_while_a_step_is_out_or_after_it() {
+    let daemon = Daemon::start();
+    let client = fifty(&daemon, ALL_MANUAL).await;
+    client.start(starting("saw", "W", 1)).await.unwrap();
+    let raised = client.change(of_quantity(500), "quantity").await.unwrap().job.unwrap();
+    assert_eq!(
+        (raised.state(), raised.job.unwrap().route[0].done_quantity),
+        (JobState::Running, 0)
+    );
+    client.change(of_quantity(50), "quantity").await.unwrap();
+    client.report("c", "saw", 1, Outcome::Done).await.unwrap();
+    for quantity in [500, 50] {
+        client.change(of_quantity(quantity), "quantity").await.unwrap();
+    }
+    assert_eq!(client.planned("W").await, minutes(&[("booth", 55)]));
+    assert_eq!(client.all_facts("c").await.iter().map(|it| it.good_quantity).sum::<i64>(), 50);
+}

@@ -62,6 +62,7 @@ def test_a_shop_runs_by_taps(daemon, open_page, tmp_path):
     shop(daemon, page, tmp_path)
     tablet.goto(f"http://{daemon.board}/cells/floor/machines/brake")
     expect(tablet.locator("#task")).to_contain_text("A-100")
+    tablet.locator("#buttons").get_by_role("button", name="Start").click(trial=True)
     picture(tablet, "manual-machine", full_page=True)
 
     tablet.get_by_label("Find an order").fill("b-200")

@@ -172,7 +172,9 @@ impl JobEdit<'_> {
 
     fn state_open(&mut self, number: u32, made: Made) -> Result<()> {
         let is_scrapped = self.progress.state == JobState::Scrapped;
-        if number <= self.progress.done + u32::from(is_scrapped) {
+        if number <= self.progress.done + u32::from(is_scrapped)
+            || self.completion(number).is_some()
+        {
             self.reopen(number)?;
         }
         let had =
@@ -202,18 +204,14 @@ impl JobEdit<'_> {
         if self.reverse(|fact| fact.operation >= number && fact.number >= first) == 0 {
             self.add(self.fact(FactKind::Correction, number, Attempt::unsent(None, None)));
         }
-        self.undo_steps_from(number);
-        self.progress = JobProgress::new(number - 1, JobState::Waiting);
-        Ok(())
-    }
-
-    /// A list that still calls these steps done is behind.
-    pub fn undo_steps_from(&mut self, first: u32) {
-        for number in first..=self.progress.done {
+        // A list that still calls these steps done is behind.
+        for number in number..=self.progress.done {
             if let Some(step) = self.step_mut(number) {
                 (step.headway.is_done, step.headway.is_reopened) = (false, true);
             }
         }
+        self.progress = JobProgress::new(self.progress.done.min(number - 1), JobState::Waiting);
+        Ok(())
     }
 
     /// An operator may end no event but their own machines'.

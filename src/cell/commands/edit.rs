@@ -3,11 +3,10 @@
 //! An edit is worked out apart from the open work, so that a list can leave a job alone if it fails.
 //! [`Replan::store`] then makes it so.
 
-use crate::cell::dispatch::after_slots;
-use crate::cell::replan::{Impact, Replan};
+use crate::cell::replan::Replan;
 use crate::cell::{
-    Attempt, Batch, BatchNumber, Carried, Ending, Fact, FactKind, Fate, HeldPart, Job, JobProgress,
-    JobRef, JobState, Machine, Request, Settings, Shortfall, Source, Step, Time, Work,
+    Attempt, Ending, Fact, FactKind, Fate, Job, JobProgress, JobRef, JobState, Machine, Request,
+    Settings, Source, Step, Time,
 };
 use crate::error::{Reason, Result, invalid, quoted};
 
@@ -22,10 +21,10 @@ pub(super) struct JobEdit<'a> {
     pub progress: JobProgress,
     /// Its facts that no correction has reversed, where they were looked up, and the new ones.
     pub standing_facts: Vec<Fact>,
-    new_facts: Vec<Fact>,
+    pub new_facts: Vec<Fact>,
     /// When the operation that is out was sent.
     out_since: Time,
-    before: (Job, JobProgress),
+    pub before: (Job, JobProgress),
 }
 
 /// What is known of work that is stated as made.
@@ -232,154 +231,5 @@ impl<'a> Replan<'a> {
             edit.before.0.routing.keep_listing();
         }
         Ok(edit)
-    }
-
-    /// Answers whether the edit changes anything.
-    pub(super) fn store(&mut self, edit: JobEdit) -> Result<bool> {
-        let JobEdit { id, job, progress, new_facts, before: (old_job, old_progress), .. } = edit;
-        let is_moved = progress != old_progress || !new_facts.is_empty();
-        if !is_moved && job == old_job {
-            return Ok(false);
-        }
-        let position = self.revive(id)?;
-        let entry = &mut self.work.entries[position];
-        entry.ending = None;
-        entry.place(
-            Work { operation_count: job.operation_count(), ..job.work },
-            progress.sent_count(),
-        );
-        entry.is_held &= entry.remaining > 0;
-        match progress.state {
-            JobState::Finished(_) => entry.end(Ending::Done),
-            JobState::Scrapped => entry.end(Ending::Scrapped),
-            JobState::Waiting | JobState::Out(_) => {}
-        }
-        if let Some((_, attempt)) = old_progress.out().filter(|_| progress.out().is_none()) {
-            self.free(attempt.machine, position);
-        }
-        if is_moved && self.work.is_flow {
-            let is_scrapped = |progress: &JobProgress| progress.state == JobState::Scrapped;
-            self.note_shortfall(
-                id,
-                (&old_job, is_scrapped(&old_progress)),
-                (&job, is_scrapped(&progress)),
-            )?;
-            if progress.done != old_progress.done {
-                let done = new_facts
-                    .iter()
-                    .rfind(|it| it.kind == FactKind::Done && it.operation == progress.done);
-                self.rest(position, &job, done);
-            }
-            self.record(position, new_facts);
-            self.change.next.progress.set(id, progress);
-            self.change.corrected_jobs.push(id);
-        } else if self.work.is_flow {
-            self.note_shortfall(id, (&old_job, false), (&job, false))?;
-        }
-        self.rewrites.entry(id.batch).or_default().insert(id.index, job);
-        self.changed_jobs.push(id);
-        self.raise(Impact::KeepsOrder);
-        Ok(true)
-    }
-
-    fn record(&mut self, position: usize, facts: Vec<Fact>) {
-        for mut fact in facts {
-            if fact.finishes_job() {
-                fact.attempt.due_time = self.work.due_time(position, self.start.slot);
-            }
-            self.change.record(fact);
-        }
-    }
-
-    /// The machine no longer has the entry's operation.
-    fn free(&mut self, machine: Machine, position: usize) {
-        let carried = &mut self.work.machines[machine.index()];
-        let Carried { withdrawn, family, .. } = std::mem::take(carried);
-        carried.family = family;
-        self.work.held_parts.retain(|part| part.entry as usize != position);
-        if withdrawn && self.work.entries[position].ending.is_none() {
-            self.work.entries[position].end(Ending::Cancelled);
-        }
-    }
-
-    /// The part has moved to another step. It rests only if that follows a step that was just `done`.
-    fn rest(&mut self, position: usize, job: &Job, done: Option<&Fact>) {
-        let (cell, entry) = (&mut self.change.next, self.work.entries[position]);
-        let until = done.filter(|_| entry.remaining > 0).and_then(|fact| {
-            let wait = job.routing.steps.get(fact.operation as usize - 1)?.wait?;
-            after_slots(cell, fact.time, wait.slots(cell.settings.hours.slot_micros))
-                .filter(|&it| it > self.now)
-        });
-        cell.position.floor.rests.retain(|(resting, _)| *resting != entry.job);
-        cell.position.floor.rests.extend(until.map(|until| (entry.job, until)));
-        let parts = &mut self.work.held_parts;
-        parts.retain(|part| part.entry as usize != position || part.machine.is_some());
-        let slots = until
-            .zip(self.work.timeline.as_ref())
-            .map(|(until, it)| it.ruler().slots_begun_before(until));
-        if let (Some(until @ 1..), Err(place)) =
-            (slots, parts.binary_search_by_key(&position, |it| it.entry as usize))
-        {
-            parts.insert(place, HeldPart { entry: position as u32, machine: None, until });
-        }
-    }
-
-    /// Each of the two is the job with whether it is scrapped.
-    pub(super) fn note_shortfall(
-        &mut self,
-        id: JobRef,
-        before: (&Job, bool),
-        after: (&Job, bool),
-    ) -> Result<()> {
-        let [before, after] =
-            [before, after].map(|(job, is_scrapped)| (is_scrapped, job.routing.missing_quantity()));
-        if before != after {
-            let batch = self.batch(id.batch)?;
-            let shortfall = (after != (false, 0)).then(|| Shortfall {
-                batch_id: batch.id.clone(),
-                job_id: batch.job_id(id.index).into(),
-                missing_quantity: (!after.0).then_some(after.1),
-                since: self.now,
-            });
-            self.change.shortfalls.push((id, shortfall));
-        }
-        Ok(())
-    }
-
-    /// Makes facts of what a new batch's open jobs come with as made, since those steps are never sent.
-    pub(super) fn record_arrivals(&mut self, number: BatchNumber, batch: &Batch) {
-        let begun = batch
-            .routings()
-            .iter()
-            .filter(|(index, it)| it.has_headway() && batch.open_step_count(*index) > 0);
-        for (index, routing) in begun.filter(|_| self.work.is_flow).collect::<Vec<_>>() {
-            let id = JobRef { batch: number, index: *index };
-            for ((operation, step), pieces) in (1..).zip(&routing.steps).zip(routing.pieces()) {
-                let (kind, good_quantity) = match step.headway.is_done {
-                    true => (FactKind::Done, pieces.map_or(0, |it| it.expected)),
-                    false if step.headway.done_quantity > 0 => {
-                        (FactKind::SetAside, step.headway.done_quantity)
-                    }
-                    false => continue,
-                };
-                let attempt = Attempt::unsent(
-                    None,
-                    pieces.map(|it| it.expected + step.headway.lost_quantity),
-                );
-                let fact = Fact::sent(
-                    crate::cell::OperationOut { job: id, number: operation, attempt: &attempt },
-                    Some(step),
-                    self.now,
-                );
-                let actor = self.request.actor.clone();
-                self.change.record(Fact {
-                    kind,
-                    good_quantity,
-                    actor,
-                    source: Source::List,
-                    ..fact
-                });
-            }
-        }
     }
 }

@@ -5,9 +5,12 @@
 //! a new plan: see [`Replan::apply`].
 
 mod correction;
+mod counts;
 mod edit;
+mod edited;
 mod hours;
 mod jobs;
+mod late_taps;
 mod merge;
 mod report;
 mod retired;
@@ -21,10 +24,10 @@ use std::sync::Arc;
 pub use correction::{Authority, Correction};
 pub use hours::{Opening, Period};
 pub use jobs::{Dropped, Selection};
+pub(super) use late_taps::checked_time;
 pub use merge::{
     Action, Field, FieldChange, Known, Merged, MergedJob, Objection, OrderList, Value,
 };
-pub(super) use report::checked_time;
 pub use report::{NewReport, Outcome, Report};
 pub use update::JobUpdate;
 

@@ -4,10 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::cell::replan::{Impact, Replan};
 use crate::cell::{
-    Alternative, Cause, Cell, Change, Ending, Fact, FactKind, JobRef, Machine, Request, Sequence,
-    Time,
+    Cause, Cell, Change, Ending, Fact, FactKind, JobRef, Machine, Request, Sequence, Time,
 };
-use crate::error::{Reason, Result, invalid};
+use crate::error::{Reason, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -108,85 +107,6 @@ impl Change {
     }
 }
 
-impl Cell {
-    /// Checks a report's time and counts against its event, and fills in the counts that it leaves out.
-    fn completed(&self, report: Report, request: &Request, now: Time) -> Result<Report> {
-        let Report { machine, outcome, good_quantity, scrap_quantity, time, .. } = report;
-        let has_counts = good_quantity.or(scrap_quantity).is_some();
-        if has_counts || time.is_some() || outcome == Outcome::SetAside {
-            self.settings
-                .require_flow("counts pieces, takes a report's time and puts work aside")?;
-        }
-        let Some(out) = self.progress.out_on(machine) else { return Ok(report) };
-        let name = || request.name_of(out.job, Some(out.number));
-        let time = Some(checked_time(
-            time,
-            [self.machine_since(machine)].into_iter(),
-            now,
-            "report_time",
-            name,
-        )?);
-        let given = if good_quantity.is_some() { "good_quantity" } else { "scrap_quantity" };
-        let Some(all) = out.attempt.quantity else {
-            let uncounted = || invalid(given, format!("{} has no quantity", name()));
-            return if has_counts { Err(uncounted()) } else { Ok(Report { time, ..report }) };
-        };
-        let (good, scrap) = report.counts(all);
-        if good < 0 || scrap < 0 || good.saturating_add(scrap) > all {
-            return Err(invalid(
-                given,
-                format!("{} has {all} pieces left, which is fewer than were counted", name()),
-            ));
-        }
-        let outcome = match outcome {
-            Outcome::Done if good == 0 => Outcome::Scrap,
-            Outcome::Retry | Outcome::SetAside if good + scrap == all => {
-                return Err(invalid(
-                    "outcome",
-                    format!("{} has no pieces left to come back to; report it done", name()),
-                ));
-            }
-            outcome => outcome,
-        };
-        Ok(Report {
-            outcome,
-            good_quantity: Some(good),
-            scrap_quantity: Some(scrap),
-            time,
-            ..report
-        })
-    }
-}
-
-/// A client's clock may be so far ahead of ours.
-const MOST_SKEW_MICROS: i64 = 2 * Time::SECOND;
-
-/// When something happened to a job: as `given`, or now. It must follow the `earlier` facts of that job,
-/// apart from any that a wrong clock has dated in the future.
-pub fn checked_time(
-    given: Option<Time>,
-    earlier: impl Iterator<Item = Time>,
-    now: Time,
-    field: &str,
-    name: impl Fn() -> String,
-) -> Result<Time> {
-    let Some(time) = given else { return Ok(now) };
-    if time > now + MOST_SKEW_MICROS {
-        return Err(invalid(field, format!("is in the future, for {}", name())));
-    }
-    match earlier.filter(|&earlier| earlier <= now).max().filter(|&last| time < last) {
-        Some(last) => Err(invalid(
-            field,
-            format!(
-                "for {} is before what last happened to that job, at {:.0}",
-                name(),
-                last.timestamp()
-            ),
-        )),
-        None => Ok(time.min(now)),
-    }
-}
-
 impl Replan<'_> {
     /// What a retry, a scrap or bad pieces do to a job. The open work already has an operation that came back.
     pub(super) fn take_back(&mut self, machine: Machine) -> Result<()> {
@@ -228,48 +148,6 @@ impl Replan<'_> {
         self.raise(Impact::reorders_if(outcome != Outcome::Done));
         Ok(())
     }
-
-    /// Writes into the job's step what the report leaves of it.
-    fn count_pieces(&mut self, job: JobRef, fact: &Fact, report: NewReport) -> Result<()> {
-        let slot_micros = self.cell().settings.hours.slot_micros.unwrap_or(1);
-        let batch = self.batch(job.batch)?.clone();
-        let (mut changed, before) = (batch.job(job.index), batch.job(job.index));
-        let (routing, all) = (&mut changed.routing, fact.attempt.quantity.unwrap_or(0));
-        let left = routing.pieces_of(fact.operation).map_or(0, |it| it.left);
-        if let Some(step) = routing
-            .steps
-            .get_mut(fact.operation as usize - 1)
-            .filter(|_| fact.kind != FactKind::Scrap)
-        {
-            // The quantity may have been lowered meanwhile, and then some pieces were to spare.
-            let (counted, spare) =
-                if report.is_counted { (all, 0) } else { (0, (all - left).max(0)) };
-            step.headway.done_quantity += fact.good_quantity - counted;
-            step.headway.lost_quantity += (fact.lost_quantity() - spare).max(0);
-            if fact.good_quantity + fact.scrap_quantity > 0 {
-                step.headway.remaining_micros = None;
-            } else if let Some(work_left) = report.work_left.filter(|_| !report.is_counted) {
-                let runs_here = |it: &&Alternative| {
-                    batch.machines(job.index, &it.machine).contains(&fact.attempt.machine)
-                };
-                let setup = step
-                    .alternatives
-                    .iter()
-                    .find(runs_here)
-                    .and_then(|it| it.setup_micros)
-                    .unwrap_or(0);
-                let whole = fact.attempt.length_micros - fact.attempt.changeover_micros;
-                step.headway.remaining_micros =
-                    Some((setup + work_left.max(slot_micros)).min(whole));
-            }
-        }
-        self.note_shortfall(job, (&before, false), (&changed, fact.kind == FactKind::Scrap))?;
-        if changed != before {
-            changed.routing.listing = Some(Box::new(before.routing.last_listing()));
-            self.rewrites.entry(job.batch).or_default().insert(job.index, changed);
-        }
-        Ok(())
-    }
 }
 
 impl Report {
@@ -288,7 +166,7 @@ impl Report {
     }
 
     /// The good pieces and the bad, for an event of `all` pieces.
-    fn counts(&self, all: i64) -> (i64, i64) {
+    pub(super) fn counts(&self, all: i64) -> (i64, i64) {
         let (good, scrap) = (self.good_quantity.unwrap_or(0), self.scrap_quantity.unwrap_or(0));
         match self.outcome {
             Outcome::Done => (self.good_quantity.unwrap_or(all.saturating_sub(scrap)), scrap),

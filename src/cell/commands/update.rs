@@ -2,7 +2,10 @@
 
 use super::edit::JobEdit;
 use crate::cell::replan::{Impact, Replan};
-use crate::cell::{Due, Job, JobRef, JobState, MAX_QUANTITY, Release, Source, Step, rescale};
+use crate::cell::{
+    Attempt, Due, FactKind, Job, JobRef, JobState, MAX_QUANTITY, Pieces, Release, Source, Step,
+    rescale,
+};
 use crate::error::{Reason, Result, invalid};
 
 /// New values for some of a job's fields.
@@ -72,7 +75,7 @@ impl JobEdit<'_> {
     pub fn placed_step_count(&self) -> usize {
         let has_facts = |step: &Step| step.headway.done_quantity + step.headway.lost_quantity > 0;
         let counted = self.job.routing.steps.iter().rposition(has_facts).map_or(0, |last| last + 1);
-        counted.max(self.progress.sent_count() as usize)
+        counted.max(self.progress.out().map_or(self.progress.sent_count(), |(out, _)| out) as usize)
     }
 
     /// More pieces must go through every step, so the job goes back to the first that lacks some.
@@ -113,42 +116,59 @@ impl JobEdit<'_> {
                 format!("{} would be over the limit of a step", self.name(index as u32 + 1)),
             ));
         }
-        self.go_back_for_missing_pieces()
+        self.go_to_first_missing_pieces()
     }
 
-    fn go_back_for_missing_pieces(&mut self) -> Result<()> {
-        let uncounted = self.progress.out().filter(|_| self.progress.counted_operation.is_none());
-        let uncounted = uncounted.map(|(number, attempt)| (number, attempt.quantity));
-        let routing = &self.job.routing;
-        let lacks =
-            |((number, step), pieces): ((u32, &Step), Option<crate::cell::Pieces>)| match uncounted
+    /// An operation that is out is taken to make its pieces.
+    fn go_to_first_missing_pieces(&mut self) -> Result<()> {
+        let out = self.progress.out().map(|(number, attempt)| (number, attempt.quantity));
+        let count_out = |edit: &mut Self, sign: i64| {
+            if let Some((step, event)) =
+                out.and_then(|(number, event)| edit.step_mut(number).zip(event))
             {
-                Some((out, None)) if out == number => false,
-                Some((out, Some(event))) if out == number => {
-                    pieces.is_some_and(|it| it.expected > step.headway.done_quantity + event)
-                }
-                _ => pieces.is_none_or(|it| it.expected > step.headway.done_quantity),
-            };
+                step.headway.done_quantity += sign * event;
+            }
+        };
+        if self.progress.counted_operation.is_none() {
+            count_out(self, 1);
+        }
+        let routing = &self.job.routing;
+        let lacks = |((number, step), pieces): ((u32, &Step), Option<Pieces>)| {
+            out != Some((number, None))
+                && pieces.is_none_or(|it| it.expected > step.headway.done_quantity)
+        };
         let lacking: Vec<_> = (1..).zip(&routing.steps).zip(routing.pieces()).map(lacks).collect();
-        let sent = self.progress.sent_count() as usize;
-        let first = lacking.iter().position(|&lacks| lacks).map_or(sent, |first| first.min(sent));
-        if let Some(index) = (first..lacking.len()).find(|&index| !lacking[index]) {
+        let whole = lacking.iter().take_while(|&&lacks| !lacks).count() as u32;
+        let is_out_last = out.is_some_and(|(number, _)| whole >= number);
+        let behind = out.filter(|_| is_out_last).map_or(whole, |(number, _)| number);
+        if let Some(index) = (behind as usize..lacking.len()).find(|&index| !lacking[index]) {
             let name = self.name(index as u32 + 1);
             return Err(invalid(
                 "job.quantity",
-                format!("{name} would have no pieces left to make; correct its progress first"),
+                format!("{name} would have no pieces left to make, while a step before it has"),
             ));
         }
-        if first < sent {
-            self.undo_steps_from(first as u32 + 1);
-            self.progress.done = first as u32;
-            if let Some((number, event)) = uncounted {
-                self.progress.counted_operation = Some(number);
-                self.step_mut(number)
-                    .into_iter()
-                    .for_each(|it| it.headway.done_quantity += event.unwrap_or(0));
+        if is_out_last {
+            count_out(self, -1);
+        }
+        let done = behind - u32::from(is_out_last);
+        for number in self.progress.done + 1..=done {
+            if !self
+                .standing_facts
+                .iter()
+                .any(|it| (it.kind, it.operation) == (FactKind::Done, number))
+            {
+                self.add(self.fact(FactKind::Done, number, Attempt::unsent(None, None)));
             }
         }
+        self.job
+            .routing
+            .steps
+            .iter_mut()
+            .skip(done as usize)
+            .for_each(|step| step.headway.is_done = false);
+        self.progress.done = done;
+        self.progress.counted_operation = out.filter(|_| !is_out_last).map(|(number, _)| number);
         Ok(())
     }
 

@@ -74,6 +74,12 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
     ];
     let settings = [
         ("pacing", word(cell.pacing().as_str_name(), 1)),
+        ("manual", cell.manual_machines.join(", ")),
+        ("retired", cell.retired_machines.join(", ")),
+        (
+            "lists",
+            or_blank((cell.order_lists != 0).then(|| word(cell.order_lists().as_str_name(), 2))),
+        ),
         ("slot", or_blank(slot.map(|slot| format!("{slot:#}, in {}", cell.time_zone)))),
         ("shifts", shifts(&cell.shifts)),
         ("extra", dated(&cell.extra_hours).join(", ")),

@@ -21,6 +21,8 @@ pub struct JobView {
     pub is_withdrawn: bool,
     /// How many of its steps are done. Only a flow cell knows more of that than its batch says.
     pub done_count: u32,
+    /// The operation that is out and its pieces, where the job's edition already counts those as made.
+    pub counted_ahead: Option<(u32, i64)>,
     pub reported_at: Option<Time>,
     /// The end by the forecast, or the real one; and how long after the due time that is.
     pub expected: Option<Time>,
@@ -35,6 +37,7 @@ impl JobView {
             batch,
             standing,
             stage,
+            counted_ahead: None,
             is_withdrawn: false,
             reported_at: None,
             expected: None,
@@ -84,6 +87,13 @@ impl History {
             let sent =
                 job.standing.released.saturating_sub(u32::from(job.stage == Stage::Scrapped));
             job.done_count = view.cell.progress.get(job.job).map_or(sent, |progress| progress.done);
+            if let Some(progress) =
+                view.cell.progress.get(job.job).filter(|it| it.counted_operation.is_some())
+            {
+                job.counted_ahead =
+                    progress.out().and_then(|(number, it)| Some((number, it.quantity?)));
+                job.stage = if job.stage == Stage::Planned { Stage::Running } else { job.stage };
+            }
         }
         Ok(jobs)
     }

@@ -60,7 +60,11 @@ impl History {
             let Fact { kind, operation, attempt, time, .. } = fact.clone();
             match (ReportRecord::of(fact), attempts.last_mut()) {
                 (Some(report), Some(sent)) if matches!(sent.release, Release::Released(_)) => {
-                    sent.release = Release::Reported(attempt.sequence, Some(report))
+                    let is_taken_back = facts.iter().any(|it| it.corrects == Some(fact.number));
+                    sent.release = Release::Reported(
+                        attempt.sequence,
+                        Some(ReportRecord { is_taken_back, ..report }),
+                    )
                 }
                 _ if kind == FactKind::Sent => attempts.push(Placed {
                     batch: job.batch.clone(),

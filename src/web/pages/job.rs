@@ -111,6 +111,9 @@ fn operations(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
             Release::Planned | Release::Replaced => "planned".into(),
             Release::Released(_) => "sent".into(),
             Release::Reported(_, None) => "reported".into(),
+            Release::Reported(_, Some(report)) if report.is_taken_back => {
+                format!("{}, and taken back", outcome(report.outcome))
+            }
             Release::Reported(_, Some(report)) => {
                 format!("{} {}", outcome(report.outcome), wording.moment(report.at))
             }

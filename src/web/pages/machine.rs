@@ -75,13 +75,15 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
             }
         }
         div #buttons data-live { (operator::buttons(&visit, machine, present, choice.and_then(|it| manual::start_button(&visit, machine, it)), manual::take_back_button(&visit, machine, last_report))) }
-        @if let Some(ready) = &ready { (manual::ready_list(&visit, machine, ready, present.is_none(), &params.q)) }
-        section.card #next data-live {
-            div.row.wrap { h2 { (if is_manual { "The plan" } else { "After that" }) } a.button href={ (link) "/work" } { "Work list" } }
-            @let later = if is_manual { &list.items[usize::from(present.is_some())..] } else { later };
-            @if later.is_empty() { p.muted { "Nothing more is planned." } }
-            ol { @for item in later { (upcoming(&visit, &item.task(view))) } }
-            (layout::more(list.more, &format!("{link}/work")))
+        @if let Some(ready) = &ready {
+            (manual::ready_list(&visit, machine, ready, present.is_none(), &params.q))
+        } @else {
+            section.card #next data-live {
+                div.row.wrap { h2 { "After that" } a.button href={ (link) "/work" } { "Work list" } }
+                @if later.is_empty() { p.muted { "Nothing more is planned." } }
+                ol { @for item in later { (upcoming(&visit, &item.task(view))) } }
+                (layout::more(list.more, &format!("{link}/work")))
+            }
         }
     };
     let frame = Frame {

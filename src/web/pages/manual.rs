@@ -109,7 +109,7 @@ pub fn ready_list(
     let (others, link) =
         (ready.items.get(usize::from(is_free)..).unwrap_or_default(), visit.machine_link(machine));
     html! {
-        section.card.ready {
+        section.card.ready #next {
             form.row.wrap action=(link) {
                 h2 { "Also ready" }
                 input type="search" name="q" aria-label="Find an order" placeholder="Type or scan an order" autocomplete="off";
@@ -135,6 +135,7 @@ pub fn ready_list(
                 }
                 @if ready.more > 0 { p.muted { (present::words::grouped(ready.more as i64)) " more are ready. Find one by its number." } }
             }
+            div.row { a.button href={ (link) "/work" } { "Work list" } }
         }
     }
 }

@@ -38,6 +38,7 @@ pub fn table(visit: &Visit, job: &JobView, facts: &[Fact]) -> Markup {
         let (step, counts) =
             (job.batch.step(job.job.index, number), routing.and_then(|it| it.pieces_of(number)));
         let headway = step.map(|step| step.headway).unwrap_or_default();
+        let still_out = job.counted_ahead.filter(|it| it.0 == number).map_or(0, |it| it.1);
         let state = match (out, last.map(|fact| fact.kind)) {
             (Some((out, attempt)), _) if out == number => {
                 format!("running on {}", visit.name(attempt.machine))
@@ -57,7 +58,7 @@ pub fn table(visit: &Visit, job: &JobView, facts: &[Fact]) -> Markup {
                 td { (state) }
                 td {
                     @if let Some(counts) = counts {
-                        (words::grouped(if number <= job.done_count { counts.expected } else { headway.done_quantity }))
+                        (words::grouped(if number <= job.done_count { counts.expected } else { headway.done_quantity - still_out }))
                         " of " (words::grouped(counts.wanted))
                         @if headway.lost_quantity > 0 { " " b.over { (words::grouped(headway.lost_quantity)) " lost" } }
                     }

@@ -37,6 +37,8 @@ pub(super) struct Version<'a> {
     pub job: &'a Job,
     pub due: Due,
     pub done: u32,
+    /// The number of the operation that is out.
+    pub out: Option<u32>,
 }
 
 #[derive(Default)]
@@ -128,10 +130,10 @@ impl Changes {
                     both.map(|it| length(it.headway.remaining_micros.map(Length::Micros)));
                 self.add(Field::Progress, &subject("time left"), remaining, false);
             }
-            attributes.get_or_insert([
-                all_attributes(old.job, Some(was)),
-                all_attributes(new.job, Some(step)),
-            ]);
+            let both = [all_attributes(old.job, Some(was)), all_attributes(new.job, Some(step))];
+            if both[0] != both[1] && new.out != Some(index as u32 + 1) {
+                attributes.get_or_insert(both);
+            }
         }
         for (index, step) in
             before.steps.iter().enumerate().filter(|(it, _)| !places.contains(&Some(*it)))

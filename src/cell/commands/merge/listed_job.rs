@@ -131,7 +131,7 @@ impl ListedJob<'_, '_> {
         (job.work.due, job.attributes) = (listed.work.due, listed.attributes.clone());
 
         let is_short_form = job.routing.steps.is_empty() || listed.routing.steps.is_empty();
-        let steps = match self.with_dropped_steps(&last, lists).filter(|_| !is_short_form) {
+        let mut steps = match self.with_dropped_steps(&last, lists).filter(|_| !is_short_form) {
             Some(steps) => steps,
             None if !self.has_started() && (is_short_form || lists == OrderLists::WholeRoutes) => {
                 self.replace_route();
@@ -151,6 +151,14 @@ impl ListedJob<'_, '_> {
             None => return Err((Field::Route, Objection::StepsInDoubt)),
         };
         self.take_route(&last, &steps)?;
+        // Pieces of a step that is out were not taken, so the next list must still bring them.
+        let places = matched(&self.edit.job.routing.steps, &steps, false).unwrap_or_default();
+        let out = self.edit.progress.out().map(|(number, _)| number as usize - 1);
+        for (step, _) in
+            steps.iter_mut().zip(places).filter(|(_, place)| out.is_some() && *place == out)
+        {
+            step.headway = Headway { is_done: step.headway.is_done, ..Headway::default() };
+        }
         let routing = &mut self.edit.job.routing;
         let listing =
             Listing { release: listed.routing.release, quantity: listed.routing.quantity, steps };
@@ -178,17 +186,9 @@ impl ListedJob<'_, '_> {
     fn take_route(&mut self, last: &Listing, listed: &[Step]) -> Result<(), Refusal> {
         let in_doubt = || (Field::Route, Objection::StepsInDoubt);
         let listed_quantity = self.listed.routing.quantity;
-        // What the list calls done was done with the quantity that the job had then, unless the list
-        // counts all of the new one.
+        self.take_quantity(last)?;
         let places = matched(&self.edit.job.routing.steps, listed, false).ok_or_else(in_doubt)?;
-        let is_raised = listed_quantity > last.quantity && last.quantity.is_some();
-        if !is_raised {
-            self.take_quantity(last)?;
-        }
         self.take_progress(listed, &places, Some(last))?;
-        if is_raised && !matches!(self.edit.progress.state, JobState::Finished(_)) {
-            self.take_quantity(last)?;
-        }
 
         let (routing, mut last_listed, mut steps) =
             (&self.edit.job.routing, last.steps.clone(), listed.to_vec());
@@ -238,9 +238,12 @@ impl ListedJob<'_, '_> {
             quantity: self.listed.routing.quantity,
             ..Default::default()
         };
-        let steps = listed.iter().zip(places).zip(pieces.pieces());
+        let steps = listed.iter().zip(places).zip(pieces.pieces()).enumerate();
+        let routing = &self.edit.job.routing;
+        let is_raised_here =
+            routing.listing.as_ref().is_some_and(|it| it.quantity < routing.quantity);
         let mut is_behind = false;
-        for ((step, place), pieces) in steps {
+        for (index, ((step, place), pieces)) in steps {
             let Some(number) =
                 place.map(|place| place as u32 + 1).filter(|&it| it > self.edit.progress.done)
             else {
@@ -254,9 +257,16 @@ impl ListedJob<'_, '_> {
             own_step.headway.is_reopened &= is_done;
             is_behind |= own_step.headway.is_reopened;
             let had = own_step.headway.done_quantity;
-            let last_step =
-                last.and_then(|last| last.steps.iter().find(|it| is_same_work(it, step)));
-            let result = if is_done && is_behind {
+            let last_step = last.and_then(|last| match step.name.is_empty() {
+                true => last.steps.get(index),
+                false => last.steps.iter().find(|it| it.name == step.name),
+            });
+            let is_as_before = last_step.is_some_and(|it| it.headway == step.headway);
+            // Since the list called it done, the job has gone back to it for more pieces.
+            let is_for_fewer = is_raised_here
+                && pieces.zip(own).is_some_and(|(listed, own)| listed.wanted < own.wanted);
+            let is_outdated = had > 0 && (is_as_before || is_for_fewer);
+            let result = if is_done && (is_behind || is_outdated) {
                 Ok(())
             } else if is_done {
                 let good = pieces.zip(own).filter(|_| step.headway.lost_quantity > 0);
@@ -264,7 +274,7 @@ impl ListedJob<'_, '_> {
                     listed.expected.clamp(had.min(own.expected), own.expected)
                 });
                 edit.finish_through(number, Made { good_quantity, ..Made::default() })
-            } else if is_out || last_step.is_some_and(|it| it.headway == step.headway) {
+            } else if is_out || is_as_before {
                 Ok(())
             } else {
                 let has_more =

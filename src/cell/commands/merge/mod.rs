@@ -181,9 +181,10 @@ impl Merger<'_, '_> {
             ..
         } = new;
         edit.job.routing.is_unlisted = false;
-        let after = Version { job: &edit.job, due, done: edit.progress.done };
+        let out = edit.progress.out().map(|(number, _)| number);
+        let after = Version { job: &edit.job, due, done: edit.progress.done, out };
         let Changes { fields, listed: changes } = Changes::between(
-            Version { job: &old, due: entry.due, done },
+            Version { job: &old, due: entry.due, done, out },
             after,
             entry.is_due_overridden,
         );
