@@ -71,7 +71,7 @@ async fn main() -> Result<()> {
         "board" => board::large_shop().await,
         "history" => scale::long_history().await,
         "long-use" => long_use::a_year().await,
-        "people" => long_use::with_people(&[(3000, 365), (30_000, 7)]).await,
+        "people" => long_use::with_people(&[(3000, 365), (30_000, 2)]).await,
         "merge-history" => long_use::merge_after_large_batches().await,
     }
     Ok(())
