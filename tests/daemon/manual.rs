@@ -228,5 +228,8 @@ async fn a_retired_machine_gets_no_work_and_strands_none() {
     assert!(client.plan("c", 2).await.iter().all(|it| it.machine != "lathe-1"));
     let stranded = client.try_submit("c", "new", vec![lot("x", 1, &["lathe-1"], 9)]).await;
     refused(stranded, Code::FailedPrecondition, "MACHINE_UNAVAILABLE", &["\"x\""]);
+    for page in ["/cells/c", "/cells/c?job=soon"] {
+        assert!(!shows(daemon.get(page), 200, &["lathe-2"]).contains("machines/lathe-1"), "{page}");
+    }
     assert!(!daemon.get("/cells/c/work").1.contains("lathe-1"));
 }

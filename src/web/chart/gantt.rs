@@ -6,7 +6,7 @@ use console::measure_text_width;
 use maud::{Markup, html};
 
 use super::window::Params;
-use crate::cell::Slot;
+use crate::cell::{Machine, Slot};
 use crate::engine::Placed;
 use crate::present::chart::{Bar, Caption, Chart, Column, Lane, Phase};
 use crate::present::labels::Labels;
@@ -30,6 +30,8 @@ pub struct Marks<'a> {
     pub path: &'a [Placed],
     /// For each lane, or for none.
     pub machine_links: Vec<String>,
+    /// The machines whose lanes the chart leaves out.
+    pub hidden_machines: Vec<Machine>,
     /// The page that a bar leads to, with its job picked.
     pub params: Option<&'a Params>,
 }
@@ -59,7 +61,7 @@ pub fn html(chart: &Chart, marks: &Marks, wording: &Wording) -> Markup {
                     }
                 }
                 @for lane in &chart.lanes { (drawing.lane(lane)) }
-                @if !marks.path.is_empty() { (path(chart, marks.path)) }
+                @if !marks.path.is_empty() { (path(chart, marks.path, &marks.hidden_machines)) }
                 @for (slot, text) in &marks.closures {
                     @let offset = (slot - chart.slots.start) as f64;
                     div.closed.at-line[marks.line.is_some_and(|(line, _)| share(line - offset).abs() < 2.0)].near-end[share(offset) > 70.0] style=(left(offset)) title=(text) { @if marks.closures.len() <= 2 { span { (text) } } }
@@ -158,9 +160,10 @@ impl Drawing<'_> {
 }
 
 /// Lines from each of a job's operations to its next. Where the chart has no bars, they get one too.
-fn path(chart: &Chart, path: &[Placed]) -> Markup {
+fn path(chart: &Chart, path: &[Placed], hidden: &[Machine]) -> Markup {
     let point = |slot: Slot, placed: &Placed| {
-        format!("{:.3},{}.5", percent(slot.0, &chart.slots).clamp(-1e4, 1e4), placed.machine.0)
+        let lane = placed.machine.index() - hidden.partition_point(|&it| it < placed.machine);
+        format!("{:.3},{lane}.5", percent(slot.0, &chart.slots).clamp(-1e4, 1e4))
     };
     let line = |from: String, to: String| format!("M{from}L{to}");
     let links = path

@@ -139,11 +139,22 @@ fn stuck(visit: &Visit, condition: &Condition) -> Markup {
 async fn schedule(visit: &Visit, params: &Params, plan: &Plan, path: &[Placed]) -> Result<Markup> {
     let (summary, cell) = (&plan.summary, visit.cell());
     let slots = params.slots(cell, plan, path);
-    let Drawn { chart, mut marks, drawn_from } =
+    let Drawn { mut chart, mut marks, drawn_from } =
         window::draw(visit.engine(), &visit.view, plan, slots.clone()).await?;
     (marks.params, marks.path) = (Some(params), path);
-    marks.machine_links =
-        cell.settings.shop.all().map(|machine| visit.machine_link(machine)).collect();
+    // A retired machine keeps its lane only where the window shows its work.
+    let is_shown = |machine: &Machine| {
+        !cell.settings.is_retired(*machine)
+            || chart.lanes.get(machine.index()).is_some_and(|lane| !lane.bars.is_empty())
+    };
+    let shown: Vec<_>;
+    (shown, marks.hidden_machines) = Machine::first(chart.lanes.len()).partition(is_shown);
+    marks
+        .hidden_machines
+        .iter()
+        .rev()
+        .for_each(|machine| drop(chart.lanes.remove(machine.index())));
+    marks.machine_links = shown.into_iter().map(|machine| visit.machine_link(machine)).collect();
 
     let (span, middle) = (slots.end - slots.start, (slots.start + slots.end) / 2);
     let moved = |by: i64| params.showing(slots.start + by..slots.end + by);
