@@ -43,6 +43,7 @@ enum Call {
     Start(StartOperationRequest),
     Report(ReportRequest),
     State(SetProgressRequest),
+    Update(UpdateJobRequest),
     List(String, Vec<Job>),
 }
 
@@ -52,6 +53,7 @@ impl Call {
             Self::Start(request) => return client.start(request).await.map(Some),
             Self::Report(request) => drop(client.count(request).await?),
             Self::State(request) => drop(client.state(request).await?),
+            Self::Update(request) => drop(client.planning().update_job(request).await?),
             Self::List(id, jobs) => drop(client.merge("c", &id, &jobs, Merge::Replace).await?),
         }
         Ok(None)
@@ -116,6 +118,7 @@ impl Week {
         self.call_count += 1;
         if let Call::Start(StartOperationRequest { request_id, .. })
         | Call::State(SetProgressRequest { request_id, .. })
+        | Call::Update(UpdateJobRequest { request_id, .. })
         | Call::List(request_id, _) = &mut call
         {
             *request_id = format!("call-{}", self.call_count);
@@ -212,6 +215,25 @@ impl Week {
         }
     }
 
+    /// A planner types a digit too many, and then puts it right.
+    async fn mistype_a_quantity(&mut self) {
+        let is_whole = |order: &Order| order.made.iter().all(|&(_, bad)| bad == 0);
+        let Some(order) = self.pick().map(|index| &self.orders[index]).filter(|it| is_whole(it))
+        else {
+            return;
+        };
+        let (id, right) = (order.job.id.clone(), order.job.quantity);
+        for quantity in [10 * right, right] {
+            let job = Some(Job { id: id.clone(), quantity, ..Default::default() });
+            self.call(Call::Update(UpdateJobRequest {
+                cell_id: "c".into(),
+                job,
+                ..Default::default()
+            }))
+            .await;
+        }
+    }
+
     fn work_without_a_tap(&mut self) {
         if let Some(order) = self.pick().map(|index| &mut self.orders[index]) {
             let bad = self.rng.i64(0..=order.left() / 4);
@@ -246,7 +268,8 @@ impl Week {
     async fn go_on(&mut self) {
         let misreported: Vec<_> =
             (0..self.orders.len()).filter(|&it| self.orders[it].is_misreported).collect();
-        match self.rng.u8(..20) {
+        match self.rng.u8(..21) {
+            20 => self.mistype_a_quantity().await,
             0..=7 => self.start_something().await,
             8..=13 => self.end_something().await,
             14 => self.work_without_a_tap(),
