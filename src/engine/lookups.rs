@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Engine, View};
-use crate::cell::{Batch, BatchNumber, Command, JobRecord, JobRef, Request};
+use crate::cell::{Batch, BatchNumber, Choice, Command, Correction, JobRecord, JobRef, Request};
 use crate::error::{Reason, Result};
 
 impl Engine {
@@ -27,10 +27,11 @@ impl Engine {
                 Command::ChangeRelease { job, .. } => {
                     self.look_up_batch(view, job.batch, &mut request).await?;
                 }
-                Command::Start(_) | Command::UpdateJob(_) | Command::Correct(_) => {
-                    for job in command.job().into_iter() {
-                        self.look_up_job(view, job, &mut request).await?;
-                    }
+                Command::Start(Choice { job, .. }) | Command::Correct(Correction { job, .. }) => {
+                    self.look_up_job(view, *job, &mut request).await?;
+                }
+                Command::UpdateJob(update) => {
+                    self.look_up_job(view, update.job, &mut request).await?
                 }
                 _ => {}
             }
@@ -90,8 +91,7 @@ impl Engine {
         let mut is_superseded = false;
         if !view.cell.is_open(job) {
             is_superseded = self.history.latest_job(view, id, "job_id").await? != job;
-            let last =
-                record.last_revision.filter(|_| !view.holds(&record)).unwrap_or(position.revision);
+            let last = view.last_revision_with(&record);
             let departed =
                 self.history.plan(view, last).await?.departed_batch(job.batch, &position.heads);
             request.departed.extend(departed.map(|it| (job.batch, it)));

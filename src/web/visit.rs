@@ -101,13 +101,7 @@ impl Visit {
 
     /// From two fields of a form, either of which may be empty. A date as `until` means that day's end.
     pub fn period(&self, since: &str, until: &str) -> Result<(Option<Time>, Option<Time>)> {
-        let bound = |field: &str, text: &str| {
-            let time = (!text.is_empty())
-                .then(|| jobfile::parse_time(text, &self.wording.zone, field == "until"));
-            time.transpose()
-                .map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
-        };
-        Ok((bound("since", since)?, bound("until", until)?))
+        Ok((self.read_time("since", since, false)?, self.read_time("until", until, true)?))
     }
 
     /// Refuses a form from before a restore, whose numbers may name other work.
@@ -132,8 +126,13 @@ impl Visit {
 
     /// From a form's field for a date with a time of day, which may be empty.
     pub fn time(&self, field: &str, text: &str) -> Result<Option<Time>> {
+        self.read_time(field, if text.trim().is_empty() { "" } else { text }, false)
+    }
+
+    /// A date without a time is the start of that day, or with `is_end` its end.
+    fn read_time(&self, field: &str, text: &str, is_end: bool) -> Result<Option<Time>> {
         let time =
-            (!text.trim().is_empty()).then(|| jobfile::parse_time(text, &self.wording.zone, false));
+            (!text.is_empty()).then(|| jobfile::parse_time(text, &self.wording.zone, is_end));
         time.transpose().map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
     }
 

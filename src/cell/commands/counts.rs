@@ -67,7 +67,8 @@ impl Replan<'_> {
     ) -> Result<()> {
         let slot_micros = self.cell().settings.hours.slot_micros.unwrap_or(1);
         let batch = self.batch(job.batch)?.clone();
-        let (mut changed, before) = (batch.job(job.index), batch.job(job.index));
+        let before = batch.job(job.index);
+        let mut changed = before.clone();
         let (routing, all) = (&mut changed.routing, fact.attempt.quantity.unwrap_or(0));
         let left = routing.pieces_of(fact.operation).map_or(0, |it| it.left);
         if let Some(step) = routing
@@ -75,7 +76,8 @@ impl Replan<'_> {
             .get_mut(fact.operation as usize - 1)
             .filter(|_| fact.kind != FactKind::Scrap)
         {
-            // The quantity may have been lowered meanwhile, and then some pieces were to spare.
+            // Say that the event is for 10 pieces, and the job has since been lowered to 7. Then 3 pieces
+            // are spare, and losing them does not make the job short.
             let (counted, spare) =
                 if report.is_counted { (all, 0) } else { (0, (all - left).max(0)) };
             step.headway.done_quantity += fact.good_quantity - counted;

@@ -41,13 +41,15 @@ impl Replan<'_> {
         if let Some((_, attempt)) = old_progress.out().filter(|_| progress.out().is_none()) {
             self.free(attempt.machine, position);
         }
-        if is_moved && self.work.is_flow {
+        if self.work.is_flow {
             let is_scrapped = |progress: &JobProgress| progress.state == JobState::Scrapped;
             self.note_shortfall(
                 id,
                 (&old_job, is_scrapped(&old_progress)),
                 (&job, is_scrapped(&progress)),
             )?;
+        }
+        if is_moved && self.work.is_flow {
             if progress.done != old_progress.done {
                 let done = standing_facts
                     .iter()
@@ -58,8 +60,6 @@ impl Replan<'_> {
             self.record(position, new_facts);
             self.change.next.progress.set(id, progress);
             self.change.corrected_jobs.push(id);
-        } else if self.work.is_flow {
-            self.note_shortfall(id, (&old_job, false), (&job, false))?;
         }
         self.rewrites.entry(id.batch).or_default().insert(id.index, job);
         self.changed_jobs.push(id);
@@ -109,7 +109,8 @@ impl Replan<'_> {
         }
     }
 
-    /// Each of the two is the job with whether it is scrapped.
+    /// Puts the job on the board's list of scrapped and short orders, or takes it off. `before` and `after`
+    /// each have the job, and whether it is scrapped.
     pub(super) fn note_shortfall(
         &mut self,
         id: JobRef,
@@ -131,7 +132,7 @@ impl Replan<'_> {
         Ok(())
     }
 
-    /// Makes facts of what a new batch's open jobs come with as made, since those steps are never sent.
+    /// A job may arrive with steps or pieces already made. They are never sent, so a fact must say why.
     pub(super) fn record_arrivals(&mut self, number: BatchNumber, batch: &Batch) {
         let begun = batch
             .routings()

@@ -44,6 +44,11 @@ impl View {
         self.cell.plan.as_ref().is_some_and(|plan| plan.member(record.number).is_some())
     }
 
+    /// The revision whose plan answers for the batch's jobs.
+    pub fn last_revision_with(&self, record: &BatchRecord) -> Revision {
+        record.last_revision.filter(|_| !self.holds(record)).unwrap_or(self.cell.position.revision)
+    }
+
     /// `record` must have been read after this view was.
     pub fn batch(&self, mut record: BatchRecord) -> Result<BatchView> {
         if self.cell.is_queued(record.number) || record.first_revision.is_none() {
@@ -243,8 +248,7 @@ impl History {
             let queued = (0..).zip(batch.work()).skip(indices.start as usize).take(indices.len());
             return Ok(queued.map(|(index, work)| Standing::queued(index, work.due)).collect());
         }
-        let revision =
-            record.last_revision.filter(|_| !view.holds(record)).unwrap_or(position.revision);
+        let revision = view.last_revision_with(record);
         let plan = self.plan(view, revision).await?;
         let entries = plan.entries_of(number, indices.clone());
         let (heads, unreleased) = (position.heads.clone(), plan.unreleased_count(&position.heads));

@@ -78,7 +78,8 @@ impl ListedJob<'_, '_> {
             (listed.attributes.clone(), listed.routing.quantity);
     }
 
-    /// Done steps that have dropped off a list, and columns that follow the progress, are no news.
+    /// Notes what differs on the list for a job that has started, and so keeps its route. Ordinary progress
+    /// is not noted: neither done steps that the list has dropped, nor attributes such as its status.
     fn name_differences(&mut self) {
         let (job, listed, sent) =
             (&self.edit.job, self.listed, self.edit.progress.sent_count() as usize);
@@ -212,6 +213,7 @@ impl ListedJob<'_, '_> {
             self.edit.job.routing.steps = merged;
             self.edit.job.take_meanings(self.listed);
             self.edit.settle_route();
+            // Steps that were just added may come with progress of their own.
             let places =
                 matched(&self.edit.job.routing.steps, listed, false).ok_or_else(in_doubt)?;
             self.take_progress(listed, &places, Some(last))?;
@@ -262,7 +264,8 @@ impl ListedJob<'_, '_> {
                 false => last.steps.iter().find(|it| it.name == step.name),
             });
             let is_as_before = last_step.is_some_and(|it| it.headway == step.headway);
-            // Since the list called it done, the job has gone back to it for more pieces.
+            // If the quantity was raised after the list called the step done, that "done" does not cover
+            // the extra pieces.
             let is_for_fewer = is_raised_here
                 && pieces.zip(own).is_some_and(|(listed, own)| listed.wanted < own.wanted);
             let is_outdated = had > 0 && (is_as_before || is_for_fewer);

@@ -93,6 +93,7 @@ pub(super) fn reported(change: &mut Change, report: Report, actor: &str, now: Ti
         fact.attempt.due_time =
             plan.entry_of(out.job).and_then(|it| plan.due_time(it, &mut plan.rulers()));
     }
+    // The event already counts as reported, so recording the fact does not note when the machine fell free.
     change.next.position.floor.mark(report.machine, now);
     add(change, fact);
 }
