@@ -36,7 +36,7 @@ pub use dispatch::{
 };
 pub use fact::{Attempt, Fact, FactKind, Source};
 pub use footprint::{Footprint, reading_bytes};
-pub use forecast::{DispatchLog, Forecast};
+pub use forecast::{DispatchLog, ExpectedLanes, Forecast};
 pub use plan::*;
 pub use progress::{JobProgress, JobState, OperationOut, Progress};
 pub use replan::*;

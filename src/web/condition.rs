@@ -4,7 +4,8 @@ use maud::{Markup, html};
 
 use super::layout::{figure, number};
 use crate::cell::{
-    Activity, Downtime, Forecast, Machine, MachineState, Pacing, Settings, Time, Wait,
+    Activity, Downtime, Forecast, Machine, MachineActivity, MachineState, Pacing, Settings, Time,
+    Wait,
 };
 use crate::engine::{CellHandle, View};
 use crate::present::{Wording, words};
@@ -21,29 +22,27 @@ pub struct Condition<'a> {
     handle: &'a CellHandle,
     view: &'a View,
     now: Time,
-    /// For each machine.
+    /// For each machine, like the troubles.
+    pub activities: Vec<MachineActivity>,
     pub troubles: Vec<Option<Trouble<'a>>>,
 }
 
 impl<'a> Condition<'a> {
-    pub fn of(handle: &'a CellHandle, view: &'a View, now: Time) -> Self {
-        let (cell, shop) = (&view.cell, &view.cell.settings.shop);
-        let mut troubles = vec![None; shop.machines.len()];
-        for report in cell.overdue_reports(now) {
-            troubles[report.machine.index()] = Some(Trouble::Overdue(report.late_micros));
-        }
-        let (directory, mut down) = (
-            shop.directory(),
-            Vec::from_iter(shop.downtime.iter().filter(|it| it.times.contains(&now))),
-        );
-        // Of two at once, the one that ends later counts.
-        down.sort_by_key(|downtime| downtime.times.end);
-        for downtime in down {
-            for machine in directory.machines(&downtime.machine) {
-                troubles[machine.index()] = Some(Trouble::Down(downtime));
-            }
-        }
-        Self { handle, view, now, troubles }
+    pub fn of(
+        handle: &'a CellHandle,
+        view: &'a View,
+        activities: Vec<MachineActivity>,
+        now: Time,
+    ) -> Self {
+        let machines = view.cell.settings.shop.all().zip(&activities);
+        let troubles = machines.map(|(machine, it)| Trouble::of(view, machine, it, now)).collect();
+        Self { handle, view, now, activities, troubles }
+    }
+
+    /// A machine that is stuck is not.
+    pub fn is_running(&self, machine: Machine) -> bool {
+        self.activities[machine.index()].state == MachineState::Running
+            && self.troubles[machine.index()].is_none()
     }
 
     /// Whether the cell waits for a report that no one is there to send.
@@ -65,11 +64,9 @@ impl<'a> Condition<'a> {
             Activity::Paused => ("held", "‖ Paused"),
             Activity::Planning => ("busy", "… Planning"),
             _ if cell.closed_until(self.now).is_some() => ("quiet", "○ Closed"),
+            _ if is_overdue => ("held", "! Report overdue"),
             Activity::Idle if cell.position.reported == cell.position.heads => ("quiet", "○ Idle"),
             Activity::Idle => ("quiet", "○ All released"),
-            Activity::AwaitingReport | Activity::Flowing if is_overdue => {
-                ("held", "! Report overdue")
-            }
             Activity::AwaitingReport | Activity::Flowing
                 if cell.settings.shop.all().any(|it| self.is_deserted(it)) =>
             {
@@ -106,19 +103,15 @@ impl<'a> Condition<'a> {
         }
     }
 
-    pub fn figures(
-        &self,
-        forecast: Option<&Forecast>,
-        states: impl Iterator<Item = MachineState>,
-        open_jobs: Option<usize>,
-    ) -> Markup {
+    pub fn figures(&self, forecast: Option<&Forecast>, open_jobs: Option<usize>) -> Markup {
         let late = self.view.late_job_count(forecast).unwrap_or(0);
-        let running = states.filter(|&state| state == MachineState::Running).count();
-        let stuck = self.troubles.iter().flatten().count();
+        let machines = || self.view.cell.settings.machines_in_use();
+        let running = machines().filter(|&machine| self.is_running(machine)).count();
+        let stuck = machines().filter(|it| self.troubles[it.index()].is_some()).count();
         html! {
             dl.figures {
                 (figure("Late jobs", number(late), late > 0))
-                (figure("Running", html! { (running) small { " of " (self.troubles.len()) } }, false))
+                (figure("Running", html! { (running) small { " of " (machines().count()) } }, false))
                 (figure("Stuck", number(stuck), stuck > 0))
                 @if let Some(count) = open_jobs { (figure("Open jobs", number(count), false)) }
             }
@@ -126,7 +119,20 @@ impl<'a> Condition<'a> {
     }
 }
 
-impl Trouble<'_> {
+impl<'a> Trouble<'a> {
+    pub fn of(
+        view: &'a View,
+        machine: Machine,
+        activity: &MachineActivity,
+        now: Time,
+    ) -> Option<Self> {
+        let settings = &view.cell.settings;
+        let is_off = matches!(activity.state, MachineState::Off { .. });
+        let down = is_off.then(|| settings.shop.downtime_at(machine, now)).flatten();
+        let trouble = down.map(Self::Down).or(activity.overdue_micros.map(Self::Overdue));
+        trouble.filter(|_| !settings.is_retired(machine))
+    }
+
     /// "is down until Mon 21 Dec 14:00: spindle".
     pub fn text(self, wording: &Wording) -> String {
         match self {

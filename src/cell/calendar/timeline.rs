@@ -89,6 +89,18 @@ impl<'a> Ruler<'a> {
         after(self.last.start, number - self.last.first)
     }
 
+    /// As [`Ruler::slot_start`], but slots before the timeline's start keep to the hours too.
+    pub fn working_slot_start(&mut self, slot: i64) -> Time {
+        let slot_micros = self.calendar.slot_micros;
+        let behind = (self.start - self.home.start) / slot_micros;
+        if slot >= -behind {
+            return self.slot_start(slot);
+        }
+        let number = self.home.first + behind + slot;
+        let span = self.calendar.span_of_slot(number);
+        span.start + (number - span.first).saturating_mul(slot_micros)
+    }
+
     pub fn slot_end(&mut self, slot: i64) -> Time {
         self.slot_start(slot) + self.calendar.slot_micros
     }

@@ -1,6 +1,6 @@
 //! What a cell and each of its machines are doing or waiting for.
 
-use crate::cell::{Cell, JobRef, Machine, OffHours, Pacing, Sequence, Sequences, Time};
+use crate::cell::{Cell, JobRef, Machine, OffHours, Sequence, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Activity {
@@ -35,13 +35,23 @@ pub struct MachineActivity {
     pub state: MachineState,
     /// The job and the number of the operation that it has, or else of its next.
     pub operation: Option<(JobRef, u32)>,
+    /// The event that it is at work on.
+    pub running_event: Option<Sequence>,
     /// How late its report is, if that is overdue.
     pub overdue_micros: Option<i64>,
 }
 
 impl MachineActivity {
-    pub(super) fn new(state: MachineState, operation: Option<(JobRef, u32)>) -> Self {
-        Self { state, operation, overdue_micros: None }
+    pub fn new(state: MachineState, operation: Option<(JobRef, u32)>) -> Self {
+        Self { state, operation, running_event: None, overdue_micros: None }
+    }
+
+    pub fn running(event: Sequence, operation: Option<(JobRef, u32)>) -> Self {
+        Self { running_event: Some(event), ..Self::new(MachineState::Running, operation) }
+    }
+
+    fn interrupted(self, state: MachineState) -> Self {
+        Self { state, running_event: None, ..self }
     }
 }
 
@@ -88,29 +98,30 @@ impl Cell {
         (self.dispatcher().activity(self, now).unwrap_or(otherwise), self.position.released_at)
     }
 
-    /// For each machine, in order.
-    pub fn machine_activities(&self, now: Time) -> Vec<MachineActivity> {
+    /// For each machine, in order. Where work is sent without waiting for reports, a machine may be
+    /// at an operation of an earlier plan. The cell has none of those, so `from_history` says.
+    pub fn machine_activities(
+        &self,
+        now: Time,
+        from_history: impl Fn(Machine) -> Option<MachineActivity>,
+    ) -> Vec<MachineActivity> {
         let off_hours = OffHours::of(&self.settings.shop, now);
         let zone = (!off_hours.is_empty()).then(|| self.settings.zone());
         let opening = self.closed_until(now);
         let activity = |machine| {
+            let by_plan =
+                || self.dispatcher().machine_activity(self, self.plan.as_ref()?, machine, now);
             let idle = MachineActivity::new(MachineState::Idle, None);
-            let activity = self
-                .plan
-                .as_ref()
-                .and_then(|plan| self.dispatcher().machine_activity(self, plan, machine, now))
-                .unwrap_or(idle);
-            match zone.as_ref().map(|zone| off_hours.back_on(machine, zone, now)) {
-                Some(until) if until > now => {
-                    let has_part = activity.state == MachineState::Running;
-                    MachineActivity { state: MachineState::Off { until, has_part }, ..activity }
+            let activity = from_history(machine).or_else(by_plan).unwrap_or(idle);
+            let has_part = activity.state == MachineState::Running;
+            match (zone.as_ref().map(|zone| off_hours.back_on(machine, zone, now)), opening) {
+                (Some(until), _) if until > now => {
+                    activity.interrupted(MachineState::Off { until, has_part })
                 }
-                _ => match opening.filter(|_| activity.state == MachineState::Running) {
-                    Some(until) => {
-                        MachineActivity { state: MachineState::Closed { until }, ..activity }
-                    }
-                    None => activity,
-                },
+                (_, Some(until)) if has_part => {
+                    activity.interrupted(MachineState::Closed { until })
+                }
+                _ => activity,
             }
         };
         let mut activities: Vec<_> = self.settings.shop.all().map(activity).collect();
@@ -118,16 +129,6 @@ impl Cell {
             activities[report.machine.index()].overdue_micros = Some(report.late_micros);
         }
         activities
-    }
-
-    /// The event that each machine should be at work on, or 0.
-    pub fn running_events(&self, now: Time) -> Sequences {
-        let event = |(machine, activity): (Machine, MachineActivity)| match self.settings.pacing {
-            _ if activity.state != MachineState::Running => Sequence(0),
-            Pacing::Immediate => self.position.reported[machine] + 1,
-            _ => self.position.heads[machine],
-        };
-        self.settings.shop.all().zip(self.machine_activities(now)).map(event).collect()
     }
 
     /// When the cell opens, if it is outside its hours.

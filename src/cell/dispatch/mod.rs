@@ -20,6 +20,7 @@ pub use flow::{Choice, ReadyOperation, Reviews};
 pub use overdue::AwaitedReport;
 pub(super) use start::Start;
 
+use super::forecast::Watcher;
 use super::{
     Cause, Cell, Change, DispatchLog, Forecast, JobRef, Machine, Pacing, Plan, Report, Request,
     Time,
@@ -52,7 +53,14 @@ pub(super) trait Dispatcher {
     /// For each of the plan's entries, how many operations have gone out and were not put back.
     fn sent_counts(&self, change: &Change, plan: &Plan) -> Vec<u32>;
     /// When the jobs of the plan will end, or did.
-    fn forecast(&self, cell: &Cell, plan: &Plan, log: &DispatchLog, now: Time) -> Forecast;
+    fn forecast(
+        &self,
+        cell: &Cell,
+        plan: &Plan,
+        log: &DispatchLog,
+        now: Time,
+        watch: Watcher,
+    ) -> Forecast;
     /// Whether an operation that was sent would hold a machine in a plan that starts now.
     fn has_work_under_way(&self, cell: &Cell, plan: &Plan, now: Time) -> bool;
     fn start_of_next_plan(&self, cell: &Cell, earliest: Time) -> Start;

@@ -3,11 +3,16 @@
 //! A plan never changes, and says nothing of what has happened since. A forecast is made when someone
 //! asks, and is never stored.
 
+mod expected;
 mod retiming;
 
 use std::sync::Arc;
 
-use crate::cell::{Cell, Finish, JobRef, Machine, Plan, Sequence, Sequences, Standing, Time};
+use crate::cell::{
+    AwaitedReport, Cell, Finish, JobRef, Machine, Plan, Sequence, Sequences, Standing, Time,
+};
+pub use expected::ExpectedLanes;
+pub(super) use expected::{Expected, Watcher};
 pub(super) use retiming::Retiming;
 
 /// What the forecast of a cell that goes by slots needs, beyond the cell itself.
@@ -29,6 +34,10 @@ pub struct Forecast {
     /// Those of the late ones that are not finished, as far as machines say so.
     pub late_open_count: usize,
     pub worst_delay: Option<i64>,
+    /// Only a flow cell has them, unless its plan is huge.
+    pub lanes: Option<ExpectedLanes>,
+    /// In a cell that does not wait for reports: the next one of each machine that has been sending them.
+    pub expected_reports: Vec<AwaitedReport>,
     /// All the late ones, in order, each with its delay.
     late: Vec<(JobRef, i64)>,
     /// The unreported events that finish a job, in order, each with its end.
@@ -53,7 +62,14 @@ impl Cell {
     /// `None` for a cell without times, where the plan is all that there is to go by.
     pub fn forecast(&self, log: &DispatchLog, now: Time) -> Option<Forecast> {
         let plan = self.plan.as_ref().filter(|plan| plan.work.timeline.is_some())?;
-        let mut forecast = plan.dispatcher().forecast(self, plan, log, now);
+        let mut lanes = ExpectedLanes::for_plan(plan);
+        let mut keep = |expected: Expected| {
+            if let Some(lanes) = &mut lanes {
+                lanes.push(expected);
+            }
+        };
+        let mut forecast = plan.dispatcher().forecast(self, plan, log, now, &mut keep);
+        forecast.lanes = lanes;
         forecast.ends.sort_unstable();
         forecast.late.sort_unstable();
         Some(forecast)
@@ -69,7 +85,11 @@ impl Forecast {
     }
 
     pub fn is_late(&self, job: JobRef) -> bool {
-        self.late.binary_search_by_key(&job, |&(job, _)| job).is_ok()
+        self.late_by(job).is_some()
+    }
+
+    pub fn late_by(&self, job: JobRef) -> Option<i64> {
+        Some(self.late[self.late.binary_search_by_key(&job, |&(job, _)| job).ok()?].1)
     }
 
     pub fn late_jobs(&self) -> &[(JobRef, i64)] {

@@ -1,6 +1,9 @@
 //! Timing one plan's order anew. Amounts are microseconds of working time from the plan's start.
 
-use crate::cell::{Cell, Machine, OffHours, Operation, Plan, Ruler, Time};
+use std::ops::Range;
+
+use super::Expected;
+use crate::cell::{Cell, Machine, OffHours, Operation, Plan, Ruler, Sequence, Time};
 use crate::solver::shop::OffTime;
 
 /// No operation goes out at the very moment that was planned. A job that would end later than its
@@ -70,10 +73,27 @@ impl<'a> Retiming<'a> {
         self.machines_free[machine.index()].max(self.parts_ready[operation.entry as usize])
     }
 
-    /// The end of an operation that is yet to be sent, and will not be before `allowed`.
-    pub fn unsent_end(&self, machine: Machine, operation: Operation, allowed: i64) -> i64 {
+    /// When an operation runs that is yet to be sent, and will not be before `allowed`.
+    pub fn unsent(&self, machine: Machine, operation: Operation, allowed: i64) -> Range<i64> {
         let start = self.ready(machine, operation).max(allowed).max(self.present);
-        self.off[machine.index()].run(start, self.length(machine, operation)).end
+        let run = self.off[machine.index()].run(start, self.length(machine, operation));
+        self.bounded(run.start)..self.bounded(run.end)
+    }
+
+    pub fn expected(
+        &self,
+        (machine, sequence): (Machine, Sequence),
+        entry: usize,
+        micros: Range<i64>,
+    ) -> Expected<'_> {
+        let off = &self.off[machine.index()];
+        Expected { plan: self.plan, machine, sequence, entry, micros, off }
+    }
+
+    /// The working time since an operation that began at `start` should have ended.
+    pub fn overrun(&self, machine: Machine, start: i64, work: i64) -> i64 {
+        let off = &self.off[machine.index()];
+        off.worked_by(self.present) - off.worked_by(start) - work
     }
 
     /// The entry's operation `number` holds its machine until `end`, and then its part rests.

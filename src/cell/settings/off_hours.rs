@@ -50,6 +50,11 @@ impl OffHours {
         }
     }
 
+    pub fn with_downtime(mut self, more: Vec<(Machine, Range<Time>)>) -> Self {
+        self.downtime.extend(more.into_iter().map(|(machine, times)| (vec![machine], times)));
+        self
+    }
+
     pub fn is_empty(&self) -> bool {
         self.shifts.is_empty() && self.downtime.is_empty()
     }

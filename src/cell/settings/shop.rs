@@ -156,6 +156,20 @@ impl Shop {
         Directory { shop: self, by_name }
     }
 
+    /// Whether the name is the machine's own, or that of a group which has it.
+    pub fn stands_for(&self, name: &str, machine: Machine) -> bool {
+        let own = self.name(machine);
+        let has_it =
+            |group: &Group| group.name == name && group.machines.iter().any(|it| it == own);
+        name == own || self.groups.iter().any(has_it)
+    }
+
+    /// Of two at once, the one that ends later.
+    pub fn downtime_at(&self, machine: Machine, time: Time) -> Option<&Downtime> {
+        let under_way = self.downtime.iter().filter(|it| it.times.contains(&time));
+        under_way.filter(|it| self.stands_for(&it.machine, machine)).max_by_key(|it| it.times.end)
+    }
+
     /// The machines that some names of machines and groups stand for.
     pub(super) fn named_in(&self, names: &[String], field: &str) -> Result<BTreeSet<Machine>> {
         let directory = (!names.is_empty()).then(|| self.directory());

@@ -24,10 +24,9 @@ pub struct MachineView {
 impl History {
     /// It never fails: a cell that cannot be read must still say what it can.
     pub async fn status(&self, view: &View) -> Status {
-        let view = &self.with_unreported_work(view).await;
         let (cell, forecast, now) = (&view.cell, self.forecast(view).await.unwrap_or(None), now());
         let (mut names, mut machines) = (self.names(view.id()), Vec::new());
-        for activity in cell.machine_activities(now) {
+        for activity in self.activities(view, forecast.as_deref(), now).await {
             let batch = match cell.plan.as_ref().zip(activity.operation) {
                 Some((plan, (job, _))) => names.of(plan, job).await.ok().cloned(),
                 None => None,
@@ -39,17 +38,6 @@ impl History {
             machines.push(MachineView { activity, batch, description });
         }
         Status { now, forecast, machines }
-    }
-
-    /// The view with its whole plan, if that has work that a machine is yet to report.
-    pub async fn with_unreported_work(&self, view: &View) -> View {
-        let (cell, fault) = (&view.cell, view.fault.clone());
-        let is_at_work = |machine| !cell.is_silent(machine) && !cell.is_reported(machine);
-        let whole = match fault.is_none() && cell.settings.shop.all().any(is_at_work) {
-            true => self.whole_cell(view).await.ok(),
-            false => None,
-        };
-        View { cell: whole.unwrap_or_else(|| cell.clone()), fault }
     }
 }
 

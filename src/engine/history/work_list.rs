@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{History, JobView, Placed};
-use crate::cell::{Machine, Plan, ReadyOperation, Sequence, Stage, Step};
+use crate::cell::{Machine, Operation, Plan, ReadyOperation, Sequence, Stage, Step};
 use crate::engine::Event;
 use crate::engine::{View, now};
 use crate::error::{Reason, Result};
@@ -69,23 +69,14 @@ impl History {
             cursor = cursor + positions.len() as i64;
         }
         let jobs = Vec::from_iter(BTreeSet::from_iter(placed.iter().map(|placed| placed.job)));
-        let (views, running) =
-            (self.views_of(view, &jobs).await?, whole.running_events(now())[machine]);
+        let views = self.views_of(view, &jobs).await?;
+        let running = self.activity(view, machine, now()).await?.running_event;
         let item = |(placed, offset): (Placed, i64)| {
             let (job, sequence) =
                 (views.get(jobs.binary_search(&placed.job).ok()?)?.clone(), after + offset);
             let progress = match sequence {
                 _ if sequence > whole.position.heads[machine] => Progress::Planned,
-                _ if whole.is_silent(machine)
-                    && let Some(times) = &placed.times =>
-                {
-                    if running > Sequence(0) && times.contains(&now()) {
-                        Progress::Running
-                    } else {
-                        Progress::Sent
-                    }
-                }
-                _ if sequence == running => Progress::Running,
+                _ if Some(sequence) == running => Progress::Running,
                 _ => Progress::Sent,
             };
             Some(WorkItem { placed, job, sequence, progress })
@@ -139,15 +130,25 @@ impl History {
         sequence: Sequence,
         take: impl FnOnce(Event) -> T,
     ) -> Result<T> {
+        let (plan, operation) = self.operation_of_event(view, machine, sequence).await?;
+        let mut names = self.names(view.id());
+        let batch = names.of(&plan, plan.entry(&operation).job).await?;
+        let mut ruler = plan.work.timeline.as_ref().map(|it| it.ruler());
+        Ok(take(Event::of(&plan, &operation, sequence, batch, ruler.as_mut())))
+    }
+
+    pub(super) async fn operation_of_event(
+        &self,
+        view: &View,
+        machine: Machine,
+        sequence: Sequence,
+    ) -> Result<(Arc<Plan>, Operation)> {
         let (plan, _) = self.plan_of_event(view, machine, sequence).await?;
         let operation =
             plan.lane(machine).get((sequence - plan.summary.heads_before[machine] - 1) as usize);
         let operation = operation
             .ok_or_else(|| Reason::Damaged.because("a revision lacks an event that it sent"))?;
-        let mut names = self.names(view.id());
-        let batch = names.of(&plan, plan.entry(&operation).job).await?;
-        let mut ruler = plan.work.timeline.as_ref().map(|it| it.ruler());
-        Ok(take(Event::of(&plan, &operation, sequence, batch, ruler.as_mut())))
+        Ok((plan, operation))
     }
 
     /// The plan that released the event or is yet to, and the last event that it accounts for.

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::present;
 use crate::present::work_list::{Progress, Task};
 use crate::web::access::Need;
-use crate::web::condition::{Condition, Trouble};
+use crate::web::condition::Trouble;
 use crate::web::layout::{self, Frame};
 use crate::web::visit::Visit;
 
@@ -38,10 +38,8 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         .history
         .work_list(view, machine, view.cell.position.reported[machine], LISTED_NEXT + 1)
         .await?;
-    let activity =
-        engine.history.with_unreported_work(view).await.cell.machine_activities(visit.now)
-            [machine.index()];
-    let trouble = Condition::of(&visit.handle, view, visit.now).troubles[machine.index()];
+    let activity = engine.history.activity(view, machine, visit.now).await?;
+    let trouble = Trouble::of(view, machine, &activity, visit.now);
     let (first, later) =
         list.items.split_first().map_or((None, &[][..]), |(first, later)| (Some(first), later));
     let present = first.filter(|first| first.progress != Progress::Planned);
@@ -203,7 +201,7 @@ async fn whereabouts(visit: &Visit, item: &WorkItem) -> Result<Option<String>> {
     let first = standing.released.min(number - 1).max(1);
     let path = visit.history().path(&visit.view, &item.job, None, first).await?;
     let is_open = |placed: &&Placed| match placed.release {
-        Release::Planned => true,
+        Release::Planned(_) => true,
         Release::Released(_) => !cell.is_silent(placed.machine),
         Release::Reported(..) | Release::Replaced => false,
     };

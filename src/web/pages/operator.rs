@@ -13,7 +13,6 @@ use crate::engine::{self, WorkItem};
 use crate::error::{Error, Reason, Result, invalid};
 use crate::present::words;
 use crate::web::access::Need;
-use crate::web::condition::{Condition, Trouble};
 use crate::web::layout::hidden;
 use crate::web::visit::{Visit, pieces};
 
@@ -221,13 +220,10 @@ impl StopForm {
             Some(change) => visit.handle.execute(change).await?,
             None => visit.view.clone(),
         };
-        let state =
-            match Condition::of(&visit.handle, &view, engine::now()).troubles[machine.index()] {
-                Some(Trouble::Down(downtime)) => {
-                    format!("gets no work until {}", visit.wording.moment(downtime.times.end))
-                }
-                _ => "is back in use".into(),
-            };
+        let state = match view.cell.settings.shop.downtime_at(machine, engine::now()) {
+            Some(down) => format!("gets no work until {}", visit.wording.moment(down.times.end)),
+            None => "is back in use".into(),
+        };
         Ok(visit.done(&visit.machine_link(machine), format!("{} {state}.", visit.name(machine))))
     }
 }

@@ -43,14 +43,14 @@ pub(in crate::web) async fn page(
 
 async fn card(engine: &Engine, handle: &CellHandle) -> Markup {
     let (view, now) = (handle.view(), now());
-    let (forecast, condition) =
-        (engine.history.forecast(&view).await.unwrap_or(None), Condition::of(handle, &view, now));
-    let states = view.cell.machine_activities(now).into_iter().map(|activity| activity.state);
+    let forecast = engine.history.forecast(&view).await.unwrap_or(None);
+    let activities = engine.history.activities(&view, forecast.as_deref(), now).await;
+    let condition = Condition::of(handle, &view, activities, now);
     html! {
         a.card.cell href=(cell_link(view.id())) {
             div.row { h2 { (view.id()) } (condition.badge()) }
             p.waiting { (condition.sentence()) }
-            (condition.figures(forecast.as_deref(), states, None))
+            (condition.figures(forecast.as_deref(), None))
             p.muted { (condition::setup(&view.cell.settings)) }
         }
     }

@@ -1,16 +1,18 @@
 //! When a flow cell's jobs will end: from their progress on, in the plan's order.
 
-use crate::cell::forecast::Retiming;
+use crate::cell::forecast::{Retiming, Watcher};
 use crate::cell::{Cell, Forecast, JobState, Plan, Time};
 
-pub(super) fn of(cell: &Cell, plan: &Plan, now: Time) -> Forecast {
+pub(super) fn of(cell: &Cell, plan: &Plan, now: Time, watch: Watcher) -> Forecast {
     let mut forecast = Forecast::default();
     let Some(mut timing) = Retiming::new(cell, plan, now) else { return forecast };
-    start_from_progress(cell, plan, &mut timing);
+    start_from_progress(cell, plan, &mut timing, watch);
     let unsent = |machine| plan.released_count(machine, &cell.position.heads)..usize::MAX;
-    for (machine, _, operation) in plan.in_order(unsent) {
+    for (machine, position, operation) in plan.in_order(unsent) {
         let (release, entry) = (timing.release(operation), plan.entry(&operation));
-        let end = timing.bounded(timing.unsent_end(machine, operation, release));
+        let micros = timing.unsent(machine, operation, release);
+        let (event, end) = ((machine, plan.sequence(machine, position)), micros.end);
+        watch(timing.expected(event, operation.entry as usize, micros));
         timing.occupy(machine, operation.entry, operation.number, end);
         if operation.number == entry.released + entry.remaining {
             timing.finish(machine, operation.entry, end, operation.end, None);
@@ -21,7 +23,7 @@ pub(super) fn of(cell: &Cell, plan: &Plan, now: Time) -> Forecast {
     forecast
 }
 
-fn start_from_progress(cell: &Cell, plan: &Plan, timing: &mut Retiming) {
+fn start_from_progress(cell: &Cell, plan: &Plan, timing: &mut Retiming, watch: Watcher) {
     for &(job, until) in &cell.position.floor.rests {
         if let Some(entry) = plan.entry_of(job) {
             timing.parts_ready[entry] = timing.ruler.micros_by(until);
@@ -43,6 +45,7 @@ fn start_from_progress(cell: &Cell, plan: &Plan, timing: &mut Retiming) {
                         false => (0, carried.work_left, carried.busy_until),
                     };
                 let end = timing.bounded(timing.unreported_end(machine, start, length));
+                watch(timing.expected((machine, attempt.sequence), entry, start..end));
                 timing.occupy(
                     machine,
                     entry as u32,

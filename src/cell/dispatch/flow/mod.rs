@@ -17,6 +17,7 @@ pub use reviews::Reviews;
 pub(in crate::cell) use send::after_slots;
 
 use super::{Activity, AwaitedReport, Dispatcher, MachineActivity, MachineState, Start, Wait};
+use crate::cell::forecast::Watcher;
 use crate::cell::{
     Cell, Change, DispatchLog, Forecast, JobRef, Machine, Outcome, Plan, Report, Request, Time,
 };
@@ -64,7 +65,7 @@ impl Dispatcher for ByFlow {
         now: Time,
     ) -> Option<MachineActivity> {
         if let Some(operation) = self.operation_out(cell, plan, machine) {
-            return Some(MachineActivity::new(MachineState::Running, Some(operation)));
+            return Some(MachineActivity::running(cell.position.heads[machine], Some(operation)));
         }
         let next = plan.lane(machine).get(plan.released_count(machine, &cell.position.heads))?;
         let state = match send::readiness(cell, plan, machine, next, now) {
@@ -97,8 +98,15 @@ impl Dispatcher for ByFlow {
         counts
     }
 
-    fn forecast(&self, cell: &Cell, plan: &Plan, _: &DispatchLog, now: Time) -> Forecast {
-        forecast::of(cell, plan, now)
+    fn forecast(
+        &self,
+        cell: &Cell,
+        plan: &Plan,
+        _: &DispatchLog,
+        now: Time,
+        watch: Watcher,
+    ) -> Forecast {
+        forecast::of(cell, plan, now, watch)
     }
 
     fn has_work_under_way(&self, cell: &Cell, _: &Plan, _: Time) -> bool {

@@ -40,10 +40,12 @@ pub(super) fn of_machine(
     match pacing {
         _ if cell.is_reported(machine) => {}
         Pacing::Clock if is_over() => {}
-        Pacing::Immediate => return Some(with_all_work_sent(cell, plan, machine, now)),
+        Pacing::Immediate => {
+            return Some(MachineActivity::running(cell.position.reported[machine] + 1, None));
+        }
         _ => {
             let operation = plan.dispatcher().operation_out(cell, plan, machine);
-            return Some(MachineActivity::new(MachineState::Running, operation));
+            return Some(MachineActivity::running(heads[machine], operation));
         }
     }
     let next = plan.lane(machine).get(plan.released_count(machine, heads))?;
@@ -54,17 +56,4 @@ pub(super) fn of_machine(
         _ => MachineState::AwaitingCell,
     };
     Some(MachineActivity::new(state, Some((plan.entry(&next).job, next.number))))
-}
-
-/// The machine should be at the first operation that it has not reported.
-fn with_all_work_sent(cell: &Cell, plan: &Plan, machine: Machine, now: Time) -> MachineActivity {
-    let reported = cell.position.reported[machine] - plan.summary.heads_before[machine];
-    let first = usize::try_from(reported).ok().and_then(|at| plan.lane(machine).get(at));
-    // One that reports may be ahead of the plan.
-    let start = first.filter(|_| cell.is_silent(machine));
-    let state = match start.and_then(|first| plan.slot_start(plan.slot(first.start))) {
-        Some(start) if start > now => MachineState::AwaitingClock(start, None),
-        _ => MachineState::Running,
-    };
-    MachineActivity::new(state, first.map(|first| (plan.entry(&first).job, first.number)))
 }

@@ -2,11 +2,12 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
+use std::ops::Range;
 
-use crate::cell::forecast::Retiming;
+use crate::cell::forecast::{Retiming, Watcher};
 use crate::cell::{
-    Cell, DispatchLog, Forecast, JobRef, Machine, Operation, Pacing, Plan, Sequence, Sequences,
-    Time,
+    AwaitedReport, Cell, DispatchLog, Forecast, JobRef, Machine, Operation, Pacing, Plan, Sequence,
+    Sequences, Time,
 };
 
 /// What earlier plans leave to the next: when machines and parts will be free.
@@ -14,6 +15,8 @@ use crate::cell::{
 struct Leftover {
     machines: BTreeMap<Machine, Time>,
     parts: BTreeMap<JobRef, Time>,
+    /// See [`Forecast::expected_reports`].
+    expected_reports: BTreeMap<Machine, AwaitedReport>,
 }
 
 /// One plan on its way through a [`Retiming`].
@@ -27,25 +30,36 @@ struct Walk<'a> {
     in_step: (BinaryHeap<Reverse<(i64, i64)>>, i64),
 }
 
-pub(super) fn of(cell: &Cell, latest: &Plan, log: &DispatchLog, now: Time) -> Forecast {
+pub(super) fn of(
+    cell: &Cell,
+    latest: &Plan,
+    log: &DispatchLog,
+    now: Time,
+    watch: Watcher,
+) -> Forecast {
     let (mut forecast, mut leftover) = (Forecast::default(), Leftover::default());
     let earlier = log.earlier.iter().map(|(plan, heads)| (&**plan, Some(heads)));
     for (plan, replaced_at) in earlier.chain([(latest, None)]) {
         let Some(timing) = Retiming::new(cell, plan, now) else { continue };
         let mut walk = Walk { cell, plan, log, timing, in_step: Default::default() };
-        walk.take_over(&leftover);
-        walk.run(replaced_at, &mut leftover);
+        walk.take_over(&mut leftover);
+        walk.run(replaced_at, &mut leftover, watch);
         forecast.add(walk.timing, replaced_at.is_none());
     }
+    forecast.expected_reports = leftover.expected_reports.into_values().collect();
     forecast
 }
 
 impl Walk<'_> {
     /// Starts from the operations that earlier revisions sent.
-    fn take_over(&mut self, leftover: &Leftover) {
+    fn take_over(&mut self, leftover: &mut Leftover) {
         let (plan, work) = (self.plan, &self.plan.work);
         for machine in plan.machines() {
             let (carried, event) = (work.carried(machine), plan.summary.heads_before[machine]);
+            if event > self.cell.position.reported[machine] {
+                let planned_end = self.timing.ruler.micros_of(carried.busy_until);
+                self.expect_report(machine, planned_end, 0, leftover);
+            }
             let (report, timing) = (self.report_time(machine, event), &mut self.timing);
             let end = match report {
                 Some(time) => timing.ruler.micros_by(time),
@@ -89,7 +103,7 @@ impl Walk<'_> {
     }
 
     /// A plan that is not the latest counts only as far as it was sent.
-    fn run(&mut self, replaced_at: Option<&Sequences>, leftover: &mut Leftover) {
+    fn run(&mut self, replaced_at: Option<&Sequences>, leftover: &mut Leftover, watch: Watcher) {
         let plan = self.plan;
         let counted = |machine| {
             0..replaced_at.map_or(usize::MAX, |heads| plan.released_count(machine, heads))
@@ -99,7 +113,12 @@ impl Walk<'_> {
             let report = self.report_time(machine, event);
             let end = match report {
                 Some(time) => self.timing.ruler.micros_by(time),
-                None => self.expected_end(machine, event, operation),
+                None => {
+                    let micros = self.expected(machine, event, operation, leftover);
+                    let end = micros.end;
+                    watch(self.timing.expected((machine, event), operation.entry as usize, micros));
+                    end
+                }
             };
             let (timing, entry) = (&mut self.timing, plan.entry(&operation));
             timing.occupy(machine, operation.entry, operation.number, end);
@@ -119,11 +138,17 @@ impl Walk<'_> {
         }
     }
 
-    fn expected_end(&mut self, machine: Machine, event: Sequence, operation: Operation) -> i64 {
+    fn expected(
+        &mut self,
+        machine: Machine,
+        event: Sequence,
+        operation: Operation,
+        leftover: &mut Leftover,
+    ) -> Range<i64> {
         let (cell, pacing) = (self.cell, self.cell.settings.pacing);
         let (planned, ready) =
             (self.timing.ruler.micros_of(operation.start), self.timing.ready(machine, operation));
-        let end = if event <= cell.position.heads[machine] {
+        let micros = if event <= cell.position.heads[machine] {
             let start = match pacing {
                 _ if pacing.awaits_reports() => {
                     self.timing.ruler.micros_by(cell.machine_since(machine))
@@ -136,18 +161,31 @@ impl Walk<'_> {
                 }
                 _ => ready.max(planned),
             };
-            self.timing.unreported_end(machine, start, self.timing.length(machine, operation))
+            let length = self.timing.length(machine, operation);
+            self.expect_report(machine, start, length, leftover);
+            start..self.timing.bounded(self.timing.unreported_end(machine, start, length))
         } else {
             let allowed = match pacing.awaits_reports() {
                 true => self.step_to(operation.start).max(self.timing.release(operation)),
                 false => planned,
             };
-            self.timing.unsent_end(machine, operation, allowed)
+            self.timing.unsent(machine, operation, allowed)
         };
         if pacing.awaits_reports() {
-            self.in_step.0.push(Reverse((operation.end, end)));
+            self.in_step.0.push(Reverse((operation.end, micros.end)));
         }
-        self.timing.bounded(end)
+        micros
+    }
+
+    /// Only a machine's first unreported operation counts, since it cannot report the others sooner.
+    fn expect_report(&self, machine: Machine, start: i64, length: i64, leftover: &mut Leftover) {
+        let cell = self.cell;
+        if !cell.settings.pacing.awaits_reports() && !cell.is_silent(machine) {
+            leftover.expected_reports.entry(machine).or_insert_with(|| {
+                let late_micros = self.timing.overrun(machine, start, length);
+                AwaitedReport::new(cell, machine, late_micros, length)
+            });
+        }
     }
 
     fn may_have_release(&self, operation: Operation) -> bool {

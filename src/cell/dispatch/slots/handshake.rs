@@ -56,7 +56,10 @@ pub(super) fn awaited_reports(cell: &Cell, now: Time) -> Vec<AwaitedReport> {
             position.busy_until + (end - position.frontier).max(0).saturating_mul(slot_micros);
         let operation =
             cell.plan.as_ref().and_then(|plan| plan.last_released(machine, &position.heads));
-        let length = operation.map_or(0, |it| it.end - it.start).saturating_mul(slot_micros);
+        // An operation that an earlier revision sent has had from then until it is due.
+        let length = operation.map_or(due - cell.machine_since(machine), |it| {
+            (it.end - it.start).saturating_mul(slot_micros)
+        });
         AwaitedReport::new(cell, machine, now - due, length)
     };
     awaited_machines(cell).map(awaited).collect()

@@ -10,6 +10,7 @@ mod send;
 mod start;
 
 use super::{Activity, AwaitedReport, Dispatcher, MachineActivity, Start};
+use crate::cell::forecast::Watcher;
 use crate::cell::{
     Cell, Change, DispatchLog, Forecast, JobRef, Machine, Outcome, Pacing, Plan, Report, Request,
     Time,
@@ -71,8 +72,15 @@ impl Dispatcher for BySlots {
         counts
     }
 
-    fn forecast(&self, cell: &Cell, plan: &Plan, log: &DispatchLog, now: Time) -> Forecast {
-        forecast::of(cell, plan, log, now)
+    fn forecast(
+        &self,
+        cell: &Cell,
+        plan: &Plan,
+        log: &DispatchLog,
+        now: Time,
+        watch: Watcher,
+    ) -> Forecast {
+        forecast::of(cell, plan, log, now, watch)
     }
 
     fn has_work_under_way(&self, cell: &Cell, plan: &Plan, now: Time) -> bool {
