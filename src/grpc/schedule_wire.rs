@@ -125,7 +125,7 @@ pub fn comparison(comparison: &NamedComparison, bytes: usize) -> api::Comparison
 
 pub fn operation(placed: &Placed, settings: &Settings) -> api::Operation {
     let (state, sequence, report) = match placed.release {
-        Release::Planned => (api::OperationState::Planned, 0, None),
+        Release::Planned(_) => (api::OperationState::Planned, 0, None),
         Release::Replaced => (api::OperationState::Replaced, 0, None),
         Release::Released(sequence) => (api::OperationState::Released, sequence.0, None),
         Release::Reported(sequence, report) => (api::OperationState::Reported, sequence.0, report),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::cell::{Batch, Machine, Step, Time, Timeline};
+use crate::cell::{Batch, Fact, JobRef, Machine, Outcome, Step, Time, Timeline};
 use crate::solver::shop::OffTime;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -10,8 +10,11 @@ pub enum Phase {
     #[default]
     Done,
     Retried,
+    SetAside,
     Scrapped,
     Running,
+    /// Running, and well over its time.
+    Overdue,
     /// Released, and not being worked on yet.
     Sent,
     Planned,
@@ -39,6 +42,8 @@ pub struct Caption {
     pub lateness: Option<i64>,
     /// By the forecast or the fact, where there is one.
     pub delay: Option<i64>,
+    /// When it ran or will run, where the bar's slots do not say that exactly.
+    pub times: Option<Range<Time>>,
     /// Differs between neighbouring jobs, so that they can be told apart by colour.
     pub serial: u32,
 }
@@ -122,6 +127,10 @@ impl Chart {
         Some(ruler.slot_start(slots.start - first)..ruler.slot_end(slots.end - 1 - first))
     }
 
+    pub fn slot_micros(&self) -> Option<i64> {
+        Some(self.times.last()?.timeline.calendar.slot_micros)
+    }
+
     pub fn column_count(&self) -> usize {
         self.lanes.first().map_or(0, |lane| lane.columns.len())
     }
@@ -157,7 +166,34 @@ impl Chart {
     }
 }
 
+impl From<Outcome> for Phase {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Done => Self::Done,
+            Outcome::Retry => Self::Retried,
+            Outcome::SetAside => Self::SetAside,
+            Outcome::Scrap => Self::Scrapped,
+        }
+    }
+}
+
 impl Caption {
+    pub fn serial_of(job: JobRef) -> u32 {
+        job.index.wrapping_add((job.batch.0 as u32).wrapping_mul(3))
+    }
+
+    /// For a job whose batch is no longer stored.
+    pub fn of_fact(fact: &Fact) -> Self {
+        Self {
+            batch_id: fact.batch_id.clone(),
+            job_id: fact.job_id.clone(),
+            operation: fact.operation,
+            operation_count: fact.operation,
+            step_name: fact.step_name.clone(),
+            ..Self::default()
+        }
+    }
+
     /// What the batch knows of one of its operations.
     pub fn of(batch: &Batch, index: u32, operation: u32) -> Self {
         let (step_name, family) = Step::labels(batch.step(index, operation));
@@ -170,6 +206,7 @@ impl Caption {
             family: family.into(),
             lateness: None,
             delay: None,
+            times: None,
             serial: index,
         }
     }

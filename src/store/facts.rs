@@ -76,6 +76,18 @@ impl Store {
         self.select_facts(cell, rest, values![after.0, after.1, end, limit as i64]).await
     }
 
+    /// The last `limit` of the facts that end an attempt within the period, the latest first.
+    pub async fn last_attempts_ended(
+        &self,
+        cell: &str,
+        period: Range<Time>,
+        limit: usize,
+    ) -> Result<Vec<Fact>> {
+        let rest = "AND kind <> 'sent' AND happened_at >= ?2 AND happened_at < ?3
+            ORDER BY happened_at DESC, number DESC LIMIT ?4";
+        self.select_facts(cell, rest, values![period.start, period.end, limit as i64]).await
+    }
+
     /// The numbers of the facts that corrections up to `last` have reversed, in order.
     pub async fn reversed_facts(&self, cell: &str, last: FactNumber) -> Result<Vec<FactNumber>> {
         let sql = "SELECT corrects FROM facts INDEXED BY facts_by_correction

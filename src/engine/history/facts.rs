@@ -1,8 +1,10 @@
 //! History's answer about what happened in a flow cell.
 
+use std::ops::Range;
+
 use super::History;
-use crate::cell::{Fact, FactNumber, Machine, Source};
-use crate::engine::View;
+use crate::cell::{Fact, FactNumber, Machine, OffHours, Source, Time};
+use crate::engine::{View, now};
 use crate::error::{Reason, Result, invalid};
 use crate::store::FactFilter;
 
@@ -19,7 +21,43 @@ pub struct FactPage {
     pub has_more: bool,
 }
 
+/// What the machines did in a period.
+pub struct PastWork {
+    /// The facts that end an attempt and that no correction has reversed, in order of time.
+    pub attempts: Vec<Fact>,
+    /// Whether there were too many, so that the earliest are left out.
+    pub is_cut_short: bool,
+    /// With what the cell's settings no longer list.
+    pub off_hours: OffHours,
+}
+
 impl History {
+    /// Of about `most` attempts.
+    pub async fn past_work(
+        &self,
+        view: &View,
+        period: Range<Time>,
+        most: usize,
+    ) -> Result<PastWork> {
+        let (shop, last) = (&view.cell.settings.shop, view.cell.position.last_fact);
+        let mut attempts = self.store.last_attempts_ended(view.id(), period.clone(), most).await?;
+        let is_cut_short = attempts.len() == most;
+        attempts.reverse();
+        for machine in shop.all().filter(|_| period.end < now()) {
+            let begun = self.store.attempt_begun_before(view.id(), machine, period.end).await?;
+            attempts.extend(begun.filter(|fact| fact.time >= period.end));
+        }
+        let reversed = self.store.reversed_facts(view.id(), last).await?;
+        attempts.retain(|fact| {
+            fact.kind.outcome().is_some()
+                && fact.number <= last
+                && reversed.binary_search(&fact.number).is_err()
+        });
+        let past_downtime = self.store.past_downtime(view.id(), period.start).await?;
+        let off_hours = OffHours::of(shop, period.start).with_downtime(past_downtime);
+        Ok(PastWork { attempts, is_cut_short, off_hours })
+    }
+
     /// The machine's last report, unless that has been corrected.
     pub async fn last_report(&self, view: &View, machine: Machine) -> Result<Option<Fact>> {
         let position = &view.cell.position;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::History;
 use crate::cell::{
-    Batch, JobRef, Machine, Operation, Plan, Position, Revision, Sequence, Sequences, Slot,
-    Summary, Time, Timeline,
+    Batch, Forecast, JobRef, Machine, Operation, Plan, Position, Revision, Sequence, Sequences,
+    Slot, Summary, Time, Timeline,
 };
 use crate::engine::View;
 use crate::error::{Error, Reason, Result};
@@ -39,11 +39,27 @@ pub struct Stint {
 
 #[derive(Clone, Copy)]
 pub enum Release {
-    Planned,
+    /// With the event that it will be if the plan holds.
+    Planned(Sequence),
     Replaced,
     Released(Sequence),
     /// The record is missing only if retention has just removed it.
     Reported(Sequence, Option<ReportRecord>),
+}
+
+impl Placed {
+    /// When it ran, or will by the forecast. `None` unless the forecast is a flow cell's.
+    pub fn real_times(&self, forecast: Option<&Forecast>) -> Option<Range<Time>> {
+        let lanes = forecast?.lanes.as_ref()?;
+        match self.release {
+            Release::Planned(event) => lanes.times_of(self.machine, event),
+            Release::Released(event) => {
+                Some(self.released_at?..lanes.times_of(self.machine, event)?.end)
+            }
+            Release::Reported(_, report) => Some(self.released_at?..report?.at),
+            Release::Replaced => None,
+        }
+    }
 }
 
 impl Release {
@@ -51,7 +67,7 @@ impl Release {
     pub fn sequence(self) -> Option<Sequence> {
         match self {
             Self::Released(event) | Self::Reported(event, _) => Some(event),
-            Self::Planned | Self::Replaced => None,
+            Self::Planned(_) | Self::Replaced => None,
         }
     }
 }
@@ -131,7 +147,7 @@ impl History {
             } else if sequence <= position.heads[machine] {
                 Release::Released(sequence)
             } else if plan.summary.revision == position.revision {
-                Release::Planned
+                Release::Planned(sequence)
             } else {
                 Release::Replaced
             };

@@ -20,7 +20,7 @@ function zoom(event) {
   event.preventDefault();
   const share = (event.clientX - chart.box.left) / chart.box.width;
   const span = Math.max(4, Math.round(chart.span * (event.deltaY > 0 ? 1.5 : 1 / 1.5)));
-  go({ from: Math.max(0, Math.round(chart.from + share * (chart.span - span))), span });
+  go({ from: Math.round(chart.from + share * (chart.span - span)), span });
 }
 
 addEventListener("click", (event) => {
@@ -30,10 +30,6 @@ addEventListener("click", (event) => {
   if (dragged) return;
   history.pushState(null, "", link.getAttribute("href"));
   refresh();
-});
-document.querySelector("[role=search]")?.addEventListener("submit", (event) => {
-  event.preventDefault();
-  go({ job: event.target.elements.job.value.trim() || null, batch: null, from: null, span: null });
 });
 addEventListener("keydown", (event) => {
   if (event.target.matches("input") || event.ctrlKey || event.metaKey || event.altKey) return;
@@ -50,7 +46,7 @@ addEventListener("pointermove", (event) => {
   const moved = Math.round(((press.x - event.clientX) / box.width) * span);
   if (moved === press.moved) return;
   [press.moved, dragged] = [moved, true];
-  go({ from: Math.max(0, from + moved), span });
+  go({ from: from + moved, span });
 });
 for (const name of ["pointerup", "pointercancel", "contextmenu"]) {
   addEventListener(name, () => {

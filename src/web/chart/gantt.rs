@@ -6,13 +6,17 @@ use console::measure_text_width;
 use maud::{Markup, html};
 
 use super::window::Params;
-use crate::cell::{Machine, Slot};
-use crate::engine::Placed;
+use crate::cell::Machine;
 use crate::present::chart::{Bar, Caption, Chart, Column, Lane, Phase};
 use crate::present::labels::Labels;
+use crate::present::names::{self, NamePart};
 use crate::present::{self, Wording, axis, words};
 
 const MOST_TICKS: i64 = 9;
+/// With more, the lanes are low ones that share the height of the screen.
+pub const MANY_LANES: usize = 12;
+/// Cutting so little from a name would save no room.
+const BRIEF_LETTERS: usize = 3;
 const HUES: u32 = 8;
 /// More to a lane leave no room for borders.
 const ROOMY_BARS: usize = 64;
@@ -26,14 +30,19 @@ pub struct Marks<'a> {
     pub line: Option<(f64, &'static str)>,
     /// Slots that follow closed hours, each with a description of them.
     pub closures: Vec<(i64, String)>,
-    /// The operations of a job to pick out.
-    pub path: &'a [Placed],
-    /// For each lane, or for none.
-    pub machine_links: Vec<String>,
-    /// The machines whose lanes the chart leaves out.
-    pub hidden_machines: Vec<Machine>,
-    /// The page that a bar leads to, with its job picked.
-    pub params: Option<&'a Params>,
+    /// The batch and the id of a job to pick out, and where its operations are.
+    pub found: Option<(&'a str, &'a str)>,
+    pub path: Vec<(Machine, Range<i64>)>,
+    /// For each lane, or for none. So are the heads.
+    pub machines: Vec<Machine>,
+    pub heads: Vec<LaneHead>,
+    /// The page's address and its window, from which a bar's link is made.
+    pub address: Option<(&'a Params, Range<i64>)>,
+}
+
+pub struct LaneHead {
+    pub link: String,
+    pub is_stuck: bool,
 }
 
 /// How many columns a chart of so many lanes may have.
@@ -49,10 +58,15 @@ pub fn html(chart: &Chart, marks: &Marks, wording: &Wording) -> Markup {
     let ticks = axis::ticks(chart, MOST_TICKS, wording);
     let is_dense =
         !chart.is_detailed || chart.lanes.iter().any(|lane| lane.bars.len() > ROOMY_BARS);
+    let window = marks.address.as_ref().map_or(&chart.slots, |(_, window)| window);
+    let names = names::parted(&Vec::from_iter(chart.lanes.iter().map(|lane| lane.name.as_str())));
     html! {
-        div.gantt.dense[is_dense].several[chart.lanes.len() > 3].many[chart.lanes.len() > 12].tracing[!marks.path.is_empty()] data-from=(chart.slots.start) data-span=(span) {
+        div.gantt.dense[is_dense].several[chart.lanes.len() > 3].many[chart.lanes.len() > MANY_LANES].tracing[marks.found.is_some()] data-from=(window.start) data-span=(window.end - window.start) {
             div.machines {
-                @for (index, lane) in chart.lanes.iter().enumerate() { div title=(lane.name) { a href=[marks.machine_links.get(index)] tabindex="-1" { (lane.name) } } }
+                @for (index, (lane, parts)) in chart.lanes.iter().zip(&names).enumerate() {
+                    @let head = marks.heads.get(index);
+                    div.stuck[head.is_some_and(|it| it.is_stuck)] title=(lane.name) { a href=[head.map(|it| &it.link)] tabindex="-1" { (name(parts)) } }
+                }
             }
             div.plot {
                 div.axis {
@@ -61,7 +75,7 @@ pub fn html(chart: &Chart, marks: &Marks, wording: &Wording) -> Markup {
                     }
                 }
                 @for lane in &chart.lanes { (drawing.lane(lane)) }
-                @if !marks.path.is_empty() { (path(chart, marks.path, &marks.hidden_machines)) }
+                @if !marks.path.is_empty() { (path(chart, marks)) }
                 @for (slot, text) in &marks.closures {
                     @let offset = (slot - chart.slots.start) as f64;
                     div.closed.at-line[marks.line.is_some_and(|(line, _)| share(line - offset).abs() < 2.0)].near-end[share(offset) > 70.0] style=(left(offset)) title=(text) { @if marks.closures.len() <= 2 { span { (text) } } }
@@ -72,6 +86,12 @@ pub fn html(chart: &Chart, marks: &Marks, wording: &Wording) -> Markup {
             }
         }
     }
+}
+
+/// The style sheet cuts short only the parts that other names share.
+fn name(parts: &[NamePart]) -> Markup {
+    let is_brief = |part: &NamePart| !part.is_telling && part.text.chars().count() <= BRIEF_LETTERS;
+    html! { @for part in parts { span.telling[part.is_telling].brief[is_brief(part)] { (part.text) } } }
 }
 
 struct Drawing<'a> {
@@ -124,10 +144,16 @@ impl Drawing<'_> {
             Some(format!("{job_id}: operation {operation} of {operation_count}")),
             (!step_name.is_empty()).then(|| present::step(step_name, operation)),
             Some(caption.family.clone()),
-            Some(self.when(&bar.slots)),
-            (bar.changeover > 0)
-                .then(|| format!("{} of changeover", self.wording.amount(bar.changeover))),
-            Some(class_and_sign(bar.phase).0.into()),
+            Some(
+                caption
+                    .times
+                    .clone()
+                    .map_or_else(|| self.when(&bar.slots), |it| self.wording.period(it)),
+            ),
+            (bar.changeover > 0).then(|| {
+                format!("{} of changeover", words::amount(bar.changeover, self.chart.slot_micros()))
+            }),
+            Some(class_and_sign(bar.phase).0.replace('-', " ")),
             Some(self.wording.lateness(caption.delay, caption.lateness)),
         ];
         facts.into_iter().flatten().filter(|fact| !fact.is_empty()).collect::<Vec<_>>().join(", ")
@@ -136,14 +162,11 @@ impl Drawing<'_> {
     fn bar(&self, bar: &Bar, caption: &Caption, lane: &Lane) -> Markup {
         let Caption { batch_id, job_id, operation, operation_count, serial, .. } = caption;
         let (chart, (class, sign)) = (self.chart, class_and_sign(bar.phase));
-        let link = self
-            .marks
-            .params
-            .map(|params| params.showing(chart.slots.clone()).with_job(batch_id, job_id).link());
-        let found =
-            self.marks.path.first().is_some_and(|it| {
-                (&it.batch.id, it.batch.job_id(it.job.index)) == (batch_id, job_id)
-            });
+        let address = self.marks.address.as_ref();
+        let link = address.map(|(params, window)| {
+            params.showing(window.clone()).with_job(batch_id, job_id).link()
+        });
+        let found = self.marks.found == Some((batch_id, job_id));
         let (shown, changeover) = (chart.clip(&bar.slots), chart.clip(&lane.changeover_of(bar)));
         // The style sheet shows whichever label fits whole, since one cut short could be another job's.
         let short = self.labels.get(job_id).unwrap_or(job_id);
@@ -151,7 +174,7 @@ impl Drawing<'_> {
         let style =
             format!("{};--long:{long_width};--short:{short_width}", place(&shown, &chart.slots));
         html! {
-            a.op.{ "hue" (serial % HUES) }.(class).late[bar.is_late].found[found] title=(self.title(bar, caption)) href=[link] tabindex="-1" style=(style) {
+            a.op.{ "hue" (serial % HUES) }.running[bar.phase == Phase::Overdue].(class).late[bar.is_late].found[found] title=(self.title(bar, caption)) href=[link] tabindex="-1" style=(style) {
                 @if !changeover.is_empty() { i.changeover style=(place(&changeover, &shown)) {} }
                 span { b { (job_id) } em data-label=(short) {} } small { (sign) (operation) "/" (operation_count) }
             }
@@ -160,16 +183,21 @@ impl Drawing<'_> {
 }
 
 /// Lines from each of a job's operations to its next. Where the chart has no bars, they get one too.
-fn path(chart: &Chart, path: &[Placed], hidden: &[Machine]) -> Markup {
-    let point = |slot: Slot, placed: &Placed| {
-        let lane = placed.machine.index() - hidden.partition_point(|&it| it < placed.machine);
-        format!("{:.3},{lane}.5", percent(slot.0, &chart.slots).clamp(-1e4, 1e4))
+fn path(chart: &Chart, marks: &Marks) -> Markup {
+    let point = |slot: i64, machine: Machine| {
+        let lane = marks.machines.partition_point(|&it| it < machine);
+        format!("{:.3},{lane}.5", percent(slot, &chart.slots).clamp(-1e4, 1e4))
     };
     let line = |from: String, to: String| format!("M{from}L{to}");
-    let links = path
-        .windows(2)
-        .map(|pair| line(point(pair[0].slots.end, &pair[0]), point(pair[1].slots.start, &pair[1])));
-    let bars = path.iter().map(|it| line(point(it.slots.start, it), point(it.slots.end, it)));
+    let links = marks.path.iter().zip(marks.path.iter().skip(1)).map(
+        |((machine, slots), (next, next_slots))| {
+            line(point(slots.end, *machine), point(next_slots.start, *next))
+        },
+    );
+    let bars = marks
+        .path
+        .iter()
+        .map(|(machine, it)| line(point(it.start, *machine), point(it.end, *machine)));
     html! {
         svg.path viewBox={ "0 0 100 " (chart.lanes.len()) } preserveAspectRatio="none" aria-hidden="true" {
             path d=(links.collect::<String>()) {}
@@ -191,7 +219,9 @@ fn class_and_sign(phase: Phase) -> (&'static str, &'static str) {
     match phase {
         Phase::Done => ("done", "✓ "),
         Phase::Retried => ("retried", "↻ "),
+        Phase::SetAside => ("put-aside", "‖ "),
         Phase::Scrapped => ("scrapped", "✕ "),
+        Phase::Overdue => ("overdue", "! "),
         Phase::Running => ("running", "▶\u{fe0e} "),
         Phase::Sent => ("sent", "→ "),
         Phase::Planned => ("planned", ""),
@@ -209,8 +239,10 @@ pub fn legend(chart: &Chart, marks: &Marks) -> Markup {
     let phases = [
         (Phase::Done, "Done"),
         (Phase::Retried, "Retried"),
+        (Phase::SetAside, "Put aside"),
         (Phase::Scrapped, "Scrapped"),
         (Phase::Running, "Running"),
+        (Phase::Overdue, "Over its time"),
         (Phase::Sent, "Sent, not running"),
         (Phase::Planned, "Planned"),
     ];

@@ -123,15 +123,12 @@ impl History {
         let Tally { mut results, spells, operation_counts, .. } = tally;
         let size = spells.iter().map(Vec::len).sum();
         let add_machines = move || {
-            let listed = OffHours::of(&settings.shop, Time(i64::MIN));
+            let off_hours =
+                OffHours::of(&settings.shop, Time(i64::MIN)).with_downtime(past_downtime);
             for ((machine, spells), operation_count) in
                 settings.shop.all().zip(spells).zip(operation_counts)
             {
-                let past = past_downtime.iter().filter(|(down, _)| *down == machine);
-                let downtime: Vec<_> = past
-                    .map(|(_, times)| times.clone())
-                    .chain(listed.downtime_of(machine))
-                    .collect();
+                let downtime = Vec::from_iter(off_hours.downtime_of(machine));
                 let times = MachineResults::of(&eras, machine, period.clone(), spells, &downtime);
                 results.machines.push(MachineResults { operation_count, ..times });
             }

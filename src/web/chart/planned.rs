@@ -1,31 +1,104 @@
-//! A window's operations and off time, gathered from the revisions that it spans.
+//! A chart of operations where they were planned, gathered from the revisions that its window spans.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::gantt;
+use super::gantt::{self, Marks};
+use super::{Drawn, MOST_CLOSURES, Subject};
 use crate::cell::{
-    Forecast, Machine, Operation, Outcome, Plan, Position, Sequence, Sequences, Slot,
+    Forecast, Machine, MachineActivity, Operation, Pacing, Plan, Position, Sequence, Slot, Time,
 };
 use crate::engine::{Engine, Stint, View};
 use crate::error::Result;
-use crate::present::chart::{Bar, Caption, Chart, Phase};
+use crate::present::chart::{self, Bar, Caption, Chart, Phase, Stretch};
 use crate::solver::shop::OffTime;
 
-/// A window with more bars shows how busy the machines are instead. Each lane allows some more.
-const MOST_BARS: Range<usize> = 512..2048;
-const BARS_PER_LANE: usize = 24;
+/// Each earlier revision in a window is a plan to read.
+const MOST_PLANS: usize = 64;
 
-pub struct Scene {
-    pub stints: Vec<Stint>,
-    pub window: Range<Slot>,
+/// The window as the subject's plan saw it: its own operations, after what earlier revisions sent.
+pub(super) async fn draw<'a>(subject: &Subject<'a>) -> Result<Drawn<'a>> {
+    let (visit, latest, slots) = (subject.visit, subject.plan, window(subject));
+    let (history, view, window) =
+        (visit.history(), &*visit.view, Slot(slots.start)..Slot(slots.end));
+    let stints =
+        history.plans_over(view, latest.summary.revision, window.clone(), MOST_PLANS).await?;
+    let position = history.last_position(view, latest).await?;
+    let is_live = latest.summary.revision == view.cell.position.revision;
+    let line = match present_slot(latest, visit.now).filter(|_| is_live) {
+        Some((slot, part)) => {
+            let label = if view.cell.closed_until(visit.now).is_some() { "opens" } else { "now" };
+            ((slot.0 - slots.start) as f64 + part, label)
+        }
+        None => ((position.frontier.0 - slots.start) as f64, "released up to here"),
+    };
+    let (forecast, activities) = (subject.forecast.cloned(), subject.activities.to_vec());
+    let scene = Scene { stints: stints.clone(), window, position, forecast, activities };
+    let mut chart = scene.chart(visit.engine(), view).await?;
+
+    let stretch = |stint: &Stint| {
+        let (timeline, first_slot) =
+            (stint.plan.work.timeline.clone()?, stint.plan.summary.first_slot.0);
+        Some(Stretch { slots: stint.slots.start.0..stint.slots.end.0, first_slot, timeline })
+    };
+    chart.times = stints.iter().rev().filter_map(stretch).collect();
+    let closures = |Stint { plan, slots, .. }: &Stint| {
+        let offsets = plan.offset(slots.start)..plan.offset(slots.end.min(plan.end()));
+        let mut ruler = plan.work.timeline.as_ref()?.ruler();
+        let mut found =
+            super::closures(&mut ruler, offsets, plan.work.previous_end, &visit.wording);
+        found.iter_mut().for_each(|(slot, _)| *slot = plan.slot(*slot).0);
+        Some(found)
+    };
+    let closures: Vec<_> =
+        stints.iter().filter_map(closures).flatten().take(MOST_CLOSURES + 1).collect();
+    let marks = Marks {
+        line: Some(line),
+        closures: if closures.len() > MOST_CLOSURES { Vec::new() } else { closures },
+        path: super::legs(subject.path, |it| Some(it.slots.start.0..it.slots.end.0)),
+        ..Marks::default()
+    };
+    let is_cut_short = stints.last().is_some_and(|stint| stint.slots.start.0 > slots.start);
+    let whole_plan = latest.summary.first_slot.0..latest.end().0;
+    Ok(Drawn { chart, marks, window: slots, whole_plan, is_cut_short })
+}
+
+fn window(Subject { visit, params, plan, path, .. }: &Subject) -> Range<i64> {
+    let (cell, end) = (visit.cell(), plan.end().0);
+    let focus = match present_slot(plan, visit.now) {
+        _ if params.revision.is_some() => plan.summary.first_slot,
+        // A handshake cell's slots move with its reports, and not with the clock.
+        Some((slot, _)) if cell.settings.pacing != Pacing::Handshake => slot,
+        _ => cell.position.frontier,
+    };
+    let path =
+        path.first().zip(path.last()).map(|(first, last)| first.slots.start.0..last.slots.end.0);
+    params.window(typical_length(plan), path, 0..=end, |span| {
+        (focus.0 - span / 4).min(end + 1 - span)
+    })
+}
+
+pub(super) fn typical_length(plan: &Plan) -> i64 {
+    let sample = plan.machines().flat_map(|machine| plan.lane(machine).range(0..16));
+    chart::typical_length(sample.map(|operation| operation.end - operation.start))
+}
+
+/// The slot of the plan that the clock is in, and how much of it has passed.
+fn present_slot(plan: &Plan, now: Time) -> Option<(Slot, f64)> {
+    let timeline = plan.work.timeline.as_ref()?;
+    let (passed, length) = (timeline.ruler().micros_by(now), timeline.calendar.slot_micros);
+    Some((plan.slot(passed / length), (passed % length) as f64 / length as f64))
+}
+
+struct Scene {
+    stints: Vec<Stint>,
+    window: Range<Slot>,
     /// As of the latest of the stints.
-    pub position: Position,
+    position: Position,
     /// Unless the scene is of a past revision, which is shown as it was planned.
-    pub forecast: Option<Arc<Forecast>>,
-    /// The event that each machine is at work on.
-    pub running: Sequences,
+    forecast: Option<Arc<Forecast>>,
+    activities: Vec<MachineActivity>,
 }
 
 struct Shown<'a> {
@@ -36,7 +109,7 @@ struct Shown<'a> {
 }
 
 impl Scene {
-    pub async fn chart(self, engine: &Engine, view: &View) -> Result<Chart> {
+    async fn chart(self, engine: &Engine, view: &View) -> Result<Chart> {
         let count: usize = self.lanes().map(|(.., positions)| positions.len()).sum();
         let settings = view.cell.settings.clone();
         let summarise = move || {
@@ -46,8 +119,7 @@ impl Scene {
                 Chart::new(machines, slots, gantt::most_columns(machines.len()), |machine| {
                     self.off(machine)
                 });
-            chart.is_detailed =
-                count <= MOST_BARS.end.min(MOST_BARS.start + machines.len() * BARS_PER_LANE);
+            chart.is_detailed = super::shows_bars(count, machines.len());
             if !chart.is_detailed {
                 self.operations().for_each(|shown| chart.add(shown.bar, Caption::default));
             }
@@ -75,11 +147,7 @@ impl Scene {
         let jobs =
             engine.history.views_of(view, &Vec::from_iter(jobs.collect::<BTreeSet<_>>())).await?;
         for (Shown { plan, operation, bar, .. }, report) in shown.into_iter().zip(reports) {
-            let phase = match report.map(|report| report.outcome) {
-                Some(Outcome::Retry) => Phase::Retried,
-                Some(Outcome::Scrap) => Phase::Scrapped,
-                _ => bar.phase,
-            };
+            let phase = report.map_or(bar.phase, |report| report.outcome.into());
             let job = plan.entry(&operation).job;
             let batch = names.of(plan, job).await?;
             let found = jobs.binary_search_by_key(&job, |it| it.job).ok().map(|index| &jobs[index]);
@@ -87,7 +155,7 @@ impl Scene {
             chart.add(Bar { phase, is_late, ..bar }, || Caption {
                 delay: found.and_then(|job| job.delay),
                 lateness: plan.lateness(operation.entry as usize),
-                serial: job.index.wrapping_add((job.batch.0 as u32).wrapping_mul(3)),
+                serial: Caption::serial_of(job),
                 ..Caption::of(batch, job.index, operation.number)
             });
         }
@@ -113,9 +181,12 @@ impl Scene {
             plan.lane(machine).range(positions.clone()).zip(positions).map(
                 move |(operation, position)| {
                     let sequence = plan.sequence(machine, position);
+                    let activity = &self.activities[machine.index()];
                     let phase = match sequence <= self.position.heads[machine] {
                         true if sequence <= self.position.reported[machine] => Phase::Done,
-                        true if sequence == self.running[machine] => Phase::Running,
+                        true if Some(sequence) == activity.running_event => {
+                            super::phase_of(activity)
+                        }
                         true => Phase::Sent,
                         false => Phase::Planned,
                     };
