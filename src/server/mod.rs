@@ -48,10 +48,10 @@ impl Server {
     /// Opens the database, picks up its cells and binds the addresses. `config` is the text of a
     /// configuration file; the environment is not read.
     pub async fn bind(config: &str) -> Result<Self, StartError> {
-        async { Self::start(Config::parse(config, [])?).await }.await.map_err(StartError)
+        async { Self::start(Config::parse(config, [])?, None).await }.await.map_err(StartError)
     }
 
-    pub(crate) async fn start(config: Config) -> anyhow::Result<Self> {
+    pub(crate) async fn start(config: Config, demo: Option<web::Demo>) -> anyhow::Result<Self> {
         let grpc_address = resolve(&config, "listen", &config.listen).await?;
         let http_address = match config.http_listen.as_str() {
             "off" => None,
@@ -85,7 +85,7 @@ impl Server {
                 hosts: config.http_hosts.clone(),
                 actions: config.http_actions,
             };
-            (listener, web::router(engine.clone(), policy))
+            (listener, web::router(engine.clone(), policy, demo))
         });
         Ok(Self { config, engine, gate, grpc, board })
     }

@@ -47,8 +47,18 @@ const SCRIPT: &str = concat!(
 );
 const ICON: &str = include_str!("assets/icon.svg");
 
+/// How the board differs in `taktd demo`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Demo {
+    /// The one that the visitor runs.
+    pub machine: &'static str,
+    /// How long one of the shop's hours really takes.
+    pub hour_micros: i64,
+}
+
 struct Board {
     engine: Arc<Engine>,
+    demo: Option<Demo>,
     notices: notices::Notices,
     uploads: Arc<uploads::Uploads>,
 }
@@ -104,7 +114,7 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
     ]
 }
 
-pub fn router(engine: Arc<Engine>, policy: Policy) -> Router {
+pub fn router(engine: Arc<Engine>, policy: Policy, demo: Option<Demo>) -> Router {
     let guarded = routes().into_iter().fold(Router::new(), |router, (path, need, route)| {
         router.route(path, route.route_layer(middleware::from_fn_with_state(need, access::permit)))
     });
@@ -113,6 +123,7 @@ pub fn router(engine: Arc<Engine>, policy: Policy) -> Router {
         .layer(middleware::from_fn_with_state(Arc::new(policy), access::admit))
         .with_state(Arc::new(Board {
             engine,
+            demo,
             notices: Default::default(),
             uploads: Default::default(),
         }))

@@ -55,7 +55,7 @@ pub async fn run(args: Args) -> Result<()> {
 
     let scheme = if config.tls.is_some() { "https" } else { "http" };
     let (database, insecure) = (config.database.display().to_string(), config.insecure);
-    let server = Server::start(config).await?;
+    let server = Server::start(config, None).await?;
     if insecure {
         tracing::warn!("insecure is set: any address may be served without TLS or credentials");
     }

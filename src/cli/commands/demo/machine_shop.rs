@@ -14,8 +14,8 @@ use crate::cli::client::{self, Client};
 use crate::cli::files::cell_file::CellFile;
 use crate::cli::print::output::Out;
 use crate::cli::print::tables;
-use crate::grpc;
 use crate::jobfile::{self, Options};
+use crate::{grpc, web};
 
 pub const VISITORS_MACHINE: &str = "booth";
 const CELL: &str = "machine-shop";
@@ -26,6 +26,12 @@ RUSH-1,10,saw,15m,36,,coupling
 RUSH-1,20,mill,50m,,,coupling
 RUSH-1,30,booth,20m,,red,coupling
 RUSH-1,40,inspection,10m,,,coupling";
+const TOUCH_UP: &str = "id,step,machine,duration,due,part
+PAINT-1,10,booth,45m,36,guard
+PAINT-1,20,inspection,5m,,guard";
+const CUSTOMERS: [&str; 5] =
+    ["Harbour Cranes", "Alpine Lifts", "Delta Pumps", "Northern Rail", "Orchard Machinery"];
+const SLOTS_PER_HOUR: u32 = 12;
 const BREAKING_MACHINE: &str = "lathe-1";
 /// In slots: from a round's start to its breakdown, the repair, and from the breakdown to the rush order.
 const UNTIL_BREAKDOWN: u32 = 20;
@@ -46,6 +52,11 @@ fn example() -> Result<(api::Cell, Settings)> {
 
 fn in_slots(time: prost_types::Duration, example: &Settings) -> i64 {
     Length::Micros(grpc::micros_from(time)).slots(example.hours.slot_micros)
+}
+
+pub fn on_the_board(slot: Duration) -> web::Demo {
+    let hour_micros = slot.saturating_mul(SLOTS_PER_HOUR).as_micros().try_into();
+    web::Demo { machine: VISITORS_MACHINE, hour_micros: hour_micros.unwrap_or(i64::MAX) }
 }
 
 pub async fn create_cell(client: &Client, slot: Duration) -> Result<&'static str> {
@@ -80,7 +91,38 @@ pub async fn play(client: &Client, slot: Duration, out: Out<'_>) -> Result<()> {
             .run(client, status.subscribe())
     });
     let planner = plan(client, slot, &example, status.subscribe(), out);
-    tokio::try_join!(try_join_all(machines), look(client, slot, &status), planner).map(drop)
+    let visitors_work = keep_visitor_busy(client, &example, status.subscribe());
+    tokio::try_join!(try_join_all(machines), look(client, slot, &status), planner, visitors_work)
+        .map(drop)
+}
+
+/// Parts take a minute to reach the booth. So that no visitor waits for them, it gets a small order
+/// at the start, and whenever it stands idle with its page open.
+async fn keep_visitor_busy(
+    client: &Client,
+    example: &Settings,
+    mut status: watch::Receiver<api::CellStatus>,
+) -> Result<()> {
+    let booth = example.shop.machine(VISITORS_MACHINE, String::new)?.index();
+    let mut last_event = 0;
+    status.wait_for(|status| status.revision > 0).await?;
+    for number in 1_u64.. {
+        let request = api::SubmitBatchRequest {
+            cell_id: CELL.into(),
+            batch_id: format!("touch-up-{number}"),
+            jobs: jobs(&TOUCH_UP.replace("PAINT-1", &format!("PAINT-{number}")), example)?,
+            ..Default::default()
+        };
+        client.planning().submit_batch(request).await?;
+        let is_waiting = |status: &api::CellStatus| {
+            let booth = &status.machines[booth];
+            booth.subscriber_count > 1
+                && booth.head_sequence > last_event
+                && booth.reported_sequence == booth.head_sequence
+        };
+        last_event = status.wait_for(is_waiting).await?.machines[booth].head_sequence;
+    }
+    Ok(())
 }
 
 async fn look(
@@ -124,6 +166,9 @@ fn jobs(file: &str, example: &Settings) -> Result<Vec<api::Job>> {
         jobfile::read(file.as_bytes(), &Options { shop: Some(example.shop.clone()), ..usual })?;
     let job = |index| grpc::job(&file.batch, index, &file.machines);
     let mut jobs: Vec<_> = (0..file.batch.work().len() as u32).map(job).collect();
+    for (job, customer) in jobs.iter_mut().zip(CUSTOMERS.iter().cycle()) {
+        job.attributes.insert("customer".into(), customer.to_string());
+    }
     for step in jobs.iter_mut().flat_map(|job| &mut job.route) {
         if let Some(step::Rest::Wait(time)) = step.rest {
             step.rest = Some(step::Rest::WaitSlots(in_slots(time, example)));

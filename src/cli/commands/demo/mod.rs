@@ -37,23 +37,21 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     let stop = serve::stop_signal()?;
     let folder = tempfile::Builder::new().prefix("taktd-demo-").tempdir()?;
     let database = folder.path().join("taktd.db");
-    let server = Server::start(Config {
+    let usual_slot = Duration::from_secs(if args.two_machines { 3 } else { 1 });
+    let slot = args.slot_duration.unwrap_or(usual_slot);
+    let config = Config {
         database,
         listen: args.listen,
         http_listen: args.http_listen,
         ..Config::default()
-    })
-    .await?;
+    };
+    let demo = (!args.two_machines).then(|| machine_shop::on_the_board(slot));
+    let server = Server::start(config, demo).await?;
     let (grpc, board) =
         (server.grpc_address(), server.http_address().context("the demo needs the board")?);
     let client = Connection { server: grpc.to_string(), ..Connection::default() }.open()?;
 
     let play = async {
-        let slot = args.slot_duration.unwrap_or(Duration::from_secs(if args.two_machines {
-            3
-        } else {
-            1
-        }));
         let cell = match args.two_machines {
             true => two_machines::create_cell(&client, slot).await?,
             false => machine_shop::create_cell(&client, slot).await?,
