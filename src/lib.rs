@@ -21,6 +21,7 @@ mod jobfile;
 mod limits;
 mod present;
 mod server;
+mod spelling;
 mod store;
 mod web;
 

@@ -35,8 +35,9 @@ pub use clock::now;
 pub use commands::{JobDate, Submission};
 pub use handle::{CellHandle, Origin, View};
 pub use history::{
-    BatchView, FactQuery, History, JobQuery, JobView, LONGEST_PATH, MachineView, NamedComparison,
-    Period, Placed, Ranking, Release, Status, Stint, WorkItem, WorkList,
+    BatchView, FactQuery, History, JobQuery, JobView, LONGEST_PATH, MachineView, Matches,
+    NamedComparison, Needle, PastWork, Period, Placed, Ranking, Release, Scope, Status, Stint,
+    WorkItem, WorkList,
 };
 pub use improve::IMPROVING_SECONDS;
 pub use jobs::{ChangedJob, JobName};

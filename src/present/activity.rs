@@ -73,6 +73,14 @@ pub fn step(name: &str, number: impl std::fmt::Display) -> String {
     }
 }
 
+/// "step 20 (2 of 5)".
+pub fn step_of(name: &str, number: i64, count: i64) -> String {
+    match name.is_empty() {
+        true => format!("operation {number} of {count}"),
+        false => format!("{} ({number} of {count})", step(name, number)),
+    }
+}
+
 /// `batch` is that of the activity's job.
 pub fn machine_activity(
     cell: &Cell,

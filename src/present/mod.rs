@@ -8,14 +8,15 @@ pub mod facts;
 pub mod fields;
 pub mod labels;
 mod merge;
+pub mod names;
 mod outlook;
 mod verdict;
 mod wording;
 pub mod words;
 pub mod work_list;
 
-pub use activity::{activity, machine_activity, step};
+pub use activity::{activity, machine_activity, step, step_of};
 pub use merge::{WITHDRAWN, change, changed_values, completed_jobs, merge_note, withdrawn_jobs};
-pub use outlook::{Outlook, unknown_before};
+pub use outlook::{Outlook, late_jobs, spread_of_delays, unknown_before};
 pub use verdict::{Verdict, explain};
 pub use wording::Wording;

@@ -1,6 +1,8 @@
 //! How late a cell's jobs really are, in a sentence.
 
+use super::Wording;
 use super::words::{self, count, grouped};
+use crate::cell::Forecast;
 
 /// A forecast's figures, beside the count of late jobs in the plan that it was made from.
 pub struct Outlook {
@@ -31,6 +33,44 @@ impl Outlook {
     /// Otherwise the plan's verdict would mislead, and is not to be shown.
     pub fn agrees_with_the_plan(&self) -> bool {
         self.late_job_count == self.planned_late_count
+    }
+}
+
+/// "9 of 16 jobs late as things stand, 2 of them already finished."
+pub fn late_jobs(forecast: &Forecast) -> String {
+    let (late, jobs) = (grouped(forecast.late_count as i64), count(forecast.job_count, "job"));
+    let finished = match (forecast.late_count - forecast.late_open_count, forecast.late_count) {
+        (0, _) => String::new(),
+        (_, 1) => ", and it is already finished".into(),
+        (finished, late) if finished == late => ", all of them already finished".into(),
+        (finished, _) => format!(", {} of them already finished", grouped(finished as i64)),
+    };
+    format!("{late} of {jobs} late as things stand{finished}.")
+}
+
+/// How late the late jobs are. One stale order can be far later than all the others, so the worst is
+/// only named beside them.
+pub fn spread_of_delays(forecast: &Forecast, worst_job: &str, wording: &Wording) -> String {
+    let mut delays = Vec::from_iter(forecast.late_jobs().iter().map(|&(_, delay)| delay));
+    delays.sort_unstable();
+    let span = |micros: i64| wording.span(micros.max(1000));
+    match delays[..] {
+        [] => match forecast.worst_delay {
+            Some(spare) if spare < 0 => {
+                format!("The tightest has {} to spare.", wording.span(spare))
+            }
+            _ => "The tightest has no time to spare.".into(),
+        },
+        [only] => format!("That is {worst_job}, by {}.", span(only)),
+        [other, worst] => {
+            format!("{worst_job} is {} late, and the other {}.", span(worst), span(other))
+        }
+        [.., next, worst] => format!(
+            "Half of them are late by {} or less. The worst is {worst_job}, by {}, and the next by {}.",
+            span(delays[(delays.len() - 1) / 2]),
+            span(worst),
+            span(next)
+        ),
     }
 }
 

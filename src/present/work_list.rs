@@ -75,13 +75,8 @@ impl Task {
         }
     }
 
-    /// "step 20 (2 of 5)".
     pub fn step(&self) -> String {
-        let (number, count) = (self.operation, self.operation_count);
-        match self.step_name.is_empty() {
-            true => format!("operation {number} of {count}"),
-            false => format!("{} ({number} of {count})", super::step(&self.step_name, number)),
-        }
+        super::step_of(&self.step_name, self.operation, self.operation_count)
     }
 
     pub fn when(&self, wording: &Wording) -> String {

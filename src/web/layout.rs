@@ -77,3 +77,8 @@ pub fn capitalised(text: &str) -> String {
     let mut letters = text.chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
+
+/// A value after its name, in a line of several.
+pub fn pair(name: &str, value: &str) -> Markup {
+    html! { span.pair { span.muted { (name) } " " (value) } " " }
+}

@@ -3,13 +3,12 @@
 //! The store is never behind a view but may be ahead of it, so the view is asked first.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::job_view::add_forecast;
 use super::lookup::Ids;
 use super::{History, JobView};
 use crate::cell::{
-    Batch, BatchProgress, Ending, Fact, FactNumber, Fate, JobRef, Plan, Revision, Shortfall, Stage,
+    BatchProgress, Ending, Fact, FactNumber, Fate, JobRef, Plan, Revision, Shortfall, Stage,
     Standing, Time,
 };
 use crate::engine::View;
@@ -283,37 +282,5 @@ impl History {
             FactNumber(0) => Ok(Vec::new()),
             _ => self.store.facts_of_job(view.id(), (id, job.job.batch), last, most).await,
         }
-    }
-
-    /// Up to `most` jobs of the latest plan's batches with `text` in their ids, in any ASCII case.
-    pub async fn jobs_like(
-        &self,
-        view: &View,
-        text: &str,
-        most: usize,
-    ) -> Result<Vec<(Arc<Batch>, u32)>> {
-        let members = view.cell.plan.iter().flat_map(|plan| plan.work.members.iter().rev());
-        let numbers: Vec<_> =
-            members.take(BATCHES_SCANNED_PER_PAGE).map(|member| member.batch).collect();
-        let mut found = Vec::new();
-        for number in numbers {
-            let (batch, text, room) =
-                (self.any_edition(view, number).await?, text.to_owned(), most - found.len());
-            let size = batch.work().len();
-            let search = move || {
-                let has_text = |id: &str| {
-                    id.as_bytes()
-                        .windows(text.len().max(1))
-                        .any(|part| part.eq_ignore_ascii_case(text.as_bytes()))
-                };
-                let matches = (0..).zip(batch.ids()).filter(|(_, id)| has_text(id));
-                Ok(matches.take(room).map(|(index, _)| (batch.clone(), index)).collect::<Vec<_>>())
-            };
-            found.extend(self.pool.run(size, search).await?);
-            if found.len() == most {
-                break;
-            }
-        }
-        Ok(found)
     }
 }

@@ -46,6 +46,12 @@ impl History {
         if size <= SEARCHED_INLINE { search() } else { self.pool.run(size, search).await }
     }
 
+    pub async fn batches_with_open_job(&self, view: &View, id: &str) -> Result<Vec<Arc<Batch>>> {
+        let view = &self.with_open_work(view).await?;
+        let found = self.open_jobs(view, Ids::Listed(vec![id.into()])).await?;
+        Ok(found.into_iter().map(|found| found.batch).collect())
+    }
+
     /// How many of the batch's ids belong to open jobs of other batches than its `own`.
     pub async fn open_id_count(
         &self,

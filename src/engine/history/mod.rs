@@ -2,6 +2,7 @@
 //!
 //! Each answer starts from a [`View`](super::View), so that it is of one moment.
 
+mod activities;
 mod cache;
 mod comparison;
 mod facts;
@@ -15,6 +16,7 @@ mod ranking;
 mod reading;
 mod results;
 mod schedules;
+mod search;
 mod status;
 mod work_list;
 
@@ -22,13 +24,14 @@ use std::sync::Arc;
 
 pub use cache::Cache;
 pub use comparison::NamedComparison;
-pub use facts::FactQuery;
+pub use facts::{FactQuery, PastWork};
 pub use job_view::JobView;
 pub use jobs::{BatchView, JobQuery};
 pub use path::LONGEST_PATH;
 pub use ranking::Ranking;
 pub use results::Period;
 pub use schedules::{Placed, Release, Stint};
+pub use search::{Matches, Needle, Scope};
 pub use status::{MachineView, Status};
 pub use work_list::{WorkItem, WorkList};
 

@@ -8,7 +8,7 @@ pub mod number;
 pub mod placeholder;
 pub mod status;
 
-use std::borrow::Cow;
+pub use crate::spelling::{composed, folded};
 
 /// Without the spaces, plain or invisible, that cells pick up.
 pub fn trimmed(cell: &str) -> &str {
@@ -17,17 +17,4 @@ pub fn trimmed(cell: &str) -> &str {
         return cell;
     }
     cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}')
-}
-
-/// With `ü` as one character, where some systems write a `u` and its dots.
-pub fn composed(name: &str) -> Cow<'_, str> {
-    match name.is_ascii() {
-        true => name.into(),
-        false => icu_normalizer::ComposingNormalizerBorrowed::new_nfc().normalize(name),
-    }
-}
-
-/// The same for all spellings of a name.
-pub fn folded(name: &str) -> String {
-    composed(name).to_lowercase()
 }

@@ -6,91 +6,93 @@ use axum::extract::Query;
 use axum::response::Html;
 use maud::{Markup, html};
 
-use super::{compare, job, jobs};
-use crate::cell::{Forecast, Machine, MachineState, Plan, Revision, Summary};
-use crate::engine::{Placed, Ranking, Status};
+use super::{compare, job, jobs, search, shortfalls};
+use crate::cell::{Forecast, Machine, Revision, Summary};
+use crate::engine::{JobView, Ranking, Status, View};
 use crate::error::Result;
-use crate::present::{Outlook, Verdict};
+use crate::present::{self, Verdict, words};
 use crate::web::access::Need;
-use crate::web::chart::gantt;
-use crate::web::chart::window::{self, Drawn, Params};
+use crate::web::chart::gantt::{self, LaneHead};
+use crate::web::chart::window::Params;
+use crate::web::chart::{self, Drawn, Subject};
 use crate::web::condition::{self, Condition};
 use crate::web::layout;
-use crate::web::visit::Visit;
+use crate::web::visit::{Visit, machine_link};
 
 const LISTED_ROWS: usize = 8;
+const LISTED_TROUBLES: usize = 4;
 /// With more machines, their tiles leave out the sentence unless it is about trouble.
 const DESCRIBED_MACHINES: usize = 100;
 
 pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
-    let (engine, view) = (visit.engine(), &*visit.view);
+    let history = visit.history();
+    let view =
+        &View { cell: history.whole_cell(&visit.view).await?, fault: visit.view.fault.clone() };
     let plan = match params.revision {
-        Some(revision) => Some(
-            engine
-                .history
-                .plan(view, engine.history.summary(view, Revision(revision)).await?.revision)
-                .await?,
-        ),
-        None => engine.history.whole_cell(view).await?.plan,
+        Some(revision) => {
+            let revision = history.summary(view, Revision(revision)).await?.revision;
+            Some(history.plan(view, revision).await?)
+        }
+        None => view.cell.plan.clone(),
     };
     let past = plan
         .as_ref()
         .map(|plan| plan.summary.revision)
         .filter(|&it| it != view.cell.position.revision);
-    let (status, condition) =
-        (engine.history.status(view).await, Condition::of(&visit.handle, view, visit.now));
-    let forecast = status.forecast.as_deref().filter(|_| past.is_none());
+    let status = history.status(view).await;
+    let activities = status.machines.iter().map(|machine| machine.activity).collect();
+    let condition = Condition::of(&visit.handle, view, activities, visit.now);
     let found = job::find(&visit, &params).await?;
     let path = match &found {
-        Some(found) => visit.history().path(&visit.view, found, past, 1).await?,
+        Some(found) => history.path(view, found, past, 1).await?,
         None => Vec::new(),
     };
-    let (schedule, late_jobs) = match &plan {
+    let (headline, schedule, late_jobs) = match &plan {
         Some(plan) => {
-            (schedule(&visit, &params, plan, &path).await?, late_jobs(&visit, plan, past).await?)
+            let (forecast, activities) =
+                (status.forecast.as_ref().filter(|_| past.is_none()), &condition.activities);
+            let subject =
+                Subject { visit: &visit, params: &params, plan, forecast, activities, path: &path };
+            let (total, late) =
+                history.ranked_jobs(view, plan, Ranking::Late, 0..LISTED_ROWS).await?;
+            (
+                headline(&visit, &plan.summary, forecast.map(Arc::as_ref), late.first()),
+                schedule(&subject, &condition).await?,
+                late_jobs(&visit, total, &late, past),
+            )
         }
-        None => (nothing_scheduled(&visit), html! {}),
+        None => (nothing_scheduled(&visit), html! {}, html! {}),
     };
-    let open_jobs = match view.cell.position.revision {
-        Revision(0) => 0,
-        latest => {
-            engine
-                .history
-                .ranked_jobs(view, &engine.history.plan(view, latest).await?, Ranking::Open, 0..0)
-                .await?
-                .0
-        }
+    let open_jobs = match &view.cell.plan {
+        Some(latest) => history.ranked_jobs(view, latest, Ranking::Open, 0..0).await?.0,
+        None => 0,
     };
-    let states = status.machines.iter().map(|machine| machine.activity.state);
-    let shortfalls = super::shortfalls::list(&visit).await?;
+    let has_many_machines = view.cell.settings.machines_in_use().count() > gantt::MANY_LANES;
     let content = html! {
-        div.head {
-            section #status data-live {
-                div {
-                    div.row { h1 { (view.id()) } (condition.badge()) }
-                    p.waiting { (condition.sentence()) }
+        div.glance.fills-screen[has_many_machines] {
+            div.head {
+                section #status data-live {
+                    div {
+                        div.row { h1 { (view.id()) } (condition.badge()) }
+                        p.waiting { (condition.sentence()) }
+                    }
+                    (condition.figures(status.forecast.as_deref(), Some(open_jobs)))
                 }
-                (condition.figures(status.forecast.as_deref(), states, Some(open_jobs)))
+                div.tools { (search::form(&visit, "", true)) div #actions.row data-live { (actions(&visit)) } }
             }
-            div.tools {
-                form role="search" {
-                    input #job name="job" type="search" aria-label="Find a job" placeholder="Find a job" value=[&params.job] autocomplete="off";
-                    button { "Find" }
+            (invitation(&visit))
+            section #stuck data-live { (stuck(&visit, &condition)) }
+            section.card #schedule data-live {
+                (headline)
+                @match &found {
+                    Some(found) => (job::chosen(&visit, found, &params).await?),
+                    None => (search::near_misses(&visit, &params).await?),
                 }
-                div #actions.row data-live { (actions(&visit)) }
+                (schedule)
             }
         }
-        section #short data-live { (shortfalls) }
-        section #stuck data-live { (stuck(&visit, &condition)) }
-        section.card #schedule data-live {
-            @if let Some(plan) = &plan { (headline(&visit, &plan.summary, forecast)) }
-            @match &found {
-                Some(found) => (job::chosen(&visit, found, &params)),
-                None => (job::near_misses(&visit, &params).await?),
-            }
-            (schedule)
-        }
-        section.card #found data-live { @if let Some(found) = &found { (job::details(&visit, found, &path)) } }
+        section.card #found data-live { @if let Some(found) = &found { (job::details(&visit, found, &path, status.forecast.as_deref().filter(|_| past.is_none()))) } }
+        section #short data-live { (shortfalls::list(&visit).await?) }
         section #machines data-live aria-label="Machines" { (machines(&visit, &status, &condition)) }
         div.columns {
             section.card #late data-live { (late_jobs) }
@@ -99,6 +101,17 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         p.muted { (condition::setup(&view.cell.settings)) }
     };
     Ok(visit.page("", "Board", content))
+}
+
+fn invitation(visit: &Visit) -> Markup {
+    html! {
+        @if let Some(demo) = &visit.board.demo {
+            div.invitation.row.wrap {
+                p { b { "The " (demo.machine) " is yours. " } "While its page is open, it waits for your taps. An hour of this shop takes " (words::hours(demo.hour_micros)) "." }
+                a.button.primary href=(machine_link(visit.view.id(), demo.machine)) target="_blank" { "Run the " (demo.machine) }
+            }
+        }
+    }
 }
 
 fn nothing_scheduled(visit: &Visit) -> Markup {
@@ -129,34 +142,24 @@ fn stuck(visit: &Visit, condition: &Condition) -> Markup {
     let troubles: Vec<_> =
         troubles.filter_map(|(machine, trouble)| Some((machine, (*trouble)?))).collect();
     html! {
-        @for (machine, trouble) in troubles.iter().take(LISTED_ROWS / 2) {
+        @for (machine, trouble) in troubles.iter().take(LISTED_TROUBLES) {
             p.alert { a href=(visit.machine_link(*machine)) { (visit.name(*machine)) } " " (trouble.text(&visit.wording)) }
         }
-        (layout::more(troubles.len().saturating_sub(LISTED_ROWS / 2), "#machines"))
+        (layout::more(troubles.len().saturating_sub(LISTED_TROUBLES), "#machines"))
     }
 }
 
-async fn schedule(visit: &Visit, params: &Params, plan: &Plan, path: &[Placed]) -> Result<Markup> {
-    let (summary, cell) = (&plan.summary, visit.cell());
-    let slots = params.slots(cell, plan, path);
-    let Drawn { mut chart, mut marks, drawn_from } =
-        window::draw(visit.engine(), &visit.view, plan, slots.clone()).await?;
-    (marks.params, marks.path) = (Some(params), path);
-    // A retired machine keeps its lane only where the window shows its work.
-    let is_shown = |machine: &Machine| {
-        !cell.settings.is_retired(*machine)
-            || chart.lanes.get(machine.index()).is_some_and(|lane| !lane.bars.is_empty())
+async fn schedule(subject: &Subject<'_>, condition: &Condition<'_>) -> Result<Markup> {
+    let (Subject { visit, params, path, .. }, summary) = (*subject, &subject.plan.summary);
+    let Drawn { chart, mut marks, window: slots, whole_plan, is_cut_short } =
+        chart::draw(subject).await?;
+    let head = |&machine: &Machine| LaneHead {
+        link: visit.machine_link(machine),
+        is_stuck: condition.troubles[machine.index()].is_some(),
     };
-    let shown: Vec<_>;
-    (shown, marks.hidden_machines) = Machine::first(chart.lanes.len()).partition(is_shown);
-    marks
-        .hidden_machines
-        .iter()
-        .rev()
-        .for_each(|machine| drop(chart.lanes.remove(machine.index())));
-    marks.machine_links = shown.into_iter().map(|machine| visit.machine_link(machine)).collect();
+    marks.heads = marks.machines.iter().map(head).collect();
 
-    let (span, middle) = (slots.end - slots.start, (slots.start + slots.end) / 2);
+    let (span, middle) = (slots.end - slots.start, slots.start.midpoint(slots.end));
     let moved = |by: i64| params.showing(slots.start + by..slots.end + by);
     let zoomed = |span: i64| match params.from.is_some() || !path.is_empty() {
         true => params.showing(middle - span / 2..middle - span / 2 + span),
@@ -167,15 +170,15 @@ async fn schedule(visit: &Visit, params: &Params, plan: &Plan, path: &[Placed]) 
         ("later", "→", "Later", moved(span / 2)),
         ("zoom-out", "−", "Zoom out", zoomed(span * 2)),
         ("zoom-in", "+", "Zoom in", zoomed(span / 2)),
-        ("whole", "Whole plan", "Whole plan", params.showing(summary.first_slot.0..plan.end().0)),
+        ("whole", "Whole plan", "Whole plan", params.showing(whole_plan)),
         ("now", "Now", "Follow the present", Params::default()),
     ];
     Ok(html! {
-        @if summary.revision != cell.position.revision {
+        @if summary.revision != visit.cell().position.revision {
             p.alert { "This is revision " (summary.revision) " of " (visit.wording.moment(summary.created)) ", which a later one has replaced." }
         }
         (gantt::html(&chart, &marks, &visit.wording))
-        @if drawn_from.is_some() { p.muted { "The start of this window is not drawn; move it earlier to see what is still stored." } }
+        @if is_cut_short { p.muted { "The start of this window is not drawn; move it earlier to see what is still stored." } }
         div.row.wrap {
             (gantt::legend(&chart, &marks))
             nav.controls aria-label="Window" {
@@ -185,20 +188,27 @@ async fn schedule(visit: &Visit, params: &Params, plan: &Plan, path: &[Placed]) 
     })
 }
 
-fn headline(visit: &Visit, summary: &Summary, forecast: Option<&Forecast>) -> Markup {
+/// The plan's own verdict stands beside the forecast only while the two agree.
+fn headline(
+    visit: &Visit,
+    summary: &Summary,
+    forecast: Option<&Forecast>,
+    worst: Option<&JobView>,
+) -> Markup {
     let verdict = Verdict::of(summary, &visit.cell().settings).to_string();
-    let outlook = forecast.map(|forecast| Outlook {
-        job_count: forecast.job_count as i64,
-        late_job_count: forecast.late_count as i64,
-        worst_delay: forecast.worst_delay.map(|micros| visit.wording.rounded(micros)),
-        planned_late_count: summary.late_job_count.into(),
-    });
-    match outlook.and_then(|outlook| Some((outlook.sentence()?, outlook))) {
-        Some((sentence, outlook)) if outlook.agrees_with_the_plan() => {
-            html! { p.verdict.late { strong { (sentence) } "The plan: " (verdict) } }
+    let Some(forecast) = forecast.filter(|it| it.worst_delay.is_some()) else {
+        return layout::headline(&verdict, summary.late_job_count > 0);
+    };
+    let (worst, planned) =
+        (worst.map_or("", |job| job.batch.job_id(job.job.index)), summary.late_job_count);
+    html! {
+        p.verdict.late[forecast.late_count > 0] {
+            strong { (present::late_jobs(forecast)) " " }
+            (present::spread_of_delays(forecast, worst, &visit.wording)) " "
+            @if planned as usize == forecast.late_count { small { "The plan: " (verdict) } }
+            @else if planned == 0 { "The plan had none late." }
+            @else { "The plan had " (words::grouped(planned.into())) " late." }
         }
-        Some((sentence, outlook)) => layout::headline(&sentence, outlook.late_job_count > 0),
-        None => layout::headline(&verdict, summary.late_job_count > 0),
     }
 }
 
@@ -206,10 +216,10 @@ fn machines(visit: &Visit, status: &Status, condition: &Condition) -> Markup {
     let tile = |machine: Machine| {
         let (shown, trouble) =
             (&status.machines[machine.index()], condition.troubles[machine.index()]);
-        let (class, sign) = match shown.activity.state {
-            _ if trouble.is_some() => ("bad", "!"),
-            MachineState::Running => ("busy", "▶\u{fe0e}"),
-            _ => ("quiet", "○"),
+        let (class, sign) = match trouble {
+            Some(_) => ("bad", "!"),
+            None if condition.is_running(machine) => ("busy", "▶\u{fe0e}"),
+            None => ("quiet", "○"),
         };
         html! {
             a.tile.(class) href=(visit.machine_link(machine)) {
@@ -223,13 +233,11 @@ fn machines(visit: &Visit, status: &Status, condition: &Condition) -> Markup {
     html! { @for machine in visit.cell().settings.machines_in_use() { (tile(machine)) } }
 }
 
-async fn late_jobs(visit: &Visit, plan: &Arc<Plan>, past: Option<Revision>) -> Result<Markup> {
-    let (total, late) =
-        visit.history().ranked_jobs(&visit.view, plan, Ranking::Late, 0..LISTED_ROWS).await?;
+fn late_jobs(visit: &Visit, total: usize, late: &[JobView], past: Option<Revision>) -> Markup {
     let revision = past.map(|revision| format!("&revision={revision}")).unwrap_or_default();
-    Ok(html! {
+    html! {
         h2 { "Late jobs" }
-        @if total == 0 { p.muted { "None." } } @else { (jobs::table(visit, &late, jobs::Rows::Brief)) }
+        @if total == 0 { p.muted { "None." } } @else { (jobs::table(visit, late, jobs::Rows::Brief)) }
         (layout::more(total - late.len(), &visit.link(&format!("/jobs?late=true{revision}"))))
-    })
+    }
 }

@@ -4,8 +4,8 @@ use axum::extract::Query;
 use axum::response::Html;
 use maud::{Markup, html};
 
-use super::jobs;
-use crate::cell::{Outcome, Pacing, Release as JobRelease, Stage, Step, Time};
+use super::{jobs, whereabouts};
+use crate::cell::{Forecast, Outcome, Pacing, Release as JobRelease, Stage, Step, Time};
 use crate::engine::{JobView, LONGEST_PATH, Placed, Release};
 use crate::error::{Reason, Result};
 use crate::present::{self, words};
@@ -14,17 +14,21 @@ use crate::web::chart::window::Params;
 use crate::web::layout::hidden;
 use crate::web::visit::Visit;
 
-const NEAR_MISSES: usize = 8;
+const NAMESAKES_LISTED: usize = 5;
 
 pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
     let (batch_id, job_id) = (params.batch.unwrap_or_default(), params.job.unwrap_or_default());
     let job = visit.history().job(&visit.view, &batch_id, &job_id).await?;
     let path = visit.history().path(&visit.view, &job, None, 1).await?;
+    let forecast = visit.history().forecast(&visit.view).await?;
     let is_flow = visit.cell().settings.pacing == Pacing::Flow;
     let facts = visit.history().facts_of(&visit.view, &job, 2 * LONGEST_PATH).await?;
     let content = html! {
         div.row.wrap { h1 { (job_id) } a.button href=(visit.job_link("", &job.batch.id, &job_id)) { "Show on the board" } }
-        section.card #job data-live { (details(&visit, &job, &path)) }
+        section.card #details data-live {
+            p.answer { b { (job_id) } " " (whereabouts::of(&visit, &job).await?) (namesakes(&visit, &job, "/job").await?) }
+            div #job { (details(&visit, &job, &path, forecast.as_deref())) }
+        }
         @if is_flow { section.card #steps data-live { (super::steps::table(&visit, &job, &facts)) } }
         @if visit.may(Need::Plan) {
             (forms(&visit, &job))
@@ -45,36 +49,40 @@ pub async fn find(visit: &Visit, params: &Params) -> Result<Option<JobView>> {
     }
 }
 
-pub async fn near_misses(visit: &Visit, params: &Params) -> Result<Markup> {
-    let Some(text) = params.job.as_ref().filter(|text| !text.is_empty()) else {
-        return Ok(html! {});
-    };
-    let alike = visit.history().jobs_like(&visit.view, text, NEAR_MISSES).await?;
-    Ok(html! {
-        p.links {
-            span.muted { "No job has the id “" (text) "”." @if !alike.is_empty() { " These contain it:" } }
-            @for (batch, index) in &alike { a href=(params.with_job(&batch.id, batch.job_id(*index)).link()) { (batch.job_id(*index)) } }
-        }
-    })
-}
-
 /// The line above the chart that says whose path it shows.
-pub fn chosen(visit: &Visit, job: &JobView, params: &Params) -> Markup {
+pub async fn chosen(visit: &Visit, job: &JobView, params: &Params) -> Result<Markup> {
     let id = job.batch.job_id(job.job.index);
-    html! {
+    Ok(html! {
         div.chosen.row.wrap {
-            p { b { (id) } " · " (jobs::state(job)) " " b.over[job.is_late()] { (visit.wording.lateness(job.delay, job.standing.lateness())) } }
+            p { b { (id) } " " (whereabouts::of(visit, job).await?) (namesakes(visit, job, "").await?) }
             div.row {
                 a.button href=(Params { from: None, span: None, ..params.clone() }.link()) { "Whole path" }
                 @if visit.may(Need::Plan) { a.button href=(visit.job_link("/job", &job.batch.id, id)) { "Change" } }
                 a.button href=(Params { revision: params.revision, ..Params::default() }.link()) { "Close" }
             }
         }
-    }
+    })
 }
 
-pub fn details(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
-    html! { div.columns { (facts(visit, job)) (operations(visit, job, path)) } }
+/// Leads to the other open jobs of the same id. `rest` is as for [`Visit::job_link`].
+async fn namesakes(visit: &Visit, job: &JobView, rest: &str) -> Result<Markup> {
+    let id = job.batch.job_id(job.job.index);
+    let mut batches = visit.history().batches_with_open_job(&visit.view, id).await?;
+    batches.retain(|batch| batch.id != job.batch.id);
+    Ok(html! {
+        @for batch in batches.iter().take(NAMESAKES_LISTED) {
+            " " a.held href=(visit.job_link(rest, &batch.id, id)) { "A job with this id is also open in batch " (batch.id) "." }
+        }
+    })
+}
+
+pub fn details(
+    visit: &Visit,
+    job: &JobView,
+    path: &[Placed],
+    forecast: Option<&Forecast>,
+) -> Markup {
+    html! { div.columns { (facts(visit, job)) (operations(visit, job, path, forecast)) } }
 }
 
 fn facts(visit: &Visit, job: &JobView) -> Markup {
@@ -103,12 +111,17 @@ fn facts(visit: &Visit, job: &JobView) -> Markup {
     }
 }
 
-fn operations(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
+fn operations(
+    visit: &Visit,
+    job: &JobView,
+    path: &[Placed],
+    forecast: Option<&Forecast>,
+) -> Markup {
     let wording = &visit.wording;
     let row = |placed: &Placed| {
         let (step_name, family) = Step::labels(placed.batch.step(job.job.index, placed.number));
         let state = match placed.release {
-            Release::Planned | Release::Replaced => "planned".into(),
+            Release::Planned(_) | Release::Replaced => "planned".into(),
             Release::Released(_) => "sent".into(),
             Release::Reported(_, None) => "reported".into(),
             Release::Reported(_, Some(report)) if report.is_taken_back => {
@@ -122,7 +135,7 @@ fn operations(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
             tr {
                 td { (present::step(step_name, placed.number)) @if !family.is_empty() { ", " (family) } }
                 td { a href=(visit.machine_link(placed.machine)) { (visit.name(placed.machine)) } }
-                td.optional { (when(visit, placed)) }
+                td.optional { (when(visit, placed, forecast)) }
                 td { (state) }
             }
         }
@@ -141,13 +154,14 @@ fn operations(visit: &Visit, job: &JobView, path: &[Placed]) -> Markup {
 }
 
 /// A machine that is waited for begins an operation when it is sent. Of others there is only the plan.
-fn when(visit: &Visit, placed: &Placed) -> String {
+fn when(visit: &Visit, placed: &Placed, forecast: Option<&Forecast>) -> String {
     let is_known = placed.times.is_none() || visit.cell().settings.pacing.awaits_reports();
     match (placed.released_at.filter(|_| is_known && visit.has_times()), placed.release) {
         (Some(sent), Release::Reported(_, Some(report))) => visit.wording.period(sent..report.at),
         (Some(sent), _) => format!("since {}", visit.wording.moment(sent)),
         (None, _) => {
-            visit.wording.stretch(placed.times.clone(), placed.slots.start.0..placed.slots.end.0)
+            let times = placed.real_times(forecast).or(placed.times.clone());
+            visit.wording.stretch(times, placed.slots.start.0..placed.slots.end.0)
         }
     }
 }

@@ -1,10 +1,11 @@
 //! A cell's open jobs, or its late ones.
 
 use axum::extract::Query;
-use axum::response::Html;
+use axum::response::{Html, IntoResponse, Response};
 use maud::{Markup, html};
 use serde::{Deserialize, Serialize};
 
+use super::search;
 use crate::cell::{Revision, Stage};
 use crate::engine::{JobView, Ranking};
 use crate::error::Result;
@@ -32,7 +33,18 @@ pub enum Rows {
     Proposed,
 }
 
-pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<String>> {
+pub async fn page(
+    visit: Visit,
+    Query(params): Query<Params>,
+    Query(search): Query<search::Params>,
+) -> Result<Response> {
+    match search.q.trim().is_empty() {
+        true => Ok(list(visit, params).await?.into_response()),
+        false => search::page(visit, search).await,
+    }
+}
+
+async fn list(visit: Visit, params: Params) -> Result<Html<String>> {
     let (engine, view, skip) = (visit.engine(), &*visit.view, params.skip as usize);
     let ranking = if params.late { Ranking::Late } else { Ranking::Open };
     let (total, jobs) = match (params.revision, &view.cell.plan) {
@@ -58,6 +70,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     let content = html! {
         div.row.wrap {
             h1 { (title) @if let Some(revision) = params.revision { " of revision " (revision) } }
+            (search::form(&visit, "", false))
             nav.choices aria-label="Which jobs" {
                 @for (late, name) in [(false, "Open"), (true, "Late")] {
                     a.button href=(link(Params { late, skip: 0, ..params })) aria-current=[(late == params.late).then_some("page")] { (name) }
@@ -85,7 +98,7 @@ pub fn table(visit: &Visit, jobs: &[JobView], rows: Rows) -> Markup {
         let link = visit.job_link(if is_full { "/job" } else { "" }, &job.batch.id, id);
         html! {
             tr {
-                td { @if rows == Rows::Proposed { (id) } @else { a href=(link) { (id) } } }
+                td.id { @if rows == Rows::Proposed { (id) } @else { a href=(link) { (id) } } }
                 @if is_full { td.optional { (job.batch.id) } td.optional { (state(job)) } }
                 td { (wording.deadline(job.due_time(), job.standing.due_slot)) }
                 td.optional { (end(job, wording)) }

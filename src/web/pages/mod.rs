@@ -15,6 +15,8 @@ pub mod overview;
 pub mod preview;
 mod reading;
 pub mod results;
+pub mod search;
 pub mod shortfalls;
 pub mod steps;
+mod whereabouts;
 pub mod work_list;

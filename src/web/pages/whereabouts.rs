@@ -1,0 +1,75 @@
+//! Where an order is now and when it will be ready, in two sentences.
+
+use maud::{Markup, html};
+
+use super::jobs;
+use crate::cell::{Pacing, Stage, Step};
+use crate::engine::{JobView, Placed, Release};
+use crate::error::Result;
+use crate::present;
+use crate::web::visit::Visit;
+
+/// To follow the job's id: "is at saw, for step 10 (1 of 5). It will be ready Tue 2 Mar 09:30, 2 h late."
+pub async fn of(visit: &Visit, job: &JobView) -> Result<Markup> {
+    let (wording, end) = (&visit.wording, jobs::end(job, &visit.wording));
+    let lateness = wording.lateness(job.delay, job.standing.lateness());
+    let ending = html! { (end) @if !lateness.is_empty() { ", " span.over[job.is_late()] { (lateness) } } "." };
+    Ok(html! {
+        @match job.stage {
+            Stage::Queued => "has just come in, and is being planned.",
+            Stage::Cancelled => "is cancelled.",
+            Stage::Scrapped => { "was scrapped at " (step(job, job.standing.released.max(1))) "." },
+            Stage::Done if end.is_empty() => "is finished.",
+            Stage::Done => { "is finished. It was ready " (ending) },
+            _ if job.is_held() => { "is on hold. It has no date until the hold is lifted." },
+            _ => { (place(visit, job).await?) ". It will be ready " (ending) },
+        }
+    })
+}
+
+async fn place(visit: &Visit, job: &JobView) -> Result<String> {
+    let (cell, now) = (visit.cell(), visit.now);
+    // Where everything is sent at once, any of its operations may be the present one.
+    let first =
+        if cell.settings.pacing.awaits_reports() { job.standing.released.max(1) } else { 1 };
+    let path = visit.history().path(&visit.view, job, None, first).await?;
+    let is_over_by_plan = |placed: &Placed| {
+        cell.is_silent(placed.machine)
+            && placed.times.as_ref().is_some_and(|times| times.end <= now)
+    };
+    let is_open = |placed: &&Placed| match placed.release {
+        Release::Planned(_) => true,
+        Release::Released(_) => !is_over_by_plan(placed),
+        Release::Reported(..) | Release::Replaced => false,
+    };
+    let Some(next) = path.iter().find(is_open) else {
+        return Ok("has all gone out to the machines".into());
+    };
+    let (machine, step) = (visit.name(next.machine), step(job, next.number));
+    let is_in_machine = match next.release {
+        Release::Released(_) if cell.settings.pacing == Pacing::Flow => true,
+        Release::Released(event) => {
+            visit.history().work_behind(&visit.view, next.machine).await? + 1 == event
+        }
+        _ => false,
+    };
+    let down = if cell.settings.shop.downtime_at(next.machine, now).is_some() {
+        ", which is down"
+    } else {
+        ""
+    };
+    Ok(match (is_in_machine, next.number) {
+        (true, _) => format!("is at {machine}{down}, for {step}"),
+        (false, 1) => format!("is not started, and waits for {machine}{down}, for {step}"),
+        (false, _) => format!("waits for {machine}{down}, for {step}"),
+    })
+}
+
+fn step(job: &JobView, number: u32) -> String {
+    let (name, _) = Step::labels(job.batch.step(job.job.index, number));
+    present::step_of(
+        name,
+        number.into(),
+        job.batch.work()[job.job.index as usize].operation_count.into(),
+    )
+}
