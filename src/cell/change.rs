@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{
-    Accepted, Attempt, Batch, BatchNumber, Cell, Departures, Dropped, Era, Fact, FactKind, JobRef,
-    Machine, Merged, NewReport, RequestKey, Sequence, Time,
+    Accepted, Attempt, Batch, BatchNumber, Cell, Departures, Dropped, Era, Fact, FactKind,
+    Improvement, JobRef, Machine, Merged, NewReport, RequestKey, Sequence, Time,
 };
 
 /// The next cell, and the records to store with its position in one transaction.
@@ -36,6 +36,7 @@ pub struct Change {
     /// Batches in which some job has another route, release or attributes.
     pub editions: BTreeMap<BatchNumber, Arc<Batch>>,
     pub dropped: Dropped,
+    pub improvement: Option<Improvement>,
     /// Set if it comes with a new plan.
     pub departures: Option<Arc<Departures>>,
 }
@@ -58,6 +59,7 @@ impl Cell {
             merged: None,
             editions: BTreeMap::new(),
             dropped: Dropped::default(),
+            improvement: None,
             departures: None,
         }
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{CellHandle, Engine, View, now};
-use crate::cell::{Command, Purpose};
+use crate::cell::{Command, Improvement, Purpose};
 use crate::error::{Reason, Result};
 use crate::solver::shop::Effort;
 
@@ -12,9 +12,13 @@ use crate::solver::shop::Effort;
 pub const IMPROVING_SECONDS: usize = 10;
 
 impl Engine {
-    /// Gives whether a better schedule was adopted. A caller that goes away ends the search, and so
+    /// Gives what got better, if a schedule was adopted. A caller that goes away ends the search, and so
     /// does other work that waits for its memory.
-    pub async fn improve(&self, cell: &CellHandle, length: Duration) -> Result<(bool, Arc<View>)> {
+    pub async fn improve(
+        &self,
+        cell: &CellHandle,
+        length: Duration,
+    ) -> Result<(Option<Improvement>, Arc<View>)> {
         let busy = |whose| {
             Reason::Busy.because(format!("{whose} already being improved; try again later"))
         };
@@ -46,9 +50,9 @@ impl Engine {
             Some(proposal) => {
                 let (receipt, view) =
                     cell.call(Command::Adopt(Arc::new(proposal), Purpose::Improve)).await?;
-                Ok((receipt.has_revision, view))
+                Ok((receipt.improvement.filter(|_| receipt.has_revision), view))
             }
-            None => Ok((false, cell.view())),
+            None => Ok((None, cell.view())),
         }
     }
 }

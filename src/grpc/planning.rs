@@ -332,10 +332,10 @@ impl PlanningService for Api {
         let length = request.time_limit.unwrap_or(prost_types::Duration { seconds, nanos: 0 });
         let length =
             Duration::from_micros(cell_wire::effort_from(length, limits, "time_limit")? as u64);
-        let (adopted, view) =
+        let (improvement, view) =
             self.engine.improve(&*self.engine.cell(&request.cell_id)?, length).await?;
         Ok(Response::new(api::ImproveScheduleResponse {
-            adopted,
+            adopted: improvement.is_some(),
             schedule: latest_schedule(&view),
         }))
     }

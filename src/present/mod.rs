@@ -17,6 +17,6 @@ pub mod work_list;
 
 pub use activity::{activity, machine_activity, step, step_of};
 pub use merge::{WITHDRAWN, change, changed_values, completed_jobs, merge_note, withdrawn_jobs};
-pub use outlook::{Outlook, late_jobs, spread_of_delays, unknown_before};
+pub use outlook::{Outlook, improvement, late_jobs, spread_of_delays, unknown_before};
 pub use verdict::{Verdict, explain};
 pub use wording::Wording;

@@ -2,7 +2,7 @@
 
 use super::Wording;
 use super::words::{self, count, grouped};
-use crate::cell::Forecast;
+use crate::cell::{Forecast, Improvement};
 
 /// A forecast's figures, beside the count of late jobs in the plan that it was made from.
 pub struct Outlook {
@@ -72,6 +72,30 @@ pub fn spread_of_delays(forecast: &Forecast, worst_job: &str, wording: &Wording)
             span(next)
         ),
     }
+}
+
+/// "the worst job goes from 3 h late to 2 h late; the work ends 30 min sooner".
+pub fn improvement(Improvement { before, after }: &Improvement, wording: &Wording) -> String {
+    let by = |before: i64, after: i64, less: &str, more: &str| {
+        let amount = wording.amount((before - after).saturating_abs());
+        (before != after).then(|| format!("{amount} {}", if after < before { less } else { more }))
+    };
+    let worst =
+        before.max_lateness.zip(after.max_lateness).filter(|(before, after)| before != after);
+    let parts = [
+        worst.map(|(before, after)| {
+            let [before, after] = [before, after].map(|slots| wording.lateness(None, Some(slots)));
+            format!("the worst job goes from {before} to {after}")
+        }),
+        (before.late_job_count != after.late_job_count).then(|| {
+            format!("late jobs go from {} to {}", before.late_job_count, after.late_job_count)
+        }),
+        by(before.total_tardiness, after.total_tardiness, "less", "more")
+            .map(|by| format!("all jobs together are {by} late")),
+        by(before.makespan, after.makespan, "sooner", "later")
+            .map(|by| format!("the work ends {by}")),
+    ];
+    Vec::from_iter(parts.into_iter().flatten()).join("; ")
 }
 
 /// Why results begin later than was asked for.

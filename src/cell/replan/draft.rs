@@ -140,8 +140,19 @@ impl Cell {
         if next.is_delayed(now) {
             return Err(missed(Miss::TooLate));
         }
-        let Change { accepted, merged, editions, dropped, departures, shortfalls, .. } = drafted;
-        Ok(Change { accepted, merged, editions, dropped, departures, shortfalls, ..change })
+        let Change {
+            accepted, merged, editions, dropped, improvement, departures, shortfalls, ..
+        } = drafted;
+        Ok(Change {
+            accepted,
+            merged,
+            editions,
+            dropped,
+            improvement,
+            departures,
+            shortfalls,
+            ..change
+        })
     }
 
     /// Whether nothing has happened that a draft rests on.

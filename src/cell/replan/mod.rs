@@ -18,7 +18,7 @@ pub use draft::{Draft, Miss};
 pub use effort::LONGEST_HOLDING_SEARCH;
 pub use gather::Departures;
 pub use problem::ShopProblem;
-pub use proposal::Purpose;
+pub use proposal::{Improvement, Purpose};
 pub use revive::DepartedBatch;
 pub use solve::Method;
 

@@ -19,6 +19,13 @@ pub enum Purpose {
     Review,
 }
 
+/// The order in hand and the one that replaces it, both timed from the same moment.
+#[derive(Clone, Copy, Debug)]
+pub struct Improvement {
+    pub before: Figures,
+    pub after: Figures,
+}
+
 impl Purpose {
     pub fn cause(self) -> Cause {
         match self {
@@ -52,8 +59,9 @@ impl<'a> Replan<'a> {
         let Some(plan) = cell.open_plan() else { return Ok(()) };
         let judge = Replan::for_judging(cell, &request, purpose, self.now)?;
         let goals = |it: Figures| (it.max_lateness, it.total_tardiness, it.makespan);
-        let kept = goals(judge.retime(plan, &cell.position.heads)?);
-        let proposed = goals(judge.retime(proposal, &proposal.summary.heads_before)?);
+        let before = judge.retime(plan, &cell.position.heads)?;
+        let after = judge.retime(proposal, &proposal.summary.heads_before)?;
+        let (kept, proposed) = (goals(before), goals(after));
         let is_better = match purpose {
             Purpose::Improve => proposed < kept,
             // Keeping a machine busy may use up some of the time that there is to spare.
@@ -64,6 +72,7 @@ impl<'a> Replan<'a> {
         };
         if is_better {
             self.raise(Impact::Reorders);
+            self.change.improvement = Some(Improvement { before, after });
         }
         if purpose == Purpose::Review {
             let machines = Machine::first(self.work.machines.len());
