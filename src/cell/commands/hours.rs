@@ -66,21 +66,21 @@ pub fn remove_downtime(settings: &Settings, id: &str) -> Result<Vec<Downtime>> {
     Ok(downtime)
 }
 
-pub fn end_downtime(
+pub fn move_downtime(
     settings: &Settings,
     (id, machine, start): (&str, &str, Time),
-    end: Option<Time>,
+    times: Option<Range<Time>>,
     now: Time,
 ) -> Result<Vec<Downtime>> {
     let mut downtime = settings.shop.downtime.clone();
     let is_named = |it: &Downtime| it.id == id && it.machine == machine && it.times.start == start;
     let gone = || Reason::DowntimeNotFound.because("that downtime has been changed or removed");
     let found = downtime.iter().position(is_named).ok_or_else(gone)?;
-    match end {
-        Some(end) if end <= start => {
+    match times {
+        Some(times) if times.is_empty() => {
             return Err(invalid("downtime.end_time", "must be after the start"));
         }
-        Some(end) => downtime[found].times.end = end,
+        Some(times) => downtime[found].times = times,
         None if now <= start => drop(downtime.remove(found)),
         None => downtime[found].times.end = downtime[found].times.end.min(now),
     }

@@ -19,6 +19,7 @@ mod submit;
 mod update;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 pub use correction::{Authority, Correction};
@@ -71,13 +72,13 @@ pub enum Command {
     RemoveDowntime {
         id: String,
     },
-    /// Moves the end of the listed downtime that has this id, machine and start. With no end it is
-    /// over now, or is removed if it has not begun.
-    EndDowntime {
+    /// Gives new times to the listed downtime that has this id, machine and start. With none it is over
+    /// now, or is removed if it has not begun.
+    MoveDowntime {
         id: String,
         machine: String,
         start: Time,
-        end: Option<Time>,
+        times: Option<Range<Time>>,
     },
     ChangeHours {
         opening: Opening,
@@ -266,9 +267,13 @@ impl Change {
             Command::RemoveDowntime { id } => {
                 self.update_downtime(hours::remove_downtime(&self.next.settings, id)?, limits, now)?
             }
-            Command::EndDowntime { id, machine, start, end } => {
-                let listed =
-                    hours::end_downtime(&self.next.settings, (id, machine, *start), *end, now)?;
+            Command::MoveDowntime { id, machine, start, times } => {
+                let listed = hours::move_downtime(
+                    &self.next.settings,
+                    (id, machine, *start),
+                    times.clone(),
+                    now,
+                )?;
                 self.update_downtime(listed, limits, now)?
             }
             Command::ChangeHours { opening, period } => {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{History, JobView, Placed};
-use crate::cell::{Machine, Operation, Plan, ReadyOperation, Sequence, Stage, Step};
+use crate::cell::{Forecast, Machine, Operation, Plan, ReadyOperation, Sequence, Stage, Step};
 use crate::engine::Event;
 use crate::engine::{View, now};
 use crate::error::{Reason, Result};
@@ -176,6 +176,12 @@ impl History {
 }
 
 impl WorkItem {
+    /// With the times that a flow cell's forecast gives it, in place of the plan's.
+    pub fn expected_task(&self, view: &View, forecast: Option<&Forecast>) -> Task {
+        let task = self.task(view);
+        Task { times: self.placed.real_times(forecast).or(task.times), ..task }
+    }
+
     pub fn task(&self, view: &View) -> Task {
         let Self { placed, job, progress, .. } = self;
         let (batch, index) = (&placed.batch, placed.job.index);

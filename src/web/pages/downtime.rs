@@ -1,5 +1,7 @@
 //! A cell's downtime: the list, and a planner's changes to it.
 
+use std::ops::Range;
+
 use axum::Form;
 use axum::response::{Html, Redirect};
 use maud::{Markup, html};
@@ -10,9 +12,7 @@ use crate::error::{Result, invalid, quoted};
 use crate::web::access::Need;
 use crate::web::layout::hidden;
 use crate::web::visit::Visit;
-use crate::{access, api, grpc, jobfile};
-
-const HOUR_MICROS: f64 = 3600.0 * Time::SECOND as f64;
+use crate::{access, api, grpc};
 
 pub async fn page(visit: Visit) -> Html<String> {
     let mut listed: Vec<_> = visit.cell().settings.shop.downtime.iter().collect();
@@ -58,23 +58,19 @@ fn new_form(visit: &Visit) -> Markup {
 fn row(visit: &Visit, Downtime { id, machine, times, reason }: &Downtime) -> Markup {
     let (is_over, is_under_way) = (times.end <= visit.now, times.contains(&visit.now));
     let key = hidden(&[("id", id), ("machine", machine), ("start", &times.start.to_string())]);
-    let until = visit
-        .wording
-        .zone
-        .to_datetime(times.end.timestamp())
-        .strftime("%Y-%m-%dT%H:%M")
-        .to_string();
     html! {
         tr.muted[is_over] {
-            td { b { (machine) } @if is_under_way { " " span.badge.bad { "down" } } }
+            td.id { b { (machine) } @if is_under_way { " " span.badge.bad { "down" } } }
             td { (visit.wording.period(times.clone())) }
-            td { (reason) }
+            td.id { (reason) }
             td {
                 @if !is_over && visit.may(Need::Plan) {
                     div.row.wrap.end {
-                        form.row method="post" action=(visit.link("/downtime/end")) {
-                            (key) input type="datetime-local" name="until" required value=(until) aria-label={ "New end for " (machine) };
-                            button { "Change the end" }
+                        form.row.wrap.end method="post" action=(visit.link("/downtime/end")) {
+                            (key)
+                            input type="datetime-local" name="from" required value=(in_field(visit, times.start)) aria-label={ "New start for " (machine) };
+                            input type="datetime-local" name="until" required value=(in_field(visit, times.end)) aria-label={ "New end for " (machine) };
+                            button { "Move" }
                         }
                         form method="post" action=(visit.link("/downtime/end")) {
                             (key) button { (if is_under_way { "Back in use" } else { "Remove" }) }
@@ -84,6 +80,10 @@ fn row(visit: &Visit, Downtime { id, machine, times, reason }: &Downtime) -> Mar
             }
         }
     }
+}
+
+fn in_field(visit: &Visit, time: Time) -> String {
+    visit.wording.zone.to_datetime(time.timestamp()).strftime("%Y-%m-%dT%H:%M").to_string()
 }
 
 #[derive(Default, Deserialize)]
@@ -98,58 +98,82 @@ pub struct NewForm {
 
 pub async fn set(visit: Visit, Form(form): Form<NewForm>) -> Result<Redirect> {
     let NewForm { machine, from, until, hours, reason } = form;
-    // The same form sent twice then sets one downtime.
-    let id =
-        access::hash(&format!("{:?}", [&machine, &from, &until, &hours, &reason]))[..8].to_owned();
-    let start = moment(&visit, "from", &from)?;
-    let end = match (moment(&visit, "until", &until)?, hours.trim()) {
+    let start = visit.time("from", &from)?;
+    let end = match (visit.read_time("until", &until, true)?, hours.trim()) {
         (Some(end), "") => end,
         (None, hours) if !hours.is_empty() => {
             let length = hours.parse::<f64>().ok().filter(|&hours| hours > 0.0);
             let length = length.ok_or_else(|| {
                 invalid("hours", format!("{} is not a number above 0", quoted(hours)))
             })?;
-            start.unwrap_or(visit.now) + (length * HOUR_MICROS) as i64
+            start.unwrap_or(visit.now) + visit.hours(length)
         }
         _ => return Err(invalid("until", "give either this or a number of hours")),
     };
-    let news = format!(
-        "{machine} is down from {}.",
-        visit.wording.period(start.unwrap_or(visit.now)..end)
-    );
+    let times = start.unwrap_or(visit.now)..end;
+    let news = format!("{machine} is down from {}.", visit.wording.period(times.clone()));
+    let is_same = |it: &Downtime| {
+        if start.is_some() { it.times == times } else { it.times.contains(&visit.now) }
+    };
+    let id = id_for(&visit, &format!("{:?}", [&machine, &from, &until, &hours, &reason]), is_same);
     let (start_time, end_time) =
         (start.map(grpc::nearest_timestamp), Some(grpc::nearest_timestamp(end)));
     let downtime =
         api::Downtime { id, machine, start_time, end_time, reason: reason.trim().into() };
     visit.handle.execute(grpc::set_downtime_from(downtime)?).await?;
-    Ok(visit.done(&visit.link("/downtime"), news))
+    Ok(done(&visit, news, Some(times)))
+}
+
+/// A form that is sent twice sets one downtime, so the id comes from its fields. But the same fields
+/// may be sent again for another breakdown, which must not replace the first.
+fn id_for(visit: &Visit, fields: &str, is_same: impl Fn(&Downtime) -> bool) -> String {
+    let (listed, mut id) = (&visit.cell().settings.shop.downtime, fields.to_owned());
+    loop {
+        id = access::hash(&id)[..8].into();
+        if listed.iter().find(|it| it.id == id).is_none_or(&is_same) {
+            return id;
+        }
+    }
 }
 
 #[derive(Deserialize)]
-pub struct EndForm {
+pub struct MoveForm {
     id: String,
     machine: String,
     start: i64,
     #[serde(default)]
+    from: String,
+    /// Without it, the downtime ends now.
+    #[serde(default)]
     until: String,
 }
 
-pub async fn end(
-    visit: Visit,
-    Form(EndForm { id, machine, start, until }): Form<EndForm>,
-) -> Result<Redirect> {
-    let (start, end) = (Time(start), moment(&visit, "until", &until)?);
-    let news = match end {
-        Some(end) => format!("The downtime of {machine} ends {}.", visit.wording.moment(end)),
+pub async fn move_or_end(visit: Visit, Form(form): Form<MoveForm>) -> Result<Redirect> {
+    let MoveForm { id, machine, start, from, until } = form;
+    let start = Time(start);
+    // The field has no seconds, so one that was left as it is must not move the start.
+    let new_start =
+        if from == in_field(&visit, start) { None } else { visit.time("from", &from)? };
+    let times = visit.read_time("until", &until, true)?.map(|end| new_start.unwrap_or(start)..end);
+    let news = match &times {
+        Some(times) => {
+            format!("{machine} is now down from {}.", visit.wording.period(times.clone()))
+        }
         None if start > visit.now => format!("The downtime of {machine} is removed."),
         None => format!("The downtime of {machine} is over."),
     };
-    visit.handle.execute(Command::EndDowntime { id, machine, start, end }).await?;
-    Ok(visit.done(&visit.link("/downtime"), news))
+    visit
+        .handle
+        .execute(Command::MoveDowntime { id, machine, start, times: times.clone() })
+        .await?;
+    Ok(done(&visit, news, times))
 }
 
-fn moment(visit: &Visit, field: &str, text: &str) -> Result<Option<Time>> {
-    let parsed = (!text.trim().is_empty())
-        .then(|| jobfile::parse_time(text, &visit.wording.zone, field == "until"));
-    parsed.transpose().map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
+fn done(visit: &Visit, news: String, times: Option<Range<Time>>) -> Redirect {
+    match times.is_some_and(|times| times.end <= visit.now) {
+        true => {
+            visit.warn(&visit.link("/downtime"), news + " That is in the past, so check the dates.")
+        }
+        false => visit.done(&visit.link("/downtime"), news),
+    }
 }

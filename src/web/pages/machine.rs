@@ -17,6 +17,8 @@ use crate::web::layout::{self, Frame};
 use crate::web::visit::Visit;
 
 const LISTED_NEXT: usize = 3;
+/// A longer id is set smaller.
+const LARGE_LETTERS: usize = 20;
 const RELOAD_SECONDS: u32 = 10;
 
 #[derive(Deserialize)]
@@ -61,15 +63,17 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
 
     let catching_up =
         operator::catching_up(&visit, machine, engine.history.work_behind(view, machine).await?);
-    let link = visit.machine_link(machine);
+    let (link, forecast) = (visit.machine_link(machine), engine.history.forecast(view).await?);
     let content = html! {
-        div #banner data-live { (banner(&visit, machine, activity, trouble)) (catching_up) }
-        section.card.task #task data-live {
-            @match first {
-                Some(first) if choice.is_some() => { p.kicker { "Ready: " (manual::urgency(&visit, first)) } (work(&visit, first, None)) },
-                Some(first) => (task(&visit, first, activity, part)),
-                None if !params.q.trim().is_empty() => p.job.muted { "No such order is ready here" },
-                None => p.job.muted { "Nothing to do" },
+        div.work {
+            div #banner data-live { (banner(&visit, machine, activity, trouble)) (catching_up) }
+            section.card.task #task data-live {
+                @match first {
+                    Some(first) if choice.is_some() => { p.kicker { "Ready: " (manual::urgency(&visit, first)) } (work(&visit, first, None)) },
+                    Some(first) => (task(&visit, first, activity, part)),
+                    None if !params.q.trim().is_empty() => p.job.muted { "No such order is ready here" },
+                    None => p.job.muted { "Nothing to do" },
+                }
             }
         }
         div #buttons data-live { (operator::buttons(&visit, machine, present, choice.and_then(|it| manual::start_button(&visit, machine, it)), manual::take_back_button(&visit, machine, last_report))) }
@@ -79,7 +83,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
             section.card #next data-live {
                 div.row.wrap { h2 { "After that" } a.button href={ (link) "/work" } { "Work list" } }
                 @if later.is_empty() { p.muted { "Nothing more is planned." } }
-                ol { @for item in later { (upcoming(&visit, &item.task(view))) } }
+                ol { @for item in later { (upcoming(&visit, &item.expected_task(view, forecast.as_deref()))) } }
                 (layout::more(list.more, &format!("{link}/work")))
             }
         }
@@ -118,8 +122,18 @@ fn banner(
         (None, _) => None,
     };
     html! {
-        @if let Some(text) = text { p.alert { (text) } }
+        @if let Some(text) = text { p.alert { (text) (how_to_free_the_part(visit, machine, trouble)) } }
         @if visit.cell().position.paused_since.is_some() { p.alert { "The cell is paused. No new work goes out." } }
+    }
+}
+
+fn how_to_free_the_part(visit: &Visit, machine: Machine, trouble: Option<Trouble>) -> Markup {
+    let (cell, is_down) = (visit.cell(), matches!(trouble, Some(Trouble::Down(_))));
+    let button = if cell.settings.is_manual(machine) { "Put aside" } else { "Retry" };
+    html! {
+        @if is_down && cell.settings.pacing.awaits_reports() && !cell.is_reported(machine) {
+            small { "The part waits here until then. To free it for another machine, tap " b { (button) } "." }
+        }
     }
 }
 
@@ -137,7 +151,7 @@ fn work(visit: &Visit, item: &WorkItem, holdup: Option<String>) -> Markup {
     let (changeover, due, late_by) =
         (task.changeover(wording), task.due(wording), task.late_by(wording));
     html! {
-        div.row.wrap.start { p.job { (task.job_id) } p.step { (task.step()) } }
+        div.row.wrap.start { p.job.long[task.job_id.chars().count() > LARGE_LETTERS] { (task.job_id) } p.step { (task.step()) } }
         @if task.is_cancelled { p.alert { "This job has been cancelled. Ask a planner before you work on it." } }
         @if task.is_withdrawn {
             p.alert { "This job is no longer wanted. Done still counts, but it is cancelled if this step comes back." }

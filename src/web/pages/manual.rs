@@ -144,7 +144,7 @@ pub fn take_back_button(visit: &Visit, machine: Machine, report: Option<Fact>) -
     html! {
         @if let Some(fact) = report.filter(|_| visit.may(Need::Report)) && let Some(outcome) = fact.kind.outcome() {
             @let said = format!("{}, {}, is {}", fact.job_id, present::step(&fact.step_name, fact.operation), super::job::outcome(outcome));
-            form.back method="post" action={ (visit.machine_link(machine)) "/back" } data-undo={ "Taking back that " (said) } {
+            form.back method="post" action={ (visit.machine_link(machine)) "/back" } data-undo={ "Taking back the last tap on " (fact.job_id) } {
                 (key(visit, &format!("back-{}", fact.number), (&fact.batch_id, &fact.job_id, fact.operation)))
                 span.muted { "Last tap: " (said) }
                 button { "Take back" }

@@ -1,6 +1,7 @@
 //! The board's pages, and the actions behind their forms.
 
 pub mod board;
+pub mod breakdown;
 pub mod compare;
 pub mod control;
 pub mod downtime;

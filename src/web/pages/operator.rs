@@ -7,18 +7,14 @@ use axum::response::Redirect;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::job;
-use crate::cell::{Command, Downtime, Machine, Outcome, Report, Sequence, Stage, Time};
-use crate::engine::{self, WorkItem};
-use crate::error::{Error, Reason, Result, invalid};
+use super::{breakdown, job};
+use crate::cell::{Machine, OperationOut, Outcome, Report, Sequence, Stage, Time};
+use crate::engine::WorkItem;
+use crate::error::{Error, Reason, Result};
 use crate::present::words;
 use crate::web::access::Need;
 use crate::web::layout::hidden;
 use crate::web::visit::{Visit, pieces};
-
-/// In minutes. Machine down takes the first; the operator can then say better.
-const STOPS: [(u32, &str); 4] = [(60, "1 hour"), (15, "15 min"), (240, "4 hours"), (1440, "1 day")];
-const STOP_REASON: &str = "reported at the machine";
 
 /// `present` is the machine's first unreported event. Without one, `start` may offer the next.
 pub fn buttons(
@@ -28,58 +24,40 @@ pub fn buttons(
     start: Option<Markup>,
     take_back: Markup,
 ) -> Markup {
-    let (link, name) = (visit.machine_link(machine), visit.name(machine));
-    let sequence =
-        present.map_or(visit.cell().position.reported[machine], |item| item.sequence).to_string();
-    let stop = shown_stop(visit, machine);
-    let button = |action: &str, field: (&str, &str), class: &str, label: &str, meaning: String| {
+    let (settings, may_report) = (&visit.cell().settings, visit.may(Need::Report));
+    let is_manual = settings.is_manual(machine);
+    let report = |item: &WorkItem, outcome: &str, label: &str, meaning: &str| {
+        let id = item.placed.batch.job_id(item.placed.job.index);
         html! {
-            form.(class) method="post" action={ (link) "/" (action) } data-undo=(meaning) {
-                (hidden(&[("log_id", visit.engine().log_id()), ("sequence", &sequence), ("stop", &stop), field]))
+            form.(outcome) method="post" action={ (visit.machine_link(machine)) "/report" } data-undo={ "Reporting " (id) " " (meaning) } {
+                (hidden(&[("log_id", visit.engine().log_id()), ("sequence", &item.sequence.to_string()), ("outcome", outcome)]))
                 button { (label) }
             }
         }
     };
-    let down = |(minutes, length): (u32, &str), class, label| {
-        button(
-            "down",
-            ("minutes", &minutes.to_string()),
-            class,
-            label,
-            format!("{name} is down for {length}"),
-        )
-    };
+    let has_counts = |out: OperationOut| is_manual || out.attempt.quantity.is_some();
+    // The style sheet gives each button a place of its own, which stays empty without it.
     html! {
-        @if let Some(item) = present.filter(|_| visit.may(Need::Report)) {
-            @let id = item.placed.batch.job_id(item.placed.job.index);
-            (button("report", ("outcome", "done"), "done", "Done", format!("{id} is done")))
-            @if visit.cell().settings.pacing.awaits_reports() {
-                (button("report", ("outcome", "retry"), "retry", "Retry", format!("{id} must be run again")))
-                (button("report", ("outcome", "scrap"), "scrap", "Scrap", format!("{id} is scrap")))
+        div.keypad.reports[may_report].manual[is_manual] {
+            @if let Some(item) = present.filter(|_| may_report) {
+                (report(item, "done", "Done", "as done"))
+                @if settings.pacing.awaits_reports() {
+                    (report(item, "retry", "Retry", "for a retry"))
+                    (report(item, "scrap", "Scrap", "as scrap"))
+                }
+                @if is_manual { (report(item, "set_aside", "Put aside", "as put aside")) }
+            } @else if let Some(start) = start {
+                (start)
+            } @else if may_report {
+                p.vacant { "Nothing to confirm" }
             }
-            @let is_manual = visit.cell().settings.is_manual(machine);
-            @if is_manual { (button("report", ("outcome", "set_aside"), "aside", "Put aside", format!("{id} is put aside"))) }
-            @if visit.cell().progress.out_on(machine).is_some_and(|out| is_manual || out.attempt.quantity.is_some()) {
-                (counts(visit, machine, item))
-            }
-        } @else if let Some(start) = start {
-            (start)
-        } @else if visit.may(Need::Report) {
-            // A hand that goes to Done from habit must not find another button there.
-            p.vacant { "Nothing to confirm" }
+            (breakdown::button(visit, machine))
+        }
+        (breakdown::lengths(visit, machine))
+        @if let Some(item) = present.filter(|_| may_report && visit.cell().progress.out_on(machine).is_some_and(has_counts)) {
+            (counts(visit, machine, item))
         }
         (take_back)
-        @if visit.has_times() && visit.may(Need::MarkDown) {
-            @if own_stop(visit, machine).is_some() {
-                (button("up", ("minutes", "0"), "up", "Back in use", format!("{name} is back in use")))
-                div.lengths {
-                    span.muted { "Still down, for" }
-                    @for index in [1, 0, 2, 3] { (down(STOPS[index], "length", STOPS[index].1)) }
-                }
-            } @else {
-                (down(STOPS[0], "down", "Machine down"))
-            }
-        }
     }
 }
 
@@ -109,32 +87,13 @@ pub fn catching_up(visit: &Visit, machine: Machine, behind: Sequence) -> Markup 
     let operations = words::count(past, "operation");
     html! {
         @if past > 1 && visit.may(Need::Report) {
-            form.alert method="post" action={ (visit.machine_link(machine)) "/report" } data-undo={ (operations) " are done" } {
+            form.alert method="post" action={ (visit.machine_link(machine)) "/report" } data-undo={ "Reporting " (operations) " as done" } {
                 p { "This machine has never reported. By the plan, " (operations) " are over." }
                 (hidden(&[("log_id", visit.engine().log_id()), ("sequence", &behind.to_string()), ("outcome", "done"), ("catches_up", "true")]))
                 button { "Mark them all done" }
             }
         }
     }
-}
-
-/// A machine has one, so that two taps cannot set two. A planner's downtime is not an operator's to end.
-fn stop_id(machine: Machine) -> String {
-    format!("reported-{}", machine.0)
-}
-
-fn own_stop(visit: &Visit, machine: Machine) -> Option<&Downtime> {
-    let mut listed = visit.cell().settings.shop.downtime.iter();
-    listed.find(|it| {
-        it.id == stop_id(machine)
-            && it.machine == visit.name(machine)
-            && it.times.contains(&visit.now)
-    })
-}
-
-/// Stands for the machine's stop as it is now, so that a stale form changes no later one.
-fn shown_stop(visit: &Visit, machine: Machine) -> String {
-    own_stop(visit, machine).map(|stop| stop.times.end.to_string()).unwrap_or_default()
 }
 
 #[derive(Deserialize)]
@@ -201,49 +160,4 @@ pub async fn report(visit: Visit, Form(form): Form<ReportForm>) -> Result<Redire
         outcome => job::outcome(outcome),
     };
     Ok(visit.done(&visit.machine_link(machine), format!("{work} {is} {outcome}.")))
-}
-
-#[derive(Deserialize)]
-pub struct StopForm {
-    log_id: String,
-    stop: String,
-    #[serde(default)]
-    minutes: u32,
-}
-
-impl StopForm {
-    /// Makes the change unless the stop is no longer as the page showed it, and says how things stand.
-    async fn apply(&self, visit: &Visit, change: Option<Command>) -> Result<Redirect> {
-        visit.require_log(&self.log_id)?;
-        let machine = visit.own_machine()?;
-        let view = match change.filter(|_| self.stop == shown_stop(visit, machine)) {
-            Some(change) => visit.handle.execute(change).await?,
-            None => visit.view.clone(),
-        };
-        let state = match view.cell.settings.shop.downtime_at(machine, engine::now()) {
-            Some(down) => format!("gets no work until {}", visit.wording.moment(down.times.end)),
-            None => "is back in use".into(),
-        };
-        Ok(visit.done(&visit.machine_link(machine), format!("{} {state}.", visit.name(machine))))
-    }
-}
-
-pub async fn down(visit: Visit, Form(form): Form<StopForm>) -> Result<Redirect> {
-    if !(1..=STOPS[STOPS.len() - 1].0).contains(&form.minutes) {
-        return Err(invalid("minutes", "must be from 1 to a day's"));
-    }
-    let (machine, end) =
-        (visit.own_machine()?, visit.now + i64::from(form.minutes) * 60 * Time::SECOND);
-    let (id, machine, reason) = (stop_id(machine), visit.name(machine).into(), STOP_REASON.into());
-    form.apply(&visit, Some(Command::SetDowntime { id, machine, start: None, end, reason })).await
-}
-
-pub async fn up(visit: Visit, Form(form): Form<StopForm>) -> Result<Redirect> {
-    let end = |Downtime { id, machine, times, .. }| Command::EndDowntime {
-        id,
-        machine,
-        start: times.start,
-        end: None,
-    };
-    form.apply(&visit, own_stop(&visit, visit.own_machine()?).cloned().map(end)).await
 }
