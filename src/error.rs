@@ -23,6 +23,8 @@ pub enum Reason {
     CellExists,
     BatchExists,
     RequestExists,
+    /// A form of the board was made for a state of the cell that is no more.
+    ChangedMeanwhile,
     NoSlotDuration,
     NeedsFlow,
     JobNotOpen,

@@ -33,6 +33,8 @@ pub struct Submitted {
     /// The first revision that holds it, once there is one.
     pub summary: Option<Summary>,
     pub open_id_count: usize,
+    /// The same batch came before.
+    pub is_repeat: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -64,6 +66,7 @@ impl Engine {
             }
             Err(error) => Err(error),
         };
+        let is_repeat = !answer.as_ref().is_ok_and(|(receipt, _)| receipt.accepted.is_some());
         let (mut record, mut view) = match answer.map(|(receipt, view)| (receipt.accepted, view)) {
             Ok((Some(accepted), view)) => (BatchRecord::of(&accepted), view),
             // A repeat gets its first answer even where a new batch would be refused.
@@ -95,7 +98,7 @@ impl Engine {
             Some(revision) => self.history.stored_summary(&view, revision).await?,
             None => None,
         };
-        Ok(Submitted { batch, summary, open_id_count })
+        Ok(Submitted { batch, summary, open_id_count, is_repeat })
     }
 
     /// The stored batch of the same id, if there is one. Other content is an error.

@@ -10,7 +10,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::shutting_down;
 use crate::access::hex;
-use crate::cell::{Accepted, Cell, Change, Command, Dropped, Machine, Merged, Sequence, Time};
+use crate::cell::{
+    Accepted, Cell, Change, Command, Dropped, Improvement, Machine, Merged, Sequence, Time,
+};
 use crate::cell::{RequestKey, validate_id};
 use crate::error::{Error, Reason, Result};
 use crate::limits::Limits;
@@ -100,6 +102,9 @@ pub(super) struct Receipt {
     pub has_revision: bool,
     pub dropped: Dropped,
     pub merged: Option<Arc<Merged>>,
+    /// `merged` is the answer that the same list got before.
+    pub is_repeat: bool,
+    pub improvement: Option<Improvement>,
     pub started: Option<(Machine, Sequence)>,
     /// What the same request got before, if it is a repeat.
     pub first_answer: Option<JobAnswer>,
@@ -113,6 +118,8 @@ impl Receipt {
             has_revision: change.departures.is_some(),
             dropped: change.dropped,
             merged: change.merged.clone(),
+            is_repeat: false,
+            improvement: change.improvement,
             started: change.started,
             first_answer: None,
         }

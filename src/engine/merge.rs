@@ -10,6 +10,8 @@ use crate::store::encode_batch;
 
 pub struct MergeOutcome {
     pub merged: Merged,
+    /// The same request came before, and this is the answer that it got then.
+    pub is_repeat: bool,
     /// That of the added jobs.
     pub batch: Option<BatchView>,
     pub summary: Option<Summary>,
@@ -30,7 +32,12 @@ pub fn order_list(
     digest.update(&[cancels_missing.into()]);
     let digest = hex(digest.finish().as_ref());
     batch.resolve(&settings.shop)?;
-    Ok(OrderList { jobs: Arc::new(batch.sorted_by_id()), cancels_missing, digest })
+    Ok(OrderList {
+        jobs: Arc::new(batch.sorted_by_id()),
+        cancels_missing,
+        digest,
+        approved_effect: None,
+    })
 }
 
 impl Engine {
@@ -49,24 +56,18 @@ impl Engine {
             Some(revision) => self.history.stored_summary(&view, revision).await?,
             None => None,
         };
-        Ok(MergeOutcome { merged, batch: batch.transpose()?, summary })
+        Ok(MergeOutcome {
+            merged,
+            is_repeat: receipt.is_repeat,
+            batch: batch.transpose()?,
+            summary,
+        })
     }
 
-    /// What the list would do if it came now, or what it did if it has come. `None` while earlier
-    /// batches are still to be planned.
-    pub async fn expected_merge(
-        &self,
-        cell: &CellHandle,
-        list: OrderList,
-    ) -> Result<Option<Merged>> {
-        // The view is taken first, since the store is never behind it.
-        let view = cell.view();
-        let repeated = self.repeated_merge(&view, &list).await?;
-        if repeated.is_some() || !view.cell.queue.is_empty() {
-            return Ok(repeated);
-        }
-        let request = self.request(&view, vec![Command::Merge(list)]).await?;
-        self.answer_to_merge(&view, Arc::new(request)).await.map(Some)
+    /// Whether a batch or an order list has this id.
+    pub async fn is_batch_id_used(&self, view: &View, id: &str) -> Result<bool> {
+        Ok(self.store.merged(view.id(), id).await?.is_some()
+            || self.history.visible_batch(view, id).await?.is_some())
     }
 
     pub(super) async fn answer_to_merge(

@@ -34,6 +34,7 @@ impl From<Error> for Status {
             Reason::OperationOut => (Code::FailedPrecondition, "OPERATION_OUT"),
             Reason::MachineUnavailable => (Code::FailedPrecondition, "MACHINE_UNAVAILABLE"),
             Reason::RequestExists => (Code::AlreadyExists, "REQUEST_EXISTS"),
+            Reason::ChangedMeanwhile => (Code::Aborted, "CHANGED_MEANWHILE"),
             Reason::ReportConflict => (Code::FailedPrecondition, "REPORT_CONFLICT"),
             Reason::LogReplaced => (Code::FailedPrecondition, "LOG_REPLACED"),
             Reason::NotReleased => (Code::OutOfRange, "NOT_RELEASED"),

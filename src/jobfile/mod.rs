@@ -22,7 +22,7 @@ pub use grid::decode_text;
 pub use header::{Choice, Mapping};
 pub use limits::MAX_FILE_BYTES;
 pub use options::{InputFormat, Options};
-pub use values::date::{caveat, parse_due, parse_release, parse_time};
+pub use values::date::{caveat, parse_due, parse_release, parse_time, with_whole_year};
 pub use values::day::DateOrder;
 pub use values::length::{Unit, parse as parse_length};
 pub use values::number::DecimalMark;

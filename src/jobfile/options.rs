@@ -38,6 +38,8 @@ pub struct Options {
     /// Read if the workbook has it, and no other is chosen.
     pub usual_sheet: String,
     pub skips_hidden: bool,
+    /// Notes a duration without a unit even under the header `duration`, where it usually means slots.
+    pub doubts_bare_durations: bool,
     /// What the cell's own words for a status mean.
     pub statuses: Vec<(String, Status)>,
     /// Without one, the machines are taken from the file.
@@ -80,6 +82,7 @@ impl Options {
             sheet: None,
             usual_sheet: import.sheet.clone(),
             skips_hidden: import.skips_hidden,
+            doubts_bare_durations: false,
             statuses: import.statuses.iter().map(status).collect::<Result<_, BadSetting>>()?,
             shop: None,
             zone: TimeZone::UTC,

@@ -45,9 +45,8 @@ pub fn status(reason: Reason) -> (StatusCode, &'static str) {
         InvalidField | InvalidPageToken => (StatusCode::BAD_REQUEST, "Not understood"),
         CellExists | BatchExists | NoSlotDuration | NeedsFlow | JobNotOpen | JobStarted
         | AmbiguousJob | UnreportedEvents | OutcomeNotAllowed | ReportConflict | LogReplaced
-        | NotReleased | NotReady | OperationOut | MachineUnavailable | RequestExists => {
-            (StatusCode::CONFLICT, "Nothing was changed")
-        }
+        | NotReleased | NotReady | OperationOut | MachineUnavailable | RequestExists
+        | ChangedMeanwhile => (StatusCode::CONFLICT, "Nothing was changed"),
         LimitExceeded => (StatusCode::PAYLOAD_TOO_LARGE, "Too large"),
         Unauthenticated => (StatusCode::UNAUTHORIZED, "Sign in"),
         Forbidden => (StatusCode::FORBIDDEN, "Not allowed"),

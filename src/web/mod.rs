@@ -27,8 +27,8 @@ use crate::engine::Engine;
 use crate::error::{Reason, Result};
 use access::Need;
 use pages::{
-    board, compare, control, downtime, facts, job, jobs, machine, manual, operator, orders,
-    overview, preview, results, shortfalls, steps, work_list,
+    board, breakdown, compare, control, downtime, facts, job, jobs, machine, manual, operator,
+    orders, overview, preview, results, shortfalls, steps, work_list,
 };
 
 /// All that a report needs.
@@ -69,7 +69,7 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         get(move || async move { ([(CONTENT_TYPE, kind)], body) })
     };
     // The handler holds the file to the reader's limit, with a message that says so.
-    let upload = post(orders::upload).layer(DefaultBodyLimit::max(orders::MAX_BODY_BYTES));
+    let upload = post(orders::upload).layer(DefaultBodyLimit::max(uploads::MAX_BODY_BYTES));
     vec![
         ("/board.css", Need::AnyRole, asset("text/css; charset=utf-8", STYLE)),
         ("/board.js", Need::AnyRole, asset("text/javascript; charset=utf-8", SCRIPT)),
@@ -100,7 +100,7 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         ("/cells/{cell}/resume", Need::Plan, post(control::resume)),
         ("/cells/{cell}/improve", Need::Plan, post(control::improve)),
         ("/cells/{cell}/downtime", Need::Plan, post(downtime::set)),
-        ("/cells/{cell}/downtime/end", Need::Plan, post(downtime::end)),
+        ("/cells/{cell}/downtime/end", Need::Plan, post(downtime::move_or_end)),
         ("/cells/{cell}/machines/{machine}", Need::ViewMachine, get(machine::page)),
         ("/cells/{cell}/machines/{machine}/work", Need::ViewMachine, get(work_list::page)),
         ("/cells/{cell}/machines/{machine}/work.csv", Need::ViewMachine, get(work_list::csv)),
@@ -109,8 +109,8 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         ("/cells/{cell}/machines/{machine}/did", Need::Report, get(manual::already_did_page)),
         ("/cells/{cell}/machines/{machine}/did", Need::Report, post(manual::already_did)),
         ("/cells/{cell}/machines/{machine}/back", Need::Report, post(manual::take_back)),
-        ("/cells/{cell}/machines/{machine}/down", Need::MarkDown, post(operator::down)),
-        ("/cells/{cell}/machines/{machine}/up", Need::MarkDown, post(operator::up)),
+        ("/cells/{cell}/machines/{machine}/down", Need::MarkDown, post(breakdown::down)),
+        ("/cells/{cell}/machines/{machine}/up", Need::MarkDown, post(breakdown::up)),
     ]
 }
 

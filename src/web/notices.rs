@@ -3,6 +3,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use axum::response::Redirect;
 use hashlink::LruCache;
 use maud::{Markup, html};
 
@@ -13,6 +14,8 @@ const KEPT: usize = 256;
 #[derive(Clone)]
 pub struct Notice {
     pub text: String,
+    /// Something is not as the visitor expects.
+    pub is_warning: bool,
     /// The address of a comparison that shows what the action changed.
     pub changes: Option<String>,
 }
@@ -26,10 +29,12 @@ impl Default for Notices {
 }
 
 impl Notices {
-    pub fn keep(&self, notice: Notice) -> String {
+    /// On to a page that shows it.
+    pub fn redirect(&self, to: &str, notice: Notice) -> Redirect {
         let key = random_hex(8).unwrap_or_default();
         self.0.lock().unwrap_or_else(PoisonError::into_inner).insert(key.clone(), notice);
-        key
+        let separator = if to.contains('?') { '&' } else { '?' };
+        Redirect::to(&format!("{to}{separator}said={key}"))
     }
 
     pub fn get(&self, key: &str) -> Option<Notice> {
@@ -39,6 +44,6 @@ impl Notices {
 
 impl Notice {
     pub fn html(&self) -> Markup {
-        html! { p { (self.text) @if let Some(link) = &self.changes { " " a href=(link) { "What changed" } } } }
+        html! { p.warning[self.is_warning] { (self.text) @if let Some(link) = &self.changes { " " a href=(link) { "What changed" } } } }
     }
 }

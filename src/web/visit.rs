@@ -126,14 +126,24 @@ impl Visit {
 
     /// From a form's field for a date with a time of day, which may be empty.
     pub fn time(&self, field: &str, text: &str) -> Result<Option<Time>> {
-        self.read_time(field, if text.trim().is_empty() { "" } else { text }, false)
+        self.read_time(field, text, false)
     }
 
     /// A date without a time is the start of that day, or with `is_end` its end.
-    fn read_time(&self, field: &str, text: &str, is_end: bool) -> Result<Option<Time>> {
-        let time =
-            (!text.is_empty()).then(|| jobfile::parse_time(text, &self.wording.zone, is_end));
-        time.transpose().map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
+    pub fn read_time(&self, field: &str, text: &str, is_end: bool) -> Result<Option<Time>> {
+        let text = Some(text.trim()).filter(|text| !text.is_empty());
+        let read = |text| {
+            let time = jobfile::parse_time(text, &self.wording.zone, is_end)
+                .and_then(jobfile::with_whole_year);
+            time.map_err(|problem| invalid(field, format!("{}: {problem}", quoted(text))))
+        };
+        text.map(read).transpose()
+    }
+
+    /// How long so many of the shop's hours really take. They are shorter in the demo.
+    pub fn hours(&self, hours: f64) -> i64 {
+        let hour_micros = self.board.demo.as_ref().map_or(3600 * Time::SECOND, |it| it.hour_micros);
+        (hours * hour_micros as f64) as i64
     }
 
     pub fn may(&self, need: Need) -> bool {
@@ -174,7 +184,16 @@ impl Visit {
 
     /// Ends an action: on to a page that says what was done, and how any new plan came out.
     pub fn done(&self, to: &str, text: impl Into<String>) -> Redirect {
-        let (mut notice, after) = (Notice { text: text.into(), changes: None }, self.handle.view());
+        self.tell(to, text.into(), false)
+    }
+
+    /// The same, for an outcome that the visitor may not expect.
+    pub fn warn(&self, to: &str, text: impl Into<String>) -> Redirect {
+        self.tell(to, text.into(), true)
+    }
+
+    fn tell(&self, to: &str, text: String, is_warning: bool) -> Redirect {
+        let (mut notice, after) = (Notice { text, is_warning, changes: None }, self.handle.view());
         let before = self.cell().position.revision;
         let summary = after.cell.plan.as_ref().map(|plan| &plan.summary);
         if let Some(summary) = summary.filter(|it| it.revision > before && self.machine.is_none()) {
@@ -186,8 +205,7 @@ impl Visit {
             notice.changes = (before.0 > 0)
                 .then(|| self.link(&format!("/compare?from={before}&to={}", summary.revision)));
         }
-        let separator = if to.contains('?') { '&' } else { '?' };
-        Redirect::to(&format!("{to}{separator}said={}", self.board.notices.keep(notice)))
+        self.board.notices.redirect(to, notice)
     }
 }
 

@@ -102,7 +102,8 @@ impl JobEdit<'_> {
             reports.partition(|it| restated.is_none_or(|own| it.number < own));
         let check = |time: Option<Time>, field, also: Option<Time>| {
             let earlier = earlier.iter().map(|fact| fact.time).chain(also);
-            time.map(|_| checked_time(time, earlier, self.now, field, name)).transpose()
+            time.map(|_| checked_time(time, earlier, self.now, field, name, &self.settings))
+                .transpose()
         };
         let start_time = check(correction.start_time, "start_time", None)?;
         let time = check(correction.report_time, "report_time", start_time)?;

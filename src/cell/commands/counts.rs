@@ -24,6 +24,7 @@ impl Cell {
             now,
             "report_time",
             name,
+            &self.settings,
         )?);
         let given = if good_quantity.is_some() { "good_quantity" } else { "scrap_quantity" };
         let Some(all) = out.attempt.quantity else {

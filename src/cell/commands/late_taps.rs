@@ -1,6 +1,6 @@
 //! Times that people give for what they did earlier.
 
-use crate::cell::Time;
+use crate::cell::{Settings, Time};
 use crate::error::{Result, invalid};
 
 /// A client's clock may be so far ahead of ours.
@@ -14,6 +14,7 @@ pub fn checked_time(
     now: Time,
     field: &str,
     name: impl Fn() -> String,
+    settings: &Settings,
 ) -> Result<Time> {
     let Some(time) = given else { return Ok(now) };
     if time > now + MOST_SKEW_MICROS {
@@ -23,9 +24,11 @@ pub fn checked_time(
         Some(last) => Err(invalid(
             field,
             format!(
-                "for {} is before what last happened to that job, at {:.0}",
+                "for {} is before what last happened to that job, at {}",
                 name(),
                 last.timestamp()
+                    .to_zoned_datetime(settings.zone())
+                    .strftime("%Y-%m-%d %H:%M:%S%:z")
             ),
         )),
         None => Ok(time.min(now)),

@@ -93,7 +93,12 @@ impl World {
             }
         }
         known.sort_unstable();
-        let list = OrderList { jobs, cancels_missing: self.rng.bool(), digest: String::new() };
+        let list = OrderList {
+            jobs,
+            cancels_missing: self.rng.bool(),
+            digest: String::new(),
+            approved_effect: None,
+        };
         self.start_solving(Request { known_jobs: known, ..self.request(Command::Merge(list)) });
     }
 

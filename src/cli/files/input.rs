@@ -58,6 +58,7 @@ impl Input {
         let usual = Options::of_import(&import)
             .map_err(|(key, problem)| anyhow!("the cell's {key}: {problem}"))?;
         let options = Options {
+            doubts_bare_durations: false,
             format: self.input_format.or(is_fjs.then_some(InputFormat::Fjs)),
             columns: Mapping::of(self.columns.clone()).or(usual.columns),
             duration_unit: self.duration_unit.or(usual.duration_unit),

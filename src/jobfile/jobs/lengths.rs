@@ -140,8 +140,8 @@ impl Lengths<'_> {
     }
 
     fn duration(&mut self, field: Field, run: Amount, setup: Option<Amount>) -> Option<Length> {
-        if matches!(run, Amount::Slots(1..)) && self.record.is_aliased(field) && self.is_bare(field)
-        {
+        let is_doubted = self.options.doubts_bare_durations || self.record.is_aliased(field);
+        if matches!(run, Amount::Slots(1..)) && is_doubted && self.is_bare(field) {
             self.findings.note_once(self.record.number, NO_UNIT);
         }
         let sum = match (run, setup) {

@@ -135,7 +135,18 @@ fn parse_date(
     zone: &TimeZone,
     end_of_day: bool,
 ) -> Result<Due, &'static str> {
-    Readings::of(text.trim(), zone, end_of_day, None).under(order)
+    match Readings::of(text.trim(), zone, end_of_day, None).under(order)? {
+        Due::Time(time) => with_whole_year(time).map(Due::Time),
+        other => Ok(other),
+    }
+}
+
+/// Refuses a time before the year 1000. A date field in which someone types 27 sends the year 0027.
+pub fn with_whole_year(time: Time) -> Result<Time, &'static str> {
+    match TimeZone::UTC.to_datetime(time.timestamp()).year() {
+        ..1000 => Err("the year is not whole; type all four of its digits, as in 2027"),
+        _ => Ok(time),
+    }
 }
 
 /// A moment given in a flag. A bare date means the start of that day, or with `end_of_day` its end.

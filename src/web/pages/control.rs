@@ -10,7 +10,7 @@ use crate::api::job;
 use crate::cell::{Command, Due, JobUpdate, Pacing};
 use crate::engine::{IMPROVING_SECONDS, JobDate, JobName, Origin};
 use crate::error::{Result, invalid, quoted};
-use crate::present::{WITHDRAWN, words};
+use crate::present::{self, WITHDRAWN, words};
 use crate::web::visit::Visit;
 use crate::{grpc, jobfile};
 
@@ -37,13 +37,19 @@ impl JobForm {
         }
     }
 
-    async fn change(&self, visit: &Visit, date: JobDate, news: &str) -> Result<Redirect> {
-        visit.engine().change_date(&visit.handle, &self.batch, &self.job, date).await?;
-        Ok(self.done(visit, news))
+    async fn change(&self, visit: &Visit, date: JobDate) -> Result<()> {
+        visit.engine().change_date(&visit.handle, &self.batch, &self.job, date).await.map(drop)
     }
 
-    fn done(&self, visit: &Visit, news: &str) -> Redirect {
-        visit.done(&visit.job_link("/job", &self.batch, &self.job), format!("{} {news}.", self.job))
+    /// `date` is the one that the job was given, if any.
+    fn done(&self, visit: &Visit, news: &str, date: Due) -> Redirect {
+        let (page, id) = (visit.job_link("/job", &self.batch, &self.job), &self.job);
+        match date {
+            Due::Time(time) if time < visit.now => {
+                visit.warn(&page, format!("{id} {news}. That is in the past, so check the date."))
+            }
+            _ => visit.done(&page, format!("{id} {news}.")),
+        }
     }
 }
 
@@ -58,7 +64,8 @@ pub async fn change_due(visit: Visit, Form(form): Form<JobForm>) -> Result<Redir
         }
         Due::Time(time) => format!("is now due {}", wording.due(time)),
     };
-    form.change(&visit, JobDate::Due(grpc::due_from(grpc::due(due), str::to_owned)?), &news).await
+    form.change(&visit, JobDate::Due(grpc::due_from(grpc::due(due), str::to_owned)?)).await?;
+    Ok(form.done(&visit, &news, due))
 }
 
 pub async fn change_release(visit: Visit, Form(form): Form<JobForm>) -> Result<Redirect> {
@@ -73,12 +80,16 @@ pub async fn change_release(visit: Visit, Form(form): Form<JobForm>) -> Result<R
         ),
         Due::Time(time) => (
             Some(job::Release::ReleaseTime(grpc::nearest_timestamp(time))),
-            format!("is held until {}", wording.moment(time)),
+            match time < visit.now {
+                true => format!("is not held, as it may start from {}", wording.moment(time)),
+                false => format!("is held until {}", wording.moment(time)),
+            },
         ),
     };
     let release = grpc::release_from(release, str::to_owned)?;
     if visit.cell().settings.pacing != Pacing::Flow {
-        return form.change(&visit, JobDate::Release(release), &news).await;
+        form.change(&visit, JobDate::Release(release)).await?;
+        return Ok(form.done(&visit, &news, read));
     }
     let update = |job| {
         Ok(Command::UpdateJob(Box::new(JobUpdate { release: Some(release), ..JobUpdate::of(job) })))
@@ -88,7 +99,7 @@ pub async fn change_release(visit: Visit, Form(form): Form<JobForm>) -> Result<R
         .engine()
         .change_job(&visit.handle, name, Origin::of(visit.visitor.name()), update)
         .await?;
-    Ok(form.done(&visit, &news))
+    Ok(form.done(&visit, &news, read))
 }
 
 fn unreadable(text: &str, problem: &str) -> crate::error::Error {
@@ -108,7 +119,7 @@ pub async fn cancel(visit: Visit, Form(form): Form<JobForm>) -> Result<Redirect>
             )
         }
     };
-    Ok(form.done(&visit, &news))
+    Ok(form.done(&visit, &news, Due::Never))
 }
 
 pub async fn pause(visit: Visit) -> Result<Redirect> {
@@ -123,8 +134,13 @@ pub async fn resume(visit: Visit) -> Result<Redirect> {
 
 pub async fn improve(visit: Visit) -> Result<Redirect> {
     let seconds = IMPROVING_SECONDS.min(visit.engine().options.limits.search_effort_seconds);
-    let (is_adopted, _) =
+    let (improvement, _) =
         visit.engine().improve(&visit.handle, Duration::from_secs(seconds as u64)).await?;
-    let news = if is_adopted { "A better plan was found." } else { "No better plan was found." };
+    let news = match improvement {
+        Some(it) => {
+            format!("A better plan was found: {}.", present::improvement(&it, &visit.wording))
+        }
+        None => "No better plan was found.".into(),
+    };
     Ok(visit.done(&visit.link(""), news))
 }

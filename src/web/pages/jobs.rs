@@ -29,8 +29,6 @@ pub enum Rows {
     /// Beside the chart, where a job leads to its path.
     Brief,
     Full,
-    /// Jobs that are not stored, and so have no page.
-    Proposed,
 }
 
 pub async fn page(
@@ -98,7 +96,7 @@ pub fn table(visit: &Visit, jobs: &[JobView], rows: Rows) -> Markup {
         let link = visit.job_link(if is_full { "/job" } else { "" }, &job.batch.id, id);
         html! {
             tr {
-                td.id { @if rows == Rows::Proposed { (id) } @else { a href=(link) { (id) } } }
+                td.id { a href=(link) { (id) } }
                 @if is_full { td.optional { (job.batch.id) } td.optional { (state(job)) } }
                 td { (wording.deadline(job.due_time(), job.standing.due_slot)) }
                 td.optional { (end(job, wording)) }

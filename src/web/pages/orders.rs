@@ -1,39 +1,25 @@
 //! Uploading an order list, and accepting it once it has been previewed.
 
-use std::time::Duration;
-
-use axum::Form;
-use axum::extract::multipart::MultipartError;
 use axum::extract::{Multipart, Path, Query};
 use axum::response::{Html, Redirect};
-use http::StatusCode;
+use bytes::Bytes;
 use maud::html;
 use serde::Deserialize;
 
 use super::reading::{self, Choices, Mode};
-use crate::access::random_hex;
-use crate::cell::Action;
+use crate::cell::{Action, Batch, Merged, OrderList};
 use crate::engine::{Submission, order_list};
-use crate::error::{Error, Reason, Result, invalid};
-use crate::jobfile::MAX_FILE_BYTES;
+use crate::error::{Reason, Result, invalid};
 use crate::present::{self, words};
 use crate::web::layout::number;
-use crate::web::uploads::Upload;
+use crate::web::uploads;
 use crate::web::visit::Visit;
-
-/// With room for the rest of the form.
-pub const MAX_BODY_BYTES: usize = MAX_FILE_BYTES + (64 << 10);
-const UPLOAD_TIMEOUT: Duration = Duration::from_secs(120);
-const NAME_LETTERS: usize = 200;
 
 pub async fn page(visit: Visit) -> Html<String> {
     let content = html! {
         h1 { "Upload orders" }
         form.card.narrow method="post" action=(visit.link("/orders")) enctype="multipart/form-data" data-wait="Reading the list and planning with it…" {
-            label.drop {
-                "An order list as Excel, OpenDocument, CSV or JSON, with a row for each step"
-                input type="file" name="file" required data-most-bytes=(MAX_FILE_BYTES);
-            }
+            (uploads::file_field())
             (Choices::default().mode_fields())
             div.row { button.primary { "Preview" } span.muted { "Nothing changes until you accept the preview." } }
         }
@@ -42,111 +28,107 @@ pub async fn page(visit: Visit) -> Html<String> {
 }
 
 pub async fn upload(visit: Visit, form: Multipart) -> Result<Redirect> {
-    let _permit = visit.board.uploads.permit()?;
-    let received = tokio::time::timeout(UPLOAD_TIMEOUT, receive(form)).await;
-    let (name, bytes, mode) = received
-        .map_err(|_| Reason::Interrupted.because("the file took over two minutes to arrive"))??;
-    let key = random_hex(16)?;
-    let query = serde_urlencoded::to_string([("mode", mode)]).unwrap_or_default();
-    let next = visit.link(&format!("/orders/{key}?{query}"));
-    visit.board.uploads.keep(Upload { key, cell: visit.view.id().into(), name, bytes });
-    Ok(Redirect::to(&next))
+    let (key, mode) = visit.board.uploads.receive(visit.view.id(), form).await?;
+    let mode = mode.map(|text| serde_json::from_value::<Mode>(text.into())).transpose();
+    let mode = mode.map_err(|_| invalid("mode", "must be update, replace or add"))?;
+    let query = serde_urlencoded::to_string([("mode", mode.unwrap_or_default())]);
+    Ok(Redirect::to(&visit.link(&format!("/orders/{key}?{}", query.unwrap_or_default()))))
 }
 
-/// The file's name and bytes, and the mode.
-async fn receive(mut form: Multipart) -> Result<(String, Vec<u8>, Mode)> {
-    let (mut file, mut mode) = (None, Mode::default());
-    while let Some(field) = form.next_field().await.map_err(broken)? {
-        match field.name() {
-            Some("file") if file.is_none() => {
-                let name: String =
-                    field.file_name().unwrap_or_default().chars().take(NAME_LETTERS).collect();
-                file = Some((name, Vec::from(field.bytes().await.map_err(broken)?)));
-            }
-            Some("mode") => {
-                let text = serde_json::Value::String(field.text().await.map_err(broken)?);
-                mode = serde_json::from_value(text)
-                    .map_err(|_| invalid("mode", "must be update, replace or add"))?;
-            }
-            _ => return Err(invalid("form", "it takes one file and a mode")),
-        }
-    }
-    match file {
-        Some((_, bytes)) if bytes.len() > MAX_FILE_BYTES => Err(too_large()),
-        Some((name, bytes)) if !name.is_empty() || !bytes.is_empty() => Ok((name, bytes, mode)),
-        _ => Err(invalid("file", "choose one first")),
-    }
-}
-
-fn broken(error: MultipartError) -> Error {
-    match error.status() {
-        StatusCode::PAYLOAD_TOO_LARGE => too_large(),
-        _ => invalid("form", error.body_text()),
-    }
-}
-
-fn too_large() -> Error {
-    Reason::LimitExceeded
-        .because(format!("the file is over the limit of {} MiB", MAX_FILE_BYTES >> 20))
-}
-
+/// What the preview showed.
 #[derive(Deserialize)]
-pub struct Acceptance {
-    /// What the preview showed, as [`reading::effect`] gives it.
+struct Shown {
+    /// See [`Merged::effect`].
     effect: String,
+    /// The choices that it was made with, as a query. Without them, they are in the address.
+    choices: Option<String>,
+    /// See [`reading::batch_id`].
+    #[serde(default)]
+    round: u32,
+    /// Stands for the form's own fields for the choices, which a planner may have changed since.
+    mode: Option<Mode>,
 }
 
 pub async fn accept(
     visit: Visit,
     Path((_, key)): Path<(String, String)>,
-    Query(choices): Query<Choices>,
-    Form(seen): Form<Acceptance>,
+    Query(in_address): Query<Choices>,
+    form: Bytes,
 ) -> Result<Redirect> {
-    let (engine, settings) = (visit.engine(), visit.cell().settings.clone());
-    let upload = visit.board.uploads.get(visit.view.id(), &key)?;
-    let batch = reading::read(&visit, upload.clone(), &choices).await?.batch;
-    let (size, cancels_missing) = (batch.operation_count(), choices.mode == Mode::Replace);
-    let taken = |error: Error| match error.reason {
-        Reason::BatchExists => error
-            .reason
-            .because("this upload was already accepted with other choices; upload the file again"),
-        _ => error,
+    let unreadable = |problem| invalid("form", problem);
+    let shown: Shown = serde_urlencoded::from_bytes(&form).map_err(unreadable)?;
+    let choices = shown.choices.as_deref().map_or(Ok(in_address), serde_urlencoded::from_str);
+    let (choices, upload) =
+        (choices.map_err(unreadable)?, visit.board.uploads.get(Some(visit.view.id()), &key)?);
+    let look_again = |choices: &Choices, why: &str| {
+        let preview = visit.link(&format!("/orders/{key}?{}", choices.query()));
+        visit.warn(&preview, format!("Nothing was accepted: {why}. Look again."))
     };
-    if choices.mode == Mode::Add {
-        let jobs = words::count(batch.work().len(), "job");
-        let submission =
-            engine.pool.run(size, move || Ok(Submission::new(batch, &settings.shop))).await?;
-        engine.submit(&visit.handle, submission, true).await.map_err(taken)?;
-        return Ok(
-            visit.done(&visit.link(""), format!("{} is accepted, with {jobs}.", upload.name))
-        );
+    if shown.mode.is_some() {
+        let chosen: Choices = serde_urlencoded::from_bytes(&form).map_err(unreadable)?;
+        if chosen.query() != choices.query() {
+            return Ok(look_again(&chosen, "you have changed the choices since that preview"));
+        }
     }
+    let id = reading::batch_id(&upload, shown.round);
+    let batch = reading::read(&visit, upload.clone(), &choices, id).await?.batch;
+    let stored = match choices.mode {
+        Mode::Add => add(&visit, batch).await,
+        mode => merge(&visit, batch, mode == Mode::Replace, shown.effect).await,
+    };
+    let (board, name) = (visit.link(""), &upload.name);
+    match stored {
+        Ok(Some(news)) => Ok(visit.done(&board, format!("{name} is accepted{news}"))),
+        Ok(None) => {
+            Ok(visit.done(&board, format!("{name} was already accepted, so this did nothing.")))
+        }
+        Err(error) if error.reason == Reason::ChangedMeanwhile => {
+            Ok(look_again(&choices, "the cell's jobs have changed since that preview"))
+        }
+        Err(error) if error.reason == Reason::BatchExists => {
+            Ok(look_again(&choices, "this upload was accepted with other choices meanwhile"))
+        }
+        Err(error) => Err(error),
+    }
+}
+
+/// Gives the end of a sentence about what was done, or `None` for a repeat. So does `merge`.
+async fn add(visit: &Visit, batch: Batch) -> Result<Option<String>> {
+    let (engine, settings) = (visit.engine(), visit.cell().settings.clone());
+    let (size, jobs) = (batch.operation_count(), words::count(batch.work().len(), "job"));
+    let submission =
+        engine.pool.run(size, move || Ok(Submission::new(batch, &settings.shop))).await?;
+    let is_repeat = engine.submit(&visit.handle, submission, true).await?.is_repeat;
+    Ok((!is_repeat).then(|| format!(", with {jobs}.")))
+}
+
+async fn merge(
+    visit: &Visit,
+    batch: Batch,
+    cancels_missing: bool,
+    effect: String,
+) -> Result<Option<String>> {
+    let (engine, settings, size) =
+        (visit.engine(), visit.cell().settings.clone(), batch.operation_count());
     let list = engine.pool.run(size, move || order_list(batch, cancels_missing, &settings)).await?;
-    let expected = engine.expected_merge(&visit.handle, list.clone()).await.map_err(taken)?;
-    if expected.is_none_or(|merged| reading::effect(&merged) != seen.effect) {
-        let again = visit.link(&format!("/orders/{key}?{}", choices.query()));
-        return Ok(visit.done(
-            &again,
-            "Nothing was accepted: the cell's jobs have changed since that preview. Look again.",
-        ));
-    }
-    let merged =
-        engine.merge(&visit.handle, list, visit.visitor.name()).await.map_err(taken)?.merged;
+    let list = OrderList { approved_effect: Some(effect), ..list };
+    let outcome = engine.merge(&visit.handle, list, visit.visitor.name()).await?;
+    Ok((!outcome.is_repeat).then(|| format!(": {}", counts(&outcome.merged))))
+}
+
+fn counts(merged: &Merged) -> String {
     let [added, changed, cancelled] = [
         &[Action::Added, Action::AddedAgain][..],
         &[Action::Changed, Action::Reopened],
         &[Action::Cancelled],
     ]
     .map(|actions| number(merged.count(actions)));
-    let mut news = format!(
-        "{} is accepted: {added} added, {changed} changed, {cancelled} cancelled.",
-        upload.name
-    );
+    let mut news = format!("{added} added, {changed} changed, {cancelled} cancelled.");
     if let completed @ 1.. = merged.count(&[Action::Completed]) {
         news += &format!(" {}", present::completed_jobs(completed as i64));
     }
     if let withdrawn @ 1.. = merged.count(&[Action::Withdrawn]) {
         news += &format!(" {}", present::withdrawn_jobs(withdrawn as i64));
     }
-    Ok(visit.done(&visit.link(""), news))
+    news
 }

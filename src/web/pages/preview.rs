@@ -9,55 +9,80 @@ use maud::{Markup, html};
 
 use super::reading::{self, Choices, Mode, Read};
 use super::{compare, jobs};
-use crate::cell::{Action, Batch, Command, FieldChange, Merged, MergedJob, Turn};
-use crate::engine::{Outlook, order_list};
-use crate::error::Result;
-use crate::present::{self, Verdict, words};
+use crate::cell::{Action, Batch, Command, Due, FieldChange, Merged, MergedJob, Step, Turn};
+use crate::engine::{JobView, Outlook, order_list};
+use crate::error::{Reason, Result};
+use crate::present::{self, Verdict, Wording, words};
 use crate::web::errors;
-use crate::web::layout::{self, figure, hidden, number};
+use crate::web::layout::{figure, hidden, number, pair};
 use crate::web::visit::Visit;
 
 const LISTED_JOBS: usize = 1000;
+const LISTED_STEPS: usize = 12;
 
 pub async fn page(
     visit: Visit,
     Path((_, key)): Path<(String, String)>,
     Query(choices): Query<Choices>,
 ) -> Result<(StatusCode, Html<String>)> {
-    let upload = visit.board.uploads.get(visit.view.id(), &key)?;
-    let (notes, outlook) = match reading::read(&visit, upload.clone(), &choices).await {
-        Ok(Read { batch, notes }) => (notes, outlook(&visit, batch, choices.mode).await),
+    let (upload, mut round) = (visit.board.uploads.get(Some(visit.view.id()), &key)?, 0);
+    while visit.engine().is_batch_id_used(&visit.view, &reading::batch_id(&upload, round)).await? {
+        round += 1;
+    }
+    let read = reading::read(&visit, upload.clone(), &choices, reading::batch_id(&upload, round));
+    let (notes, outlook) = match read.await {
+        Ok(Read { batch, mut notes }) => {
+            notes.extend(past_due_dates(&visit, &batch));
+            (notes, outlook(&visit, batch, choices.mode).await)
+        }
         Err(error) => (Vec::new(), Err(error)),
     };
-    let own_link = visit.link(&format!("/orders/{key}"));
+    let effect = outlook.as_ref().ok().and_then(|it| it.merged.as_ref()).map(Merged::effect);
+    let (effect, shown_choices) = (effect.unwrap_or_default(), choices.query());
     let content = html! {
         div.row.wrap { h1 { "Preview of " (upload.name) } a.button href=(visit.link("/orders")) { "Upload another file" } }
-        @if !notes.is_empty() {
-            section.card.notes { h2 { "Check how it was read" } ul { @for note in &notes { li { (layout::capitalised(note)) } } } }
-        }
-        @match &outlook {
-            Ok(outlook) => {
-                (summary(&visit, outlook, &format!("{own_link}?{}", choices.query())))
-                (details(&visit, outlook))
-            },
-            Err(error) => {
-                @let text = errors::sentence(error);
-                section.card.problems {
-                    h2 { "The list cannot be taken as it is" }
-                    p #problem { (text.lines().next().unwrap_or_default()) }
-                    ul { @for line in text.lines().skip(1) { li { (line.trim()) } } }
-                }
-            },
-        }
-        form.card action=(own_link) {
-            h2 { "Read it another way" }
-            (choices.mode_fields())
-            (choices.reading_fields())
-            div { button { "Preview again" } }
+        @if round > 0 { p.alert { "This upload has been accepted before. Here is what it would change now." } }
+        (reading::notes(&notes))
+        // It is one form, so that Accept knows of any choice that was changed since.
+        form.parts method="post" action=(visit.link(&format!("/orders/{key}"))) data-wait="Planning…" {
+            (hidden(&[("effect", &effect), ("choices", &shown_choices), ("round", &round.to_string())]))
+            @match &outlook {
+                Ok(outlook) => { (summary(&visit, outlook)) (details(&visit, outlook)) },
+                Err(error) => section.card.problems {
+                    (reading::problems(error))
+                    @if error.reason == Reason::InvalidField {
+                        p { "Is it another shop's list? " a href={ "/setup/" (key) } { "Set up a new shop from it" } "." }
+                    }
+                },
+            }
+            section.card #choices {
+                h2 { "Read it another way" }
+                (choices.mode_fields())
+                (choices.reading_fields())
+                div { button #again formmethod="get" { "Preview again" } }
+            }
         }
     };
     let status = outlook.map_or_else(|error| errors::status(error.reason).0, |_| StatusCode::OK);
     Ok((status, visit.page("/orders", "Preview", content)))
+}
+
+fn past_due_dates(visit: &Visit, batch: &Batch) -> Option<String> {
+    let passed = (0..).zip(batch.work()).filter_map(|(index, work)| match work.due {
+        Due::Time(time) if time < visit.now && batch.open_step_count(index) > 0 => {
+            Some((time, index))
+        }
+        _ => None,
+    });
+    let (count, (time, index)) = (passed.clone().count(), passed.min()?);
+    let (id, due) = (batch.job_id(index), visit.wording.due(time));
+    Some(match count {
+        1 => format!("job {id} is due {due}, which is in the past"),
+        _ => format!(
+            "{} are due in the past, the earliest {id} on {due}",
+            words::count(count, "job")
+        ),
+    })
 }
 
 async fn outlook(visit: &Visit, mut batch: Batch, mode: Mode) -> Result<Outlook> {
@@ -77,11 +102,10 @@ fn added_count(outlook: &Outlook) -> usize {
     outlook.job_count.saturating_sub(outlook.comparison.newly_late_count)
 }
 
-fn summary(visit: &Visit, outlook: &Outlook, accept: &str) -> Markup {
+fn summary(visit: &Visit, outlook: &Outlook) -> Markup {
     let count =
         |actions: &[Action]| outlook.merged.as_ref().map_or(0, |merged| merged.count(actions));
     let (cancelled, made_late) = (count(&[Action::Cancelled]), outlook.comparison.newly_late_count);
-    let effect = outlook.merged.as_ref().map(reading::effect).unwrap_or_default();
     html! {
         section.card #preview {
             dl.figures {
@@ -99,14 +123,17 @@ fn summary(visit: &Visit, outlook: &Outlook, accept: &str) -> Markup {
                 p.alert { "Already open in the cell, and so made twice: " (words::count(outlook.open_id_count, "job")) "." }
             }
             @if let Some(summary) = &outlook.summary {
-                (layout::headline(&format!("With this list, {}", Verdict::of(summary, &visit.cell().settings)), summary.late_job_count > 0))
+                p.verdict.late[summary.late_job_count > 0] {
+                    strong { "With this list, " (number(summary.late_job_count as usize)) " of " (words::count(summary.job_count, "job")) " would be late. " }
+                    "The plan: " (Verdict::of(summary, &visit.cell().settings))
+                }
                 p.muted {
                     @if let Some(before) = outlook.max_lateness_before {
                         "Without it, the worst job is " (visit.wording.lateness(None, Some(before))) @if visit.has_times() { ", in working time" } ". "
                     }
                     "Jobs whose last operation has gone out are not counted."
                 }
-                form method="post" action=(accept) data-wait="Planning…" { (hidden(&[("effect", &effect)])) button.primary.large { "Accept" } }
+                div { button.primary.large #accept { "Accept" } }
             } @else {
                 p.verdict { strong { "The list would change nothing." } }
             }
@@ -129,8 +156,46 @@ fn details(visit: &Visit, outlook: &Outlook) -> Markup {
         }
         @if let Some(merged) = &outlook.merged { (changes(visit, merged)) }
         @if added_count(outlook) > 0 {
-            section.card { h2 { "Added" } (jobs::table(visit, new, jobs::Rows::Proposed)) (unlisted(added_count(outlook) - new.len())) }
+            section.card { h2 { "Added" } (added_jobs(visit, new)) (unlisted(added_count(outlook) - new.len())) }
         }
+    }
+}
+
+fn added_jobs(visit: &Visit, jobs: &[JobView]) -> Markup {
+    let wording = &visit.wording;
+    html! {
+        table.stacking {
+            tr { th { "Job" } th { "Steps, and how long each takes" } th { "Due" } th.optional { "Ends" } th.number { "Lateness" } }
+            @for job in jobs {
+                tr {
+                    td.id { b { (job.batch.job_id(job.job.index)) } }
+                    td { (steps(job, wording)) }
+                    td { (wording.deadline(job.due_time(), job.standing.due_slot)) }
+                    td.optional { (jobs::end(job, wording)) }
+                    td.number.over[job.is_late()] { (wording.lateness(job.delay, job.standing.lateness())) }
+                }
+            }
+        }
+    }
+}
+
+/// Those that are left to do, as they would be planned.
+fn steps(job: &JobView, wording: &Wording) -> Markup {
+    let Some(routing) = job.batch.routing(job.job.index).filter(|it| !it.steps.is_empty()) else {
+        let slots = job.batch.work()[job.job.index as usize].operation_count;
+        return html! { (words::count(slots, "operation")) ", " (wording.amount(slots.into())) " in all" };
+    };
+    let open = routing.steps.iter().zip(routing.pieces()).skip(routing.done_count() as usize);
+    let step = |(step, pieces): (&Step, _)| {
+        let first = step.alternatives.first()?;
+        let slots = step.length_on(first, pieces).slots(wording.slot_micros);
+        Some(pair(&first.machine, &wording.amount(slots)))
+    };
+    let unlisted =
+        (routing.steps.len() - routing.done_count() as usize).saturating_sub(LISTED_STEPS);
+    html! {
+        @for step in open.take(LISTED_STEPS).filter_map(step) { (step) }
+        @if unlisted > 0 { "and " (number(unlisted)) " more" }
     }
 }
 
@@ -155,7 +220,7 @@ fn changes(visit: &Visit, merged: &Merged) -> Markup {
         };
         html! {
             tr {
-                td { @if job.action == Action::AddedAgain { (job.job_id) } @else { a href=(visit.job_link("/job", &job.batch_id, &job.job_id)) { (job.job_id) } } }
+                td.id { @if job.action == Action::AddedAgain { (job.job_id) } @else { a href=(visit.job_link("/job", &job.batch_id, &job.job_id)) { (job.job_id) } } }
                 td.over[matches!(job.action, Action::Cancelled | Action::Withdrawn)] { (action) }
                 td.muted.over[job.changes.iter().any(|it| it.undoes_planner)] { (present::merge_note(job)) }
             }

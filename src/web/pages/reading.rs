@@ -7,12 +7,15 @@ use encoding_rs::Encoding;
 use maud::{Markup, html};
 use serde::{Deserialize, Serialize};
 
-use crate::cell::{Action, Batch, Merged, Settings};
-use crate::error::{Reason, Result, invalid, quoted};
-use crate::jobfile::{self, Choice, InputFormat, Mapping, Options};
+use crate::cell::{Batch, Import};
+use crate::engine::Engine;
+use crate::error::{Error, Reason, Result, invalid, quoted};
+use crate::grpc;
+use crate::jobfile::{self, Choice, InputFormat, JobFile, Mapping, Options};
+use crate::web::errors;
+use crate::web::layout::capitalised;
 use crate::web::uploads::Upload;
 use crate::web::visit::Visit;
-use crate::{access, grpc};
 
 /// Reading takes about so many times a file's bytes, and a workbook is packed.
 const TEXT_GROWTH: usize = 40;
@@ -62,9 +65,32 @@ pub struct Read {
 }
 
 /// The batch has passed the checks of one that comes over gRPC.
-pub async fn read(visit: &Visit, upload: Arc<Upload>, choices: &Choices) -> Result<Read> {
-    let (engine, settings) = (visit.engine(), visit.cell().settings.clone());
-    let (options, limits) = (choices.options(&upload.name, &settings)?, engine.options.limits);
+pub async fn read(
+    visit: &Visit,
+    upload: Arc<Upload>,
+    choices: &Choices,
+    id: String,
+) -> Result<Read> {
+    let (settings, limits) = (visit.cell().settings.clone(), visit.engine().options.limits);
+    let options = Options {
+        doubts_bare_durations: visit.has_times(),
+        shop: Some(settings.shop.clone()),
+        zone: settings.zone(),
+        ..choices.options(&upload.name, &settings.shop.import)?
+    };
+    let check = move |JobFile { batch, machines, notes }| {
+        Ok(Read { batch: grpc::checked_batch(&batch, &machines, id, &settings, &limits)?, notes })
+    };
+    read_file(visit.engine(), upload, options, check).await
+}
+
+/// Hands the file to `take`, within the daemon's limits on previews and memory.
+pub async fn read_file<T: Send + 'static>(
+    engine: &Engine,
+    upload: Arc<Upload>,
+    options: Options,
+    take: impl FnOnce(JobFile) -> Result<T> + Send + 'static,
+) -> Result<T> {
     let size = upload.bytes.len();
     let growth = if upload.bytes.starts_with(b"PK") { WORKBOOK_GROWTH } else { TEXT_GROWTH };
     let held =
@@ -74,51 +100,53 @@ pub async fn read(visit: &Visit, upload: Arc<Upload>, choices: &Choices) -> Resu
         let file = jobfile::read(&upload.bytes[..], &options);
         let file = file
             .map_err(|error| Reason::InvalidField.because(without_flags(&format!("{error:#}"))))?;
-        let batch = grpc::checked_batch(
-            &file.batch,
-            &file.machines,
-            batch_id(&upload),
-            &settings,
-            &limits,
-        )?;
-        Ok(Read { batch, notes: file.notes.iter().map(|note| without_flags(note)).collect() })
+        take(JobFile { notes: file.notes.iter().map(|note| without_flags(note)).collect(), ..file })
     };
     engine.pool.run(size * growth / 256, read).await
 }
 
-/// The same for each try, so that a list that is accepted twice counts once.
-fn batch_id(upload: &Upload) -> String {
+/// A preview that is accepted twice counts once, since it has one id. A preview of the same upload
+/// that is made afterwards is of the next `round`.
+pub fn batch_id(upload: &Upload, round: u32) -> String {
     let stem = upload.name.rsplit_once('.').map_or(&*upload.name, |(stem, _)| stem);
     let stem: String =
         stem.chars().filter(|letter| !letter.is_control()).take(STEM_LETTERS).collect();
-    format!("{stem}-{}", &upload.key[..6])
+    let suffix = if round > 0 { format!("-{round}") } else { String::new() };
+    format!("{stem}-{}{suffix}", &upload.key[..6])
+}
+
+/// What is wrong with a file, with a line for each problem.
+pub fn problems(error: &Error) -> Markup {
+    let text = errors::sentence(error);
+    html! {
+        h2 { "The list cannot be taken as it is" }
+        p #problem { (text.lines().next().unwrap_or_default()) }
+        ul { @for line in text.lines().skip(1) { li { (line.trim()) } } }
+    }
+}
+
+pub fn notes(notes: &[String]) -> Markup {
+    html! {
+        @if !notes.is_empty() {
+            section.card.notes { h2 { "Check how it was read" } ul { @for note in notes { li { (capitalised(note)) } } } }
+        }
+    }
 }
 
 fn without_flags(text: &str) -> String {
     FLAGS.iter().fold(text.into(), |text: String, (flag, name)| text.replace(flag, name))
 }
 
-/// Stands for what a list adds, changes and cancels, to tell whether that is still what was shown.
-pub fn effect(merged: &Merged) -> String {
-    let acts = |action: &Action| {
-        !matches!(action, Action::Unchanged | Action::Finished | Action::NotAdded)
-    };
-    let counts: Vec<_> = merged.counts.iter().filter(|(action, _)| acts(action)).collect();
-    let jobs = merged.jobs.iter().filter(|job| acts(&job.action));
-    let mut jobs: Vec<_> =
-        jobs.map(|job| format!("{:?}", (&job.job_id, job.action, &job.taken))).collect();
-    jobs.sort_unstable();
-    access::hash(&format!("{counts:?}{jobs:?}"))
-}
-
 impl Choices {
     pub fn query(&self) -> String {
-        serde_urlencoded::to_string(self).unwrap_or_default()
+        // Browsers differ in how they end a form's lines.
+        let columns = Vec::from_iter(self.columns.lines()).join("\n");
+        serde_urlencoded::to_string(Self { columns, ..self.clone() }).unwrap_or_default()
     }
 
-    fn options(&self, file_name: &str, settings: &Settings) -> Result<Options> {
-        let usual = Options::of_import(&settings.shop.import)
-            .map_err(|(key, problem)| invalid(key, problem))?;
+    /// With no shop, and in UTC.
+    pub fn options(&self, file_name: &str, import: &Import) -> Result<Options> {
+        let usual = Options::of_import(import).map_err(|(key, problem)| invalid(key, problem))?;
         let column = |line: &str| {
             let (field, header) =
                 line.split_once('=').ok_or(format!("{} is not like due=Termin", quoted(line)))?;
@@ -142,12 +170,9 @@ impl Choices {
             date_order: chosen("date_order", &self.date_order)?.or(usual.date_order),
             decimal_mark: chosen("decimal_mark", &self.decimal_mark)?.or(usual.decimal_mark),
             sheet: given(&self.sheet).map(String::from),
-            usual_sheet: usual.usual_sheet,
-            statuses: usual.statuses,
             skips_hidden: given(&self.hidden_rows)
                 .map_or(usual.skips_hidden, |choice| choice == "skip"),
-            shop: Some(settings.shop.clone()),
-            zone: settings.zone(),
+            ..usual
         })
     }
 

@@ -117,6 +117,20 @@ impl Merged {
         actions.iter().filter_map(|action| self.counts.get(action)).sum()
     }
 
+    /// Stands for all that it adds, changes and cancels, with the old values and the new.
+    pub fn effect(&self) -> String {
+        let acts = |action: &Action| {
+            !matches!(action, Action::Unchanged | Action::Finished | Action::NotAdded)
+        };
+        let counts = Vec::from_iter(self.counts.iter().filter(|(action, _)| acts(action)));
+        let jobs = self.jobs.iter().filter(|job| acts(&job.action));
+        let mut jobs = Vec::from_iter(
+            jobs.map(|job| format!("{:?}", (&job.job_id, job.action, &job.taken, &job.changes))),
+        );
+        jobs.sort_unstable();
+        crate::access::hash(&format!("{counts:?}{jobs:?}"))
+    }
+
     pub(super) fn add(&mut self, job: MergedJob) {
         *self.counts.entry(job.action).or_default() += 1;
         self.jobs.push(job);

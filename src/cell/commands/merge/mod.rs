@@ -28,6 +28,8 @@ pub struct OrderList {
     pub cancels_missing: bool,
     /// Tells a repeat of the request from another under the same id.
     pub digest: String,
+    /// The [`Merged::effect`] that a planner has approved. With any other it is refused.
+    pub approved_effect: Option<String>,
 }
 
 /// A job of the cell with an id that is on the list.

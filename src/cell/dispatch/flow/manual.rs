@@ -174,9 +174,14 @@ impl Change {
             request.records.get(&job).map(|it| Fact::standing(&it.facts)).unwrap_or_default();
         let earlier =
             earlier.iter().filter(|fact| fact.kind.outcome().is_some()).map(|fact| fact.time);
-        let time = checked_time(choice.time, earlier, now, "start_time", || {
-            request.name_of(job, Some(number))
-        })?;
+        let time = checked_time(
+            choice.time,
+            earlier,
+            now,
+            "start_time",
+            || request.name_of(job, Some(number)),
+            &cell.settings,
+        )?;
 
         let Some(plan) = cell.plan.clone().filter(|_| cell.position.outdated.is_none()) else {
             return Ok(());
