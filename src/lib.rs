@@ -11,6 +11,7 @@ pub mod solver;
 
 mod access;
 mod cell;
+mod cellfile;
 mod cli;
 mod config;
 mod credentials;

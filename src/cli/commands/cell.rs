@@ -7,10 +7,10 @@ use anyhow::{Context, Result, bail, ensure};
 
 use crate::api;
 use crate::cell::{DEFAULT_CELL, listed};
+use crate::cellfile::shift;
+use crate::cellfile::{CellFile, Pacing, parse_seconds};
 use crate::cli::client::{self, Client, Connection, Target, gather};
-use crate::cli::files::cell_file::{CellFile, Pacing, parse_seconds};
 use crate::cli::files::input::{MachineList, machine_list};
-use crate::cli::files::shift;
 use crate::cli::print::cells;
 use crate::cli::print::output::{self, Formatted, Out, Wire};
 use crate::config::parse_duration;

@@ -3,8 +3,8 @@
 use anyhow::{Result, ensure};
 
 use crate::api;
+use crate::cellfile::shift;
 use crate::cli::client::Target;
-use crate::cli::files::shift;
 use crate::cli::print::output::{self, Formatted, Out};
 use crate::cli::print::tables;
 

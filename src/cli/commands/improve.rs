@@ -5,8 +5,8 @@ use std::time::Duration;
 use anyhow::Result;
 
 use crate::api;
+use crate::cellfile::parse_seconds;
 use crate::cli::client::Target;
-use crate::cli::files::cell_file::parse_seconds;
 use crate::cli::print::output::{self, Formatted, Out};
 use crate::cli::print::tables;
 

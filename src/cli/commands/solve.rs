@@ -7,7 +7,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use jiff::tz::TimeZone;
 
 use crate::cell::{ShopProblem, Time, time_zone};
-use crate::cli::files::cell_file::{CellFile, parse_seconds};
+use crate::cellfile::{CellFile, parse_seconds};
 use crate::cli::files::input::{Input, MachineList, machine_list};
 use crate::cli::files::instance::{Instance, Machines};
 use crate::cli::files::saved::Clock;

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use jiff::tz::TimeZone;
 
 use crate::cell::{ShopProblem, Step, Timeline, time_zone};
-use crate::cli::files::cell_file::CellFile;
+use crate::cellfile::CellFile;
 use crate::cli::files::input::Input;
 use crate::cli::files::instance::{Instance, Machines};
 use crate::cli::files::saved;

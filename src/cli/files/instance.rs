@@ -3,7 +3,6 @@
 use anyhow::{Context, Result, bail, ensure};
 use jiff::tz::TimeZone;
 
-use super::cell_file::{Blocked, CellFile};
 use super::input::Input;
 use super::saved::Clock;
 use crate::cell::{
@@ -11,6 +10,7 @@ use crate::cell::{
     Time, Timeline,
 };
 use crate::cell::{Due, MAX_RELEASE_SLOTS};
+use crate::cellfile::{Blocked, CellFile};
 use crate::error::quoted;
 use crate::grpc;
 use crate::limits::Limits;

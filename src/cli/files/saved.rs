@@ -6,8 +6,8 @@ use anyhow::{Result, ensure};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::cell_file::CellFile;
 use crate::cell::{self, Shop, Subject};
+use crate::cellfile::CellFile;
 
 /// Generic over its lists, so that writing one need not hold it.
 #[derive(Serialize, Deserialize)]

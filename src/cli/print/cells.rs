@@ -8,8 +8,8 @@ use jiff::tz::TimeZone;
 
 use super::output::{self, Out, or_blank, word};
 use super::tables;
+use crate::cellfile::shift;
 use crate::cli::client::zone_of;
-use crate::cli::files::shift;
 use crate::present::words;
 use crate::{api, grpc};
 

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::gantt;
 use super::output::{self, Out, or_blank};
 use crate::cell::{Due, Machine, Proof, ShopProblem, Slot, Step, Subject, Time, Timeline};
-use crate::cli::files::cell_file::CellFile;
+use crate::cellfile::CellFile;
 use crate::cli::files::instance::Instance;
 use crate::cli::files::saved::{self, Clock, Listed};
 use crate::present::chart::{Bar, Caption, Chart, Phase, typical_length};

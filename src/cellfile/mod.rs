@@ -1,5 +1,8 @@
 //! A cell in TOML.
 
+mod import_tables;
+pub mod shift;
+
 use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 use std::ops::Range;
@@ -9,14 +12,14 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-use super::import_tables::{Columns, ImportTable, Statuses};
-use super::shift;
 use crate::cell::{ANY_FAMILY, Length, Time, time_zone};
 use crate::config::parse_duration;
 use crate::jobfile::{self, Unit};
 use crate::{api, grpc};
+use import_tables::{Columns, ImportTable, Statuses};
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
+const ALL_MACHINES: &str = "*";
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -40,7 +43,7 @@ pub struct CellFile {
     pub closed_hours: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     search_effort: Option<Written>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(alias = "manual", skip_serializing_if = "Option::is_none")]
     pub manual_machines: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub retired_machines: Option<Vec<String>>,
@@ -217,7 +220,10 @@ impl CellFile {
                 .collect::<Result<_>>()?,
             machine_shifts: self.machine_shifts.iter().map(own_shifts).collect::<Result<_>>()?,
             search_effort: effort.map(TryInto::try_into).transpose()?,
-            manual_machines: self.manual_machines.clone().unwrap_or_default(),
+            manual_machines: match self.manual_machines.as_deref() {
+                Some([only]) if only == ALL_MACHINES => self.machines.clone(),
+                named => named.unwrap_or_default().to_vec(),
+            },
             retired_machines: self.retired_machines.clone().unwrap_or_default(),
             order_lists: OrderLists::wire(self.order_lists).into(),
             import_settings: self
