@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 pub use refusals::{Peer, Refused};
 
-use crate::cell::listed;
+use crate::cell::{Shop, listed};
 use crate::error::{Reason, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
@@ -31,7 +31,7 @@ pub struct Grant {
     pub name: String,
     pub sha256: String,
     pub role: Role,
-    /// Each as `cell/machine`.
+    /// Each as `cell/machine` or `cell/group`.
     #[serde(default)]
     pub machines: Vec<String>,
 }
@@ -84,12 +84,19 @@ impl Caller {
         }
     }
 
-    /// Keeps a controller to its own machine, or with no `machine` to their cells.
-    pub fn require_own(&self, cell: &str, machine: Option<&str>) -> Result<()> {
+    /// Keeps a controller to its own machines, or with no `machine` to their cells. `shop` is the
+    /// cell's, if there is such a cell.
+    pub fn require_own(
+        &self,
+        cell: &str,
+        shop: Option<&Shop>,
+        machine: Option<&str>,
+    ) -> Result<()> {
         let is_named = |own: &String| {
-            own.split_once('/').is_some_and(|own| {
-                own.0 == cell
-                    && machine.is_none_or(|name| name.to_lowercase() == own.1.to_lowercase())
+            own.split_once('/').is_some_and(|(own_cell, own)| {
+                let is_it =
+                    |name: &str| machine.is_none_or(|it| it.to_lowercase() == name.to_lowercase());
+                own_cell == cell && machines_named(own, shop).into_iter().any(is_it)
             })
         };
         match self {
@@ -108,6 +115,15 @@ impl Caller {
             }
             _ => Ok(()),
         }
+    }
+}
+
+/// What a name in a token stands for: a group's machines as they are now, or else itself.
+pub fn machines_named<'a>(name: &'a str, shop: Option<&'a Shop>) -> Vec<&'a str> {
+    let mut groups = shop.into_iter().flat_map(|shop| &shop.groups);
+    match groups.find(|group| group.name.to_lowercase() == name.to_lowercase()) {
+        Some(group) => group.machines.iter().map(String::as_str).collect(),
+        None => vec![name],
     }
 }
 

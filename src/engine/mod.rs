@@ -45,6 +45,7 @@ pub use merge::order_list;
 pub use preview::Outlook;
 pub use subscription::{Event, Subscription};
 
+use crate::access::Caller;
 use crate::cell::{Cell, Settings, cell_or_default};
 use crate::error::{Error, Reason, Result, quoted};
 use crate::limits::{Limits, limit};
@@ -186,6 +187,16 @@ impl Engine {
         let unknown =
             || Reason::CellNotFound.because(format!("cell_id: there is no cell {}", quoted(id)));
         cells.get(id).cloned().ok_or_else(unknown)
+    }
+
+    pub fn settings(&self, cell: &str) -> Option<Arc<Settings>> {
+        Some(self.cell_in_any_state(cell).ok()?.view().cell.settings.clone())
+    }
+
+    /// See [`Caller::require_own`].
+    pub fn require_own(&self, caller: &Caller, cell: &str, machine: Option<&str>) -> Result<()> {
+        let settings = self.settings(cell);
+        caller.require_own(cell_or_default(cell), settings.as_ref().map(|it| &it.shop), machine)
     }
 
     /// Up to `limit` cells with ids after `after`, in order.

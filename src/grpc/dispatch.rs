@@ -9,7 +9,7 @@ use tonic::{Request, Response, Status};
 use super::generated::dispatch_service_server::DispatchService;
 use super::progress_wire::{count_from, operation_from, optional_time};
 use super::time_wire::{duration, timestamp};
-use super::{Answer, Api, Encoded, caller, cell_or_default};
+use super::{Answer, Api, Encoded, caller};
 use crate::access::{Caller, Role};
 use crate::api;
 use crate::cell::{Machine, Outcome, Report, Sequence, Step};
@@ -116,7 +116,7 @@ impl Api {
         machine: &str,
         log_id: &str,
     ) -> Result<(Arc<CellHandle>, Machine)> {
-        caller.require_own(cell_or_default(cell_id), Some(machine))?;
+        self.engine.require_own(caller, cell_id, Some(machine))?;
         self.engine.require_log(log_id)?;
         let handle = self.engine.cell(cell_id)?;
         let machine = handle.view().cell.settings.shop.machine(machine, || "machine".into())?;

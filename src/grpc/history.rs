@@ -9,7 +9,7 @@ use super::job_wire::{self, job_status};
 use super::page::{self, Scope};
 use super::schedule_wire::{comparison, operation, schedule};
 use super::work_wire::work_item;
-use super::{Answer, Api, caller, cell_or_default, fact, status_wire, time_from};
+use super::{Answer, Api, caller, fact, status_wire, time_from};
 use crate::api;
 use crate::cell::{BatchNumber, FactNumber, JobRef, Machine, Revision, Sequence, Slot, Time};
 use crate::engine::{FactFilter, FactQuery, History, JobQuery, Window};
@@ -171,7 +171,7 @@ impl HistoryService for Api {
         request: Request<api::ListWorkRequest>,
     ) -> Answer<api::ListWorkResponse> {
         let (caller, request) = (caller(&request)?, request.into_inner());
-        caller.require_own(cell_or_default(&request.cell_id), Some(&request.machine))?;
+        self.engine.require_own(&caller, &request.cell_id, Some(&request.machine))?;
         let (view, size) =
             (self.engine.cell(&request.cell_id)?.view(), page::DETAILS.of(request.page_size)?);
         let machine = view.cell.settings.shop.machine(&request.machine, || "machine".into())?;

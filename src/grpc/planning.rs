@@ -55,7 +55,7 @@ impl PlanningService for Api {
         request: Request<api::GetCellRequest>,
     ) -> Answer<api::GetCellResponse> {
         let id = cell_or_default(&request.get_ref().cell_id);
-        caller(&request)?.require_own(id, None)?;
+        self.engine.require_own(&caller(&request)?, id, None)?;
         let handle = self.engine.cell_in_any_state(id)?;
         Ok(Response::new(api::GetCellResponse {
             cell: Some(cell_wire::cell(&self.engine, &handle, &handle.view()).await),
@@ -303,8 +303,9 @@ impl PlanningService for Api {
         request: Request<api::SetProgressRequest>,
     ) -> Answer<api::SetProgressResponse> {
         let (caller, mut request) = (caller(&request)?, request.into_inner());
-        caller.require_own(
-            cell_or_default(&request.cell_id),
+        self.engine.require_own(
+            &caller,
+            &request.cell_id,
             Some(request.machine.as_str()).filter(|it| !it.is_empty()),
         )?;
         self.engine.require_log(&std::mem::take(&mut request.log_id))?;

@@ -63,8 +63,11 @@ pub fn optional_time(time: Option<Timestamp>, field: &str) -> Result<Option<Time
 
 /// A controller's token speaks for its own machines.
 fn authority_of(caller: &Caller, settings: &Settings) -> Authority {
-    let is_own =
-        |&machine: &_| caller.require_own(&settings.id, Some(settings.shop.name(machine))).is_ok();
+    let is_own = |&machine: &_| {
+        caller
+            .require_own(&settings.id, Some(&settings.shop), Some(settings.shop.name(machine)))
+            .is_ok()
+    };
     match caller.require_role(&[Role::Planner], "correct progress") {
         Ok(()) => Authority::Planner,
         Err(_) => Authority::Machines(settings.shop.all().filter(is_own).collect()),

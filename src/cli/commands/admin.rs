@@ -62,7 +62,7 @@ pub struct TokenArgs {
     /// Who holds it [default: the role]
     #[arg(long)]
     name: Option<String>,
-    /// A machine of a controller; repeat for more
+    /// A machine of a controller, or a group of them; repeat for more
     #[arg(long = "machine", value_name = "CELL/MACHINE")]
     machines: Vec<String>,
     /// Add the token's hash to this configuration file, instead of printing the entry
