@@ -28,7 +28,7 @@ addEventListener("click", (event) => {
   if (!link || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
   if (dragged) return;
-  history.pushState(null, "", link.getAttribute("href"));
+  setAddress(address(link.getAttribute("href")), true);
   refresh();
 });
 addEventListener("keydown", (event) => {
