@@ -82,6 +82,7 @@ impl Server {
             let policy = web::Policy {
                 keyring,
                 address: listener.address.ip(),
+                has_tls: config.tls.is_some(),
                 hosts: config.http_hosts.clone(),
                 actions: config.http_actions,
             };

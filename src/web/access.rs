@@ -8,15 +8,18 @@ use axum::Extension;
 use axum::extract::{Path, Request, State};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use base64::Engine;
+use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use http::uri::Authority;
 use http::{HeaderMap, HeaderValue, Uri, header};
+use maud::{Markup, html};
 
-use super::errors;
+use super::pages::sign_in;
 use super::visit::{cell_link, machine_link};
+use super::{cookie, errors};
 use crate::access::Role::{Controller, Planner, Viewer};
-use crate::access::{Caller, Keyring, Refused, credentials};
+use crate::access::{Caller, Keyring, Refused, credentials, machines_named};
+use crate::engine::Engine;
 use crate::error::{Error, Reason, Result, quoted};
 
 const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; \
@@ -28,6 +31,7 @@ const PROXY_HEADERS: [&str; 5] =
 pub struct Policy {
     pub keyring: Arc<Keyring>,
     pub address: IpAddr,
+    pub has_tls: bool,
     pub hosts: Vec<String>,
     /// `http_actions`, if it is set.
     pub actions: Option<bool>,
@@ -36,6 +40,8 @@ pub struct Policy {
 /// What a route does, which decides who may use it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Need {
+    /// Not even a token.
+    Nothing,
     AnyRole,
     View,
     ViewMachine,
@@ -47,8 +53,11 @@ pub enum Need {
 /// A request's extension: whom it is from.
 #[derive(Clone)]
 pub struct Visitor {
-    caller: Caller,
+    /// An error if they have yet to sign in.
+    caller: Result<Caller>,
     has_actions: bool,
+    /// The board's own cookie let them in, so they can sign out.
+    pub is_signed_in: bool,
     pub is_from_another_site: bool,
 }
 
@@ -60,7 +69,9 @@ pub async fn admit(
 ) -> Response {
     let (peer, has_credentials) = (
         request.extensions().get().copied(),
-        request.headers().contains_key(header::AUTHORIZATION),
+        request.headers().contains_key(header::AUTHORIZATION)
+            || cookie::token(request.headers()).is_some_and(|token| !token.is_empty())
+            || request.uri().path() == sign_in::PATH,
     );
     let mut response = match policy.identify(request.headers()) {
         Ok(visitor) => {
@@ -90,7 +101,7 @@ pub async fn admit(
 
 /// Holds one route to its need.
 pub async fn permit(
-    State(need): State<Need>,
+    State((need, engine)): State<(Need, Arc<Engine>)>,
     Extension(visitor): Extension<Visitor>,
     Path(path): Path<HashMap<String, String>>,
     request: Request,
@@ -98,35 +109,66 @@ pub async fn permit(
 ) -> Response {
     let (cell, machine) =
         (path.get("cell").map_or("", String::as_str), path.get("machine").map(|it| it.trim()));
-    let response = match visitor.require(need, cell, machine) {
+    let response = match visitor.require(&engine, need, cell, machine) {
+        Err(error) if error.reason == Reason::Unauthenticated => {
+            return sign_in::challenge(&request, error);
+        }
         Ok(()) if visitor.is_from_another_site && !request.method().is_safe() => {
             Reason::Forbidden.because("the request comes from another site").into_response()
         }
         Ok(()) => next.run(request).await,
         Err(error) => error.into_response(),
     };
-    let Some(error) = response.extensions().get::<Error>().cloned() else { return response };
-    let mut response = errors::page(&error, &visitor.ways_back(&error, cell, machine));
+    let error =
+        response.extensions().get::<Error>().filter(|it| it.reason != Reason::Unauthenticated);
+    let Some(error) = error.cloned() else { return response };
+    let mut response =
+        errors::page(&error, &visitor.ways_back(&engine, &error, cell, machine), visitor.footer());
     response.extensions_mut().insert(error);
     response
 }
 
 impl Visitor {
     pub fn name(&self) -> &str {
-        self.caller.name()
+        self.caller.as_ref().map_or("", Caller::name)
     }
 
-    pub fn require(&self, need: Need, cell: &str, machine: Option<&str>) -> Result<()> {
+    /// For each page: who is signed in.
+    pub fn footer(&self) -> Markup {
+        html! { @if self.is_signed_in { (sign_in::sign_out_form(self.name())) } }
+    }
+
+    /// For a controller: the address and the name of each of its machines.
+    pub fn own_machines(&self, engine: &Engine) -> Option<Vec<(String, String)>> {
+        let Ok(Caller::Holder(grant)) = &self.caller else { return None };
+        let mut found = Vec::new();
+        for (cell, name) in grant.machines.iter().filter_map(|own| own.split_once('/')) {
+            let settings = engine.settings(cell);
+            let names = machines_named(name, settings.as_ref().map(|it| &it.shop));
+            found.extend(names.into_iter().map(|name| (machine_link(cell, name), name.to_owned())));
+        }
+        (grant.role == Controller).then_some(found)
+    }
+
+    pub fn require(
+        &self,
+        engine: &Engine,
+        need: Need,
+        cell: &str,
+        machine: Option<&str>,
+    ) -> Result<()> {
         let (roles, action): (&[_], _) = match need {
-            Need::AnyRole => return Ok(()),
+            Need::Nothing => return Ok(()),
+            Need::AnyRole => return self.caller.clone().map(drop),
             Need::View => (&[Viewer, Planner], "see the board"),
             Need::ViewMachine => (&[Viewer, Planner, Controller], "see a machine"),
             Need::Plan => (&[Planner], "plan"),
             Need::Report => (&[Controller], "report"),
             Need::MarkDown => (&[Planner, Controller], "mark a machine down"),
         };
-        self.caller.require_role(roles, action)?;
-        self.caller.require_own(cell, machine)?;
+        let caller = self.caller.as_ref().map_err(Error::clone)?;
+        caller.require_role(roles, action)?;
+        engine.require_own(caller, cell, machine)?;
         if !self.has_actions && !matches!(need, Need::View | Need::ViewMachine) {
             return Err(Reason::Forbidden
                 .because("this board only shows; http_actions = true turns its actions on"));
@@ -134,21 +176,21 @@ impl Visitor {
         Ok(())
     }
 
-    fn ways_back(&self, error: &Error, cell: &str, machine: Option<&str>) -> Vec<(String, String)> {
-        let to_machine =
-            |(cell, name): (&str, &str)| (machine_link(cell, name), format!("Back to {name}"));
-        match (&self.caller, machine) {
-            (Caller::Holder(grant), _) if grant.role == Controller => grant
-                .machines
-                .iter()
-                .filter_map(|own| own.split_once('/'))
-                .map(to_machine)
-                .collect(),
+    fn ways_back(
+        &self,
+        engine: &Engine,
+        error: &Error,
+        cell: &str,
+        machine: Option<&str>,
+    ) -> Vec<(String, String)> {
+        let back = |(link, name): (String, String)| (link, format!("Back to {name}"));
+        match (self.own_machines(engine), machine) {
+            (Some(own), _) => own.into_iter().map(back).collect(),
             _ if cell.is_empty() || error.reason == Reason::CellNotFound => {
                 vec![("/".into(), "All cells".into())]
             }
             (_, Some(name)) if error.reason != Reason::UnknownMethod => {
-                vec![to_machine((cell, name))]
+                vec![back((machine_link(cell, name), name.into()))]
             }
             _ => vec![(cell_link(cell), "Back to the board".into())],
         }
@@ -158,18 +200,27 @@ impl Visitor {
 impl Policy {
     fn identify(&self, headers: &HeaderMap) -> Result<Visitor> {
         self.check_host(headers)?;
-        // A browser can send a token only as a password.
+        // A browser's own prompt asks for a name too, and takes the token as the password.
         let basic = credentials(headers, "Basic")
             .and_then(|pair| String::from_utf8(BASE64_STANDARD.decode(pair).ok()?).ok());
-        let token =
-            credentials(headers, "Bearer").or_else(|| Some(basic.as_ref()?.split_once(':')?.1));
-        let caller = self.keyring.identify(token)?;
+        let bearer = credentials(headers, "Bearer");
+        let signed_in = cookie::token(headers).filter(|_| bearer.is_none());
+        let signed_in = signed_in.and_then(|token| self.keyring.identify(Some(&token)).ok());
+        let is_signed_in = matches!(signed_in, Some(Caller::Holder(_)));
+        let token = bearer.or_else(|| Some(basic.as_ref()?.split_once(':')?.1));
+        let caller = signed_in.map_or_else(|| self.keyring.identify(token), Ok);
         // A board that others can reach without a token was put up to be looked at.
         let is_private = self.address.to_canonical().is_loopback()
             && self.hosts.is_empty()
             && !PROXY_HEADERS.iter().any(|&name| headers.contains_key(name));
-        let has_actions = self.actions.unwrap_or(is_private || matches!(caller, Caller::Holder(_)));
-        Ok(Visitor { caller, has_actions, is_from_another_site: is_from_another_site(headers) })
+        let has_actions =
+            self.actions.unwrap_or(is_private || matches!(caller, Ok(Caller::Holder(_))));
+        Ok(Visitor {
+            caller,
+            has_actions,
+            is_signed_in,
+            is_from_another_site: is_from_another_site(headers),
+        })
     }
 
     /// Any web page can point a name of its own at this address, and would then be let in as local.

@@ -2,8 +2,7 @@
 
 use axum::response::{IntoResponse, Response};
 use http::StatusCode;
-use http::header::WWW_AUTHENTICATE;
-use maud::html;
+use maud::{Markup, html};
 
 use super::layout::{self, Frame};
 use crate::error::{Error, Reason};
@@ -12,14 +11,14 @@ use crate::present::fields;
 /// The response carries the error, so that the route can add its own way back.
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
-        let mut response = page(&self, &[("/".into(), "All cells".into())]);
+        let mut response = page(&self, &[("/".into(), "All cells".into())], html! {});
         response.extensions_mut().insert(self);
         response
     }
 }
 
 /// `ways_back` are addresses with their names.
-pub fn page(error: &Error, ways_back: &[(String, String)]) -> Response {
+pub fn page(error: &Error, ways_back: &[(String, String)], footer: Markup) -> Response {
     let (status, title) = status(error.reason);
     let content = html! {
         section.card.narrow {
@@ -28,9 +27,7 @@ pub fn page(error: &Error, ways_back: &[(String, String)]) -> Response {
             p.row.wrap.start { @for (link, name) in ways_back { a.button href=(link) { (name) } } }
         }
     };
-    let challenge = (status == StatusCode::UNAUTHORIZED)
-        .then_some([(WWW_AUTHENTICATE, "Basic realm=\"taktd: a token as the password\"")]);
-    (status, challenge, layout::page(title, Frame::default(), content)).into_response()
+    (status, layout::page(title, Frame { footer, ..Frame::default() }, content)).into_response()
 }
 
 pub fn sentence(error: &Error) -> String {

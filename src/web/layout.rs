@@ -12,6 +12,9 @@ pub struct Frame {
     pub class: &'static str,
     pub navigation: Markup,
     pub notice: Markup,
+    pub footer: Markup,
+    /// When the page was made, in its cell's zone.
+    pub time_of_day: Option<String>,
 }
 
 pub fn document(title: &str, head: Markup, class: &str, body: Markup) -> String {
@@ -41,10 +44,11 @@ pub fn page(title: &str, frame: Frame, content: Markup) -> Html<String> {
         header.top {
             a.brand href="/" { img src="/icon.svg" alt=""; "taktd" }
             (frame.navigation)
-            span #connection role="status" {}
+            span #connection role="status" data-time=[frame.time_of_day] {}
         }
         div #notice role="status" { (frame.notice) }
         main { (content) }
+        footer { (frame.footer) }
     };
     Html(document(title, head, frame.class, body))
 }

@@ -4,6 +4,7 @@
 mod access;
 mod chart;
 mod condition;
+mod cookie;
 mod errors;
 mod layout;
 mod notices;
@@ -28,7 +29,7 @@ use crate::error::{Reason, Result};
 use access::Need;
 use pages::{
     board, breakdown, compare, control, downtime, facts, job, jobs, machine, manual, operator,
-    orders, overview, preview, results, shortfalls, steps, work_list,
+    orders, overview, preview, results, shortfalls, sign_in, steps, work_list,
 };
 
 /// All that a report needs.
@@ -43,7 +44,8 @@ const STYLE: &str = concat!(
 const SCRIPT: &str = concat!(
     include_str!("assets/live.js"),
     include_str!("assets/chart.js"),
-    include_str!("assets/forms.js")
+    include_str!("assets/forms.js"),
+    include_str!("assets/taps.js"),
 );
 const ICON: &str = include_str!("assets/icon.svg");
 
@@ -58,6 +60,7 @@ pub struct Demo {
 
 struct Board {
     engine: Arc<Engine>,
+    policy: Arc<Policy>,
     demo: Option<Demo>,
     notices: notices::Notices,
     uploads: Arc<uploads::Uploads>,
@@ -71,10 +74,13 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
     // The handler holds the file to the reader's limit, with a message that says so.
     let upload = post(orders::upload).layer(DefaultBodyLimit::max(uploads::MAX_BODY_BYTES));
     vec![
-        ("/board.css", Need::AnyRole, asset("text/css; charset=utf-8", STYLE)),
-        ("/board.js", Need::AnyRole, asset("text/javascript; charset=utf-8", SCRIPT)),
-        ("/icon.svg", Need::AnyRole, asset("image/svg+xml", ICON)),
-        ("/", Need::View, get(overview::page)),
+        ("/board.css", Need::Nothing, asset("text/css; charset=utf-8", STYLE)),
+        ("/board.js", Need::Nothing, asset("text/javascript; charset=utf-8", SCRIPT)),
+        ("/icon.svg", Need::Nothing, asset("image/svg+xml", ICON)),
+        ("/sign-in", Need::Nothing, get(sign_in::page)),
+        ("/sign-in", Need::Nothing, post(sign_in::sign_in)),
+        ("/sign-out", Need::Nothing, post(sign_in::sign_out)),
+        ("/", Need::AnyRole, get(overview::page)),
         ("/metrics", Need::View, get(metrics)),
         ("/cells/{cell}", Need::View, get(board::page)),
         ("/cells/{cell}/jobs", Need::View, get(jobs::page)),
@@ -115,14 +121,22 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
 }
 
 pub fn router(engine: Arc<Engine>, policy: Policy, demo: Option<Demo>) -> Router {
+    let policy = Arc::new(policy);
     let guarded = routes().into_iter().fold(Router::new(), |router, (path, need, route)| {
-        router.route(path, route.route_layer(middleware::from_fn_with_state(need, access::permit)))
+        router.route(
+            path,
+            route.route_layer(middleware::from_fn_with_state(
+                (need, engine.clone()),
+                access::permit,
+            )),
+        )
     });
     guarded
         .fallback(async || Reason::UnknownMethod.because("there is no such page"))
-        .layer(middleware::from_fn_with_state(Arc::new(policy), access::admit))
+        .layer(middleware::from_fn_with_state(policy.clone(), access::admit))
         .with_state(Arc::new(Board {
             engine,
+            policy,
             demo,
             notices: Default::default(),
             uploads: Default::default(),

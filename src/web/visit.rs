@@ -147,7 +147,9 @@ impl Visit {
     }
 
     pub fn may(&self, need: Need) -> bool {
-        self.visitor.require(need, self.view.id(), self.machine.map(|it| self.name(it))).is_ok()
+        self.visitor
+            .require(self.engine(), need, self.view.id(), self.machine.map(|it| self.name(it)))
+            .is_ok()
     }
 
     pub fn link(&self, rest: &str) -> String {
@@ -179,7 +181,10 @@ impl Visit {
 
     pub fn framed(&self, title: &str, frame: Frame, content: Markup) -> Html<String> {
         let notice = self.notice.as_ref().map(Notice::html).unwrap_or_default();
-        layout::page(&format!("{title} · {}", self.view.id()), Frame { notice, ..frame }, content)
+        let (footer, time_of_day) =
+            (self.visitor.footer(), Some(self.wording.time_of_day(self.now)));
+        let frame = Frame { notice, footer, time_of_day, ..frame };
+        layout::page(&format!("{title} · {}", self.view.id()), frame, content)
     }
 
     /// Ends an action: on to a page that says what was done, and how any new plan came out.

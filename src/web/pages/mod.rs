@@ -18,6 +18,7 @@ mod reading;
 pub mod results;
 pub mod search;
 pub mod shortfalls;
+pub mod sign_in;
 pub mod steps;
 mod whereabouts;
 pub mod work_list;
