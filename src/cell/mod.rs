@@ -10,6 +10,7 @@ mod dispatch;
 mod fact;
 mod footprint;
 mod forecast;
+mod load;
 mod plan;
 
 mod progress;
@@ -37,10 +38,11 @@ pub use dispatch::{
 pub use fact::{Attempt, Fact, FactKind, Source};
 pub use footprint::{Footprint, reading_bytes};
 pub use forecast::{DispatchLog, ExpectedLanes, Forecast};
+pub use load::Load;
 pub use plan::*;
 pub use progress::{JobProgress, JobState, OperationOut, Progress};
 pub use replan::*;
-pub use results::{Era, Finished, MachineResults, Results, Spell};
+pub use results::{Era, Finished, FinishedJob, MachineResults, Results, Spell};
 pub use settings::*;
 pub use units::{BatchNumber, FactNumber, Machine, Revision, Sequence, Sequences, Slot, Time};
 pub use work::*;

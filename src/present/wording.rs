@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use jiff::ToSpan;
+use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::words;
@@ -24,6 +26,16 @@ impl Wording {
     /// For text that may be read in another year.
     pub fn timeless(settings: &Settings) -> Self {
         Self { zone: settings.zone(), slot_micros: settings.hours.slot_micros, this_year: None }
+    }
+
+    pub fn date(&self, time: Time) -> Date {
+        self.zone.to_datetime(time.timestamp()).date()
+    }
+
+    /// The first day of its week.
+    pub fn monday_of(&self, time: Time) -> Date {
+        let date = self.date(time);
+        date.saturating_sub(i64::from(date.weekday().to_monday_zero_offset()).days())
     }
 
     /// "Mon 21 Dec".

@@ -61,6 +61,15 @@ pub fn hours(micros: i64) -> String {
     length(micros.saturating_abs().saturating_add(unit / 2) / unit, unit)
 }
 
+/// "0.5" or "140": a number of hours for a table. Only no time at all is "0".
+pub fn rough_hours(micros: i64) -> String {
+    const TENTH: i64 = 360 * Time::SECOND;
+    match (micros.saturating_add(TENTH / 2) / TENTH).max(micros.signum()) {
+        tenths if tenths >= 1000 || tenths % 10 == 0 => grouped((tenths + 5) / 10),
+        tenths => format!("{}.{}", tenths / 10, tenths % 10),
+    }
+}
+
 /// "2 d 4 h": the same by the clock, where there are days.
 pub fn span(micros: i64) -> String {
     match (micros / (3600 * Time::SECOND)).abs() {

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use tokio::sync::Mutex as AsyncMutex;
 
 use super::History;
-use crate::cell::{DispatchLog, Forecast, Machine, Plan, Position, Sequence, Settings};
+use crate::cell::{DispatchLog, Forecast, Load, Machine, Plan, Position, Sequence, Settings, Time};
 use crate::engine::{View, now};
 use crate::error::Result;
 
@@ -79,6 +79,22 @@ impl History {
                 + started.elapsed() * if size >= DEAR_OPERATIONS { REUSE_FACTOR } else { 0 },
         });
         Ok(forecast)
+    }
+
+    /// See [`Cell::load`](crate::cell::Cell::load).
+    pub async fn load(&self, view: &View, now: Time, ends: Vec<Time>) -> Result<Vec<Vec<Load>>> {
+        if let Some(error) = view.damage() {
+            return Err(error);
+        }
+        let (cell, mut size) =
+            (self.whole_cell(view).await?, 100 * view.cell.settings.shop.machines.len());
+        let log = match &cell.plan {
+            Some(plan) => self.dispatch_log(view, plan).await?,
+            None => DispatchLog::default(),
+        };
+        let plans = log.earlier.iter().map(|(plan, _)| plan).chain(&cell.plan);
+        size += plans.map(|plan| plan.summary.operation_count as usize).sum::<usize>();
+        self.pool.run(size, move || Ok(cell.load(&log, now, &ends))).await
     }
 
     async fn dispatch_log(&self, view: &View, latest: &Plan) -> Result<DispatchLog> {
