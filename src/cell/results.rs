@@ -1,11 +1,14 @@
 //! How a period went, from what was really sent and reported.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Hours, Machine, OffHours, Outcome, Ruler, Settings, Time, Update};
+use super::{Hours, JobRef, Machine, OffHours, Outcome, Ruler, Settings, Time, Update};
 use crate::solver::shop::OffTime;
+
+const JOBS_LISTED: usize = 1000;
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Results {
@@ -21,6 +24,30 @@ pub struct Results {
     pub machines: Vec<MachineResults>,
     /// By the start of each quarter of an hour, which no zone's midnight lies within.
     pub finished_at: BTreeMap<Time, Finished>,
+    /// See [`Results::take_listed_jobs`].
+    jobs: Vec<FinishedJob>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct FinishedJob {
+    pub job: JobRef,
+    /// Its batch's id and its own, once they are known.
+    pub ids: Option<(String, String)>,
+    /// When it was reported done.
+    pub time: Time,
+    /// A cell without times has none, and only its plan's `lateness` to say whether the job was late.
+    pub due_time: Option<Time>,
+    pub lateness: Option<i64>,
+}
+
+impl FinishedJob {
+    pub fn delay(&self) -> Option<i64> {
+        self.due_time.map(|due| self.time - due)
+    }
+
+    fn rank(&self) -> impl Ord + use<> {
+        (Reverse((self.delay().or(self.lateness).unwrap_or(0).max(0), self.time)), self.job)
+    }
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -103,11 +130,21 @@ impl Results {
         self.delay_sum.checked_div(self.delay_count as i128).map(|mean| mean as i64)
     }
 
-    /// A job was reported done at `time`. A cell without times has no `due_time`, and only its plan's
-    /// `lateness` to say whether the job was late.
-    pub fn add_finished(&mut self, time: Time, due_time: Option<Time>, lateness: Option<i64>) {
+    /// Some of the finished jobs: the late ones, the worst first, and then those that ended last.
+    pub fn take_listed_jobs(&mut self) -> Vec<FinishedJob> {
+        self.jobs.sort_unstable_by_key(FinishedJob::rank);
+        self.jobs.truncate(JOBS_LISTED);
+        std::mem::take(&mut self.jobs)
+    }
+
+    pub fn add_finished(&mut self, job: FinishedJob) {
+        let (time, delay, lateness) = (job.time, job.delay(), job.lateness);
         self.finished_count += 1;
-        let delay = due_time.map(|due| time - due);
+        self.jobs.push(job);
+        if self.jobs.len() == 4 * JOBS_LISTED {
+            self.jobs.select_nth_unstable_by_key(JOBS_LISTED, FinishedJob::rank);
+            self.jobs.truncate(JOBS_LISTED);
+        }
         let quarter =
             self.finished_at.entry(time + -time.0.rem_euclid(900 * Time::SECOND)).or_default();
         quarter.jobs += 1;

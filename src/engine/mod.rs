@@ -41,6 +41,7 @@ pub use history::{
 };
 pub use improve::IMPROVING_SECONDS;
 pub use jobs::{ChangedJob, JobName};
+pub use memory::Room;
 pub use merge::order_list;
 pub use preview::Outlook;
 pub use subscription::{Event, Subscription};

@@ -47,6 +47,12 @@ impl History {
         Ok(behind)
     }
 
+    /// The length of the machine's whole work list.
+    pub async fn work_count(&self, view: &View, machine: Machine) -> Result<usize> {
+        let last = self.whole_cell(view).await?.plan.map(|plan| last_event(&plan, machine));
+        Ok((last.unwrap_or_default() - self.work_behind(view, machine).await?).max(0) as usize)
+    }
+
     /// Up to `limit` operations after the machine's event `after`.
     pub async fn work_list(
         &self,
@@ -57,7 +63,7 @@ impl History {
     ) -> Result<WorkList> {
         let whole = self.whole_cell(view).await?;
         let Some(latest) = &whole.plan else { return Ok(WorkList { items: Vec::new(), more: 0 }) };
-        let end = latest.summary.heads_before[machine] + latest.lane(machine).len() as i64;
+        let end = last_event(latest, machine);
         let (mut cursor, mut placed) = (after, Vec::new());
         while cursor < end && placed.len() < limit {
             let (plan, last) = self.plan_of_event(view, machine, cursor + 1).await?;
@@ -161,7 +167,7 @@ impl History {
         let before = |plan: &Plan| plan.summary.heads_before[machine];
         if view.cell.plan.as_ref().is_some_and(|latest| before(latest) < event) {
             let plan = self.plan(view, view.cell.position.revision).await?;
-            return Ok((plan.clone(), before(&plan) + plan.lane(machine).len() as i64));
+            return Ok((plan.clone(), last_event(&plan, machine)));
         }
         let Some(revision) = self.store.revision_after(view.id(), machine, event + -1).await?
         else {
@@ -173,6 +179,11 @@ impl History {
             _ => Err(Reason::Damaged.because(format!("revision {revision} lacks released events"))),
         }
     }
+}
+
+/// Once all of the plan has gone out.
+fn last_event(plan: &Plan, machine: Machine) -> Sequence {
+    plan.summary.heads_before[machine] + plan.lane(machine).len() as i64
 }
 
 impl WorkItem {

@@ -6,22 +6,27 @@ use http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use crate::cell::Machine;
+use crate::cell::{Forecast, Machine};
+use crate::engine::Room;
 use crate::error::{Reason, Result};
+use crate::present::words;
 use crate::present::work_list::{self, Progress, Task};
 use crate::web::layout::{self, number};
 use crate::web::visit::Visit;
 
-/// Shared among the machines of a page.
+/// Lists of so many rows in all are shown whole. Longer ones share a smaller page, and are whole on request.
+const MOST_UNASKED_ROWS: usize = 10_000;
 const ROWS_PER_PAGE: usize = 2000;
 const FEWEST_ROWS: usize = 5;
-const MOST_CSV_ROWS: usize = 500_000;
+const MOST_ROWS: usize = 500_000;
 const ROW_BYTES: usize = 2048;
 
 #[derive(Deserialize)]
 pub struct Params {
     #[serde(default)]
     skip: u32,
+    #[serde(default)]
+    whole: bool,
 }
 
 fn machines(visit: &Visit) -> Vec<Machine> {
@@ -30,12 +35,12 @@ fn machines(visit: &Visit) -> Vec<Machine> {
         .map_or_else(|| visit.cell().settings.machines_in_use().collect(), |machine| vec![machine])
 }
 
-/// With how many follow them.
+/// The times of a flow cell's operations are the `forecast`'s, if it is given. With how many follow them.
 async fn tasks(
     visit: &Visit,
     machine: Machine,
-    skip: u32,
-    limit: usize,
+    (skip, limit): (u32, usize),
+    forecast: Option<&Forecast>,
 ) -> Result<(Vec<Task>, usize)> {
     let (engine, view) = (visit.engine(), &*visit.view);
     let list = engine
@@ -47,14 +52,41 @@ async fn tasks(
             limit,
         )
         .await?;
-    Ok((list.items.iter().map(|item| item.task(view)).collect(), list.more))
+    Ok((list.items.iter().map(|item| item.expected_task(view, forecast)).collect(), list.more))
 }
 
-pub async fn page(visit: Visit, Query(Params { skip }): Query<Params>) -> Result<Html<String>> {
+async fn row_count(visit: &Visit, machines: &[Machine]) -> Result<usize> {
+    let mut total = 0;
+    for &machine in machines {
+        total += visit.history().work_count(&visit.view, machine).await?;
+    }
+    Ok(total)
+}
+
+async fn room_for(visit: &Visit, rows: usize) -> Result<Option<Room>> {
+    if rows > MOST_ROWS {
+        let (rows, most) = (number(rows), number(MOST_ROWS));
+        let problem = format!(
+            "the list has {rows} rows, and the board gives {most} at most; use `taktd show --machine`"
+        );
+        return Err(Reason::LimitExceeded.because(problem));
+    }
+    visit.engine().require_room(rows * ROW_BYTES, "the list").await
+}
+
+pub async fn page(
+    visit: Visit,
+    Query(Params { skip, whole }): Query<Params>,
+) -> Result<Html<String>> {
     let (machines, mut sheets) = (machines(&visit), Vec::new());
+    let total = row_count(&visit, &machines).await?;
+    let is_whole = whole || total <= MOST_UNASKED_ROWS;
+    let limit =
+        if is_whole { MOST_ROWS } else { (ROWS_PER_PAGE / machines.len()).max(FEWEST_ROWS) };
+    let _room = if whole { room_for(&visit, total).await? } else { None };
+    let forecast = visit.history().forecast(&visit.view).await?;
     for &machine in &machines {
-        let (tasks, more) =
-            tasks(&visit, machine, skip, (ROWS_PER_PAGE / machines.len()).max(FEWEST_ROWS)).await?;
+        let (tasks, more) = tasks(&visit, machine, (skip, limit), forecast.as_deref()).await?;
         let rest =
             format!("{}/work?skip={}", visit.machine_link(machine), skip as usize + tasks.len());
         sheets.push(html! { section.card.sheet { (sheet(&visit, machine, &tasks)) (layout::more(more, &rest)) } });
@@ -64,10 +96,11 @@ pub async fn page(visit: Visit, Query(Params { skip }): Query<Params>) -> Result
     let content = html! {
         div.row.wrap.on-screen {
             h1 { (title) }
-            div.row {
-                @if let Some(machine) = visit.machine { a.button href=(own) { "Back to " (visit.name(machine)) } }
+            div.row.wrap {
+                @if visit.machine.is_some() { a.button href=(own) { "Back to the machine" } }
                 a.button href={ (own) "/work.csv" } download { "Download CSV" }
-                button.primary #print hidden { "Print" }
+                @if is_whole { button.primary #print hidden { "Print" } }
+                @else { a.button.primary href={ (own) "/work?whole=true" } { "Show all " (number(total)) " rows, to print" } }
             }
         }
         @for sheet in sheets { (sheet) }
@@ -83,43 +116,35 @@ fn sheet(visit: &Visit, machine: Machine, tasks: &[Task]) -> Markup {
             tr.shown[task.progress == Progress::Running] {
                 td.tick {}
                 td { (task.when(wording)) @if task.progress != Progress::Planned { small { (task.state()) } } }
-                td { b { (task.job_id) } small { (task.step()) } }
+                td.id { b { (task.job_id) } small { (task.step()) @if let Some(quantity) = task.quantity { ", " (words::count(quantity, "piece")) } } }
                 td { (task.family) @if !changeover.is_empty() { small { "changeover " (changeover) } } }
-                td { @for (key, value) in &task.attributes { span.pair { span.muted { (key) } " " (value) } " " } }
+                td { @for (key, value) in &task.attributes { (layout::pair(key, value)) } }
                 td { span.due { (task.due(wording)) } small.over { (task.late_by(wording)) } }
             }
         }
     };
+    // A browser repeats a table's head on each sheet of paper, so the machine's name is in it.
     html! {
-        div.row.wrap {
-            h2 { a href={ (visit.machine_link(machine)) "/work" } { (visit.name(machine)) } }
-            span.muted { (visit.view.id()) " · revision " (visit.cell().position.revision) " · as of " (wording.moment(visit.now)) }
-        }
-        @if tasks.is_empty() { p.muted { "Nothing to do." } } @else {
-            table.stacking {
-                thead { tr { th.tick {} th { "Planned for" } th { "Job" } th { "Family" } th { "Attributes" } th { "Due" } } }
-                @for task in tasks { (row(task)) }
+        table.stacking {
+            thead {
+                tr.heading { td colspan="6" { div.row.wrap {
+                    h2 { a href={ (visit.machine_link(machine)) "/work" } { (visit.name(machine)) } }
+                    span.muted { (visit.view.id()) " · revision " (visit.cell().position.revision) " · as of " (wording.moment(visit.now)) }
+                } } }
+                @if !tasks.is_empty() { tr { th.tick {} th { "When" } th { "Job" } th { "Family" } th { "Attributes" } th { "Due" } } }
             }
+            @for task in tasks { (row(task)) }
         }
+        @if tasks.is_empty() { p.muted { "Nothing to do." } }
     }
 }
 
 pub async fn csv(visit: Visit) -> Result<impl IntoResponse> {
-    let (machines, mut total) = (machines(&visit), 0);
+    let machines = machines(&visit);
+    let total = row_count(&visit, &machines).await?;
+    let (_room, mut all) = (room_for(&visit, total).await?, Vec::new());
     for &machine in &machines {
-        total += tasks(&visit, machine, 0, 0).await?.1;
-    }
-    if total > MOST_CSV_ROWS {
-        let (total, most) = (number(total), number(MOST_CSV_ROWS));
-        let problem = format!(
-            "the list has {total} rows, and the board gives {most} at most; use `taktd show --machine`"
-        );
-        return Err(Reason::LimitExceeded.because(problem));
-    }
-    let (_room, mut all) =
-        (visit.engine().require_room(total * ROW_BYTES, "the list").await?, Vec::new());
-    for &machine in &machines {
-        all.extend(tasks(&visit, machine, 0, MOST_CSV_ROWS).await?.0);
+        all.extend(tasks(&visit, machine, (0, MOST_ROWS), None).await?.0);
     }
     let wording = visit.wording.clone();
     let write = move || {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{ROWS_AT_ONCE, Tally};
 use crate::cell::{
-    Era, Machine, Outcome, Pacing, Plan, Revision, Sequence, Sequences, Spell, Time,
+    Era, FinishedJob, Machine, Outcome, Pacing, Plan, Revision, Sequence, Sequences, Spell, Time,
 };
 use crate::engine::{History, View};
 use crate::error::{Reason, Result};
@@ -203,11 +203,13 @@ impl LogReader<'_> {
                     && operation.number == entry.released + entry.remaining
                     && self.tally.period.contains(&row.reported_at)
                 {
-                    self.tally.results.add_finished(
-                        row.reported_at,
-                        plan.due_time(index, &mut rulers),
-                        plan.lateness(index),
-                    );
+                    self.tally.results.add_finished(FinishedJob {
+                        job: entry.job,
+                        ids: None,
+                        time: row.reported_at,
+                        due_time: plan.due_time(index, &mut rulers),
+                        lateness: plan.lateness(index),
+                    });
                 }
                 if let Some(slot_micros) = slot_micros {
                     let add = |total: &mut i64, slots: i64| {

@@ -8,8 +8,8 @@ use jiff::tz::TimeZone;
 
 use super::History;
 use crate::cell::{
-    BatchNumber, Era, Fact, FactKind, FactNumber, Machine, MachineResults, OffHours, Results,
-    Revision, Spell, Time,
+    BatchNumber, Era, Fact, FactKind, FactNumber, FinishedJob, Machine, MachineResults, OffHours,
+    Results, Revision, Spell, Time,
 };
 use crate::engine::{View, Window, now};
 use crate::error::{Result, invalid};
@@ -137,6 +137,20 @@ impl History {
         self.pool.run(size, add_machines).await
     }
 
+    /// As [`Results::take_listed_jobs`], each with its ids.
+    pub async fn finished_jobs(
+        &self,
+        view: &View,
+        results: &mut Results,
+    ) -> Result<Vec<FinishedJob>> {
+        let (mut jobs, mut names) = (results.take_listed_jobs(), self.names(view.id()));
+        for FinishedJob { job, ids, .. } in jobs.iter_mut().filter(|job| job.ids.is_none()) {
+            let batch = names.in_edition(Revision(0), *job).await?;
+            *ids = Some((batch.id.clone(), batch.job_id(job.index).into()));
+        }
+        Ok(jobs)
+    }
+
     async fn tally_facts(&self, view: &View, tally: &mut Tally) -> Result<()> {
         let (cell, end, last) = (&view.cell, tally.period.end, view.cell.position.last_fact);
         let mut after = Some((tally.period.start, FactNumber(0))).filter(|_| last > FactNumber(0));
@@ -186,7 +200,13 @@ impl Tally {
     fn add_fact(&mut self, fact: &Fact, stands: bool) {
         let Fact { kind, attempt, time, start_time, .. } = fact;
         if stands && fact.finishes_job() {
-            self.results.add_finished(*time, attempt.due_time, None);
+            self.results.add_finished(FinishedJob {
+                job: fact.job,
+                ids: Some((fact.batch_id.clone(), fact.job_id.clone())),
+                time: *time,
+                due_time: attempt.due_time,
+                lateness: None,
+            });
         }
         let Some(outcome) = kind.outcome().filter(|_| stands || attempt.is_event()) else { return };
         if stands {
