@@ -194,13 +194,20 @@ fn pacing_from(pacing: i32) -> Result<Pacing> {
 }
 
 pub async fn cell(engine: &Engine, handle: &CellHandle, view: &View) -> api::Cell {
-    let (settings, shop) = (&view.cell.settings, &view.cell.settings.shop);
+    let settings = &view.cell.settings;
     if handle.is_blank {
         let (state, (description, _)) =
             (api::CellState::Faulted.into(), view.describe(crate::engine::now()));
         let status = Some(api::CellStatus { state, description, ..Default::default() });
         return api::Cell { id: settings.id.clone(), status, ..Default::default() };
     }
+    let status = Some(cell_status(handle, view, &engine.history.status(view).await));
+    api::Cell { status, ..cell_settings(settings) }
+}
+
+/// The cell without its status.
+pub fn cell_settings(settings: &Settings) -> api::Cell {
+    let shop = &settings.shop;
     api::Cell {
         id: settings.id.clone(),
         machines: shop.machines.clone(),
@@ -211,7 +218,7 @@ pub async fn cell(engine: &Engine, handle: &CellHandle, view: &View) -> api::Cel
         closed_dates: settings.hours.closed_dates.iter().map(ToString::to_string).collect(),
         extra_hours: settings.hours.extra_hours.iter().map(hours_wire::dated_hours).collect(),
         closed_hours: settings.hours.closed_hours.iter().map(hours_wire::dated_hours).collect(),
-        status: Some(cell_status(handle, view, &engine.history.status(view).await)),
+        status: None,
         groups: shop.groups.iter().map(shop_wire::group).collect(),
         changeovers: shop.changeovers.iter().map(shop_wire::changeover).collect(),
         machine_shifts: shop.machine_shifts.iter().map(shop_wire::machine_shifts).collect(),

@@ -8,6 +8,20 @@ use super::layout::{self, Frame};
 use crate::error::{Error, Reason};
 use crate::present::fields;
 
+/// What the forms call a cell's fields.
+const LABELS: [(&str, &str); 10] = [
+    ("cell.id", "name"),
+    ("cell.groups", "group"),
+    ("cell.shifts", "hours"),
+    ("cell.machine_shifts", "own hours"),
+    ("cell.closed_dates", "closed on"),
+    ("cell.time_zone", "time zone"),
+    ("cell.slot_duration", "length of a slot"),
+    ("cell.changeovers", "a changeover in the cell file"),
+    ("cell.downtime", "a downtime"),
+    ("cell.retired_machines", "retired machines"),
+];
+
 /// The response carries the error, so that the route can add its own way back.
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
@@ -31,7 +45,8 @@ pub fn page(error: &Error, ways_back: &[(String, String)], footer: Markup) -> Re
 }
 
 pub fn sentence(error: &Error) -> String {
-    layout::capitalised(&fields::plain(&error.message, |_| None))
+    let label = |field: &str| LABELS.iter().find(|it| it.0 == field).map(|it| it.1.into());
+    layout::capitalised(&fields::plain(&error.message, label))
 }
 
 pub fn status(reason: Reason) -> (StatusCode, &'static str) {

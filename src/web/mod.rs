@@ -10,6 +10,7 @@ mod layout;
 mod notices;
 mod pages;
 pub mod report;
+mod shop;
 mod uploads;
 mod visit;
 
@@ -28,9 +29,10 @@ use crate::engine::Engine;
 use crate::error::{Reason, Result};
 use access::Need;
 use pages::{
-    board, breakdown, compare, control, downtime, facts, job, jobs, machine, manual, operator,
-    orders, overview, preview, results, shortfalls, sign_in, steps, work_list,
+    board, breakdown, compare, control, downtime, facts, job, jobs, load, machine, manual,
+    operator, orders, overview, preview, results, shortfalls, sign_in, steps, work_list,
 };
+use shop::{settings, setup};
 
 /// All that a report needs.
 const BASE_STYLE: &str = concat!(include_str!("assets/base.css"), include_str!("assets/chart.css"));
@@ -38,6 +40,7 @@ const STYLE: &str = concat!(
     include_str!("assets/base.css"),
     include_str!("assets/chart.css"),
     include_str!("assets/board.css"),
+    include_str!("assets/shop.css"),
     include_str!("assets/machine.css"),
     include_str!("assets/print.css"),
 );
@@ -72,7 +75,7 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         get(move || async move { ([(CONTENT_TYPE, kind)], body) })
     };
     // The handler holds the file to the reader's limit, with a message that says so.
-    let upload = post(orders::upload).layer(DefaultBodyLimit::max(uploads::MAX_BODY_BYTES));
+    let large = || DefaultBodyLimit::max(uploads::MAX_BODY_BYTES);
     vec![
         ("/board.css", Need::Nothing, asset("text/css; charset=utf-8", STYLE)),
         ("/board.js", Need::Nothing, asset("text/javascript; charset=utf-8", SCRIPT)),
@@ -82,17 +85,25 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         ("/sign-out", Need::Nothing, post(sign_in::sign_out)),
         ("/", Need::AnyRole, get(overview::page)),
         ("/metrics", Need::View, get(metrics)),
+        ("/setup", Need::Plan, get(setup::begin)),
+        ("/setup", Need::Plan, post(setup::upload).layer(large())),
+        ("/setup/{upload}", Need::Plan, get(setup::describe)),
+        ("/setup/{upload}", Need::Plan, post(setup::create)),
         ("/cells/{cell}", Need::View, get(board::page)),
         ("/cells/{cell}/jobs", Need::View, get(jobs::page)),
         ("/cells/{cell}/job", Need::View, get(job::page)),
         ("/cells/{cell}/downtime", Need::View, get(downtime::page)),
+        ("/cells/{cell}/load", Need::View, get(load::page)),
+        ("/cells/{cell}/settings", Need::View, get(settings::page)),
+        ("/cells/{cell}/settings", Need::Plan, post(settings::save)),
+        ("/cells/{cell}/cell.toml", Need::View, get(settings::download)),
         ("/cells/{cell}/compare", Need::View, get(compare::page)),
         ("/cells/{cell}/results", Need::View, get(results::page)),
         ("/cells/{cell}/facts.csv", Need::View, get(facts::csv)),
         ("/cells/{cell}/work", Need::View, get(work_list::page)),
         ("/cells/{cell}/work.csv", Need::View, get(work_list::csv)),
         ("/cells/{cell}/orders", Need::Plan, get(orders::page)),
-        ("/cells/{cell}/orders", Need::Plan, upload),
+        ("/cells/{cell}/orders", Need::Plan, post(orders::upload).layer(large())),
         ("/cells/{cell}/orders/{upload}", Need::Plan, get(preview::page)),
         ("/cells/{cell}/orders/{upload}", Need::Plan, post(orders::accept)),
         ("/cells/{cell}/job/due", Need::Plan, post(control::change_due)),

@@ -22,14 +22,16 @@ use crate::present::{Wording, words};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 /// Each with the rest of its address.
-const TABS: [(&str, &str); 7] = [
+const TABS: [(&str, &str); 9] = [
     ("Board", ""),
     ("Jobs", "/jobs"),
+    ("Load", "/load"),
     ("Upload orders", "/orders"),
     ("Downtime", "/downtime"),
     ("Work lists", "/work"),
     ("Compare", "/compare"),
     ("Results", "/results"),
+    ("Settings", "/settings"),
 ];
 
 pub struct Visit {

@@ -10,12 +10,14 @@ use serde::{Deserialize, Serialize};
 use crate::cell::{Batch, Import};
 use crate::engine::Engine;
 use crate::error::{Error, Reason, Result, invalid, quoted};
-use crate::grpc;
-use crate::jobfile::{self, Choice, InputFormat, JobFile, Mapping, Options};
+use crate::jobfile::{
+    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, Unit,
+};
 use crate::web::errors;
 use crate::web::layout::capitalised;
 use crate::web::uploads::Upload;
 use crate::web::visit::Visit;
+use crate::{api, grpc};
 
 /// Reading takes about so many times a file's bytes, and a workbook is packed.
 const TEXT_GROWTH: usize = 40;
@@ -35,7 +37,7 @@ const FLAGS: [(&str, &str); 10] = [
     ("--skip-hidden", "“Hidden rows”"),
 ];
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Mode {
     #[default]
@@ -45,7 +47,7 @@ pub enum Mode {
 }
 
 /// An empty text leaves the choice to the cell's settings, or else to the reader.
-#[derive(Clone, Default, Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
 pub struct Choices {
     pub mode: Mode,
@@ -138,6 +140,45 @@ fn without_flags(text: &str) -> String {
 }
 
 impl Choices {
+    /// Those that a cell keeps for all its lists.
+    pub fn of_import(import: &Import) -> Self {
+        let columns = import.columns.iter().map(|(field, header)| format!("{field}={header}"));
+        Self {
+            date_order: spelt_as_offered::<DateOrder>(&import.date_order),
+            decimal_mark: spelt_as_offered::<DecimalMark>(&import.decimal_mark),
+            duration_unit: spelt_as_offered::<Unit>(&import.duration_unit),
+            hidden_rows: if import.skips_hidden { "skip".into() } else { String::new() },
+            sheet: import.sheet.clone(),
+            columns: Vec::from_iter(columns).join("\n"),
+            ..Self::default()
+        }
+    }
+
+    /// Has the cell keep them.
+    pub fn write(&self, cell: &mut api::Cell) -> Result<()> {
+        let columns =
+            self.columns()?.into_iter().map(|(field, header)| (field.into(), header.into()));
+        cell.import_settings = Some(api::ImportSettings {
+            columns: columns.collect(),
+            date_order: self.date_order.clone(),
+            decimal_mark: self.decimal_mark.clone(),
+            duration_unit: self.duration_unit.clone(),
+            sheet: self.sheet.trim().into(),
+            skip_hidden: self.hidden_rows == "skip",
+            ..cell.import_settings.take().unwrap_or_default()
+        });
+        Ok(())
+    }
+
+    /// Each field with its header.
+    fn columns(&self) -> Result<Vec<(&str, &str)>> {
+        let column = |line| match str::split_once(line, '=') {
+            Some((field, header)) => Ok((field.trim(), header.trim())),
+            None => Err(invalid("columns", format!("{} is not like due=Termin", quoted(line)))),
+        };
+        self.columns.lines().filter(|line| !line.trim().is_empty()).map(column).collect()
+    }
+
     pub fn query(&self) -> String {
         // Browsers differ in how they end a form's lines.
         let columns = Vec::from_iter(self.columns.lines()).join("\n");
@@ -147,12 +188,8 @@ impl Choices {
     /// With no shop, and in UTC.
     pub fn options(&self, file_name: &str, import: &Import) -> Result<Options> {
         let usual = Options::of_import(import).map_err(|(key, problem)| invalid(key, problem))?;
-        let column = |line: &str| {
-            let (field, header) =
-                line.split_once('=').ok_or(format!("{} is not like due=Termin", quoted(line)))?;
-            Choice::new(field.trim(), header.trim(), true)
-        };
-        let columns = self.columns.lines().filter(|line| !line.trim().is_empty()).map(column);
+        let columns =
+            self.columns()?.into_iter().map(|(field, header)| Choice::new(field, header, true));
         let columns = columns
             .collect::<Result<Vec<_>, String>>()
             .map_err(|problem| invalid("columns", problem))?;
@@ -202,6 +239,15 @@ impl Choices {
     }
 
     pub fn reading_fields(&self) -> Markup {
+        self.fields(html! { label { "Encoding" input name="encoding" value=(self.encoding) placeholder="detected"; } })
+    }
+
+    /// Without the encoding, which is of one file.
+    pub fn lasting_fields(&self) -> Markup {
+        self.fields(html! {})
+    }
+
+    fn fields(&self, more: Markup) -> Markup {
         let select = |label: &str, name: &str, present: &str, values: &[(&str, &str)]| {
             html! {
                 label { (label) select name=(name) {
@@ -214,10 +260,10 @@ impl Choices {
             div.fields {
                 (select("Dates", "date_order", &self.date_order, &[("dmy", "day first"), ("mdy", "month first")]))
                 (select("Decimal mark", "decimal_mark", &self.decimal_mark, &[("point", "point"), ("comma", "comma")]))
-                (select("Bare durations", "duration_unit", &self.duration_unit, &[("s", "seconds"), ("min", "minutes"), ("h", "hours"), ("d", "days"), ("slots", "slots")]))
+                (select("Bare durations", "duration_unit", &self.duration_unit, &[("ms", "milliseconds"), ("s", "seconds"), ("min", "minutes"), ("h", "hours"), ("d", "days"), ("slots", "slots")]))
                 (select("Hidden rows", "hidden_rows", &self.hidden_rows, &[("skip", "leave out"), ("read", "read")]))
                 label { "Sheet" input name="sheet" value=(self.sheet); }
-                label { "Encoding" input name="encoding" value=(self.encoding) placeholder="detected"; }
+                (more)
             }
             label { "Columns, one to a line" textarea name="columns" rows="2" placeholder="due=Termin" { (self.columns) } }
         }
@@ -231,4 +277,10 @@ fn given(text: &str) -> Option<&str> {
 fn chosen<T: ValueEnum>(field: &str, text: &str) -> Result<Option<T>> {
     let parsed = given(text).map(|text| T::from_str(text, true)).transpose();
     parsed.map_err(|_| invalid(field, format!("{} is not one of the choices", quoted(text))))
+}
+
+/// A cell file may say `minutes` where the form has `min`.
+fn spelt_as_offered<T: ValueEnum>(text: &str) -> String {
+    let value = T::from_str(text, true).ok().and_then(|value| value.to_possible_value());
+    value.map(|value| value.get_name().into()).unwrap_or_default()
 }
