@@ -78,7 +78,8 @@ pub struct Carried {
     pub busy_until: i64,
     /// The same by that operation's event, which knew nothing of later off time.
     pub event_end: i64,
-    /// In a flow plan, the working time that that operation had left. Below zero, it was overdue.
+    /// In a flow plan, the working time that that operation had left. Below zero, it was over its time,
+    /// which a handshake plan records too.
     pub work_left: i64,
     /// The entry whose operation it had yet to report, in a cell that awaits reports.
     pub unreported: Option<u32>,

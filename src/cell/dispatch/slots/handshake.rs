@@ -50,17 +50,36 @@ pub(super) fn next_slot_ready(cell: &Cell, now: Time) -> Option<Ready> {
 }
 
 pub(super) fn awaited_reports(cell: &Cell, now: Time) -> Vec<AwaitedReport> {
-    let (position, slot_micros) = (&cell.position, super::send::slot_micros(cell));
-    let awaited = |(machine, end): (Machine, Slot)| {
-        let due =
-            position.busy_until + (end - position.frontier).max(0).saturating_mul(slot_micros);
-        let operation =
-            cell.plan.as_ref().and_then(|plan| plan.last_released(machine, &position.heads));
-        // An operation that an earlier revision sent has had from then until it is due.
-        let length = operation.map_or(due - cell.machine_since(machine), |it| {
-            (it.end - it.start).saturating_mul(slot_micros)
-        });
-        AwaitedReport::new(cell, machine, now - due, length)
+    let awaited = |(machine, _)| {
+        let (late_micros, plan) = (overrun(cell, machine, now), cell.plan.as_ref());
+        let length = match plan.and_then(|plan| plan.last_released(machine, &cell.position.heads)) {
+            Some(it) => (it.end - it.start).saturating_mul(super::send::slot_micros(cell)),
+            // An earlier revision sent it, and it has had from then until it was due.
+            None => worked(cell, cell.machine_since(machine), now).saturating_sub(late_micros),
+        };
+        AwaitedReport::new(cell, machine, late_micros, length)
     };
     awaited_machines(cell).map(awaited).collect()
+}
+
+/// The working time since the machine's unreported operation should have ended. Below zero, it still
+/// has so long.
+pub(super) fn overrun(cell: &Cell, machine: Machine, now: Time) -> i64 {
+    let (position, slot_micros) = (&cell.position, super::send::slot_micros(cell));
+    let Some(plan) = cell.plan.as_ref().filter(|_| slot_micros > 0) else {
+        return now - position.busy_until;
+    };
+    let slots_left = (plan.busy_until(machine, &position.heads) - position.frontier).max(0);
+    let is_carried = plan.released_count(machine, &position.heads) == 0;
+    let earlier = if is_carried { -plan.work.carried(machine).work_left } else { 0 };
+    (worked(cell, position.frontier_at, now) + earlier)
+        .saturating_sub(slots_left.saturating_mul(slot_micros))
+}
+
+/// The working time between two moments, which is below zero if they are the other way round.
+fn worked(cell: &Cell, from: Time, to: Time) -> i64 {
+    match &cell.settings.calendar {
+        Some(calendar) if from < to => calendar.ruler_from(from).micros_by(to),
+        _ => to - from,
+    }
 }

@@ -3,6 +3,7 @@
 //! The frontier moves when operations start. While long ones run, slots go by without that, and a
 //! new plan must start after those, or it would take the running work to last too long.
 
+use super::handshake;
 use super::send::operation_in;
 use crate::cell::dispatch::Start;
 use crate::cell::{Carried, Cell, HeldPart, Machine, OffHours, Pacing, Plan, Slot, Time, Timeline};
@@ -35,8 +36,15 @@ pub(super) fn start_of_next_plan(cell: &Cell, earliest: Time) -> Start {
                 0 => stuck_until(cell, plan, machine, &next, earliest),
                 slots => slots,
             };
+            // The new plan's slots cannot say how long an operation has been over its time.
+            let is_over = cell.settings.pacing == Pacing::Handshake
+                && busy_until == 0
+                && !cell.is_reported(machine);
+            let start = next.timeline.as_ref().map(|timeline| timeline.start).filter(|_| is_over);
+            let work_left =
+                start.map_or(0, |start| -handshake::overrun(cell, machine, start).max(0));
             next.machines[machine.index()] =
-                Carried { busy_until, event_end, ..Carried::default() };
+                Carried { busy_until, event_end, work_left, ..Carried::default() };
         }
         let held = |part: &HeldPart| still_held(cell, plan, *part, &next, earliest);
         next.held_parts = parts.iter().filter_map(held).collect();
