@@ -54,7 +54,7 @@ fn flowing(cell: &Cell, now: Time) -> String {
             let (name, head) = (shop.name(machine), cell.position.heads[machine]);
             format!(
                 "; {name} is {} over on event {head}",
-                words::between(Time(0), Time(late_micros))
+                Wording::at(&cell.settings, now).span(late_micros)
             )
         },
     );
@@ -97,7 +97,9 @@ pub fn machine_activity(
     match activity.state {
         MachineState::Idle => "has nothing to do".into(),
         MachineState::Running => match activity.overdue_micros {
-            Some(micros) => format!("runs {job}, {} over", words::between(Time(0), Time(micros))),
+            Some(micros) => {
+                format!("runs {job}, {} over", Wording::at(&cell.settings, now).span(micros))
+            }
             _ => format!("runs {job}"),
         },
         MachineState::Off { until, has_part: true } => {

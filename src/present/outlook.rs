@@ -39,9 +39,9 @@ impl Outlook {
 /// "9 of 16 jobs late as things stand, 2 of them already finished."
 pub fn late_jobs(forecast: &Forecast) -> String {
     let (late, jobs) = (grouped(forecast.late_count as i64), count(forecast.job_count, "job"));
-    let finished = match (forecast.late_count - forecast.late_open_count, forecast.late_count) {
+    let finished = match (forecast.finished_late_count, forecast.late_count) {
         (0, _) => String::new(),
-        (_, 1) => ", and it is already finished".into(),
+        (_, 1) => ", and that one is already finished".into(),
         (finished, late) if finished == late => ", all of them already finished".into(),
         (finished, _) => format!(", {} of them already finished", grouped(finished as i64)),
     };
@@ -55,6 +55,7 @@ pub fn spread_of_delays(forecast: &Forecast, worst_job: &str, wording: &Wording)
     delays.sort_unstable();
     let span = |micros: i64| wording.span(micros.max(1000));
     match delays[..] {
+        [] if forecast.open_count() == 0 => String::new(),
         [] => match forecast.worst_delay {
             Some(spare) if spare < 0 => {
                 format!("The tightest has {} to spare.", wording.span(spare))

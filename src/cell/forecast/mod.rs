@@ -31,7 +31,10 @@ pub struct DispatchLog {
 pub struct Forecast {
     pub job_count: usize,
     pub late_count: usize,
-    /// Those of the late ones that are not finished, as far as machines say so.
+    /// Those that have been reported done, and the late ones among them.
+    pub finished_count: usize,
+    pub finished_late_count: usize,
+    /// The late ones that are sure to be open. A machine that has never reported may have finished others.
     pub late_open_count: usize,
     pub worst_delay: Option<i64>,
     /// Only a flow cell has them, unless its plan is huge.
@@ -84,6 +87,10 @@ impl Forecast {
         Some(found.ok().map(|index| self.ends[index].1).or(finish.time)?.max(now))
     }
 
+    pub fn open_count(&self) -> usize {
+        self.job_count - self.finished_count
+    }
+
     pub fn is_late(&self, job: JobRef) -> bool {
         self.late_by(job).is_some()
     }
@@ -109,6 +116,8 @@ impl Forecast {
                 delay,
                 !end.is_reported && !end.is_unconfirmed,
             );
+            self.finished_count += usize::from(end.is_reported);
+            self.finished_late_count += usize::from(end.is_reported && delay > Some(0));
         }
     }
 

@@ -17,6 +17,8 @@ const MOST_TICKS: i64 = 9;
 pub const MANY_LANES: usize = 12;
 /// Cutting so little from a name would save no room.
 const BRIEF_LETTERS: usize = 3;
+/// About so much of the width goes to the words beside closed hours, which keep clear of the present.
+const CLOSURE_LABEL_PERCENT: f64 = 20.0;
 const HUES: u32 = 8;
 /// More to a lane leave no room for borders.
 const ROOMY_BARS: usize = 64;
@@ -78,7 +80,10 @@ pub fn html(chart: &Chart, marks: &Marks, wording: &Wording) -> Markup {
                 @if !marks.path.is_empty() { (path(chart, marks)) }
                 @for (slot, text) in &marks.closures {
                     @let offset = (slot - chart.slots.start) as f64;
-                    div.closed.at-line[marks.line.is_some_and(|(line, _)| share(line - offset).abs() < 2.0)].near-end[share(offset) > 70.0] style=(left(offset)) title=(text) { @if marks.closures.len() <= 2 { span { (text) } } }
+                    @let to_line = marks.line.map_or(f64::MAX, |(line, _)| share(line - offset));
+                    @let is_leftwards = share(offset) > 70.0 || (2.0..CLOSURE_LABEL_PERCENT).contains(&to_line);
+                    @let has_room = marks.closures.len() <= 2 && !(is_leftwards && (-CLOSURE_LABEL_PERCENT..2.0).contains(&to_line));
+                    div.closed.at-line[to_line.abs() < 2.0].leftwards[is_leftwards] style=(left(offset)) title=(text) { @if has_room { span { (text) } } }
                 }
                 @if let Some((offset, label)) = marks.line.filter(|(offset, _)| (0.0..=span as f64).contains(offset)) {
                     div.frontier style=(left(offset)) { span { (label) } }

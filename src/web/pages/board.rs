@@ -63,9 +63,10 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         }
         None => (nothing_scheduled(&visit), html! {}, html! {}),
     };
-    let open_jobs = match &view.cell.plan {
-        Some(latest) => history.ranked_jobs(view, latest, Ranking::Open, 0..0).await?.0,
-        None => 0,
+    let open_jobs = match (&status.forecast, &view.cell.plan) {
+        (Some(forecast), _) => forecast.open_count(),
+        (None, Some(latest)) => history.ranked_jobs(view, latest, Ranking::Open, 0..0).await?.0,
+        (None, None) => 0,
     };
     let has_many_machines = view.cell.settings.machines_in_use().count() > gantt::MANY_LANES;
     let content = html! {
@@ -205,7 +206,9 @@ fn headline(
         p.verdict.late[forecast.late_count > 0] {
             strong { (present::late_jobs(forecast)) " " }
             (present::spread_of_delays(forecast, worst, &visit.wording)) " "
-            @if planned as usize == forecast.late_count { small { "The plan: " (verdict) } }
+            @if forecast.finished_count > 0 { "Still open: " (layout::number(forecast.open_count())) " of the " (layout::number(forecast.job_count)) ". " }
+            @if forecast.open_count() == 0 {}
+            @else if planned as usize == forecast.late_count { small { "The plan: " (verdict) } }
             @else if planned == 0 { "The plan had none late." }
             @else { "The plan had " (words::grouped(planned.into())) " late." }
         }

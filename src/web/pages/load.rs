@@ -76,8 +76,7 @@ fn work_centres<'a>(settings: &'a Settings, loads: &[Vec<Load>]) -> Vec<WorkCent
 }
 
 fn headline(visit: &Visit, centres: &[WorkCentre], ends: &[Time]) -> Markup {
-    let Some(tightest) = centres.first().filter(|it| it.loads.iter().any(|load| load.planned > 0))
-    else {
+    let Some(tightest) = centres.first().filter(|it| it.planned() > 0) else {
         return html! { p.verdict { strong { "No work is planned." } } };
     };
     let (shortage, week) = tightest.worst_shortage();
@@ -88,8 +87,8 @@ fn headline(visit: &Visit, centres: &[WorkCentre], ends: &[Time]) -> Markup {
                 strong { (tightest.name) " is the tightest: it is " (words::rough_hours(shortage)) " h short for the orders that are due by " (visit.wording.due(ends[week])) ". " }
                 @if others > 0 { "Hours are short at " (words::count(others, "more work centre")) " too." }
             } @else {
-                strong { "Every work centre has the hours for what is due in each of these weeks. " }
-                "The busiest is " (tightest.name) ". A job can still be late if its steps must wait for each other, or if it is due early in a week."
+                strong { (tightest.name) " is the tightest, with " (words::rough_hours(tightest.planned())) " h of work in hand. " }
+                "No work centre is short by the end of a week. A job can still be late if it is due early in one, or if its steps must wait for each other."
             }
         }
     }
@@ -119,9 +118,14 @@ impl<'a> WorkCentre<'a> {
         weeks.rev().max_by_key(|&(shortage, _)| shortage).unwrap_or_default()
     }
 
+    /// Its shortage, and then the share of its hours that its work takes.
     fn tightness(&self) -> (i64, i64) {
-        let planned = self.loads.iter().map(|load| load.planned).fold(0, i64::saturating_add);
-        (self.worst_shortage().0, planned / self.machine_count as i64)
+        let available = self.loads.iter().map(|load| load.available).sum::<i64>();
+        (self.worst_shortage().0, (self.planned() as f64 * 1e6 / available.max(1) as f64) as i64)
+    }
+
+    fn planned(&self) -> i64 {
+        self.loads.iter().map(|load| load.planned).fold(0, i64::saturating_add)
     }
 
     fn row(&self) -> Markup {

@@ -168,7 +168,7 @@ fn shop_fields(board: &Board, Found { job_count, names, .. }: &Found) -> Markup 
                 p.muted { "All but this and the machines' names can be changed later, under Settings." }
             }
         }
-        div.save { button.primary.large { "Make the shop" } }
+        div { button.primary.large { "Make the shop" } }
     }
 }
 
