@@ -1,21 +1,24 @@
 //! The board's pages for a large shop.
 
 use std::io::{Read, Write};
+use std::path::Path;
 
 use anyhow::{Result, ensure};
 use taktd::api;
 
-use crate::daemon::Daemon;
+use crate::daemon::{Daemon, THIS_BUILD};
 use crate::measure::{Samples, header};
 
 const MACHINES: usize = 50;
 const JOBS: i64 = 10_000;
 const STEPS: usize = 10;
 
-pub async fn large_shop() -> Result<()> {
+/// Of this build, unless another is given.
+pub async fn large_shop(build: Option<&Path>) -> Result<()> {
     println!("A flow cell of 50 machines and 100,000 operations; ms and kB for one page.\n");
     header(&["Page", "Median", "Slowest", "kB"]);
-    let (daemon, mut rng) = (Daemon::start()?, fastrand::Rng::with_seed(13));
+    let (daemon, mut rng) =
+        (Daemon::of(build.unwrap_or(THIS_BUILD.as_ref()))?, fastrand::Rng::with_seed(13));
     let client = daemon.client().await?;
     let machines: Vec<_> = (0..MACHINES).map(|index| format!("m{index}")).collect();
     let job = |index: i64| {
@@ -58,6 +61,8 @@ pub async fn large_shop() -> Result<()> {
         ("a job's path", "?job=FA-05000"),
         ("a machine", "/machines/m7"),
         ("all work lists", "/work"),
+        ("a search that finds 100 jobs", "/jobs?q=FA-050"),
+        ("the load", "/load"),
     ] {
         let (mut samples, mut bytes) = (Samples::default(), 0);
         for _ in 0..41 {

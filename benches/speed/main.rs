@@ -37,6 +37,7 @@ async fn main() -> Result<()> {
             return search::compare(folder.as_ref(), efforts, names);
         }
         ["beside", build] => return other_build::compare(&std::path::absolute(build)?).await,
+        ["board-of", build] => return board::large_shop(Some(&std::path::absolute(build)?)).await,
         ["calls-beside", build] => {
             return other_build::compare_small_calls(&std::path::absolute(build)?).await;
         }
@@ -68,7 +69,7 @@ async fn main() -> Result<()> {
         "cells" => scale::many_cells().await,
         "shop-growth" => search::growth(),
         "shop-rush" => shop_rush::rush_order().await,
-        "board" => board::large_shop().await,
+        "board" => board::large_shop(None).await,
         "history" => scale::long_history().await,
         "long-use" => long_use::a_year().await,
         "people" => long_use::with_people(&[(3000, 365), (30_000, 2)]).await,

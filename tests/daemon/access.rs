@@ -136,7 +136,7 @@ fn the_board_takes_the_same_tokens_and_checks_the_host() {
         for (host, authorization, status) in [
             ("localhost", "", 401),
             ("localhost", "Bearer guess", 401),
-            ("localhost", &controller, 403),
+            ("localhost", &controller, if path == "/" { 303 } else { 403 }),
             ("localhost:8051", &basic, 200),
             ("[::1]", &planner, 200),
             ("localhost.rebound.example", &planner, 403),

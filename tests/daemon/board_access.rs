@@ -4,12 +4,24 @@ use crate::access::guarded;
 use crate::browsing::*;
 use crate::support::*;
 
-/// Each with who may use it: a viewer, a planner, the machine's controller, and that of another.
-const ROUTES: [(&str, &str); 40] = [
-    ("GET /board.css", "vpco"),
-    ("GET /board.js", "vpco"),
-    ("GET /icon.svg", "vpco"),
-    ("GET /", "vp"),
+/// Each with who may use it: a viewer, a planner, the machine's controller, that of another, and someone
+/// with no token.
+const ROUTES: [(&str, &str); 51] = [
+    ("GET /board.css", "vpcon"),
+    ("GET /board.js", "vpcon"),
+    ("GET /icon.svg", "vpcon"),
+    ("GET /sign-in", "vpcon"),
+    ("POST /sign-in", "vpcon"),
+    ("POST /sign-out", "vpcon"),
+    ("GET /", "vpco"),
+    ("GET /setup", "p"),
+    ("POST /setup", "p"),
+    ("GET /setup/{upload}", "p"),
+    ("POST /setup/{upload}", "p"),
+    ("GET /cells/{cell}/load", "vp"),
+    ("GET /cells/{cell}/settings", "vp"),
+    ("POST /cells/{cell}/settings", "p"),
+    ("GET /cells/{cell}/cell.toml", "vp"),
     ("GET /metrics", "vp"),
     ("GET /cells/{cell}", "vp"),
     ("GET /cells/{cell}/jobs", "vp"),
@@ -73,7 +85,8 @@ fn every_route_is_open_to_its_roles_and_no_other() {
     for (route, roles) in ROUTES {
         assert!(source.contains(&format!("\"{}\"", route.split_once(' ').unwrap().1)), "{route}");
         for headers in [daemon.host(), bearing(&daemon, "taktd_guess")] {
-            assert_eq!(status(&daemon, route, ["default", "A"], &headers), 401, "{route}");
+            let status = status(&daemon, route, ["default", "A"], &headers);
+            assert!(if roles.contains('n') { is_let_in(status) } else { status == 401 }, "{route}");
         }
         for (role, token, place) in [
             ('v', &viewer, ["default", "A"]),
@@ -111,7 +124,7 @@ fn each_role_sees_only_the_buttons_that_it_may_use_and_only_a_controller_attends
         let cell = daemon.json(&format!("cell get --token {viewer}"));
         assert_eq!(cell["status"]["machines"][0]["subscriber_count"], attendance);
     }
-    for path in ["", "/job?job=x", "/downtime"] {
+    for path in ["", "/job?job=x", "/downtime", "/settings"] {
         let page =
             |token| daemon.get_with(&format!("/cells/default{path}"), &bearing(&daemon, token)).1;
         assert!(
@@ -121,7 +134,7 @@ fn each_role_sees_only_the_buttons_that_it_may_use_and_only_a_controller_attends
         );
     }
     shows(
-        daemon.get_with("/", &bearing(&daemon, &controller)),
+        daemon.get_with("/cells/default", &bearing(&daemon, &controller)),
         403,
         &["href=\"/cells/default/machines/a\""],
     );
@@ -187,4 +200,56 @@ async fn no_other_site_can_act_or_attend() {
     }
     assert!(daemon.client().status("").await.paused);
     assert_eq!(daemon.get("/cells/default/resume").0, 405);
+}
+
+#[test]
+fn a_token_for_a_group_is_for_the_machines_that_the_group_has() {
+    let mut daemon = Daemon::stopped("");
+    let [planner, turner] = ["planner", "controller --machine c/Lathe"].map(|role| {
+        daemon.run(&format!("token --config taktd.toml --role {role}")).trim().to_owned()
+    });
+    daemon.launch(&[]);
+    let apply = |members: &str| {
+        daemon.write(
+            "cell.toml",
+            format!("machines = ['saw', 'l1', 'l2']\ngroups.lathe = [{members}]"),
+        );
+        daemon.run(&format!("cell apply c cell.toml --token {planner}"));
+    };
+    let watch = |machine: &str| format!("watch {machine} --cell c --no-follow --token {turner}");
+    let page = |path: &str| daemon.get_with(path, &bearing(&daemon, &turner));
+    apply("'l1', 'l2'");
+    daemon.run(&watch("l2"));
+    assert!(daemon.fails(&watch("saw")).contains("is only for c/Lathe"));
+    shows(page("/"), 200, &["/cells/c/machines/l1", "/cells/c/machines/l2"]);
+
+    apply("'l1'");
+    daemon.fails(&watch("l2"));
+    assert_eq!(["l1", "l2"].map(|it| page(&format!("/cells/c/machines/{it}")).0), [200, 403]);
+    shows(page("/"), 303, &["location: /cells/c/machines/l1\r"]);
+}
+
+#[test]
+fn signing_in_sets_a_cookie_that_no_script_reads_and_leads_to_no_other_site() {
+    let (daemon, [viewer, ..]) = guarded();
+    let sign_in = |fields: String, header: &str| {
+        daemon.request("POST", "/sign-in", &(daemon.host() + header), fields.as_bytes())
+    };
+    let refused = shows(sign_in("token=guess".into(), ""), 401, &["The token is not known"]);
+    assert!(!refused.contains("set-cookie") && !refused.contains("www-authenticate: Basic"));
+    for (next, location) in [
+        ("/cells/default/jobs", "/cells/default/jobs"),
+        ("//other.example", "/"),
+        ("/cells/%0A", "/"),
+    ] {
+        let answer = sign_in(format!("token={viewer}&next={next}"), "");
+        shows(answer, 303, &[&format!("location: {location}\r"), "HttpOnly; SameSite=Lax\r"]);
+    }
+    let answer = sign_in(format!("token={viewer}"), "\r\nX-Forwarded-Proto: https");
+    let answer = shows(answer, 303, &["; Secure"]);
+    let cookie =
+        format!("{}\r\nCookie: a=é; {}", daemon.host(), between(&answer, "set-cookie: ", ";"));
+    shows(daemon.get_with("/cells/default", &cookie), 200, &["Signed in as", "Sign out"]);
+    assert_eq!(daemon.request("POST", "/cells/default/pause", &cookie, b"").0, 403);
+    shows(daemon.get("/cells/default"), 401, &["www-authenticate: Basic", "name=\"token\""]);
 }

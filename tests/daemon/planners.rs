@@ -29,12 +29,13 @@ async fn a_list_is_stored_only_when_accepted_and_then_once() {
             &["&lt;a&gt;", "1 of 2 jobs late"],
         );
         assert_eq!(client.status("shop").await.revision, 0);
-        std::thread::scope(|scope| {
-            for _ in 0..3 {
-                scope.spawn(|| shows(daemon.press(&preview, "Accept"), 200, &[]));
-            }
+        let pages = std::thread::scope(|scope| {
+            [(); 3]
+                .map(|()| scope.spawn(|| shows(daemon.press(&preview, "Accept"), 200, &[])))
+                .map(|it| it.join().unwrap())
         });
-        shows(daemon.press(&preview, "Accept"), 200, &[said]);
+        assert_eq!(pages.iter().filter(|page| page.contains(said)).count(), 1);
+        shows(daemon.press(&preview, "Accept"), 200, &["already accepted, so this did nothing"]);
         let status = client.status("shop").await;
         assert_eq!((status.revision, status.job_count), (1, 2));
     }
@@ -183,7 +184,7 @@ async fn downtime_is_set_once_and_can_be_moved_and_removed_even_without_an_id() 
     ] {
         assert_eq!(set(bad).0, 400, "{bad}");
     }
-    assert_eq!(page.matches(">Change the end<").count(), 2);
+    assert_eq!(page.matches(">Move<").count(), 2);
 
     daemon.press(&page, "Back in use");
     assert_eq!(client.machine("shop", "lathe-2").await.state(), MachineState::Idle);
@@ -272,12 +273,14 @@ async fn no_address_breaks_a_page() {
         "/work",
         "/work.csv",
         "/downtime",
+        "/load",
         "/machines/saw",
         "/machines/saw/work",
     ] {
-        for name in
-            ["from", "to", "span", "fit", "skip", "revision", "since", "until", "job", "said"]
-        {
+        for name in [
+            "from", "to", "span", "fit", "skip", "revision", "since", "until", "job", "said", "q",
+            "before",
+        ] {
             for value in numbers.iter().chain(&texts) {
                 let path = format!("/cells/shop{page}?{name}={value}");
                 let (status, body) = daemon.get(&path);
@@ -285,4 +288,28 @@ async fn no_address_breaks_a_page() {
             }
         }
     }
+}
+
+#[tokio::test]
+async fn a_search_reaches_batches_that_have_left_the_plan_and_the_attributes_of_steps() {
+    let (daemon, client) = flow_shop("").await;
+    let attributes = [("drawing".into(), "Gehäuse <7>".into())].into();
+    let route = [Step { attributes, ..step("saw", 1) }];
+    for batch in ["old", "new"] {
+        client.submit("shop", batch, vec![routed(batch, route.clone(), 9)]).await;
+        client.finish("shop", "saw", Outcome::Done).await;
+    }
+    client.submit("shop", "open", vec![routed("other", [step("saw", 1)], 9)]).await;
+    let found = |query: &str| {
+        let page = daemon.get(&format!("/cells/shop/jobs?{query}")).1;
+        Vec::from_iter(
+            page.split("class=\"answer\"").skip(1).map(|it| between(it, "<b>", "<").to_owned()),
+        )
+    };
+    // The umlaut is typed as a letter and its dots.
+    assert_eq!(found("q=GEHA%CC%88USE"), ["new", "old"]);
+    assert_eq!(found("q=%3C7&before=2"), ["old"]);
+    assert_eq!(found("q=O"), ["other", "old"]);
+    shows(daemon.get("/cells/shop/jobs?q=%3C7"), 200, &["is finished. It was ready", "&lt;7&gt;"]);
+    shows(daemon.get("/cells/shop/jobs?q=drawing"), 200, &["No job with"]);
 }

@@ -55,6 +55,12 @@ class Daemon:
         self.address, self.board = addresses["grpc"], addresses["board"].split("//")[1]
         self.env["TAKTD_SERVER"] = self.address
 
+    def guard(self, *roles):
+        """Makes a token for each, which the daemon asks for from its next start."""
+        (self.folder / "taktd.toml").touch()
+        self.env["TAKTD_CONFIG"] = "taktd.toml"
+        return [self.run(f"token --config taktd.toml --role {role}").strip() for role in roles]
+
     def kill(self):
         self.process.kill()
         self.process.wait()
@@ -65,8 +71,11 @@ class Daemon:
         assert child.returncode == 0, command
         return output
 
+    def call(self, *arguments, stdin=""):
+        return self.output(BUILD / "taktd", *arguments, stdin=stdin)
+
     def run(self, line, stdin=""):
-        return self.output(BUILD / "taktd", *line.split(), stdin=stdin)
+        return self.call(*line.split(), stdin=stdin)
 
 
 @pytest.fixture

@@ -1,9 +1,14 @@
 """The board's chart and search in headless Chromium."""
 
+import re
+import subprocess
+from datetime import datetime
+
 import pytest
 from playwright.sync_api import expect
 
-from conftest import ROOT, picture
+from conftest import BUILD, ROOT, picture
+from test_week import tab, tap
 
 HEADER = "id,first_machine,operations,due,note\n"
 
@@ -155,3 +160,44 @@ def test_the_report_stands_alone(daemon, page):
     page.goto((daemon.folder / "report.html").as_uri())
     expect(page.locator(".verdict")).to_contain_text("at worst by 64 slots")
     expect(page.locator(".lane .late").first).to_be_visible()
+
+
+def test_dragging_writes_the_address_less_often_than_safari_allows(daemon, board):
+    daemon.run("submit -", stdin=HEADER + "long,A,3000,9,")
+    board.goto(f"{board.url}?from=0&span=2000")
+    board.clock.install()
+    board.clock.pause_at(board.evaluate("Date.now()") / 1000 + 60)
+    board.evaluate("""() => {
+        window.writes = 0;
+        const write = history.replaceState.bind(history);
+        history.replaceState = (...all) => (writes++, write(...all));
+    }""")
+    box = board.locator(".lane").first.bounding_box()
+    board.mouse.move(box["x"] + 900, box["y"] + 30)
+    board.mouse.down()
+    for step in range(1, 41):
+        board.mouse.move(box["x"] + 900 - 20 * step, box["y"] + 30, steps=5)
+        board.clock.run_for(250)
+    board.mouse.up()
+    board.clock.run_for(1000)
+    assert 10 < board.evaluate("writes") < 33
+    start = re.search(r"from=(\d+)", board.evaluate("location.search"))[1]
+    assert int(start) == pytest.approx(2000 * 800 / box["width"], abs=2)
+
+
+def test_the_demo_gives_its_visitor_a_machine_with_work_and_short_hours(daemon, page):
+    demo = daemon.spawn(BUILD / "taktd", "demo", stdout=subprocess.PIPE)
+    page.goto(demo.stdout.readline().split()[-1])
+    expect(page.locator(".invitation")).to_contain_text("The booth is yours")
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name="Run the booth").click()
+    booth = opened.value
+    for _ in range(2):
+        tap(booth, "Done", "is done")
+    tap(booth, "Machine down", "gets no work until")
+    tab(page, "Downtime")
+    period = page.locator("tr", has_text="reported at the machine").inner_text()
+    start, end = (datetime.strptime(it, "%H:%M:%S") for it in re.findall(r"\d+:\d+:\d+", period))
+    assert (end - start).seconds in (11, 12)
+    demo.terminate()
+    demo.wait()
