@@ -67,7 +67,7 @@ pub fn spread_of_delays(forecast: &Forecast, worst_job: &str, wording: &Wording)
             format!("{worst_job} is {} late, and the other {}.", span(worst), span(other))
         }
         [.., next, worst] => format!(
-            "Half of them are late by {} or less. The worst is {worst_job}, by {}, and the next by {}.",
+            "Half of the late ones are late by {} or less. The worst is {worst_job}, by {}, and the next by {}.",
             span(delays[(delays.len() - 1) / 2]),
             span(worst),
             span(next)

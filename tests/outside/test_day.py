@@ -146,7 +146,7 @@ def test_the_headline_speaks_of_the_whole_book_and_of_what_is_finished(daemon, p
     floor.report("saw")
     expect(headline).to_have_text("5 of 5 jobs late as things stand, 1 of them already finished.")
     expect(page.locator(".verdict")).to_contain_text(
-        "Half of them are late by 10 min or less. The worst is NOVEMBER, by 120 d"
+        "are late by 10 min or less. The worst is NOVEMBER, by 120 d"
     )
     expect(figure(page, "Late jobs")).to_have_text("5")
     expect(figure(page, "Open jobs")).to_have_text("4")

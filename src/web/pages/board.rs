@@ -86,7 +86,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
             section.card #schedule data-live {
                 (headline)
                 @match &found {
-                    Some(found) => (job::chosen(&visit, found, &params).await?),
+                    Some(found) => (job::chosen(&visit, found, &path, &params).await?),
                     None => (search::near_misses(&visit, &params).await?),
                 }
                 (schedule)

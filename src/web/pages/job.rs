@@ -26,7 +26,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     let content = html! {
         div.row.wrap { h1 { (job_id) } a.button href=(visit.job_link("", &job.batch.id, &job_id)) { "Show on the board" } }
         section.card #details data-live {
-            p.answer { b { (job_id) } " " (whereabouts::of(&visit, &job).await?) (namesakes(&visit, &job, "/job").await?) }
+            p.answer { b { (job_id) } " " (whereabouts::of(&visit, &job, Some(&path)).await?) (namesakes(&visit, &job, "/job").await?) }
             div #job { (details(&visit, &job, &path, forecast.as_deref())) }
         }
         @if is_flow { section.card #steps data-live { (super::steps::table(&visit, &job, &facts)) } }
@@ -50,11 +50,16 @@ pub async fn find(visit: &Visit, params: &Params) -> Result<Option<JobView>> {
 }
 
 /// The line above the chart that says whose path it shows.
-pub async fn chosen(visit: &Visit, job: &JobView, params: &Params) -> Result<Markup> {
+pub async fn chosen(
+    visit: &Visit,
+    job: &JobView,
+    path: &[Placed],
+    params: &Params,
+) -> Result<Markup> {
     let id = job.batch.job_id(job.job.index);
     Ok(html! {
         div.chosen.row.wrap {
-            p { b { (id) } " " (whereabouts::of(visit, job).await?) (namesakes(visit, job, "").await?) }
+            p { b { (id) } " " (whereabouts::of(visit, job, params.revision.is_none().then_some(path)).await?) (namesakes(visit, job, "").await?) }
             div.row {
                 a.button href=(Params { from: None, span: None, ..params.clone() }.link()) { "Whole path" }
                 @if visit.may(Need::Plan) { a.button href=(visit.job_link("/job", &job.batch.id, id)) { "Change" } }

@@ -83,7 +83,7 @@ async fn answer(visit: &Visit, job: &JobView, needle: &Needle) -> Result<Markup>
     Ok(html! {
         section.card.match {
             div.row.wrap {
-                p.answer { a href=(visit.job_link("/job", &batch.id, id)) { b { (id) } } " " (whereabouts::of(visit, job).await?) }
+                p.answer { a href=(visit.job_link("/job", &batch.id, id)) { b { (id) } } " " (whereabouts::of(visit, job, None).await?) }
                 a.button href=(visit.job_link("", &batch.id, id)) { "Show on the board" }
             }
             p.pairs {

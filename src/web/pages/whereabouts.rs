@@ -3,14 +3,15 @@
 use maud::{Markup, html};
 
 use super::jobs;
-use crate::cell::{Pacing, Stage, Step};
+use crate::cell::{Pacing, Release as JobRelease, Stage, Step};
 use crate::engine::{JobView, Placed, Release};
 use crate::error::Result;
 use crate::present;
 use crate::web::visit::Visit;
 
 /// To follow the job's id: "is at saw, for step 10 (1 of 5). It will be ready Tue 2 Mar 09:30, 2 h late."
-pub async fn of(visit: &Visit, job: &JobView) -> Result<Markup> {
+/// `path` is the job's as it is now, if the caller has that.
+pub async fn of(visit: &Visit, job: &JobView, path: Option<&[Placed]>) -> Result<Markup> {
     let (wording, end) = (&visit.wording, jobs::end(job, &visit.wording));
     let lateness = wording.lateness(job.delay, job.standing.lateness());
     let ending = html! { (end) @if !lateness.is_empty() { ", " span.over[job.is_late()] { (lateness) } } "." };
@@ -22,17 +23,20 @@ pub async fn of(visit: &Visit, job: &JobView) -> Result<Markup> {
             Stage::Done if end.is_empty() => "is finished.",
             Stage::Done => { "is finished. It was ready " (ending) },
             _ if job.is_held() => { "is on hold. It has no date until the hold is lifted." },
-            _ => { (place(visit, job).await?) ". It will be ready " (ending) },
+            _ => { (place(visit, job, path).await?) ". It will be ready " (ending) },
         }
     })
 }
 
-async fn place(visit: &Visit, job: &JobView) -> Result<String> {
+async fn place(visit: &Visit, job: &JobView, known_path: Option<&[Placed]>) -> Result<String> {
     let (cell, now) = (visit.cell(), visit.now);
     // Where everything is sent at once, any of its operations may be the present one.
     let first =
         if cell.settings.pacing.awaits_reports() { job.standing.released.max(1) } else { 1 };
-    let path = visit.history().path(&visit.view, job, None, first).await?;
+    let path = match known_path {
+        Some(path) => path,
+        None => &visit.history().path(&visit.view, job, None, first).await?,
+    };
     let is_over_by_plan = |placed: &Placed| {
         cell.is_silent(placed.machine)
             && placed.times.as_ref().is_some_and(|times| times.end <= now)
@@ -58,8 +62,15 @@ async fn place(visit: &Visit, job: &JobView) -> Result<String> {
     } else {
         ""
     };
+    let release =
+        job.batch.release_before(job.job.index, next.number, cell.settings.pacing == Pacing::Flow);
     Ok(match (is_in_machine, next.number) {
         (true, _) => format!("is at {machine}{down}, for {step}"),
+        _ if let Some(JobRelease::Time(time)) = release
+            && time > now =>
+        {
+            format!("may not go on with {step} before {}", visit.wording.moment(time))
+        }
         (false, 1) => format!("is not started, and waits for {machine}{down}, for {step}"),
         (false, _) => format!("waits for {machine}{down}, for {step}"),
     })
