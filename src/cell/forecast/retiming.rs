@@ -85,7 +85,10 @@ impl<'a> Retiming<'a> {
         (machine, sequence): (Machine, Sequence),
         entry: usize,
         micros: Range<i64>,
+        planned_slots: i64,
     ) -> Expected<'_> {
+        let earliest_end = micros.start.max(self.present).min(micros.end);
+        let micros = micros.start..self.without_jitter(micros.end, planned_slots).max(earliest_end);
         let off = &self.off[machine.index()];
         Expected { plan: self.plan, machine, sequence, entry, micros, off }
     }
@@ -132,9 +135,7 @@ impl<'a> Retiming<'a> {
         planned_slots: i64,
         report: Option<Time>,
     ) {
-        let planned = self.ruler.micros_of(planned_slots);
-        let jitter = MOST_JITTER_MICROS.min(self.ruler.micros_of(1) / 2);
-        let end = if (planned..=planned + jitter).contains(&end) { planned } else { end };
+        let end = self.without_jitter(end, planned_slots);
         let is_unconfirmed = self.cell.is_silent(machine) && end <= self.present;
         // What ends before the plan's first slot does not wait for the cell to open, unless the plan
         // was made to start when it ends.
@@ -144,6 +145,12 @@ impl<'a> Retiming<'a> {
         let time = report.unwrap_or_else(|| self.ruler.time_after(end).min(latest).max(self.now));
         self.ends[entry as usize] =
             Some(End { time, is_reported: report.is_some(), is_unconfirmed });
+    }
+
+    fn without_jitter(&self, end: i64, planned_slots: i64) -> i64 {
+        let planned = self.ruler.micros_of(planned_slots);
+        let jitter = MOST_JITTER_MICROS.min(self.ruler.micros_of(1) / 2);
+        if (planned..=planned + jitter).contains(&end) { planned } else { end }
     }
 
     pub fn bounded(&self, micros: i64) -> i64 {

@@ -12,7 +12,7 @@ pub(super) fn of(cell: &Cell, plan: &Plan, now: Time, watch: Watcher) -> Forecas
         let (release, entry) = (timing.release(operation), plan.entry(&operation));
         let micros = timing.unsent(machine, operation, release);
         let (event, end) = ((machine, plan.sequence(machine, position)), micros.end);
-        watch(timing.expected(event, operation.entry as usize, micros));
+        watch(timing.expected(event, operation.entry as usize, micros, operation.end));
         timing.occupy(machine, operation.entry, operation.number, end);
         if operation.number == entry.released + entry.remaining {
             timing.finish(machine, operation.entry, end, operation.end, None);
@@ -45,7 +45,7 @@ fn start_from_progress(cell: &Cell, plan: &Plan, timing: &mut Retiming, watch: W
                         false => (0, carried.work_left, carried.busy_until),
                     };
                 let end = timing.bounded(timing.unreported_end(machine, start, length));
-                watch(timing.expected((machine, attempt.sequence), entry, start..end));
+                watch(timing.expected((machine, attempt.sequence), entry, start..end, planned_end));
                 timing.occupy(
                     machine,
                     entry as u32,

@@ -115,8 +115,8 @@ impl Walk<'_> {
                 Some(time) => self.timing.ruler.micros_by(time),
                 None => {
                     let micros = self.expected(machine, event, operation, leftover);
-                    let end = micros.end;
-                    watch(self.timing.expected((machine, event), operation.entry as usize, micros));
+                    let (end, entry) = (micros.end, operation.entry as usize);
+                    watch(self.timing.expected((machine, event), entry, micros, operation.end));
                     end
                 }
             };
