@@ -1,6 +1,7 @@
 //! A request for one of a cell's pages or actions.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, Path, Query};
@@ -13,7 +14,7 @@ use super::Board;
 use super::access::{Need, Visitor};
 use super::layout::{self, Frame};
 use super::notices::Notice;
-use crate::cell::{Cell, MAX_QUANTITY, Machine, Time};
+use crate::cell::{Cell, MAX_QUANTITY, Machine, Pacing, Time};
 use crate::engine::Origin;
 use crate::engine::{self, CellHandle, Engine, History, View};
 use crate::error::{Error, Reason, Result, invalid, quoted};
@@ -146,6 +147,11 @@ impl Visit {
     pub fn hours(&self, hours: f64) -> i64 {
         let hour_micros = self.board.demo.as_ref().map_or(3600 * Time::SECOND, |it| it.hour_micros);
         (hours * hour_micros as f64) as i64
+    }
+
+    /// Whether an operation that is not sent should be over by its planned times. A flow cell shows the forecast's.
+    pub fn is_behind(&self, times: Option<&Range<Time>>) -> bool {
+        self.cell().settings.pacing != Pacing::Flow && times.is_some_and(|it| it.end < self.now)
     }
 
     pub fn may(&self, need: Need) -> bool {

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from conftest import picture
 from floor import Floor, random_jobs
-from test_week import click, figure, tab
+from test_week import click, figure, tab, tap
 
 MACHINES = ["saw", "lathe", "mill", "grinder", "booth"]
 TWO_SHIFTS = 'shifts = ["mon-fri 06:00-22:00"]'
@@ -243,3 +243,31 @@ def test_a_morning_that_goes_wrong_adds_up(daemon, open_page):
         int(figure(page, "Jobs finished").inner_text())
     )
     picture(page, "week-morning-results")
+
+
+def test_work_that_fills_the_day_ends_that_day_on_every_page(daemon, page):
+    floor = Floor(daemon, MACHINES, 'shifts = ["mon-fri 06:00-08:00"]')
+    floor.submit([("A", [("saw", 60)], 60), ("B", [("saw", 55)], 120)])
+    page.goto(f"{floor.board}/jobs?q=B")
+    expect(page.locator("main")).to_contain_text("Mon 3 Mar 07:55")
+    page.goto(f"{floor.board}/machines/saw/work")
+    expect(page.locator("tr", has_text="Alpine Lifts")).to_contain_text("07:00 to 07:55")
+
+
+def test_a_step_that_is_started_outside_the_hours_is_not_told_to_wait(daemon, page):
+    floor = Floor(daemon, MACHINES, 'shifts = ["mon-fri 08:00-16:00"]\nmanual = ["saw"]')
+    floor.submit([("A", [("saw", 45)], 600)])
+    page.goto(f"{floor.board}/machines/saw")
+    tap(page, "Start", "A is started")
+    expect(page.locator("#task .kicker")).to_have_text("Now")
+
+
+def test_a_stalled_handshake_cell_says_that_its_planned_times_have_passed(daemon, page):
+    floor = Floor(daemon, MACHINES, pacing="handshake")
+    floor.submit([("A", [("saw", 30), ("mill", 30)], 600)])
+    pages = [f"{floor.board}/machines/mill/work", f"{floor.board}/job?job=A"]
+    for minutes, count in [(0, 0), (120, 1)]:
+        floor.wait(minutes)
+        for address in pages:
+            page.goto(address)
+            expect(page.get_by_text("behind these times")).to_have_count(count)

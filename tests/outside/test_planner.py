@@ -132,6 +132,9 @@ def test_downtime_can_be_moved_and_a_second_breakdown_is_listed_beside_the_first
     page.get_by_label("New end for mill").fill("2031-03-04T11:00")
     click(page, "Move")
     expect(page.locator("tr", has_text="mill")).to_contain_text("Tue 4 Mar 08:00 to 11:00")
+    page.get_by_label("New start for mill").fill("2031-03-05T09:00")
+    click(page, "Move")
+    expect(page.locator("tr", has_text="mill")).to_contain_text("Wed 5 Mar 09:00 to 12:00")
     assert floor.status()[1]["state"] != "MACHINE_STATE_OFF"
     break_down()
     floor.wait(90)

@@ -128,6 +128,11 @@ def test_settings_change_what_was_edited_and_give_the_cell_file(daemon, open_pag
         "order_lists": "whole-routes",
     }
 
+    page.get_by_text("At its planned time").click()
+    click(page, "Save")
+    expect(page.locator("#notice .problem")).to_contain_text("untick every Manual box and choose")
+    page.reload()
+
     colleague.get_by_label("saw is manual").check()
     click(colleague, "Save")
     expect(colleague.locator("#notice")).to_contain_text("have changed since this page was made")

@@ -154,7 +154,13 @@ pub async fn move_or_end(visit: Visit, Form(form): Form<MoveForm>) -> Result<Red
     // The field has no seconds, so one that was left as it is must not move the start.
     let new_start =
         if from == in_field(&visit, start) { None } else { visit.time("from", &from)? };
-    let times = visit.read_time("until", &until, true)?.map(|end| new_start.unwrap_or(start)..end);
+    let is_end_unchanged = |it: &Downtime| it.id == id && in_field(&visit, it.times.end) == until;
+    let keeps_end = visit.cell().settings.shop.downtime.iter().any(is_end_unchanged);
+    let times = visit.read_time("until", &until, true)?.map(|end| match new_start {
+        // A start that is moved past the end takes the end with it.
+        Some(new_start) if keeps_end && new_start >= end => new_start..new_start + (end - start),
+        _ => new_start.unwrap_or(start)..end,
+    });
     let news = match &times {
         Some(times) => {
             format!("{machine} is now down from {}.", visit.wording.period(times.clone()))

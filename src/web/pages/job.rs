@@ -126,6 +126,9 @@ fn operations(
     let row = |placed: &Placed| {
         let (step_name, family) = Step::labels(placed.batch.step(job.job.index, placed.number));
         let state = match placed.release {
+            Release::Planned(_) if visit.is_behind(placed.times.as_ref()) => {
+                "not sent yet, and behind these times".into()
+            }
             Release::Planned(_) | Release::Replaced => "planned".into(),
             Release::Released(_) => "sent".into(),
             Release::Reported(_, None) => "reported".into(),

@@ -115,7 +115,7 @@ fn sheet(visit: &Visit, machine: Machine, tasks: &[Task]) -> Markup {
         html! {
             tr.shown[task.progress == Progress::Running] {
                 td.tick {}
-                td { (task.when(wording)) @if task.progress != Progress::Planned { small { (task.state()) } } }
+                td { (task.when(wording)) @if task.progress != Progress::Planned { small { (task.state()) } } @else if visit.is_behind(task.times.as_ref()) { small.over { "behind these times" } } }
                 td.id { b { (task.job_id) } small { (task.step()) @if let Some(quantity) = task.quantity { ", " (words::count(quantity, "piece")) } } }
                 td { (task.family) @if !changeover.is_empty() { small { "changeover " (changeover) } } }
                 td { @for (key, value) in &task.attributes { (layout::pair(key, value)) } }

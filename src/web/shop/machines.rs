@@ -134,7 +134,7 @@ pub fn fields(rows: &[MachineRow]) -> Markup {
             }
         }
         (explanation())
-        p.muted { "A retired machine gets no more work. Orders that are already in the cell keep the machines that their groups had when they came." }
+        p.muted { "A retired machine gets no more work. Orders that are already in the cell keep the machines that their groups had when they came: to give one a new machine, cancel it and upload it again." }
     }
 }
 

@@ -70,7 +70,13 @@ impl SettingsForm {
         (cell.pacing, cell.order_lists) = (self.pacing, self.order_lists);
         self.hours.write(cell);
         self.reading.write(cell)?;
-        machines::write(&self.machines, cell)
+        machines::write(&self.machines, cell)?;
+        let needs_flow = !cell.manual_machines.is_empty() || cell.order_lists != 0;
+        if needs_flow && cell.pacing() != api::Pacing::Flow {
+            let problem = "only Flow has manual machines and follows lists; for another choice, untick every Manual box and choose \"Leave started orders alone\"";
+            return Err(invalid("When work is sent", problem));
+        }
+        Ok(())
     }
 }
 
