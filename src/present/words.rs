@@ -64,7 +64,8 @@ pub fn hours(micros: i64) -> String {
 /// "0.5" or "140": a number of hours for a table. Only no time at all is "0".
 pub fn rough_hours(micros: i64) -> String {
     const TENTH: i64 = 360 * Time::SECOND;
-    match (micros.saturating_add(TENTH / 2) / TENTH).max(micros.signum()) {
+    match micros.saturating_add(TENTH / 2) / TENTH {
+        0 if micros > 0 => "<0.1".into(),
         tenths if tenths >= 1000 || tenths % 10 == 0 => grouped((tenths + 5) / 10),
         tenths => format!("{}.{}", tenths / 10, tenths % 10),
     }
@@ -122,5 +123,16 @@ pub(super) fn unambiguous(time: jiff::Timestamp, zone: &TimeZone, format: &str) 
     match zone.to_ambiguous_timestamp(local).is_ambiguous() {
         true => time.to_zoned_datetime(zone.clone()).strftime(&format!("{format}%:z")).to_string(),
         false => local.strftime(format).to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rough_hours_call_a_moment_neither_nothing_nor_six_minutes() {
+        let hours = [0, 20, 360, 5400].map(|seconds| rough_hours(seconds * Time::SECOND));
+        assert_eq!(hours, ["0", "<0.1", "0.1", "1.5"]);
     }
 }
