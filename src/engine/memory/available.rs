@@ -33,15 +33,17 @@ fn physical() -> Option<u64> {
 fn cgroup_limit(root: &Path, membership: &str) -> Option<u64> {
     let of_hierarchy = |line: &str| {
         let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-        let (mount, file) = match controllers {
-            "" => (root.to_owned(), "memory.max"),
+        let (mount, files): (_, &[_]) = match controllers {
+            // Above `memory.high` a process is not killed, but slowed until it is as good as stopped.
+            "" => (root.to_owned(), &["memory.max", "memory.high"]),
             _ if controllers.split(',').any(|name| name == "memory") => {
-                (root.join("memory"), "memory.limit_in_bytes")
+                (root.join("memory"), &["memory.limit_in_bytes"])
             }
             _ => return None,
         };
-        let limit = |group| read_to_string(mount.join(group).join(file)).ok()?.trim().parse().ok();
-        Path::new(group.trim_start_matches('/')).ancestors().filter_map(limit).min()
+        let groups = Path::new(group.trim_start_matches('/')).ancestors().map(|it| mount.join(it));
+        let files = groups.flat_map(|group| files.iter().map(move |file| group.join(file)));
+        files.filter_map(|file| read_to_string(file).ok()?.trim().parse().ok()).min()
     };
     membership.lines().filter_map(of_hierarchy).min()
 }
@@ -55,6 +57,8 @@ mod tests {
         let root = tempfile::tempdir().unwrap();
         for (file, limit) in [
             ("slice/unit/memory.max", "max\n"),
+            ("slice/unit/memory.high", "max\n"),
+            ("slice/throttled/memory.high", "600\n"),
             ("slice/memory.max", "700\n"),
             ("memory.max", "900\n"),
             ("memory/memory.limit_in_bytes", "500\n"),
@@ -65,6 +69,7 @@ mod tests {
         }
         let limit = |membership| cgroup_limit(root.path(), membership);
         assert_eq!(limit("0::/slice/unit\n"), Some(700));
+        assert_eq!(limit("0::/slice/throttled\n"), Some(600));
         assert_eq!(limit("0::/\n"), Some(900));
         assert_eq!(limit("3:cpu:/x\n2:memory:/docker/unseen\n"), Some(500));
         assert_eq!(limit("3:cpu:/x\n"), None);
