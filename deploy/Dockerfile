@@ -5,6 +5,8 @@ COPY . .
 RUN cargo install --locked --path . --root /installed
 
 FROM debian:bookworm-slim
+# The bridge and the other clients trust the system's authorities.
+RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates && rm -r /var/lib/apt/lists
 RUN useradd --uid 10001 --no-create-home taktd && install -d -o taktd -m 700 /var/lib/taktd
 COPY --from=build /installed/bin/taktd /usr/local/bin/taktd
 USER 10001

@@ -27,7 +27,7 @@ def eventually(condition):
 
 class Daemon:
     def __init__(self, folder):
-        self.folder = folder
+        self.folder, self.binary = folder, BUILD / "taktd"
         self.env = {name: value for name, value in os.environ.items() if "TAKTD_" not in name}
         self.address = self.board = "127.0.0.1:0"
         self.children = []
@@ -44,7 +44,7 @@ class Daemon:
         command = ["serve", "--listen", self.address, "--http-listen", self.board]
         with log.open("w") as stderr:
             json_logs = {"TAKTD_LOG_FORMAT": "json"}
-            self.process = self.spawn(BUILD / "taktd", *command, env=json_logs, stderr=stderr)
+            self.process = self.spawn(self.binary, *command, env=json_logs, stderr=stderr)
 
         def ready():
             assert self.process.poll() is None, log.read_text()
@@ -72,7 +72,7 @@ class Daemon:
         return output
 
     def call(self, *arguments, stdin=""):
-        return self.output(BUILD / "taktd", *arguments, stdin=stdin)
+        return self.output(self.binary, *arguments, stdin=stdin)
 
     def run(self, line, stdin=""):
         return self.call(*line.split(), stdin=stdin)
