@@ -29,6 +29,13 @@ pub async fn backup(
     if_damaged: IfDamaged,
 ) -> Result<Vec<String>> {
     ensure!(!destination.exists(), "{} already exists", destination.display());
+    for side_file in SIDE_FILES.map(|suffix| beside(destination, suffix)) {
+        ensure!(
+            !side_file.exists(),
+            "{} is left from another database, and would be applied to the backup; remove it or choose another name",
+            side_file.display()
+        );
+    }
     let staged = Staged::copy(database, destination, if_damaged).await?;
     TempPath::try_from_path(&staged.file)?.persist_noclobber(destination)?;
     sync(folder(destination))?;

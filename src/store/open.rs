@@ -5,10 +5,14 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use rustix::fs::{Access, access};
+use sqlx::sqlite::{
+    SqliteConnectOptions, SqliteJournalMode, SqliteLockingMode, SqlitePoolOptions,
+    SqliteSynchronous,
+};
 use sqlx::{ConnectOptions, Connection, SqliteConnection, SqlitePool};
 
-use super::{migrations, upgrade};
+use super::{migrations, upgrade, wal};
 
 const READERS: u32 = 4;
 const MOST_LINKS: usize = 40;
@@ -74,10 +78,27 @@ fn options(path: &Path) -> Result<SqliteConnectOptions> {
     Ok(SqliteConnectOptions::new().filename(std::path::absolute(path)?).disable_statement_logging())
 }
 
+/// SQLite's readers share an index beside the database, and fail if they cannot make it.
+fn read_options(path: &Path) -> Result<SqliteConnectOptions> {
+    let options = options(path)?.read_only(true);
+    Ok(match (is_cold_and_read_only(path), beside(&resolved(path), "-wal").exists()) {
+        (false, _) => options,
+        (true, false) => options.immutable(true),
+        // This keeps the index in memory, where `immutable` would ignore the log.
+        (true, true) => options.vfs("unix-none").locking_mode(SqliteLockingMode::Exclusive),
+    })
+}
+
+/// A database that is open has its `-shm` file.
+pub fn is_cold_and_read_only(path: &Path) -> bool {
+    let path = resolved(path);
+    access(folder(&path), Access::WRITE_OK).is_err() && !beside(&path, "-shm").exists()
+}
+
 /// Opens a database without changing it, unless it is not ours or is newer than this binary.
 pub async fn for_reading(path: &Path) -> Result<SqliteConnection> {
     let inspect = async {
-        let mut connection = options(path)?.read_only(true).connect().await?;
+        let mut connection = read_options(path)?.connect().await?;
         let tables: Vec<String> =
             sqlx::query_scalar("SELECT name FROM sqlite_schema WHERE type = 'table'")
                 .fetch_all(&mut connection)
@@ -98,6 +119,7 @@ pub async fn for_reading(path: &Path) -> Result<SqliteConnection> {
 /// The same for a file that must hold a database already.
 pub async fn existing(path: &Path) -> Result<SqliteConnection> {
     ensure!(path.is_file(), "there is no database at {}", path.display());
+    wal::refuse_foreign_log(&resolved(path))?;
     let mut connection = for_reading(path).await?;
     ensure!(format_of(&mut connection).await? > 0, "{} is not a taktd database", path.display());
     Ok(connection)
@@ -167,5 +189,5 @@ pub async fn for_writing(path: &Path) -> Result<SqliteConnection> {
 
 pub async fn readers(path: &Path) -> Result<SqlitePool> {
     let pool = SqlitePoolOptions::new().max_connections(READERS).test_before_acquire(false);
-    Ok(pool.connect_with(options(path)?.read_only(true)).await?)
+    Ok(pool.connect_with(read_options(path)?).await?)
 }

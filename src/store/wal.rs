@@ -7,13 +7,16 @@ use std::fs::{self, File};
 use std::io::{self, BufReader, ErrorKind, Read};
 use std::path::Path;
 
-use super::open::{Lock, beside, folder, sync};
+use super::open::{Lock, beside, folder, is_cold_and_read_only, sync};
 
 /// Stays beside the database until the loss is dealt with, since opening it destroys the evidence.
 const MARKER: &str = "-lost";
 const HEADER_BYTES: usize = 32;
 const FRAME_HEADER_BYTES: usize = 24;
 const MAGIC: u32 = 0x377f_0682;
+/// In the header of the database itself.
+const JOURNAL_KIND_AT: usize = 18;
+const ROLLBACK_JOURNAL: u8 = 1;
 
 /// The caller must hold the lock.
 pub fn has_lost_commits(database: &Path) -> anyhow::Result<bool> {
@@ -28,8 +31,25 @@ pub fn has_lost_commits(database: &Path) -> anyhow::Result<bool> {
 /// For a reader, which cannot tell while a daemon writes.
 pub fn has_lost_commits_at_rest(database: &Path) -> bool {
     let Ok(database) = database.canonicalize() else { return false };
+    if is_cold_and_read_only(&database) {
+        return beside(&database, MARKER).exists() || is_damaged(&database).unwrap_or(false);
+    }
     ["-wal", "-shm", MARKER].iter().any(|suffix| beside(&database, suffix).exists())
         && Lock::take(&database).is_ok_and(|_lock| has_lost_commits(&database).unwrap_or(false))
+}
+
+/// A backup keeps no log, but SQLite applies any that it finds under the backup's name.
+pub fn refuse_foreign_log(database: &Path) -> anyhow::Result<()> {
+    let (log, mut header) = (beside(database, "-wal"), [0; JOURNAL_KIND_AT + 1]);
+    let has_log = log.metadata().is_ok_and(|log| log.len() > 0);
+    let has_header = has_log && fill(&mut File::open(database)?, &mut header)?;
+    anyhow::ensure!(
+        !has_header || header[JOURNAL_KIND_AT] != ROLLBACK_JOURNAL,
+        "{} is left from another database, and would replace what {} holds; remove it",
+        log.display(),
+        database.display()
+    );
+    Ok(())
 }
 
 pub fn forget_loss(database: &Path) -> anyhow::Result<()> {
