@@ -27,7 +27,7 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "{{ $value }} open jobs in cell {{ $labels.cell }} will be late; `taktd show` lists them" }
       - alert: TaktdMachineUnattended
-        expr: taktd_subscribers == 0 and on (instance, cell) taktd_open_operations > 0 and on (instance, cell) taktd_cell_paused == 0
+        expr: taktd_subscribers == 0 and taktd_controller_needed == 1 and on (instance, cell) taktd_cell_paused == 0
         for: 5m
         labels: { severity: warning }
         annotations: { summary: "{{ $labels.machine }} in cell {{ $labels.cell }} has work and no controller" }

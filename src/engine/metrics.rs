@@ -9,7 +9,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use super::{CellHandle, Engine, View, now};
-use crate::cell::{Activity, Forecast, Machine, Time};
+use crate::cell::{Activity, Cell, Forecast, Machine, Time};
 use crate::error::Result;
 
 pub(super) struct Timings {
@@ -86,7 +86,12 @@ struct Scraped {
     late_open_count: usize,
 }
 
-const MACHINE_GAUGES: [MachineGauge; 3] = [
+const MACHINE_GAUGES: [MachineGauge; 4] = [
+    (
+        "controller_needed",
+        "1 if the machine has work to be sent or reported",
+        |_, view, machine| needs_controller(&view.cell, machine).into(),
+    ),
     ("subscribers", "Open streams that may report for the machine", |cell, _, machine| {
         cell.controller_count(machine) as i64
     }),
@@ -104,6 +109,15 @@ const MACHINE_GAUGES: [MachineGauge; 3] = [
         |_, view, machine| view.cell.position.heads[machine] - view.cell.position.reported[machine],
     ),
 ];
+
+/// A manual machine's operator needs no stream.
+fn needs_controller(cell: &Cell, machine: Machine) -> bool {
+    let has_unsent = cell.plan.as_ref().is_some_and(|plan| {
+        plan.next_operations(&cell.position.heads).any(|(next_on, _)| next_on == machine)
+    });
+    let is_awaited = cell.settings.pacing.awaits_reports() && !cell.is_reported(machine);
+    (has_unsent || is_awaited) && !cell.settings.is_manual(machine)
+}
 
 impl Engine {
     /// In the OpenMetrics text format.

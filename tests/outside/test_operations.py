@@ -1,0 +1,98 @@
+"""Backups and alerts, against the tools and the files that they meet."""
+
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from urllib.request import urlopen
+
+import pytest
+
+from conftest import BUILD, ROOT
+from floor import Floor
+
+NOBODY = 65534
+
+
+def taktd(*arguments, **options):
+    command = [BUILD / "taktd", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+@pytest.fixture
+def floor(daemon):
+    floor = Floor(daemon, ["saw", "mill", "booth", "bench"], 'manual = ["bench"]')
+    floor.submit([("A", [("saw", 30), ("mill", 30)], 600), ("B", [("bench", 30)], 600)])
+    return floor
+
+
+def test_a_log_that_is_left_beside_a_backup_is_never_applied_to_it(floor):
+    folder = floor.daemon.folder
+    floor.daemon.run("backup good.db")
+    for name in "good.db", "new.db":
+        shutil.copy(folder / "taktd.db-wal", folder / f"{name}-wal")
+    for line in "backup new.db", "check good.db", "restore good.db --database other.db":
+        refused = taktd(*line.split(), cwd=folder)
+        assert refused.returncode == 1 and "-wal is left from another database" in refused.stderr
+    assert not (folder / "new.db").exists() and not (folder / "other.db").exists()
+    (folder / "good.db-wal").unlink()
+    floor.daemon.run("check good.db")
+
+
+@pytest.mark.parametrize("has_log", [False, True])
+def test_a_cold_copy_in_a_read_only_folder_is_checked_and_restored_whole(floor, has_log):
+    daemon, facts = floor.daemon, floor.run("facts --format csv")
+    assert ",saw," in facts
+    (daemon.process.kill if has_log else daemon.process.terminate)()
+    daemon.process.wait()
+    # Root may write anywhere.
+    user = {"user": NOBODY} if os.geteuid() == 0 else {}
+    with tempfile.TemporaryDirectory() as name:
+        own, cold = Path(name), Path(name) / "cold"
+        cold.mkdir()
+        for file in ["taktd.db", "taktd.db-wal"][: 1 + has_log]:
+            shutil.copyfile(daemon.folder / file, cold / file)
+            (cold / file).chmod(0o444)
+        cold.chmod(0o555)
+        own.chmod(0o777)
+        binary = shutil.copy(BUILD / "taktd", own)
+        for line in "check cold/taktd.db", "restore cold/taktd.db --database restored.db":
+            done = taktd(*line.split(), cwd=own, executable=binary, **user)
+            assert done.returncode == 0, done.stderr
+        daemon.run(f"restore {own / 'restored.db'}")
+    daemon.start()
+    assert floor.run("facts --format csv") == facts
+
+
+def check_unattended(floor, machines):
+    """Gives the daemon's present metrics to Prometheus for ten minutes."""
+    with urlopen(f"http://{floor.daemon.board}/metrics") as answer:
+        lines = answer.read().decode().splitlines()
+    samples = [line.rsplit(" ", 1) for line in lines if not line.startswith("#")]
+    alerts = [
+        {
+            "exp_labels": {"severity": "warning", "cell": "shop", "machine": machine},
+            "exp_annotations": {"summary": f"{machine} in cell shop has work and no controller"},
+        }
+        for machine in machines
+    ]
+    case = {"eval_time": "10m", "alertname": "TaktdMachineUnattended", "exp_alerts": alerts}
+    test = {
+        "interval": "1m",
+        "input_series": [{"series": name, "values": f"{value}+0x10"} for name, value in samples],
+        "alert_rule_test": [case],
+    }
+    rules = {"rule_files": [str(ROOT / "deploy" / "alerts.yml")], "tests": [test]}
+    (floor.daemon.folder / "rules.json").write_text(json.dumps(rules))
+    floor.daemon.output("promtool", "test", "rules", "rules.json")
+
+
+def test_only_a_machine_with_work_is_unattended_up_to_the_last_operation(floor):
+    check_unattended(floor, ["saw", "mill"])
+    floor.run("cancel B")
+    floor.report("saw")
+    check_unattended(floor, ["mill"])
+    floor.report("mill")
+    check_unattended(floor, [])
