@@ -374,3 +374,14 @@ def test_tls_a_client_certificate_and_a_password(shop):
     bridge("--broker-password-file", "password", password="")
     saw.report(report_of(saw.wait("event")))
     saw.wait("state", reported=1)
+
+
+def test_clearing_a_retained_report_is_no_error(shop):
+    shop.cell()
+    saw = shop.watch()
+    shop.bridge()
+    first = saw.wait("event")
+    saw.report("", retain=True)
+    saw.report(report_of(first))
+    saw.wait("state", reported=1)
+    assert {state["error"] for state in saw.all("state")} == {""}

@@ -21,6 +21,7 @@ const KEEP_ALIVE_SECONDS: u16 = 10;
 /// would do so for ever.
 const PACKET_BYTES: usize = (1 << 28) + 4;
 const CREDENTIAL_BYTES: usize = u16::MAX as usize;
+const CLIENT_PREFIX_BYTES: usize = 256;
 
 #[derive(clap::Args)]
 #[group(id = "broker_options")]
@@ -35,6 +36,9 @@ pub struct Args {
     /// A file that holds the password
     #[arg(long, value_name = "FILE", requires = "broker_user")]
     broker_password_file: Option<PathBuf>,
+    /// What each machine's client id begins with
+    #[arg(long, value_name = "TEXT", default_value = "taktd")]
+    broker_client_prefix: String,
     /// Trust this PEM certificate authority instead of the system's
     #[arg(long, value_name = "FILE")]
     broker_ca: Option<PathBuf>,
@@ -51,6 +55,7 @@ pub struct Broker {
     /// Any of the machines, since the bridge started.
     pub has_let_in: AtomicBool,
     transport: Transport,
+    client_prefix: String,
     /// A name, and perhaps its password.
     user: Option<(String, Option<String>)>,
 }
@@ -73,7 +78,18 @@ impl Args {
             true => Transport::tls_with_config(TlsConfiguration::Rustls(Arc::new(self.tls()?))),
             false => Transport::tcp(),
         };
-        Ok(Broker { address, has_let_in: false.into(), transport, user: self.user()? })
+        let client_prefix = self.broker_client_prefix.clone();
+        ensure!(
+            client_prefix.len() <= CLIENT_PREFIX_BYTES && !client_prefix.contains(char::is_control),
+            "--broker-client-prefix has at most {CLIENT_PREFIX_BYTES} bytes, and no control characters"
+        );
+        Ok(Broker {
+            address,
+            has_let_in: false.into(),
+            transport,
+            client_prefix,
+            user: self.user()?,
+        })
     }
 
     fn user(&self) -> Result<Option<(String, Option<String>)>> {
@@ -151,7 +167,7 @@ impl Broker {
         let Address { host, port, .. } = &self.address;
         let host = host.trim_matches(['[', ']']);
         let will = LastWill::new(&topics.bridge, payloads::online(false), QoS::AtLeastOnce, true);
-        let mut options = MqttOptions::new(client_id(topics), (host, *port));
+        let mut options = MqttOptions::new(client_id(&self.client_prefix, topics), (host, *port));
         options
             .set_transport(self.transport.clone())
             .set_keep_alive(KEEP_ALIVE_SECONDS)
@@ -168,9 +184,9 @@ impl Broker {
 
 /// The same after a restart, so that the broker drops the old connection before its will could
 /// call the new one offline. Every broker must take 23 letters and digits.
-fn client_id(topics: &Topics) -> String {
+fn client_id(prefix: &str, topics: &Topics) -> String {
     let hash = digest(&SHA256, topics.bridge.as_bytes());
-    format!("taktd{}", hex(&hash.as_ref()[..9]))
+    format!("{prefix}{}", hex(&hash.as_ref()[..9]))
 }
 
 #[cfg(test)]

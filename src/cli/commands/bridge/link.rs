@@ -138,7 +138,7 @@ impl Driver {
                     .await
                     .map_err(|_| Loss::passing("it has gone silent"))?,
             };
-            match next? {
+            match next.map_err(|error| Loss::of(error, self.client.borrow().is_some()))? {
                 Event::Incoming(Packet::ConnAck(_)) => {
                     client.try_subscribe(reports, QoS::AtLeastOnce).map_err(Loss::passing)?;
                 }
@@ -152,6 +152,8 @@ impl Driver {
                     broker.has_let_in.store(true, Ordering::Relaxed);
                     self.client.send_replace(Some(client.clone()));
                 }
+                // This is how a retained message is cleared.
+                Event::Incoming(Packet::Publish(it)) if it.payload.is_empty() => {}
                 Event::Incoming(Packet::Publish(it)) if it.topic == reports => {
                     self.reports.try_send(Report::read(&it.payload, it.retain)).ok();
                 }
