@@ -67,6 +67,8 @@ pub struct Engine {
     /// For requests. Replans have their own, so that no preview or query holds up a live cell.
     pub pool: pool::Pool,
     solvers: pool::Pool,
+    /// For replans that machines wait for. None of them searches for more than a second.
+    urgent_solvers: pool::Pool,
     /// Nothing waits for these two kinds of search, so no replan queues behind them.
     reviewers: pool::Pool,
     improvers: Semaphore,
@@ -101,6 +103,7 @@ impl Engine {
             history: History::new(store.clone(), cache.clone(), pool.clone()),
             pool,
             solvers: pool::Pool::new(options.workers),
+            urgent_solvers: pool::Pool::new(options.workers),
             reviewers: pool::Pool::new(options.workers.div_ceil(2)),
             improvers: Semaphore::new(options.workers),
             store,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::error::{Reason, Result};
 
@@ -28,10 +28,27 @@ impl Pool {
         items: usize,
         work: impl FnOnce() -> Result<T> + Send + 'static,
     ) -> Result<T> {
+        self.turn(items).await.run(work).await
+    }
+
+    pub async fn turn(&self, items: usize) -> Turn {
         let lane = if items < LIGHT_ITEMS { &self.light } else { &self.heavy };
-        let permit = lane.clone().acquire_owned().await;
+        Turn { _permit: lane.clone().acquire_owned().await.ok() }
+    }
+}
+
+/// A worker that has been waited for.
+pub struct Turn {
+    _permit: Option<OwnedSemaphorePermit>,
+}
+
+impl Turn {
+    pub async fn run<T: Send + 'static>(
+        self,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
         run_apart(move || {
-            let _permit = permit;
+            let _turn = self;
             work()
         })
         .await

@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use tokio_util::sync::CancellationToken;
+
 use super::{Actor, MAILBOX, sleep};
 use crate::cell::{
     Cell, Command, Draft, LONGEST_HOLDING_SEARCH, Method, Miss, Pacing, Plan, Request, Time,
@@ -23,12 +25,13 @@ pub(super) enum Sending {
     Waits,
 }
 
-/// The means to end a search that holds up a machine or a change.
-#[derive(Clone)]
-pub(super) struct Brake {
+/// The means to hurry a replan that holds up a machine or a change.
+pub(super) struct Hurry {
+    /// Lets it pass other cells' searches in the queue.
+    is_urgent: CancellationToken,
     stop: Arc<AtomicBool>,
-    /// It may do so until then.
-    grace_end: Instant,
+    /// Its search is stopped then. `None` for one that may finish.
+    grace_end: Option<Instant>,
 }
 
 /// How far ahead a late clock cell sets its new start, so that the replan is not late in its turn.
@@ -90,9 +93,10 @@ impl Actor {
         let (mut lead, mut guide) = (if is_late { self.lead.next() } else { Duration::ZERO }, None);
         loop {
             let (started, now) = (Instant::now(), self.now());
-            let brake = self.brake(&request, now);
+            let hurry = self.hurry(&request, now);
             let attempt = Attempt {
-                stop: brake.as_ref().map(|brake| brake.stop.clone()),
+                stop: hurry.grace_end.map(|_| hurry.stop.clone()),
+                is_urgent: hurry.is_urgent.clone(),
                 cell: self.cell.clone(),
                 request: request.clone(),
                 guide,
@@ -102,7 +106,8 @@ impl Actor {
                 earliest: now + lead.as_micros() as i64,
             };
             let solving = attempt.run(self.engine.clone());
-            let Some((draft, blobs)) = self.serve_during(solving, sending, brake).await? else {
+            let Some((draft, blobs)) = self.serve_during(solving, sending, Some(hurry)).await?
+            else {
                 return Ok(Receipt::default());
             };
 
@@ -124,19 +129,20 @@ impl Actor {
         }
     }
 
-    fn brake(&self, request: &Request, now: Time) -> Option<Brake> {
+    fn hurry(&self, request: &Request, now: Time) -> Hurry {
         let grace = match self.cell.is_long_search(request, now) {
-            true => Duration::ZERO,
-            false => self.cell.open_plan().map(|_| LONGEST_HOLDING_SEARCH)?,
+            true => Some(Duration::ZERO),
+            false => self.cell.open_plan().map(|_| LONGEST_HOLDING_SEARCH),
         };
-        Some(Brake { stop: Arc::default(), grace_end: Instant::now() + grace })
+        let grace_end = grace.map(|grace| Instant::now() + grace);
+        Hurry { is_urgent: CancellationToken::new(), stop: Arc::default(), grace_end }
     }
 
     pub(super) async fn serve_during<T>(
         &mut self,
         solving: impl Future<Output = Result<T>>,
         sending: Sending,
-        mut brake: Option<Brake>,
+        mut hurry: Option<Hurry>,
     ) -> Result<T> {
         let mut solving = std::pin::pin!(solving);
         loop {
@@ -147,8 +153,12 @@ impl Actor {
             let sending = if is_stopped { Sending::Waits } else { sending };
             let is_blocked = sending == Sending::Waits || cell.position.outdated.is_some();
             let holding =
-                brake.as_ref().filter(|_| cell.is_live() && (is_blocked || is_change_waiting));
-            let grace = holding.map(|it| it.grace_end.saturating_duration_since(Instant::now()));
+                hurry.as_ref().filter(|_| cell.is_live() && (is_blocked || is_change_waiting));
+            if let Some(hurry) = holding {
+                hurry.is_urgent.cancel();
+            }
+            let grace_end = holding.and_then(|hurry| hurry.grace_end);
+            let grace = grace_end.map(|end| end.saturating_duration_since(Instant::now()));
             let may_send =
                 sending == Sending::GoesOn && !cell.is_delayed(now) && !self.is_held(cell);
             let wait = self.until_send(now).filter(|_| may_send);
@@ -156,7 +166,7 @@ impl Actor {
                 biased;
                 Some(call) = self.in_turn.recv(), if self.waiting.len() < MAILBOX => self.take_in(call),
                 solved = &mut solving => return solved,
-                () = sleep(grace) => brake.take().iter().for_each(|it| it.stop.store(true, Ordering::Relaxed)),
+                () = sleep(grace) => hurry.take().iter().for_each(|it| it.stop.store(true, Ordering::Relaxed)),
                 () = sleep(wait) => self.send().await?,
                 Some(call) = self.urgent.recv() => self.serve_at_once(call, sending).await,
             }
@@ -170,6 +180,7 @@ struct Attempt {
     /// The plan to fit, in place of a search.
     guide: Option<Arc<Plan>>,
     stop: Option<Arc<AtomicBool>>,
+    is_urgent: CancellationToken,
     /// The memory that it needs.
     bytes: usize,
     /// The budget has no room for it, so it may need more than there is.
@@ -180,11 +191,12 @@ struct Attempt {
 
 impl Attempt {
     async fn run(self, engine: Arc<Engine>) -> Result<Option<(Draft, Blobs)>> {
-        let Self { cell, request, guide, stop, bytes, is_unadmitted, now, earliest } = self;
+        let Self { cell, request, guide, stop, is_urgent, bytes, is_unadmitted, now, earliest } =
+            self;
         let _room = engine.make_room(bytes).await;
         let cell = engine.history.with_whole_plan(&cell).await?;
         let (settings, timer) = (cell.settings.clone(), engine.timings.solve.clone());
-        // Machines wait for a fit, so it must not queue behind other cells' searches.
+        // A fit takes no search, so it is light work even in a cell that is paused.
         let is_fit = guide.is_some()
             || matches!(request.commands[..], [Command::Adopt(..) | Command::Start(_)]);
         let size = if is_fit { cell.open_operation_count() } else { cell.replan_size(now) };
@@ -192,7 +204,15 @@ impl Attempt {
             .memory
             .utmost()
             .saturating_sub(cell.plan.as_ref().map_or(0, |plan| plan.memory_bytes()));
-        let solved = engine.solvers.run(size, move || {
+        let urgent_turn = async {
+            is_urgent.cancelled().await;
+            engine.urgent_solvers.turn(cell.open_operation_count()).await
+        };
+        let turn = tokio::select! {
+            turn = engine.solvers.turn(size) => turn,
+            turn = urgent_turn => turn,
+        };
+        let solved = turn.run(move || {
             if is_unadmitted && cell.replan_bytes(&request, now)? > most_bytes {
                 return Err(Reason::LimitExceeded.because(
                     "there is not the memory to plan what that would leave; cancel the cell's largest batch first",
