@@ -1,5 +1,7 @@
 //! Removing finished history.
 
+use std::ops::Range;
+
 use super::Store;
 use super::rows::{
     BatchRow, DepartedJobsRow, EditionRow, FingerprintsRow, HorizonRow, ReportRow, RevisionRow,
@@ -25,6 +27,12 @@ impl Store {
              ORDER BY created_at DESC, number DESC LIMIT 1";
         let mut first =
             self.column(latest, values![cell, cutoff]).await?.pop().unwrap_or(Revision(0));
+        // A revision that was made under a clock that was behind must not take earlier ones with it.
+        let recent = "SELECT number FROM revisions WHERE cell = ? AND created_at >= ?
+             ORDER BY number LIMIT 1";
+        if let Some(Revision(recent)) = self.column(recent, values![cell, cutoff]).await?.pop() {
+            first = first.min(Revision(recent - 1));
+        }
         let pruned =
             self.earliest_summary(cell).await?.map(|it| it.heads_before).unwrap_or_default();
         for machine in Machine::first(machines) {
@@ -38,6 +46,12 @@ impl Store {
                 .min(self.revision_after(cell, machine, reported).await?.unwrap_or(Revision(0)));
         }
         Ok(first)
+    }
+
+    pub async fn has_revision_in(&self, cell: &str, period: Range<Time>) -> Result<bool> {
+        let any =
+            "SELECT number FROM revisions WHERE cell = ? AND created_at BETWEEN ? AND ? LIMIT 1";
+        Ok(!self.column::<Revision>(any, values![cell, period.start, period.end]).await?.is_empty())
     }
 
     /// Removes the revisions before `keep_from`, with the batches, reports and facts that only they need.

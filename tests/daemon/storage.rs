@@ -196,3 +196,41 @@ async fn retention_prunes_only_what_is_finished() {
         [JobState::Done, JobState::Planned]
     );
 }
+
+const DAY: i64 = 86_400;
+
+async fn finish_batches(client: &Client, cell: &str, ids: [&str; 3]) {
+    for id in ids {
+        client.submit(cell, id, vec![job(id, "A", 1, 1)]).await;
+        client.confirm(cell).await;
+    }
+}
+
+#[tokio::test]
+async fn starts_with_the_clock_a_year_ahead_prune_nothing() {
+    let mut daemon = Daemon::with("retention = '90d'");
+    finish_batches(&handshake_cell(&daemon).await, "h", ["a", "b", "c"]).await;
+    // The second start finds what the first has written, under the same wrong clock.
+    for (start, ids) in [(1, ["d", "e", "f"]), (2, ["g", "h", "i"])] {
+        let client = daemon.restart_with_clock_ahead(365 * DAY);
+        let waits = || daemon.log.lock().unwrap().matches("in case the clock is wrong").count();
+        eventually(async || (waits() >= start).then_some(())).await;
+        assert_eq!(client.schedules("h").await[0].revision, 1);
+        finish_batches(&client, "h", ids).await;
+    }
+}
+
+#[tokio::test]
+async fn work_under_a_clock_that_was_behind_does_not_make_recent_history_old() {
+    let mut daemon = Daemon::start();
+    daemon.restart_with_clock_ahead(-200 * DAY);
+    finish_batches(&handshake_cell(&daemon).await, "h", ["a", "b", "c"]).await;
+    finish_batches(&daemon.restart_with_clock_ahead(-2 * DAY), "h", ["d", "e", "f"]).await;
+    finish_batches(&daemon.restart_with_clock_ahead(-100 * DAY), "h", ["g", "h", "i"]).await;
+
+    daemon.write("taktd.toml", "retention = '90d'");
+    let client = daemon.crash_and_restart();
+    eventually(async || daemon.log.lock().unwrap().contains("pruned history").then_some(())).await;
+    assert!(client.batch("h", "a").await.is_err());
+    assert!(client.batch("h", "d").await.is_ok());
+}
