@@ -112,9 +112,10 @@ const MACHINE_GAUGES: [MachineGauge; 4] = [
 
 /// A manual machine's operator needs no stream.
 fn needs_controller(cell: &Cell, machine: Machine) -> bool {
-    let has_unsent = cell.plan.as_ref().is_some_and(|plan| {
-        plan.next_operations(&cell.position.heads).any(|(next_on, _)| next_on == machine)
-    });
+    let has_unsent = cell
+        .plan
+        .as_ref()
+        .is_some_and(|plan| plan.next_operation(machine, &cell.position.heads).is_some());
     let is_awaited = cell.settings.pacing.awaits_reports() && !cell.is_reported(machine);
     (has_unsent || is_awaited) && !cell.settings.is_manual(machine)
 }

@@ -281,10 +281,13 @@ impl Plan {
             .sum()
     }
 
+    pub fn next_operation(&self, machine: Machine, heads: &Sequences) -> Option<Operation> {
+        self.lane(machine).get(self.released_count(machine, heads))
+    }
+
     /// Each machine's first unreleased operation.
     pub fn next_operations(&self, heads: &Sequences) -> impl Iterator<Item = (Machine, Operation)> {
-        let next =
-            |machine| Some((machine, self.lane(machine).get(self.released_count(machine, heads))?));
+        let next = |machine| Some((machine, self.next_operation(machine, heads)?));
         self.machines().filter_map(next)
     }
 
