@@ -55,11 +55,11 @@ class Daemon:
         self.address, self.board = addresses["grpc"], addresses["board"].split("//")[1]
         self.env["TAKTD_SERVER"] = self.address
 
-    def guard(self, *roles):
-        """Makes a token for each, which the daemon asks for from its next start."""
+    def token(self, flags):
+        """The daemon asks for tokens from its next start."""
         (self.folder / "taktd.toml").touch()
         self.env["TAKTD_CONFIG"] = "taktd.toml"
-        return [self.run(f"token --config taktd.toml --role {role}").strip() for role in roles]
+        return self.run(f"token --config taktd.toml {flags}").strip()
 
     def kill(self):
         self.process.kill()

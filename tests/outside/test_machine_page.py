@@ -127,7 +127,8 @@ def test_its_buttons_keep_their_places(daemon, open_page, width, height, manual)
 
 
 def test_an_operator_signs_in_once_and_lands_on_their_machine(daemon, open_page):
-    token, planner = daemon.guard("controller --machine shop/saw", "planner")
+    token = daemon.token("--role controller --machine shop/saw")
+    planner = daemon.token("--role planner")
     daemon.start()
     daemon.run(f"cell create shop --machines saw --pacing flow --slot 1h --token {planner}")
     daemon.run(f"submit - --cell shop --token {planner}", stdin=ORDERS)

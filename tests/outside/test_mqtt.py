@@ -40,12 +40,6 @@ class Shop:
         self.onlookers.append(Onlooker(self.broker, f"{prefix}/c/{machine}", user))
         return self.onlookers[-1]
 
-    def token(self, flags):
-        """It counts from the daemon's next start."""
-        (self.daemon.folder / "taktd.toml").touch()
-        self.daemon.env["TAKTD_CONFIG"] = "taktd.toml"
-        return self.daemon.run(f"token --config taktd.toml {flags}").strip()
-
     def reported(self):
         cell = json.loads(self.daemon.run("cell get c --format json"))
         return int(cell["status"]["machines"][0]["reported_sequence"])
@@ -294,8 +288,8 @@ def test_a_report_that_meets_a_full_disk_counts_when_it_is_repeated(shop):
 
 def test_a_machine_that_the_token_does_not_cover_stops_no_other(shop):
     shop.cell()
-    planner = shop.token("--name planner --role planner")
-    token = shop.token("--name bridge --role controller --machine c/saw --machine c/lathe")
+    planner = shop.daemon.token("--name planner --role planner")
+    token = shop.daemon.token("--name bridge --role controller --machine c/saw --machine c/lathe")
     shop.daemon.kill()
     shop.daemon.start()
     shop.daemon.env["TAKTD_TOKEN"] = planner

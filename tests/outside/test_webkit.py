@@ -54,7 +54,8 @@ def tap(browser, name):
 
 
 def test_an_operator_signs_in_taps_undoes_and_outlasts_a_restart(daemon, webkit):
-    token, daemon.env["TAKTD_TOKEN"] = daemon.guard("controller --machine shop/saw", "planner")
+    token = daemon.token("--role controller --machine shop/saw")
+    daemon.env["TAKTD_TOKEN"] = daemon.token("--role planner")
     daemon.start()
     daemon.run("cell create shop --machines saw --pacing flow --slot 1h")
     daemon.run("submit - --cell shop", stdin=ORDERS)
