@@ -89,7 +89,7 @@ fn read_options(path: &Path) -> Result<SqliteConnectOptions> {
     })
 }
 
-/// A database that is open has its `-shm` file.
+/// Whether it is in a folder that we cannot write to, and not in use: one in use has a `-shm` file.
 pub fn is_cold_and_read_only(path: &Path) -> bool {
     let path = resolved(path);
     access(folder(&path), Access::WRITE_OK).is_err() && !beside(&path, "-shm").exists()

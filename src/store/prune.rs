@@ -27,7 +27,8 @@ impl Store {
              ORDER BY created_at DESC, number DESC LIMIT 1";
         let mut first =
             self.column(latest, values![cell, cutoff]).await?.pop().unwrap_or(Revision(0));
-        // A revision that was made under a clock that was behind must not take earlier ones with it.
+        // A clock that was behind makes a revision look old, although those before it are recent.
+        // So pruning stops short of the first recent one.
         let recent = "SELECT number FROM revisions WHERE cell = ? AND created_at >= ?
              ORDER BY number LIMIT 1";
         if let Some(Revision(recent)) = self.column(recent, values![cell, cutoff]).await?.pop() {
