@@ -12,8 +12,8 @@ mod footprint;
 mod forecast;
 mod load;
 mod plan;
-
 mod progress;
+mod ranges;
 mod replan;
 mod results;
 mod settings;

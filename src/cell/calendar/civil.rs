@@ -8,6 +8,7 @@ use jiff::tz::{AmbiguousOffset, TimeZone};
 
 use super::{Hours, Shift};
 use crate::cell::Time;
+use crate::cell::ranges::{merged, without};
 
 pub const DAY: i64 = 24 * 60;
 pub const WEEK: i64 = 7 * DAY;
@@ -62,20 +63,6 @@ pub fn dated(hours: &[Range<DateTime>]) -> Vec<Range<i64>> {
     merged(hours.iter().map(|times| minute_of(times.start)..minute_of(times.end)).collect())
 }
 
-/// Those of the sorted, disjoint `ranges` that overlap `range`.
-pub fn overlapping<'a>(ranges: &'a [Range<i64>], range: &Range<i64>) -> &'a [Range<i64>] {
-    let first = ranges.partition_point(|other| other.end <= range.start);
-    &ranges[first..ranges.partition_point(|other| other.start < range.end)]
-}
-
-/// What the sorted, disjoint `holes` leave of `range`.
-pub fn without(range: Range<i64>, holes: &[Range<i64>]) -> Vec<Range<i64>> {
-    let holes = overlapping(holes, &range);
-    let starts = [range.start].into_iter().chain(holes.iter().map(|hole| hole.end));
-    let ends = holes.iter().map(|hole| hole.start).chain([range.end]);
-    starts.zip(ends).filter(|(start, end)| start < end).map(|(start, end)| start..end).collect()
-}
-
 pub fn shifted(range: Range<i64>, by: i64) -> Range<i64> {
     range.start + by..range.end + by
 }
@@ -83,16 +70,4 @@ pub fn shifted(range: Range<i64>, by: i64) -> Range<i64> {
 fn minutes(shift: &Shift) -> Range<i64> {
     let (start, end) = (i64::from(shift.start), i64::from(shift.end));
     start..if end > start { end } else { end + DAY }
-}
-
-pub fn merged(mut ranges: Vec<Range<i64>>) -> Vec<Range<i64>> {
-    ranges.sort_by_key(|range| range.start);
-    ranges.dedup_by(|next, kept| {
-        let touches = next.start <= kept.end;
-        if touches {
-            kept.end = kept.end.max(next.end);
-        }
-        touches
-    });
-    ranges
 }

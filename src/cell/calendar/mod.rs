@@ -157,22 +157,33 @@ impl Calendar {
 
     /// The first span that ends after `time`.
     fn span_after(&self, time: Time) -> Span {
+        first_ending_after(&self.spans_after(time), time)
+    }
+
+    /// That span with its neighbours, since a whole week costs no more to work out.
+    fn spans_after(&self, time: Time) -> Vec<Span> {
         match &self.layout {
-            Layout::Listed(spans) => first_or_last(spans, |span| span.end <= time),
-            Layout::Weekly(weekly) => weekly.span_after(time),
+            Layout::Listed(spans) => vec![first_ending_after(spans, time)],
+            Layout::Weekly(weekly) => weekly.spans_after(time),
         }
     }
 
-    fn span_of_slot(&self, number: i64) -> Span {
+    fn spans_around_slot(&self, number: i64) -> Vec<Span> {
         match &self.layout {
-            Layout::Listed(spans) => first_or_last(spans, |span| span.next <= number),
-            Layout::Weekly(weekly) => weekly.span_of_slot(number),
+            Layout::Listed(spans) => vec![holding_slot(spans, number)],
+            Layout::Weekly(weekly) => weekly.spans_around_slot(number),
         }
     }
 }
 
-fn first_or_last(spans: &[Span], passed: impl Fn(&Span) -> bool) -> Span {
-    spans[spans.partition_point(passed).min(spans.len() - 1)]
+/// The last span, if none does.
+fn first_ending_after(spans: &[Span], time: Time) -> Span {
+    spans[spans.partition_point(|span| span.end <= time).min(spans.len() - 1)]
+}
+
+/// The nearest span, if none does.
+fn holding_slot(spans: &[Span], number: i64) -> Span {
+    spans[spans.partition_point(|span| span.next <= number).min(spans.len() - 1)]
 }
 
 fn lay_slots(

@@ -24,19 +24,20 @@ impl Pattern {
 
     /// The times between shifts that overlap `within`.
     pub fn gaps(&self, zone: &TimeZone, within: Range<Time>) -> Vec<Range<Time>> {
-        let week =
-            |time: Time| civil::minute_of(zone.to_datetime(time.timestamp())).div_euclid(WEEK);
-        let weeks =
-            (week(within.start) - 2).max(WEEKS.start)..(week(within.end) + 2).min(WEEKS.end);
-        let shifts = weeks.flat_map(|week| {
-            self.0.iter().map(move |range| civil::shifted(range.clone(), week * WEEK))
-        });
+        let minute = civil::minute_of(zone.to_datetime(within.start.timestamp()));
+        let passed = self.0.partition_point(|shift| shift.start <= minute.rem_euclid(WEEK));
+        // Shifts are numbered along all weeks, and each gap by the shift that ends it.
+        let each_week = self.0.len() as i64;
+        let first = minute.div_euclid(WEEK) * each_week + passed as i64;
+        let shift = |number: i64| {
+            let minutes = self.0[number.rem_euclid(each_week) as usize].clone();
+            civil::shifted(minutes, number.div_euclid(each_week) * WEEK)
+        };
         let instant = |minute| civil::instant(zone, minute);
-        let gaps = shifts
-            .clone()
-            .zip(shifts.skip(1))
-            .map(|(one, next)| instant(one.end)..instant(next.start));
-        gaps.filter(|gap| !gap.is_empty() && gap.start < within.end && within.start < gap.end)
+        (first.max(WEEKS.start * each_week + 1)..WEEKS.end * each_week)
+            .map(|number| instant(shift(number - 1).end)..instant(shift(number).start))
+            .take_while(|gap| gap.start < within.end)
+            .filter(|gap| !gap.is_empty() && within.start < gap.end)
             .collect()
     }
 }

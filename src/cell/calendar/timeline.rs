@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Calendar, ENDLESS, Span};
+use super::{Calendar, ENDLESS, Span, first_ending_after, holding_slot};
 use crate::cell::Time;
 use crate::solver::shop::OffTime;
 
@@ -57,10 +57,10 @@ pub struct Ruler<'a> {
     home: Span,
     home_slots: i64,
     last: Span,
-    /// By each span's end: the earliest time known to lead to it, and the span.
-    seen: BTreeMap<Time, (Time, Span)>,
-    /// By the number of the slot after each.
-    numbered: BTreeMap<i64, Span>,
+    /// Runs of spans by their ends, each with the earliest time that is known to lead to it.
+    seen: BTreeMap<Time, (Time, Vec<Span>)>,
+    /// Runs of spans by the number of the slot after each.
+    numbered: BTreeMap<i64, Vec<Span>>,
 }
 
 impl<'a> Ruler<'a> {
@@ -80,11 +80,7 @@ impl<'a> Ruler<'a> {
         }
         let number = self.home.next + (slot - self.home_slots);
         if !(self.last.first..self.last.next).contains(&number) {
-            self.last = match self.numbered.range(number + 1..).next() {
-                Some((_, &span)) if span.first <= number => span,
-                _ => self.calendar.span_of_slot(number),
-            };
-            self.numbered.insert(self.last.next, self.last);
+            self.last = self.span_of_slot(number);
         }
         after(self.last.start, number - self.last.first)
     }
@@ -97,7 +93,7 @@ impl<'a> Ruler<'a> {
             return self.slot_start(slot);
         }
         let number = self.home.first + behind + slot;
-        let span = self.calendar.span_of_slot(number);
+        let span = self.span_of_slot(number);
         span.start + (number - span.first).saturating_mul(slot_micros)
     }
 
@@ -175,10 +171,23 @@ impl<'a> Ruler<'a> {
 
     fn span_after(&mut self, time: Time) -> Span {
         match self.seen.range(time + 1..).next() {
-            Some((_, &(from, span))) if from <= time => span,
+            Some((_, (from, spans))) if *from <= time => first_ending_after(spans, time),
             _ => {
-                let span = self.calendar.span_after(time);
-                self.seen.insert(span.end, (time.min(span.start), span));
+                let spans = self.calendar.spans_after(time);
+                let span = first_ending_after(&spans, time);
+                self.seen.insert(spans[spans.len() - 1].end, (time.min(spans[0].start), spans));
+                span
+            }
+        }
+    }
+
+    fn span_of_slot(&mut self, number: i64) -> Span {
+        match self.numbered.range(number + 1..).next() {
+            Some((_, spans)) if spans[0].first <= number => holding_slot(spans, number),
+            _ => {
+                let spans = self.calendar.spans_around_slot(number);
+                let span = holding_slot(&spans, number);
+                self.numbered.insert(spans[spans.len() - 1].next, spans);
                 span
             }
         }

@@ -11,7 +11,7 @@ use jiff::tz::TimeZone;
 
 use super::civil::{self, DAY, WEEK};
 use super::{ENDLESS, Span, lay_slots};
-use crate::cell::Time;
+use crate::cell::{Time, ranges};
 use crate::error::{Result, invalid};
 
 /// From just before the year 1 to late in 9999. Beyond them the cell counts as always open.
@@ -59,31 +59,51 @@ impl Weekly {
         Ok(Self { pattern, extras, closures, zone, slot_micros, regular_slots, corrections })
     }
 
-    pub fn span_after(&self, time: Time) -> Span {
+    /// The spans of one week, among them the first that ends after `time`.
+    pub fn spans_after(&self, time: Time) -> Vec<Span> {
         // A week's spans lie between its first shift's start and the next week's.
-        let from = self.minute_at(time).div_euclid(WEEK) - 1;
-        (from.max(WEEKS.start)..WEEKS.end)
-            .flat_map(|week| self.spans(week, self.slots_before(week)))
-            .find(|span| span.end > time)
-            .unwrap_or_else(|| self.beyond())
-    }
-
-    pub fn span_of_slot(&self, number: i64) -> Span {
-        let mut from = number.div_euclid(self.regular_slots).clamp(WEEKS.start, WEEKS.end);
-        while from > WEEKS.start && self.slots_before(from) > number {
-            from -= 1;
+        let week = (self.minute_at(time) - self.pattern[0].start).div_euclid(WEEK);
+        let mut week = week.clamp(WEEKS.start, WEEKS.end);
+        loop {
+            let spans = self.spans_of_week(week);
+            if week == WEEKS.end || spans.last().is_some_and(|last| last.end > time) {
+                return spans;
+            }
+            week = self.week_of_slot(self.slots_before(week + 1)).max(week + 1);
         }
-        (from..WEEKS.end)
-            .filter(|&week| self.slots_before(week + 1) > number)
-            .flat_map(|week| self.spans(week, self.slots_before(week)))
-            .find(|span| span.next > number)
-            .unwrap_or_else(|| self.beyond())
     }
 
-    fn beyond(&self) -> Span {
+    /// The spans of the week that has this slot, or of the first that has any.
+    pub fn spans_around_slot(&self, number: i64) -> Vec<Span> {
+        let mut weeks = (self.week_of_slot(number)..).map(|week| self.spans_of_week(week));
+        weeks.find(|spans| !spans.is_empty()).unwrap_or_default()
+    }
+
+    fn week_of_slot(&self, number: i64) -> i64 {
+        let has_begun = |week| self.slots_before(week) <= number;
+        // Steps that double get over a closure of many years at once.
+        let guess = number.div_euclid(self.regular_slots).clamp(WEEKS.start, WEEKS.end);
+        let (mut week, mut too_late, mut step) = (guess, guess + 1, 1);
+        while week > WEEKS.start && !has_begun(week) {
+            (week, too_late, step) = ((week - step).max(WEEKS.start), week, step * 2);
+        }
+        while too_late <= WEEKS.end && has_begun(too_late) {
+            (week, too_late, step) = (too_late, (too_late + step).min(WEEKS.end + 1), step * 2);
+        }
+        while too_late - week > 1 {
+            let middle = week.midpoint(too_late);
+            *(if has_begun(middle) { &mut week } else { &mut too_late }) = middle;
+        }
+        week
+    }
+
+    fn spans_of_week(&self, week: i64) -> Vec<Span> {
+        if week < WEEKS.end {
+            return self.spans(week, self.slots_before(week));
+        }
         let start = civil::instant(&self.zone, (WEEKS.end + 1) * WEEK);
         let open = [(start, Time(ENDLESS))].into_iter();
-        lay_slots(open, self.slot_micros, self.slots_before(WEEKS.end))[0]
+        lay_slots(open, self.slot_micros, self.slots_before(WEEKS.end))
     }
 
     fn minute_at(&self, time: Time) -> i64 {
@@ -93,11 +113,14 @@ impl Weekly {
     fn spans(&self, week: i64, first: i64) -> Vec<Span> {
         let instant = |minute| civil::instant(&self.zone, minute);
         let own = civil::shifted(0..WEEK, week * WEEK + self.pattern[0].start);
-        let extras = civil::overlapping(&self.extras, &own).iter();
+        if ranges::without(own.clone(), &self.closures).is_empty() {
+            return Vec::new();
+        }
+        let extras = ranges::overlapping(&self.extras, &own).iter();
         let extras = extras.map(|extra| extra.start.max(own.start)..extra.end.min(own.end));
         let shifts = self.pattern.iter().map(|range| civil::shifted(range.clone(), week * WEEK));
-        let open = (civil::merged(shifts.chain(extras).collect()).into_iter())
-            .flat_map(|range| civil::without(range, &self.closures))
+        let open = (ranges::merged(shifts.chain(extras).collect()).into_iter())
+            .flat_map(|range| ranges::without(range, &self.closures))
             .map(|range| (instant(range.start), instant(range.end)));
         lay_slots(open, self.slot_micros, first)
     }
@@ -162,8 +185,8 @@ impl Weekly {
             .map(|change| self.minute_at(Time::of(change.timestamp())))
             .map(|minute| minute - DAY..minute + DAY);
         changes
-            .chain(civil::overlapping(&self.closures, &minutes).iter().cloned())
-            .chain(civil::overlapping(&self.extras, &minutes).iter().cloned())
+            .chain(ranges::overlapping(&self.closures, &minutes).iter().cloned())
+            .chain(ranges::overlapping(&self.extras, &minutes).iter().cloned())
             .flat_map(move |near| {
                 (near.start.div_euclid(WEEK) - 1).max(weeks.start)
                     ..(near.end.div_euclid(WEEK) + 1).min(weeks.end)
