@@ -16,6 +16,7 @@ pub struct Expected<'a> {
     pub sequence: Sequence,
     pub entry: usize,
     pub micros: Range<i64>,
+    /// The machine's, while the operation runs.
     pub off: &'a OffTime,
 }
 

@@ -3,13 +3,11 @@
 use std::ops::Range;
 
 use super::Expected;
-use crate::cell::{Cell, Machine, OffHours, Operation, Plan, Ruler, Sequence, Time};
-use crate::solver::shop::OffTime;
+use crate::cell::{Cell, Machine, OffHours, Operation, Plan, Ruler, Sequence, Time, WorkingTime};
 
 /// No operation goes out at the very moment that was planned. A job that would end later than its
 /// plan by no more than half a slot, and no more than this, is taken to keep to it.
 const MOST_JITTER_MICROS: i64 = 60 * Time::SECOND;
-const WEEK_MICROS: i64 = 7 * 86_400 * Time::SECOND;
 
 #[derive(Clone, Copy)]
 pub struct End {
@@ -25,9 +23,9 @@ pub struct Retiming<'a> {
     pub ruler: Ruler<'a>,
     now: Time,
     present: i64,
-    /// For each machine, its off time as it is now known; and in slots, as the plan knew it.
-    off: Vec<OffTime>,
-    planned_off: Vec<OffTime>,
+    /// As it is now known; and in slots, as the plan knew it.
+    working: WorkingTime<'a>,
+    planned_working: WorkingTime<'a>,
     pub machines_free: Vec<i64>,
     /// For each entry, like the ends.
     pub parts_ready: Vec<i64>,
@@ -38,24 +36,16 @@ impl<'a> Retiming<'a> {
     /// `None` for a plan without times.
     pub fn new(cell: &'a Cell, plan: &'a Plan, now: Time) -> Option<Self> {
         let timeline = plan.work.timeline.as_ref()?;
-        let (mut ruler, makespan) = (timeline.ruler(), plan.summary.makespan);
+        let (mut ruler, entries) = (timeline.ruler(), plan.work.entries.len());
         let off_hours = OffHours::of(&cell.settings.shop, timeline.start);
-        let horizon =
-            ruler.slots_by(now.max(timeline.start) + WEEK_MICROS).saturating_add(2 * makespan);
-        let off_times = |machine| {
-            let off = off_hours.slots(machine, &mut ruler, 0..horizon);
-            (ruler.off_micros(&off), plan.work.off_hours.slots(machine, &mut ruler, 0..makespan))
-        };
-        let ((off, planned_off), entries) =
-            (plan.machines().map(off_times).unzip(), plan.work.entries.len());
         Some(Self {
             cell,
             plan,
             present: ruler.micros_by(now),
             ruler,
             now,
-            off,
-            planned_off,
+            working: WorkingTime::in_micros(off_hours, timeline),
+            planned_working: WorkingTime::in_slots(&plan.work.off_hours, timeline),
             machines_free: vec![0; plan.machines().len()],
             parts_ready: vec![0; entries],
             ends: vec![None; entries],
@@ -63,9 +53,8 @@ impl<'a> Retiming<'a> {
     }
 
     /// The working time that the plan gave the operation.
-    pub fn length(&self, machine: Machine, operation: Operation) -> i64 {
-        let off = &self.planned_off[machine.index()];
-        self.ruler.micros_of(off.worked_by(operation.end) - off.worked_by(operation.start))
+    pub fn length(&mut self, machine: Machine, operation: Operation) -> i64 {
+        self.ruler.micros_of(self.planned_working.within(machine, operation.start..operation.end))
     }
 
     /// When its machine and its part are both free.
@@ -74,14 +63,15 @@ impl<'a> Retiming<'a> {
     }
 
     /// When an operation runs that is yet to be sent, and will not be before `allowed`.
-    pub fn unsent(&self, machine: Machine, operation: Operation, allowed: i64) -> Range<i64> {
+    pub fn unsent(&mut self, machine: Machine, operation: Operation, allowed: i64) -> Range<i64> {
         let start = self.ready(machine, operation).max(allowed).max(self.present);
-        let run = self.off[machine.index()].run(start, self.length(machine, operation));
+        let length = self.length(machine, operation);
+        let run = self.working.run(machine, start, length);
         self.bounded(run.start)..self.bounded(run.end)
     }
 
     pub fn expected(
-        &self,
+        &mut self,
         (machine, sequence): (Machine, Sequence),
         entry: usize,
         micros: Range<i64>,
@@ -89,14 +79,13 @@ impl<'a> Retiming<'a> {
     ) -> Expected<'_> {
         let earliest_end = micros.start.max(self.present).min(micros.end);
         let micros = micros.start..self.without_jitter(micros.end, planned_slots).max(earliest_end);
-        let off = &self.off[machine.index()];
+        let off = self.working.off_within(machine, micros.clone());
         Expected { plan: self.plan, machine, sequence, entry, micros, off }
     }
 
     /// The working time since an operation that began at `start` should have ended.
-    pub fn overrun(&self, machine: Machine, start: i64, work: i64) -> i64 {
-        let off = &self.off[machine.index()];
-        off.worked_by(self.present) - off.worked_by(start) - work
+    pub fn overrun(&mut self, machine: Machine, start: i64, work: i64) -> i64 {
+        self.working.within(machine, start..self.present) - work
     }
 
     /// The entry's operation `number` holds its machine until `end`, and then its part rests.
@@ -113,13 +102,13 @@ impl<'a> Retiming<'a> {
     }
 
     /// An overdue operation is taken to end now, or when its machine is back on.
-    pub fn unreported_end(&self, machine: Machine, start: i64, work: i64) -> i64 {
-        let off = &self.off[machine.index()];
-        let end = if work > 0 { off.run(start, work).end } else { start };
+    pub fn unreported_end(&mut self, machine: Machine, start: i64, work: i64) -> i64 {
+        let end = if work > 0 { self.working.run(machine, start, work).end } else { start };
         if end >= self.present || self.cell.is_silent(machine) {
-            end
+            self.bounded(end)
         } else {
-            off.run(self.present, 1).start
+            let back_on = self.working.run(machine, self.present, 1).start;
+            self.bounded(back_on)
         }
     }
 

@@ -9,9 +9,8 @@ use std::sync::Arc;
 
 use super::{Fate, Finish, OpenWork, Plan, Standing};
 use crate::cell::{
-    Batch, BatchNumber, Due, Machine, Release, Ruler, Sequences, Slot, Time, Timeline,
+    Batch, BatchNumber, Due, Machine, Release, Ruler, Sequences, Slot, Time, Timeline, WorkingTime,
 };
-use crate::solver::shop::OffTime;
 
 /// The moment at which a plan is replaced.
 #[derive(Clone, Copy)]
@@ -40,7 +39,7 @@ impl Plan {
         let start = if old.calendar.hours == new.calendar.hours { new.start } else { handover.now };
         let timeline = Timeline::starting(old.calendar.clone(), start);
         let (mut ruler, first_slot) = (timeline.ruler(), handover.first_slot);
-        let ends = self.ends_from(handover, (old, new), &mut ruler);
+        let ends = self.ends_from(handover, (old, new), &timeline);
         for (standing, end) in standings.iter_mut().zip(ends) {
             if let Some((finish, end)) = standing.finish().zip(end) {
                 let time = if end > 0 {
@@ -56,26 +55,22 @@ impl Plan {
         standings
     }
 
-    /// In the ruler's slots, for each entry that has an operation to send or in a machine.
+    /// In the slots of `timeline`, for each entry that has an operation to send or in a machine.
     fn ends_from(
         &self,
         handover: Handover,
         (old, new): (&Timeline, &Timeline),
-        ruler: &mut Ruler,
+        timeline: &Timeline,
     ) -> Vec<Option<i64>> {
         let Handover { heads, routed, work, first_slot, .. } = handover;
-        let (mut old_ruler, mut new_ruler, makespan) =
-            (old.ruler(), new.ruler(), self.summary.makespan);
-        let worked = |off: &OffTime, start, end| off.worked_by(end) - off.worked_by(start);
-        let free_from = |machine| {
-            let busy_until = work.carried(machine).busy_until;
-            let slots = worked(
-                &work.off_hours.slots(machine, &mut new_ruler, 0..busy_until),
-                0,
-                busy_until,
-            );
-            if slots > 0 { self.work.off_hours.end_of(slots, machine, ruler) } else { 0 }
-        };
+        let mut planned = WorkingTime::in_slots(&self.work.off_hours, old);
+        let mut replanned = WorkingTime::in_slots(&work.off_hours, new);
+        let mut going_on = WorkingTime::in_slots(&self.work.off_hours, timeline);
+        let free_from =
+            |machine| match replanned.within(machine, 0..work.carried(machine).busy_until) {
+                0 => 0,
+                slots => going_on.run(machine, 0, slots).end,
+            };
         let mut free: Vec<_> = self.machines().map(free_from).collect();
         let (mut ends, mut ready) =
             (vec![None; self.work.entries.len()], vec![0; self.work.entries.len()]);
@@ -98,25 +93,12 @@ impl Plan {
                 ready[entry] = part.until - part.machine.map_or(0, sooner_by);
             }
         }
-        let horizon = free
-            .iter()
-            .chain(&ready)
-            .max()
-            .unwrap_or(&0)
-            .saturating_add(makespan)
-            .saturating_mul(2);
-        let off_times = |machine| {
-            (
-                self.work.off_hours.slots(machine, &mut old_ruler, 0..makespan),
-                self.work.off_hours.slots(machine, ruler, 0..horizon),
-            )
-        };
-        let off_times: Vec<_> = self.machines().map(off_times).collect();
+        let mut ruler = timeline.ruler();
         for (machine, _, operation) in
             self.in_order(|machine| self.released_count(machine, heads)..usize::MAX)
         {
             let (entry, job) = (operation.entry as usize, self.entry(&operation).job);
-            let (batch, (planned_off, off)) = (routed.get(&job.batch), &off_times[machine.index()]);
+            let batch = routed.get(&job.batch);
             let release = match batch
                 .and_then(|it| it.release_before(job.index, operation.number, self.work.is_flow))
             {
@@ -127,7 +109,8 @@ impl Plan {
                 None => 0,
             };
             let start = free[machine.index()].max(ready[entry]).max(release);
-            let end = off.run(start, worked(planned_off, operation.start, operation.end)).end;
+            let length = planned.within(machine, operation.start..operation.end);
+            let end = going_on.run(machine, start, length).end;
             let wait = batch.and_then(|batch| batch.step(job.index, operation.number)?.wait);
             ready[entry] = end + wait.map_or(0, |wait| wait.slots(Some(old.calendar.slot_micros)));
             (free[machine.index()], ends[entry]) = (end, Some(end));

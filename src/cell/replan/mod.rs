@@ -7,6 +7,7 @@ mod draft;
 mod effort;
 mod gather;
 mod hand;
+mod horizon;
 mod preview;
 mod problem;
 mod proposal;

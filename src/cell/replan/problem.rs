@@ -1,16 +1,21 @@
 //! Putting a shop and its jobs to the solver, which knows no names or clocks.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::time::Duration;
 
 use foldhash::HashMap;
 
+use super::horizon::Horizon;
 use crate::cell::{
     ANY_FAMILY, Batch, Carried, Entry, Machine, OffHours, Pieces, Proof, ProofTimes, Release,
-    Ruler, Settings, Shop, Slot, Step, Subject, Timeline,
+    Ruler, Settings, Shop, Slot, Step, Subject, Timeline, WEEK_MICROS,
 };
 use crate::solver::shop::steady::{self, Aim, Hand};
 use crate::solver::{self, shop};
+
+/// A date is far if it comes so much working time after any other. See [`Horizon`].
+const FAR_MICROS: i64 = 8 * WEEK_MICROS;
 
 /// A solver's problem in the making. Slots count from the timeline's start.
 pub struct ShopProblem<'a> {
@@ -22,7 +27,9 @@ pub struct ShopProblem<'a> {
     ruler: Option<Ruler<'a>>,
     families: HashMap<String, u32>,
     /// For each machine, the off time that is given in slots.
-    blocked: Vec<Vec<std::ops::Range<i64>>>,
+    blocked: Vec<Vec<Range<i64>>>,
+    /// Those that are still to come.
+    releases: Vec<i64>,
 }
 
 impl<'a> ShopProblem<'a> {
@@ -42,6 +49,7 @@ impl<'a> ShopProblem<'a> {
             ruler: timeline.map(Timeline::ruler),
             families: HashMap::default(),
             blocked: vec![Vec::new(); shop.machines.len()],
+            releases: Vec::new(),
         };
         for (machine, carried) in shop.all().zip(carried) {
             new.problem.machines_mut()[machine.index()].family = new.family(&carried.family);
@@ -53,7 +61,7 @@ impl<'a> ShopProblem<'a> {
         new
     }
 
-    pub fn block(&mut self, machine: Machine, slots: std::ops::Range<i64>) {
+    pub fn block(&mut self, machine: Machine, slots: Range<i64>) {
         self.blocked[machine.index()].push(slots);
     }
 
@@ -120,6 +128,7 @@ impl<'a> ShopProblem<'a> {
             .into(),
         };
         (job.release, job.due) = (ready, entry.due_slot.map(|due| due - first_slot));
+        self.releases.extend((ready > 0).then_some(ready));
         self.problem.push(job);
     }
 
@@ -154,12 +163,15 @@ impl<'a> ShopProblem<'a> {
 
     /// The problem, with its machines' off time known at least up to `horizon`.
     pub fn up_to(&mut self, horizon: i64) -> &shop::Problem {
+        self.with_shifts_in(std::slice::from_ref(&(0..horizon)))
+    }
+
+    fn with_shifts_in(&mut self, windows: &[Range<i64>]) -> &shop::Problem {
         for (index, machine) in self.shop.all().zip(self.problem.machines_mut()) {
             machine.off.clone_from(&self.blocked[index.index()]);
             if let Some(ruler) = self.ruler.as_mut().filter(|_| !self.off_hours.is_empty()) {
-                machine
-                    .off
-                    .extend_from_slice(self.off_hours.slots(index, ruler, 0..horizon).stretches());
+                let off = self.off_hours.slots_in(index, ruler, windows.iter().cloned());
+                machine.off.extend_from_slice(off.stretches());
             }
         }
         &self.problem
@@ -177,21 +189,25 @@ impl<'a> ShopProblem<'a> {
         aim: Aim,
         options: &shop::Options,
     ) -> Result<(shop::Schedule, usize), shop::Error> {
-        if !self.off_hours.recurs() {
-            return steady::replan(self.up_to(0), hand, aim, options);
-        }
+        let Some(slot_micros) = self.slot_micros().filter(|_| self.off_hours.recurs()) else {
+            return steady::replan(self.with_shifts_in(&[]), hand, aim, options);
+        };
+        let machines = self.with_shifts_in(&[]).machines();
+        let down = machines.iter().map(|machine| shop::OffTime::new(&machine.off)).collect();
+        let horizon = Horizon::new(&self.releases, down, FAR_MICROS / slot_micros);
         let first_plan = shop::Options::new(shop::Effort::Counted(Duration::ZERO));
-        let (mut horizon, mut is_ample) = (0_i64, false);
+        let (mut reach, mut is_ample) = (0_i64, false);
         loop {
             let (aim, options) = if is_ample { (aim, options) } else { (Aim::Keep, &first_plan) };
-            let (schedule, moved) = steady::replan(self.up_to(horizon), hand, aim, options)?;
-            let makespan = schedule.figures().makespan;
-            if is_ample && makespan <= horizon {
+            let problem = self.with_shifts_in(&horizon.windows(reach));
+            let (schedule, moved) = steady::replan(problem, hand, aim, options)?;
+            let needed = horizon.reach_of(&schedule);
+            if is_ample && needed <= reach {
                 return Ok((schedule, moved));
             }
-            is_ample = makespan.saturating_mul(2) <= horizon;
+            is_ample = needed.saturating_mul(2) <= reach;
             if !is_ample {
-                horizon = makespan.saturating_mul(8).min(solver::MAX_DUE * 2);
+                reach = needed.saturating_mul(8);
             }
         }
     }

@@ -2,6 +2,7 @@
 
 mod off_hours;
 mod shop;
+mod working_time;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -11,11 +12,12 @@ use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-pub use off_hours::OffHours;
+pub use off_hours::{OffHours, WEEK_MICROS};
 pub use shop::{
     ANY_FAMILY, Changeover, Downtime, Group, Import, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
     MachineShifts, OrderLists, Shop, at_most, listed,
 };
+pub use working_time::WorkingTime;
 
 use super::{Calendar, Hours, Machine, Shift};
 use crate::error::{Reason, Result, invalid, quoted};

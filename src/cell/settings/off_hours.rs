@@ -8,14 +8,16 @@ use serde::{Deserialize, Serialize};
 
 use super::Shop;
 use crate::cell::calendar::{Calendar, Pattern};
-use crate::cell::{Hours, Machine, Ruler, Shift, Time, Timeline};
+use crate::cell::{Hours, Machine, Ruler, Shift, Time, Timeline, ranges};
 use crate::error::{Result, invalid, quoted};
 use crate::solver::shop::OffTime;
 
-const WEEK_MICROS: i64 = 7 * 86_400 * Time::SECOND;
+pub const WEEK_MICROS: i64 = 7 * 86_400 * Time::SECOND;
 /// Own shifts are laid out this far ahead at most. Beyond that a machine keeps the cell's hours.
 const MOST_WEEKS: i64 = 5218;
 const MOST_STRETCHES: i64 = 2_000_000;
+/// In the cell's working time.
+const LONGEST_DRAWN_PAUSE_MICROS: i64 = 26 * WEEK_MICROS;
 
 /// A shop's off time with its groups resolved. Each plan keeps the one that it was made under.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -76,28 +78,53 @@ impl OffHours {
     /// The ruler's slots that the machine's off time touches: all of those in `slots`, and maybe
     /// others.
     pub fn slots(&self, machine: Machine, ruler: &mut Ruler, slots: Range<i64>) -> OffTime {
-        let mut times: Vec<_> = self.downtime_of(machine).collect();
+        self.slots_in(machine, ruler, [slots])
+    }
+
+    /// As [`Self::slots`], for several windows. Only the time in which the machine is up costs anything.
+    pub fn slots_in(
+        &self,
+        machine: Machine,
+        ruler: &mut Ruler,
+        windows: impl IntoIterator<Item = Range<i64>>,
+    ) -> OffTime {
+        let downtime = ranges::merged(self.downtime_of(machine).collect());
+        let mut gaps = Vec::new();
         if let Some(pattern) = self.pattern_of(machine) {
-            let last = ruler.start() + self.weeks_ahead() * WEEK_MICROS;
-            let within =
-                ruler.slot_start(slots.start).min(last)..ruler.slot_end(slots.end).min(last);
-            times.extend(pattern.gaps(&ruler.calendar().zone(), within));
+            let (zone, last) =
+                (ruler.calendar().zone(), ruler.start() + self.weeks_ahead() * WEEK_MICROS);
+            for slots in windows {
+                let within = ruler.slot_start(slots.start).min(last + -1)
+                    ..ruler.slot_end(slots.end).min(last);
+                let up = ranges::without(within, &downtime);
+                gaps.extend(up.into_iter().flat_map(|up| pattern.gaps(&zone, up)));
+            }
         }
         let touched =
             |off: &Range<Time>| ruler.slots_by(off.start)..ruler.slots_begun_before(off.end);
-        OffTime::new(&times.iter().map(touched).collect::<Vec<_>>())
+        OffTime::new(&downtime.iter().chain(&gaps).map(touched).collect::<Vec<_>>())
     }
 
-    /// The slot by which the machine has had `work` working slots.
-    pub fn end_of(&self, work: i64, machine: Machine, ruler: &mut Ruler) -> i64 {
-        let mut horizon = work;
-        loop {
-            let end = self.slots(machine, ruler, 0..horizon).run(0, work).end;
-            if end <= horizon {
-                return end;
-            }
-            horizon = end.saturating_mul(2);
+    /// As [`Self::slots`], for a chart. Where years pass between the machine's `bars`, its shifts
+    /// are left out: they would be too fine to see.
+    pub fn slots_to_draw(
+        &self,
+        machine: Machine,
+        ruler: &mut Ruler,
+        window: Range<i64>,
+        bars: impl IntoIterator<Item = Range<i64>>,
+    ) -> OffTime {
+        let longest_drawn = LONGEST_DRAWN_PAUSE_MICROS / ruler.calendar().slot_micros;
+        if window.end - window.start <= longest_drawn || self.own_shifts(machine).is_none() {
+            return self.slots(machine, ruler, window);
         }
+        let widened = |bar: Range<i64>| {
+            (bar.start - longest_drawn / 2).max(window.start)
+                ..(bar.end + longest_drawn / 2).min(window.end)
+        };
+        let edges = [window.start..window.start, window.end..window.end];
+        let windows = ranges::merged(edges.into_iter().chain(bars).map(widened).collect());
+        self.slots_in(machine, ruler, windows)
     }
 
     /// The first moment from `time` on at which the machine is not off.
@@ -145,10 +172,12 @@ impl OffHours {
         own.map(|(_, times)| times.clone())
     }
 
+    pub fn own_shifts(&self, machine: Machine) -> Option<&[Shift]> {
+        Some(&self.shifts.iter().find(|(machines, _)| machines.binary_search(&machine).is_ok())?.1)
+    }
+
     fn pattern_of(&self, machine: Machine) -> Option<Pattern> {
-        Pattern::of(
-            &self.shifts.iter().find(|(machines, _)| machines.binary_search(&machine).is_ok())?.1,
-        )
+        Pattern::of(self.own_shifts(machine)?)
     }
 
     fn weeks_ahead(&self) -> i64 {

@@ -1,5 +1,7 @@
 //! A job file and the shop that it is for, as `solve` and `verify` both see them.
 
+use std::ops::Range;
+
 use anyhow::{Context, Result, bail, ensure};
 use jiff::tz::TimeZone;
 
@@ -14,7 +16,7 @@ use crate::cellfile::{Blocked, CellFile};
 use crate::error::quoted;
 use crate::grpc;
 use crate::limits::Limits;
-use crate::solver::shop::OffTime;
+use crate::solver::shop::{OffTime, Schedule};
 
 pub struct Instance {
     pub batch: Batch,
@@ -102,12 +104,13 @@ impl Instance {
         problem
     }
 
-    /// The machine's off time, at least before `end`.
-    pub fn off(&self, machine: Machine, end: i64) -> OffTime {
-        let timed = self
-            .timeline
-            .as_ref()
-            .map(|timeline| self.off_hours.slots(machine, &mut timeline.ruler(), 0..end));
+    /// The machine's off time, for a chart of the schedule's `slots`.
+    pub fn off(&self, machine: Machine, schedule: &Schedule, slots: Range<i64>) -> OffTime {
+        let own = schedule.operations().filter(|it| it.machine == machine.index());
+        let bars = own.map(|it| it.start..it.end);
+        let timed = self.timeline.as_ref().map(|timeline| {
+            self.off_hours.slots_to_draw(machine, &mut timeline.ruler(), slots, bars)
+        });
         let blocked =
             self.blocked.iter().filter(|(other, _)| *other == machine).map(|(_, slots)| slots);
         OffTime::new(

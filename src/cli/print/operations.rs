@@ -33,10 +33,12 @@ pub fn chart(
     let timeline =
         settings.calendar.clone().zip(start).map(|(calendar, start)| Timeline { calendar, start });
     let off_hours = start.map(|start| OffHours::of(&settings.shop, start)).unwrap_or_default();
-    let off = |machine| {
-        let off = timeline
-            .as_ref()
-            .map(|timeline| off_hours.slots(machine, &mut timeline.ruler(), 0..end - first_slot));
+    let off = |machine: Machine| {
+        let own = operations.iter().filter(|it| it.machine == cell.machines[machine.index()]);
+        let bars = own.map(|it| it.slot - first_slot..it.end_slot - first_slot);
+        let off = timeline.as_ref().map(|timeline| {
+            off_hours.slots_to_draw(machine, &mut timeline.ruler(), 0..end - first_slot, bars)
+        });
         let shifted = off
             .iter()
             .flat_map(OffTime::stretches)

@@ -145,7 +145,7 @@ impl<'a> Solution<'a> {
 
     pub fn print(&self, out: Out) -> Result<()> {
         let (batch, figures) = (&self.instance.batch, self.schedule.figures());
-        let off = |machine| self.instance.off(machine, figures.makespan);
+        let off = |machine| self.instance.off(machine, &self.schedule, 0..figures.makespan);
         let chart =
             gantt::chart(self.machines(), 0..figures.makespan, batch.operation_count(), off);
         gantt::print(out, &self.verdict().to_string(), &self.fill(chart), &self.wording())?;
@@ -256,7 +256,7 @@ impl<'a> Solution<'a> {
                 .filter(|it| it.end > slots.start);
             let is_detailed =
                 within.take(report::DETAILED_OPERATIONS + 1).count() <= report::DETAILED_OPERATIONS;
-            let off = |machine| self.instance.off(machine, slots.end);
+            let off = |machine| self.instance.off(machine, &self.schedule, slots.clone());
             self.fill(Chart {
                 is_detailed,
                 ..Chart::new(self.machines(), slots.clone(), most_columns(lanes), off)

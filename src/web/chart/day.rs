@@ -58,7 +58,11 @@ async fn chart(
     let count = spells.count();
     let lay_out = move || {
         let (names, mut ruler, mut bars) = (&settings.shop.machines, timeline.ruler(), Vec::new());
-        let off = |machine| off_hours.slots(machine, &mut timeline.ruler(), slots.clone());
+        let off = |machine| {
+            let mut ruler = timeline.ruler();
+            let bars = spells.on(machine).map(move |spell| slots_of(&spell.times, &mut ruler));
+            off_hours.slots_to_draw(machine, &mut timeline.ruler(), slots.clone(), bars)
+        };
         let mut chart = Chart::new(names, slots.clone(), gantt::most_columns(names.len()), off);
         chart.is_detailed = super::shows_bars(count, names.len());
         for machine in settings.shop.all() {

@@ -238,11 +238,11 @@ impl Scene {
             self.stints.iter().filter(|stint| !stint.plan.work.off_hours.is_empty())
         {
             let Some(timeline) = &plan.work.timeline else { continue };
-            let off = plan.work.off_hours.slots(
-                machine,
-                &mut timeline.ruler(),
-                plan.offset(slots.start)..plan.offset(slots.end),
-            );
+            let window = plan.offset(slots.start)..plan.offset(slots.end);
+            let lane = plan.lane(machine);
+            let bars = lane.range(lane.overlapping(window.clone())).map(|it| it.start..it.end);
+            let off =
+                plan.work.off_hours.slots_to_draw(machine, &mut timeline.ruler(), window, bars);
             let within = |off: &Range<i64>| {
                 plan.slot(off.start).max(slots.start).0..plan.slot(off.end).min(slots.end).0
             };

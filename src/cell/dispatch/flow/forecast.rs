@@ -44,7 +44,7 @@ fn start_from_progress(cell: &Cell, plan: &Plan, timing: &mut Retiming, watch: W
                         ),
                         false => (0, carried.work_left, carried.busy_until),
                     };
-                let end = timing.bounded(timing.unreported_end(machine, start, length));
+                let end = timing.unreported_end(machine, start, length);
                 watch(timing.expected((machine, attempt.sequence), entry, start..end, planned_end));
                 timing.occupy(
                     machine,

@@ -69,11 +69,8 @@ impl Walk<'_> {
                         .machines
                         .get(&machine)
                         .map_or(0, |&time| timing.ruler.micros_by(time));
-                    timing.unreported_end(
-                        machine,
-                        earlier.max(timing.ruler.micros_of(carried.busy_until)),
-                        0,
-                    )
+                    let end = earlier.max(timing.ruler.micros_of(carried.busy_until));
+                    timing.unreported_end(machine, end, 0)
                 }
             };
             timing.machines_free[machine.index()] = end;
@@ -163,7 +160,7 @@ impl Walk<'_> {
             };
             let length = self.timing.length(machine, operation);
             self.expect_report(machine, start, length, leftover);
-            start..self.timing.bounded(self.timing.unreported_end(machine, start, length))
+            start..self.timing.unreported_end(machine, start, length)
         } else {
             let allowed = match pacing.awaits_reports() {
                 true => self.step_to(operation.start).max(self.timing.release(operation)),
@@ -178,7 +175,13 @@ impl Walk<'_> {
     }
 
     /// Only a machine's first unreported operation counts, since it cannot report the others sooner.
-    fn expect_report(&self, machine: Machine, start: i64, length: i64, leftover: &mut Leftover) {
+    fn expect_report(
+        &mut self,
+        machine: Machine,
+        start: i64,
+        length: i64,
+        leftover: &mut Leftover,
+    ) {
         let cell = self.cell;
         if !cell.settings.pacing.awaits_reports() && !cell.is_silent(machine) {
             leftover.expected_reports.entry(machine).or_insert_with(|| {

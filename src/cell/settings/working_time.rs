@@ -1,0 +1,100 @@
+//! Arithmetic on the time in which each machine works.
+//!
+//! Own shifts go on for ever, so they are laid out only around the work that is asked about. Work
+//! that waits for decades then costs no more than work that starts at once.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::{OffHours, WEEK_MICROS};
+use crate::cell::{Machine, Ruler, Timeline};
+use crate::solver::MAX_DUE;
+use crate::solver::shop::OffTime;
+
+/// Moments and amounts count from the timeline's start.
+pub struct WorkingTime<'a> {
+    off_hours: Cow<'a, OffHours>,
+    ruler: Ruler<'a>,
+    is_in_micros: bool,
+    machines: Vec<LaidOut>,
+}
+
+/// A machine's off time in the window that was last asked about.
+#[derive(Default)]
+struct LaidOut {
+    window: Range<i64>,
+    off: OffTime,
+    /// How much further than was asked the window reaches.
+    margin: i64,
+}
+
+impl<'a> WorkingTime<'a> {
+    pub fn in_slots(off_hours: &'a OffHours, timeline: &'a Timeline) -> Self {
+        let off_hours = Cow::Borrowed(off_hours);
+        Self { off_hours, ruler: timeline.ruler(), is_in_micros: false, machines: Vec::new() }
+    }
+
+    /// In microseconds of the cell's working time.
+    pub fn in_micros(off_hours: OffHours, timeline: &'a Timeline) -> Self {
+        let off_hours = Cow::Owned(off_hours);
+        Self { off_hours, ruler: timeline.ruler(), is_in_micros: true, machines: Vec::new() }
+    }
+
+    /// When `work` runs if it can begin at `ready`.
+    pub fn run(&mut self, machine: Machine, ready: i64, work: i64) -> Range<i64> {
+        let mut end = ready + work;
+        loop {
+            let laid_out = self.lay_out(machine, ready..end);
+            let run = laid_out.off.run(ready, work);
+            if run.end <= laid_out.window.end {
+                return run;
+            }
+            end = run.end;
+        }
+    }
+
+    /// How much of the period the machine works.
+    pub fn within(&mut self, machine: Machine, period: Range<i64>) -> i64 {
+        let off = self.off_within(machine, period.clone());
+        (off.worked_by(period.end) - off.worked_by(period.start)).max(0)
+    }
+
+    /// It is complete only within the period.
+    pub fn off_within(&mut self, machine: Machine, period: Range<i64>) -> &OffTime {
+        &self.lay_out(machine, period).off
+    }
+
+    fn lay_out(&mut self, machine: Machine, period: Range<i64>) -> &LaidOut {
+        if self.machines.len() <= machine.index() {
+            self.machines.resize_with(machine.index() + 1, LaidOut::default);
+        }
+        let LaidOut { window, margin, .. } = &self.machines[machine.index()];
+        if period.start < window.start || window.end < period.end {
+            // Work that goes on and on gets ever longer windows, so that it needs few of them.
+            let goes_on = period.start <= window.end.saturating_add(*margin);
+            let margin = if goes_on { margin.saturating_mul(2) } else { 0 };
+            self.machines[machine.index()] = self.laid_out_anew(machine, period, margin);
+        }
+        &self.machines[machine.index()]
+    }
+
+    fn laid_out_anew(&mut self, machine: Machine, period: Range<i64>, margin: i64) -> LaidOut {
+        let slot_micros = self.ruler.calendar().slot_micros;
+        let each_slot = if self.is_in_micros { slot_micros } else { 1 };
+        let margin = margin.max((WEEK_MICROS / slot_micros).max(1) * each_slot);
+        let window = period.start..period.end.max(period.start).saturating_add(margin);
+        let [first, last] = [window.start, window.end].map(|it| it.min(MAX_DUE) / each_slot);
+        let off = self.off_hours.slots(machine, &mut self.ruler, first..last);
+        let off = if self.is_in_micros { self.ruler.off_micros(&off) } else { off };
+        // Downtime alone is always laid out whole.
+        let recurs = self.off_hours.own_shifts(machine).is_some();
+        LaidOut { window: if recurs { window } else { i64::MIN..i64::MAX }, off, margin }
+    }
+}
+
+impl OffHours {
+    /// The slot by which the machine has had `work` working slots.
+    pub fn end_of(&self, work: i64, machine: Machine, timeline: &Timeline) -> i64 {
+        WorkingTime::in_slots(self, timeline).run(machine, 0, work).end
+    }
+}
