@@ -65,7 +65,7 @@ pub struct Engine {
     pub options: Options,
     pub history: History,
     /// For requests. Replans have their own, so that no preview or query holds up a live cell.
-    pub pool: pool::Pool,
+    pub pool: pool::RequestPool,
     solvers: pool::Pool,
     /// For replans that machines wait for. None of them searches for more than a second.
     urgent_solvers: pool::Pool,
@@ -95,7 +95,7 @@ impl Engine {
             limits.memory_bytes = available / 2;
         }
         let memory = Arc::new(memory::Memory::new(limit!(limits.memory_bytes), available));
-        let (store, pool) = (Arc::new(store), pool::Pool::new(options.workers));
+        let (store, pool) = (Arc::new(store), pool::RequestPool::new(options.workers));
         let cache =
             Arc::new(history::Cache::new(options.cache_bytes, options.workers, memory.clone()));
         let engine = Arc::new(Self {

@@ -1,6 +1,8 @@
 //! "Can we take this order?" Solved on a copy of the cell, and never stored.
 
 use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use tokio::sync::OwnedSemaphorePermit;
 
@@ -32,7 +34,7 @@ impl Engine {
         permit.map_err(|_| limit!(limits.previews).busy("one more preview at the same time"))
     }
 
-    /// For a command that submits a batch or merges a list.
+    /// For a command that submits a batch or merges a list. A caller that goes away ends the search.
     pub async fn preview(
         &self,
         view: &View,
@@ -58,9 +60,11 @@ impl Engine {
             .require_room(after.working + after.held.saturating_sub(before.held), "the preview")
             .await?;
         let size = cell.replan_size(now()) + offered_size;
+        let given_up = Arc::new(AtomicBool::new(false));
+        let _ends_the_search = SetOnDrop(given_up.clone());
         let solve = move || {
             let _held_while_solving = (permit, room);
-            cell.preview(&request, now())
+            cell.preview(&request, Some(&given_up), now())
         };
         let mut preview = self.pool.run(size, solve).await?;
 
@@ -87,5 +91,13 @@ impl Engine {
             job_count: preview.jobs.len(),
             jobs,
         })
+    }
+}
+
+struct SetOnDrop(Arc<AtomicBool>);
+
+impl Drop for SetOnDrop {
+    fn drop(&mut self) {
+        self.0.store(true, Ordering::Relaxed);
     }
 }

@@ -126,6 +126,23 @@ async fn limits_on_what_is_open_at_once() {
     }
 }
 
+#[tokio::test]
+async fn a_preview_whose_caller_gives_up_gives_up_its_search_and_its_place() {
+    let daemon = Daemon::with("[limits]\npreviews = 1\nsearch_effort_seconds = 3600");
+    let (client, search_effort) = (daemon.client(), HOUR.try_into().ok());
+    client.create(Cell { search_effort, ..shop("c", Pacing::Immediate, None) }).await.unwrap();
+    let small = async || client.preview("", vec![job("j", "A", 1, 1)]).await;
+    let endless = async {
+        // The small ones may have the place just then.
+        while client.preview("c", random_routed_jobs(1, 100)).await.is_err() {}
+    };
+    tokio::select! {
+        () = endless => panic!("an hour's search has ended"),
+        refusal = eventually(async || small().await.err()) => over(Err::<(), _>(refusal), "previews"),
+    }
+    eventually(async || small().await.ok()).await;
+}
+
 #[cfg(target_os = "linux")]
 #[tokio::test]
 async fn thirty_megabytes_of_empty_elements_are_counted_and_never_decoded() {

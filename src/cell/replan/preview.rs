@@ -1,5 +1,7 @@
 //! What commands would do to a cell: the same steps as for a revision, without the commit.
 
+use std::sync::atomic::AtomicBool;
+
 use super::{Draft, Replan, bug};
 use crate::cell::{
     BatchNumber, Cell, Command, Comparison, Handover, Merged, Plan, Position, Request, Standing,
@@ -13,7 +15,6 @@ pub struct Preview {
     pub position: Position,
     /// `None` if they change nothing.
     pub draft: Option<Draft>,
-
     pub merged: Option<Merged>,
     pub max_lateness_before: Option<i64>,
     pub comparison: Comparison,
@@ -22,9 +23,15 @@ pub struct Preview {
 }
 
 impl Cell {
-    pub fn preview(&self, request: &Request, now: Time) -> Result<Preview> {
-        let before = self.with_queue_planned(now)?;
-        let draft = before.draft(request, before.method(request, None), now, now)?;
+    /// `stop` ends its searches early.
+    pub fn preview(
+        &self,
+        request: &Request,
+        stop: Option<&AtomicBool>,
+        now: Time,
+    ) -> Result<Preview> {
+        let before = self.with_queue_planned(stop, now)?;
+        let draft = before.draft(request, before.method(request, stop), now, now)?;
         let merged = match &draft {
             Some(draft) => draft.change.merged.as_deref().cloned(),
             None => Some(before.expected_merge(request, now)?),
@@ -65,10 +72,10 @@ impl Cell {
     }
 
     /// Queued batches come first, and are no part of what the commands do.
-    fn with_queue_planned(&self, now: Time) -> Result<Self> {
+    fn with_queue_planned(&self, stop: Option<&AtomicBool>, now: Time) -> Result<Self> {
         let (mut cell, request) = (self.clone(), Command::PlanQueue.into());
         while !cell.queue.is_empty() {
-            let draft = cell.draft(&request, cell.method(&request, None), now, now)?;
+            let draft = cell.draft(&request, cell.method(&request, stop), now, now)?;
             let change = draft.and_then(|draft| cell.adopt(&request, draft, now).ok());
             cell = change
                 .ok_or_else(|| bug("the queued batches could not be planned"))?

@@ -16,7 +16,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::clock::Clock;
 use super::handle::{Call, Receipt, Reply};
-use super::{CellHandle, Engine, View};
+use super::{CellHandle, Engine, View, pool};
 use crate::cell::{Accepted, BatchNumber, Cell, Change, Revision, Time};
 use crate::error::{Error, Reason, Result};
 use crate::store::{Blobs, MAX_INDEXED_JOBS, Refusal, StoredCell};
@@ -88,7 +88,7 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
             accounted_at: None,
         };
         actor.admit_or_park();
-        engine.tasks.spawn(halt.clone().run_until_cancelled_owned(actor.run()));
+        engine.tasks.spawn(halt.clone().run_until_cancelled_owned(pool::as_a_cell(actor.run())));
     }
     CellHandle {
         urgent: urgent_sender,

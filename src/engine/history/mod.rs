@@ -35,18 +35,18 @@ pub use search::{Matches, Needle, Scope};
 pub use status::{MachineView, Status};
 pub use work_list::{WorkItem, WorkList};
 
-use super::pool::Pool;
+use super::pool::RequestPool;
 use crate::store::Store;
 
 pub struct History {
     store: Arc<Store>,
     cache: Arc<Cache>,
-    pool: Pool,
+    pool: RequestPool,
     forecasts: forecast::KeptForecasts,
 }
 
 impl History {
-    pub(super) fn new(store: Arc<Store>, cache: Arc<Cache>, pool: Pool) -> Self {
+    pub(super) fn new(store: Arc<Store>, cache: Arc<Cache>, pool: RequestPool) -> Self {
         Self { store, cache, pool, forecasts: Default::default() }
     }
 }

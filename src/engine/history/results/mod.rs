@@ -3,6 +3,7 @@
 mod logs;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
@@ -121,20 +122,21 @@ impl History {
         self.tally_logs(view, &eras, &mut tally).await?;
         let past_downtime = self.store.past_downtime(view.id(), period.start).await?;
         let Tally { mut results, spells, operation_counts, .. } = tally;
-        let size = spells.iter().map(Vec::len).sum();
-        let add_machines = move || {
-            let off_hours =
-                OffHours::of(&settings.shop, Time(i64::MIN)).with_downtime(past_downtime);
-            for ((machine, spells), operation_count) in
-                settings.shop.all().zip(spells).zip(operation_counts)
-            {
-                let downtime = Vec::from_iter(off_hours.downtime_of(machine));
-                let times = MachineResults::of(&eras, machine, period.clone(), spells, &downtime);
-                results.machines.push(MachineResults { operation_count, ..times });
-            }
-            Ok(results)
-        };
-        self.pool.run(size, add_machines).await
+        let off_hours = OffHours::of(&settings.shop, Time(i64::MIN)).with_downtime(past_downtime);
+        let (eras, days) = (Arc::new(eras), ((period.end - period.start) / DAY_MICROS) as usize);
+        for ((machine, spells), operation_count) in
+            settings.shop.all().zip(spells).zip(operation_counts)
+        {
+            let shifts =
+                settings.hours.shifts.len() + off_hours.own_shifts(machine).map_or(0, <[_]>::len);
+            let size = spells.len() + days * shifts;
+            let (eras, period) = (eras.clone(), period.clone());
+            let downtime = Vec::from_iter(off_hours.downtime_of(machine));
+            let times = move || Ok(MachineResults::of(&eras, machine, period, spells, &downtime));
+            let times = self.pool.run(size, times).await?;
+            results.machines.push(MachineResults { operation_count, ..times });
+        }
+        Ok(results)
     }
 
     /// As [`Results::take_listed_jobs`], each with its ids.
