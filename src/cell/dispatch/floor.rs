@@ -13,6 +13,9 @@ pub struct Floor {
     /// In a flow cell, the parts that rest after a step and until when.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rests: Vec<(JobRef, Time)>,
+    /// For rests that seemed too long to be true, the ends that they had. The clock may have been right.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) latest_rest_ends: Vec<(JobRef, Time)>,
 }
 
 impl Floor {
@@ -21,10 +24,10 @@ impl Floor {
         self.since[machine.index()] = now;
     }
 
-    pub(super) fn shift(&mut self, by_micros: i64) {
-        let rests = self.rests.iter_mut().map(|(_, until)| until);
-        let marked = self.since.iter_mut().filter(|since| **since != Time(0));
-        marked.chain(rests).for_each(|time| *time = *time + by_micros);
+    /// Moves the marks that are after `since`.
+    pub(super) fn shift(&mut self, by_micros: i64, since: Time) {
+        let marks = self.since.iter_mut().filter(|mark| **mark != Time(0) && **mark > since);
+        marks.for_each(|mark| *mark = *mark + by_micros);
     }
 }
 

@@ -5,6 +5,7 @@
 //! cell asks a [`Dispatcher`], and does not know which it has.
 
 mod activity;
+mod clock_change;
 mod floor;
 mod flow;
 mod overdue;
@@ -22,8 +23,7 @@ pub(super) use start::Start;
 
 use super::forecast::Watcher;
 use super::{
-    Cause, Cell, Change, DispatchLog, Forecast, JobRef, Machine, Pacing, Plan, Report, Request,
-    Time,
+    Cell, Change, DispatchLog, Forecast, JobRef, Machine, Pacing, Plan, Report, Request, Time,
 };
 
 pub(super) trait Dispatcher {
@@ -141,25 +141,5 @@ impl Cell {
         let involves_flow = |plan: &Plan| plan.work.is_flow || self.settings.pacing == Pacing::Flow;
         dispatcher(self.plan.as_deref().is_some_and(involves_flow))
             .start_of_next_plan(self, earliest)
-    }
-
-    /// The system clock jumped, so the running slot ends at another reading of it.
-    pub fn clock_stepped(&mut self, by_micros: i64) {
-        if self.settings.pacing != Pacing::Immediate {
-            self.position.released_at = self.position.released_at + by_micros;
-            self.position.busy_until = self.position.busy_until + by_micros;
-            self.position.frontier_at = self.position.frontier_at + by_micros;
-            self.position.floor.shift(by_micros);
-        }
-        if matches!(self.settings.pacing, Pacing::Clock | Pacing::Flow) {
-            self.outdate(Cause::ClockStep);
-        }
-    }
-
-    /// After a restart, a clock that reads before the last operation was sent has been set back.
-    pub fn restarted(&mut self, now: Time) {
-        if now < self.position.released_at {
-            self.clock_stepped(now - self.position.released_at);
-        }
     }
 }

@@ -105,7 +105,7 @@ impl World {
             27 => {
                 let by = self.rng.i64(-30 * SLOT..30 * SLOT);
                 self.now = self.now + by;
-                self.cell.clock_stepped(by);
+                self.cell.clock_stepped(by, self.now);
                 self.observer.timing_unsaved = true;
             }
             28 => {

@@ -33,6 +33,7 @@ struct Actor {
     engine: Arc<Engine>,
     cell: Cell,
     version: i64,
+    version_at_start: i64,
     views: watch::Sender<Arc<View>>,
     urgent: mpsc::Receiver<Call>,
     in_turn: mpsc::Receiver<Call>,
@@ -72,6 +73,7 @@ pub(super) fn start(engine: &Arc<Engine>, stored: StoredCell) -> CellHandle {
             engine: engine.clone(),
             cell,
             version,
+            version_at_start: version,
             views: views.clone(),
             urgent,
             in_turn,
@@ -183,7 +185,11 @@ impl Actor {
     fn now(&mut self) -> Time {
         let (now, step) = self.clock.read();
         if let Some(micros) = step {
-            self.cell.clock_stepped(micros);
+            // The cell's times are from before the start, and the clock may have been wrong only since.
+            match micros < 0 && self.version == self.version_at_start {
+                true => self.cell.restarted(now),
+                false => self.cell.clock_stepped(micros, now),
+            }
             self.reviewer.reviews = Default::default();
         }
         now

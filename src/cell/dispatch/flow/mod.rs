@@ -5,6 +5,7 @@
 mod forecast;
 mod manual;
 mod record;
+pub(super) mod rests;
 mod reviews;
 mod running;
 mod send;
@@ -13,8 +14,8 @@ mod start;
 use std::time::Duration;
 
 pub use manual::{Choice, ReadyOperation};
+pub(in crate::cell) use rests::after_slots;
 pub use reviews::Reviews;
-pub(in crate::cell) use send::after_slots;
 
 use super::{Activity, AwaitedReport, Dispatcher, MachineActivity, MachineState, Start, Wait};
 use crate::cell::forecast::Watcher;
@@ -40,7 +41,7 @@ impl Dispatcher for ByFlow {
             cell.position.busy_until = cell.position.busy_until.min(now);
         }
         if report.outcome == Outcome::Done {
-            send::start_rest(cell, report.machine, report.time.unwrap_or(now));
+            rests::start(cell, report.machine, report.time.unwrap_or(now));
         }
         record::reported(change, report, actor, now);
     }

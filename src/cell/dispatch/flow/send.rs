@@ -159,23 +159,3 @@ pub(super) fn present_slot(cell: &Cell, plan: &Plan, now: Time) -> (Slot, Time) 
     let ended = grid.slots_by(now).max(0);
     (plan.slot(ended), grid.slot_start(ended))
 }
-
-/// The machine's operation was done at `time`, and its part starts to rest if its step says so.
-pub(super) fn start_rest(cell: &mut Cell, machine: Machine, time: Time) {
-    let rest = || {
-        let plan = cell.plan.as_ref()?;
-        let OperationOut { job, number, .. } = cell.progress.out_on(machine)?;
-        let entry = plan.work.entries[plan.entry_of(job)?];
-        let slots = cell.wait_after(&entry, number, cell.settings.hours.slot_micros);
-        Some((entry.job, after_slots(cell, time, slots)?))
-    };
-    let rest = rest();
-    cell.position.floor.rests.retain(|&(_, until)| until > time);
-    cell.position.floor.rests.extend(rest);
-}
-
-/// `None` for no slots.
-pub(in crate::cell) fn after_slots(cell: &Cell, now: Time, slots: i64) -> Option<Time> {
-    let calendar = cell.settings.calendar.as_ref().filter(|_| slots > 0)?;
-    Some(calendar.ruler_from(now).slot_end(slots - 1))
-}

@@ -1,7 +1,8 @@
 //! Where a flow cell's next revision starts. Its slots follow the clock, and what holds a machine or
 //! a part is known from when each operation really went out and was reported.
 
-use super::send::{after_slots, present_slot};
+use super::rests::after_slots;
+use super::send::present_slot;
 use crate::cell::dispatch::Start;
 use crate::cell::{
     Carried, Cell, HeldPart, JobRef, Machine, OffHours, Pacing, Plan, Time, Timeline,

@@ -1,0 +1,61 @@
+//! Parts that rest after a step. One that goes on too soon may be spoiled, so where the clock is in
+//! doubt a rest gets longer and never shorter.
+
+use std::cmp::Reverse;
+
+use crate::cell::{Cell, JobRef, Machine, OperationOut, Time};
+
+/// A rest that is over is kept while its part waits, in case the clock is ahead. Each commit stores them.
+const MOST_KEPT_WHEN_OVER: usize = 200;
+
+/// The machine's operation was done at `time`, and its part starts to rest if its step says so.
+pub(super) fn start(cell: &mut Cell, machine: Machine, time: Time) {
+    let Some(OperationOut { job, number, .. }) = cell.progress.out_on(machine) else { return };
+    let (mut rests, until) =
+        (cell.position.floor.rests.clone(), end_of_rest(cell, job, number, time));
+    rests.retain(|&(other, until)| other != job && (until > time || cell.is_open(other)));
+    rests.sort_by_key(|&(_, until)| Reverse(until));
+    rests.truncate(rests.partition_point(|&(_, until)| until > time) + MOST_KEPT_WHEN_OVER);
+
+    let floor = &mut cell.position.floor;
+    floor.latest_rest_ends.retain(|(job, _)| rests.iter().any(|(resting, _)| resting == job));
+    rests.extend(until.map(|until| (job, until)));
+    floor.rests = rests;
+}
+
+/// The clock reads `now` after a restart, or a step of `by_micros`. It may have been wrong before, or
+/// be wrong now. So a rest gets the latest end that any reading gives it, of those within its whole
+/// length from now. If there is none, it starts again.
+pub(in crate::cell::dispatch) fn after_clock_change(cell: &mut Cell, by_micros: i64, now: Time) {
+    let (floor, mut latest_ends) = (&cell.position.floor, Vec::new());
+    let mut rests = floor.rests.clone();
+    for (job, until) in &mut rests {
+        let Some(longest) = end_of_whole_rest(cell, *job, now) else { continue };
+        let noted = floor.latest_rest_ends.iter().find(|(other, _)| other == job);
+        let latest = noted.map_or(*until, |&(_, latest)| latest.max(*until));
+        let ends = [*until, *until + by_micros, latest];
+        *until = ends.into_iter().filter(|&end| end <= longest).max().unwrap_or(longest);
+        latest_ends.extend((latest > *until).then_some((*job, latest)));
+    }
+    let floor = &mut cell.position.floor;
+    (floor.rests, floor.latest_rest_ends) = (rests, latest_ends);
+}
+
+/// For the step that the job has done last.
+fn end_of_whole_rest(cell: &Cell, job: JobRef, from: Time) -> Option<Time> {
+    let plan = cell.plan.as_ref()?;
+    end_of_rest(cell, job, cell.progress.done_count(&plan.work.entries[plan.entry_of(job)?]), from)
+}
+
+/// `None` if the job does not rest after its operation `number`.
+fn end_of_rest(cell: &Cell, job: JobRef, number: u32, from: Time) -> Option<Time> {
+    let plan = cell.plan.as_ref().filter(|_| number > 0)?;
+    let entry = &plan.work.entries[plan.entry_of(job)?];
+    after_slots(cell, from, cell.wait_after(entry, number, cell.settings.hours.slot_micros))
+}
+
+/// `None` for no slots.
+pub(in crate::cell) fn after_slots(cell: &Cell, now: Time, slots: i64) -> Option<Time> {
+    let calendar = cell.settings.calendar.as_ref().filter(|_| slots > 0)?;
+    Some(calendar.ruler_from(now).slot_end(slots - 1))
+}
