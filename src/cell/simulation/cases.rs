@@ -93,9 +93,12 @@ impl Case {
             reason: String::new(),
         });
         let update = Update { downtime: Some(Vec::from_iter(downtime)), ..Update::default() };
-        self.commit(
-            self.cell.apply(&Command::UpdateSettings(Box::new(update)).into(), self.now).unwrap(),
-        );
+        self.update(update);
+    }
+
+    fn update(&mut self, update: Update) {
+        let request = Command::UpdateSettings(Box::new(update)).into();
+        self.commit(self.cell.apply(&request, self.now).unwrap());
     }
 
     fn report(&mut self, machine: u16, outcome: Outcome) {
@@ -189,10 +192,7 @@ fn a_new_slot_length_does_not_make_an_overdue_job_on_time() {
     let mut case = Case::new(Pacing::Handshake);
     case.submit(&[("A", 1), ("B", 1)], None);
     case.wait_until(90);
-    let update = Update { slot_micros: Some(Some(2 * MINUTE)), ..Update::default() };
-    case.commit(
-        case.cell.apply(&Command::UpdateSettings(Box::new(update)).into(), case.now).unwrap(),
-    );
+    case.update(Update { slot_micros: Some(Some(2 * MINUTE)), ..Update::default() });
     let forecast = case.cell.forecast(&DispatchLog::default(), case.now).unwrap();
     assert!(forecast.worst_delay > Some(90 * MINUTE));
 }
@@ -267,4 +267,42 @@ fn an_operation_keeps_its_time_while_an_exact_flow_plan_waits_for_it() {
     }
     case.set_downtime_of_a(Some((MONTH, MONTH + 1)));
     assert_eq!(case.cell.work_left(Machine(0), Time(30 * Time::SECOND)), Some(MINUTE / 2));
+}
+
+#[test]
+fn a_step_of_the_clock_never_shortens_a_rest() {
+    // Minutes: the step comes at 30, and the rest began at 10. Then, when the part goes on.
+    for (step, expected) in [(-5, 130), (-2000, -1870), (60, 190)] {
+        let mut case = Case { wait: 120, ..Case::new(Pacing::Flow) };
+        case.submit(&[("A", 10), ("B", 1)], None);
+        case.wait_until(10);
+        case.report(0, Outcome::Done);
+        case.now = Time((30 + step) * MINUTE);
+        case.cell.clock_stepped(step * MINUTE, case.now);
+        case.commit(case.cell.unchanged());
+        assert_eq!(case.cell.next_send(case.now), Some(Time(expected * MINUTE)), "{step}");
+    }
+}
+
+#[test]
+fn reviews_all_but_stop_while_nothing_happens() {
+    let day_shift = vec![Shift { days: (0..7).collect(), start: 0, end: 60 }];
+    let own = |machine: &str| MachineShifts { machine: machine.into(), shifts: day_shift.clone() };
+    for (hours, most) in [
+        (Update { shifts: Some(day_shift.clone()), ..Update::default() }, 1),
+        (Update { machine_shifts: Some(vec![own("A"), own("B")]), ..Update::default() }, 5),
+        (Update::default(), 100),
+    ] {
+        let mut case = Case::new(Pacing::Flow);
+        case.update(hours);
+        // A never reports, so B waits for the part all night.
+        case.submit(&[("A", 10), ("B", 10)], None);
+        let mut reviews = Reviews::default();
+        let mut count = |minutes: std::ops::Range<i64>| {
+            let looks = (minutes.start * 6..minutes.end * 6).map(|look| Time(look * MINUTE / 6));
+            looks.filter(|&now| reviews.start(&case.cell, now).is_some()).count()
+        };
+        let (by_day, by_night) = (count(0..60), count(60..780));
+        assert!(by_day > 10 && by_night <= most, "{by_day} by day and {by_night} by night");
+    }
 }

@@ -2,13 +2,18 @@
 
 use std::time::Duration;
 
-use crate::cell::{Cell, LONGEST_HOLDING_SEARCH, Machine, Pacing, Plan, Time};
+use crate::cell::{
+    Cell, FactNumber, LONGEST_HOLDING_SEARCH, Machine, Pacing, Plan, Revision, Time,
+};
 
 /// A cell is looked at once a slot, within these bounds.
 const SHORTEST_INTERVAL: i64 = Time::SECOND / 5;
 const LONGEST_INTERVAL: i64 = 10 * Time::SECOND;
 /// Each review is followed by a pause so many times as long, so that none takes over the computer.
 const PAUSE_FACTOR: i64 = 4;
+/// Where only time has passed, the next review waits for this share of how long that has been so.
+const STANDSTILL_DIVISOR: i64 = 4;
+const LONGEST_STANDSTILL_PAUSE: i64 = 600 * Time::SECOND;
 
 /// Kept in memory only: after a restart a cell that has drifted is simply reviewed again.
 #[derive(Debug, Default)]
@@ -17,8 +22,15 @@ pub struct Reviews {
     next_search: Time,
     /// The least drift since the last search.
     searched_drift: i64,
+    /// The latest fact when that search began.
+    searched_fact: Option<FactNumber>,
     is_searching: bool,
+    /// What the last review for idle machines saw, since when that has been so, and when to try again.
+    standstill: Option<(Scene, Time, Time)>,
 }
+
+/// The revision, the latest fact, and the idle machines that could work.
+type Scene = (Revision, FactNumber, Vec<Machine>);
 
 impl Reviews {
     pub fn next_look(&self, cell: &Cell) -> Option<Time> {
@@ -27,7 +39,7 @@ impl Reviews {
     }
 
     /// The effort of the review that is due, if one is. A cell that has drifted by half an operation
-    /// since its last search gets another. An idle machine gets a review without one.
+    /// since its last search gets another; if nothing has happened, its drift must double. An idle machine gets a review without one.
     pub fn start(&mut self, cell: &Cell, now: Time) -> Option<Duration> {
         self.next_look(cell).filter(|&next| next <= now)?;
         let (plan, slot_micros) = (cell.plan.as_ref()?, cell.settings.hours.slot_micros?);
@@ -40,16 +52,37 @@ impl Reviews {
         let next = plan.next_operations(&cell.position.heads).map(|(_, it)| it.end - it.start);
         let (slots, count) =
             next.fold((0, 0), |(slots, count), length| (slots + length, count + 1));
-        self.is_searching =
-            now >= self.next_search && drift - self.searched_drift > slots / count / 2;
+        let is_still = self.searched_fact == Some(cell.position.last_fact);
+        let enough = (slots / count / 2).max(if is_still { self.searched_drift } else { 0 });
+        self.is_searching = now >= self.next_search && drift - self.searched_drift > enough;
         if self.is_searching {
-            self.searched_drift = drift;
+            (self.searched_drift, self.searched_fact) = (drift, Some(cell.position.last_fact));
             return Some(cell.settings.shop.effort().min(LONGEST_HOLDING_SEARCH));
         }
-        let is_idle =
-            |machine| cell.is_reported(machine) && now - cell.machine_since(machine) >= interval;
-        ((drift > 0 || waits_on_downtime(cell, plan, now)) && plan.machines().any(is_idle))
-            .then_some(Duration::ZERO)
+        if cell.closed_until(now).is_some() {
+            return None;
+        }
+        let (off_hours, zone) = (&plan.work.off_hours, cell.settings.zone());
+        let is_idle = |&machine: &Machine| {
+            cell.is_reported(machine)
+                && now - cell.machine_since(machine) >= interval
+                && off_hours.back_on(machine, &zone, now) == now
+        };
+        let idle: Vec<_> = plan.machines().filter(is_idle).collect();
+        let is_due = !idle.is_empty() && (drift > 0 || waits_on_downtime(cell, plan, now));
+        let scene = (cell.position.revision, cell.position.last_fact, idle);
+        (is_due && self.is_worth_another(scene, now)).then_some(Duration::ZERO)
+    }
+
+    fn is_worth_another(&mut self, scene: Scene, now: Time) -> bool {
+        let since = match &self.standstill {
+            Some((seen, _, next)) if *seen == scene && now < *next => return false,
+            Some((seen, since, _)) if *seen == scene => *since,
+            _ => now,
+        };
+        let pause = ((now - since) / STANDSTILL_DIVISOR).min(LONGEST_STANDSTILL_PAUSE);
+        self.standstill = Some((scene, since, now + pause));
+        true
     }
 
     pub fn finish(&mut self, took: Duration, now: Time) {
@@ -66,8 +99,7 @@ fn waits_on_downtime(cell: &Cell, plan: &Plan, now: Time) -> bool {
         let mut unsent = plan.lane(machine).range(plan.released_count(machine, heads)..usize::MAX);
         unsent.any(|it| matches!(super::send::part_readiness(cell, plan, it, now), Some((_, None))))
     };
-    cell.closed_until(now).is_none()
-        && plan.machines().any(|machine| is_down(machine) && has_part(machine))
+    plan.machines().any(|machine| is_down(machine) && has_part(machine))
 }
 
 /// How far the machine is ahead of the plan or behind it, in working time.
