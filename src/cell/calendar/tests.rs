@@ -154,3 +154,15 @@ fn agrees_with_walking_the_clock_through_both_changes() {
         }
     }
 }
+
+#[test]
+fn a_closure_of_decades_is_passed_over_from_either_side() {
+    let mut days = hours("Europe/Berlin", 60, &[(&[0, 1, 2, 3, 4], 8, 16)], &[]);
+    days.closed_hours
+        .push("2027-01-04T10:00".parse().unwrap().."2099-06-03T12:00".parse().unwrap());
+    let timeline = timeline(&days, at("2027-01-04T07:00Z"));
+    let starts = [1, 2, 6].map(|slot| timeline.ruler().slot_start(slot));
+    assert_eq!(starts, ["2027-01-04T08:00Z", "2099-06-03T10:00Z", "2099-06-04T06:00Z"].map(at));
+    let times = ["2027-01-10T00:00Z", "2060-01-01T00:00Z", "2099-06-03T11:00Z"];
+    assert_eq!(times.map(|time| timeline.ruler().slots_by(at(time))), [2, 2, 3]);
+}

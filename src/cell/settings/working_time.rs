@@ -98,3 +98,56 @@ impl OffHours {
         WorkingTime::in_slots(self, timeline).run(machine, 0, work).end
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::cell::{Calendar, Downtime, Hours, MachineShifts, Shift, Shop, Time};
+
+    const HOUR: i64 = 3600 * Time::SECOND;
+    const YEAR: i64 = 365 * 24;
+    const SAW: Machine = Machine(0);
+
+    /// The cell is always open, in slots of an hour. The saw works nights, and is down in these hours.
+    fn night_saw(down: Range<i64>) -> (OffHours, Timeline) {
+        let shifts = vec![Shift { days: vec![0, 1, 2, 5], start: 22 * 60, end: 6 * 60 }];
+        let times = Time(down.start * HOUR)..Time(down.end * HOUR);
+        let (id, reason) = Default::default();
+        let shop = Shop {
+            machine_shifts: vec![MachineShifts { machine: "saw".into(), shifts }],
+            downtime: vec![Downtime { id, machine: "saw".into(), times, reason }],
+            ..Shop::with_machines(vec!["saw".into()])
+        };
+        let time_zone = "America/Havana".into();
+        let hours = Hours { slot_micros: Some(HOUR), time_zone, ..Hours::default() };
+        let calendar = Arc::new(Calendar::new(&hours).unwrap().unwrap());
+        (OffHours::of(&shop, Time(0)), Timeline::starting(calendar, Time(0)))
+    }
+
+    #[test]
+    fn it_agrees_with_laying_out_all_shifts_at_once() {
+        let (off_hours, timeline) = night_saw(YEAR..3 * YEAR);
+        let whole = off_hours.slots(SAW, &mut timeline.ruler(), 0..20 * YEAR);
+        let mut in_slots = WorkingTime::in_slots(&off_hours, &timeline);
+        let mut in_micros = WorkingTime::in_micros(off_hours.clone(), &timeline);
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..300 {
+            let (ready, work) = (rng.i64(0..5 * YEAR), rng.i64(1..8) << rng.u32(..9));
+            let run = whole.run(ready, work);
+            assert_eq!(in_slots.within(SAW, ready..run.end), work);
+            assert_eq!(in_slots.run(SAW, ready, work), run);
+            assert_eq!(in_micros.run(SAW, ready * HOUR, work * HOUR).end, run.end * HOUR);
+        }
+    }
+
+    #[test]
+    fn work_that_waits_for_decades_has_only_a_few_weeks_laid_out() {
+        let (off_hours, timeline) = night_saw(100..70 * YEAR);
+        let mut working = WorkingTime::in_slots(&off_hours, &timeline);
+        let run = working.run(SAW, 0, 60);
+        assert!(run.start < 100 && (70 * YEAR..70 * YEAR + 400).contains(&run.end));
+        assert!(working.off_within(SAW, run).stretches().len() < 50);
+    }
+}
