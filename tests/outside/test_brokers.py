@@ -2,7 +2,7 @@
 
 import pytest
 
-from mosquitto import Mosquitto
+from mosquitto import Mosquitto, Onlooker
 from test_mqtt import Shop, last_words, says
 
 AUTHORITY = """[ca]
@@ -31,16 +31,28 @@ def bridge_to(daemon):
 
 
 @pytest.mark.parametrize(
-    "setting",
-    [
-        "retain_available false",
-        "max_qos 0",
-        "use_username_as_clientid true",
-        "max_packet_size 150",
-    ],
+    "setting", ["retain_available false", "max_qos 0", "use_username_as_clientid true"]
 )
 def test_a_setting_that_makes_the_broker_hang_up_is_named(bridge_to, setting):
     assert says(bridge_to(setting, "--broker-user", "bridge"), setting.split()[0])
+
+
+@pytest.mark.parametrize("setting", ["message_size_limit 125", "max_packet_size 150"])
+def test_an_event_that_is_too_large_shows_in_the_state_until_the_limit_is_raised(daemon, setting):
+    shop, broker = Shop(daemon), Mosquitto(daemon, f"allow_anonymous true\n{setting}").start()
+    shop.cell()
+    bridge = shop.bridge(url=f"mqtt://{broker.address}")
+    saw = Onlooker(broker, "taktd/v1/c/saw")
+    saw.wait("state", error="the broker drops the event")
+    assert says(bridge, "send fewer --attributes")
+    saw.wait("bridge", online=True)
+    assert saw.all("event") == []
+
+    broker.kill()
+    broker.config.write_text(broker.config.read_text().replace(setting, ""))
+    broker.start()
+    saw.wait("event", sequence=1)
+    saw.wait("state", error="")
 
 
 def test_client_ids_can_have_the_broker_s_prefix(bridge_to):

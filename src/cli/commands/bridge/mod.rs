@@ -7,6 +7,7 @@ mod broker;
 mod link;
 mod log;
 mod loss;
+mod offer;
 mod payloads;
 mod relay;
 mod roll;

@@ -12,6 +12,7 @@ use tonic::Status;
 use super::broker::Broker;
 use super::link::{self, Link, News};
 use super::log::{Log, Position};
+use super::offer::{Offer, REPEAT};
 use super::payloads::{self, Attributes, Report, State};
 use super::require_interlock;
 use super::topics::Topics;
@@ -21,7 +22,8 @@ use crate::cli::client::{self, has_reason};
 use crate::cli::print::output;
 use crate::error::quoted;
 
-const REPEAT: Duration = Duration::from_secs(2);
+const DROP_ADVICE: &str =
+    "check its message_size_limit, max_packet_size and access list, or send fewer --attributes";
 /// For the last messages to reach the broker.
 const FAREWELL: Duration = Duration::from_secs(2);
 
@@ -46,17 +48,28 @@ pub struct Relay {
     state: Option<State>,
     /// What the broker has been told.
     told: Option<State>,
-    /// The first unreported event's sequence, and when to offer it again.
-    offer: Option<(i64, Instant)>,
+    /// The first unreported event's.
+    offer: Option<Offer>,
     /// Why the last report was not taken, until the log moves on.
     refusal: Option<String>,
     /// Why the daemon does not answer, while it does not.
     outage: Option<String>,
+    /// The offer's problem, once it has been noted.
+    undelivered: Option<String>,
 }
 
 impl Relay {
     pub fn new(log: Log, attributes: Attributes) -> Self {
-        Self { log, attributes, state: None, told: None, offer: None, refusal: None, outage: None }
+        Self {
+            log,
+            attributes,
+            state: None,
+            told: None,
+            offer: None,
+            refusal: None,
+            outage: None,
+            undelivered: None,
+        }
     }
 
     /// A failure goes to `failures`, so that all relays stop with the same words.
@@ -97,23 +110,33 @@ impl Relay {
                 Ok(position) => self.follow(position, link)?,
                 Err(status) => self.endure(status, link).map(|()| None)?,
             };
-            tokio::select! {
-                news = link.news() => match news {
-                    News::Connected => {
-                        link.tell_online(true);
-                        self.told = None;
-                        self.offer = self.offer.map(|(sequence, _)| (sequence, Instant::now()));
-                    }
-                    News::Report(report) => {
-                        self.take(report).await;
-                        // A repeated report may mean that the machine has missed the state.
-                        self.told = None;
-                    }
-                },
-                () = self.log.change() => {}
+            self.await_a_reason_to_look(next_look, link).await;
+        }
+    }
+
+    async fn await_a_reason_to_look(&mut self, next_look: Option<Instant>, link: &mut Link) {
+        loop {
+            let news = tokio::select! {
+                news = link.news() => news,
+                () = self.log.change() => return,
                 () = tokio::time::sleep_until(next_look.unwrap_or_else(Instant::now)),
-                    if next_look.is_some() => {}
+                    if next_look.is_some() => return,
+            };
+            match news {
+                News::EventHeard => {
+                    self.offer.iter_mut().for_each(Offer::heard);
+                    self.tell_state(link);
+                    continue;
+                }
+                News::Connected { was_cut_off } => {
+                    link.tell_online(true);
+                    self.offer.iter_mut().for_each(|offer| offer.reconnected(was_cut_off));
+                }
+                News::Report(report) => self.take(report).await,
             }
+            // A repeated report may mean that the machine has missed the state.
+            self.told = None;
+            return;
         }
     }
 
@@ -129,26 +152,35 @@ impl Relay {
         }
         let log_id = self.log.request.log_id.clone();
         self.state = Some(State { log_id, reported, head, error: String::new() });
+        self.offer.take_if(|offer| offer.sequence <= reported);
         self.tell_state(link);
 
-        let last_offer = self.offer.take();
         let Some(event) = unreported else { return Ok(None) };
         if pacing == Pacing::Clock
             && let Some(early) = early_by(&event)?
         {
             return Ok(Some(now + early.min(REPEAT)));
         }
-        let standing =
-            last_offer.filter(|&(sequence, repeat)| sequence == event.sequence && now < repeat);
-        self.offer = standing.or_else(|| {
-            link.offer(payloads::event(&self.log.request.log_id, &event, &self.attributes));
-            Some((event.sequence, now + REPEAT))
-        });
-        Ok(self.offer.map(|(_, repeat)| repeat))
+        let offer = self.offer.get_or_insert_with(|| Offer::new(event.sequence));
+        let Some(would_hear) = link.hears_itself() else { return Ok(Some(now + REPEAT)) };
+        if offer.next <= Instant::now() {
+            let payload = payloads::event(&self.log.request.log_id, &event, &self.attributes);
+            offer.made(payload.len(), would_hear);
+            link.offer(payload);
+        }
+        let next = offer.next.min(now + REPEAT);
+        self.tell_state(link);
+        Ok(Some(next))
     }
 
     fn tell_state(&mut self, link: &Link) {
-        let error = self.outage.clone().or(self.refusal.clone()).unwrap_or_default();
+        let undelivered = self.offer.as_ref().and_then(Offer::problem);
+        if let Some(problem) = undelivered.as_ref().filter(|_| undelivered != self.undelivered) {
+            self.note(&format!("{problem}; {DROP_ADVICE}"));
+        }
+        self.undelivered.clone_from(&undelivered);
+        let error =
+            self.outage.clone().or(undelivered).or(self.refusal.clone()).unwrap_or_default();
         let state = self.state.clone().map(|state| State { error, ..state });
         if let Some(new) = state.as_ref().filter(|_| state != self.told) {
             link.tell_state(new.payload());
@@ -207,10 +239,10 @@ impl Relay {
             let log_id = quoted(&report.log_id);
             return Err(format!("its log_id {log_id} is not this log's, as after a restore"));
         }
-        match self.offer {
+        match self.offer.as_ref().map(|offer| offer.sequence) {
             _ if report.sequence <= reported => Ok(report),
-            Some((offered, _)) if report.sequence == offered => Ok(report),
-            Some((offered, _)) => Err(format!(
+            Some(offered) if report.sequence == offered => Ok(report),
+            Some(offered) => Err(format!(
                 "sequence {} is ahead of the offered event, {offered}",
                 report.sequence
             )),
