@@ -66,27 +66,44 @@ def test_a_cold_copy_in_a_read_only_folder_is_checked_and_restored_whole(floor, 
     assert floor.run("facts --format csv") == facts
 
 
-def check_unattended(floor, machines):
-    """Gives the daemon's present metrics to Prometheus for ten minutes."""
+def check_alerts(floor, expected, changed=None):
+    """Gives Prometheus the daemon's present metrics for 20 minutes, with some series changed."""
     with urlopen(f"http://{floor.daemon.board}/metrics") as answer:
         lines = answer.read().decode().splitlines()
     samples = [line.rsplit(" ", 1) for line in lines if not line.startswith("#")]
-    alerts = [
-        {
-            "exp_labels": {"severity": "warning", "cell": "shop", "machine": machine},
-            "exp_annotations": {"summary": f"{machine} in cell shop has work and no controller"},
-        }
-        for machine in machines
-    ]
-    case = {"eval_time": "10m", "alertname": "TaktdMachineUnattended", "exp_alerts": alerts}
+    series = {name: f"{value}+0x20" for name, value in samples} | {'up{job="taktd"}': "1+0x20"}
+    for start, values in (changed or {}).items():
+        series[next(name for name in series if name.startswith(start))] = values
+    firing = 'count by (alertname, machine) (ALERTS{alertstate="firing"})'
+    alerts = [{"labels": f"{{{labels}}}", "value": 1} for labels in expected]
     test = {
         "interval": "1m",
-        "input_series": [{"series": name, "values": f"{value}+0x10"} for name, value in samples],
-        "alert_rule_test": [case],
+        "input_series": [{"series": name, "values": values} for name, values in series.items()],
+        "promql_expr_test": [{"expr": firing, "eval_time": "20m", "exp_samples": alerts}],
     }
     rules = {"rule_files": [str(ROOT / "deploy" / "alerts.yml")], "tests": [test]}
     (floor.daemon.folder / "rules.json").write_text(json.dumps(rules))
     floor.daemon.output("promtool", "test", "rules", "rules.json")
+
+
+def check_unattended(floor, machines):
+    check_alerts(floor, [f'alertname="TaktdMachineUnattended",machine="{it}"' for it in machines])
+
+
+def test_each_alert_fires_for_its_own_metric_alone(floor):
+    floor.daemon.run("cell pause shop")
+    saw = '{cell="shop",machine="saw"}'
+    for alert, metric, values in [
+        ('"TaktdDown"', "up", "0+0x20"),
+        ('"TaktdCannotWrite"', "taktd_database_writable", "0+0x20"),
+        ('"TaktdCellFaulted"', "taktd_cell_faulted", "1+0x20"),
+        ('"TaktdCellWaiting"', "taktd_cell_waiting_seconds", "700+60x20"),
+        ('"TaktdJobsLate"', "taktd_late_open_jobs", "3+0x20"),
+        ('"TaktdSubscriberBehind",machine="saw"', f"taktd_subscriber_lag_events{saw}", "2000+0x20"),
+        ('"TaktdQueueGrowing"', "taktd_queued_batches", "0+10x20"),
+        ('"TaktdSlowCommits"', 'taktd_commit_seconds_bucket{le="+Inf"', "1000+100x20"),
+    ]:
+        check_alerts(floor, [f"alertname={alert}"], {metric: values})
 
 
 def test_only_a_machine_with_work_is_unattended_up_to_the_last_operation(floor):
