@@ -79,7 +79,7 @@ pub async fn large_shop(build: Option<&Path>) -> Result<()> {
 }
 
 /// Gives the size of the response.
-fn fetch(address: &str, path: &str) -> Result<usize> {
+pub fn fetch(address: &str, path: &str) -> Result<usize> {
     let (mut stream, mut response) = (std::net::TcpStream::connect(address)?, Vec::new());
     stream.write_all(
         format!("GET {path} HTTP/1.1\r\nHost: {address}\r\nConnection: close\r\n\r\n").as_bytes(),

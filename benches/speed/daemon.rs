@@ -86,6 +86,16 @@ impl Daemon {
         crate::measure::processor_time(self.child.id())
     }
 
+    pub async fn come_to_rest(&self) -> Result<()> {
+        loop {
+            let busy = self.processor_time()?;
+            tokio::time::sleep(Duration::from_millis(300)).await;
+            if self.processor_time()? == busy {
+                return Ok(());
+            }
+        }
+    }
+
     /// Takes effect at the next start.
     pub fn configure(&self, config: &str) -> Result<()> {
         Ok(std::fs::write(self.folder.path().join("taktd.toml"), config)?)

@@ -1,29 +1,26 @@
 //! A shop that has run for a long time: 20 machines on two shifts, with 400 reports and one merged
-//! order list a day. The daemon's clocks are moved on by libfaketime, which must be installed.
+//! order list a day. The daemon's clocks are faked.
 
 use std::collections::VecDeque;
-use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant, SystemTime};
+use std::path::Path;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
-use prost_types::Timestamp;
 use taktd::api::dispatch_service_client::DispatchServiceClient;
 use taktd::api::planning_service_client::PlanningServiceClient;
 use taktd::api::{self, Pacing};
-use tempfile::NamedTempFile;
 
 use crate::daemon::{Client, Daemon, THIS_BUILD};
+use crate::faked_clock::{DAY, FakedClock, NO_CACHE};
 use crate::measure::{Samples, header};
 
 const CELL: &str = "shop";
 const MACHINES: usize = 20;
 const STEPS: usize = 5;
 const REPORTS_A_DAY: usize = 400;
-const DAY: i64 = 86_400;
 const SHIFTS: std::ops::Range<i64> = 6 * 3600..22 * 3600;
 const DATA_LIMIT: u64 = 256 << 20;
-const NO_CACHE: &str = "FAKETIME_NO_CACHE";
 const COLUMNS: [&str; 9] = [
     "Pacing",
     "Open operations",
@@ -121,11 +118,7 @@ async fn run(pacing: Pacing, operations: usize, days: i64, build: &Path) -> Resu
     daemon.restart()?;
     let client = daemon.client().await?;
     // The check of every row, which follows a start, is no part of what is measured.
-    while {
-        let busy = daemon.processor_time()?;
-        tokio::time::sleep(Duration::from_millis(300)).await;
-        daemon.processor_time()? > busy
-    } {}
+    daemon.come_to_rest().await?;
     let mut costs = Vec::new();
     for (period, rounds) in [(days - 7..days, 10), (0..days, 3)] {
         let start = daemon.processor_time()?;
@@ -155,47 +148,6 @@ async fn results(
         (Some(clock.at(days.start * DAY)), Some(clock.at(days.end * DAY - 60)));
     let request = api::GetResultsRequest { cell_id: CELL.into(), start_time, end_time };
     Ok(client.history().get_results(request).await?.into_inner())
-}
-
-/// Counts seconds from the next midnight in UTC, and runs on from wherever it is set.
-struct FakedClock {
-    file: NamedTempFile,
-    midnight: i64,
-}
-
-impl FakedClock {
-    fn new() -> Result<Self> {
-        let clock =
-            Self { file: NamedTempFile::new()?, midnight: (real_seconds() / DAY + 1) * DAY };
-        std::fs::write(&clock.file, "+0")?;
-        Ok(clock)
-    }
-
-    fn variables(&self) -> Result<Vec<(String, String)>> {
-        let library = PathBuf::from(format!(
-            "/usr/lib/{}-linux-gnu/faketime/libfaketimeMT.so.1",
-            std::env::consts::ARCH
-        ));
-        ensure!(library.exists(), "{} is missing; install libfaketime", library.display());
-        let paths = [("LD_PRELOAD", &*library), ("FAKETIME_TIMESTAMP_FILE", self.file.path())];
-        let paths = paths.map(|(name, path)| (name.into(), path.display().to_string()));
-        Ok(paths.into_iter().chain([(NO_CACHE.into(), "1".into())]).collect())
-    }
-
-    /// The file is replaced whole, since the daemon reads it at any moment.
-    fn set(&self, seconds: i64) -> Result<()> {
-        let next = self.file.path().with_extension("next");
-        std::fs::write(&next, format!("+{}", self.midnight + seconds - real_seconds()))?;
-        Ok(std::fs::rename(next, &self.file)?)
-    }
-
-    fn at(&self, seconds: i64) -> Timestamp {
-        Timestamp { seconds: self.midnight + seconds, nanos: 0 }
-    }
-}
-
-fn real_seconds() -> i64 {
-    Timestamp::from(SystemTime::now()).seconds
 }
 
 struct Shop<'a> {

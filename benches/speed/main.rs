@@ -3,11 +3,14 @@
 mod bare;
 mod batches;
 mod board;
+mod calendars;
 mod daemon;
+mod faked_clock;
 mod instances;
 mod live;
 mod long_use;
 mod measure;
+mod neighbours;
 mod order_books;
 mod other_build;
 mod peer;
@@ -16,6 +19,7 @@ mod search;
 mod shapes;
 mod shop;
 mod shop_rush;
+mod shop_wire;
 mod solver;
 mod textbook;
 
@@ -70,6 +74,9 @@ async fn main() -> Result<()> {
         "shop-growth" => search::growth(),
         "shop-rush" => shop_rush::rush_order().await,
         "board" => board::large_shop(None).await,
+        "neighbours" => neighbours::waits().await,
+        "calendars" => calendars::costs().await,
+        "night" => calendars::night().await,
         "history" => scale::long_history().await,
         "long-use" => long_use::a_year().await,
         "people" => long_use::with_people(&[(3000, 365), (30_000, 2)]).await,

@@ -1,18 +1,16 @@
 //! A rush order into a busy shop, through the daemon.
 
 use std::collections::HashMap;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use taktd::api;
 
 use crate::daemon::{Client, Daemon};
 use crate::measure::header;
 use crate::order_books::Book;
-use crate::shop::{Order, Shop};
-
-/// So long that no slot passes meanwhile.
-const SLOT: Duration = Duration::from_secs(3600);
+use crate::shop::Order;
+use crate::shop_wire::{cell, job, jobs, submit};
 
 /// Each operation, by job and number: its machine and the operation before it there.
 type Places = HashMap<(String, i64), (String, Option<(String, i64)>)>;
@@ -27,12 +25,7 @@ pub async fn rush_order() -> Result<()> {
             let steps = shop.orders[0].steps.clone();
             let due = steps.iter().map(|step| step.alternatives[0].duration).sum::<i64>() * 5 / 4;
             let rush = job("rush".into(), &Order { steps, release: 0, due });
-            let jobs: Vec<_> = shop
-                .orders
-                .iter()
-                .enumerate()
-                .map(|(index, order)| job(index.to_string(), order))
-                .collect();
+            let jobs = jobs(&shop);
             for id in ["live", "afresh"] {
                 client.create_cell(cell(id, &shop)).await?;
                 client.pause(id).await?;
@@ -56,63 +49,6 @@ pub async fn rush_order() -> Result<()> {
         }
     }
     Ok(())
-}
-
-fn cell(id: &str, shop: &Shop) -> api::Cell {
-    let rules = shop.machines.iter().enumerate().filter_map(|(index, machine)| {
-        let length =
-            Some(api::changeover::Length::DurationSlots(machine.changeovers.first()?.slots));
-        Some(api::Changeover {
-            machine: index.to_string(),
-            from_family: "*".into(),
-            to_family: "*".into(),
-            length,
-        })
-    });
-    let now = SystemTime::now();
-    let time = |slot: i64| Some((now + SLOT * slot as u32).into());
-    let downtime = shop.machines.iter().enumerate().flat_map(|(index, machine)| {
-        machine.off.iter().map(move |off| api::Downtime {
-            machine: index.to_string(),
-            start_time: time(off.start),
-            end_time: time(off.end),
-            ..Default::default()
-        })
-    });
-    api::Cell {
-        id: id.into(),
-        slot_duration: SLOT.try_into().ok(),
-        downtime: downtime.collect(),
-        machines: (0..shop.machines.len()).map(|index| index.to_string()).collect(),
-        changeovers: rules.collect(),
-        pacing: api::Pacing::Handshake.into(),
-        ..Default::default()
-    }
-}
-
-fn job(id: String, order: &Order) -> api::Job {
-    let route = order.steps.iter().map(|step| {
-        let alternatives = step.alternatives.iter().map(|it| api::Alternative {
-            machine: it.machine.to_string(),
-            length: Some(api::alternative::Length::DurationSlots(it.duration)),
-            ..Default::default()
-        });
-        let family = step.family.map(|family| family.to_string()).unwrap_or_default();
-        api::Step { alternatives: alternatives.collect(), family, ..Default::default() }
-    });
-    api::Job {
-        id,
-        route: route.collect(),
-        release: Some(api::job::Release::ReleaseSlots(order.release)),
-        due: Some(api::job::Due::DueSlots(order.due)),
-        ..Default::default()
-    }
-}
-
-async fn submit(client: &Client, cell: &str, jobs: Vec<api::Job>) -> Result<api::Schedule> {
-    let request =
-        api::SubmitBatchRequest { cell_id: cell.into(), jobs, wait: true, ..Default::default() };
-    client.submit(request).await?.schedule.context("no schedule")
 }
 
 /// Leaves the rush order aside.
