@@ -4,7 +4,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::model::{Model, Pick, Progress};
+use super::model::{Model, Pick};
+use super::timing::Timing;
 
 /// A machine weighs the changeovers of so many of its most urgent steps.
 const STEPS_WEIGHED: usize = 12;
@@ -45,7 +46,7 @@ enum Claim {
 struct Dispatcher<'a> {
     model: &'a Model,
     rule: &'a Rule,
-    progress: Progress,
+    timing: Timing,
     events: BinaryHeap<Reverse<(i64, Event)>>,
     /// For each machine: label, step and choice.
     queues: Vec<BinaryHeap<Reverse<(i64, u32, u32)>>>,
@@ -68,7 +69,7 @@ pub fn dispatch_by(model: &Model, rule: &Rule) -> Vec<Pick> {
     let mut dispatcher = Dispatcher {
         model,
         rule,
-        progress: Progress::new(model),
+        timing: Timing::new(model),
         events: arrivals.collect(),
         queues: vec![BinaryHeap::new(); machines],
         has_free_event: vec![false; machines],
@@ -124,7 +125,7 @@ impl Dispatcher<'_> {
         let mut waiting: Vec<_> = waiting.take(STEPS_WEIGHED).collect();
         let weighed = |&(label, step, _): &(i64, u32, u32)| {
             let changeover = model.machines[machine]
-                .changeover(self.progress.machines[machine].1, model.steps[step as usize].family);
+                .changeover(self.timing.machines[machine].1, model.steps[step as usize].family);
             label.saturating_add(changeover.saturating_mul(self.rule.changeover_weight))
         };
         let best =
@@ -137,7 +138,7 @@ impl Dispatcher<'_> {
     fn promise(&mut self, asking: Pick, now: i64) {
         let model = self.model;
         let end = |choice: u32| {
-            let (slots, changeover) = self.progress.peek(model, Pick { choice, ..asking });
+            let (slots, changeover) = self.timing.peek(model, Pick { choice, ..asking });
             let machine = model.choices[choice as usize].machine;
             let before = if choice == asking.choice { 0 } else { self.promised_work[machine] };
             let work = before + changeover + model.choices[choice as usize].duration;
@@ -154,14 +155,14 @@ impl Dispatcher<'_> {
     fn start(&mut self, pick: Pick, now: i64) {
         let (model, step) = (self.model, pick.step as usize);
         let (choice, (slots, _)) =
-            (model.choices[pick.choice as usize], self.progress.run(model, pick));
+            (model.choices[pick.choice as usize], self.timing.run(model, pick));
         self.promised_work[choice.machine] -= choice.duration;
         self.claims[step] = Claim::Taken;
         self.order.push(pick);
         let end = slots.end.max(now);
         self.wake(choice.machine, end);
-        if step + 1 < model.job_of(step).steps.end {
-            let next = Event::Arrival { step: pick.step + 1 };
+        if let Some(next) = model.steps[step].next {
+            let next = Event::Arrival { step: next };
             self.events.push(Reverse((end + model.steps[step].wait, next)));
         }
     }

@@ -3,17 +3,18 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::model::{Model, Pick, Progress};
+use super::model::{Model, Pick};
+use super::timing::{Setup, Timing};
 
 /// Bounds the cost of one step. What fits in none of so many gaps goes to the machine's end.
 const GAPS_TRIED: usize = 64;
 
 /// One machine's idle time.
 struct Idle {
-    /// By end: the start, and the family that the machine has meanwhile.
-    gaps: BTreeMap<i64, (i64, Option<u32>)>,
+    /// By end: the machine as it is at the start.
+    gaps: BTreeMap<i64, Setup>,
     /// The same after its last operation.
-    rest: (i64, Option<u32>),
+    rest: Setup,
     /// Gaps of fewer slots are forgotten.
     least: i64,
 }
@@ -72,7 +73,7 @@ pub fn fill_in_order(model: &Model, order: &[Pick], picks: &[Pick]) -> Vec<Pick>
 
 impl<'a> Board<'a> {
     fn new(model: &'a Model, least: i64) -> Self {
-        let Progress { machines, parts } = Progress::new(model);
+        let Timing { machines, parts } = Timing::new(model);
         let idle = machines.into_iter().map(|rest| Idle { gaps: BTreeMap::new(), rest, least });
         Self { model, idle: idle.collect(), parts, starts: Vec::with_capacity(model.steps.len()) }
     }
@@ -128,9 +129,7 @@ impl Idle {
         let (choice, family) =
             (model.choices[pick.choice as usize], model.steps[pick.step as usize].family);
         let machine = &model.machines[choice.machine];
-        let slots_from = |(free, before): (i64, Option<u32>)| {
-            machine.off.run(ready.max(free), machine.changeover(before, family) + choice.duration)
-        };
+        let slots_from = |setup| machine.place(setup, ready, family, choice.duration).0;
         // Another family in a gap could cost the operation after it a changeover.
         let harmless = |before| family.is_none() || family == before || !machine.has_changeovers();
         let mut gaps = self.gaps.range(ready + choice.duration..).take(tried);

@@ -1,5 +1,6 @@
 //! Schedules for a shop: any machines, routes and durations.
 
+mod baseline;
 mod bound;
 mod changeovers;
 mod check;
@@ -8,11 +9,13 @@ mod first_plan;
 mod gaps;
 mod model;
 mod off_time;
+mod price;
 mod problem;
 mod schedule;
 mod search;
 #[doc(hidden)]
 pub mod steady;
+mod timing;
 
 pub use check::{Violation, check};
 #[doc(hidden)]

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::changeovers::Changeovers;
+use super::timing::Timing;
 use super::{Error, OffTime, Operation, Problem};
 
 /// Keeps indices within 32 bits, and memory within a few gigabytes.
@@ -58,6 +59,9 @@ pub struct Job {
 
 pub struct Step {
     pub job: u32,
+    /// The job's steps on either side of it.
+    pub previous: Option<u32>,
+    pub next: Option<u32>,
     choices: Range<u32>,
     pub family: Option<u32>,
     /// 0 for a job's last step.
@@ -87,15 +91,6 @@ pub struct Pick {
 
 /// The maximum lateness, the total tardiness and the makespan.
 pub type Cost = (i64, i128, i64);
-
-/// A list of picks, as far as it has been run.
-#[derive(Clone)]
-pub struct Progress {
-    /// For each machine: when it is free, and its family.
-    pub machines: Vec<(i64, Option<u32>)>,
-    /// For each job: when its part is ready for the next step, or its completion.
-    pub parts: Vec<i64>,
-}
 
 impl Model {
     pub fn new(problem: &Problem) -> Result<Self, Error> {
@@ -129,6 +124,8 @@ impl Model {
             let durations = self.choices[first_choice..].iter().map(|choice| choice.duration);
             self.steps.push(Step {
                 job: self.jobs.len() as u32,
+                previous: None,
+                next: None,
                 choices: first_choice as u32..self.choices.len() as u32,
                 family: step.family,
                 wait: if index + 1 == job.step_count() { 0 } else { step.wait },
@@ -146,7 +143,10 @@ impl Model {
     /// Adds the job whose steps were added last.
     fn finish(&mut self, job: Job) {
         let mut after = 0;
-        for step in self.steps[job.steps.clone()].iter_mut().rev() {
+        for index in job.steps.clone().rev() {
+            let step = &mut self.steps[index];
+            step.previous = (index > job.steps.start).then(|| index as u32 - 1);
+            step.next = (index + 1 < job.steps.end).then(|| index as u32 + 1);
             step.tail = after + step.wait;
             after = step.tail + step.shortest;
         }
@@ -174,6 +174,8 @@ impl Model {
             let wait = if index + 1 == job.steps.end { 0 } else { step.wait };
             self.steps.push(Step {
                 job: self.jobs.len() as u32,
+                previous: None,
+                next: None,
                 choices: first_choice..self.choices.len() as u32,
                 wait,
                 ..*step
@@ -189,10 +191,8 @@ impl Model {
 
     /// The same schedule, listed in order of start.
     pub fn sort_by_start(&self, order: &mut [Pick]) {
-        let (mut progress, mut starts) = (Progress::new(self), vec![0; self.steps.len()]);
-        order
-            .iter()
-            .for_each(|&pick| starts[pick.step as usize] = progress.run(self, pick).0.start);
+        let (mut timing, mut starts) = (Timing::new(self), vec![0; self.steps.len()]);
+        order.iter().for_each(|&pick| starts[pick.step as usize] = timing.run(self, pick).0.start);
         order.sort_by_key(|pick| starts[pick.step as usize]);
     }
 
@@ -235,10 +235,10 @@ impl Model {
     }
 
     pub fn operations(&self, order: &[Pick]) -> Vec<Operation> {
-        let mut progress = Progress::new(self);
+        let mut timing = Timing::new(self);
         let operation = |&pick: &Pick| {
             let (job, (slots, changeover)) =
-                (self.job_of(pick.step as usize), progress.run(self, pick));
+                (self.job_of(pick.step as usize), timing.run(self, pick));
             let number = pick.step - job.steps.start as u32 + 1;
             let machine = self.choices[pick.choice as usize].machine;
             Operation::new(job.source, number, machine, slots, changeover)
@@ -278,73 +278,5 @@ impl Deadline {
     #[inline]
     pub fn tardiness(self, end: i64) -> i128 {
         i128::from(self.weight) * i128::from((end - self.slot).max(0))
-    }
-}
-
-impl Progress {
-    pub fn new(model: &Model) -> Self {
-        let mut progress = Self { machines: Vec::new(), parts: Vec::new() };
-        progress.reset(model);
-        progress
-    }
-
-    pub fn after(model: &Model, order: &[Pick]) -> Self {
-        let mut progress = Self::new(model);
-        for &pick in order {
-            progress.run(model, pick);
-        }
-        progress
-    }
-
-    /// Of the model's first so many jobs, once they have run.
-    pub fn cost(&self, model: &Model, job_count: usize) -> Cost {
-        let mut cost = self.closing_cost(model);
-        for (job, &end) in model.jobs[..job_count].iter().zip(&self.parts) {
-            let lateness = job.due.map_or(i64::MIN, |due| end - due);
-            cost = (cost.0.max(lateness), cost.1 + job.deadline.tardiness(end), cost.2.max(end));
-        }
-        cost
-    }
-
-    /// Of what follows a window on the machines.
-    pub fn closing_cost(&self, model: &Model) -> Cost {
-        let mut cost = (i64::MIN, 0, 0);
-        for (machine, &(free, family)) in model.machines.iter().zip(&self.machines) {
-            if let Some(closing) = machine.closing {
-                let end = machine.closed_at(free, family);
-                cost = (cost.0.max(end - closing.due), cost.1 + closing.deadline.tardiness(end), 0);
-            }
-        }
-        cost
-    }
-
-    pub fn reset(&mut self, model: &Model) {
-        self.machines.clear();
-        self.machines
-            .extend(model.machines.iter().map(|machine| (machine.free_from, machine.first_family)));
-        self.parts.clear();
-        self.parts.extend(model.jobs.iter().map(|job| job.release));
-    }
-
-    /// The slots and the changeover that the pick would get if it ran next.
-    #[inline]
-    pub fn peek(&self, model: &Model, pick: Pick) -> (Range<i64>, i64) {
-        let (step, choice) =
-            (&model.steps[pick.step as usize], model.choices[pick.choice as usize]);
-        let (machine, (free, family)) =
-            (&model.machines[choice.machine], self.machines[choice.machine]);
-        let changeover = machine.changeover(family, step.family);
-        let ready = free.max(self.parts[step.job as usize]);
-        (machine.off.run(ready, changeover + choice.duration), changeover)
-    }
-
-    #[inline]
-    pub fn run(&mut self, model: &Model, pick: Pick) -> (Range<i64>, i64) {
-        let (slots, changeover) = self.peek(model, pick);
-        let step = &model.steps[pick.step as usize];
-        let machine = &mut self.machines[model.choices[pick.choice as usize].machine];
-        *machine = (slots.end, step.family.or(machine.1));
-        self.parts[step.job as usize] = slots.end + step.wait;
-        (slots, changeover)
     }
 }

@@ -6,8 +6,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::shop::model::{Cost, Deadline, Model, Pick, Progress};
-use crate::shop::steady::{Baseline, SLOT};
+use crate::shop::baseline::Baseline;
+use crate::shop::model::{Cost, Deadline, Model, Pick};
+use crate::shop::price::SLOT;
+use crate::shop::timing::Timing;
 
 #[derive(Clone, Copy, Default)]
 pub struct Node {
@@ -64,9 +66,9 @@ impl<'a> Draft<'a> {
             let (end, family) = (machine.free_from, machine.first_family);
             nodes[opening as usize] = Node { start: i64::MIN, end, family, ..Node::default() };
         }
-        let mut progress = Progress::new(model);
+        let mut timing = Timing::new(model);
         for &pick in order {
-            let (machine, (slots, _)) = (model.machine_of(pick), progress.run(model, pick));
+            let (machine, (slots, _)) = (model.machine_of(pick), timing.run(model, pick));
             let before = std::mem::replace(&mut lasts[machine], pick.step);
             nodes[before as usize].after = pick.step;
             nodes[pick.step as usize] = Node {
@@ -75,7 +77,7 @@ impl<'a> Draft<'a> {
                 choice: pick.choice,
                 machine: machine as u32,
                 before,
-                family: progress.machines[machine].1,
+                family: timing.machines[machine].1,
                 ..Node::default()
             };
         }

@@ -69,13 +69,13 @@ impl<'a> Graph<'a> {
         let no_job_step = count as u32;
         let node = |step: usize| {
             let job = model.job_of(step);
-            let (job_before, lag_before) = match step == job.steps.start {
-                true => (no_job_step, job.release),
-                false => (step as u32 - 1, model.steps[step - 1].wait),
+            let (job_before, lag_before) = match model.steps[step].previous {
+                None => (no_job_step, job.release),
+                Some(previous) => (previous, model.steps[previous as usize].wait),
             };
-            let (job_after, lag_after) = match step + 1 == job.steps.end {
-                true => (no_job_step, -job.due.unwrap_or(0)),
-                false => (step as u32 + 1, model.steps[step].wait),
+            let (job_after, lag_after) = match model.steps[step].next {
+                None => (no_job_step, -job.due.unwrap_or(0)),
+                Some(next) => (next, model.steps[step].wait),
             };
             Node { job_before, lag_before, job_after, lag_after, ..Node::default() }
         };

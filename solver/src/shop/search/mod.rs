@@ -21,9 +21,10 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+use super::baseline::Baseline;
 use super::bound::Bounds;
-use super::model::{Cost, Model, Pick, Progress};
-use super::steady::Baseline;
+use super::model::{Cost, Model, Pick};
+use super::timing::Timing;
 use super::{first_plan, gaps};
 use budget::Budget;
 use polish::Goal;
@@ -157,7 +158,7 @@ fn dated_and_stock(model: &Model, order: &[Pick]) -> (Vec<Pick>, Vec<Pick>) {
 }
 
 fn max_lateness(model: &Model, order: &[Pick]) -> i64 {
-    Progress::after(model, order).cost(model, model.dated_jobs).0
+    Timing::after(model, order).cost(model, model.dated_jobs).0
 }
 
 /// Each of its phases goes on until `share` of the whole effort is spent, or it meets its bound.

@@ -9,8 +9,9 @@ use fastrand::Rng;
 use super::Found;
 use super::budget::Budget;
 use super::draft::Draft;
+use crate::shop::baseline::Baseline;
 use crate::shop::model::{Cost, Model, Pick};
-use crate::shop::steady::{Baseline, SLOT};
+use crate::shop::price::SLOT;
 
 const UNITS_PER_MOVE: usize = 70;
 const UNITS_PER_VISIT: usize = 10;
@@ -277,10 +278,11 @@ impl<'a> Walk<'a> {
 mod tests {
     use super::*;
     use crate::shop::first_plan;
-    use crate::shop::model::Progress;
+    use crate::shop::price::Price;
     use crate::shop::search::samples;
     use crate::shop::search::window::{Timed, Window};
-    use crate::shop::steady::{Aim, Hand, Held};
+    use crate::shop::steady::{Hand, Held};
+    use crate::shop::timing::Timing;
 
     fn wander(model: &Model, order: &[Pick], baseline: Option<&Baseline>, rng: &mut Rng) -> usize {
         let mut walk = Walk::new(model, order, Goal::Tardiness, i64::MIN, baseline);
@@ -289,11 +291,11 @@ mod tests {
             let most = if rng.bool() { UNBOUNDED } else { (walk.cost.0, walk.cost.1, i64::MAX) };
             kept += usize::from(walk.try_a_move(most, rng));
             let mut starts: Vec<_> = walk.draft.starts().collect();
-            let (order, mut progress) = (in_order(&mut starts), Progress::new(model));
-            assert!(starts.iter().all(|&(start, pick)| progress.run(model, pick).0.start == start));
+            let (order, mut timing) = (in_order(&mut starts), Timing::new(model));
+            assert!(starts.iter().all(|&(start, pick)| timing.run(model, pick).0.start == start));
             let in_full = match baseline {
                 Some(baseline) => baseline.cost(model, &order),
-                None => progress.cost(model, model.jobs.len()),
+                None => timing.cost(model, model.jobs.len()),
             };
             assert_eq!((walk.cost, walk.draft.cost()), (in_full, in_full));
         }
@@ -313,7 +315,7 @@ mod tests {
             };
             let operations = timed.order.iter().map(held).filter(|it| it.job % 5 > 0).collect();
             let baseline =
-                Baseline::new(&model, &Hand { operations, ..Hand::default() }, Aim::Adapt);
+                Hand { operations, ..Hand::default() }.baseline(&model, Price::beyond_one_swap(4));
             kept += wander(&model, &timed.order, Some(&baseline), rng);
 
             let window = Window::cut(&model, &timed, 10..40, timed.max_lateness);

@@ -10,7 +10,8 @@ use super::Found;
 use super::budget::Budget;
 use super::graph::Graph;
 use crate::shop::first_plan::{self, Rule};
-use crate::shop::model::{Model, Pick, Progress};
+use crate::shop::model::{Model, Pick};
+use crate::shop::timing::Timing;
 
 const UNITS_PER_CHOICE: usize = 40;
 /// These are tried first, and the best is kept.
@@ -28,7 +29,7 @@ pub fn walk(
     rng: &mut Rng,
 ) -> Option<Found> {
     let found = |order: Vec<Pick>| Found {
-        cost: Progress::after(model, &order).cost(model, model.dated_jobs),
+        cost: Timing::after(model, &order).cost(model, model.dated_jobs),
         order,
     };
     let first = Some(found(from.to_vec())).filter(|first| first.cost.0 > bound)?;

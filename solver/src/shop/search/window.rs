@@ -5,7 +5,8 @@
 
 use std::ops::Range;
 
-use crate::shop::model::{Closing, Deadline, Job, Model, Pick, Progress};
+use crate::shop::model::{Closing, Deadline, Job, Model, Pick};
+use crate::shop::timing::Timing;
 
 /// Later than any slot, and still safe to add to one.
 const FAR: i64 = 1 << 61;
@@ -59,25 +60,25 @@ pub struct Window<'a> {
 
 impl Timed {
     pub fn new(model: &Model, order: &[Pick]) -> Self {
-        let mut progress = Progress::new(model);
+        let mut timing = Timing::new(model);
         let run = |&pick: &Pick| {
-            let free = progress.machines[model.machine_of(pick)].0;
+            let free = timing.machines[model.machine_of(pick)].0;
             let waited_for_machine =
-                free > progress.parts[model.steps[pick.step as usize].job as usize];
-            let (slots, changeover) = progress.run(model, pick);
+                free > timing.parts[model.steps[pick.step as usize].job as usize];
+            let (slots, changeover) = timing.run(model, pick);
             (pick, Run { start: slots.start, end: slots.end, changeover, waited_for_machine })
         };
         let mut runs: Vec<_> = order.iter().map(run).collect();
         runs.sort_by_key(|(_, run)| run.start);
         let (order, runs) = runs.into_iter().unzip();
-        Self { order, runs, max_lateness: progress.cost(model, model.dated_jobs).0 }
+        Self { order, runs, max_lateness: timing.cost(model, model.dated_jobs).0 }
     }
 
     /// The ranks at which late jobs end.
     pub fn late_ranks(&self, model: &Model) -> Vec<usize> {
         let is_late = |&rank: &usize| {
             let step = &model.steps[self.order[rank].step as usize];
-            step.tail == 0
+            step.next.is_none()
                 && model.jobs[step.job as usize].deadline.tardiness(self.runs[rank].end) > 0
         };
         (0..self.order.len()).filter(is_late).collect()
@@ -90,7 +91,7 @@ impl Timed {
             let (step, machine) = (&model.steps[pick.step as usize], model.machine_of(pick));
             let is_next = match wanted {
                 None => {
-                    step.tail == 0
+                    step.next.is_none()
                         && model.jobs[step.job as usize]
                             .due
                             .is_some_and(|due| run.end - due == self.max_lateness)
@@ -125,7 +126,7 @@ impl Timed {
                 (&model.steps[pick.step as usize], model.choices[pick.choice as usize]);
             let (job, machine) = (&mut jobs[step.job as usize], &mut machines[choice.machine]);
             let of_job = match model.jobs[step.job as usize].due {
-                Some(due) if step.tail == 0 => Need {
+                Some(due) if step.next.is_none() => Need {
                     latest: due + max_lateness,
                     harmless: due.max(run.end),
                     harmed: 1,
@@ -182,7 +183,7 @@ impl<'a> Window<'a> {
     /// Its due dates are such that a lateness of `max_lateness` in it is the same in the whole.
     pub fn cut(whole: &Model, timed: &'a Timed, ranks: Range<usize>, max_lateness: i64) -> Self {
         let picks = &timed.order[ranks.clone()];
-        let before = Progress::after(whole, &timed.order[..ranks.start]);
+        let before = Timing::after(whole, &timed.order[..ranks.start]);
         let mut after = before.clone();
         for &pick in picks {
             after.run(whole, pick);
@@ -286,7 +287,7 @@ mod tests {
     #[test]
     fn any_order_of_a_window_has_the_lateness_that_it_gives_the_whole() {
         let lateness = |model: &Model, order: &[Pick]| {
-            Progress::after(model, order).cost(model, model.dated_jobs).0
+            Timing::after(model, order).cost(model, model.dated_jobs).0
         };
         for seed in 0..300 {
             let rng = &mut Rng::with_seed(seed);

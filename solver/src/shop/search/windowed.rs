@@ -13,8 +13,10 @@ use super::polish::{self, Goal};
 use super::walks::{WALKS, Walks};
 use super::window::{Timed, Window};
 use super::{max_lateness, tabu, unshuffle};
-use crate::shop::model::{Cost, Model, Pick, Progress};
-use crate::shop::steady::{Baseline, SLOT};
+use crate::shop::baseline::Baseline;
+use crate::shop::model::{Cost, Model, Pick};
+use crate::shop::price::SLOT;
+use crate::shop::timing::Timing;
 
 /// Cutting a window and judging its result, for each step of the whole schedule.
 const UNITS_PER_STEP: usize = 30;
@@ -95,7 +97,7 @@ pub fn lower_tardiness(
     let cost = |order: &[Pick]| match baseline {
         Some(baseline) => baseline.cost(model, order),
         None => {
-            let (lateness, tardiness, _) = Progress::after(model, order).cost(model, job_count);
+            let (lateness, tardiness, _) = Timing::after(model, order).cost(model, job_count);
             (lateness, SLOT * tardiness, 0)
         }
     };

@@ -1,6 +1,7 @@
 //! Giving work to machines that would stand idle while parts wait at them.
 
-use crate::shop::model::{Model, Pick, Progress};
+use crate::shop::model::{Model, Pick};
+use crate::shop::timing::Timing;
 
 /// Each try times the whole schedule, so a large one gets fewer.
 const STEPS_TIMED: usize = 20_000_000;
@@ -9,7 +10,7 @@ const TRIES_PER_MACHINE: usize = 8;
 /// Each machine that is free in slot 0 and starts nothing there takes the most urgent waiting part
 /// that harms no goal. `allowed` gives the most that the maximum lateness may become.
 pub fn feed(model: &Model, mut order: Vec<Pick>, allowed: fn(i64) -> i64) -> Vec<Pick> {
-    let cost = |order: &[Pick]| Progress::after(model, order).cost(model, model.jobs.len());
+    let cost = |order: &[Pick]| Timing::after(model, order).cost(model, model.jobs.len());
     let (lateness, tardiness, _) = cost(&order);
     let mut waiting = vec![Vec::new(); model.machines.len()];
     for job in model.jobs.iter().filter(|job| job.release == 0) {
@@ -42,9 +43,9 @@ pub fn feed(model: &Model, mut order: Vec<Pick>, allowed: fn(i64) -> i64) -> Vec
 
 /// For each machine, the step that it starts in slot 0.
 fn started_at_once(model: &Model, order: &[Pick]) -> Vec<Option<u32>> {
-    let (mut progress, mut started) = (Progress::new(model), vec![None; model.machines.len()]);
+    let (mut timing, mut started) = (Timing::new(model), vec![None; model.machines.len()]);
     for &pick in order {
-        if progress.run(model, pick).0.start == 0 {
+        if timing.run(model, pick).0.start == 0 {
             started[model.machine_of(pick)] = Some(pick.step);
         }
     }

@@ -4,35 +4,17 @@
 //! leaving new and dropped operations aside. A replan moves what it must for the maximum lateness.
 //! Beyond that each move has a price in slots of tardiness.
 
-mod baseline;
+mod hand;
 mod idle;
-mod price;
 mod searched;
 #[cfg(test)]
 mod tests;
 mod unit;
 
-pub(super) use baseline::Baseline;
-pub(super) use price::SLOT;
+pub use hand::{Hand, Held};
 
+use super::price::Price;
 use super::{Error, Options, Problem, Schedule, exact::UnitShop};
-
-/// The order of an earlier schedule, in the positions of the new problem.
-#[derive(Debug, Default)]
-pub struct Hand {
-    /// In order of start. A job's operations here are its last ones; any before them are new.
-    pub operations: Vec<Held>,
-    /// Jobs whose dates have changed, which are the likeliest to need another place.
-    pub changed_jobs: Vec<u32>,
-    /// Whether [`Aim::Adapt`] also gives ready work to idle machines, where that harms no goal.
-    pub feeds_idle_machines: bool,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Held {
-    pub job: u32,
-    pub machine: u32,
-}
 
 /// What a replan may move operations for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,7 +54,7 @@ pub fn replan(
             })
         }
         None => super::searched(problem, |model, bounds| {
-            let baseline = Baseline::new(model, hand, aim);
+            let baseline = hand.baseline(model, aim.price(model.mean_duration()));
             let mut order = searched::replan(model, &baseline, aim, bounds, options);
             if aim == Aim::Adapt && hand.feeds_idle_machines {
                 order = idle::feed(model, order, |lateness| lateness);
@@ -84,19 +66,13 @@ pub fn replan(
     Ok((schedule?, moved))
 }
 
-impl Hand {
-    /// Makes the job's next operation the first of all, on this machine.
-    pub fn put_first(&mut self, job: u32, machine: u32) {
-        if let Some(position) = self.operations.iter().position(|held| held.job == job) {
-            self.operations[..=position].rotate_right(1);
-            self.operations[0].machine = machine;
+impl Aim {
+    fn price(self, mean_duration: i64) -> Price {
+        match self {
+            Self::Improve => Price::FREE,
+            // No one asked for this replan, so it has to earn every move.
+            Self::Review => Price::for_every_move(mean_duration),
+            Self::Retime | Self::Keep | Self::Adapt => Price::beyond_one_swap(mean_duration),
         }
-    }
-
-    /// How many operations of each job it has.
-    fn counts(&self, jobs: usize) -> Vec<u32> {
-        let mut counts = vec![0; jobs];
-        self.operations.iter().for_each(|held| counts[held.job as usize] += 1);
-        counts
     }
 }

@@ -1,8 +1,11 @@
 //! A steady replan for any shop: fit the new jobs in, and search from there.
 
-use super::{Aim, Baseline, SLOT, idle};
+use super::{Aim, idle};
+use crate::shop::baseline::Baseline;
 use crate::shop::bound::Bounds;
-use crate::shop::model::{Model, Pick, Progress};
+use crate::shop::model::{Model, Pick};
+use crate::shop::price::SLOT;
+use crate::shop::timing::Timing;
 use crate::shop::{Options, first_plan, gaps, search};
 
 /// In a review, a slot less for the latest job is worth this many slots of tardiness.
@@ -63,8 +66,8 @@ fn with_new_jobs(model: &Model, baseline: &Baseline) -> (Vec<Pick>, Vec<Pick>) {
 }
 
 fn starts<'a>(model: &'a Model, order: &'a [Pick]) -> impl Iterator<Item = (i64, Pick)> + 'a {
-    let mut progress = Progress::new(model);
-    order.iter().map(move |&pick| (progress.run(model, pick).0.start, pick))
+    let mut timing = Timing::new(model);
+    order.iter().map(move |&pick| (timing.run(model, pick).0.start, pick))
 }
 
 /// The first of them on a tie.

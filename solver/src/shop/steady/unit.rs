@@ -4,8 +4,8 @@
 //! the others run around those in the order in hand. A job that then ends too late is pinned too.
 //! With every job pinned the result is the fresh schedule, so there is always an answer.
 
-use super::price::{Price, SLOT};
 use super::{Aim, Hand};
+use crate::shop::price::SLOT;
 use crate::{self as solver, Error, Job, Schedule};
 
 /// Each round places every operation, so a large problem gets fewer.
@@ -62,7 +62,7 @@ pub fn replan(
 impl Replan<'_> {
     /// No schedule if none is better than the fresh one.
     fn best(&mut self, aim: Aim) -> (Option<Schedule>, usize) {
-        let price = Price::new(aim, 1);
+        let price = aim.price(1);
         let cost = |replan: &Self, schedule: &Schedule, moved: usize| -> Cost {
             (replan.tardiness(schedule) + price.of(moved), schedule.makespan(), moved)
         };

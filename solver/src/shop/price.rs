@@ -1,7 +1,5 @@
 //! What moves cost, in tardiness.
 
-use super::Aim;
-
 /// Priced tardiness counts a slot as this many units.
 pub const SLOT: i128 = 8;
 /// Taking one operation to another place moves up to three. These cost less than a slot between
@@ -17,14 +15,15 @@ pub struct Price {
 }
 
 impl Price {
-    pub fn new(aim: Aim, mean_duration: i64) -> Self {
-        let per_move = SLOT * i128::from((mean_duration / MOVES_PER_MEAN_DURATION).max(1));
-        match aim {
-            Aim::Improve => Self { cheap_moves: 0, per_move: 0 },
-            // No one asked for this replan, so it has to earn every move.
-            Aim::Review => Self { cheap_moves: 0, per_move },
-            Aim::Retime | Aim::Keep | Aim::Adapt => Self { cheap_moves: CHEAP_MOVES, per_move },
-        }
+    pub const FREE: Self = Self { cheap_moves: 0, per_move: 0 };
+
+    pub fn for_every_move(mean_duration: i64) -> Self {
+        let slots = (mean_duration / MOVES_PER_MEAN_DURATION).max(1);
+        Self { cheap_moves: 0, per_move: SLOT * i128::from(slots) }
+    }
+
+    pub fn beyond_one_swap(mean_duration: i64) -> Self {
+        Self { cheap_moves: CHEAP_MOVES, ..Self::for_every_move(mean_duration) }
     }
 
     pub fn is_free(self) -> bool {

@@ -1,8 +1,8 @@
 //! The order in hand as the model's steps, and what it costs to depart from it.
 
+use super::model::{Cost, Model, Pick};
 use super::price::{Price, SLOT};
-use super::{Aim, Hand};
-use crate::shop::model::{Cost, Model, Pick, Progress};
+use super::timing::Timing;
 
 /// A step that is not in the window, and so cannot be followed.
 const ELSEWHERE: u32 = u32::MAX;
@@ -11,7 +11,7 @@ pub struct Baseline {
     /// The jobs in hand, whole: a step that came back for a retry goes just before its successor.
     pub order: Vec<Pick>,
     /// For each step that was in hand.
-    places: Vec<Option<Place>>,
+    pub places: Vec<Option<Place>>,
     pub price: Price,
 }
 
@@ -23,26 +23,6 @@ pub struct Place {
 }
 
 impl Baseline {
-    pub fn new(model: &Model, hand: &Hand, aim: Aim) -> Self {
-        let mut job_at = vec![0; model.jobs.len()];
-        model.jobs.iter().enumerate().for_each(|(index, job)| job_at[job.source] = index);
-        let (mut left, mut last_steps) =
-            (hand.counts(model.jobs.len()), vec![None; model.machines.len()]);
-        let mut next_steps: Vec<_> = model.jobs.iter().map(|job| job.steps.start).collect();
-        let (mut order, mut places) = (Vec::new(), vec![None; model.steps.len()]);
-        for held in &hand.operations {
-            let (job, left) = (job_at[held.job as usize], &mut left[held.job as usize]);
-            let step = model.jobs[job].steps.end - *left as usize;
-            *left -= 1;
-            order.extend((next_steps[job]..step).map(|new| pick(model, new, None)));
-            order.push(pick(model, step, Some(held.machine)));
-            next_steps[job] = step + 1;
-            let behind = last_steps[held.machine as usize].replace(step as u32);
-            places[step] = Some(Place { machine: held.machine, behind });
-        }
-        Self { order, places, price: Price::new(aim, model.mean_duration()) }
-    }
-
     /// For a window with these of the model's steps, in rising order, after the picks `before`.
     pub fn of_window(&self, model: &Model, before: &[Pick], steps: &[u32]) -> Self {
         let mut last_steps = vec![None; model.machines.len()];
@@ -88,7 +68,7 @@ impl Baseline {
 
     /// The maximum lateness of the order in hand, with no new job in it.
     pub fn lateness_of_its_jobs(&self, model: &Model) -> i64 {
-        Progress::after(model, &self.order).cost(model, model.jobs.len()).0
+        Timing::after(model, &self.order).cost(model, model.jobs.len()).0
     }
 
     pub fn price_of(&self, model: &Model, order: &[Pick]) -> i128 {
@@ -99,7 +79,7 @@ impl Baseline {
     /// them: a slot of it is one for each machine.
     pub fn cost(&self, model: &Model, order: &[Pick]) -> Cost {
         let ((lateness, tardiness, makespan), price) = (
-            Progress::after(model, order).cost(model, model.jobs.len()),
+            Timing::after(model, order).cost(model, model.jobs.len()),
             self.price_of(model, order),
         );
         match model.is_all_stock {
@@ -109,11 +89,4 @@ impl Baseline {
             false => (lateness, SLOT * tardiness + price, makespan),
         }
     }
-}
-
-/// On that machine if the step can run there, and otherwise on its quickest.
-fn pick(model: &Model, step: usize, machine: Option<u32>) -> Pick {
-    let choices = model.choices_of(step);
-    let best = choices.min_by_key(|(_, it)| (Some(it.machine as u32) != machine, it.duration));
-    Pick { step: step as u32, choice: best.map_or(0, |(index, _)| index) }
 }

@@ -1,0 +1,66 @@
+//! The order in hand, as a caller gives it.
+
+use crate::shop::baseline::{Baseline, Place};
+use crate::shop::model::{Model, Pick};
+use crate::shop::price::Price;
+
+/// The order of an earlier schedule, in the positions of the new problem.
+#[derive(Debug, Default)]
+pub struct Hand {
+    /// In order of start. A job's operations here are its last ones; any before them are new.
+    pub operations: Vec<Held>,
+    /// Jobs whose dates have changed, which are the likeliest to need another place.
+    pub changed_jobs: Vec<u32>,
+    /// Whether [`Aim::Adapt`] also gives ready work to idle machines, where that harms no goal.
+    pub feeds_idle_machines: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Held {
+    pub job: u32,
+    pub machine: u32,
+}
+
+impl Hand {
+    /// Makes the job's next operation the first of all, on this machine.
+    pub fn put_first(&mut self, job: u32, machine: u32) {
+        if let Some(position) = self.operations.iter().position(|held| held.job == job) {
+            self.operations[..=position].rotate_right(1);
+            self.operations[0].machine = machine;
+        }
+    }
+
+    pub(in crate::shop) fn baseline(&self, model: &Model, price: Price) -> Baseline {
+        let mut job_at = vec![0; model.jobs.len()];
+        model.jobs.iter().enumerate().for_each(|(index, job)| job_at[job.source] = index);
+        let (mut left, mut last_steps) =
+            (self.counts(model.jobs.len()), vec![None; model.machines.len()]);
+        let mut next_steps: Vec<_> = model.jobs.iter().map(|job| job.steps.start).collect();
+        let (mut order, mut places) = (Vec::new(), vec![None; model.steps.len()]);
+        for held in &self.operations {
+            let (job, left) = (job_at[held.job as usize], &mut left[held.job as usize]);
+            let step = model.jobs[job].steps.end - *left as usize;
+            *left -= 1;
+            order.extend((next_steps[job]..step).map(|new| pick(model, new, None)));
+            order.push(pick(model, step, Some(held.machine)));
+            next_steps[job] = step + 1;
+            let behind = last_steps[held.machine as usize].replace(step as u32);
+            places[step] = Some(Place { machine: held.machine, behind });
+        }
+        Baseline { order, places, price }
+    }
+
+    /// How many operations of each job it has.
+    pub(super) fn counts(&self, jobs: usize) -> Vec<u32> {
+        let mut counts = vec![0; jobs];
+        self.operations.iter().for_each(|held| counts[held.job as usize] += 1);
+        counts
+    }
+}
+
+/// On that machine if the step can run there, and otherwise on its quickest.
+fn pick(model: &Model, step: usize, machine: Option<u32>) -> Pick {
+    let choices = model.choices_of(step);
+    let best = choices.min_by_key(|(_, it)| (Some(it.machine as u32) != machine, it.duration));
+    Pick { step: step as u32, choice: best.map_or(0, |(index, _)| index) }
+}
