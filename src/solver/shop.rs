@@ -4,8 +4,8 @@
 //! operation on one of its alternatives. An operation starts in a working slot, begins with its
 //! changeover, and pauses while its machine is off. A job completes when its last operation ends.
 //!
-//! [`solve`] seeks the least maximum lateness, then the least total tardiness, then the earliest
-//! end. Work with the [bucket scheduler's](super) shape is solved exactly. For other work the best
+//! [`solve`] aims at the problem's [`Goal`], which by default is the least maximum lateness. For that
+//! goal, work with the [bucket scheduler's](super) shape is solved exactly. Otherwise the best
 //! schedule found comes with a proven lower bound, and is optimal if it meets that.
 //!
 //! ```
@@ -28,7 +28,8 @@
 //! ```
 
 pub use taktd_solver::shop::{
-    Alternative, Changeover, Effort, Error, Figures, Job, Machine, Operation, Options, Problem,
-    Proof, Schedule, Step, Violation, Witness, check, solve,
+    Alternative, Changeover, Effort, Error, Figures, Goal, GoalProof, Job, Machine, Operation,
+    Options, PricedLimit, Problem, Proof, Schedule, Step, Violation, Witness, check, check_goal,
+    solve,
 };
-pub(crate) use taktd_solver::shop::{OffTime, solve_plain, steady};
+pub(crate) use taktd_solver::shop::{MAX_WEIGHT, OffTime, solve_plain, steady};

@@ -4,8 +4,9 @@ use crate::support::*;
 
 #[derive(Clone)]
 struct State {
-    /// When each machine is free, and its family.
-    machines: Vec<(i64, Option<u32>)>,
+    /// When each machine is free, its family, and when it last started a step that is not pinned.
+    machines: Vec<(i64, Option<u32>, i64)>,
+    changeover_slots: i64,
     /// Each job's steps done, and the end of the last.
     jobs: Vec<(usize, i64)>,
 }
@@ -20,19 +21,30 @@ fn changeover(machine: &Machine, from: Option<u32>, to: Option<u32>) -> i64 {
     rules.max_by_key(|rule| (rule.to.is_some(), rule.from.is_some())).map_or(0, |rule| rule.slots)
 }
 
-/// The maximum lateness, total tardiness and makespan.
-type Cost = (Option<i64>, i64, i64);
+/// The expedited jobs' ends, lateness beyond the limit, the goal's two measures, the end and changeovers.
+type Cost = (i64, i64, Option<i64>, Option<i64>, i64, i64);
 
-fn cost(shop: &Shop, state: &State) -> Cost {
-    let ends = || shop.jobs.iter().zip(&state.jobs).filter(|(_, (done, _))| *done > 0);
-    let latenesses = || ends().filter_map(|(job, (_, end))| Some(end - job.due?));
-    let makespan = ends().map(|(_, &(_, end))| end).max().unwrap_or(0);
-    (latenesses().max(), latenesses().map(|lateness| lateness.max(0)).sum(), makespan)
+fn cost(shop: &Shop, ends: &[Option<i64>], changeover_slots: i64) -> Cost {
+    let ends = || shop.jobs.iter().zip(ends).filter_map(|(job, &end)| Some((job, end?)));
+    let dated = || ends().filter_map(|(job, end)| Some((job.weight, end - job.due?)));
+    let worst = dated().map(|(_, lateness)| lateness).max();
+    let tardiness = worst.map(|_| dated().map(|(weight, late)| weight * late.max(0)).sum());
+    let late_weight = worst.map(|_| dated().filter(|it| it.1 > 0).map(|it| it.0).sum());
+    let (first, second, limit) = match shop.goal {
+        Goal::Tardiness => (tardiness, worst, shop.late_limit),
+        Goal::OnTime => (late_weight, tardiness, shop.late_limit),
+        _ => (worst, tardiness, None),
+    };
+    let beyond = dated().filter_map(|(_, late)| Some((late - limit?).max(0))).sum();
+    let expedited = ends().filter(|(job, _)| job.is_expedited).map(|(_, end)| end).sum();
+    let end = ends().map(|(_, end)| end).max().unwrap_or(0);
+    (expedited, beyond, first, second, end, changeover_slots)
 }
 
 /// Tries every order in which operations can start, and every alternative.
 fn explore(shop: &Shop, state: &State, last_start: i64, best: &mut Option<Cost>) {
-    let so_far = cost(shop, state);
+    let ends: Vec<_> = state.jobs.iter().map(|&(done, end)| (done > 0).then_some(end)).collect();
+    let so_far = cost(shop, &ends, state.changeover_slots);
     if best.is_some_and(|best| so_far >= best) {
         return;
     }
@@ -43,15 +55,18 @@ fn explore(shop: &Shop, state: &State, last_start: i64, best: &mut Option<Cost>)
         is_whole = false;
         let ready = if done == 0 { job.release } else { end + job.steps[done - 1].wait };
         for alternative in &step.alternatives {
-            let (machine, (free, family)) =
+            let (machine, (free, family, unpinned)) =
                 (&shop.machines[alternative.machine], state.machines[alternative.machine]);
-            let work = alternative.duration + changeover(machine, family, step.family);
+            let changeover = changeover(machine, family, step.family);
+            let work = alternative.duration + changeover;
             let working = (ready.max(free)..)
                 .filter(|slot| !machine.off.iter().any(|off| off.contains(slot)));
             let slots: Vec<_> = working.take(work as usize).collect();
-            if slots[0] >= last_start {
+            if slots[0] >= last_start && !(step.is_next && unpinned >= ready.max(0)) {
                 let (mut next, end) = (state.clone(), slots[slots.len() - 1] + 1);
-                next.machines[alternative.machine] = (end, step.family.or(family));
+                next.machines[alternative.machine] =
+                    (end, step.family.or(family), if step.is_next { unpinned } else { slots[0] });
+                next.changeover_slots += changeover;
                 next.jobs[index] = (done + 1, end);
                 explore(shop, &next, slots[0], best);
             }
@@ -63,37 +78,58 @@ fn explore(shop: &Shop, state: &State, last_start: i64, best: &mut Option<Cost>)
 }
 
 fn optimum(shop: &Shop) -> Cost {
-    let machines = shop.machines.iter().map(|machine| (0, machine.family)).collect();
+    let machines = shop.machines.iter().map(|machine| (0, machine.family, -1)).collect();
     let mut best = None;
-    explore(shop, &State { machines, jobs: vec![(0, 0); shop.jobs.len()] }, 0, &mut best);
+    explore(
+        shop,
+        &State { machines, changeover_slots: 0, jobs: vec![(0, 0); shop.jobs.len()] },
+        0,
+        &mut best,
+    );
     best.unwrap()
 }
 
-/// Whether the search found the least maximum lateness, met all three goals, and met its bound.
-fn judge(seed: u64) -> [bool; 3] {
+/// Whether the search was best down to the goal's value, was best in all, and met its bound.
+fn judge(seed: u64, goal: Option<Goal>) -> [bool; 3] {
     let rng = &mut fastrand::Rng::with_seed(seed);
     let (jobs, most_steps) = [(2, 4), (3, 3), (4, 2)][seed as usize % 3];
-    let shop = Shop::random(rng, 2 + seed as usize % 2, jobs, most_steps);
+    let mut shop = Shop::random(rng, 2 + seed as usize % 2, jobs, most_steps);
+    if let Some(goal) = goal {
+        shop = shop.with_wishes(goal, rng);
+    }
     let (schedule, best) = (shop.solve(), optimum(&shop));
-    let figures = schedule.figures();
-    let found = (figures.max_lateness, figures.total_tardiness, figures.makespan);
-    assert!(schedule.proof().map(|proof| proof.lower_bound) <= best.0, "seed {seed}");
+    let ends: Vec<_> = (0..jobs).map(|job| schedule.completion(job)).collect();
+    let found = cost(&shop, &ends, schedule.operations().map(|it| it.changeover).sum());
+    assert_eq!(schedule.goal_value(), found.2, "seed {seed}");
     assert!(found >= best, "seed {seed}: {found:?} beats {best:?}");
-    [found.0 == best.0, found == best, schedule.is_optimal()]
+
+    // The bound holds for all schedules, whatever else is asked of this one.
+    shop.late_limit = None;
+    shop.jobs.iter_mut().for_each(|job| job.is_expedited = false);
+    shop.jobs.iter_mut().flat_map(|job| &mut job.steps).for_each(|step| step.is_next = false);
+    assert!(schedule.goal_bound() <= goal.map_or(best, |_| optimum(&shop)).2, "seed {seed}");
+    [(found.0, found.1, found.2) == (best.0, best.1, best.2), found == best, schedule.is_optimal()]
+}
+
+/// In percent of the shops.
+fn verdicts(shops: u64, goal: Option<Goal>) -> [u64; 3] {
+    let verdicts: Vec<_> = (0..shops).map(|seed| judge(seed, goal)).collect();
+    let shares =
+        [0, 1, 2].map(|it| verdicts.iter().filter(|met| met[it]).count() as u64 * 100 / shops);
+    println!("{goal:?}: percent best by the goal, best in all, and proven: {shares:?}");
+    shares
 }
 
 #[test]
 fn the_bound_is_never_above_the_optimum_and_the_search_nearly_always_reaches_it() {
-    const SHOPS: u64 = 2000;
-    let later = std::thread::spawn(|| (SHOPS / 2..SHOPS).map(judge).collect::<Vec<_>>());
-    let mut verdicts: Vec<_> = (0..SHOPS / 2).map(judge).collect();
-    verdicts.extend(later.join().unwrap());
-    let [least_lateness, all_three_goals, proven] =
-        [0, 1, 2].map(|goal| verdicts.iter().filter(|met| met[goal]).count() as u64);
-    println!(
-        "of {SHOPS}: {least_lateness} least lateness, {all_three_goals} all goals, {proven} proven"
-    );
-    assert!(least_lateness * 100 >= SHOPS * 99, "{least_lateness}");
-    assert!(all_three_goals * 100 >= SHOPS * 98, "{all_three_goals}");
-    assert!(proven * 2 >= SHOPS, "{proven}");
+    let [least_lateness, best_in_all, proven] = verdicts(2000, None);
+    assert!(least_lateness >= 99 && best_in_all >= 98 && proven >= 50);
+}
+
+#[test]
+fn so_it_is_for_each_goal_with_weights_expedites_pins_and_a_late_limit() {
+    for goal in [Goal::MaxLateness, Goal::Tardiness, Goal::OnTime] {
+        let [best_by_the_goal, best_in_all, proven] = verdicts(500, Some(goal));
+        assert!(best_by_the_goal >= 97 && best_in_all >= 95 && proven >= 25, "{goal:?}");
+    }
 }

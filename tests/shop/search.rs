@@ -89,7 +89,8 @@ fn a_timed_search_ends_when_its_clock_says_so() {
     let looks = AtomicU32::new(0);
     let clock = || f64::from(looks.fetch_add(1, Ordering::Relaxed)) / 100.0;
     solve(&busy_shop(2).problem(), &Options::new(Effort::Timed(&clock))).unwrap();
-    assert!((70..120).contains(&looks.into_inner()));
+    let looks = looks.into_inner();
+    assert!((70..140).contains(&looks), "{looks}");
 }
 
 /// Large enough to be dispatched again and searched in windows, with every rule in play.

@@ -8,6 +8,8 @@ pub use taktd::solver::shop::*;
 pub struct Shop {
     pub machines: Vec<Machine>,
     pub jobs: Vec<Order>,
+    pub goal: Goal,
+    pub late_limit: Option<i64>,
 }
 
 #[derive(Clone, Debug)]
@@ -15,11 +17,13 @@ pub struct Order {
     pub steps: Vec<Step>,
     pub release: i64,
     pub due: Option<i64>,
+    pub weight: i64,
+    pub is_expedited: bool,
 }
 
 impl Shop {
     pub fn with_machines(count: usize) -> Self {
-        Self { machines: vec![Machine::default(); count], jobs: Vec::new() }
+        Self { machines: vec![Machine::default(); count], ..Self::default() }
     }
 
     pub fn add(
@@ -27,7 +31,13 @@ impl Shop {
         steps: impl IntoIterator<Item = Step>,
         due: impl Into<Option<i64>>,
     ) -> &mut Order {
-        self.jobs.push(Order { steps: steps.into_iter().collect(), release: 0, due: due.into() });
+        self.jobs.push(Order {
+            steps: steps.into_iter().collect(),
+            release: 0,
+            due: due.into(),
+            weight: 1,
+            is_expedited: false,
+        });
         self.jobs.last_mut().unwrap()
     }
 
@@ -36,8 +46,11 @@ impl Shop {
         for order in &self.jobs {
             let mut job = Job::new(order.steps.clone());
             (job.release, job.due) = (order.release, order.due);
+            (job.weight, job.is_expedited) = (order.weight, order.is_expedited);
             problem.push(job);
         }
+        problem.set_goal(self.goal);
+        problem.set_late_limit(self.late_limit);
         problem
     }
 
@@ -77,6 +90,20 @@ impl Shop {
             shop.add(steps, due).release = rng.i64(-4..horizon / 2);
         }
         shop
+    }
+
+    /// Gives it a goal and weights, and now and then a late limit, expedites and pins.
+    pub fn with_wishes(mut self, goal: Goal, rng: &mut Rng) -> Self {
+        (self.goal, self.late_limit) = (goal, (rng.u8(..3) == 0).then(|| rng.i64(0..8)));
+        let (has_expedites, has_pins) = (rng.u8(..3) == 0, rng.u8(..4) == 0);
+        for job in &mut self.jobs {
+            (job.weight, job.is_expedited) = (rng.i64(1..6), has_expedites && rng.u8(..3) == 0);
+            for step in job.steps.iter_mut().filter(|_| has_pins && rng.u8(..5) == 0) {
+                step.alternatives.truncate(1);
+                step.is_next = true;
+            }
+        }
+        self
     }
 }
 

@@ -1,8 +1,8 @@
 //! The order in hand as the model's steps, and what it costs to depart from it.
 
-use super::model::{Cost, Model, Pick};
+use super::cost::{Cost, Measure};
+use super::model::{Model, Pick};
 use super::price::{Price, SLOT};
-use super::timing::Timing;
 
 /// A step that is not in the window, and so cannot be followed.
 const ELSEWHERE: u32 = u32::MAX;
@@ -59,34 +59,40 @@ impl Baseline {
         order: &'a [Pick],
     ) -> impl Iterator<Item = u32> + 'a {
         let mut last_steps = vec![None; model.machines.len()];
-        order.iter().filter_map(move |pick| {
-            let (place, machine) = (self.place(pick.step)?, model.machine_of(*pick));
-            let behind = last_steps[machine].replace(pick.step);
-            (place.machine as usize != machine || place.behind != behind).then_some(pick.step)
-        })
+        let is_moved =
+            move |pick: &&Pick| self.is_moved(pick.step, model.machine_of(**pick), &mut last_steps);
+        order.iter().filter(is_moved).map(|pick| pick.step)
     }
 
-    /// The maximum lateness of the order in hand, with no new job in it.
-    pub fn lateness_of_its_jobs(&self, model: &Model) -> i64 {
-        Timing::after(model, &self.order).cost(model, model.jobs.len()).0
+    /// For the step that runs next on the machine. `last_steps` has each machine's last of those in hand.
+    #[inline]
+    pub fn is_moved(&self, step: u32, machine: usize, last_steps: &mut [Option<u32>]) -> bool {
+        let Some(place) = self.place(step) else { return false };
+        let behind = last_steps[machine].replace(step);
+        place.machine as usize != machine || place.behind != behind
     }
 
-    pub fn price_of(&self, model: &Model, order: &[Pick]) -> i128 {
-        self.price.of(self.moved_steps(model, order).count())
-    }
-
-    /// Stock work has no lateness that moves must serve, so there the makespan is weighed against
-    /// them: a slot of it is one for each machine.
-    pub fn cost(&self, model: &Model, order: &[Pick]) -> Cost {
-        let ((lateness, tardiness, makespan), price) = (
-            Timing::after(model, order).cost(model, model.jobs.len()),
-            self.price_of(model, order),
-        );
-        match model.is_all_stock {
-            true => {
-                (0, SLOT * i128::from(makespan) * model.machines.len() as i128 + price, makespan)
-            }
-            false => (lateness, SLOT * tardiness + price, makespan),
+    /// Moves are weighed against tardiness. Stock work has none, so there they are weighed against the
+    /// end, of which a slot counts once for each machine. Gives that rank, and what a slot counts as.
+    pub fn priced_rank(model: &Model) -> (usize, i128) {
+        match model.rank_of(Measure::Tardiness) {
+            Some(rank) => (rank, SLOT),
+            None => (
+                model.rank_of(Measure::End).unwrap_or(usize::MAX),
+                SLOT * model.machines.len() as i128,
+            ),
         }
+    }
+
+    pub fn cost(&self, model: &Model, order: &[Pick]) -> Cost {
+        self.with_price(model, model.cost(order), self.moved_steps(model, order).count())
+    }
+
+    pub fn with_price(&self, model: &Model, mut cost: Cost, moves: usize) -> Cost {
+        let (rank, slot) = Self::priced_rank(model);
+        if let Some(value) = cost.0.get_mut(rank) {
+            *value = slot * *value + self.price.of(moves);
+        }
+        cost
     }
 }

@@ -3,19 +3,24 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use super::{Alternative, Error, Figures, Job, Machine, Problem, Proof, Schedule, Witness};
+use super::{Alternative, Error, Figures, Goal, Job, Machine, Problem, Proof, Schedule, Witness};
 use crate as solver;
 
 /// One-slot operations that alternate between two machines, with nothing to hold either up.
 pub struct UnitShop<'a> {
     jobs: Cow<'a, [solver::Job]>,
+    /// Empty if all are 1. They count for the figures alone.
+    weights: Vec<i64>,
     machines: [usize; 2],
 }
 
 impl<'a> UnitShop<'a> {
     pub fn of(problem: &'a Problem) -> Option<Self> {
+        if problem.goal() != Goal::MaxLateness {
+            return None;
+        }
         let shop = match problem.alternating_jobs() {
-            Some(jobs) => Self { jobs: jobs.into(), machines: [0, 1] },
+            Some(jobs) => Self { jobs: jobs.into(), weights: Vec::new(), machines: [0, 1] },
             None => Self::from_routes(problem)?,
         };
         let is_ever_off =
@@ -27,7 +32,8 @@ impl<'a> UnitShop<'a> {
     fn from_routes(problem: &Problem) -> Option<Self> {
         let (mut used, mut first_machines) = (BTreeSet::new(), Vec::new());
         for job in problem.jobs() {
-            let machines = alternation(&job, problem.machines()).filter(|_| job.release <= 0)?;
+            let machines = alternation(&job, problem.machines())
+                .filter(|_| job.release <= 0 && !job.is_expedited)?;
             used.extend(machines);
             first_machines.push(machines[0]);
         }
@@ -42,7 +48,8 @@ impl<'a> UnitShop<'a> {
             Some(solver::Job::new(side, job.step_count().try_into().ok()?, job.due))
         };
         let jobs: Option<Vec<_>> = problem.jobs().zip(first_machines).map(unit).collect();
-        Some(Self { jobs: jobs?.into(), machines })
+        let weights = problem.jobs().map(|job| job.weight).collect();
+        Some(Self { jobs: jobs?.into(), weights, machines })
     }
 
     /// The shop's machine on each side.
@@ -60,7 +67,10 @@ impl<'a> UnitShop<'a> {
             other => Error::Refused(super::Violation::Exact(other.to_string())),
         })?;
         let completions = schedule.completions().iter().zip(self.jobs.iter());
-        let figures = Figures::of(completions.map(|(&end, job)| (end.into(), job.due)));
+        let mut figures = Figures::default();
+        for (position, (&end, job)) in completions.enumerate() {
+            figures.add(end.into(), job.due, self.weights.get(position).copied().unwrap_or(1));
+        }
         let proof = schedule.proof().map(|proof| {
             let witness = match proof.witness {
                 solver::Witness::LongJob { job } => Witness::LongJob { job },
@@ -89,6 +99,7 @@ fn alternation(job: &Job, machines: &[Machine]) -> Option<[usize; 2]> {
     let alternates = job.steps().enumerate().all(|(index, step)| {
         let machine = pair[index % 2];
         step.alternatives == [Alternative { machine, duration: 1 }]
+            && !step.is_next
             && (step.wait == 0 || index == last)
             && (step.family.is_none() || machines[machine].changeovers.is_empty())
     });

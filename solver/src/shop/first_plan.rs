@@ -4,7 +4,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::model::{Model, Pick};
+use super::bound::Bounds;
+use super::cost::Deadline;
+use super::model::{Model, Pick, Step};
 use super::timing::Timing;
 
 /// A machine weighs the changeovers of so many of its most urgent steps.
@@ -21,8 +23,17 @@ pub struct Rule {
 
 impl Rule {
     pub fn plain(model: &Model) -> Self {
+        Self::for_ends(model, |job| model.jobs[job].due.unwrap_or(0))
+    }
+
+    /// Each step's label is the latest end that lets its job end as given. Expedited jobs come first.
+    pub fn for_ends(model: &Model, end: impl Fn(usize) -> i64) -> Self {
+        let label = |step: &Step| {
+            let job = step.job as usize;
+            (if model.jobs[job].is_expedited { -2 * Deadline::NEVER } else { end(job) }) - step.tail
+        };
         Self {
-            labels: (0..model.dated_steps()).map(|step| model.label(step)).collect(),
+            labels: model.steps[..model.dated_steps()].iter().map(label).collect(),
             changeover_weight: 0,
         }
     }
@@ -59,6 +70,22 @@ struct Dispatcher<'a> {
 /// A schedule of the dated jobs.
 pub fn dispatch(model: &Model) -> Vec<Pick> {
     dispatch_by(model, &Rule::plain(model))
+}
+
+/// By the due dates, and by the ends that the bound suggests for the goal.
+pub fn rules(model: &Model, bounds: &Bounds) -> Vec<Rule> {
+    let ends = Some(&bounds.suggested_ends).filter(|ends| !ends.is_empty());
+    [Rule::plain(model)]
+        .into_iter()
+        .chain(ends.map(|ends| Rule::for_ends(model, |job| ends[job])))
+        .collect()
+}
+
+pub fn best(model: &Model, bounds: &Bounds) -> Vec<Pick> {
+    let orders = rules(model, bounds).into_iter().map(|rule| dispatch_by(model, &rule));
+    orders
+        .reduce(|best, next| std::cmp::min_by_key(best, next, |it| model.cost(it)))
+        .unwrap_or_default()
 }
 
 pub fn dispatch_by(model: &Model, rule: &Rule) -> Vec<Pick> {
@@ -124,8 +151,10 @@ impl Dispatcher<'_> {
             .filter(|&(_, step, _)| self.claims[step as usize] != Claim::Taken);
         let mut waiting: Vec<_> = waiting.take(STEPS_WEIGHED).collect();
         let weighed = |&(label, step, _): &(i64, u32, u32)| {
-            let changeover = model.machines[machine]
-                .changeover(self.timing.machines[machine].1, model.steps[step as usize].family);
+            let changeover = model.machines[machine].changeover(
+                self.timing.machines[machine].family,
+                model.steps[step as usize].family,
+            );
             label.saturating_add(changeover.saturating_mul(self.rule.changeover_weight))
         };
         let best =

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::model::{Model, Pick};
-use super::timing::{Setup, Timing};
+use super::timing::{Setup, Timing, Work};
 
 /// Bounds the cost of one step. What fits in none of so many gaps goes to the machine's end.
 const GAPS_TRIED: usize = 64;
@@ -73,7 +73,7 @@ pub fn fill_in_order(model: &Model, order: &[Pick], picks: &[Pick]) -> Vec<Pick>
 
 impl<'a> Board<'a> {
     fn new(model: &'a Model, least: i64) -> Self {
-        let Timing { machines, parts } = Timing::new(model);
+        let Timing { machines, parts, .. } = Timing::new(model);
         let idle = machines.into_iter().map(|rest| Idle { gaps: BTreeMap::new(), rest, least });
         Self { model, idle: idle.collect(), parts, starts: Vec::with_capacity(model.steps.len()) }
     }
@@ -129,26 +129,31 @@ impl Idle {
         let (choice, family) =
             (model.choices[pick.choice as usize], model.steps[pick.step as usize].family);
         let machine = &model.machines[choice.machine];
-        let slots_from = |setup| machine.place(setup, ready, family, choice.duration).0;
+        let slots_from = |mut setup: Setup| setup.run(model, &Work::of(model, pick), ready).0;
         // Another family in a gap could cost the operation after it a changeover.
         let harmless = |before| family.is_none() || family == before || !machine.has_changeovers();
         let mut gaps = self.gaps.range(ready + choice.duration..).take(tried);
         let in_gap = gaps.find_map(|(&end, &gap)| {
             let slots = slots_from(gap);
-            (slots.end <= end && harmless(gap.1)).then_some(Place { slots, gap: Some(end), pick })
+            (slots.end <= end && harmless(gap.family)).then_some(Place {
+                slots,
+                gap: Some(end),
+                pick,
+            })
         });
         in_gap.unwrap_or_else(|| Place { slots: slots_from(self.rest), gap: None, pick })
     }
 
     fn take(&mut self, place: &Place, family: Option<u32>) {
-        let (free, before) = place.gap.and_then(|end| self.gaps.remove(&end)).unwrap_or(self.rest);
+        let Setup { free, family: before, .. } =
+            place.gap.and_then(|end| self.gaps.remove(&end)).unwrap_or(self.rest);
         if place.slots.start - free >= self.least {
-            self.gaps.insert(place.slots.start, (free, before));
+            self.gaps.insert(place.slots.start, Setup::new(free, before));
         }
         match place.gap {
             Some(end) if end - place.slots.end < self.least => {}
-            Some(end) => drop(self.gaps.insert(end, (place.slots.end, before))),
-            None => self.rest = (place.slots.end, family.or(before)),
+            Some(end) => drop(self.gaps.insert(end, Setup::new(place.slots.end, before))),
+            None => self.rest = Setup::new(place.slots.end, family.or(before)),
         }
     }
 }

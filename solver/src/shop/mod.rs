@@ -4,11 +4,13 @@ mod baseline;
 mod bound;
 mod changeovers;
 mod check;
+mod cost;
 mod exact;
 mod first_plan;
 mod gaps;
 mod model;
 mod off_time;
+mod pins;
 mod price;
 mod problem;
 mod schedule;
@@ -17,11 +19,11 @@ mod search;
 pub mod steady;
 mod timing;
 
-pub use check::{Violation, check};
+pub use check::{Violation, check, check_goal};
 #[doc(hidden)]
 pub use off_time::OffTime;
-pub use problem::{Alternative, Changeover, Error, Job, Machine, Problem, Step};
-pub use schedule::{Figures, Operation, Proof, Schedule, Witness};
+pub use problem::{Alternative, Changeover, Error, Goal, Job, MAX_WEIGHT, Machine, Problem, Step};
+pub use schedule::{Figures, GoalProof, Operation, PricedLimit, Proof, Schedule, Witness};
 pub use search::{Effort, Options};
 
 use model::Model;
@@ -34,23 +36,28 @@ pub fn solve(problem: &Problem, options: &Options) -> Result<Schedule, Error> {
     if let Some(unit) = exact::UnitShop::of(problem) {
         return unit.solve(super::solve);
     }
-    searched(problem, |model, bounds| {
-        search::improve(model, first_plan::dispatch(model), bounds, options)
-    })
+    searched(problem, |model, bounds| search::improve(model, bounds, options), |_, _| ())
 }
 
-/// The checked schedule of the order that `search` finds for a valid problem.
+/// The checked schedule of the order that `search` finds for a valid problem. `inspect` is shown that
+/// order with the problem's own model.
 fn searched(
     problem: &Problem,
     search: impl FnOnce(&Model, &bound::Bounds) -> Vec<model::Pick>,
+    inspect: impl FnOnce(&Model, &[model::Pick]),
 ) -> Result<Schedule, Error> {
     let model = Model::new(problem)?;
-    let bounds = bound::Bounds::of(&model);
-    let order = search(&model, &bounds);
-    let (operations, proof) = (model.operations(&order), bounds.proof(&model));
-    drop(model);
+    let (bounds, fixed) = (bound::Bounds::of(&model), pins::with_fixed_starts(&model));
+    let searched = fixed.as_ref().unwrap_or(&model);
+    let order = pins::honoured(&model, searched, search(searched, &bounds));
+    inspect(&model, &order);
+    let (operations, (proof, goal_proof)) = (model.operations(&order), bounds.proofs(&model));
+    drop((model, fixed));
     let figures = check(problem, operations.iter().copied(), proof.as_ref())?;
-    Ok(Schedule::listed(operations, problem.job_count(), figures, proof))
+    if let Some((proof, goal_proof)) = proof.as_ref().zip(goal_proof.as_ref()) {
+        check_goal(problem, proof, goal_proof)?;
+    }
+    Ok(Schedule::listed(problem, operations, figures, proof, goal_proof))
 }
 
 /// The bucket scheduler without tightening, if the problem has its shape.

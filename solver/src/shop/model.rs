@@ -4,13 +4,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::changeovers::Changeovers;
-use super::timing::Timing;
+use super::cost::{Cost, Criterion, Deadline, Measure};
+use super::timing::{Setup, Timing};
 use super::{Error, OffTime, Operation, Problem};
 
 /// Keeps indices within 32 bits, and memory within a few gigabytes.
 const MAX_ALTERNATIVES: usize = 1 << 24;
 
-/// Dated jobs come first, so that the search can leave the stock work aside.
+/// Dated jobs come first, so that the search can leave the stock work aside. An expedited job counts
+/// among them.
+#[derive(Clone)]
 pub struct Model {
     pub machines: Vec<Machine>,
     pub jobs: Vec<Job>,
@@ -20,12 +23,14 @@ pub struct Model {
     pub dated_jobs: usize,
     /// No job has a due date. All then count as due at 0, which makes their lateness the makespan.
     pub is_all_stock: bool,
+    /// The most important first. A criterion's place here is its rank.
+    pub criteria: Vec<Criterion>,
 }
 
+#[derive(Clone)]
 pub struct Machine {
     pub off: OffTime,
-    pub free_from: i64,
-    pub first_family: Option<u32>,
+    pub first_setup: Setup,
     /// Only in a window of a larger schedule.
     pub closing: Option<Closing>,
     changeovers: Arc<Changeovers>,
@@ -37,26 +42,20 @@ pub struct Machine {
 pub struct Closing {
     pub family: Option<u32>,
     pub due: i64,
-    pub deadline: Deadline,
 }
 
-/// Each slot beyond `slot` counts as `weight` slots of tardiness.
-#[derive(Clone, Copy)]
-pub struct Deadline {
-    pub slot: i64,
-    pub weight: i64,
-}
-
+#[derive(Clone)]
 pub struct Job {
     /// Its position in the problem.
     pub source: usize,
     pub steps: Range<usize>,
     pub release: i64,
     pub due: Option<i64>,
-    /// Its due date, except in a window.
-    pub deadline: Deadline,
+    pub weight: i64,
+    pub is_expedited: bool,
 }
 
+#[derive(Clone)]
 pub struct Step {
     pub job: u32,
     /// The job's steps on either side of it.
@@ -66,6 +65,8 @@ pub struct Step {
     pub family: Option<u32>,
     /// 0 for a job's last step.
     pub wait: i64,
+    /// See [`Step::is_next`](super::Step::is_next).
+    pub is_next: bool,
     /// The least of its durations.
     pub shortest: i64,
     /// The least work and waits between its end and its job's.
@@ -89,14 +90,12 @@ pub struct Pick {
     pub choice: u32,
 }
 
-/// The maximum lateness, the total tardiness and the makespan.
-pub type Cost = (i64, i128, i64);
-
 impl Model {
     pub fn new(problem: &Problem) -> Result<Self, Error> {
         let is_all_stock = problem.jobs().all(|job| job.due.is_none());
-        let is_dated = |job: &usize| is_all_stock || problem.job(*job).due.is_some();
-        let (dated, stock): (Vec<_>, Vec<_>) = (0..problem.job_count()).partition(is_dated);
+        let is_dated = |job: &super::Job| is_all_stock || job.due.is_some() || job.is_expedited;
+        let (dated, stock): (Vec<_>, Vec<_>) =
+            (0..problem.job_count()).partition(|&job| is_dated(&problem.job(job)));
         let mut model = Self {
             machines: problem.machines().iter().map(Machine::new).collect(),
             jobs: Vec::with_capacity(problem.job_count()),
@@ -104,10 +103,18 @@ impl Model {
             choices: Vec::new(),
             dated_jobs: dated.len(),
             is_all_stock,
+            criteria: Vec::new(),
         };
         for source in dated.into_iter().chain(stock) {
             model.add(source, &problem.job(source))?;
         }
+        let limit = problem.late_limit().unwrap_or(0);
+        let criterion = |measure: Measure| {
+            let deadline = |job: &Job| measure.deadline(&problem.job(job.source), limit);
+            Criterion::new(measure, model.jobs.iter().map(deadline))
+        };
+        let measures = Measure::all_of(problem, model.has_changeovers());
+        model.criteria = measures.into_iter().map(criterion).collect();
         Ok(model)
     }
 
@@ -129,14 +136,15 @@ impl Model {
                 choices: first_choice as u32..self.choices.len() as u32,
                 family: step.family,
                 wait: if index + 1 == job.step_count() { 0 } else { step.wait },
+                is_next: step.is_next,
                 shortest: durations.min().unwrap_or(0),
                 tail: 0,
             });
         }
         let due = if self.is_all_stock { Some(0) } else { job.due };
-        let deadline = Deadline { slot: job.due.unwrap_or(0), weight: job.due.is_some().into() };
-        let steps = first..self.steps.len();
-        self.finish(Job { source, steps, release: job.release.max(0), due, deadline });
+        let (steps, release) = (first..self.steps.len(), job.release.max(0));
+        let (weight, is_expedited) = (job.weight, job.is_expedited);
+        self.finish(Job { source, steps, release, due, weight, is_expedited });
         Ok(())
     }
 
@@ -160,9 +168,17 @@ impl Model {
             changeovers: it.changeovers.clone(),
             ..*it
         };
-        let (machines, (jobs, steps, choices)) =
+        let (machines, (jobs, steps, choices, criteria)) =
             (self.machines.iter().map(machine).collect(), Default::default());
-        Self { machines, jobs, steps, choices, dated_jobs: 0, is_all_stock: self.is_all_stock }
+        Self {
+            machines,
+            jobs,
+            steps,
+            choices,
+            dated_jobs: 0,
+            is_all_stock: self.is_all_stock,
+            criteria,
+        }
     }
 
     /// Adds a dated job whose steps are some of another model's.
@@ -185,6 +201,39 @@ impl Model {
         self.finish(Job { steps: first..self.steps.len(), ..job });
     }
 
+    pub fn rank_of(&self, measure: Measure) -> Option<usize> {
+        self.criteria.iter().position(|criterion| criterion.measure == measure)
+    }
+
+    /// Jobs that the order leaves out count as ending at their releases.
+    pub fn cost(&self, order: &[Pick]) -> Cost {
+        Timing::after(self, order).cost(self)
+    }
+
+    /// Of the criterion that [`Self::lateness`] stands for, if the goal has one.
+    pub fn lateness_rank(&self) -> Option<usize> {
+        self.rank_of(if self.is_all_stock { Measure::End } else { Measure::MaxLateness })
+    }
+
+    /// What the tabu search lowers, whatever the goal.
+    pub fn lateness(&self) -> Criterion {
+        let deadline =
+            |job: &Job| job.due.map_or(Deadline::NONE, |slot| Deadline { slot, weight: 1 });
+        Criterion::new(Measure::MaxLateness, self.jobs.iter().map(deadline))
+    }
+
+    /// Of the dated jobs, and of what follows a window.
+    pub fn max_lateness(&self, order: &[Pick]) -> i64 {
+        let timing = Timing::after(self, order);
+        let jobs =
+            self.jobs.iter().zip(&timing.parts).filter_map(|(job, end)| Some(end - job.due?));
+        let closings =
+            self.machines.iter().zip(&timing.machines).filter_map(|(machine, &setup)| {
+                Some(machine.closed_at(setup) - machine.closing?.due)
+            });
+        jobs.chain(closings).max().unwrap_or(i64::MIN)
+    }
+
     pub fn first_choice(&self, step: usize) -> u32 {
         self.steps[step].choices.start
     }
@@ -198,6 +247,10 @@ impl Model {
 
     pub fn dated_steps(&self) -> usize {
         self.jobs.get(self.dated_jobs).map_or(self.steps.len(), |stock| stock.steps.start)
+    }
+
+    pub fn dated_and_stock(&self, order: &[Pick]) -> (Vec<Pick>, Vec<Pick>) {
+        order.iter().partition(|pick| (pick.step as usize) < self.dated_steps())
     }
 
     pub fn job_of(&self, step: usize) -> &Job {
@@ -251,11 +304,14 @@ impl Machine {
     fn new(machine: &super::Machine) -> Self {
         Self {
             off: OffTime::new(&machine.off),
-            free_from: 0,
-            first_family: machine.family,
+            first_setup: Setup::new(0, machine.family),
             closing: None,
             changeovers: Arc::new(Changeovers::new(&machine.changeovers)),
         }
+    }
+
+    pub fn first_working_slot(&self) -> i64 {
+        self.off.run(self.first_setup.free, 1).start
     }
 
     pub fn has_changeovers(&self) -> bool {
@@ -269,14 +325,7 @@ impl Machine {
 
     /// When its closing ends, if it is free from then with that family.
     #[inline]
-    pub fn closed_at(&self, free: i64, family: Option<u32>) -> i64 {
+    pub fn closed_at(&self, Setup { free, family, .. }: Setup) -> i64 {
         free + self.changeover(family, self.closing.and_then(|closing| closing.family))
-    }
-}
-
-impl Deadline {
-    #[inline]
-    pub fn tardiness(self, end: i64) -> i128 {
-        i128::from(self.weight) * i128::from((end - self.slot).max(0))
     }
 }

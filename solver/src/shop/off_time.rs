@@ -63,6 +63,16 @@ impl OffTime {
         self.when_worked(worked + 1) - 1..self.when_worked(worked + work)
     }
 
+    /// As [`Self::run`], with the first slot after the work in which the machine is off.
+    #[cold]
+    pub(super) fn run_and_next_off(&self, ready: i64, work: i64) -> (Range<i64>, i64) {
+        let (slots, mut next) = (self.run(ready, work), i64::MAX);
+        if slots.end < self.over_by {
+            next = self.stretches[self.stretches.partition_point(|it| it.end <= slots.end)].start;
+        }
+        (slots, next)
+    }
+
     /// The last slot in which `work` can start and still be over by `end`.
     #[inline]
     pub fn latest_start(&self, end: i64, work: i64) -> i64 {

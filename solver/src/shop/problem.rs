@@ -7,11 +7,29 @@ use std::sync::LazyLock;
 use super::Violation;
 use crate::{self as solver, MAX_DUE};
 
+/// The largest [`Job::weight`].
+pub const MAX_WEIGHT: i64 = 1000;
+
 /// Machines and jobs. Both are named by their positions, and families by any numbers.
 #[derive(Clone, Debug)]
 pub struct Problem {
     machines: Vec<Machine>,
     jobs: Jobs,
+    goal: Goal,
+    late_limit: Option<i64>,
+}
+
+/// What a schedule should make least. After these come its end, and then its changeover time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Goal {
+    /// The maximum lateness, and then the weighted tardiness.
+    #[default]
+    MaxLateness,
+    /// The weighted tardiness, and then the maximum lateness.
+    Tardiness,
+    /// The weight of the late jobs, and then the weighted tardiness.
+    OnTime,
 }
 
 /// Ten million short jobs should cost no more here than the bucket scheduler needs for them.
@@ -55,6 +73,10 @@ pub struct Job {
     /// The latest completion that is on time. Without one the job is stock work: it has no
     /// lateness and gives way to dated work.
     pub due: Option<i64>,
+    /// From 1 to 1,000: how many times its tardiness, or its being late, counts.
+    pub weight: i64,
+    /// It ends as early as it can, ahead of any goal.
+    pub is_expedited: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,6 +95,9 @@ pub struct Step {
     pub family: Option<u32>,
     /// The slots that the part rests before the job's next step, holding no machine.
     pub wait: i64,
+    /// Once the part is ready, its machine starts nothing else first. It must have one alternative.
+    #[doc(hidden)]
+    pub is_next: bool,
 }
 
 /// A machine that can run a step.
@@ -129,7 +154,29 @@ pub enum Error {
 impl Problem {
     /// A shop with no jobs yet. [`solve`](super::solve) validates it.
     pub fn new(machines: Vec<Machine>) -> Self {
-        Self { machines, jobs: Jobs::Alternating(Vec::new()) }
+        let jobs = Jobs::Alternating(Vec::new());
+        Self { machines, jobs, goal: Goal::default(), late_limit: None }
+    }
+
+    /// Chooses what [`solve`](super::solve) aims at.
+    pub fn set_goal(&mut self, goal: Goal) {
+        self.goal = goal;
+    }
+
+    /// Keeps a goal from giving up on a job: the sum of all lateness beyond so many slots is made
+    /// least first. [`Goal::MaxLateness`] gives up on none, and ignores it.
+    pub fn set_late_limit(&mut self, slots: Option<i64>) {
+        self.late_limit = slots;
+    }
+
+    #[doc(hidden)]
+    pub fn goal(&self) -> Goal {
+        self.goal
+    }
+
+    #[doc(hidden)]
+    pub fn late_limit(&self) -> Option<i64> {
+        self.late_limit
     }
 
     /// Adds a job at the next position.
@@ -137,7 +184,9 @@ impl Problem {
     pub fn push(&mut self, job: Job) {
         match (&mut self.jobs, &job.route) {
             (Jobs::Any(jobs), _) => jobs.push(job),
-            (Jobs::Alternating(jobs), &Route::Alternating(first, count)) if job.release <= 0 => {
+            (Jobs::Alternating(jobs), &Route::Alternating(first, count))
+                if job.release <= 0 && job.weight == 1 && !job.is_expedited =>
+            {
                 jobs.push(solver::Job::new(first, count, job.due));
             }
             (Jobs::Alternating(jobs), _) => {
@@ -187,6 +236,9 @@ impl Problem {
 
     /// Keeps every time within [`MAX_DUE`] of zero, so that no sum of three overflows.
     pub(super) fn validate(&self) -> Result<(), Error> {
+        if self.late_limit.is_some_and(|slots| !(0..=MAX_DUE).contains(&slots)) {
+            return Err(Error::TooLarge("a late limit that is not from 0 to 2^61 slots"));
+        }
         let (mut start, mut longest_changeover) = (0, 0);
         for (position, machine) in self.machines.iter().enumerate() {
             machine.validate().map_err(|problem| Error::Machine { machine: position, problem })?;
@@ -203,6 +255,9 @@ impl Problem {
             }
             if job.due.is_some_and(|due| !(-MAX_DUE..=MAX_DUE).contains(&due)) {
                 return refuse("is due more than 2^61 slots from zero");
+            }
+            if !(1..=MAX_WEIGHT).contains(&job.weight) {
+                return refuse("has a weight that is not from 1 to 1,000");
             }
             start = start.max(job.release);
             match &job.route {
@@ -255,7 +310,7 @@ impl Changeover {
 impl Job {
     /// Stock work that can start at once.
     pub fn new(route: Vec<Step>) -> Self {
-        Self { route: Route::Steps(route), release: 0, due: None }
+        Self { route: Route::Steps(route), release: 0, due: None, weight: 1, is_expedited: false }
     }
 
     /// The job with this due date.
@@ -294,7 +349,7 @@ impl From<solver::Job> for Job {
     #[inline]
     fn from(job: solver::Job) -> Self {
         let route = Route::Alternating(job.first_machine, job.operation_count);
-        Self { route, release: 0, due: job.due }
+        Self { route, release: 0, due: job.due, weight: 1, is_expedited: false }
     }
 }
 
@@ -306,6 +361,7 @@ impl Step {
             alternatives: alternatives.into_iter().map(alternative).collect(),
             family: None,
             wait: 0,
+            is_next: false,
         }
     }
 
@@ -323,6 +379,9 @@ impl Step {
             if duration < 1 {
                 return Err("lasts less than one slot");
             }
+        }
+        if self.is_next && self.alternatives.len() > 1 {
+            return Err("is to run next, and has more than one machine");
         }
         if self.wait < 0 {
             return Err("has a negative wait");

@@ -1,5 +1,6 @@
 //! A shop's schedule, its figures and its proof.
 
+use super::{Goal, Problem};
 use crate as solver;
 
 /// Where and when each step runs, with a bound on how much better any schedule could be.
@@ -8,6 +9,8 @@ pub struct Schedule {
     placements: Placements,
     figures: Figures,
     proof: Option<Proof>,
+    goal: Goal,
+    goal_proof: Option<GoalProof>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -50,6 +53,51 @@ pub struct Figures {
     pub late_job_count: usize,
     /// The last completion.
     pub makespan: i64,
+    /// The sum of the late jobs' lateness, each times its weight. It stops at `i64::MAX`.
+    pub weighted_tardiness: i64,
+    /// The sum of the late jobs' weights.
+    pub late_weight: i64,
+    /// The slots of all changeovers together.
+    pub changeover_slots: i64,
+    /// The sum of the expedited jobs' completions.
+    #[doc(hidden)]
+    pub expedited_ends: i64,
+    /// The sum of all lateness beyond the late limit.
+    #[doc(hidden)]
+    pub beyond_limit: i64,
+}
+
+/// A lower bound on the weighted tardiness, or on the weight of the late jobs, of every schedule.
+///
+/// Machines have only so many working slots by any time. Charge each job a price for those that it
+/// needs, and let it end whenever suits it best, as if it had the shop to itself. What the jobs would
+/// then cost and pay, less the price of all the slots that there are, is a bound for any prices.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GoalProof {
+    /// No schedule does better. It may also follow from the [`Proof`] of the maximum lateness.
+    pub lower_bound: i64,
+    /// The slots that have a price.
+    pub limits: Vec<PricedLimit>,
+    /// Each price is divided by this.
+    pub divisor: i64,
+}
+
+/// The working slots that some machines have between two times, and the price of each.
+///
+/// A dated job pays for the shortest duration of each step that can run only on those machines, whose
+/// part cannot arrive before `from_slot`, and that must be over by `by_slot` for the job to end when it does.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PricedLimit {
+    /// The machines' positions, in rising order.
+    pub machines: Vec<usize>,
+    /// The first slot.
+    pub from_slot: i64,
+    /// The slot after the last.
+    pub by_slot: i64,
+    /// From 0.
+    pub price: i64,
 }
 
 /// A lower bound on the maximum lateness of every schedule.
@@ -92,14 +140,29 @@ impl Schedule {
         self.figures
     }
 
-    /// The lower bound, or `None` if no job has a due date.
+    /// The lower bound on the maximum lateness, or `None` if no job has a due date.
     pub fn proof(&self) -> Option<&Proof> {
         self.proof.as_ref()
     }
 
-    /// Whether the maximum lateness meets the bound. A schedule that does not may still be the best.
+    /// The bound for a goal other than the maximum lateness, unless no job has a due date.
+    pub fn goal_proof(&self) -> Option<&GoalProof> {
+        self.goal_proof.as_ref()
+    }
+
+    /// The first measure of the problem's goal, or `None` if no job has a due date.
+    pub fn goal_value(&self) -> Option<i64> {
+        self.figures.value_of(self.goal)
+    }
+
+    /// What no schedule's [`goal_value`](Self::goal_value) is below.
+    pub fn goal_bound(&self) -> Option<i64> {
+        self.goal_proof().map(|it| it.lower_bound).or(self.proof().map(|it| it.lower_bound))
+    }
+
+    /// Whether the goal's value meets its bound. A schedule that does not may still be the best.
     pub fn is_optimal(&self) -> bool {
-        self.proof().is_some_and(|proof| Some(proof.lower_bound) == self.figures.max_lateness)
+        self.goal_bound().is_some_and(|bound| Some(bound) == self.goal_value())
     }
 
     /// When the job at this position completes, or `None` if there is no such job.
@@ -142,21 +205,24 @@ impl Schedule {
         figures: Figures,
         proof: Option<Proof>,
     ) -> Self {
-        Self { placements: Placements::Exact(schedule, machines), figures, proof }
+        let placements = Placements::Exact(schedule, machines);
+        Self { placements, figures, proof, goal: Goal::MaxLateness, goal_proof: None }
     }
 
     pub(super) fn listed(
+        problem: &Problem,
         mut operations: Vec<Operation>,
-        job_count: usize,
         figures: Figures,
         proof: Option<Proof>,
+        goal_proof: Option<GoalProof>,
     ) -> Self {
         operations.sort_unstable_by_key(|operation| (operation.start, operation.machine));
-        let mut completions = vec![0; job_count];
+        let mut completions = vec![0; problem.job_count()];
         for operation in &operations {
             completions[operation.job] = operation.end;
         }
-        Self { placements: Placements::Listed { operations, completions }, figures, proof }
+        let placements = Placements::Listed { operations, completions };
+        Self { placements, figures, proof, goal: problem.goal(), goal_proof }
     }
 }
 
@@ -175,17 +241,41 @@ impl Operation {
 }
 
 impl Figures {
-    /// From each job's completion and due date.
-    pub(super) fn of(jobs: impl Iterator<Item = (i64, Option<i64>)>) -> Self {
-        jobs.fold(Self::default(), |sum, (completion, due)| {
-            let lateness = due.map(|due| completion.saturating_sub(due));
-            Self {
-                max_lateness: sum.max_lateness.max(lateness),
-                total_tardiness: sum.total_tardiness.saturating_add(lateness.unwrap_or(0).max(0)),
-                late_job_count: sum.late_job_count + usize::from(lateness > Some(0)),
-                makespan: sum.makespan.max(completion),
-            }
+    /// The goal's first measure, or `None` if no job has a due date.
+    pub fn value_of(&self, goal: Goal) -> Option<i64> {
+        self.max_lateness.map(|lateness| match goal {
+            Goal::MaxLateness => lateness,
+            Goal::Tardiness => self.weighted_tardiness,
+            Goal::OnTime => self.late_weight,
         })
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, completion: i64, due: Option<i64>, weight: i64) {
+        let lateness = due.map(|due| completion.saturating_sub(due));
+        self.max_lateness = self.max_lateness.max(lateness);
+        self.makespan = self.makespan.max(completion);
+        if let Some(late @ 1..) = lateness {
+            self.total_tardiness = self.total_tardiness.saturating_add(late);
+            self.weighted_tardiness =
+                self.weighted_tardiness.saturating_add(late.saturating_mul(weight));
+            (self.late_job_count, self.late_weight) =
+                (self.late_job_count + 1, self.late_weight + weight);
+        }
+    }
+}
+
+impl GoalProof {
+    /// Describes a proof for [`check_goal`](super::check_goal).
+    pub fn new(lower_bound: i64, limits: Vec<PricedLimit>, divisor: i64) -> Self {
+        Self { lower_bound, limits, divisor }
+    }
+}
+
+impl PricedLimit {
+    /// Describes a limit.
+    pub fn new(machines: Vec<usize>, slots: std::ops::Range<i64>, price: i64) -> Self {
+        Self { machines, from_slot: slots.start, by_slot: slots.end, price }
     }
 }
 

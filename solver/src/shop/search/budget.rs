@@ -27,6 +27,7 @@ pub struct Budget<'a> {
     spent: u64,
     /// The share of the effort at which this walk stops.
     last_share: f64,
+    first_share: f64,
     next_look: u64,
     /// `spent` at the start and the end of a part of a walk.
     part: Option<(u64, u64)>,
@@ -41,7 +42,17 @@ impl<'a> Budget<'a> {
             Effort::Timed(_) => f64::INFINITY,
         };
         let price = price_of(model);
-        Self { effort, stop, total, price, spent: 0, last_share: 1.0, next_look: 0, part: None }
+        Self {
+            effort,
+            stop,
+            total,
+            price,
+            spent: 0,
+            last_share: 1.0,
+            first_share: 0.0,
+            next_look: 0,
+            part: None,
+        }
     }
 
     pub fn share_spent(&self) -> f64 {
@@ -56,7 +67,12 @@ impl<'a> Budget<'a> {
 
     /// A copy for one walk.
     pub fn until(self, last_share: f64) -> Self {
-        Self { last_share: last_share.min(1.0), next_look: 0, ..self }
+        Self {
+            first_share: self.share_spent(),
+            last_share: last_share.min(1.0),
+            next_look: 0,
+            ..self
+        }
     }
 
     /// Holds `work` to so many units, at the price of the model that it searches.
@@ -73,10 +89,13 @@ impl<'a> Budget<'a> {
         result
     }
 
-    /// The share that is left of the units that [`Budget::within`] gave.
-    pub fn left_of_part(&self) -> Option<f64> {
-        self.part
-            .map(|(start, end)| end.saturating_sub(self.spent) as f64 / (end - start).max(1) as f64)
+    /// The share that is left of the walk, or of the units that [`Budget::within`] gave if that is less.
+    pub fn left_of_walk(&self) -> f64 {
+        let of_walk = (self.last_share - self.share_spent()) / (self.last_share - self.first_share);
+        let of_part = |(start, end): (u64, u64)| {
+            end.saturating_sub(self.spent) as f64 / (end - start).max(1) as f64
+        };
+        self.part.map_or(1.0, of_part).min(of_walk).max(0.0)
     }
 
     pub fn catch_up_with(&mut self, walk: &Self) {

@@ -80,9 +80,9 @@ impl<'a> Graph<'a> {
             Node { job_before, lag_before, job_after, lag_after, ..Node::default() }
         };
         let machine = |machine: &Machine| Node {
-            end: machine.free_from,
+            end: machine.first_setup.free,
             latest_start: NEVER,
-            family_after: machine.first_family,
+            family_after: machine.first_setup.family,
             ..Node::default()
         };
         let machines = model.machines.iter().map(machine);

@@ -1,14 +1,15 @@
 //! Several good schedules that are kept apart, and crossed by path relinking.
 //!
-//! Tabu search stays near where it starts. A schedule half-way between two good ones keeps every
+//! A walk stays near where it starts. A schedule half-way between two good ones keeps every
 //! order that they agree on, and is a far better start than either or a random one. Members must
 //! differ by a distance that shrinks to nothing as the effort runs out.
 
 use fastrand::Rng;
 
+use super::Found;
 use super::budget::Budget;
 use super::walks::Walks;
-use super::{Found, max_lateness, tabu};
+use crate::shop::cost::{Cost, Fold};
 use crate::shop::model::{Model, Pick};
 
 /// Walks from the first plan become members until this share of the effort is spent, so a longer
@@ -19,7 +20,7 @@ const MOST_MEMBERS: usize = 30;
 const UNITS_PER_STEP: usize = 50;
 
 struct Member {
-    lateness: i64,
+    cost: Cost,
     /// For each step.
     places: Vec<Place>,
 }
@@ -32,23 +33,23 @@ struct Place {
     choice: u32,
 }
 
-/// The least maximum lateness that is found until `share` of the effort is spent.
+/// The best that `walk` finds until `share` of the effort is spent, or a cost `is_enough`.
 pub fn evolve(
     walks: &mut Walks,
     model: &Model,
-    first: Vec<Pick>,
-    bound: i64,
+    mut best: Found,
     share: f64,
+    is_enough: impl Fn(Cost) -> bool,
+    walk: impl Fn(&[Pick], &mut Budget, &mut Rng) -> Found + Sync,
 ) -> Vec<Pick> {
-    let (began, patience) = (walks.share_spent(), tabu::patience(first.len()));
-    let mut best = Found { order: first.clone(), cost: (max_lateness(model, &first), 0, 0) };
+    let (began, first) = (walks.share_spent(), best.order.clone());
     // Once the members are founded: how far apart they were then.
     let (mut members, mut spread) = (Vec::<Member>::new(), None);
-    while best.cost.0 > bound && walks.is_before(share) {
+    while !is_enough(best.cost) && walks.is_before(share) {
         let results = walks.round(share, |_, budget: &mut Budget, rng: &mut Rng| {
-            let start = if spread.is_some() { child(&members, rng) } else { first.clone() };
+            let start = if spread.is_some() { child(model, &members, rng) } else { first.clone() };
             budget.spend(UNITS_PER_STEP * first.len());
-            tabu::walk(model, &start, bound, patience, budget, rng)
+            walk(&start, budget, rng)
         });
         let done = (walks.share_spent() - began) / (share - began);
         for found in results {
@@ -75,24 +76,31 @@ pub fn evolve(
 /// unless it is worse than that.
 fn admit(members: &mut [Member], new: Member, least_distance: u64) {
     let closest = members.iter().map(|member| member.distance(&new)).zip(0..).min();
-    let worst = || (0..members.len()).max_by_key(|&index| members[index].lateness);
+    let worst = || (0..members.len()).max_by_key(|&index| members[index].cost);
     let rival = closest
         .filter(|&(distance, _)| distance <= least_distance)
         .map(|(_, index)| index)
         .or_else(worst);
-    if let Some(rival) = rival.filter(|&rival| new.lateness <= members[rival].lateness) {
+    if let Some(rival) = rival.filter(|&rival| new.cost <= members[rival].cost) {
         members[rival] = new;
     }
 }
 
-/// A schedule between two members: each step at a weighted mean of its two ranks.
-fn child(members: &[Member], rng: &mut Rng) -> Vec<Pick> {
+/// A schedule between two members: each step at a weighted mean of its two ranks. Under a sum over
+/// jobs it matters most which jobs go first, so half of the children take each job whole from one member.
+fn child(model: &Model, members: &[Member], rng: &mut Rng) -> Vec<Pick> {
+    let may_take_whole_jobs = model.criteria[0].measure.fold() != Fold::Worst;
     let one = rng.u32(..members.len() as u32) as usize;
     let other = (one + rng.u32(1..members.len() as u32) as usize) % members.len();
     let weight = rng.u64(30..=70);
+    let takes_whole_jobs = may_take_whole_jobs && rng.bool();
+    let weight_of_job =
+        |_| if takes_whole_jobs { 100 * u64::from(rng.u64(..100) < weight) } else { weight };
+    let weights: Vec<_> = model.jobs.iter().map(weight_of_job).collect();
     let places = members[one].places.iter().zip(&members[other].places).zip(0..);
     let mut ranked: Vec<_> = places
         .map(|((one, other), step)| {
+            let weight = weights[model.steps[step as usize].job as usize];
             let choice = if rng.u64(..100) < weight { one.choice } else { other.choice };
             (
                 weight * u64::from(one.rank) + (100 - weight) * u64::from(other.rank),
@@ -114,7 +122,7 @@ impl Member {
             places[pick.step as usize] = Place { rank, position: *count, choice: pick.choice };
             *count += 1;
         }
-        Self { lateness: found.cost.0, places }
+        Self { cost: found.cost, places }
     }
 
     /// About twice the moves of one step by one place that lead from one to the other.

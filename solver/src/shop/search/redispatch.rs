@@ -9,9 +9,9 @@ use fastrand::Rng;
 use super::Found;
 use super::budget::Budget;
 use super::graph::Graph;
+use crate::shop::cost::Cost;
 use crate::shop::first_plan::{self, Rule};
-use crate::shop::model::{Model, Pick};
-use crate::shop::timing::Timing;
+use crate::shop::model::Model;
 
 const UNITS_PER_CHOICE: usize = 40;
 /// These are tried first, and the best is kept.
@@ -20,23 +20,22 @@ const CHANGEOVER_WEIGHTS: [i64; 7] = [1, 2, 4, 8, 16, 32, 64];
 const EXCURSION: u32 = 8;
 const PATIENCE: u32 = 40;
 
-/// `from` is the first plan. `None` if that already meets the bound.
+/// Starts from `rule`, and ends early once the criterion of that `rank` is at its `floor`.
 pub fn walk(
     model: &Model,
-    from: &[Pick],
-    bound: i64,
+    rule: &Rule,
+    (rank, floor): (usize, Cost),
     budget: &mut Budget,
     rng: &mut Rng,
-) -> Option<Found> {
-    let found = |order: Vec<Pick>| Found {
-        cost: Timing::after(model, &order).cost(model, model.dated_jobs),
-        order,
+) -> Found {
+    let dispatch = |rule: &Rule| {
+        let order = first_plan::dispatch_by(model, rule);
+        Found { cost: model.cost(&order), order }
     };
-    let first = Some(found(from.to_vec())).filter(|first| first.cost.0 > bound)?;
-    let mut best = (first, Rule::plain(model));
+    let mut best = (dispatch(rule), rule.clone());
     let ((mut last, mut rule), mut graph, mut since_best) = (best.clone(), Graph::new(model), 0);
     let mut weights = CHANGEOVER_WEIGHTS.into_iter().filter(|_| model.has_changeovers());
-    while best.0.cost.0 > bound && since_best < PATIENCE && !budget.is_spent() {
+    while best.0.cost.0[rank] > floor.0[rank] && since_best < PATIENCE && !budget.is_spent() {
         since_best += 1;
         if let Some(weight) = weights.next() {
             rule.changeover_weight = weight;
@@ -45,16 +44,18 @@ pub fn walk(
                 (last, rule) = best.clone();
             }
             graph.load(&last.order);
-            let halvings = rng.u32(1..6);
+            let (halvings, lateness) = (rng.u32(1..6), graph.max_lateness());
             for (label, step) in rule.labels.iter_mut().zip(0..) {
-                *label += (graph.needed_by(&graph[step]) - last.cost.0 - *label) >> halvings;
+                if !model.job_of(step as usize).is_expedited {
+                    *label += (graph.needed_by(&graph[step]) - lateness - *label) >> halvings;
+                }
             }
         }
-        last = found(first_plan::dispatch_by(model, &rule));
+        last = dispatch(&rule);
         budget.spend(UNITS_PER_CHOICE * model.choices.len());
         if last.cost < best.0.cost {
             (best, since_best) = ((last.clone(), rule.clone()), 0);
         }
     }
-    Some(best.0)
+    best.0
 }

@@ -6,6 +6,7 @@ use super::Found;
 use super::budget::Budget;
 use super::graph::Graph;
 use super::moves::{Move, Neighbourhood};
+use crate::shop::cost::Cost;
 use crate::shop::model::{Model, Pick};
 
 /// For how many moves undoing one is forbidden.
@@ -27,8 +28,8 @@ pub fn persist(
     rng: &mut Rng,
 ) -> Option<Found> {
     let mut best =
-        Some(walk(model, from, bound, 0, budget, rng)).filter(|first| first.cost.0 > bound)?;
-    while best.cost.0 > bound && !budget.is_spent() {
+        Some(walk(model, from, bound, 0, budget, rng)).filter(|first| first.lateness() > bound)?;
+    while best.lateness() > bound && !budget.is_spent() {
         best = walk(model, &best.order, bound, patience(from.len()), budget, rng);
     }
     Some(best)
@@ -64,7 +65,7 @@ pub fn walk(
             budget.spend(2 * order.len());
         }
     }
-    Found { order, cost: (best, 0, 0) }
+    Found { order, cost: Cost::only(best) }
 }
 
 fn any(moves: &[Move], rng: &mut Rng) -> Option<Move> {

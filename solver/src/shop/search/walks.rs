@@ -31,7 +31,14 @@ impl<'a> Walks<'a> {
 
     /// The share at which this part of what is left is spent too.
     pub fn after(&self, part_of_rest: f64) -> f64 {
-        1.0 - (1.0 - self.share_spent()) * (1.0 - part_of_rest)
+        let spent = self.share_spent();
+        spent + (1.0 - spent) * part_of_rest
+    }
+
+    /// The part of what is left that brings it to this share.
+    pub fn part_until(&self, share: f64) -> f64 {
+        let spent = self.share_spent();
+        if spent < share { (share - spent) / (1.0 - spent) } else { 0.0 }
     }
 
     pub fn rng(&mut self) -> Rng {

@@ -1,5 +1,6 @@
 //! Giving work to machines that would stand idle while parts wait at them.
 
+use crate::shop::cost::Measure;
 use crate::shop::model::{Model, Pick};
 use crate::shop::timing::Timing;
 
@@ -10,8 +11,15 @@ const TRIES_PER_MACHINE: usize = 8;
 /// Each machine that is free in slot 0 and starts nothing there takes the most urgent waiting part
 /// that harms no goal. `allowed` gives the most that the maximum lateness may become.
 pub fn feed(model: &Model, mut order: Vec<Pick>, allowed: fn(i64) -> i64) -> Vec<Pick> {
-    let cost = |order: &[Pick]| Timing::after(model, order).cost(model, model.jobs.len());
-    let (lateness, tardiness, _) = cost(&order);
+    let lateness_rank = model.lateness_rank();
+    let mut most = model.cost(&order);
+    if let Some(rank) = lateness_rank {
+        most.0[rank] = allowed(most.0[rank] as i64).into();
+    }
+    let is_guarded = |&rank: &usize| {
+        Some(rank) == lateness_rank
+            || !matches!(model.criteria[rank].measure, Measure::End | Measure::ChangeoverTime)
+    };
     let mut waiting = vec![Vec::new(); model.machines.len()];
     for job in model.jobs.iter().filter(|job| job.release == 0) {
         let (step, urgency) = (job.steps.start, (job.due.is_none(), model.label(job.steps.start)));
@@ -21,7 +29,7 @@ pub fn feed(model: &Model, mut order: Vec<Pick>, allowed: fn(i64) -> i64) -> Vec
     }
     let (mut started, mut tries) = (started_at_once(model, &order), STEPS_TIMED / order.len());
     for (machine, mut waiting) in waiting.into_iter().enumerate() {
-        if started[machine].is_some() || model.machines[machine].off.run(0, 1).start > 0 {
+        if started[machine].is_some() || model.machines[machine].first_working_slot() > 0 {
             continue;
         }
         waiting.retain(|(_, pick)| !started.contains(&Some(pick.step)));
@@ -30,8 +38,8 @@ pub fn feed(model: &Model, mut order: Vec<Pick>, allowed: fn(i64) -> i64) -> Vec
             tries -= 1;
             let others = order.iter().copied().filter(|other| other.step != pick.step);
             let trial: Vec<_> = [pick].into_iter().chain(others).collect();
-            let reached = cost(&trial);
-            if reached.0 <= allowed(lateness) && reached.1 <= tardiness {
+            let reached = model.cost(&trial);
+            if (0..model.criteria.len()).filter(is_guarded).all(|it| reached.0[it] <= most.0[it]) {
                 started = started_at_once(model, &trial);
                 order = trial;
                 break;

@@ -53,15 +53,20 @@ pub fn replan(
                 Ok(schedule)
             })
         }
-        None => super::searched(problem, |model, bounds| {
-            let baseline = hand.baseline(model, aim.price(model.mean_duration()));
-            let mut order = searched::replan(model, &baseline, aim, bounds, options);
-            if aim == Aim::Adapt && hand.feeds_idle_machines {
-                order = idle::feed(model, order, |lateness| lateness);
-            }
-            moved = baseline.moved_steps(model, &order).count();
-            order
-        }),
+        None => super::searched(
+            problem,
+            |model, bounds| {
+                let baseline = hand.baseline(model, aim.price(model.mean_duration()));
+                let order = searched::replan(model, &baseline, aim, bounds, options);
+                match aim == Aim::Adapt && hand.feeds_idle_machines {
+                    true => idle::feed(model, order, |lateness| lateness),
+                    false => order,
+                }
+            },
+            |model, order| {
+                moved = hand.baseline(model, Price::FREE).moved_steps(model, order).count()
+            },
+        ),
     };
     Ok((schedule?, moved))
 }

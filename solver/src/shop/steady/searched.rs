@@ -3,6 +3,7 @@
 use super::{Aim, idle};
 use crate::shop::baseline::Baseline;
 use crate::shop::bound::Bounds;
+use crate::shop::cost::Measure;
 use crate::shop::model::{Model, Pick};
 use crate::shop::price::SLOT;
 use crate::shop::timing::Timing;
@@ -20,7 +21,7 @@ pub fn replan(
     bounds: &Bounds,
     options: &Options,
 ) -> Vec<Pick> {
-    let (in_gaps, prompt) = with_new_jobs(model, baseline);
+    let (in_gaps, prompt) = with_new_jobs(model, baseline, bounds);
     let kept = cheapest(model, baseline, [in_gaps, prompt.clone()].into_iter());
     if matches!(aim, Aim::Retime | Aim::Keep) {
         return kept;
@@ -32,10 +33,14 @@ pub fn replan(
     if aim != Aim::Review {
         return gaps::close_long(model, &best, model.mean_duration().saturating_mul(LONG_IDLE));
     }
+    // No one asked for this replan, so even a gain for the latest job must be worth the moves.
     let weighed = |order: &[Pick]| {
-        let (lateness, priced, _) = baseline.cost(model, order);
-        SLOT * (i128::from(lateness) + (WORST_JOB_WEIGHT - 1) * i128::from(lateness.max(0)))
-            + priced
+        let (mut cost, (priced, _)) = (baseline.cost(model, order), Baseline::priced_rank(model));
+        if let Some(rank) = model.rank_of(Measure::MaxLateness).filter(|&rank| rank < priced) {
+            let lateness = std::mem::take(&mut cost.0[rank]);
+            cost.0[priced] += SLOT * (lateness + (WORST_JOB_WEIGHT - 1) * lateness.max(0));
+        }
+        cost.down_to(priced)
     };
     // Where no job is late, keeping a machine busy may use up half of the time to spare.
     idle::feed(model, if weighed(&best) < weighed(&kept) { best } else { kept }, |it| {
@@ -45,7 +50,7 @@ pub fn replan(
 
 /// The order in hand, unchanged: with the new dated jobs in its idle time, and with them at the times
 /// that a first plan would give them. New stock work delays nothing.
-fn with_new_jobs(model: &Model, baseline: &Baseline) -> (Vec<Pick>, Vec<Pick>) {
+fn with_new_jobs(model: &Model, baseline: &Baseline, bounds: &Bounds) -> (Vec<Pick>, Vec<Pick>) {
     let mut by_urgency: Vec<_> = (0..model.dated_jobs).collect();
     by_urgency.sort_by_key(|&job| model.label(model.jobs[job].steps.start));
     let dated: Vec<_> = baseline.new_steps(model, by_urgency.into_iter()).collect();
@@ -57,7 +62,7 @@ fn with_new_jobs(model: &Model, baseline: &Baseline) -> (Vec<Pick>, Vec<Pick>) {
 
     let mut is_new = vec![false; model.steps.len()];
     dated.iter().for_each(|&step| is_new[step as usize] = true);
-    let first_plan = first_plan::dispatch(model);
+    let first_plan = first_plan::best(model, bounds);
     let new = starts(model, &first_plan).filter(|(_, pick)| is_new[pick.step as usize]);
     let mut merged: Vec<_> = new.chain(starts(model, &baseline.order)).collect();
     merged.sort_by_key(|&(start, _)| start);

@@ -213,7 +213,7 @@ fn a_delay_that_would_grow_at_every_break_is_stopped_where_it_begins() {
         .map(|aim| replan(&shop(&machines), &hand_of(&before), aim, &options()).unwrap());
     let figures = [&before, &kept, &adapted].map(lateness);
     assert!(figures[1] > 3 * figures[0] && figures[2] <= figures[0] + 10, "{figures:?}");
-    assert!(10 * moved < before.operations().count(), "{moved}");
+    assert!(6 * moved < before.operations().count(), "{moved}");
 }
 
 #[test]

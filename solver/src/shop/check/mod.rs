@@ -1,8 +1,12 @@
 //! The independent checker. It shares the data types with the scheduler and no logic.
 
+mod bounds;
+
 use std::collections::HashMap;
 
-use super::{Figures, Machine, Operation, Problem, Proof, Witness};
+use super::{Figures, Machine, Operation, Problem, Proof};
+use bounds::bound;
+pub use bounds::check_goal;
 
 /// No valid problem needs a later slot, and no sum of two overflows.
 const LAST_SLOT: i64 = 1 << 62;
@@ -20,6 +24,7 @@ pub fn check(
     let mut machines: Vec<_> = problem.machines().iter().map(Replayed::new).collect();
     // For each job: its steps so far, and the end of the last.
     let mut jobs = vec![(0, 0); problem.job_count()];
+    let mut figures = Figures::default();
     for operation in operations {
         let Operation { job: position, number, start, end, .. } = operation;
         let (done, last_end) = jobs.get_mut(position).ok_or(Violation::UnknownJob(position))?;
@@ -40,7 +45,14 @@ pub fn check(
         let step = job.step(*done);
         let alternative = step.alternatives.iter().find(|it| it.machine == operation.machine);
         let duration = alternative.ok_or(Violation::WrongMachine(operation))?.duration;
-        machines[operation.machine].run(operation, step.family, duration)?;
+        let machine = &mut machines[operation.machine];
+        machine.run(operation, step.family, duration)?;
+        if !step.is_next {
+            machine.last_unpinned_start = start;
+        } else if machine.last_unpinned_start >= ready {
+            return Err(Violation::Overtaken(operation));
+        }
+        figures.changeover_slots += operation.changeover;
         (*done, *last_end) = (*done + 1, end);
     }
     let unfinished = |&job: &usize| jobs[job].0 != problem.job(job).step_count();
@@ -48,8 +60,13 @@ pub fn check(
         return Err(Violation::WrongOperationCount(job));
     }
 
-    let figures =
-        Figures::of(jobs.iter().zip(problem.jobs()).map(|(&(_, end), job)| (end, job.due)));
+    for (&(_, end), job) in jobs.iter().zip(problem.jobs()) {
+        figures.add(end, job.due, job.weight);
+        let beyond = job.due.zip(problem.late_limit()).map_or(0, |(due, limit)| end - due - limit);
+        figures.beyond_limit = figures.beyond_limit.saturating_add(beyond.max(0));
+        figures.expedited_ends =
+            figures.expedited_ends.saturating_add(end * i64::from(job.is_expedited));
+    }
     match (proof, figures.max_lateness) {
         (None, None) => Ok(figures),
         (None, Some(_)) => Err(Violation::NoProof),
@@ -96,6 +113,10 @@ pub enum Violation {
     /// The operation does not end when its work does.
     #[error("operation {} of job {} has the wrong length", .0.number, .0.job)]
     WrongLength(Operation),
+    /// Its step was to run next, and its machine started another while the part was ready.
+    #[doc(hidden)]
+    #[error("operation {} of job {} does not run next", .0.number, .0.job)]
+    Overtaken(Operation),
     /// Some job has a due date, and there is no proof.
     #[error("the schedule has no proof")]
     NoProof,
@@ -115,6 +136,7 @@ struct Replayed {
     changeovers: HashMap<(Option<u32>, Option<u32>), i64>,
     free_from: i64,
     family: Option<u32>,
+    last_unpinned_start: i64,
 }
 
 impl Replayed {
@@ -130,7 +152,13 @@ impl Replayed {
             }
         }
         let rules = machine.changeovers.iter().map(|rule| ((rule.from, rule.to), rule.slots));
-        Self { off, changeovers: rules.collect(), free_from: 0, family: machine.family }
+        Self {
+            off,
+            changeovers: rules.collect(),
+            free_from: 0,
+            family: machine.family,
+            last_unpinned_start: -1,
+        }
     }
 
     fn run(
@@ -175,68 +203,4 @@ impl Replayed {
         };
         to - from - (off_before(to) - off_before(from))
     }
-}
-
-/// The bound that the witness gives, if it is true.
-fn bound(problem: &Problem, machines: &[Replayed], witness: &Witness) -> Option<i64> {
-    // With the shop to itself, a step ends on whichever machine gets it done first.
-    let end_alone = |step: &super::Step, ready: i64| {
-        let ends = step.alternatives.iter();
-        ends.filter_map(|it| done_by(&[&machines[it.machine]], ready, it.duration)).min()
-    };
-    match *witness {
-        Witness::LongJob { job } => {
-            let job = (job < problem.job_count()).then(|| problem.job(job))?;
-            let (mut ready, mut end) = (job.release.max(0), 0);
-            for step in job.steps() {
-                end = end_alone(step, ready)?;
-                ready = end + step.wait;
-            }
-            Some(end - job.due?)
-        }
-        Witness::Bottleneck { machines: ref named, work_slots, from_slot, due_by_slot } => {
-            let mut work = 0;
-            for job in problem.jobs() {
-                let Some(due) = job.due else { continue };
-                let shortest =
-                    |step: &super::Step| step.alternatives.iter().map(|it| it.duration).min();
-                let lengths = job.steps().map(|step| Some(shortest(step)? + step.wait));
-                let mut left = lengths.sum::<Option<i64>>()? - job.steps().last()?.wait;
-                let mut ready = job.release.max(0);
-                for step in job.steps() {
-                    left -= shortest(step)?;
-                    let confined =
-                        step.alternatives.iter().all(|it| named.binary_search(&it.machine).is_ok());
-                    if confined && ready >= from_slot && due - left <= due_by_slot {
-                        work += shortest(step)?;
-                    }
-                    (ready, left) = (end_alone(step, ready)? + step.wait, left - step.wait);
-                }
-            }
-            let is_set = named.is_sorted_by(|left, right| left < right);
-            let named: Option<Vec<_>> =
-                named.iter().map(|&machine| machines.get(machine)).collect();
-            (is_set && work > 0 && work == work_slots && from_slot >= 0).then_some(())?;
-            done_by(&named?, from_slot, work)?.checked_sub(due_by_slot)
-        }
-    }
-}
-
-/// The first slot by which the machines together have had `work` working slots since `from`.
-fn done_by(machines: &[&Replayed], from: i64, work: i64) -> Option<i64> {
-    let last_off = machines.iter().filter_map(|machine| Some(machine.off.last()?.1)).max();
-    if last_off.is_none_or(|last_off| last_off <= from) {
-        return Some(from + (work - 1).checked_div(machines.len() as i64)? + 1);
-    }
-    let (mut too_soon, mut enough) = (from, last_off? + work);
-    while enough - too_soon > 1 {
-        let middle = too_soon + (enough - too_soon) / 2;
-        let slots = machines.iter().map(|machine| i128::from(machine.working_slots(from, middle)));
-        if slots.sum::<i128>() >= work.into() {
-            enough = middle;
-        } else {
-            too_soon = middle;
-        }
-    }
-    Some(enough)
 }

@@ -1,24 +1,35 @@
-//! What no schedule can beat, with a witness for the maximum lateness.
+//! What no schedule can beat, with witnesses for the maximum lateness and for the goal.
+
+mod pool;
+mod prices;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
-use super::model::{Cost, Model};
-use super::{Proof, Witness};
+use super::cost::{Cost, Measure};
+use super::model::Model;
+use super::{GoalProof, Proof, Witness};
+use pool::Pool;
 
 /// Sets of alternatives are tried, the busiest first, until they have cost this many steps.
 const STEPS_FOR_SETS: usize = 2_000_000;
 
+#[derive(Default)]
 pub struct Bounds {
     /// For the dated jobs, or for the makespan if all are stock.
     lateness: Option<Proof>,
-    total_tardiness: i128,
-    makespan: i64,
+    /// For each job, its end with the shop to itself.
+    earliest_ends: Vec<i64>,
+    /// If the goal is a sum over jobs: its rank and its bound.
+    goal: Option<(usize, GoalProof)>,
+    /// For each dated job under such a goal, about when it would end in a good schedule.
+    pub suggested_ends: Vec<i64>,
 }
 
 /// A step of a dated job, with all other machines ignored.
 #[derive(Clone, Copy)]
 struct Task {
+    job: u32,
     head: i64,
     work: i64,
     label: i64,
@@ -26,7 +37,7 @@ struct Task {
 
 impl Bounds {
     pub fn of(model: &Model) -> Self {
-        let mut bounds = Self { lateness: None, total_tardiness: 0, makespan: 0 };
+        let mut bounds = Self::default();
         let mut by_machines = BTreeMap::<Vec<usize>, Vec<Task>>::new();
         let mut machines = Vec::new();
         for job in &model.jobs {
@@ -37,7 +48,12 @@ impl Bounds {
                     machines.clear();
                     machines.extend(model.choices_of(index).map(|(_, it)| it.machine));
                     machines.sort_unstable();
-                    let task = Task { head, work: step.shortest, label: model.label(index) };
+                    let task = Task {
+                        job: step.job,
+                        head,
+                        work: step.shortest,
+                        label: model.label(index),
+                    };
                     match by_machines.get_mut(&machines) {
                         Some(tasks) => tasks.push(task),
                         None => drop(by_machines.insert(machines.clone(), vec![task])),
@@ -48,16 +64,25 @@ impl Bounds {
                 });
                 head = ends.min().unwrap_or(head) + step.wait;
             }
-            bounds.makespan = bounds.makespan.max(head);
+            bounds.earliest_ends.push(head);
             if let Some(due) = job.due {
-                bounds.total_tardiness += i128::from((head - due).max(0));
                 bounds.raise(Proof::new(head - due, Witness::LongJob { job: job.source }));
             }
         }
         for (machines, tasks) in confined_work(model, &by_machines) {
             bounds.raise(bottleneck(model, machines, tasks));
         }
-        bounds.makespan = bounds.makespan.max(heaviest_load(model));
+        let is_of_goal = |measure| {
+            matches!(measure, Measure::MaxLateness | Measure::LateWeight | Measure::Tardiness)
+        };
+        let rank = model.criteria.iter().position(|criterion| is_of_goal(criterion.measure));
+        if let Some(rank) = rank.filter(|&it| model.criteria[it].measure != Measure::MaxLateness) {
+            let (criterion, sets) = (&model.criteria[rank], confined_work(model, &by_machines));
+            let (mut proof, ends) = prices::find(model, criterion, &bounds.earliest_ends, sets);
+            let most = if criterion.measure == Measure::LateWeight { 1 } else { i64::MAX };
+            proof.lower_bound = proof.lower_bound.max(bounds.max_lateness().min(most));
+            (bounds.goal, bounds.suggested_ends) = (Some((rank, proof)), ends);
+        }
         bounds
     }
 
@@ -72,13 +97,26 @@ impl Bounds {
         self.lateness.as_ref().map_or(i64::MIN, |proof| proof.lower_bound)
     }
 
-    /// For each goal.
-    pub fn floor(&self) -> Cost {
-        (self.max_lateness(), self.total_tardiness, self.makespan)
+    /// Unless the goal is the maximum lateness.
+    pub fn goal_rank(&self) -> Option<usize> {
+        self.goal.as_ref().map(|&(rank, _)| rank)
     }
 
-    pub fn proof(self, model: &Model) -> Option<Proof> {
-        self.lateness.filter(|_| !model.is_all_stock)
+    pub fn floor(&self, model: &Model) -> Cost {
+        Cost::of(model.criteria.iter().enumerate().map(|(rank, criterion)| {
+            let proven = match (&self.goal, criterion.measure) {
+                (Some((own, proof)), _) if *own == rank => proof.lower_bound,
+                (_, Measure::MaxLateness) => self.max_lateness(),
+                (_, Measure::End) if model.is_all_stock => self.max_lateness(),
+                (_, Measure::End) => heaviest_load(model),
+                _ => 0,
+            };
+            criterion.value(&self.earliest_ends, 0).max(proven.into())
+        }))
+    }
+
+    pub fn proofs(self, model: &Model) -> (Option<Proof>, Option<GoalProof>) {
+        (self.lateness.filter(|_| !model.is_all_stock), self.goal.map(|(_, proof)| proof))
     }
 }
 
@@ -167,48 +205,4 @@ fn bottleneck(model: &Model, machines: Vec<usize>, mut tasks: Vec<Task>) -> Proo
     let (done, work_slots, from_slot) = best;
     let witness = Witness::Bottleneck { machines, work_slots, from_slot, due_by_slot };
     Proof::new(pool.when_done(done) - due_by_slot, witness)
-}
-
-/// The working slots of several machines together.
-struct Pool {
-    /// From slot 0 on, each time that the number of working machines changes.
-    pieces: Vec<Piece>,
-}
-
-struct Piece {
-    start: i64,
-    capacity_before: i128,
-    working: i128,
-}
-
-impl Pool {
-    fn new(model: &Model, machines: &[usize]) -> Self {
-        let off = machines.iter().flat_map(|&machine| model.machines[machine].off.stretches());
-        let mut changes: Vec<_> = off.flat_map(|off| [(off.start, -1), (off.end, 1)]).collect();
-        changes.sort_unstable();
-        let mut pieces =
-            vec![Piece { start: 0, capacity_before: 0, working: machines.len() as i128 }];
-        for (start, change) in changes {
-            let last = &pieces[pieces.len() - 1];
-            let (capacity_before, working) = (last.capacity_by(start), last.working + change);
-            pieces.push(Piece { start, capacity_before, working });
-        }
-        Self { pieces }
-    }
-
-    fn capacity_by(&self, slot: i64) -> i128 {
-        self.pieces[self.pieces.partition_point(|piece| piece.start <= slot) - 1].capacity_by(slot)
-    }
-
-    /// The first slot by which the capacity is `work`, which is at least 1.
-    fn when_done(&self, work: i128) -> i64 {
-        let piece = &self.pieces[self.pieces.partition_point(|it| it.capacity_before < work) - 1];
-        piece.start + ((work - piece.capacity_before + piece.working - 1) / piece.working) as i64
-    }
-}
-
-impl Piece {
-    fn capacity_by(&self, slot: i64) -> i128 {
-        self.capacity_before + self.working * i128::from(slot - self.start)
-    }
 }
