@@ -112,7 +112,10 @@ fn solve(shop: &Shop, effort: f64) -> Result<Run> {
     if let Some((file, _)) = &shop.published {
         return solve_file(file, effort);
     }
-    let (problem, start) = (shop.problem(), Instant::now());
+    let (mut problem, start) = (shop.problem(), Instant::now());
+    if std::env::var("BOOK_GOAL").as_deref() == Ok("tardiness") {
+        problem.set_goal(shop::Goal::Tardiness);
+    }
     let schedule =
         shop::solve(&problem, &Options::new(Effort::Counted(Duration::from_secs_f64(effort))))?;
     Ok(Run {
