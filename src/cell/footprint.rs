@@ -54,9 +54,10 @@ impl Cell {
     pub fn footprint_for(&self, request: &Request, now: Time) -> Footprint {
         let offered: Vec<_> =
             request.commands.iter().filter_map(|command| Some(&**command.jobs()?)).collect();
-        let sets_release = |command| matches!(command, &Command::ChangeRelease { .. });
+        let adds_routing =
+            |command| matches!(command, &Command::ChangeRelease { .. } | &Command::UpdateJob(_));
         let brings_routes = offered.iter().any(|batch| batch.is_routed())
-            || request.commands.iter().any(sets_release);
+            || request.commands.iter().any(adds_routing);
         self.footprint_with(&offered, brings_routes || self.may_need_search(now))
     }
 

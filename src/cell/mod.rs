@@ -163,7 +163,7 @@ impl Cell {
     /// False only if a replan is sure to go to the exact scheduler.
     pub fn may_need_search(&self, now: Time) -> bool {
         self.open_routed_batches().next().is_some()
-            || self.settings.shop.has_off_time(now)
+            || self.settings.shop.needs_search(now)
             || (self.has_work_under_way(now)
                 && !(self.settings.pacing == Pacing::Flow && self.is_too_large_to_search(now)))
     }

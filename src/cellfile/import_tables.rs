@@ -1,4 +1,4 @@
-//! A cell file's `[columns]`, `[statuses]` and `[import]`.
+//! A cell file's `[columns]`, `[statuses]`, `[priorities]` and `[import]`.
 
 use std::collections::BTreeMap;
 
@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::api;
 
 pub type Statuses = BTreeMap<String, String>;
+pub type Priorities = BTreeMap<String, i32>;
 pub type Columns = BTreeMap<String, Headers>;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -36,7 +37,12 @@ impl ImportTable {
         *self == Self::default()
     }
 
-    pub fn wire(&self, columns: &Columns, statuses: Statuses) -> Option<api::ImportSettings> {
+    pub fn wire(
+        &self,
+        columns: &Columns,
+        statuses: Statuses,
+        priorities: Priorities,
+    ) -> Option<api::ImportSettings> {
         let Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden } = self.clone();
         let column = |(field, headers): (&String, &Headers)| match headers {
             Headers::One(header) => (field.clone(), header.clone()),
@@ -51,11 +57,12 @@ impl ImportTable {
             sheet,
             skip_hidden,
             statuses: statuses.into_iter().collect(),
+            priorities: priorities.into_iter().collect(),
         };
         Some(settings).filter(|settings| *settings != api::ImportSettings::default())
     }
 
-    pub fn of(settings: api::ImportSettings) -> (Self, Columns, Statuses) {
+    pub fn of(settings: api::ImportSettings) -> (Self, Columns, Statuses, Priorities) {
         let api::ImportSettings {
             columns,
             date_order,
@@ -64,12 +71,14 @@ impl ImportTable {
             sheet,
             skip_hidden,
             statuses,
+            priorities,
         } = settings;
         let columns = columns.into_iter().map(|(field, header)| (field, Headers::One(header)));
         (
             Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden },
             columns.collect(),
             statuses.into_iter().collect(),
+            priorities.into_iter().collect(),
         )
     }
 }

@@ -12,11 +12,12 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-use crate::cell::{ANY_FAMILY, Length, Time, time_zone};
+use crate::api::cell::LatenessLimit;
+use crate::cell::{ANY_FAMILY, Goal, Length, Time, time_zone};
 use crate::config::parse_duration;
 use crate::jobfile::{self, Unit};
 use crate::{api, grpc};
-use import_tables::{Columns, ImportTable, Statuses};
+use import_tables::{Columns, ImportTable, Priorities, Statuses};
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
 const ALL_MACHINES: &str = "*";
@@ -49,6 +50,10 @@ pub struct CellFile {
     pub retired_machines: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub order_lists: Option<OrderLists>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub goal: Option<Goal>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    late_limit: Option<Written>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     groups: BTreeMap<String, Vec<String>>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -57,6 +62,8 @@ pub struct CellFile {
     columns: Columns,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub statuses: Option<Statuses>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub priorities: Option<Priorities>,
     #[serde(skip_serializing_if = "ImportTable::is_empty")]
     import: ImportTable,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -167,6 +174,10 @@ impl CellFile {
         self.closed_dates.is_some()
     }
 
+    pub fn has_late_limit(&self) -> bool {
+        self.late_limit.is_some()
+    }
+
     pub fn lists_downtime(&self) -> bool {
         self.downtime.is_some()
     }
@@ -226,9 +237,17 @@ impl CellFile {
             },
             retired_machines: self.retired_machines.clone().unwrap_or_default(),
             order_lists: OrderLists::wire(self.order_lists).into(),
-            import_settings: self
-                .import
-                .wire(&self.columns, self.statuses.clone().unwrap_or_default()),
+            import_settings: self.import.wire(
+                &self.columns,
+                self.statuses.clone().unwrap_or_default(),
+                self.priorities.clone().unwrap_or_default(),
+            ),
+            goal: self.goal.map_or(0, |goal| grpc::goal(goal).into()),
+            lateness_limit: self
+                .late_limit
+                .as_ref()
+                .map_or(Ok(None), |text| parse_late_limit(&text.0))
+                .context("late_limit")?,
             ..Default::default()
         };
         let mut blocked = Vec::new();
@@ -257,13 +276,19 @@ impl CellFile {
             .find(|it| it.wire() == cell.pacing());
         let downtime: Vec<_> =
             cell.downtime.iter().map(|downtime| Downtime::of(downtime, zone)).collect();
-        let (import, columns, statuses) =
+        let (import, columns, statuses, priorities) =
             ImportTable::of(cell.import_settings.clone().unwrap_or_default());
         Self {
             id: None,
             columns,
             statuses: Some(statuses).filter(|it| !it.is_empty()),
+            priorities: Some(priorities).filter(|it| !it.is_empty()),
             import,
+            goal: grpc::goal_from(cell.goal).ok().filter(|goal| !goal.is_default()),
+            late_limit: cell.lateness_limit.map(|limit| match limit {
+                LatenessLimit::LateLimit(time) => Written::duration(time),
+                LatenessLimit::LateLimitSlots(slots) => Written(slots.to_string()),
+            }),
             machines: cell.machines.clone(),
             manual_machines: Some(cell.manual_machines.clone()).filter(|names| !names.is_empty()),
             retired_machines: Some(cell.retired_machines.clone()).filter(|names| !names.is_empty()),
@@ -293,6 +318,12 @@ impl CellFile {
             downtime: Some(downtime).filter(|downtime| !downtime.is_empty()),
         }
     }
+}
+
+/// A time or a number of slots, or "none".
+pub fn parse_late_limit(text: &str) -> Result<Option<LatenessLimit>> {
+    let length = (text != "none").then(|| jobfile::parse_length(text.trim(), Unit::Slots));
+    Ok(length.transpose().map_err(|problem| anyhow!("{text:?}: {problem}"))?.map(grpc::late_limit))
 }
 
 /// A number of seconds, or a duration with its unit.

@@ -57,6 +57,8 @@ enum Command {
     Progress(floor::ProgressArgs),
     /// Change a job's quantity, steps or release, or put it on hold
     Job(floor::JobArgs),
+    /// Hold a step to one machine, or have it run next there
+    Pin(floor::PinArgs),
     /// Take a machine out of use for a time, or bring it back
     #[command(subcommand)]
     Downtime(downtime::Command),
@@ -125,6 +127,7 @@ fn run(command: Command, out: output::Out) -> Result<()> {
         Command::Release(args) => block_on(edit::release(args, out)),
         Command::Start(args) => block_on(floor::start(args, out)),
         Command::Progress(args) => block_on(floor::progress(args, out)),
+        Command::Pin(args) => block_on(floor::pin(args, out)),
         Command::Job(args) => block_on(floor::job(args, out)),
         Command::Downtime(command) => block_on(downtime::run(command, out)),
         Command::Hours(args) => block_on(hours::run(args, out)),

@@ -24,7 +24,7 @@ impl Engine {
                 Command::Start(choice) if choice.time.is_none() => {
                     self.look_up_batch(view, choice.job.batch, &mut request).await?;
                 }
-                Command::ChangeRelease { job, .. } => {
+                Command::ChangeRelease { job, .. } | Command::Pin { job, .. } => {
                     self.look_up_batch(view, job.batch, &mut request).await?;
                 }
                 Command::Start(Choice { job, .. }) | Command::Correct(Correction { job, .. }) => {

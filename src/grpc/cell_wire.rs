@@ -4,14 +4,15 @@ use super::hours_wire;
 use super::shop_wire::{self, list_from};
 use super::status_wire::cell_status;
 use super::time_wire::{duration, length_of, micros_from};
-use crate::cell::{Hours, Import, Length, OrderLists, Pacing, Settings, Update};
+use crate::api::cell::LatenessLimit;
+use crate::cell::{Goal, Hours, Import, Length, OrderLists, Pacing, Settings, Update};
 use crate::engine::{CellHandle, Engine, View};
 use crate::error::{Result, invalid, quoted};
 use crate::limits::{Limits, limit};
 use crate::{api, jobfile};
 
 /// "*" in a mask names only the first five, so that a client that knows no others clears none.
-const UPDATABLE: [&str; 17] = [
+const UPDATABLE: [&str; 20] = [
     "pacing",
     "slot_duration",
     "time_zone",
@@ -29,6 +30,9 @@ const UPDATABLE: [&str; 17] = [
     "manual_machines",
     "retired_machines",
     "order_lists",
+    "goal",
+    "late_limit",
+    "late_limit_slots",
 ];
 const NAMED_BY_STAR: usize = 5;
 
@@ -96,10 +100,44 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
         order_lists: named("order_lists", cell.order_lists != 0)
             .then(|| order_lists_from(cell.order_lists))
             .transpose()?,
+        goal: named("goal", cell.goal != 0).then(|| goal_from(cell.goal)).transpose()?,
+        late_limit: ["late_limit", "late_limit_slots"]
+            .iter()
+            .any(|path| named(path, cell.lateness_limit.is_some()))
+            .then(|| cell.lateness_limit.map(late_limit_from).transpose())
+            .transpose()?,
         import: named("import_settings", cell.import_settings.is_some())
             .then(|| import_from(cell.import_settings.clone().unwrap_or_default()))
             .transpose()?,
     })
+}
+
+pub fn goal_from(value: i32) -> Result<Goal> {
+    let found = Goal::ALL.into_iter().find(|&it| value == 0 || value == i32::from(goal(it)));
+    found.ok_or_else(|| invalid("cell.goal", format!("{value} is not a goal")))
+}
+
+pub fn goal(goal: Goal) -> api::Goal {
+    match goal {
+        Goal::MaxLateness => api::Goal::MaxLateness,
+        Goal::Tardiness => api::Goal::Tardiness,
+        Goal::OnTime => api::Goal::OnTime,
+    }
+}
+
+fn late_limit_from(limit: LatenessLimit) -> Result<Length> {
+    let length = match limit {
+        LatenessLimit::LateLimit(time) => length_of(time),
+        LatenessLimit::LateLimitSlots(slots) => Length::Slots(slots),
+    };
+    length.in_range().map_err(|problem| invalid("cell.late_limit", problem))
+}
+
+pub fn late_limit(limit: Length) -> LatenessLimit {
+    match limit {
+        Length::Micros(micros) => LatenessLimit::LateLimit(duration(micros)),
+        Length::Slots(slots) => LatenessLimit::LateLimitSlots(slots),
+    }
 }
 
 fn order_lists_from(value: i32) -> Result<Option<OrderLists>> {
@@ -128,6 +166,7 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
         sheet,
         skip_hidden,
         statuses,
+        priorities,
     } = settings;
     let columns = columns.into_iter().collect();
     let import = Import {
@@ -138,6 +177,7 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
         sheet,
         skips_hidden: skip_hidden,
         statuses: statuses.into_iter().collect(),
+        priorities: priorities.into_iter().collect(),
     };
     match jobfile::Options::of_import(&import) {
         Ok(_) => Ok(import),
@@ -146,8 +186,16 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
 }
 
 fn import_settings(import: &Import) -> Option<api::ImportSettings> {
-    let Import { columns, date_order, decimal_mark, duration_unit, sheet, skips_hidden, statuses } =
-        import.clone();
+    let Import {
+        columns,
+        date_order,
+        decimal_mark,
+        duration_unit,
+        sheet,
+        skips_hidden,
+        statuses,
+        priorities,
+    } = import.clone();
     let (columns, skip_hidden) = (columns.into_iter().collect(), skips_hidden);
     let settings = api::ImportSettings {
         columns,
@@ -157,6 +205,7 @@ fn import_settings(import: &Import) -> Option<api::ImportSettings> {
         sheet,
         skip_hidden,
         statuses: statuses.into_iter().collect(),
+        priorities: priorities.into_iter().collect(),
     };
     (*import != Import::default()).then_some(settings)
 }
@@ -228,6 +277,9 @@ pub fn cell_settings(settings: &Settings) -> api::Cell {
         manual_machines: shop.manual_machines.clone(),
         retired_machines: shop.retired_machines.clone(),
         order_lists: order_lists(shop.order_lists).into(),
+        // A cell that uses no goal reads as it did before there were any.
+        goal: if shop.goal.is_default() { 0 } else { goal(shop.goal).into() },
+        lateness_limit: shop.late_limit.map(late_limit),
     }
 }
 

@@ -61,7 +61,7 @@ fn rule(path: &str) -> Option<Rule> {
         (
             "taktd.v1.PlanningService",
             "PauseCell" | "ResumeCell" | "ChangeDueDate" | "ChangeRelease" | "UpdateJob"
-            | "ImproveSchedule" | "SetDowntime" | "RemoveDowntime" | "ChangeHours",
+            | "PinOperation" | "ImproveSchedule" | "SetDowntime" | "RemoveDowntime" | "ChangeHours",
         ) => Rule::Small(&[Planner]),
         ("taktd.v1.PlanningService", "CreateCell" | "UpdateCell") => Rule::Cell(&[Planner]),
         ("taktd.v1.PlanningService", "SubmitBatch" | "PreviewBatch" | "CancelJobs") => {

@@ -8,7 +8,7 @@ use super::route_wire::{self, check_attributes};
 use super::time_wire::{duration, nearest_timestamp, time_from, timestamp};
 use crate::api;
 use crate::cell::{
-    Batch, Due, MAX_DUE_SLOTS, Routing, Settings, Stage, Work, job_path, short_form_refused,
+    Batch, Due, MAX_DUE_SLOTS, Pin, Routing, Settings, Stage, Work, job_path, short_form_refused,
     validate_id,
 };
 use crate::engine::{BatchView, JobView};
@@ -44,7 +44,13 @@ pub fn batch_from(
             work,
             job.attributes.iter().map(|(key, value)| (key.as_str(), value.as_str())),
         );
-        if !job.route.is_empty() || job.release.is_some() || job.cancelled || job.quantity != 0 {
+        let has_priority = job.priority_weight != 0 || job.expedite;
+        if !job.route.is_empty()
+            || job.release.is_some()
+            || job.cancelled
+            || job.quantity != 0
+            || has_priority
+        {
             alternatives += job.route.iter().map(|step| step.alternatives.len()).sum::<usize>();
             limit!(limits.unreleased_alternatives).check(alternatives, "jobs: alternatives")?;
             let field =
@@ -158,6 +164,8 @@ pub fn job(batch: &Batch, index: u32, machines: &[String]) -> api::Job {
         hold: false,
         quantity: routing.and_then(|it| it.quantity).unwrap_or(0),
         cancelled: routing.is_some_and(|it| it.is_cancelled),
+        priority_weight: routing.and_then(|it| it.priority.weight).map_or(0, Into::into),
+        expedite: routing.is_some_and(|it| it.priority.is_expedited),
     }
 }
 
@@ -186,7 +194,14 @@ pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
             .into_iter()
             .for_each(|step| step.done_quantity -= pieces);
     }
+    let pins = batch.routing(view.job.index).into_iter().flat_map(|routing| &routing.pins);
+    let pin = |pin: &Pin| api::Pin {
+        operation: pin.operation.into(),
+        machine: settings.shop.machines.get(pin.machine.index()).cloned().unwrap_or_default(),
+        next: pin.is_next,
+    };
     api::JobStatus {
+        pins: pins.map(pin).collect(),
         batch_id: batch.id.clone(),
         job: Some(job),
         state: states(view.stage).0.into(),

@@ -34,7 +34,7 @@ use tonic::service::Routes;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
-pub use cell_wire::{cell_settings, settings_from, update_from};
+pub use cell_wire::{cell_settings, goal, goal_from, late_limit, settings_from, update_from};
 pub use encoded::Encoded;
 pub use fact_wire::{fact, fact_line};
 pub use gate::Gate;

@@ -19,7 +19,7 @@ use super::{
 use crate::access::random_hex;
 use crate::api::{self, change_due_date_request, change_release_request};
 use crate::cell::{Command, JobRef, OrderList};
-use crate::engine::{ChangedJob, JobName};
+use crate::engine::{ChangedJob, JobName, Origin};
 use crate::engine::{Engine, IMPROVING_SECONDS, JobDate, Submission, View, order_list};
 use crate::error::{Error, Result, invalid};
 
@@ -296,6 +296,20 @@ impl PlanningService for Api {
         let name = JobName { batch_id: &request.batch_id, job_id: &id };
         let (job, schedule) = changed(self.engine.change_job(&handle, name, origin, update).await?);
         Ok(Response::new(api::UpdateJobResponse { job, schedule }))
+    }
+
+    async fn pin_operation(
+        &self,
+        request: Request<api::PinOperationRequest>,
+    ) -> Answer<api::PinOperationResponse> {
+        let (caller, request) = (caller(&request)?, request.into_inner());
+        let handle = self.engine.cell(&request.cell_id)?;
+        let settings = handle.view().cell.settings.clone();
+        let pin = |job| progress_wire::pin_from(&request, job, &settings);
+        let name = JobName { batch_id: &request.batch_id, job_id: &request.job_id };
+        let origin = Origin::of(caller.name());
+        let (job, schedule) = changed(self.engine.change_job(&handle, name, origin, pin).await?);
+        Ok(Response::new(api::PinOperationResponse { job, schedule }))
     }
 
     async fn set_progress(

@@ -9,13 +9,14 @@ use super::{Api, counts, job_wire};
 use crate::access::{Caller, Role};
 use crate::api;
 use crate::cell::{
-    Authority, Batch, Correction, Due, JobRef, JobUpdate, MAX_QUANTITY, Settings, Time, Work,
+    Authority, Batch, Command, Correction, Due, JobRef, JobUpdate, MAX_QUANTITY, Settings, Time,
+    Work,
 };
 use crate::engine::Origin;
 use crate::error::{Result, invalid, quoted};
 use crate::limits::Limits;
 
-const UPDATABLE: [&str; 9] = [
+const UPDATABLE: [&str; 11] = [
     "due",
     "due_time",
     "due_slots",
@@ -25,6 +26,8 @@ const UPDATABLE: [&str; 9] = [
     "quantity",
     "route",
     "hold",
+    "priority_weight",
+    "expedite",
 ];
 
 impl Api {
@@ -96,6 +99,21 @@ pub fn correction_from(
     })
 }
 
+pub fn pin_from(
+    request: &api::PinOperationRequest,
+    job: JobRef,
+    settings: &Settings,
+) -> Result<Command> {
+    let name = Some(&request.machine).filter(|name| !name.is_empty());
+    let machine = name.map(|name| settings.shop.machine(name, || "machine".into())).transpose()?;
+    Ok(Command::Pin {
+        job,
+        operation: operation_from(request.operation)?,
+        machine,
+        is_next: request.next,
+    })
+}
+
 /// `present_quantity` is the job's, which the times of a new route are for unless that changes too.
 pub fn update_from(
     (mut job, mask): (api::Job, &[String]),
@@ -121,6 +139,10 @@ pub fn update_from(
             .then(|| route_wire::release_from(job.release, field))
             .transpose()?,
         is_held: named("hold", job.hold).then_some(job.hold),
+        weight: named("priority_weight", job.priority_weight != 0)
+            .then(|| route_wire::weight_from(job.priority_weight, || field("priority_weight")))
+            .transpose()?,
+        is_expedited: named("expedite", job.expedite).then_some(job.expedite),
         ..JobUpdate::of(id)
     };
     if named("quantity", job.quantity != 0) {
@@ -148,6 +170,7 @@ pub fn update_from(
     if mask.is_empty()
         && (update.due, update.release, update.quantity, update.is_held, update.route.is_some())
             == Default::default()
+        && (update.weight, update.is_expedited) == Default::default()
     {
         return Err(invalid("update_mask", "name the fields to change, or set some"));
     }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::time_wire::{duration, in_range, length_of, nearest_timestamp, time_from};
 use crate::api::{self, alternative, job, step};
 use crate::cell::{
-    ANY_FAMILY, Alternative, Headway, Length, MAX_QUANTITY, MAX_RELEASE_SLOTS, Pieces, Release,
-    Routing, Step, validate_id, validate_name,
+    ANY_FAMILY, Alternative, Headway, Length, MAX_QUANTITY, MAX_RELEASE_SLOTS, Pieces, Priority,
+    Release, Routing, Step, validate_id, validate_name,
 };
 use crate::error::{Result, invalid};
 use crate::limits::{Limits, limit};
@@ -26,10 +26,18 @@ pub fn routing_from(
         step_from(step, quantity, limits, |name| field(&format!("route[{index}].{name}")))
     };
     let steps = job.route.drain(..).enumerate().map(step).collect::<Result<_>>()?;
+    let weight = weight_from(job.priority_weight, || field("priority_weight"))?;
+    let (priority, is_cancelled) = (Priority { weight, is_expedited: job.expedite }, job.cancelled);
     let mut routing =
-        Routing { steps, release, quantity, is_cancelled: job.cancelled, ..Routing::default() };
+        Routing { steps, release, quantity, is_cancelled, priority, ..Routing::default() };
     routing.settle_headway();
     Ok(routing)
+}
+
+/// `None` for 0.
+pub fn weight_from(weight: i32, field: impl Fn() -> String) -> Result<Option<u16>> {
+    let checked = (weight != 0).then(|| Priority::checked_weight(weight.into())).transpose();
+    checked.map_err(|problem| invalid(&field(), format!("{weight} {problem}")))
 }
 
 /// `None` for 0.

@@ -36,6 +36,8 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
         lower_bound: proof.lower_bound,
         explanation: explain(proof, settings, summary.first_slot, summary.slot_micros),
         witness: Some(witness(proof, settings)),
+        assumes_pins: proof.assumes_pins,
+        weighted: proof.is_weighted,
     };
     let causes = summary.causes.clone();
     api::Schedule {
@@ -52,6 +54,9 @@ pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
             .collect(),
         cause_machines: causes.machines.iter().map(|&it| settings.shop.name(it).into()).collect(),
         optimal: summary.is_optimal(),
+        goal: summary.goal().map_or(0, |it| super::cell_wire::goal(it.goal).into()),
+        goal_value: summary.goal().map(|it| it.value),
+        goal_bound: summary.goal().map(|it| it.bound),
         total_tardiness: summary.total_tardiness,
         slot_duration: summary.slot_micros.map(duration),
         late_job_count: summary.late_job_count.into(),

@@ -9,10 +9,10 @@ use super::values::day::DateOrder;
 use super::values::length::Unit;
 use super::values::number::DecimalMark;
 use super::values::status::{self, Status};
-use crate::cell::{Import, Shop};
+use crate::cell::{Import, Priority, Shop};
 use crate::error::quoted;
 
-const MAX_STATUSES: usize = 200;
+const MAX_WORDS: usize = 200;
 const MAX_SETTING_BYTES: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -42,6 +42,8 @@ pub struct Options {
     pub doubts_bare_durations: bool,
     /// What the cell's own words for a status mean.
     pub statuses: Vec<(String, Status)>,
+    /// The weight of each of the cell's words for a priority.
+    pub priorities: Vec<(String, u16)>,
     /// Without one, the machines are taken from the file.
     pub shop: Option<Shop>,
     /// For dates and times without an offset.
@@ -65,9 +67,18 @@ impl Options {
             choices.push(choice);
         }
         require_short("sheet", &import.sheet)?;
-        if import.statuses.len() > MAX_STATUSES {
-            return Err(("statuses", format!("there are more than {MAX_STATUSES}")));
+        for (key, count) in
+            [("statuses", import.statuses.len()), ("priorities", import.priorities.len())]
+        {
+            if count > MAX_WORDS {
+                return Err((key, format!("there are more than {MAX_WORDS}")));
+            }
         }
+        let priority = |(word, &weight): (&String, &i32)| {
+            require_short("priorities", word)?;
+            let refusal = |problem| ("priorities", format!("{}: {weight} {problem}", quoted(word)));
+            Ok((word.clone(), Priority::checked_weight(weight.into()).map_err(refusal)?))
+        };
         let status = |(word, meaning): (&String, &String)| {
             require_short("statuses", word)?;
             Ok((status::key(word), setting("statuses", meaning)?.unwrap_or_default()))
@@ -84,6 +95,11 @@ impl Options {
             skips_hidden: import.skips_hidden,
             doubts_bare_durations: false,
             statuses: import.statuses.iter().map(status).collect::<Result<_, BadSetting>>()?,
+            priorities: import
+                .priorities
+                .iter()
+                .map(priority)
+                .collect::<Result<_, BadSetting>>()?,
             shop: None,
             zone: TimeZone::UTC,
         })

@@ -93,6 +93,14 @@ pub fn improvement(Improvement { before, after }: &Improvement, wording: &Wordin
         }),
         by(before.total_tardiness, after.total_tardiness, "less", "more")
             .map(|by| format!("all jobs together are {by} late")),
+        (before.weighted_tardiness != before.total_tardiness)
+            .then(|| by(before.weighted_tardiness, after.weighted_tardiness, "less", "more"))
+            .flatten()
+            .map(|by| format!("{by} by their weights")),
+        by(before.expedited_ends, after.expedited_ends, "sooner", "later")
+            .map(|by| format!("expedited jobs end {by}")),
+        by(before.changeover_slots, after.changeover_slots, "less", "more")
+            .map(|by| format!("changeovers take {by}")),
         by(before.makespan, after.makespan, "sooner", "later")
             .map(|by| format!("the work ends {by}")),
     ];

@@ -4,7 +4,9 @@ use std::fmt;
 
 use super::Wording;
 use super::words::{self, count, grouped};
-use crate::cell::{Machine, Proof, ProofTimes, Settings, Shop, Slot, Subject, Summary, Time};
+use crate::cell::{
+    Goal, GoalFigures, Machine, Proof, ProofTimes, Settings, Shop, Slot, Subject, Summary, Time,
+};
 
 const MACHINES_NAMED: usize = 4;
 
@@ -16,6 +18,10 @@ pub struct Verdict {
     /// The lower bound, and what [`explain`] says of it.
     pub proof: Option<(i64, String)>,
     pub slot_micros: Option<i64>,
+    /// These three are as in a [`Proof`].
+    pub goal: Option<GoalFigures>,
+    pub assumes_pins: bool,
+    pub is_weighted: bool,
 }
 
 impl Verdict {
@@ -29,7 +35,38 @@ impl Verdict {
             max_lateness: summary.max_lateness,
             proof: summary.proof.as_ref().map(explained),
             slot_micros: summary.slot_micros,
+            goal: summary.proof.as_ref().and_then(|proof| proof.goal),
+            assumes_pins: summary.proof.as_ref().is_some_and(|proof| proof.assumes_pins),
+            is_weighted: summary.proof.as_ref().is_some_and(|proof| proof.is_weighted),
         }
+    }
+
+    /// For a goal that adds up late jobs: what follows "3 of 40 jobs late", and what is proven of it.
+    fn of_sum(&self, GoalFigures { goal, value, bound }: GoalFigures) -> (String, String) {
+        let amount = |slots| words::amount(slots, self.slot_micros);
+        let working = if self.slot_micros.is_some() { " of working time" } else { "" };
+        let (reached, less, least) = match (goal, self.is_weighted) {
+            (Goal::OnTime, false) => (String::new(), "fewer", grouped(bound)),
+            (Goal::OnTime, true) => (
+                format!(", with a weight of {} between them", grouped(value)),
+                "less",
+                grouped(bound),
+            ),
+            (_, false) => {
+                (format!(", by {}{working} in all", amount(value)), "less", amount(bound))
+            }
+            (_, true) => (
+                format!(", with a weighted tardiness of {}{working}", amount(value)),
+                "less",
+                amount(bound),
+            ),
+        };
+        let claim = match bound {
+            ..=0 => "a schedule with none late is not ruled out".into(),
+            _ if bound == value => format!("no schedule has {less}"),
+            _ => format!("no schedule has {less} than {least}"),
+        };
+        (reached, claim)
     }
 }
 
@@ -42,6 +79,15 @@ impl fmt::Display for Verdict {
                 _ => write!(out, "{jobs} scheduled; none has a due date, so none can be late."),
             };
         };
+        let pins = if self.assumes_pins { "with these pins, " } else { "" };
+        if let Some(figures) = self.goal.filter(|figures| figures.value > 0) {
+            let (reached, claim) = self.of_sum(figures);
+            return write!(
+                out,
+                "{} of {jobs} late{reached}; {pins}{claim}.",
+                grouped(self.late_job_count)
+            );
+        }
         let [reached, least] =
             [lateness, *bound].map(|slots| words::amount(slots.saturating_abs(), self.slot_micros));
         // By the calendar, a job that ends after a night or a weekend is later than this.
@@ -67,7 +113,7 @@ impl fmt::Display for Verdict {
             ),
             _ => format!("no schedule can spare more than {least}"),
         };
-        write!(out, "; {claim}, because {explanation}.")
+        write!(out, "; {pins}{claim}, because {explanation}.")
     }
 }
 

@@ -22,7 +22,7 @@ const READS: [&str; 14] = [
     "GetResults",
     "ListFacts",
 ];
-const PLANS: [&str; 15] = [
+const PLANS: [&str; 16] = [
     "CreateCell",
     "UpdateCell",
     "PauseCell",
@@ -33,6 +33,7 @@ const PLANS: [&str; 15] = [
     "ChangeDueDate",
     "ChangeRelease",
     "UpdateJob",
+    "PinOperation",
     "SetProgress",
     "ImproveSchedule",
     "SetDowntime",

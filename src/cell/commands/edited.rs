@@ -14,7 +14,7 @@ impl Replan<'_> {
     pub(super) fn store(&mut self, edit: JobEdit) -> Result<bool> {
         let JobEdit {
             id,
-            job,
+            mut job,
             progress,
             standing_facts,
             new_facts,
@@ -25,6 +25,7 @@ impl Replan<'_> {
         if !is_moved && job == old_job {
             return Ok(false);
         }
+        job.routing.drop_pins_of_changed_steps(&old_job.routing);
         let position = self.revive(id)?;
         let entry = &mut self.work.entries[position];
         entry.ending = None;

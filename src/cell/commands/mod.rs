@@ -12,6 +12,7 @@ mod hours;
 mod jobs;
 mod late_taps;
 mod merge;
+mod priority;
 mod report;
 mod retired;
 mod settings;
@@ -34,8 +35,8 @@ pub use update::JobUpdate;
 
 use super::replan::Replan;
 use super::{
-    Batch, BatchNumber, Cause, Cell, Change, Choice, DepartedBatch, Due, Fact, JobRef, Pacing,
-    Plan, Purpose, Release, Settings, Standing, Time, Update,
+    Batch, BatchNumber, Cause, Cell, Change, Choice, DepartedBatch, Due, Fact, JobRef, Machine,
+    Pacing, Plan, Purpose, Release, Settings, Standing, Time, Update,
 };
 use crate::error::{Result, quoted};
 use crate::limits::Limits;
@@ -55,6 +56,13 @@ pub enum Command {
         release: Option<Release>,
     },
     UpdateJob(Box<JobUpdate>),
+    /// Without a machine the pin is removed.
+    Pin {
+        job: JobRef,
+        operation: u32,
+        machine: Option<Machine>,
+        is_next: bool,
+    },
     Start(Choice),
     Correct(Correction),
     Report(Report),
@@ -134,7 +142,7 @@ impl Command {
             Self::ChangeDue { .. } => Some(Cause::DueChange),
             Self::ChangeRelease { .. } => Some(Cause::ReleaseChange),
             Self::Report(report) => report.cause(),
-            Self::UpdateJob(_) => Some(Cause::JobUpdate),
+            Self::UpdateJob(_) | Self::Pin { .. } => Some(Cause::JobUpdate),
             Self::Start(_) => Some(Cause::Start),
             Self::Correct(_) => Some(Cause::Correction),
             Self::PlanQueue => Some(Cause::Batch),
@@ -156,7 +164,9 @@ impl Command {
     /// The one job that it is about.
     pub fn job(&self) -> Option<JobRef> {
         match self {
-            Self::ChangeDue { job, .. } | Self::ChangeRelease { job, .. } => Some(*job),
+            Self::ChangeDue { job, .. }
+            | Self::ChangeRelease { job, .. }
+            | Self::Pin { job, .. } => Some(*job),
             Self::UpdateJob(update) => Some(update.job),
             Self::Start(Choice { job, .. }) | Self::Correct(Correction { job, .. }) => Some(*job),
             _ => None,
@@ -297,6 +307,9 @@ impl Replan<'_> {
             Command::ChangeDue { job, due } => self.change_due(*job, *due)?,
             Command::ChangeRelease { job, release } => self.change_release(*job, *release)?,
             Command::UpdateJob(update) => self.update_job(update)?,
+            &Command::Pin { job, operation, machine, is_next } => {
+                self.pin(job, operation, machine, is_next)?
+            }
             Command::Start(choice) => self.fit_to(*choice),
             Command::Correct(correction) => self.correct(correction)?,
             Command::Report(report) => self.take_back(report.machine)?,

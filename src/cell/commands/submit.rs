@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::cell::replan::{Impact, Replan};
 use crate::cell::{
-    Accepted, Batch, BatchNumber, Cell, Change, Due, MAX_DUE_SLOTS, Pacing, Slot, Time,
+    Accepted, Batch, BatchNumber, Cell, Change, Due, JobRef, MAX_DUE_SLOTS, Pacing, Slot, Time,
 };
 use crate::error::{Reason, Result};
 use crate::limits::{Limits, limit};
@@ -74,7 +74,13 @@ impl Replan<'_> {
         if count > 0 {
             // Work without a due date is no reason to move work that has one.
             let (old, new) = self.work.entries.split_at(old_count);
-            let is_stock = new.iter().all(|entry| entry.due == Due::Never);
+            let is_expedited = |job: JobRef| {
+                let routing =
+                    self.cell().routed.get(&job.batch).and_then(|it| it.routing(job.index));
+                routing.is_some_and(|it| it.priority.is_expedited)
+            };
+            let is_stock =
+                new.iter().all(|entry| entry.due == Due::Never && !is_expedited(entry.job));
             let keeps_order = is_stock && old.iter().any(|entry| entry.is_open_and_dated());
             self.raise(Impact::reorders_if(!keeps_order));
         }
@@ -83,7 +89,7 @@ impl Replan<'_> {
     pub(super) fn require_within_limits(&self) -> Result<()> {
         let (cell, operations) = (self.cell(), self.work.size().1 + self.work.held_size().1);
         require_sendable(operations, &self.request.limits)?;
-        if cell.routed.is_empty() && !cell.settings.shop.has_off_time(self.now) {
+        if cell.routed.is_empty() && !cell.settings.shop.needs_search(self.now) {
             return Ok(());
         }
         require_searchable(operations, cell.routed.values(), &self.request.limits)

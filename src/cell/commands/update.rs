@@ -19,12 +19,15 @@ pub struct JobUpdate {
     pub route: Option<Job>,
     /// A held job stays open and none of it is planned. An operation that is out stays so.
     pub is_held: Option<bool>,
+    pub weight: Option<Option<u16>>,
+    pub is_expedited: Option<bool>,
 }
 
 impl JobUpdate {
     /// One that changes nothing.
     pub fn of(job: JobRef) -> Self {
-        Self { job, due: None, release: None, quantity: None, route: None, is_held: None }
+        let (due, release, quantity, route, is_held, weight, is_expedited) = Default::default();
+        Self { job, due, release, quantity, route, is_held, weight, is_expedited }
     }
 }
 
@@ -38,6 +41,9 @@ impl Replan<'_> {
         } else {
             update.due.into_iter().try_for_each(|due| self.change_due(job, due))?;
             update.release.into_iter().try_for_each(|release| self.change_release(job, release))?;
+        }
+        if update.weight.is_some() || update.is_expedited.is_some() {
+            self.change_priority(job, update.weight, update.is_expedited)?;
         }
         update.is_held.into_iter().try_for_each(|is_held| self.hold(job, is_held))
     }

@@ -20,7 +20,7 @@ pub use comparison::{Comparison, JobShift, Turn};
 pub use lane::{Lane, Operation, Placement};
 pub use open_work::{Carried, Ending, Entry, HeldPart, Member, OpenWork};
 pub use standing::{BatchProgress, Fate, Finish, Stage, Standing};
-pub use summary::{CAUSES_NAMED, Cause, Causes, Proof, ProofTimes, Subject, Summary};
+pub use summary::{CAUSES_NAMED, Cause, Causes, GoalFigures, Proof, ProofTimes, Subject, Summary};
 
 use crate::cell::{BatchNumber, Due, JobRef, Machine, Position, Sequence, Sequences, Slot, Time};
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::cell::{Machine, Revision, Sequences, Slot, Time};
+use crate::cell::{Goal, Machine, Revision, Sequences, Slot, Time};
 
 /// A summary names at most so many batches, and as many jobs and machines.
 pub const CAUSES_NAMED: usize = 20;
@@ -83,6 +83,23 @@ pub struct Proof {
     /// Where the revision has times, and the search made it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub times: Option<ProofTimes>,
+    /// Unless the goal is the maximum lateness.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub goal: Option<GoalFigures>,
+    /// Pins took machines away from some steps, so the bounds hold only while those pins do.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub assumes_pins: bool,
+    /// Some dated job has a weight above 1.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_weighted: bool,
+}
+
+/// The first measure of a goal, and what no schedule can get it below.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct GoalFigures {
+    pub goal: Goal,
+    pub value: i64,
+    pub bound: i64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -110,7 +127,17 @@ impl Causes {
 }
 
 impl Summary {
+    /// `None` if no job has a due date.
+    pub fn goal(&self) -> Option<GoalFigures> {
+        let (proof, value) = self.proof.as_ref().zip(self.max_lateness)?;
+        proof.goal.or(Some(GoalFigures {
+            goal: Goal::MaxLateness,
+            value,
+            bound: proof.lower_bound,
+        }))
+    }
+
     pub fn is_optimal(&self) -> bool {
-        self.proof.as_ref().is_some_and(|proof| Some(proof.lower_bound) == self.max_lateness)
+        self.goal().is_some_and(|it| it.value == it.bound)
     }
 }

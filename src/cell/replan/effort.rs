@@ -17,9 +17,9 @@ pub const LONGEST_HOLDING_SEARCH: Duration = Duration::from_secs(1);
 const MOST_SEARCHED_OPERATIONS: usize = 100_000;
 
 impl Cell {
-    /// Whether all its work is in the short form, and no machine is ever off.
+    /// Whether all its work is in the short form, and its settings suit the exact scheduler.
     pub(in crate::cell) fn is_plain(&self, now: Time) -> bool {
-        self.open_routed_batches().next().is_none() && !self.settings.shop.has_off_time(now)
+        self.open_routed_batches().next().is_none() && !self.settings.shop.needs_search(now)
     }
 
     pub(in crate::cell) fn is_too_large_to_search(&self, now: Time) -> bool {

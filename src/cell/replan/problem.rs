@@ -8,8 +8,9 @@ use foldhash::HashMap;
 
 use super::horizon::Horizon;
 use crate::cell::{
-    ANY_FAMILY, Batch, Carried, Entry, Machine, OffHours, Pieces, Proof, ProofTimes, Release,
-    Ruler, Settings, Shop, Slot, Step, Subject, Timeline, WEEK_MICROS,
+    ANY_FAMILY, Batch, Carried, Entry, GoalFigures, JobRef, Machine, OffHours, Pieces, Pin, Proof,
+    ProofTimes, Release, Routing, Ruler, Settings, Shop, Slot, Step, Subject, Timeline,
+    WEEK_MICROS,
 };
 use crate::solver::shop::steady::{self, Aim, Hand};
 use crate::solver::{self, shop};
@@ -30,6 +31,11 @@ pub struct ShopProblem<'a> {
     blocked: Vec<Vec<Range<i64>>>,
     /// Those that are still to come.
     releases: Vec<i64>,
+    /// The job whose next operation a person has started, and where. That beats any pin.
+    pub chosen: Option<(JobRef, Machine)>,
+    /// See the fields of [`Proof`].
+    assumes_pins: bool,
+    is_weighted: bool,
 }
 
 impl<'a> ShopProblem<'a> {
@@ -50,7 +56,12 @@ impl<'a> ShopProblem<'a> {
             families: HashMap::default(),
             blocked: vec![Vec::new(); shop.machines.len()],
             releases: Vec::new(),
+            chosen: None,
+            assumes_pins: false,
+            is_weighted: false,
         };
+        new.problem.set_goal(shop.goal.into());
+        new.problem.set_late_limit(shop.late_limit.map(|limit| limit.slots(new.slot_micros())));
         for (machine, carried) in shop.all().zip(carried) {
             new.problem.machines_mut()[machine.index()].family = new.family(&carried.family);
             new.block(machine, 0..carried.busy_until);
@@ -112,13 +123,13 @@ impl<'a> ShopProblem<'a> {
         let routing = batch.and_then(|batch| Some((batch, batch.routing(entry.job.index)?)));
         let mut job = match routing.filter(|(_, routing)| !routing.steps.is_empty()) {
             Some((batch, routing)) => {
-                let steps =
-                    routing.steps.iter().zip(routing.pieces()).skip(entry.released as usize);
-                shop::Job::new(
-                    steps
-                        .map(|(step, pieces)| self.step(batch, entry.job.index, step, pieces))
-                        .collect(),
-                )
+                let steps = (1..).zip(routing.steps.iter().zip(routing.pieces()));
+                let posed = |(number, (step, pieces))| {
+                    let pin =
+                        routing.pin_of(number).and_then(|pin| self.unless_overruled(pin, entry));
+                    self.step(batch, entry.job.index, step, pieces, pin)
+                };
+                shop::Job::new(steps.skip(entry.released as usize).map(posed).collect())
             }
             _ => solver::Job::new(
                 solver::Machine::BOTH[entry.next_machine.index() % 2],
@@ -128,8 +139,21 @@ impl<'a> ShopProblem<'a> {
             .into(),
         };
         (job.release, job.due) = (ready, entry.due_slot.map(|due| due - first_slot));
+        if let Some((_, Routing { priority, .. })) = routing {
+            (job.weight, job.is_expedited) =
+                (priority.weight.unwrap_or(1).into(), priority.is_expedited);
+            self.is_weighted |= job.weight > 1 && job.due.is_some();
+        }
         self.releases.extend((ready > 0).then_some(ready));
         self.problem.push(job);
+    }
+
+    fn unless_overruled(&self, pin: Pin, entry: &Entry) -> Option<Pin> {
+        match self.chosen {
+            Some((job, _)) if job == entry.job && pin.operation == entry.released + 1 => None,
+            Some((_, machine)) if machine == pin.machine => Some(Pin { is_next: false, ..pin }),
+            _ => Some(pin),
+        }
     }
 
     fn step(
@@ -138,6 +162,7 @@ impl<'a> ShopProblem<'a> {
         index: u32,
         step: &Step,
         pieces: Option<Pieces>,
+        pin: Option<Pin>,
     ) -> shop::Step {
         // Sorted, a machine's first claim wins: its own name, and else the shorter duration.
         let mut claims = Vec::new();
@@ -154,8 +179,16 @@ impl<'a> ShopProblem<'a> {
         claims.retain(|&(machine, ..)| !self.settings.is_retired(Machine(machine as u16)));
         claims.sort_unstable();
         claims.dedup_by_key(|&mut (machine, ..)| machine);
+        // The machine may have been retired since.
+        let pin =
+            pin.filter(|pin| claims.iter().any(|&(machine, ..)| machine == pin.machine.index()));
+        if let Some(pin) = pin.filter(|_| claims.len() > 1) {
+            claims.retain(|&(machine, ..)| machine == pin.machine.index());
+            self.assumes_pins = true;
+        }
         let mut posed =
             shop::Step::new(claims.into_iter().map(|(machine, _, duration)| (machine, duration)));
+        posed.is_next = pin.is_some_and(|pin| pin.is_next);
         posed.family = self.family(&step.family);
         posed.wait = step.wait.map_or(0, |wait| wait.slots(self.slot_micros()));
         posed
@@ -256,6 +289,20 @@ impl<'a> ShopProblem<'a> {
             },
             due_by: (due_by_slot > 0).then(|| ruler.slot_end(due_by_slot - 1)),
         });
-        Some(Proof { lower_bound, operation_count, due_by_slot, subject, times })
+        let (goal, assumes_pins, is_weighted) =
+            (self.shop.goal, self.assumes_pins, self.is_weighted);
+        let figures =
+            schedule.goal_value().zip(schedule.goal_bound()).filter(|_| !goal.is_default());
+        let goal = figures.map(|(value, bound)| GoalFigures { goal, value, bound });
+        Some(Proof {
+            lower_bound,
+            operation_count,
+            due_by_slot,
+            subject,
+            times,
+            goal,
+            assumes_pins,
+            is_weighted,
+        })
     }
 }

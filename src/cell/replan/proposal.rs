@@ -58,16 +58,20 @@ impl<'a> Replan<'a> {
         let (cell, request) = (self.cell(), Command::Reschedule(purpose.cause()).into());
         let Some(plan) = cell.open_plan() else { return Ok(()) };
         let judge = Replan::for_judging(cell, &request, purpose, self.now)?;
-        let goals = |it: Figures| (it.max_lateness, it.total_tardiness, it.makespan);
         let before = judge.retime(plan, &cell.position.heads)?;
         let after = judge.retime(proposal, &proposal.summary.heads_before)?;
-        let (kept, proposed) = (goals(before), goals(after));
+        let goal = cell.settings.shop.goal;
+        let (kept, proposed) = (goal.ranking(before), goal.ranking(after));
         let is_better = match purpose {
             Purpose::Improve => proposed < kept,
-            // Keeping a machine busy may use up some of the time that there is to spare.
             Purpose::Review => {
-                let allowed = kept.0.map(|lateness| lateness.max(lateness / 2));
-                proposed.0 < kept.0 || (proposed.0 <= allowed && proposed.1 <= kept.1)
+                // Keeping a machine busy may use up some of the time that there is to spare.
+                let mut allowed = before;
+                allowed.max_lateness =
+                    before.max_lateness.map(|lateness| lateness.max(lateness / 2));
+                let is_harmless =
+                    proposed.0.iter().zip(goal.ranking(allowed).0).all(|(it, most)| *it <= most);
+                proposed.0 < kept.0 || is_harmless
             }
         };
         if is_better {

@@ -75,6 +75,7 @@ impl Replan<'_> {
             work.timeline.as_ref(),
             &work.machines,
         );
+        problem.chosen = self.chosen;
         let mut open = Vec::with_capacity(work.entries.len());
         for member in &work.members {
             let batch = cell.routed.get(&member.batch).map(|batch| &**batch);

@@ -1,5 +1,6 @@
 //! What a planner chooses about a cell.
 
+mod goal;
 mod off_hours;
 mod shop;
 mod working_time;
@@ -12,6 +13,7 @@ use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
+pub use goal::Goal;
 pub use off_hours::{OffHours, WEEK_MICROS};
 pub use shop::{
     ANY_FAMILY, Changeover, Downtime, Group, Import, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
@@ -19,7 +21,7 @@ pub use shop::{
 };
 pub use working_time::WorkingTime;
 
-use super::{Calendar, Hours, Machine, Shift};
+use super::{Calendar, Hours, Length, Machine, Shift};
 use crate::error::{Reason, Result, invalid, quoted};
 
 pub const DEFAULT_CELL: &str = "default";
@@ -77,6 +79,8 @@ pub struct Update {
     pub manual_machines: Option<Vec<String>>,
     pub retired_machines: Option<Vec<String>>,
     pub order_lists: Option<Option<OrderLists>>,
+    pub goal: Option<Goal>,
+    pub late_limit: Option<Option<Length>>,
 }
 
 impl Settings {
@@ -152,6 +156,8 @@ impl Settings {
             manual_machines: update.manual_machines.unwrap_or(shop.manual_machines),
             retired_machines: update.retired_machines.unwrap_or(shop.retired_machines),
             order_lists: update.order_lists.unwrap_or(shop.order_lists),
+            goal: update.goal.unwrap_or(shop.goal),
+            late_limit: update.late_limit.unwrap_or(shop.late_limit),
         };
         Self::new(self.id.clone(), shop, update.pacing.unwrap_or(self.pacing), hours)
     }
@@ -161,7 +167,7 @@ impl Settings {
     pub fn plans_alike(&self, other: &Self) -> bool {
         let [own, others] = [self, other].map(|Self { pacing, hours, shop, .. }| {
             let rules = (&shop.groups, &shop.changeovers, &shop.machine_shifts, shop.effort());
-            (pacing, hours.slot_micros, &hours.time_zone, rules)
+            (pacing, hours.slot_micros, &hours.time_zone, rules, shop.goal, shop.late_limit)
         });
         own == others && self.retired == other.retired
     }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::Goal;
 use crate::cell::calendar::MAX_SHIFTS;
 use crate::cell::{Length, Machine, Shift, Time};
 use crate::error::{Result, invalid, quoted};
@@ -42,6 +43,10 @@ pub struct Shop {
     pub retired_machines: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub order_lists: Option<OrderLists>,
+    #[serde(skip_serializing_if = "Goal::is_default")]
+    pub goal: Goal,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub late_limit: Option<Length>,
 }
 
 /// What an order list has of a job that has started.
@@ -65,6 +70,8 @@ pub struct Import {
     pub skips_hidden: bool,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub statuses: BTreeMap<String, String>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub priorities: BTreeMap<String, i32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -186,6 +193,12 @@ impl Shop {
         (changeover.map(|index| format!("cell.changeovers[{index}].duration")))
             .or(self.machine_shifts.first().map(|_| "cell.machine_shifts".into()))
             .or(self.downtime.first().map(|_| "cell.downtime".into()))
+            .or(self.late_limit.filter(|it| it.is_timed()).map(|_| "cell.late_limit".into()))
+    }
+
+    /// Whether even work in the short form is beyond the exact scheduler.
+    pub fn needs_search(&self, now: Time) -> bool {
+        !self.goal.is_default() || self.has_off_time(now)
     }
 
     /// Checks that names are distinct and lead somewhere.

@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 
 use serde::{Deserialize, Serialize};
 
+use super::Pin;
 use super::texts::{Texts, part};
 use super::{Release, Routing, Step};
 use crate::cell::{BatchNumber, Machine, Shop, Time};
@@ -48,6 +49,8 @@ pub struct Batch {
     operation_count: usize,
     /// For the jobs with a route or a release, by rising index.
     routings: Vec<(u32, Routing)>,
+    /// The pins that make an operation run next, each with its job.
+    next_pins: Vec<(u32, Pin)>,
     routing_bytes: usize,
     /// The first field that needs a slot duration, as a request names it.
     timed_field: Option<String>,
@@ -105,6 +108,8 @@ impl Batch {
             self.timed_field = routing.timed_field().map(path);
         }
         self.routing_bytes += routing.memory_bytes();
+        self.next_pins
+            .extend(routing.pins.iter().filter(|pin| pin.is_next).map(|&pin| (index, pin)));
         self.routings.push((index, routing));
         self.operation_count -= (self.work[index as usize]
             .operation_count
@@ -220,6 +225,20 @@ impl Batch {
 
     pub fn routings(&self) -> &[(u32, Routing)] {
         &self.routings
+    }
+
+    pub fn set_weight(&mut self, index: u32, weight: u16) {
+        let found = self.routings.binary_search_by_key(&index, |&(index, _)| index);
+        let place = found.unwrap_or_else(|place| {
+            self.routing_bytes += Routing::default().memory_bytes();
+            self.routings.insert(place, (index, Routing::default()));
+            place
+        });
+        self.routings[place].1.priority.weight = Some(weight);
+    }
+
+    pub fn next_pins(&self) -> &[(u32, Pin)] {
+        &self.next_pins
     }
 
     pub fn routing(&self, index: u32) -> Option<&Routing> {

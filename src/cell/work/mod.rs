@@ -3,6 +3,7 @@
 mod batch;
 mod edition;
 mod pieces;
+mod priority;
 mod route;
 mod texts;
 
@@ -11,4 +12,5 @@ pub use batch::{
 };
 pub use edition::Job;
 pub use pieces::{MAX_QUANTITY, Pieces, rescale};
+pub use priority::{Pin, Priority};
 pub use route::{Alternative, Headway, Length, Listing, MAX_RELEASE_SLOTS, Release, Routing, Step};

@@ -1,9 +1,10 @@
-//! What a job has beyond the short form: its steps and its release.
+//! What a job has beyond the short form: its steps, its release and its priority.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::{Pin, Priority};
 use crate::cell::{Machine, Time};
 
 /// The furthest `release_slots` from zero.
@@ -25,6 +26,11 @@ pub struct Routing {
     pub is_unlisted: bool,
     /// What the last list said, once the job may differ from that.
     pub listing: Option<Box<Listing>>,
+    pub priority: Priority,
+    /// What the last list or the batch said, once a planner has changed that.
+    pub listed_priority: Option<Priority>,
+    /// In the order of their operations.
+    pub pins: Vec<Pin>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -153,6 +159,22 @@ impl Routing {
     /// Before anything but a list changes the job.
     pub fn keep_listing(&mut self) {
         self.listing = Some(Box::new(self.last_listing()));
+    }
+
+    pub fn pin_of(&self, operation: u32) -> Option<Pin> {
+        self.pins.iter().find(|pin| pin.operation == operation).copied()
+    }
+
+    /// A pin goes with its step, unless that has the same place, name and machines as `before`.
+    pub fn drop_pins_of_changed_steps(&mut self, before: &Self) {
+        let is_same = |pin: &Pin| {
+            let [old, new] = [&before.steps, &self.steps].map(|steps| {
+                let step = steps.get(pin.operation as usize - 1)?;
+                Some((&step.name, Vec::from_iter(step.alternatives.iter().map(|it| &it.machine))))
+            });
+            old == new
+        };
+        self.pins.retain(is_same);
     }
 
     pub fn has_headway(&self) -> bool {

@@ -6,7 +6,7 @@ use crate::error::Error;
 use crate::present::fields;
 
 /// The flags that may have filled each field of a request.
-const FLAGS: [(&str, &[&str]); 21] = [
+const FLAGS: [(&str, &[&str]); 22] = [
     ("cell_id", &["cell"]),
     ("batch_id", &["batch-id", "batch"]),
     ("job_id", &["job"]),
@@ -27,6 +27,7 @@ const FLAGS: [(&str, &[&str]); 21] = [
     ("cell.time_zone", &["time-zone"]),
     ("cell.shifts", &["shift"]),
     ("cell.closed_dates", &["closed"]),
+    ("cell.late_limit", &["late-limit"]),
     ("cell.search_effort", &["search-effort", "effort"]),
 ];
 

@@ -6,9 +6,10 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::api;
+use crate::cell::Goal;
 use crate::cell::{DEFAULT_CELL, listed};
 use crate::cellfile::shift;
-use crate::cellfile::{CellFile, Pacing, parse_seconds};
+use crate::cellfile::{CellFile, Pacing, parse_late_limit, parse_seconds};
 use crate::cli::client::{self, Client, Connection, Target, gather};
 use crate::cli::files::input::{MachineList, machine_list};
 use crate::cli::print::cells;
@@ -116,6 +117,12 @@ pub struct Settings {
     /// How much each replan searches [default: 1]
     #[arg(long, alias = "effort", value_name = "SECONDS", value_parser = parse_seconds)]
     search_effort: Option<Duration>,
+    /// What its schedules aim at: max-lateness, tardiness or on-time
+    #[arg(long)]
+    goal: Option<Goal>,
+    /// Lateness beyond this much working time is made least before the goal, or "none"
+    #[arg(long, value_name = "DURATION")]
+    late_limit: Option<String>,
 }
 
 pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
@@ -201,7 +208,10 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
     file = file.respelt(present.as_ref().map_or(&[], |cell| &cell.machines))?;
     file.pacing = args.pacing.or(file.pacing);
     let present_import = present.as_ref().and_then(|cell| cell.import_settings.clone());
-    file.statuses = file.statuses.or(present_import.map(|it| it.statuses.into_iter().collect()));
+    if let Some(api::ImportSettings { statuses, priorities, .. }) = present_import {
+        file.statuses.get_or_insert_with(|| statuses.into_iter().collect());
+        file.priorities.get_or_insert_with(|| priorities.into_iter().collect());
+    }
     let zone = file.time_zone.as_deref().or(present.as_ref().map(|cell| cell.time_zone.as_str()));
     let (mut cell, blocked) =
         file.cell(id, zone.unwrap_or("UTC")).with_context(|| args.file.display().to_string())?;
@@ -252,6 +262,8 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
         ("manual_machines", file.manual_machines.is_some()),
         ("retired_machines", file.retired_machines.is_some()),
         ("order_lists", file.order_lists.is_some()),
+        ("goal", file.goal.is_some()),
+        ("late_limit", file.has_late_limit()),
     ];
     paths.extend(optional.into_iter().filter(|&(_, is_given)| is_given).map(|(path, _)| path));
     update(&client, cell, &paths).await
@@ -277,6 +289,12 @@ impl Settings {
             )
             .context("--closed")?,
             search_effort: self.search_effort.map(TryInto::try_into).transpose()?,
+            goal: self.goal.map_or(0, |goal| crate::grpc::goal(goal).into()),
+            lateness_limit: self
+                .late_limit
+                .as_deref()
+                .map_or(Ok(None), parse_late_limit)
+                .context("--late-limit")?,
             ..Default::default()
         })
     }
@@ -289,6 +307,8 @@ impl Settings {
             ("shifts", !self.shifts.is_empty()),
             ("closed_dates", !self.closed_dates.is_empty()),
             ("search_effort", self.search_effort.is_some()),
+            ("goal", self.goal.is_some()),
+            ("late_limit", self.late_limit.is_some()),
         ];
         given.into_iter().filter(|(_, given)| *given).map(|(path, _)| path).collect()
     }

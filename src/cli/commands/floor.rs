@@ -186,7 +186,7 @@ pub async fn progress(args: ProgressArgs, out: Out<'_>) -> Result<()> {
 }
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("change").required(true).multiple(true).args(["quantity", "release", "hold", "lift_hold", "add_step", "remove_step"]))]
+#[command(group = clap::ArgGroup::new("change").required(true).multiple(true).args(["quantity", "release", "hold", "lift_hold", "priority", "expedite", "no_expedite", "add_step", "remove_step"]))]
 pub struct JobArgs {
     /// The job's id
     job: String,
@@ -202,6 +202,15 @@ pub struct JobArgs {
     /// Plan it again
     #[arg(long)]
     lift_hold: bool,
+    /// How many times its lateness counts, from 1 to 1,000
+    #[arg(long, alias = "priority-weight", value_name = "WEIGHT", value_parser = clap::value_parser!(i32).range(1..=1000))]
+    priority: Option<i32>,
+    /// Have it end as early as it can, ahead of the cell's goal
+    #[arg(long, conflicts_with = "no_expedite")]
+    expedite: bool,
+    /// Plan it like any other again
+    #[arg(long)]
+    no_expedite: bool,
     /// Add a step at the end, or where --before says
     #[arg(long, num_args = 3, value_names = ["NAME", "MACHINE", "DURATION"], conflicts_with = "quantity")]
     add_step: Option<Vec<String>>,
@@ -249,6 +258,8 @@ pub async fn job(args: JobArgs, out: Out<'_>) -> Result<()> {
         ("quantity", args.quantity.is_some()),
         ("release_time", args.release.is_some()),
         ("hold", args.hold || args.lift_hold),
+        ("priority_weight", args.priority.is_some()),
+        ("expedite", args.expedite || args.no_expedite),
         ("route", is_rerouted),
     ];
     let paths = changes
@@ -263,6 +274,8 @@ pub async fn job(args: JobArgs, out: Out<'_>) -> Result<()> {
         id: args.job,
         quantity: args.quantity.unwrap_or(0),
         hold: args.hold,
+        priority_weight: args.priority.unwrap_or(0),
+        expedite: args.expedite,
         route,
         release,
         ..Default::default()
@@ -276,6 +289,43 @@ pub async fn job(args: JobArgs, out: Out<'_>) -> Result<()> {
         log_id: String::new(),
     };
     let answer = client.planning().update_job(request).await?.into_inner();
+    args.common
+        .output
+        .print(out, &answer, |out| print(out, &cell, answer.schedule.as_ref(), &answer.job))
+}
+
+#[derive(clap::Args)]
+pub struct PinArgs {
+    /// The job's id
+    job: String,
+    /// The step's name, or its place in the route
+    step: String,
+    /// The only machine to plan it on, or "none" to remove the pin
+    machine: String,
+    /// Once the part is ready, the machine gets nothing else first
+    #[arg(long)]
+    next: bool,
+    #[command(flatten)]
+    common: Common,
+}
+
+pub async fn pin(args: PinArgs, out: Out<'_>) -> Result<()> {
+    let (client, cell) = args.common.target.open().await?;
+    let job = args.common.job(&client, &cell, &args.job).await?;
+    let is_removal = args.machine == "none" && !cell.machines.contains(&args.machine);
+    let request = api::PinOperationRequest {
+        cell_id: cell.id.clone(),
+        operation: place_of(&job, &args.step)? as i64,
+        job_id: args.job,
+        machine: if is_removal {
+            String::new()
+        } else {
+            client::machine_named(&cell, &args.machine)
+        },
+        next: args.next,
+        batch_id: args.common.ids()?.0,
+    };
+    let answer = client.planning().pin_operation(request).await?.into_inner();
     args.common
         .output
         .print(out, &answer, |out| print(out, &cell, answer.schedule.as_ref(), &answer.job))

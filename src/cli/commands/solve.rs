@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use jiff::tz::TimeZone;
 
-use crate::cell::{ShopProblem, Time, time_zone};
+use crate::cell::{Goal, ShopProblem, Time, time_zone};
 use crate::cellfile::{CellFile, parse_seconds};
 use crate::cli::files::input::{Input, MachineList, machine_list};
 use crate::cli::files::instance::{Instance, Machines};
@@ -29,6 +29,9 @@ pub struct Args {
     /// The machines, groups, changeovers, shifts and downtime, in TOML
     #[arg(long, value_name = "FILE")]
     cell_file: Option<PathBuf>,
+    /// What to aim at: max-lateness, tardiness or on-time [default: the cell file's, or max-lateness]
+    #[arg(long, conflicts_with = "plain")]
+    goal: Option<Goal>,
     /// Search for a fixed amount of work that takes about this long, with the same result every time [default: 1]
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     effort: Option<Duration>,
@@ -65,7 +68,8 @@ pub fn run(args: Args, out: Out) -> Result<()> {
         (None, None) => Machines::JobFile,
     };
     let progress = output::progress(2, "reading");
-    let instance = Instance::read(&args.input, machines, clock.as_ref(), zone)?;
+    let mut instance = Instance::read(&args.input, machines, clock.as_ref(), zone)?;
+    instance.settings.shop.goal = args.goal.unwrap_or(instance.settings.shop.goal);
     progress.suspend(|| instance.notes.iter().for_each(output::note));
     progress.inc(1);
     progress.set_message("solving");

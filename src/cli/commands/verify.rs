@@ -3,16 +3,17 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use jiff::tz::TimeZone;
 
-use crate::cell::{ShopProblem, Step, Timeline, time_zone};
+use crate::cell::{Goal, ShopProblem, Step, Timeline, time_zone};
 use crate::cellfile::CellFile;
 use crate::cli::files::input::Input;
 use crate::cli::files::instance::{Instance, Machines};
 use crate::cli::files::saved;
 use crate::cli::print::output::{self, Format, Formatted, Out};
 use crate::jobfile;
+use crate::solver::MAX_DUE;
 use crate::solver::shop::{self, Figures, Violation, Witness};
 
 #[derive(clap::Args)]
@@ -37,32 +38,38 @@ pub fn run(args: Args, out: Out) -> Result<()> {
         .with_context(|| format!("cannot read {}", args.result.display()))?;
     let (text, _) = jobfile::decode_text(&bytes).with_context(unreadable)?;
     let claimed: Claimed = serde_json::from_str(&text).with_context(unreadable)?;
-    let instance = instance(&args, &claimed)?;
+    let mut instance = instance(&args, &claimed)?;
+    instance.settings.shop.goal = claimed.goal;
     instance.notes.iter().for_each(output::note);
 
     let (verdict, lower_bound) = (check(&instance, &claimed), claimed.lower_bound());
     let is_optimal =
-        verdict.is_ok() && lower_bound.is_some() && lower_bound == claimed.max_lateness;
-    match (args.output.format, &verdict, claimed.max_lateness.zip(lower_bound)) {
+        verdict.is_ok() && claimed.goal_figures().is_some_and(|(value, bound)| value == bound);
+    match (args.output.format, &verdict, claimed.goal_figures()) {
         (Format::Json, verdict, _) => {
             let answer = serde_json::json!({
                 "valid": verdict.is_ok(),
                 "max_lateness": claimed.max_lateness,
                 "lower_bound": lower_bound,
+                "goal": claimed.goal,
+                "goal_value": claimed.goal_figures().map(|(value, _)| value),
+                "goal_bound": claimed.goal_figures().map(|(_, bound)| bound),
                 "optimal": is_optimal,
                 "problem": verdict.as_ref().err().map(ToString::to_string),
             });
             output::json(out, &answer)?;
         }
-        (Format::Table, Ok(()), Some((lateness, bound))) => {
-            let reached = if is_optimal {
-                String::new()
-            } else {
-                format!(" with a maximum lateness of {lateness}")
+        (Format::Table, Ok(()), Some((value, bound))) => {
+            let measure = match claimed.goal {
+                Goal::MaxLateness => "a maximum lateness",
+                Goal::Tardiness => "a weighted tardiness",
+                Goal::OnTime => "a weight of late jobs",
             };
+            let reached =
+                if is_optimal { String::new() } else { format!(" with {measure} of {value}") };
             writeln!(
                 out,
-                "Verified: the schedule is feasible{reached}, and no schedule has a maximum lateness below {bound}."
+                "Verified: the schedule is feasible{reached}, and no schedule has {measure} below {bound}."
             )?;
         }
         (Format::Table, Ok(()), None) => {
@@ -139,7 +146,12 @@ fn check(instance: &Instance, claimed: &Claimed) -> Result<()> {
         ));
     }
     let mut problem = instance.problem();
-    let horizon = completions.iter().copied().max().unwrap_or(0);
+    let goal_proof = claimed.goal_proof.as_ref().zip(claimed.goal_bound);
+    let goal_proof =
+        goal_proof.map(|(proof, bound)| positions.goal_proof(proof, bound)).transpose()?;
+    let limits =
+        goal_proof.iter().flat_map(|proof| &proof.limits).map(|limit| limit.by_slot.min(MAX_DUE));
+    let horizon = completions.iter().copied().chain(limits).max().unwrap_or(0);
     // A job whose figures are wrong tells more than the proof that fails with it.
     let figures = match shop::check(problem.up_to(horizon), operations, proof.as_ref()) {
         verdict @ (Ok(_) | Err(Violation::FalseWitness | Violation::NoProof)) => verdict,
@@ -147,7 +159,15 @@ fn check(instance: &Instance, claimed: &Claimed) -> Result<()> {
     };
     check_jobs(claimed, &positions, &problem, &completions)?;
     check_labels(claimed, &positions, instance)?;
-    check_figures(claimed, figures?)
+    check_figures(claimed, figures?)?;
+    match proof.zip(goal_proof) {
+        Some((proof, goal_proof)) => {
+            Ok(shop::check_goal(problem.up_to(horizon), &proof, &goal_proof)?)
+        }
+        None if claimed.goal_bound.is_none() => Ok(()),
+        None if claimed.goal.is_default() && claimed.goal_bound == claimed.lower_bound() => Ok(()),
+        None => bail!("goal_bound has no proof"),
+    }
 }
 
 /// What a result repeats from its input, and what it tells by the clock.
@@ -217,7 +237,18 @@ fn check_figures(claimed: &Claimed, figures: Figures) -> Result<()> {
         claimed.total_tardiness.is_none_or(|stated| stated == total_tardiness),
         "total_tardiness should be {total_tardiness}"
     );
-    let optimal = max_lateness.is_some() && max_lateness == claimed.lower_bound();
+    let value = figures.value_of(claimed.goal.into());
+    let may_lack_it = claimed.goal.is_default() && claimed.goal_value.is_none();
+    ensure!(
+        may_lack_it || claimed.goal_value == value,
+        "goal_value should be {}",
+        output::or_blank(value)
+    );
+    ensure!(
+        claimed.goal_figures().is_some() == value.is_some(),
+        "goal_value and goal_bound must come together"
+    );
+    let optimal = claimed.goal_figures().is_some_and(|(value, bound)| value == bound);
     ensure!(claimed.optimal.is_none_or(|stated| stated == optimal), "optimal should be {optimal}");
     Ok(())
 }
@@ -229,6 +260,20 @@ impl Positions<'_> {
 
     fn machine(&self, name: &str) -> Result<usize> {
         self.machines.get(name).copied().with_context(|| format!("there is no machine {name:?}"))
+    }
+
+    fn goal_proof(&self, proof: &saved::GoalProof, bound: i64) -> Result<shop::GoalProof> {
+        let limit = |limit: &saved::PricedLimit| {
+            let machines = limit.machines.iter().map(|name| self.machine(name));
+            let mut machines = machines.collect::<Result<Vec<_>>>()?;
+            machines.sort_unstable();
+            Ok(shop::PricedLimit::new(machines, limit.from_slot..limit.by_slot, limit.price))
+        };
+        Ok(shop::GoalProof::new(
+            bound,
+            proof.limits.iter().map(limit).collect::<Result<_>>()?,
+            proof.divisor,
+        ))
     }
 
     fn witness(&self, proof: &saved::Proof) -> Result<Witness> {

@@ -68,6 +68,7 @@ impl Input {
             sheet: self.sheet.clone(),
             usual_sheet: usual.usual_sheet,
             statuses: usual.statuses,
+            priorities: usual.priorities,
             skips_hidden: self.skip_hidden.unwrap_or(usual.skips_hidden),
             shop,
             zone,

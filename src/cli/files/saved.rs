@@ -6,8 +6,9 @@ use anyhow::{Result, ensure};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::cell::{self, Shop, Subject};
+use crate::cell::{self, Goal, Shop, Subject};
 use crate::cellfile::CellFile;
+use crate::solver::shop;
 
 /// Generic over its lists, so that writing one need not hold it.
 #[derive(Serialize, Deserialize)]
@@ -16,11 +17,18 @@ pub struct Solution<Jobs, Operations> {
     /// Results of version 0.1.0 lack this and the next two. All met their bounds.
     pub lower_bound: Option<i64>,
     pub optimal: Option<bool>,
+    /// Results of earlier versions lack these three, and all aimed at the maximum lateness.
+    #[serde(default)]
+    pub goal: Goal,
+    pub goal_value: Option<i64>,
+    pub goal_bound: Option<i64>,
     pub total_tardiness: Option<i64>,
     pub makespan: i64,
     pub late_job_count: usize,
     pub proof: Option<Proof>,
     pub explanation: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub goal_proof: Option<GoalProof>,
     pub machines: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clock: Option<Clock>,
@@ -36,6 +44,21 @@ pub enum Proof {
     LongJob { job_id: String },
     Overload { machine: String, due_by_slot: i64, operation_count: u32, first_slot_idle: bool },
     Bottleneck { machines: Vec<String>, work_slots: i64, from_slot: i64, due_by_slot: i64 },
+}
+
+/// As [`shop::GoalProof`], with names for machines.
+#[derive(Serialize, Deserialize)]
+pub struct GoalProof {
+    pub divisor: i64,
+    pub limits: Vec<PricedLimit>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PricedLimit {
+    pub machines: Vec<String>,
+    pub from_slot: i64,
+    pub by_slot: i64,
+    pub price: i64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -77,6 +100,24 @@ pub struct Clock {
 impl<Jobs, Operations> Solution<Jobs, Operations> {
     pub fn lower_bound(&self) -> Option<i64> {
         self.lower_bound.or(self.max_lateness.filter(|_| self.optimal.is_none()))
+    }
+
+    /// The goal's value and its bound.
+    pub fn goal_figures(&self) -> Option<(i64, i64)> {
+        match self.goal {
+            Goal::MaxLateness => self.max_lateness.zip(self.lower_bound()),
+            _ => self.goal_value.zip(self.goal_bound),
+        }
+    }
+}
+
+impl GoalProof {
+    pub fn of(proof: &shop::GoalProof, names: &[String]) -> Self {
+        let limit = |&shop::PricedLimit { ref machines, from_slot, by_slot, price, .. }| {
+            let machines = machines.iter().map(|&machine| names[machine].clone()).collect();
+            PricedLimit { machines, from_slot, by_slot, price }
+        };
+        Self { divisor: proof.divisor, limits: proof.limits.iter().map(limit).collect() }
     }
 }
 

@@ -8,6 +8,7 @@ use jiff::tz::TimeZone;
 
 use super::output::{self, Out, or_blank, word};
 use super::tables;
+use crate::api::cell::LatenessLimit;
 use crate::cellfile::shift;
 use crate::cli::client::zone_of;
 use crate::present::words;
@@ -85,6 +86,7 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
         ("extra", dated(&cell.extra_hours).join(", ")),
         ("closed", [runs_of(&cell.closed_dates), dated(&cell.closed_hours)].concat().join(", ")),
         ("changeover", or_blank(changeovers)),
+        ("goal", goal(cell)),
         (
             "job files",
             or_blank(
@@ -138,4 +140,15 @@ fn runs_of(dates: &[String]) -> Vec<String> {
         short => short.join(", "),
     };
     dates.chunk_by(follows).map(run).collect()
+}
+
+/// Nothing for the usual one.
+fn goal(cell: &api::Cell) -> String {
+    let limit = cell.lateness_limit.map(|limit| match limit {
+        LatenessLimit::LateLimit(time) => words::length(1, grpc::micros_from(time)),
+        LatenessLimit::LateLimitSlots(slots) => words::count(slots, "slot"),
+    });
+    let goal = grpc::goal_from(cell.goal).ok().filter(|goal| !goal.is_default());
+    let limit = or_blank(limit.map(|limit| format!(", with a late limit of {limit}")));
+    or_blank(goal.map(|goal| format!("{}{limit}", goal.name())))
 }

@@ -80,6 +80,9 @@ impl<'a> Solution<'a> {
                 .as_ref()
                 .map(|proof| (proof.lower_bound, explain(proof, settings, Slot(0), slot_micros))),
             slot_micros,
+            goal: self.proof.as_ref().and_then(|proof| proof.goal),
+            assumes_pins: false,
+            is_weighted: self.proof.as_ref().is_some_and(|proof| proof.is_weighted),
         }
     }
 
@@ -193,6 +196,13 @@ impl<'a> Solution<'a> {
             max_lateness: figures.max_lateness,
             lower_bound: self.proof.as_ref().map(|proof| proof.lower_bound),
             optimal: Some(self.schedule.is_optimal()),
+            goal: self.instance.settings.shop.goal,
+            goal_value: self.schedule.goal_value(),
+            goal_bound: self.schedule.goal_bound(),
+            goal_proof: self
+                .schedule
+                .goal_proof()
+                .map(|it| saved::GoalProof::of(it, self.machines())),
             total_tardiness: Some(figures.total_tardiness),
             makespan: figures.makespan,
             late_job_count: figures.late_job_count,

@@ -6,6 +6,7 @@ use prost_types::Timestamp;
 
 use super::changes;
 use super::output::{self, Out, or_blank, word};
+use crate::cell::GoalFigures;
 use crate::present::{Verdict, words};
 use crate::{api, grpc};
 
@@ -43,6 +44,11 @@ pub fn verdict(schedule: &api::Schedule) -> String {
         max_lateness: schedule.max_lateness,
         proof: schedule.proof.clone().map(|proof| (proof.lower_bound, proof.explanation)),
         slot_micros: schedule.slot_duration.map(grpc::micros_from),
+        goal: grpc::goal_from(schedule.goal).ok().filter(|goal| !goal.is_default()).map(|goal| {
+            GoalFigures { goal, value: schedule.goal_value(), bound: schedule.goal_bound() }
+        }),
+        assumes_pins: schedule.proof.as_ref().is_some_and(|proof| proof.assumes_pins),
+        is_weighted: schedule.proof.as_ref().is_some_and(|proof| proof.weighted),
     };
     verdict.to_string()
 }

@@ -4,6 +4,7 @@ mod dates;
 mod headway;
 mod lengths;
 mod names;
+mod priorities;
 mod routing;
 mod short;
 
@@ -14,11 +15,13 @@ use super::header::Form;
 use super::options::Options;
 use super::records::{Record, RecordSink};
 use crate::cell::Batch;
+use priorities::Priorities;
 
 pub struct Jobs<'a> {
     options: &'a Options,
     /// From the first record on, which decides the form.
     rows: Option<Rows<'a>>,
+    priorities: Priorities,
 }
 
 enum Rows<'a> {
@@ -28,7 +31,7 @@ enum Rows<'a> {
 
 impl<'a> Jobs<'a> {
     pub fn new(options: &'a Options) -> Self {
-        Self { options, rows: None }
+        Self { options, rows: None, priorities: Priorities::default() }
     }
 
     /// Gives the machines too. `announced` are those that the file itself lists, if it does.
@@ -37,19 +40,23 @@ impl<'a> Jobs<'a> {
         announced: Option<Vec<String>>,
         findings: &mut Findings,
     ) -> Result<(Batch, Vec<String>)> {
-        match self.rows {
+        self.priorities.settle(findings);
+        let (mut batch, machines) = match self.rows {
             Some(Rows::Short(rows)) => rows.finish(findings),
             Some(Rows::Routing(rows)) => rows.finish(announced, findings),
             None => {
                 findings.refuse_problems()?;
                 bail!("the file has a header and no jobs")
             }
-        }
+        }?;
+        self.priorities.give_to(&mut batch);
+        Ok((batch, machines))
     }
 }
 
 impl RecordSink for Jobs<'_> {
     fn push(&mut self, form: Form, record: Record, findings: &mut Findings) {
+        self.priorities.read(&record, self.options, findings);
         let rows = self.rows.get_or_insert_with(|| match form {
             Form::Short => Rows::Short(short::Rows::new(self.options)),
             Form::Routing => Rows::Routing(routing::Rows::new(self.options)),

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use prost::{Message, Oneof};
 
-use crate::cell::{Alternative, Headway, Length, Listing, Machine, Release, Routing, Step, Time};
+use crate::cell::{
+    Alternative, Headway, Length, Listing, Machine, Pin, Priority, Release, Routing, Step, Time,
+};
 
 #[derive(Message)]
 pub struct StoredRouting {
@@ -24,8 +26,32 @@ pub struct StoredRouting {
     is_unlisted: bool,
     #[prost(message, optional, tag = "8")]
     listing: Option<StoredListing>,
+    #[prost(message, optional, tag = "9")]
+    priority: Option<StoredPriority>,
+    #[prost(message, optional, tag = "10")]
+    listed_priority: Option<StoredPriority>,
+    #[prost(message, repeated, tag = "11")]
+    pins: Vec<StoredPin>,
     #[prost(oneof = "Amount", tags = "14, 15")]
     release: Option<Amount>,
+}
+
+#[derive(Message)]
+struct StoredPriority {
+    #[prost(int64, optional, tag = "1")]
+    weight: Option<i64>,
+    #[prost(bool, tag = "2")]
+    is_expedited: bool,
+}
+
+#[derive(Message)]
+struct StoredPin {
+    #[prost(uint32, tag = "1")]
+    operation: u32,
+    #[prost(uint32, tag = "2")]
+    machine: u32,
+    #[prost(bool, tag = "3")]
+    is_next: bool,
 }
 
 #[derive(Message)]
@@ -115,6 +141,11 @@ impl StoredRouting {
                 release: listing.release.map(Amount::of_release),
             }),
             release: routing.release.map(Amount::of_release),
+            priority: Some(routing.priority)
+                .filter(|it| *it != Priority::default())
+                .map(StoredPriority::of),
+            listed_priority: routing.listed_priority.map(StoredPriority::of),
+            pins: routing.pins.iter().map(StoredPin::of).collect(),
         }
     }
 
@@ -135,7 +166,32 @@ impl StoredRouting {
             is_cancelled: self.is_cancelled,
             is_unlisted: self.is_unlisted,
             listing,
+            priority: self.priority.unwrap_or_default().read()?,
+            listed_priority: self.listed_priority.map_or(Some(None), |it| it.read().map(Some))?,
+            pins: self.pins.into_iter().map(StoredPin::read).collect::<Option<_>>()?,
         })
+    }
+}
+
+impl StoredPriority {
+    fn of(Priority { weight, is_expedited }: Priority) -> Self {
+        Self { weight: weight.map(Into::into), is_expedited }
+    }
+
+    fn read(self) -> Option<Priority> {
+        let weight = self.weight.map(Priority::checked_weight).transpose().ok()?;
+        Some(Priority { weight, is_expedited: self.is_expedited })
+    }
+}
+
+impl StoredPin {
+    fn of(&Pin { operation, machine, is_next }: &Pin) -> Self {
+        Self { operation, machine: machine.0.into(), is_next }
+    }
+
+    fn read(self) -> Option<Pin> {
+        let Self { operation, machine, is_next } = self;
+        (operation > 0).then_some(Pin { operation, machine: super::machine(machine)?, is_next })
     }
 }
 

@@ -83,6 +83,7 @@ pub enum Field {
     Route,
     Attributes,
     Progress,
+    Priority,
 }
 
 impl Field {
@@ -93,6 +94,7 @@ impl Field {
             Self::Route => "route",
             Self::Attributes => "attributes",
             Self::Progress => "progress",
+            Self::Priority => "priority",
         }
     }
 }

@@ -58,6 +58,12 @@ impl Changes {
             [before, after].map(|it| release(it.release)),
             before.is_held,
         );
+        let is_planner_s = before.listed_priority.is_some();
+        let weights = [before, after].map(|it| text(it.priority.weight.unwrap_or(1)));
+        changes.add(Field::Priority, "priority", weights, is_planner_s);
+        let expedites =
+            [before, after].map(|it| text(if it.priority.is_expedited { "yes" } else { "no" }));
+        changes.add(Field::Priority, "expedite", expedites, is_planner_s);
         let quantities = [before, after].map(|it| it.quantity.map_or(Value::Nothing, text));
         changes.add(Field::Route, "quantity", quantities, before.quantity != last_list.quantity);
         if before.steps.is_empty() || after.steps.is_empty() {

@@ -20,6 +20,12 @@ pub(super) type Refusal = (Field, Objection);
 
 impl ListedJob<'_, '_> {
     pub fn take(&mut self) -> Result<(), Refusal> {
+        let (routing, listed) = (&mut self.edit.job.routing, self.listed.routing.priority);
+        let last = routing.listed_priority.unwrap_or(routing.priority);
+        if self.entry.remaining > 0 && listed != last {
+            routing.priority = routing.priority.following(last, listed);
+            routing.listed_priority = Some(listed).filter(|&listed| listed != routing.priority);
+        }
         match self.edit.settings.shop.order_lists {
             None => self.take_plainly(),
             Some(lists) => self.take_what_differs(lists),

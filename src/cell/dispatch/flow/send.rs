@@ -6,8 +6,8 @@
 
 use super::record::{self, Starter};
 use crate::cell::{
-    Attempt, Cell, Change, Holdup, Machine, Operation, OperationOut, Plan, Slot, Source, Time,
-    Timeline,
+    Attempt, Cause, Cell, Change, Holdup, JobRef, Machine, Operation, OperationOut, Plan, Slot,
+    Source, Time, Timeline,
 };
 
 /// Own shifts may miss the cell's hours for a long while. After so many it is asked again.
@@ -110,7 +110,11 @@ pub(super) fn send(change: &mut Change, plan: &Plan, now: Time) {
     };
     let ready: Vec<_> =
         free_machines(cell, now).filter(is_ready).map(|(machine, _)| machine).collect();
-    if !ready.is_empty() {
+    // A revision that has just been made has put each such part first.
+    let is_new = change.departures.is_some();
+    if !is_new && ready.iter().any(|&machine| would_pass_a_pinned_part(cell, plan, machine, now)) {
+        change.next.outdate(Cause::Drift);
+    } else if !ready.is_empty() {
         send_next(
             change,
             plan,
@@ -119,6 +123,27 @@ pub(super) fn send(change: &mut Change, plan: &Plan, now: Time) {
             now,
         );
     }
+}
+
+/// Whether a part that is to run next on the machine is ready, sooner than the plan has it.
+fn would_pass_a_pinned_part(cell: &Cell, plan: &Plan, machine: Machine, now: Time) -> bool {
+    let pins = cell.routed.iter().flat_map(|(&batch, jobs)| {
+        let own = jobs.next_pins().iter().filter(|(_, pin)| pin.machine == machine);
+        own.filter_map(move |&(index, pin)| {
+            Some((plan.entry_of(JobRef { batch, index })? as u32, pin.operation))
+        })
+    });
+    let pins: Vec<_> = pins.collect();
+    if pins.is_empty() {
+        return false;
+    }
+    let is_pinned = |operation: &Operation| pins.contains(&(operation.entry, operation.number));
+    let mut unsent =
+        plan.lane(machine).range(plan.released_count(machine, &cell.position.heads)..usize::MAX);
+    unsent.next().is_some_and(|next| !is_pinned(&next))
+        && unsent
+            .filter(is_pinned)
+            .any(|it| matches!(part_readiness(cell, plan, it, now), Some((_, None))))
 }
 
 /// Gives each of the machines the next operation of its lane.
