@@ -1,4 +1,4 @@
-//! The everyday changes in a history: downtime, hours, releases, order lists and searches.
+//! The everyday changes in a history: downtime, hours, releases, priorities, order lists and searches.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,13 +10,16 @@ use crate::solver::shop::Effort;
 impl World {
     pub(super) fn everyday_change(&mut self) {
         let has_times = self.cell.settings.calendar.is_some();
-        match self.rng.u8(..10) {
+        match self.rng.u8(..13) {
             _ if self.solving.is_some() => {}
             8 | 9 if self.cell.settings.pacing == Pacing::Flow => self.change_hold(),
             0 | 1 if has_times && self.is_shop => self.change_downtime(),
             2 if has_times => self.change_hours(),
             3 if self.is_shop => self.change_release(),
             4 | 5 if self.cell.queue.is_empty() => self.merge(),
+            10 if self.is_shop => self.change_goal(),
+            11 if self.is_shop => self.change_priority(),
+            12 if self.is_shop => self.change_pin(),
             _ => self.search(),
         }
     }
@@ -49,6 +52,38 @@ impl World {
             Period::Times(hour..hour + jiff::SignedDuration::from_hours(self.rng.i64(1..9)));
         let opening = [Opening::Extra, Opening::Closed, Opening::Regular][self.rng.usize(..3)];
         self.apply(Command::ChangeHours { opening, period });
+    }
+
+    fn change_goal(&mut self) {
+        let late_limit = self.rng.bool().then(|| Length::Slots(self.rng.i64(0..9)));
+        let (goal, late_limit) = (self.rng.choice(Goal::ALL), Some(late_limit));
+        self.apply(Command::UpdateSettings(Box::new(Update {
+            goal,
+            late_limit,
+            ..Update::default()
+        })));
+    }
+
+    fn change_priority(&mut self) {
+        let Some(job) = self.random_job() else { return };
+        let (weight, is_expedited) = (Some(Some(self.rng.u16(1..9))), Some(self.rng.bool()));
+        self.edit(Command::UpdateJob(Box::new(JobUpdate {
+            weight,
+            is_expedited,
+            ..JobUpdate::of(job)
+        })));
+    }
+
+    /// Of a job's last step, to one of the machines that can run it.
+    fn change_pin(&mut self) {
+        let Some(job) = self.random_job() else { return };
+        let Some(batch) = self.cell.routed.get(&job.batch) else { return };
+        let Some(step) = batch.route(job.index).last() else { return };
+        let machines =
+            batch.machines(job.index, &step.alternatives[step.alternatives.len() - 1].machine);
+        let machine = self.rng.choice(machines).copied().filter(|_| self.rng.u8(..5) > 0);
+        let (operation, is_next) = (batch.route(job.index).len() as u32, self.rng.bool());
+        self.edit(Command::Pin { job, operation, machine, is_next });
     }
 
     fn change_hold(&mut self) {

@@ -7,7 +7,7 @@ mod week;
 
 use std::time::Duration;
 
-use crate::cell::Cause;
+use crate::cell::{Cause, Goal, Summary};
 use floor::Floor;
 use planner::Planner;
 use rules::Rule;
@@ -15,6 +15,8 @@ use week::{Mix, Week};
 
 const ROUGH: Mix =
     Mix { orders_a_day: 3, error: 30, breakdowns: 4, rush_orders: 5, rush_allowance: 150 };
+/// In minutes: one day of two shifts.
+const LATE_LIMIT: i64 = 960;
 const LITTLE_EFFORT: Duration = Duration::from_millis(1);
 
 #[test]
@@ -47,6 +49,17 @@ fn a_week_that_goes_to_plan_has_one_revision_and_ends_as_first_forecast() {
     assert_eq!((planner.summaries.len(), ends), (1, planner.first_forecast));
 }
 
+#[test]
+fn under_the_on_time_goal_a_late_limit_keeps_any_order_from_starving() {
+    let week = Week::new(2, Mix { orders_a_day: 36, breakdowns: 0, error: 5, ..ROUGH });
+    let worst = |late_limit| {
+        let mut planner = Planner::aiming_at(Goal::OnTime, late_limit, LITTLE_EFFORT, false);
+        Floor::run(&week, &mut planner).into_iter().max().unwrap()
+    };
+    let (free, limited) = (worst(None), worst(Some(LATE_LIMIT)));
+    assert!(free > 2 * LATE_LIMIT && limited < LATE_LIMIT * 3 / 2, "{free} and {limited}");
+}
+
 /// Prints the table in `docs/performance.md`. `WEEKS` and `EFFORT_MS` change its size.
 #[test]
 #[ignore = "a benchmark: `benches/run weeks` runs it"]
@@ -54,49 +67,48 @@ fn simulated_weeks() {
     let setting = |name, default| std::env::var(name).map_or(default, |it| it.parse().unwrap());
     let (weeks, effort) = (setting("WEEKS", 20), Duration::from_millis(setting("EFFORT_MS", 100)));
     println!(
-        "| Orders a day | Policy | Worst job, min | Total tardiness, min | Late jobs | Weeks lost to taktd, by each | Revisions | Moves |"
+        "| Orders a day | Rule | Worst job, min | Total tardiness, min | Late jobs | Revisions | Moves |"
     );
     for orders_a_day in [24, 30] {
-        let mut rows = [const { Vec::new() }; 4];
-        for week in (0..weeks).map(|seed| {
-            Week::new(setting("FIRST_SEED", 1000) + seed, Mix { orders_a_day, ..ROUGH })
-        }) {
-            for (policy, row) in rows.iter_mut().enumerate() {
-                let mut planner = Planner::new(effort, policy == 1);
-                let latenesses = match policy {
-                    0 | 1 => Floor::run(&week, &mut planner),
-                    2 => Floor::run(&week, &mut Rule::EarliestDueDate),
-                    _ => Floor::run(&week, &mut Rule::FirstComeFirstServed),
-                };
+        let print_row = |name: &str, run: &dyn Fn(&Week) -> (Vec<i64>, Vec<Summary>)| {
+            let mut sums = [0; 5];
+            for seed in (0..weeks).map(|seed| setting("FIRST_SEED", 1000) + seed) {
+                let (latenesses, revisions) = run(&Week::new(seed, Mix { orders_a_day, ..ROUGH }));
                 let late = || latenesses.iter().filter(|&&minutes| minutes > 0);
-                let moves = planner.summaries.iter().filter_map(|it| it.moved_count).sum::<u32>();
+                let moves = revisions.iter().filter_map(|it| it.moved_count).sum::<u32>();
                 let worst = *latenesses.iter().max().unwrap();
-                row.push([
+                let figures = [
                     worst,
                     late().sum(),
                     late().count() as i64,
-                    planner.summaries.len() as i64,
+                    revisions.len() as i64,
                     moves.into(),
-                ]);
+                ];
+                sums.iter_mut().zip(figures).for_each(|(sum, figure)| *sum += figure);
             }
-        }
-        for (name, row) in
-            ["taktd", "the first plan", "earliest due date", "first come, first served"]
-                .iter()
-                .zip(&rows)
-        {
-            let mean = |figure: usize| {
-                row.iter().map(|week| week[figure]).sum::<i64>() as f64 / weeks as f64
-            };
-            let lost = |figure: usize| {
-                row.iter().zip(&rows[0]).filter(|(it, own)| it[figure] > own[figure]).count()
-            };
-            let ([worst, total, late, revisions, moves], lost) =
-                ([0, 1, 2, 3, 4].map(mean), [lost(0), lost(1)]);
+            let [worst, total, late, revisions, moves] = sums.map(|sum| sum as f64 / weeks as f64);
             println!(
-                "| {orders_a_day} | {name} | {worst:.0} | {total:.0} | {late:.1} | {}, {} | {revisions:.0} | {moves:.0} |",
-                lost[0], lost[1]
+                "| {orders_a_day} | {name} | {worst:.0} | {total:.0} | {late:.1} | {revisions:.0} | {moves:.0} |"
             );
+        };
+        for (name, goal, late_limit, keeps_first_plan) in [
+            ("max-lateness", Goal::MaxLateness, None, false),
+            ("tardiness", Goal::Tardiness, None, false),
+            ("on-time", Goal::OnTime, None, false),
+            ("on-time, with a late limit", Goal::OnTime, Some(LATE_LIMIT), false),
+            ("the first plan", Goal::MaxLateness, None, true),
+        ] {
+            print_row(name, &|week| {
+                let mut planner = Planner::aiming_at(goal, late_limit, effort, keeps_first_plan);
+                (Floor::run(week, &mut planner), planner.summaries)
+            });
+        }
+        for (name, rule) in [
+            ("apparent tardiness cost", Rule::ApparentTardinessCost),
+            ("earliest due date", Rule::EarliestDueDate),
+            ("first come, first served", Rule::FirstComeFirstServed),
+        ] {
+            print_row(name, &|week| (Floor::run(week, &mut { rule }), Vec::new()));
         }
     }
 }

@@ -30,6 +30,16 @@ pub struct Planner {
 
 impl Planner {
     pub fn new(effort: Duration, keeps_first_plan: bool) -> Self {
+        Self::aiming_at(Goal::default(), None, effort, keeps_first_plan)
+    }
+
+    /// The late limit is in minutes.
+    pub fn aiming_at(
+        goal: Goal,
+        late_limit: Option<i64>,
+        effort: Duration,
+        keeps_first_plan: bool,
+    ) -> Self {
         let (machine, any) = (MACHINES[BOOTH].into(), || ANY_FAMILY.into());
         let shop = Shop {
             changeovers: vec![Changeover {
@@ -38,6 +48,8 @@ impl Planner {
                 to: any(),
                 length: minutes(CHANGEOVER),
             }],
+            goal,
+            late_limit: late_limit.map(minutes),
             effort_micros: Some(effort.as_micros() as i64),
             ..Shop::with_machines(MACHINES.map(String::from).into())
         };
