@@ -188,6 +188,12 @@ impl Cell {
             .map_or(0, |wait| wait.slots(slot_micros))
     }
 
+    /// Of a job that is planned or queued.
+    pub fn quantity_of(&self, job: JobRef) -> Option<i64> {
+        let queued = || Some(&self.queue.iter().find(|it| it.number == job.batch)?.batch);
+        self.routed.get(&job.batch).or_else(queued)?.routing(job.index)?.quantity
+    }
+
     /// For a job of the plan that has a route.
     fn step_of(&self, job: JobRef, number: u32) -> Option<&Step> {
         self.routed.get(&job.batch)?.step(job.index, number)

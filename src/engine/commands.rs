@@ -10,7 +10,7 @@ use super::merge::id_taken;
 use super::{BatchView, CellHandle, Engine, JobView, View, shutting_down};
 use crate::cell::{
     Batch, BatchNumber, Command, Dropped, Due, JobRef, Release, Report, Revision, Selection,
-    Sequence, Shop, Summary,
+    Sequence, Settings, Shop, Summary,
 };
 use crate::error::{Reason, Result, quoted};
 use crate::store::{BatchRecord, Blob, encode_batch};
@@ -41,6 +41,20 @@ pub struct Submitted {
 pub enum JobDate {
     Due(Due),
     Release(Option<Release>),
+}
+
+impl JobDate {
+    pub fn command(self, job: JobRef, settings: &Settings) -> Result<Command> {
+        match self {
+            Self::Due(Due::Time(_)) => settings.require_calendar("due_time")?,
+            Self::Release(Some(Release::Time(_))) => settings.require_calendar("release_time")?,
+            _ => {}
+        }
+        Ok(match self {
+            Self::Due(due) => Command::ChangeDue { job, due },
+            Self::Release(release) => Command::ChangeRelease { job, release },
+        })
+    }
 }
 
 pub struct Cancellation {
@@ -169,7 +183,7 @@ impl Engine {
         Ok(Cancellation { view, dropped, released, released_count })
     }
 
-    async fn selection(
+    pub async fn selection(
         &self,
         view: &View,
         batch_id: &str,
@@ -200,18 +214,8 @@ impl Engine {
         date: JobDate,
     ) -> Result<(JobView, Arc<View>)> {
         let view = cell.view();
-        match date {
-            JobDate::Due(Due::Time(_)) => view.cell.settings.require_calendar("due_time")?,
-            JobDate::Release(Some(Release::Time(_))) => {
-                view.cell.settings.require_calendar("release_time")?
-            }
-            _ => {}
-        }
         let job = self.history.job_in(&view, batch_id, job_id).await?;
-        let command = match date {
-            JobDate::Due(due) => Command::ChangeDue { job, due },
-            JobDate::Release(release) => Command::ChangeRelease { job, release },
-        };
+        let command = date.command(job, &view.cell.settings)?;
         let view = cell.execute(command).await?;
         Ok((self.history.job_view(&view, job).await?, view))
     }

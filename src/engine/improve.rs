@@ -12,13 +12,26 @@ use crate::solver::shop::Effort;
 pub const IMPROVING_SECONDS: usize = 10;
 
 impl Engine {
-    /// Gives what got better, if a schedule was adopted. A caller that goes away ends the search, and so
-    /// does other work that waits for its memory.
+    /// Gives what got better, if a schedule was adopted.
     pub async fn improve(
         &self,
         cell: &CellHandle,
         length: Duration,
     ) -> Result<(Option<Improvement>, Arc<View>)> {
+        let Some(adopt) = self.search_for_better(cell, length).await? else {
+            return Ok((None, cell.view()));
+        };
+        let (receipt, view) = cell.call(adopt).await?;
+        Ok((receipt.improvement.filter(|_| receipt.has_revision), view))
+    }
+
+    /// The command that would adopt it, if a schedule was found. A caller that goes away ends the search,
+    /// and so does other work that waits for its memory.
+    pub async fn search_for_better(
+        &self,
+        cell: &CellHandle,
+        length: Duration,
+    ) -> Result<Option<Command>> {
         let busy = |whose| {
             Reason::Busy.because(format!("{whose} already being improved; try again later"))
         };
@@ -46,13 +59,7 @@ impl Engine {
             };
             view.cell.propose(Purpose::Improve, Effort::Timed(&share), now())
         };
-        match super::pool::run_apart(search).await? {
-            Some(proposal) => {
-                let (receipt, view) =
-                    cell.call(Command::Adopt(Arc::new(proposal), Purpose::Improve)).await?;
-                Ok((receipt.improvement.filter(|_| receipt.has_revision), view))
-            }
-            None => Ok((None, cell.view())),
-        }
+        let proposal = super::pool::run_apart(search).await?;
+        Ok(proposal.map(|proposal| Command::Adopt(Arc::new(proposal), Purpose::Improve)))
     }
 }

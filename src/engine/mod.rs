@@ -2,6 +2,7 @@
 //! reads is in `history`.
 
 mod actor;
+mod changes;
 mod clock;
 mod commands;
 mod damage;
@@ -31,6 +32,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use crate::store::{FactFilter, Window};
+pub use changes::{Effect, MAX_CHANGES};
 pub use clock::now;
 pub use commands::{JobDate, Submission};
 pub use handle::{CellHandle, Origin, View};

@@ -94,7 +94,7 @@ impl Engine {
     }
 }
 
-struct SetOnDrop(Arc<AtomicBool>);
+pub(super) struct SetOnDrop(pub Arc<AtomicBool>);
 
 impl Drop for SetOnDrop {
     fn drop(&mut self) {

@@ -64,9 +64,10 @@ fn rule(path: &str) -> Option<Rule> {
             | "PinOperation" | "ImproveSchedule" | "SetDowntime" | "RemoveDowntime" | "ChangeHours",
         ) => Rule::Small(&[Planner]),
         ("taktd.v1.PlanningService", "CreateCell" | "UpdateCell") => Rule::Cell(&[Planner]),
-        ("taktd.v1.PlanningService", "SubmitBatch" | "PreviewBatch" | "CancelJobs") => {
-            Rule::Jobs(&[Planner])
-        }
+        (
+            "taktd.v1.PlanningService",
+            "SubmitBatch" | "PreviewBatch" | "CancelJobs" | "ApplyChanges",
+        ) => Rule::Jobs(&[Planner]),
         ("taktd.v1.DispatchService", "Report" | "StartOperation") => Rule::Small(&[Controller]),
         ("taktd.v1.PlanningService", "SetProgress") => Rule::Small(&[Planner, Controller]),
         _ => return None,

@@ -1,6 +1,7 @@
 //! The gRPC services: wire forms in, engine calls, wire forms out.
 
 mod cell_wire;
+mod change_wire;
 mod counts;
 mod dispatch;
 mod encoded;
@@ -38,7 +39,9 @@ pub use cell_wire::{cell_settings, goal, goal_from, late_limit, settings_from, u
 pub use encoded::Encoded;
 pub use fact_wire::{fact, fact_line};
 pub use gate::Gate;
+pub use hours_wire::change_from;
 pub use job_wire::{checked_batch, due, due_from, job};
+pub use progress_wire::pin_from;
 pub use route_wire::release_from;
 pub use shop_wire::set_downtime_from;
 pub use status::refusal;

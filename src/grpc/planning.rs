@@ -13,14 +13,14 @@ use super::page::{self, Scope};
 use super::progress_wire;
 use super::schedule_wire::{comparison, schedule};
 use super::{
-    Answer, Api, Encoded, caller, cell_or_default, cell_wire, counts, encoded, hours_wire,
-    route_wire, shop_wire,
+    Answer, Api, Encoded, caller, cell_or_default, cell_wire, change_wire, counts, encoded,
+    hours_wire, shop_wire,
 };
 use crate::access::random_hex;
-use crate::api::{self, change_due_date_request, change_release_request};
+use crate::api;
 use crate::cell::{Command, JobRef, OrderList};
-use crate::engine::{ChangedJob, JobName, Origin};
-use crate::engine::{Engine, IMPROVING_SECONDS, JobDate, Submission, View, order_list};
+use crate::engine::{ChangedJob, Effect, JobName, Origin};
+use crate::engine::{Engine, IMPROVING_SECONDS, Submission, View, order_list};
 use crate::error::{Error, Result, invalid};
 
 /// Decoding this much takes less than a hop to a worker.
@@ -203,11 +203,7 @@ impl PlanningService for Api {
 
     async fn cancel_jobs(&self, request: Request<Encoded>) -> Answer<api::CancelJobsResponse> {
         let decode = |engine: &Engine, bytes: &[u8]| {
-            let (request, count) = encoded::count::<api::CancelJobsRequest>(bytes, LIST_FIELD)?;
-            if request.whole_batch != (count == 0) {
-                return Err(invalid("job_ids", "give either some jobs or whole_batch"));
-            }
-            Ok((request, job_wire::job_ids_from(bytes, count, &engine.options.limits)?))
+            change_wire::cancellation_from(bytes, &engine.options.limits)
         };
         let (request, job_ids) = self.decode(request, decode).await?;
         let handle = self.engine.cell(&request.cell_id)?;
@@ -230,15 +226,9 @@ impl PlanningService for Api {
     ) -> Answer<api::ChangeDueDateResponse> {
         let request = request.into_inner();
         let handle = self.engine.cell(&request.cell_id)?;
-        let due = request.due.map(|due| match due {
-            change_due_date_request::Due::DueSlots(slots) => api::job::Due::DueSlots(slots),
-            change_due_date_request::Due::DueTime(time) => api::job::Due::DueTime(time),
-        });
-        let due = job_wire::due_from(due, str::to_owned)?;
-        let (job, view) = self
-            .engine
-            .change_date(&handle, &request.batch_id, &request.job_id, JobDate::Due(due))
-            .await?;
+        let date = change_wire::due_date_from(&request)?;
+        let (job, view) =
+            self.engine.change_date(&handle, &request.batch_id, &request.job_id, date).await?;
         let job = Some(job_status(&job, &view.cell.settings));
         Ok(Response::new(api::ChangeDueDateResponse { job, schedule: latest_schedule(&view) }))
     }
@@ -249,15 +239,7 @@ impl PlanningService for Api {
     ) -> Answer<api::ChangeReleaseResponse> {
         let request = request.into_inner();
         let handle = self.engine.cell(&request.cell_id)?;
-        let release = request.release.map(|release| match release {
-            change_release_request::Release::ReleaseSlots(slots) => {
-                api::job::Release::ReleaseSlots(slots)
-            }
-            change_release_request::Release::ReleaseTime(time) => {
-                api::job::Release::ReleaseTime(time)
-            }
-        });
-        let date = JobDate::Release(route_wire::release_from(release, str::to_owned)?);
+        let date = change_wire::release_from(&request)?;
         let (job, view) =
             self.engine.change_date(&handle, &request.batch_id, &request.job_id, date).await?;
         let job = Some(job_status(&job, &view.cell.settings));
@@ -278,16 +260,9 @@ impl PlanningService for Api {
         let (id, mask, view) =
             (job.id.clone(), request.update_mask.unwrap_or_default().paths, handle.view());
         let update = |job_ref: JobRef| {
-            let batch = view.cell.routed.get(&job_ref.batch).or(view
-                .cell
-                .queue
-                .iter()
-                .find(|it| it.number == job_ref.batch)
-                .map(|it| &it.batch));
-            let quantity = batch.and_then(|batch| batch.routing(job_ref.index)?.quantity);
             let update = progress_wire::update_from(
                 (job, &mask),
-                (job_ref, quantity),
+                (job_ref, view.cell.quantity_of(job_ref)),
                 &view.cell.settings,
                 &self.engine.options.limits,
             )?;
@@ -347,12 +322,50 @@ impl PlanningService for Api {
         let length = request.time_limit.unwrap_or(prost_types::Duration { seconds, nanos: 0 });
         let length =
             Duration::from_micros(cell_wire::effort_from(length, limits, "time_limit")? as u64);
-        let (improvement, view) =
-            self.engine.improve(&*self.engine.cell(&request.cell_id)?, length).await?;
+        let handle = self.engine.cell(&request.cell_id)?;
+        if request.preview {
+            let effect = match self.engine.search_for_better(&handle, length).await? {
+                Some(adopt) => self.engine.try_out(&handle.view(), adopt).await?,
+                None => None,
+            };
+            let api::ApplyChangesResponse { schedule, comparison, .. } =
+                effect_of(effect, &handle.view());
+            return Ok(Response::new(api::ImproveScheduleResponse {
+                adopted: false,
+                schedule,
+                comparison,
+            }));
+        }
+        let (improvement, view) = self.engine.improve(&handle, length).await?;
         Ok(Response::new(api::ImproveScheduleResponse {
             adopted: improvement.is_some(),
             schedule: latest_schedule(&view),
+            comparison: None,
         }))
+    }
+
+    async fn apply_changes(&self, request: Request<Encoded>) -> Answer<api::ApplyChangesResponse> {
+        let (caller, engine) = (caller(&request)?, &self.engine);
+        let name = caller.name().to_owned();
+        let decode = move |engine: &Engine, bytes: &[u8]| {
+            let (head, limits) = (change_wire::head_of(bytes)?, &engine.options.limits);
+            let (handle, origin) = (
+                engine.cell(&head.cell_id)?,
+                Origin::of_request(&name, &head.request_id, bytes, limits)?,
+            );
+            // A repeat gets its first answer even if it could not be decoded now.
+            let changes =
+                change_wire::changes_from(bytes, handle.view().cell.settings.clone(), limits);
+            Ok((handle, origin, head.preview, changes))
+        };
+        let (handle, origin, is_preview, changes) = self.decode(request, decode).await?;
+        let view = handle.view();
+        let commands = async { change_wire::commands_from(changes?, engine, &view, &caller).await };
+        let effect = match is_preview {
+            true => engine.try_out(&view, Command::Together(commands.await?)).await?,
+            false => engine.apply_together(&handle, commands, origin).await?,
+        };
+        Ok(Response::new(effect_of(effect, &handle.view())))
     }
 
     async fn set_downtime(
@@ -360,10 +373,7 @@ impl PlanningService for Api {
         request: Request<api::SetDowntimeRequest>,
     ) -> Answer<api::SetDowntimeResponse> {
         let api::SetDowntimeRequest { cell_id, downtime } = request.into_inner();
-        let mut downtime = downtime.ok_or_else(|| invalid("downtime", "is required"))?;
-        if downtime.id.is_empty() {
-            downtime.id = random_hex(4)?;
-        }
+        let downtime = change_wire::downtime_with_id(downtime)?;
         let id = downtime.id.clone();
         let (view, schedule) =
             self.execute(&cell_id, shop_wire::set_downtime_from(downtime)?).await?;
@@ -427,6 +437,15 @@ fn changed(
 ) -> (Option<api::JobStatus>, Option<api::Schedule>) {
     let settings = &view.cell.settings;
     (Some(job_status(&job, settings)), summary.map(|summary| schedule(&summary, settings)))
+}
+
+fn effect_of(effect: Option<Effect>, view: &View) -> api::ApplyChangesResponse {
+    let wire = |summary| schedule(&summary, &view.cell.settings);
+    effect.map_or_else(Default::default, |effect| api::ApplyChangesResponse {
+        comparison: Some(comparison(&effect.comparison, page::SIDE_LIST_BYTES)),
+        schedule: Some(wire(effect.schedule)),
+        baseline: effect.baseline.map(wire),
+    })
 }
 
 fn no_cell() -> Error {

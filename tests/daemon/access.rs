@@ -22,7 +22,8 @@ const READS: [&str; 14] = [
     "GetResults",
     "ListFacts",
 ];
-const PLANS: [&str; 16] = [
+const PLANS: [&str; 17] = [
+    "ApplyChanges",
     "CreateCell",
     "UpdateCell",
     "PauseCell",

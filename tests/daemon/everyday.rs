@@ -139,8 +139,11 @@ async fn an_extra_saturday_a_half_day_and_a_shutdown_each_take_one_replan() {
 }
 
 async fn improve(client: &Client, length: Duration) -> Result<ImproveScheduleResponse, Status> {
-    let request =
-        ImproveScheduleRequest { cell_id: "cell".into(), time_limit: length.try_into().ok() };
+    let request = ImproveScheduleRequest {
+        cell_id: "cell".into(),
+        time_limit: length.try_into().ok(),
+        preview: false,
+    };
     Ok(client.planning().improve_schedule(request).await?.into_inner())
 }
 

@@ -92,6 +92,10 @@ pub enum Command {
         opening: Opening,
         period: Period,
     },
+    /// Several as one revision. A request has them one by one, and then [`Command::Settle`].
+    Together(Vec<Command>),
+    /// Plans for the settings and the batches that the commands before it have brought.
+    Settle,
     /// Takes queued batches into the plan.
     PlanQueue,
     /// Plans the same work again, since the plan's times no longer hold.
@@ -146,6 +150,11 @@ impl Command {
             Self::Start(_) => Some(Cause::Start),
             Self::Correct(_) => Some(Cause::Correction),
             Self::PlanQueue => Some(Cause::Batch),
+            Self::Together(commands) => {
+                let brings_jobs = commands.iter().any(|command| command.jobs().is_some());
+                let usual = if brings_jobs { Cause::Batch } else { Cause::CellUpdate };
+                commands.iter().find_map(Self::cause).or(Some(usual))
+            }
             Self::Reschedule(cause) => Some(*cause),
             Self::Adopt(_, purpose) => Some(purpose.cause()),
             _ => None,
@@ -182,8 +191,17 @@ impl Command {
             && match self {
                 Self::Merge(list) => settings.shop.order_lists.is_some() || has_headway(list),
                 Self::UpdateJob(_) | Self::Start(_) | Self::Correct(_) => true,
+                Self::Together(commands) => commands.iter().any(|it| it.states_progress(settings)),
                 _ => false,
             }
+    }
+
+    /// As a request has it.
+    pub fn one_by_one(self) -> Vec<Self> {
+        match self {
+            Self::Together(commands) => commands.into_iter().chain([Self::Settle]).collect(),
+            command => vec![command],
+        }
     }
 
     /// The jobs that it brings.
@@ -234,8 +252,8 @@ impl Cell {
         for command in &request.commands {
             change.apply(command, request, now)?;
         }
-        change.request_key =
-            request.key.clone().zip(request.commands.iter().find_map(Command::job));
+        let job = request.commands.iter().find_map(Command::job);
+        change.request_key = request.key.clone().map(|key| (key, job.unwrap_or_default()));
         Ok(change)
     }
 
@@ -313,6 +331,10 @@ impl Replan<'_> {
             Command::Start(choice) => self.fit_to(*choice),
             Command::Correct(correction) => self.correct(correction)?,
             Command::Report(report) => self.take_back(report.machine)?,
+            Command::Settle => {
+                self.take_queue_through(self.cell().position.last_batch);
+                self.cell().position.outdated.into_iter().for_each(|cause| self.reschedule(cause));
+            }
             Command::PlanQueue => self.plan_queue(),
             Command::Reschedule(cause) => self.reschedule(*cause),
             Command::Adopt(proposal, purpose) => self.consider(proposal, *purpose)?,

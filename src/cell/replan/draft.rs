@@ -160,7 +160,7 @@ impl Cell {
         let basis = |at: &Position| (at.revision, at.heads.clone(), at.released_at);
         let is_number_free =
             drafted.accepted.first().is_none_or(|first| first.number > self.position.last_batch);
-        basis(&self.position) == basis(&drafted.next.position)
+        basis(&applied.next.position) == basis(&drafted.next.position)
             && applied.reports.len() == drafted.reports.len()
             && is_number_free
     }

@@ -14,6 +14,7 @@ mod proposal;
 mod reschedule;
 mod revive;
 mod solve;
+mod trial;
 
 pub use draft::{Draft, Miss};
 pub use effort::LONGEST_HOLDING_SEARCH;
@@ -22,6 +23,7 @@ pub use problem::ShopProblem;
 pub use proposal::{Improvement, Purpose};
 pub use revive::DepartedBatch;
 pub use solve::Method;
+pub use trial::Trial;
 
 use std::collections::BTreeMap;
 
@@ -143,7 +145,9 @@ impl<'a> Replan<'a> {
     }
 
     fn cause(&self) -> Cause {
-        self.request.commands.iter().find_map(Command::cause).unwrap_or(Cause::CellUpdate)
+        let batch = self.change.accepted.first().map(|_| Cause::Batch);
+        let of_commands = self.request.commands.iter().find_map(Command::cause);
+        of_commands.or(batch).or(self.cell().position.outdated).unwrap_or(Cause::CellUpdate)
     }
 }
 

@@ -72,7 +72,7 @@ impl Cell {
     }
 
     /// Queued batches come first, and are no part of what the commands do.
-    fn with_queue_planned(&self, stop: Option<&AtomicBool>, now: Time) -> Result<Self> {
+    pub(super) fn with_queue_planned(&self, stop: Option<&AtomicBool>, now: Time) -> Result<Self> {
         let (mut cell, request) = (self.clone(), Command::PlanQueue.into());
         while !cell.queue.is_empty() {
             let draft = cell.draft(&request, cell.method(&request, stop), now, now)?;

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{SLOT, World};
+use super::{SLOT, World, shops};
 use crate::cell::*;
 use crate::solver::shop::Effort;
 
 impl World {
     pub(super) fn everyday_change(&mut self) {
         let has_times = self.cell.settings.calendar.is_some();
-        match self.rng.u8(..13) {
+        match self.rng.u8(..15) {
             _ if self.solving.is_some() => {}
             8 | 9 if self.cell.settings.pacing == Pacing::Flow => self.change_hold(),
             0 | 1 if has_times && self.is_shop => self.change_downtime(),
@@ -20,6 +20,7 @@ impl World {
             10 if self.is_shop => self.change_goal(),
             11 if self.is_shop => self.change_priority(),
             12 if self.is_shop => self.change_pin(),
+            13 | 14 if self.cell.queue.is_empty() => self.several_changes(),
             _ => self.search(),
         }
     }
@@ -84,6 +85,24 @@ impl World {
         let machine = self.rng.choice(machines).copied().filter(|_| self.rng.u8(..5) > 0);
         let (operation, is_next) = (batch.route(job.index).len() as u32, self.rng.bool());
         self.edit(Command::Pin { job, operation, machine, is_next });
+    }
+
+    fn several_changes(&mut self) {
+        let mut commands = Vec::new();
+        if self.rng.bool() {
+            commands.push(Command::Submit(Arc::new(self.random_batch())));
+        }
+        if self.is_shop && self.rng.bool() {
+            let update = shops::update(&mut self.rng, &self.cell.settings, self.now);
+            commands.push(Command::UpdateSettings(Box::new(update)));
+        }
+        if let Some(job) = self.random_job().filter(|_| self.rng.bool()) {
+            commands.push(Command::ChangeDue { job, due: self.random_due() });
+        }
+        if let Some(job) = self.random_job().filter(|_| self.rng.bool()) {
+            commands.push(Command::Cancel(Selection::Jobs(vec![job])));
+        }
+        self.edit(Command::Together(commands));
     }
 
     fn change_hold(&mut self) {

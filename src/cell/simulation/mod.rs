@@ -90,10 +90,9 @@ impl World {
 
     fn step(&mut self) {
         match self.rng.u8(..37) {
-            0..4 if self
-                .solving
-                .as_ref()
-                .is_some_and(|(it, _)| matches!(it.commands[0], Command::Merge(_))) => {}
+            0..4 if self.solving.as_ref().is_some_and(|(it, _)| {
+                matches!(it.commands[..], [Command::Merge(_)] | [.., Command::Settle])
+            }) => {}
             0..4 => self.submit(),
             4..10 => self.report(),
             10..16 => self.advance_to_next_slot(),
@@ -273,7 +272,11 @@ impl World {
     }
 
     fn request(&self, command: Command) -> Request {
-        Request { batches: self.editions.clone(), ..command.into() }
+        Request {
+            batches: self.editions.clone(),
+            commands: command.one_by_one(),
+            ..Request::default()
+        }
     }
 
     fn edit(&mut self, command: Command) {

@@ -89,7 +89,9 @@ impl Observer {
                     list, &request, before, merged,
                 );
             }
-            self.revised(&request.commands[0], before, after, departures);
+            for command in &request.commands {
+                self.revised(command, before, after, departures);
+            }
             self.a_revision_counts_its_moves(before, after);
             self.a_sequence_names_one_event_for_ever(before, after);
             self.the_revision_holds_all_open_work_with_its_proof(after);

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::api;
+use super::preview::{self, Preview};
+use crate::api::{self, change::Request};
 use crate::cell::Goal;
 use crate::cell::{DEFAULT_CELL, listed};
 use crate::cellfile::shift;
@@ -45,6 +46,8 @@ pub enum Command {
         #[command(flatten)]
         settings: Settings,
         #[command(flatten)]
+        preview: Preview,
+        #[command(flatten)]
         named: Named,
     },
     /// Stop releasing operations
@@ -82,6 +85,8 @@ enum Format {
 #[derive(clap::Args)]
 #[command(allow_missing_positional = true)]
 pub struct Apply {
+    #[command(flatten)]
+    preview: Preview,
     #[command(flatten)]
     named: Named,
     /// The cell file
@@ -137,12 +142,12 @@ pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
             };
             (create(&common.connection.open()?, cell).await?, format)
         }
-        Command::Apply(args) => (apply(&args).await?, args.named.format),
+        Command::Apply(args) => return apply(&args, out).await,
         Command::Get(named) => {
             let (client, id) = named.open()?;
             (client.cell(id).await?, named.format)
         }
-        Command::Update { add_machines, settings, named } => {
+        Command::Update { add_machines, settings, preview, named } => {
             let (client, id) = named.open()?;
             let (mut cell, mut paths) = (settings.cell(id.clone())?, settings.paths());
             if let Some(added) = add_machines {
@@ -156,7 +161,7 @@ pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
                 paths.push("machines");
             }
             ensure!(!paths.is_empty(), "nothing to change; see `taktd cell update --help`");
-            (update(&client, cell, &paths).await?, named.format)
+            return update(&client, (cell, &paths), &preview, named.format, out).await;
         }
         Command::Pause(named) => {
             let (client, cell_id) = named.open()?;
@@ -169,6 +174,10 @@ pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
             (answer.into_inner().cell, named.format)
         }
     };
+    print(out, cell, format)
+}
+
+fn print(out: Out, cell: Option<api::Cell>, format: Format) -> Result<()> {
     let cell = cell.context("the daemon sent no cell")?;
     match format {
         Format::Table => cells::one(out, &cell),
@@ -188,16 +197,28 @@ async fn create(client: &Client, cell: api::Cell) -> Result<Option<api::Cell>> {
         .cell)
 }
 
-async fn update(client: &Client, cell: api::Cell, paths: &[&str]) -> Result<Option<api::Cell>> {
+async fn update(
+    client: &Client,
+    (cell, paths): (api::Cell, &[&str]),
+    preview: &Preview,
+    format: Format,
+    out: Out<'_>,
+) -> Result<()> {
+    let id = cell.id.clone();
     let update_mask =
         Some(prost_types::FieldMask { paths: paths.iter().map(|&path| path.into()).collect() });
     let request = api::UpdateCellRequest { cell: Some(cell), update_mask };
-    Ok(client.planning().update_cell(request).await?.into_inner().cell)
+    if preview.is_wanted {
+        let present = client.cell(id).await?.context("the daemon sent no cell")?;
+        let output = Formatted { format: format.for_answers() };
+        return preview::show(client, &present, [Request::UpdateCell(request)], &output, out).await;
+    }
+    print(out, client.planning().update_cell(request).await?.into_inner().cell, format)
 }
 
 /// A file that does not give the pacing, the zone, the slot duration, downtime or certain dates leaves
 /// them as they are. It replaces the rest.
-async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
+async fn apply(args: &Apply, out: Out<'_>) -> Result<()> {
     let (mut file, (client, id)) = (CellFile::read(&args.file)?, args.named.open()?);
     let is_named = args.named.id.is_some() || id != DEFAULT_CELL;
     let id = file.id.clone().filter(|_| !is_named).unwrap_or(id);
@@ -223,7 +244,14 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
     if zone.is_none() && cell.slot_duration.is_some() {
         output::note("the file has no time_zone, so the cell's shifts and dates are in UTC");
     }
-    let Some(present) = present else { return create(&client, cell).await };
+    let Some(present) = present else {
+        ensure!(
+            !args.preview.is_wanted,
+            "there is no cell {:?} yet, and so no plan to preview",
+            cell.id
+        );
+        return print(out, create(&client, cell).await?, args.named.format);
+    };
 
     let missing: Vec<_> =
         present.machines.iter().filter(|name| !cell.machines.contains(name)).collect();
@@ -266,7 +294,17 @@ async fn apply(args: &Apply) -> Result<Option<api::Cell>> {
         ("late_limit", file.has_late_limit()),
     ];
     paths.extend(optional.into_iter().filter(|&(_, is_given)| is_given).map(|(path, _)| path));
-    update(&client, cell, &paths).await
+    update(&client, (cell, &paths), &args.preview, args.named.format, out).await
+}
+
+impl Format {
+    /// Only a cell has a form in TOML.
+    fn for_answers(self) -> output::Format {
+        match self {
+            Self::Json => output::Format::Json,
+            Self::Table | Self::Toml => output::Format::Table,
+        }
+    }
 }
 
 impl Settings {

@@ -5,6 +5,8 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use jiff::tz::TimeZone;
 
+use super::preview::{self, Preview};
+use crate::api::change::Request;
 use crate::cell::Time;
 use crate::cli::client::{self, Client, Target};
 use crate::cli::print::output::{self, Formatted, Out};
@@ -35,6 +37,8 @@ pub enum Command {
 
 #[derive(clap::Args)]
 pub struct Common {
+    #[command(flatten)]
+    preview: Preview,
     #[command(flatten)]
     output: Formatted,
     #[command(flatten)]
@@ -71,7 +75,12 @@ pub async fn run(command: Command, out: Out<'_>) -> Result<()> {
         Command::End { machine, common } => end(&machine, common, out).await,
         Command::Remove { id, common } => {
             let (client, cell) = common.target.open().await?;
-            let request = api::RemoveDowntimeRequest { cell_id: cell.id, downtime_id: id.clone() };
+            let request =
+                api::RemoveDowntimeRequest { cell_id: cell.id.clone(), downtime_id: id.clone() };
+            if common.preview.is_wanted {
+                let change = [Request::RemoveDowntime(request)];
+                return preview::show(&client, &cell, change, &common.output, out).await;
+            }
             let answer = client.planning().remove_downtime(request).await?.into_inner();
             common.output.print(out, &answer, |out| {
                 writeln!(out, "Downtime {id} is removed.")?;
@@ -117,6 +126,10 @@ async fn set(args: SetArgs, out: Out<'_>) -> Result<()> {
         reason: args.reason.or(old.map(|old| old.reason.clone())).unwrap_or_default(),
         machine: machine.clone(),
     };
+    if args.common.preview.is_wanted {
+        let change = [replacement(&cell, old, downtime)];
+        return preview::show(&client, &cell, change, &args.common.output, out).await;
+    }
     let answer = replace(&client, &cell, old, downtime).await?;
     print(out, &args.common.output, &answer, &zone)
 }
@@ -131,9 +144,20 @@ async fn end(name: &str, common: Common, out: Out<'_>) -> Result<()> {
         ensure!(!ending.is_empty(), "{name:?} is down with its group; try `downtime end {group}`");
     }
     ensure!(!ending.is_empty(), "{name:?} has no downtime under way; `taktd cell get` lists all");
+    let ended = |old: &api::Downtime| api::Downtime {
+        end_time: Some(grpc::nearest_timestamp(now)),
+        ..old.clone()
+    };
+    if common.preview.is_wanted {
+        let mut changes = Vec::new();
+        for old in &ending {
+            changes.push(replacement(&cell, Some(old), ended(old)));
+            cell.downtime.iter_mut().filter(|it| *it == old).for_each(|it| *it = ended(old));
+        }
+        return preview::show(&client, &cell, changes, &common.output, out).await;
+    }
     for old in ending {
-        let ended = api::Downtime { end_time: Some(grpc::nearest_timestamp(now)), ..old.clone() };
-        let answer = replace(&client, &cell, Some(&old), ended).await?;
+        let answer = replace(&client, &cell, Some(&old), ended(&old)).await?;
         print(out, &common.output, &answer, &client::zone_of(&cell)?)?;
         cell = common.target.open().await?.1;
     }
@@ -141,23 +165,30 @@ async fn end(name: &str, common: Common, out: Out<'_>) -> Result<()> {
 }
 
 /// Downtime from a cell file may have no id, and then only the whole list can change it.
+fn replacement(cell: &api::Cell, old: Option<&api::Downtime>, new: api::Downtime) -> Request {
+    let Some(old) = old.filter(|old| old.id.is_empty()) else {
+        return Request::SetDowntime(api::SetDowntimeRequest {
+            cell_id: cell.id.clone(),
+            downtime: Some(new),
+        });
+    };
+    let others = cell.downtime.iter().filter(|other| *other != old).cloned();
+    let listed = api::Cell {
+        id: cell.id.clone(),
+        downtime: others.chain([new]).collect(),
+        ..Default::default()
+    };
+    Request::UpdateCell(api::UpdateCellRequest { cell: Some(listed), update_mask: None })
+}
+
 async fn replace(
     client: &Client,
     cell: &api::Cell,
     old: Option<&api::Downtime>,
     new: api::Downtime,
 ) -> Result<api::SetDowntimeResponse> {
-    if let Some(old) = old.filter(|old| old.id.is_empty()) {
-        let others = cell.downtime.iter().filter(|other| *other != old).cloned();
-        let listed = api::Cell {
-            id: cell.id.clone(),
-            downtime: others.chain([new.clone()]).collect(),
-            ..Default::default()
-        };
-        client
-            .planning()
-            .update_cell(api::UpdateCellRequest { cell: Some(listed), update_mask: None })
-            .await?;
+    if let Request::UpdateCell(request) = replacement(cell, old, new.clone()) {
+        client.planning().update_cell(request).await?;
         return Ok(api::SetDowntimeResponse { downtime: Some(new), schedule: None });
     }
     let request = api::SetDowntimeRequest { cell_id: cell.id.clone(), downtime: Some(new) };

@@ -3,6 +3,8 @@
 use anyhow::{Result, anyhow, bail, ensure};
 
 use super::floor::{Counts, time_in};
+use super::preview::{self, Preview};
+use crate::api::change::Request;
 use crate::api::{self, change_due_date_request, change_release_request};
 use crate::cell::Due;
 use crate::cli::client::{self, Client, Target};
@@ -118,6 +120,8 @@ pub struct CancelArgs {
     #[arg(long, conflicts_with = "jobs")]
     all: bool,
     #[command(flatten)]
+    preview: Preview,
+    #[command(flatten)]
     output: Formatted,
     #[command(flatten)]
     target: Target,
@@ -135,6 +139,20 @@ pub async fn cancel(args: CancelArgs, out: Out<'_>) -> Result<()> {
         client.planning().cancel_jobs(request).await
     };
     let named = api::GetBatchRequest { cell_id: cell.id.clone(), batch_id: args.batch.clone() };
+    if args.preview.is_wanted {
+        let (mut batch_id, mut job_ids) = (args.batch, args.jobs);
+        if !args.all && client.history().get_batch(named).await.is_err() {
+            job_ids.insert(0, std::mem::take(&mut batch_id));
+        }
+        let request = api::CancelJobsRequest {
+            batch_id,
+            job_ids,
+            whole_batch: args.all,
+            ..Default::default()
+        };
+        let change = [Request::CancelJobs(request)];
+        return preview::show(&client, &cell, change, &args.output, out).await;
+    }
     let answer = match client.history().get_batch(named).await {
         Err(status) if !args.all && client::has_reason(&status, "BATCH_NOT_FOUND") => {
             let ids = [args.batch.clone()].into_iter().chain(args.jobs).collect();
@@ -191,6 +209,8 @@ pub struct DateArgs {
     #[arg(long, value_enum)]
     date_order: Option<DateOrder>,
     #[command(flatten)]
+    preview: Preview,
+    #[command(flatten)]
     output: Formatted,
     #[command(flatten)]
     target: Target,
@@ -221,7 +241,11 @@ pub async fn release(args: DateArgs, out: Out<'_>) -> Result<()> {
             Some(change_release_request::Release::ReleaseTime(grpc::nearest_timestamp(time)))
         }
     };
-    let request = api::ChangeReleaseRequest { cell_id: cell.id, batch_id, job_id, release };
+    let request = api::ChangeReleaseRequest { cell_id: cell.id.clone(), batch_id, job_id, release };
+    if args.preview.is_wanted {
+        let change = [Request::ChangeRelease(request)];
+        return preview::show(&client, &cell, change, &args.output, out).await;
+    }
     let answer = client.planning().change_release(request).await?.into_inner();
     args.output.print(out, &answer, |out| {
         tables::revision(out, answer.schedule.as_ref())?;
@@ -245,7 +269,11 @@ pub async fn due(args: DateArgs, out: Out<'_>) -> Result<()> {
             Some(change_due_date_request::Due::DueTime(grpc::nearest_timestamp(time)))
         }
     };
-    let request = api::ChangeDueDateRequest { cell_id: cell.id, batch_id, job_id, due };
+    let request = api::ChangeDueDateRequest { cell_id: cell.id.clone(), batch_id, job_id, due };
+    if args.preview.is_wanted {
+        let change = [Request::ChangeDueDate(request)];
+        return preview::show(&client, &cell, change, &args.output, out).await;
+    }
     let answer = client.planning().change_due_date(request).await?.into_inner();
     args.output.print(out, &answer, |out| {
         tables::revision(out, answer.schedule.as_ref())?;

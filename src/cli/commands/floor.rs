@@ -3,7 +3,9 @@
 use anyhow::{Context, Result, anyhow, bail};
 use prost_types::{FieldMask, Timestamp};
 
+use super::preview::{self, Preview};
 use crate::access::random_hex;
+use crate::api::change::Request;
 use crate::cell::{Length, listed};
 use crate::cli::client::{self, Client, Target};
 use crate::cli::print::output::{Formatted, Out};
@@ -134,6 +136,8 @@ pub struct ProgressArgs {
     #[arg(value_enum)]
     state: State,
     #[command(flatten)]
+    preview: Preview,
+    #[command(flatten)]
     counts: Counts,
     /// Where it was made
     #[arg(long, value_name = "NAME")]
@@ -179,6 +183,10 @@ pub async fn progress(args: ProgressArgs, out: Out<'_>) -> Result<()> {
         request_id,
         log_id: String::new(),
     };
+    if args.preview.is_wanted {
+        let change = [Request::SetProgress(request)];
+        return preview::show(&client, &cell, change, &args.common.output, out).await;
+    }
     let answer = client.planning().set_progress(request).await?.into_inner();
     args.common
         .output
@@ -220,6 +228,8 @@ pub struct JobArgs {
     /// Remove a step that has not gone out
     #[arg(long, value_name = "STEP", conflicts_with = "quantity")]
     remove_step: Option<String>,
+    #[command(flatten)]
+    preview: Preview,
     #[command(flatten)]
     common: Common,
 }
@@ -288,6 +298,10 @@ pub async fn job(args: JobArgs, out: Out<'_>) -> Result<()> {
         request_id,
         log_id: String::new(),
     };
+    if args.preview.is_wanted {
+        let change = [Request::UpdateJob(request)];
+        return preview::show(&client, &cell, change, &args.common.output, out).await;
+    }
     let answer = client.planning().update_job(request).await?.into_inner();
     args.common
         .output
@@ -305,6 +319,8 @@ pub struct PinArgs {
     /// Once the part is ready, the machine gets nothing else first
     #[arg(long)]
     next: bool,
+    #[command(flatten)]
+    preview: Preview,
     #[command(flatten)]
     common: Common,
 }
@@ -325,6 +341,10 @@ pub async fn pin(args: PinArgs, out: Out<'_>) -> Result<()> {
         next: args.next,
         batch_id: args.common.ids()?.0,
     };
+    if args.preview.is_wanted {
+        let change = [Request::PinOperation(request)];
+        return preview::show(&client, &cell, change, &args.common.output, out).await;
+    }
     let answer = client.planning().pin_operation(request).await?.into_inner();
     args.common
         .output

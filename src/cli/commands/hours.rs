@@ -2,7 +2,9 @@
 
 use anyhow::{Result, ensure};
 
+use super::preview::{self, Preview};
 use crate::api;
+use crate::api::change::Request;
 use crate::cellfile::shift;
 use crate::cli::client::Target;
 use crate::cli::print::output::{self, Formatted, Out};
@@ -21,6 +23,8 @@ pub struct Args {
     dates: String,
     /// Only these hours of one date, as HH:MM-HH:MM [default: whole days]
     hours: Option<String>,
+    #[command(flatten)]
+    preview: Preview,
     #[command(flatten)]
     output: Formatted,
     #[command(flatten)]
@@ -57,6 +61,10 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     };
     let request =
         api::ChangeHoursRequest { cell_id: cell.id.clone(), start, end, opening: opening.into() };
+    if args.preview.is_wanted {
+        let change = [Request::ChangeHours(request)];
+        return preview::show(&client, &cell, change, &args.output, out).await;
+    }
     let answer = client.planning().change_hours(request).await?.into_inner();
     if opening == api::Opening::Extra && !cell.machine_shifts.is_empty() {
         output::note("machines with their own shifts still keep to those");

@@ -13,6 +13,7 @@ pub mod floor;
 pub mod history;
 pub mod hours;
 pub mod improve;
+mod preview;
 pub mod results;
 pub mod serve;
 pub mod show;

@@ -79,8 +79,8 @@ impl Actor {
         {
             return Ok(Receipt { first_answer: Some(answer), ..Receipt::default() });
         }
-        let is_merge = matches!(command, Command::Merge(_));
-        self.deferred = is_merge.then(Deferred::default);
+        let may_add_batches = matches!(command, Command::Merge(_) | Command::Together(_));
+        self.deferred = may_add_batches.then(Deferred::default);
         let receipt = self.serve_after_queue(command, origin).await;
         for call in self.deferred.take().unwrap_or_default().calls {
             self.serve_at_once(call, Sending::GoesOn).await;
@@ -91,7 +91,7 @@ impl Actor {
     async fn serve_after_queue(&mut self, command: Command, origin: Origin) -> Result<Receipt> {
         // Only a cell that has no room to plan a queued batch changes it in the same revision.
         let needs_queue = |actor: &Self| match command {
-            Command::Merge(_) => !actor.cell.queue.is_empty(),
+            Command::Merge(_) | Command::Together(_) => !actor.cell.queue.is_empty(),
             _ => {
                 actor.parked.is_none()
                     && command.last_batch().is_some_and(|batch| actor.cell.is_queued(batch))
@@ -106,7 +106,10 @@ impl Actor {
         if let Command::Merge(list) = command {
             return self.merge(list, origin).await;
         }
+        let is_together = matches!(command, Command::Together(_));
         let request = Arc::new(self.request(command, origin).await?);
+        let view = self.views.borrow().clone();
+        self.engine.require_new_batch_ids(&view, &request.commands).await?;
         if let [Command::Start(_)] = request.commands[..] {
             let now = self.now();
             let change = self.cell.apply(&request, now)?;
@@ -115,10 +118,11 @@ impl Actor {
             }
         }
         let receipt = self.replan(request.clone()).await?;
-        if receipt.has_revision || request.key.is_none() {
+        if receipt.has_revision || (request.key.is_none() && !is_together) {
             return Ok(receipt);
         }
-        // A request that changes nothing now must not do so when it is repeated later.
+        // New settings need no plan where there is no work. And a request that changes nothing now
+        // must not do so when it is repeated later.
         let now = self.now();
         self.commit(self.cell.apply(&request, now)?, Blobs::default()).await
     }

@@ -60,7 +60,7 @@ impl Actor {
         Origin { actor, key }: Origin,
     ) -> Result<Request> {
         let view = self.views.borrow().clone();
-        Ok(Request { actor, key, ..self.engine.request(&view, vec![command]).await? })
+        Ok(Request { actor, key, ..self.engine.request(&view, command.one_by_one()).await? })
     }
 
     /// For a command of the cell's own.
@@ -81,7 +81,10 @@ impl Actor {
         let may_grow = |command| {
             matches!(
                 command,
-                &Command::Merge(_) | &Command::ChangeRelease { .. } | &Command::UpdateJob(_)
+                &Command::Merge(_)
+                    | &Command::ChangeRelease { .. }
+                    | &Command::UpdateJob(_)
+                    | &Command::Settle
             )
         };
         if request.commands.iter().any(may_grow) {
