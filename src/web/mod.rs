@@ -30,7 +30,7 @@ use crate::error::{Reason, Result};
 use access::Need;
 use pages::{
     board, breakdown, compare, control, downtime, facts, job, jobs, load, machine, manual,
-    operator, orders, overview, preview, results, shortfalls, sign_in, steps, work_list,
+    operator, orders, overview, preview, results, shortfalls, sign_in, steps, what_if, work_list,
 };
 use shop::{settings, setup};
 
@@ -96,6 +96,8 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         ("/cells/{cell}/load", Need::View, get(load::page)),
         ("/cells/{cell}/settings", Need::View, get(settings::page)),
         ("/cells/{cell}/settings", Need::Plan, post(settings::save)),
+        ("/cells/{cell}/what-if", Need::Plan, get(what_if::page)),
+        ("/cells/{cell}/what-if", Need::Plan, post(what_if::apply)),
         ("/cells/{cell}/cell.toml", Need::View, get(settings::download)),
         ("/cells/{cell}/compare", Need::View, get(compare::page)),
         ("/cells/{cell}/results", Need::View, get(results::page)),

@@ -6,7 +6,7 @@ use crate::support::*;
 
 /// Each with who may use it: a viewer, a planner, the machine's controller, that of another, and someone
 /// with no token.
-const ROUTES: [(&str, &str); 51] = [
+const ROUTES: [(&str, &str); 53] = [
     ("GET /board.css", "vpcon"),
     ("GET /board.js", "vpcon"),
     ("GET /icon.svg", "vpcon"),
@@ -43,6 +43,8 @@ const ROUTES: [(&str, &str); 51] = [
     ("POST /cells/{cell}/job/update", "p"),
     ("POST /cells/{cell}/job/dismiss", "p"),
     ("POST /cells/{cell}/job/again", "p"),
+    ("GET /cells/{cell}/what-if", "p"),
+    ("POST /cells/{cell}/what-if", "p"),
     ("POST /cells/{cell}/pause", "p"),
     ("POST /cells/{cell}/resume", "p"),
     ("POST /cells/{cell}/improve", "p"),

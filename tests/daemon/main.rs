@@ -5,6 +5,7 @@ mod batches;
 mod board;
 mod board_access;
 mod browsing;
+mod changes;
 mod clock;
 mod command_line;
 mod comparisons;

@@ -32,6 +32,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         @if is_flow { section.card #steps data-live { (super::steps::table(&visit, &job, &facts)) } }
         @if visit.may(Need::Plan) {
             (forms(&visit, &job))
+            @if matches!(job.stage, Stage::Planned | Stage::Running) { (super::what_if::of_job(&visit, &job)) }
             @if is_flow { (super::steps::forms(&visit, &job)?) }
         }
     };

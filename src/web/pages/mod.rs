@@ -21,5 +21,6 @@ pub mod search;
 pub mod shortfalls;
 pub mod sign_in;
 pub mod steps;
+pub mod what_if;
 mod whereabouts;
 pub mod work_list;

@@ -24,6 +24,7 @@ struct SettingsForm {
     hours: HoursPart,
     pacing: i32,
     order_lists: i32,
+    goal: i32,
     reading: Choices,
 }
 
@@ -35,6 +36,7 @@ impl SettingsForm {
             hours: HoursPart::of(&cell),
             pacing: cell.pacing,
             order_lists: cell.order_lists,
+            goal: grpc::goal(settings.shop.goal).into(),
             reading: Choices::of_import(&settings.shop.import),
         }
     }
@@ -48,6 +50,7 @@ impl SettingsForm {
             hours: HoursPart::read(&fields)?,
             pacing: number("pacing")?,
             order_lists: number("order_lists")?,
+            goal: number("goal")?,
             reading: reading.map_err(|problem| invalid("form", problem))?,
         };
         Ok((form, fields.get("shown").into()))
@@ -62,12 +65,13 @@ impl SettingsForm {
         paths.extend(hours::PATHS.iter().filter(|_| self.hours != old.hours));
         paths.extend((self.pacing != old.pacing).then_some("pacing"));
         paths.extend((self.order_lists != old.order_lists).then_some("order_lists"));
+        paths.extend((self.goal != old.goal).then_some("goal"));
         paths.extend((self.reading.query() != old.reading.query()).then_some("import_settings"));
         paths.into_iter().map(String::from).collect()
     }
 
     fn write(self, cell: &mut api::Cell) -> Result<()> {
-        (cell.pacing, cell.order_lists) = (self.pacing, self.order_lists);
+        (cell.pacing, cell.order_lists, cell.goal) = (self.pacing, self.order_lists, self.goal);
         self.hours.write(cell);
         self.reading.write(cell)?;
         machines::write(&self.machines, cell)?;
@@ -93,6 +97,7 @@ pub async fn page(visit: Visit) -> Result<Html<String>> {
                     section.card { (order_lists_field(form.order_lists)) }
                     section.card { (pacing_field(form.pacing)) }
                 }
+                section.card { (goal_field(form.goal)) }
                 section.card { h2 { "How your lists are read" } (form.reading.lasting_fields()) }
                 div.save { button.primary.large { "Save" } }
             }
@@ -119,6 +124,28 @@ fn pacing_field(present: i32) -> Markup {
         (Immediate.into(), "Immediate", "The whole plan at once."),
     ];
     html! { h2 { "When work is sent" } (choice("pacing", present, &values)) }
+}
+
+fn goal_field(present: i32) -> Markup {
+    use api::Goal::{MaxLateness, OnTime, Tardiness};
+    let values = [
+        (
+            MaxLateness.into(),
+            "No order very late",
+            "The latest order is as little late as it can be. Many may be somewhat late.",
+        ),
+        (
+            Tardiness.into(),
+            "The least lateness in all",
+            "Orders of a higher priority count for more.",
+        ),
+        (
+            OnTime.into(),
+            "The most orders on time",
+            "A few orders wait, so that the others keep their dates.",
+        ),
+    ];
+    html! { h2 { "What the plan aims at" } (choice("goal", present, &values)) }
 }
 
 fn cell_file(visit: &Visit) -> Result<String> {

@@ -60,6 +60,8 @@ fn under_the_on_time_goal_a_late_limit_keeps_any_order_from_starving() {
     assert!(free > 2 * LATE_LIMIT && limited < LATE_LIMIT * 3 / 2, "{free} and {limited}");
 }
 
+type LatenessesAndRevisions = (Vec<i64>, Vec<Summary>);
+
 /// Prints the table in `docs/performance.md`. `WEEKS` and `EFFORT_MS` change its size.
 #[test]
 #[ignore = "a benchmark: `benches/run weeks` runs it"]
@@ -70,7 +72,7 @@ fn simulated_weeks() {
         "| Orders a day | Rule | Worst job, min | Total tardiness, min | Late jobs | Revisions | Moves |"
     );
     for orders_a_day in [24, 30] {
-        let print_row = |name: &str, run: &dyn Fn(&Week) -> (Vec<i64>, Vec<Summary>)| {
+        let print_row = |name: &str, run: &dyn Fn(&Week) -> LatenessesAndRevisions| {
             let mut sums = [0; 5];
             for seed in (0..weeks).map(|seed| setting("FIRST_SEED", 1000) + seed) {
                 let (latenesses, revisions) = run(&Week::new(seed, Mix { orders_a_day, ..ROUGH }));
