@@ -11,7 +11,7 @@ pub struct Hand {
     pub operations: Vec<Held>,
     /// Jobs whose dates have changed, which are the likeliest to need another place.
     pub changed_jobs: Vec<u32>,
-    /// Whether [`Aim::Adapt`] also gives ready work to idle machines, where that harms no goal.
+    /// Whether [`Aim::Adapt`](super::Aim::Adapt) also gives ready work to idle machines, where that harms no goal.
     pub feeds_idle_machines: bool,
 }
 
