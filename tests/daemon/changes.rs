@@ -156,7 +156,8 @@ async fn every_command_that_changes_a_plan_can_only_show_it() {
         "cell.toml",
         daemon.run("cell get c --format toml").replace("\"flow\"", "\"flow\"\ngoal = \"on-time\""),
     );
-    let before = client.everything("c").await;
+    let stored = async || (client.everything("c").await, daemon.run("cell get c --format toml"));
+    let before = stored().await;
     for (line, words) in [
         ("job y --expedite", "1 newly late"),
         ("pin y 1 saw --next", "1 newly late"),
@@ -166,16 +167,16 @@ async fn every_command_that_changes_a_plan_can_only_show_it() {
         ("cancel b --all", "2 gone"),
         ("progress x 1 done", "With it: "),
         ("downtime set saw --for 5h", "With it: "),
-        ("downtime end booth", ""),
-        ("downtime remove paint", ""),
-        ("hours closed 2099-01-01", ""),
+        ("downtime end booth", "With it: "),
+        ("downtime remove paint", "With it: "),
+        ("hours close 2099-01-01", "With it: "),
         ("cell update --goal on-time", "With it: "),
         ("cell apply cell.toml", "With it: "),
         ("improve --time-limit 0.01", "No better schedule"),
     ] {
         let told = daemon.run(&format!("{line} --cell c --preview"));
         assert!(told.contains(words), "{line}: {told}");
-        assert_eq!(client.everything("c").await, before, "{line}");
+        assert_eq!(stored().await, before, "{line}");
     }
 }
 

@@ -127,7 +127,7 @@ def test_tab_reaches_the_search_before_the_chart_and_skips_its_boxes(board):
         board.keyboard.press("Tab")
         stops.append(board.evaluate("document.activeElement.id"))
     assert "job" in stops
-    assert len(stops) < 16
+    assert len(stops) - board.locator("nav.tabs a").count() < 7
 
 
 def test_a_job_s_path_shows_among_100_000_operations_on_50_machines(daemon, page):
