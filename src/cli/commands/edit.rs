@@ -129,50 +129,37 @@ pub struct CancelArgs {
 
 pub async fn cancel(args: CancelArgs, out: Out<'_>) -> Result<()> {
     let (client, cell) = args.target.open().await?;
-    let cancel = async |batch_id, job_ids| {
-        let request = api::CancelJobsRequest {
-            cell_id: cell.id.clone(),
-            batch_id,
-            job_ids,
-            whole_batch: args.all,
-        };
-        client.planning().cancel_jobs(request).await
-    };
     let named = api::GetBatchRequest { cell_id: cell.id.clone(), batch_id: args.batch.clone() };
+    let batch = client.history().get_batch(named).await;
+    let names_only_jobs =
+        !args.all && batch.is_err_and(|status| client::has_reason(&status, "BATCH_NOT_FOUND"));
+    let (batch_id, job_ids): (_, Vec<_>) = match names_only_jobs {
+        true => (String::new(), [args.batch.clone()].into_iter().chain(args.jobs).collect()),
+        false => (args.batch.clone(), args.jobs),
+    };
+    ensure!(
+        args.all || !job_ids.is_empty(),
+        "name the jobs to cancel, or give --all for the whole batch"
+    );
+    let request = api::CancelJobsRequest {
+        cell_id: cell.id.clone(),
+        batch_id,
+        job_ids,
+        whole_batch: args.all,
+    };
     if args.preview.is_wanted {
-        let (mut batch_id, mut job_ids) = (args.batch, args.jobs);
-        if !args.all && client.history().get_batch(named).await.is_err() {
-            job_ids.insert(0, std::mem::take(&mut batch_id));
-        }
-        let request = api::CancelJobsRequest {
-            batch_id,
-            job_ids,
-            whole_batch: args.all,
-            ..Default::default()
-        };
         let change = [Request::CancelJobs(request)];
         return preview::show(&client, &cell, change, &args.output, out).await;
     }
-    let answer = match client.history().get_batch(named).await {
-        Err(status) if !args.all && client::has_reason(&status, "BATCH_NOT_FOUND") => {
-            let ids = [args.batch.clone()].into_iter().chain(args.jobs).collect();
-            let answer = cancel(String::new(), ids).await;
-            if answer.as_ref().is_err_and(|status| client::has_reason(status, "JOB_NOT_FOUND")) {
-                output::note(format_args!(
-                    "the cell has no batch {:?}, so that was taken for a job",
-                    args.batch
-                ));
-            }
-            answer
-        }
-        _ => {
-            ensure!(
-                args.all || !args.jobs.is_empty(),
-                "name the jobs to cancel, or give --all for the whole batch"
-            );
-            cancel(args.batch, args.jobs).await
-        }
-    };
+    let answer = client.planning().cancel_jobs(request).await;
+    if names_only_jobs
+        && answer.as_ref().is_err_and(|status| client::has_reason(status, "JOB_NOT_FOUND"))
+    {
+        output::note(format_args!(
+            "the cell has no batch {:?}, so that was taken for a job",
+            args.batch
+        ));
+    }
     let answer = answer?.into_inner();
     args.output.print(out, &answer, |out| {
         let (jobs, operations) = (
