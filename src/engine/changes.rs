@@ -1,17 +1,14 @@
 //! Several changes as one: trying them, and making them.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::merge::id_taken;
-use super::preview::SetOnDrop;
+use super::preview::SHIFTS_LISTED;
 use super::{CellHandle, Engine, NamedComparison, Origin, View, now};
 use crate::cell::{Command, Revision, Summary, Trial};
 use crate::error::{Result, invalid};
 
-/// So many of the jobs whose finish moves are named.
-const SHIFTS_LISTED: usize = 1000;
 pub const MAX_CHANGES: usize = 100;
 
 /// What changes did, or would do.
@@ -36,15 +33,13 @@ impl Engine {
             (self.request(view, commands).await?, self.history.whole_cell(view).await?);
         let footprint = cell.footprint_for(&request, now());
         let room = self.require_room(footprint.working + footprint.held, "the preview").await?;
-        let (size, given_up) =
-            (cell.replan_size(now()) + offered, Arc::new(AtomicBool::new(false)));
-        let _ends_the_search = SetOnDrop(given_up.clone());
-        let solve = move || {
+        let size = cell.replan_size(now()) + offered;
+        let solve = move |stop: &AtomicBool| {
             let _held_while_solving = (permit, room);
-            cell.try_out(&request, Some(&given_up), now())
+            cell.try_out(&request, Some(stop), now())
         };
         let Some(Trial { mut draft, mut baseline, comparison }) =
-            self.pool.run(size, solve).await?
+            self.search_while_awaited(size, solve).await?
         else {
             return Ok(None);
         };
@@ -60,7 +55,8 @@ impl Engine {
         }))
     }
 
-    /// `commands` is awaited only if the request is no repeat, since its ids may name other jobs by then.
+    /// A repeated request gets its first answer, and `commands` is then never awaited: the job ids in it
+    /// may name other jobs by now, or none.
     pub async fn apply_together(
         &self,
         cell: &CellHandle,
@@ -86,7 +82,8 @@ impl Engine {
         Ok(Some(Effect { schedule, baseline, comparison }))
     }
 
-    /// A batch among other changes cannot be taken for a repeat of one that came before.
+    /// `SubmitBatch` takes a known batch id for a repeat of that batch. Among other changes it is refused
+    /// instead, since those others may be new.
     pub(super) async fn require_new_batch_ids(
         &self,
         view: &View,

@@ -11,8 +11,8 @@ use crate::cell::{Command, JobRef, Merged, Revision, Standing, Summary};
 use crate::error::Result;
 use crate::limits::limit;
 
-/// A preview names so many of the jobs whose finish would move.
-const SHIFTS_LISTED: usize = 1000;
+/// The most jobs that an answer names, of those whose finish moves.
+pub(super) const SHIFTS_LISTED: usize = 1000;
 
 pub struct Outlook {
     /// `None` for a list that changes nothing.
@@ -60,13 +60,11 @@ impl Engine {
             .require_room(after.working + after.held.saturating_sub(before.held), "the preview")
             .await?;
         let size = cell.replan_size(now()) + offered_size;
-        let given_up = Arc::new(AtomicBool::new(false));
-        let _ends_the_search = SetOnDrop(given_up.clone());
-        let solve = move || {
+        let solve = move |stop: &AtomicBool| {
             let _held_while_solving = (permit, room);
-            cell.preview(&request, Some(&given_up), now())
+            cell.preview(&request, Some(stop), now())
         };
-        let mut preview = self.pool.run(size, solve).await?;
+        let mut preview = self.search_while_awaited(size, solve).await?;
 
         let (mut names, mut jobs) = (self.history.names(view.id()), Vec::new());
         if let Some(draft) = &mut preview.draft {
@@ -92,9 +90,20 @@ impl Engine {
             jobs,
         })
     }
+
+    /// Runs `search` on a worker. Its flag is set if the caller goes away, which tells it to stop.
+    pub(super) async fn search_while_awaited<T: Send + 'static>(
+        &self,
+        size: usize,
+        search: impl FnOnce(&AtomicBool) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let given_up = Arc::new(AtomicBool::new(false));
+        let _ends_the_search = SetOnDrop(given_up.clone());
+        self.pool.run(size, move || search(&given_up)).await
+    }
 }
 
-pub(super) struct SetOnDrop(pub Arc<AtomicBool>);
+struct SetOnDrop(Arc<AtomicBool>);
 
 impl Drop for SetOnDrop {
     fn drop(&mut self) {

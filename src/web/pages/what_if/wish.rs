@@ -38,9 +38,14 @@ pub struct Wish {
 }
 
 impl Wish {
+    /// The start and the end, without the `T` that a browser puts between a date and a time.
+    fn period(&self) -> [String; 2] {
+        [&self.start, &self.end].map(|time| time.replace('T', " "))
+    }
+
     pub fn describe(&self) -> String {
         let Self { job, weight, operation, machine, .. } = self;
-        let [start, end] = [&self.start, &self.end].map(|time| time.replace('T', " "));
+        let [start, end] = self.period();
         let from = if start.is_empty() { "now" } else { &start };
         match self.kind {
             None => String::new(),
@@ -90,7 +95,7 @@ impl Wish {
             Kind::ExtraHours | Kind::Closure => {
                 let opening =
                     if kind == Kind::Closure { api::Opening::Closed } else { api::Opening::Extra };
-                let [start, end] = [&self.start, &self.end].map(|time| time.replace('T', " "));
+                let [start, end] = self.period();
                 grpc::change_from(api::ChangeHoursRequest {
                     start,
                     end,
