@@ -353,7 +353,8 @@ impl PlanningService for Api {
                 engine.cell(&head.cell_id)?,
                 Origin::of_request(&name, &head.request_id, bytes, limits)?,
             );
-            // A repeat gets its first answer even if it could not be decoded now.
+            // An error here is kept for later: a repeated request must get its first answer, even if
+            // the cell has changed so that its changes are no longer valid.
             let changes =
                 change_wire::changes_from(bytes, handle.view().cell.settings.clone(), limits);
             Ok((handle, origin, head.preview, changes))

@@ -176,12 +176,12 @@ impl Calendar {
     }
 }
 
-/// The last span, if none does.
+/// Gives the last span if none ends after `time`.
 fn first_ending_after(spans: &[Span], time: Time) -> Span {
     spans[spans.partition_point(|span| span.end <= time).min(spans.len() - 1)]
 }
 
-/// The nearest span, if none does.
+/// Gives the nearest span if none holds that slot.
 fn holding_slot(spans: &[Span], number: i64) -> Span {
     spans[spans.partition_point(|span| span.next <= number).min(spans.len() - 1)]
 }

@@ -7,8 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::preview::{self, Preview};
 use crate::api::{self, change::Request};
-use crate::cell::Goal;
-use crate::cell::{DEFAULT_CELL, listed};
+use crate::cell::{DEFAULT_CELL, Goal, listed};
 use crate::cellfile::shift;
 use crate::cellfile::{CellFile, Pacing, parse_late_limit, parse_seconds};
 use crate::cli::client::{self, Client, Connection, Target, gather};
@@ -125,7 +124,7 @@ pub struct Settings {
     /// What its schedules aim at: max-lateness, tardiness or on-time
     #[arg(long)]
     goal: Option<Goal>,
-    /// Lateness beyond this much working time is made least before the goal, or "none"
+    /// Avoid making any job later than this, in working time, even if the goal suffers; or "none"
     #[arg(long, value_name = "DURATION")]
     late_limit: Option<String>,
 }

@@ -5,7 +5,8 @@ use std::cmp::Reverse;
 
 use crate::cell::{Cell, JobRef, Machine, OperationOut, Time};
 
-/// A rest that is over is kept while its part waits, in case the clock is ahead. Each commit stores them.
+/// A rest that is over is kept while its part waits, in case the clock is ahead. Every commit stores
+/// them all, so their number is limited.
 const MOST_KEPT_WHEN_OVER: usize = 200;
 
 /// The machine's operation was done at `time`, and its part starts to rest if its step says so.
@@ -24,8 +25,9 @@ pub(super) fn start(cell: &mut Cell, machine: Machine, time: Time) {
 }
 
 /// The clock reads `now` after a restart, or a step of `by_micros`. It may have been wrong before, or
-/// be wrong now. So a rest gets the latest end that any reading gives it, of those within its whole
-/// length from now. If there is none, it starts again.
+/// be wrong now. Each reading of the clock gives a rest another end. An end further from now than the
+/// rest's whole length cannot be right, and the rest gets the latest of the others. If none is left, it
+/// starts again.
 pub(in crate::cell::dispatch) fn after_clock_change(cell: &mut Cell, by_micros: i64, now: Time) {
     let (floor, mut latest_ends) = (&cell.position.floor, Vec::new());
     let mut rests = floor.rests.clone();

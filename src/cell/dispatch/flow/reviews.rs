@@ -11,7 +11,7 @@ const SHORTEST_INTERVAL: i64 = Time::SECOND / 5;
 const LONGEST_INTERVAL: i64 = 10 * Time::SECOND;
 /// Each review is followed by a pause so many times as long, so that none takes over the computer.
 const PAUSE_FACTOR: i64 = 4;
-/// Where only time has passed, the next review waits for this share of how long that has been so.
+/// While nothing happens, the next review waits for a quarter of the time that nothing has happened.
 const STANDSTILL_DIVISOR: i64 = 4;
 const LONGEST_STANDSTILL_PAUSE: i64 = 600 * Time::SECOND;
 
@@ -39,7 +39,8 @@ impl Reviews {
     }
 
     /// The effort of the review that is due, if one is. A cell that has drifted by half an operation
-    /// since its last search gets another; if nothing has happened, its drift must double. An idle machine gets a review without one.
+    /// since its last search gets another search. If nothing was sent or reported meanwhile, the drift
+    /// must also have doubled. An idle machine gets a review with no search.
     pub fn start(&mut self, cell: &Cell, now: Time) -> Option<Duration> {
         self.next_look(cell).filter(|&next| next <= now)?;
         let (plan, slot_micros) = (cell.plan.as_ref()?, cell.settings.hours.slot_micros?);
