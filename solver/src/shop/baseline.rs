@@ -1,11 +1,14 @@
 //! The order in hand as the model's steps, and what it costs to depart from it.
 
 use super::cost::{Cost, Measure};
-use super::model::{Model, Pick};
+use super::model::{Job, Model, Pick};
 use super::price::{Price, SLOT};
 
 /// A step that is not in the window, and so cannot be followed.
 const ELSEWHERE: u32 = u32::MAX;
+
+/// A late job of weight 1 is worth no more than so many moves.
+const MOVES_PER_LATE_JOB: usize = 64;
 
 pub struct Baseline {
     /// The jobs in hand, whole: a step that came back for a retry goes just before its successor.
@@ -48,8 +51,12 @@ impl Baseline {
         model: &'a Model,
         jobs: impl Iterator<Item = usize> + 'a,
     ) -> impl Iterator<Item = u32> + 'a {
-        let steps = jobs.map(|job| model.jobs[job].steps.clone());
-        steps.filter(|steps| self.places[steps.end - 1].is_none()).flatten().map(|step| step as u32)
+        let jobs = jobs.map(|job| &model.jobs[job]).filter(|job| self.is_new(job));
+        jobs.flat_map(|job| job.steps.clone()).map(|step| step as u32)
+    }
+
+    pub fn is_new(&self, job: &Job) -> bool {
+        self.places[job.steps.end - 1].is_none()
     }
 
     /// `order` must have every step.
@@ -84,8 +91,15 @@ impl Baseline {
         }
     }
 
+    /// For choosing between whole schedules.
     pub fn cost(&self, model: &Model, order: &[Pick]) -> Cost {
-        self.with_price(model, model.cost(order), self.moved_steps(model, order).count())
+        let moves = self.moved_steps(model, order).count();
+        let mut cost = self.with_price(model, model.cost(order), moves);
+        // The late jobs rank above the price, and some other order nearly always has one fewer.
+        if let Some(rank) = model.rank_of(Measure::LateWeight).filter(|_| !self.price.is_free()) {
+            cost.0[rank] += (moves / MOVES_PER_LATE_JOB) as i128;
+        }
+        cost
     }
 
     pub fn with_price(&self, model: &Model, mut cost: Cost, moves: usize) -> Cost {

@@ -90,13 +90,15 @@ impl<'a> Search<'a> {
 
     /// Anneals the order in hand, or a first plan if that is better even with all its moves.
     pub fn or_a_first_plan(&mut self, mut order: Vec<Pick>, rank: usize, part: f64) -> Vec<Pick> {
-        let (model, task) = (self.model, self.task(rank));
+        let (model, baseline) = (self.model, self.baseline);
         if self.bounds.goal_rank() != Some(rank) {
             return self.anneal(order, rank, part);
         }
         order = self.anneal(order, rank, part / 2.0);
         let afresh = self.expedite(gaps::add_stock(model, &first_plan::best(model, self.bounds)));
-        if task.cost(&afresh).down_to(rank) < task.cost(&order).down_to(rank) {
+        let cost =
+            |order: &[Pick]| baseline.map_or_else(|| model.cost(order), |it| it.cost(model, order));
+        if cost(&afresh).down_to(rank) < cost(&order).down_to(rank) {
             order = afresh;
         }
         self.anneal(order, rank, part / (2.0 - part))
@@ -235,34 +237,41 @@ impl<'a> Search<'a> {
         let (model, task, steps, share) =
             (self.model, self.task(rank), order.len(), self.walks.after(part));
         let is_afresh = self.baseline.is_none() && self.bounds.goal_rank() == Some(rank);
-        let is_whole = is_afresh && steps < MANY_TO_ANNEAL_CROWDED && is_crowded(model, &order);
-        if steps >= MANY_TO_ANNEAL && !is_whole {
-            return windowed::anneal(&mut self.walks, task, order, share);
-        }
-        let walk = |order: &[Pick], budget: &mut Budget, rng: &mut Rng| {
-            let mut walk = |budget: &mut Budget| anneal::walk(task, order, BOLDNESS, budget, rng);
-            if steps < MANY_TO_ANNEAL {
-                budget.within(model, ANNEALING_DEPTH * steps * steps, walk)
-            } else {
-                walk(budget)
-            }
+        let is_whole = || {
+            steps < MANY_TO_ANNEAL || (steps < MANY_TO_ANNEAL_CROWDED && is_crowded(model, &order))
         };
-        let mut best = Found { cost: task.cost(&order), order };
-        if is_afresh {
-            return population::evolve(
-                &mut self.walks,
-                model,
-                best,
-                share,
-                |it| task.is_done(it),
-                walk,
-            );
+        if !is_afresh || !is_whole() {
+            return anneal_from(&mut self.walks, task, order, share);
         }
-        while !task.is_done(best.cost) && self.walks.is_before(share) {
-            let found = self.walks.round(share, |_, budget, rng| walk(&best.order, budget, rng));
-            best = found.into_iter().min_by_key(|it| it.cost).unwrap_or(best);
+        let first = Found { cost: task.cost(&order), order };
+        let walk = |order: &[Pick], budget: &mut Budget, rng: &mut Rng| {
+            anneal_once(task, order, budget, rng)
+        };
+        population::evolve(&mut self.walks, model, first, share, |it| task.is_done(it), walk)
+    }
+}
+
+/// Each round goes on from the best order so far.
+pub fn anneal_from(walks: &mut Walks, task: Task, order: Vec<Pick>, share: f64) -> Vec<Pick> {
+    if order.len() >= MANY_TO_ANNEAL {
+        return windowed::anneal(walks, task, order, share);
+    }
+    let mut best = Found { cost: task.cost(&order), order };
+    while !task.is_done(best.cost) && walks.is_before(share) {
+        let found =
+            walks.round(share, |_, budget, rng| anneal_once(task, &best.order, budget, rng));
+        best = found.into_iter().min_by_key(|it| it.cost).unwrap_or(best);
+    }
+    best.order
+}
+
+fn anneal_once(task: Task, order: &[Pick], budget: &mut Budget, rng: &mut Rng) -> Found {
+    let mut walk = |budget: &mut Budget| anneal::walk(task, order, BOLDNESS, budget, rng);
+    match order.len() {
+        steps @ ..MANY_TO_ANNEAL => {
+            budget.within(task.model, ANNEALING_DEPTH * steps * steps, walk)
         }
-        best.order
+        _ => walk(budget),
     }
 }
 
