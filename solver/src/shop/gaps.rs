@@ -86,9 +86,7 @@ impl<'a> Board<'a> {
         let model = self.model;
         for &pick in order {
             // Taking a family out of its place could cost the operation after it a changeover.
-            let keeps_place = !may_move(pick.step)
-                || (model.machines[model.machine_of(pick)].has_changeovers()
-                    && model.steps[pick.step as usize].family.is_some());
+            let keeps_place = !may_move(pick.step) || model.sets_family(pick);
             self.take(self.place(pick, if keeps_place { 0 } else { GAPS_TRIED }));
         }
         self

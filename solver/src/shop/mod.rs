@@ -15,6 +15,7 @@ mod price;
 mod problem;
 mod schedule;
 mod search;
+mod slack;
 #[doc(hidden)]
 pub mod steady;
 mod timing;

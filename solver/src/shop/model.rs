@@ -240,9 +240,30 @@ impl Model {
 
     /// The same schedule, listed in order of start.
     pub fn sort_by_start(&self, order: &mut [Pick]) {
-        let (mut timing, mut starts) = (Timing::new(self), vec![0; self.steps.len()]);
-        order.iter().for_each(|&pick| starts[pick.step as usize] = timing.run(self, pick).0.start);
+        let mut starts = vec![0; self.steps.len()];
+        self.starts(order).for_each(|(start, pick)| starts[pick.step as usize] = start);
         order.sort_by_key(|pick| starts[pick.step as usize]);
+    }
+
+    /// Each pick with its start.
+    pub fn starts<'a>(&'a self, order: &'a [Pick]) -> impl Iterator<Item = (i64, Pick)> + 'a {
+        let mut timing = Timing::new(self);
+        order.iter().map(move |&pick| (timing.run(self, pick).0.start, pick))
+    }
+
+    /// With the shop to itself, and no changeovers.
+    pub fn end_alone(&self, job: &Job) -> i64 {
+        job.steps.clone().fold(job.release, |ready, step| {
+            let end =
+                |(_, it): (_, Choice)| self.machines[it.machine].off.run(ready, it.duration).end;
+            self.choices_of(step).map(end).min().unwrap_or(ready) + self.steps[step].wait
+        })
+    }
+
+    /// Whether its place on its machine matters to the changeovers there.
+    pub fn sets_family(&self, pick: Pick) -> bool {
+        self.steps[pick.step as usize].family.is_some()
+            && self.machines[self.machine_of(pick)].has_changeovers()
     }
 
     pub fn dated_steps(&self) -> usize {

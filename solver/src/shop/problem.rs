@@ -227,6 +227,17 @@ impl Problem {
         (0..self.job_count()).map(|job| self.job(job))
     }
 
+    /// A copy in which `change` has had each job, with its position.
+    pub(super) fn with_each_job(&self, change: impl Fn(usize, &mut Job)) -> Self {
+        let (machines, jobs) = (self.machines.clone(), Jobs::Alternating(Vec::new()));
+        let mut copy = Self { machines, jobs, ..*self };
+        for (position, mut job) in self.jobs().map(Cow::into_owned).enumerate() {
+            change(position, &mut job);
+            copy.push(job);
+        }
+        copy
+    }
+
     pub(super) fn alternating_jobs(&self) -> Option<&[solver::Job]> {
         match &self.jobs {
             Jobs::Alternating(jobs) => Some(jobs),

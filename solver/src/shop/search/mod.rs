@@ -11,7 +11,7 @@ mod phases;
 mod population;
 mod redispatch;
 #[cfg(test)]
-mod samples;
+pub mod samples;
 mod shifts;
 mod tabu;
 mod timed;
@@ -81,6 +81,17 @@ pub fn improve_steadily(
         };
     }
     order
+}
+
+/// For a model with criteria of its own, which can be no lower than `floor`.
+pub fn anneal_last_criterion(
+    model: &Model,
+    order: Vec<Pick>,
+    floor: Cost,
+    options: &Options,
+) -> Vec<Pick> {
+    let task = anneal::Task { model, baseline: None, rank: model.criteria.len() - 1, floor };
+    phases::anneal_from(&mut walks::Walks::new(options, model), task, order, 1.0)
 }
 
 /// Priced moves come first, since they often meet the bound. Tabu search goes further and strays, so

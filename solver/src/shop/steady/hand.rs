@@ -1,5 +1,8 @@
 //! The order in hand, as a caller gives it.
 
+use std::time::Duration;
+
+use crate::shop::Schedule;
 use crate::shop::baseline::{Baseline, Place};
 use crate::shop::model::{Model, Pick};
 use crate::shop::price::Price;
@@ -13,6 +16,9 @@ pub struct Hand {
     pub changed_jobs: Vec<u32>,
     /// Whether [`Aim::Adapt`](super::Aim::Adapt) also gives ready work to idle machines, where that harms no goal.
     pub feeds_idle_machines: bool,
+    /// Set if nothing has changed but that there are new jobs, which may have been quoted with this
+    /// effort. [`Aim::Adapt`](super::Aim::Adapt) then keeps the quote's promise.
+    pub quoting_effort: Option<Duration>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -22,6 +28,12 @@ pub struct Held {
 }
 
 impl Hand {
+    pub(super) fn of(schedule: &Schedule) -> Self {
+        let operations = schedule.operations();
+        let held = operations.map(|it| Held { job: it.job as u32, machine: it.machine as u32 });
+        Self { operations: held.collect(), ..Self::default() }
+    }
+
     /// Makes the job's next operation the first of all, on this machine.
     pub fn put_first(&mut self, job: u32, machine: u32) {
         if let Some(position) = self.operations.iter().position(|held| held.job == job) {

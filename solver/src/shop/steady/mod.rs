@@ -6,12 +6,14 @@
 
 mod hand;
 mod idle;
+mod quote;
 mod searched;
 #[cfg(test)]
 mod tests;
 mod unit;
 
 pub use hand::{Hand, Held};
+pub use quote::{MAX_QUOTED_JOBS, Quote, quote};
 
 use super::price::Price;
 use super::{Error, Options, Problem, Schedule, exact::UnitShop};
@@ -33,6 +35,20 @@ pub enum Aim {
 
 /// Like [`solve`](super::solve), and gives how many operations moved.
 pub fn replan(
+    problem: &Problem,
+    hand: &Hand,
+    aim: Aim,
+    options: &Options,
+) -> Result<(Schedule, usize), Error> {
+    let usual = adapt(problem, hand, aim, options)?;
+    let quoted = match aim {
+        Aim::Adapt => quote::as_quoted(problem, hand, &usual.0, options)?,
+        _ => None,
+    };
+    Ok(quoted.unwrap_or(usual))
+}
+
+fn adapt(
     problem: &Problem,
     hand: &Hand,
     aim: Aim,

@@ -6,7 +6,6 @@ use crate::shop::bound::Bounds;
 use crate::shop::cost::Measure;
 use crate::shop::model::{Model, Pick};
 use crate::shop::price::SLOT;
-use crate::shop::timing::Timing;
 use crate::shop::{Options, first_plan, gaps, search};
 
 /// In a review, a slot less for the latest job is worth this many slots of tardiness.
@@ -63,16 +62,11 @@ fn with_new_jobs(model: &Model, baseline: &Baseline, bounds: &Bounds) -> (Vec<Pi
     let mut is_new = vec![false; model.steps.len()];
     dated.iter().for_each(|&step| is_new[step as usize] = true);
     let first_plan = first_plan::best(model, bounds);
-    let new = starts(model, &first_plan).filter(|(_, pick)| is_new[pick.step as usize]);
-    let mut merged: Vec<_> = new.chain(starts(model, &baseline.order)).collect();
+    let new = model.starts(&first_plan).filter(|(_, pick)| is_new[pick.step as usize]);
+    let mut merged: Vec<_> = new.chain(model.starts(&baseline.order)).collect();
     merged.sort_by_key(|&(start, _)| start);
     let merged: Vec<_> = merged.into_iter().map(|(_, pick)| pick).collect();
     (in_gaps, gaps::fill(model, &merged, stock()))
-}
-
-fn starts<'a>(model: &'a Model, order: &'a [Pick]) -> impl Iterator<Item = (i64, Pick)> + 'a {
-    let mut timing = Timing::new(model);
-    order.iter().map(move |&pick| (timing.run(model, pick).0.start, pick))
 }
 
 /// The first of them on a tie.

@@ -34,13 +34,7 @@ fn problem(jobs: &[Job]) -> Problem {
 }
 
 fn hand_of(before: &Schedule) -> Hand {
-    let held = |it: shop::Operation| Held { job: it.job as u32, machine: it.machine as u32 };
-
-    Hand {
-        operations: before.operations().map(held).collect(),
-        changed_jobs: vec![0],
-        ..Hand::default()
-    }
+    Hand { changed_jobs: vec![0], ..Hand::of(before) }
 }
 
 /// The moves by their definition, among the first `jobs` jobs.
