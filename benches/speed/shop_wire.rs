@@ -9,7 +9,7 @@ use crate::daemon::Client;
 use crate::shop::{Order, Shop};
 
 /// So long that no slot passes meanwhile.
-const SLOT: Duration = Duration::from_secs(3600);
+pub const SLOT: Duration = Duration::from_secs(3600);
 
 pub fn cell(id: &str, shop: &Shop) -> api::Cell {
     let rules = shop.machines.iter().enumerate().filter_map(|(index, machine)| {

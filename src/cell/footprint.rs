@@ -39,7 +39,10 @@ impl Settings {
         let (shop, hours) = (&self.shop, &self.hours);
         let members: usize = shop.groups.iter().map(|group| group.machines.len() + 1).sum();
         let shifts: usize = shop.machine_shifts.iter().map(|own| own.shifts.len()).sum();
-        let dates = hours.closed_dates.len() + hours.extra_hours.len() + hours.closed_hours.len();
+        let dates = hours.closed_dates.len()
+            + hours.extra_hours.len()
+            + hours.machine_hours.len()
+            + hours.closed_hours.len();
         let rules = shop.changeovers.len() + shop.downtime.len() + shifts + dates;
         CELL + (shop.machines.len() + members + rules) * SETTING
     }

@@ -26,7 +26,7 @@ impl Cell {
     /// For each machine, the periods from `now` up to each of the `ends`. One more follows them, with
     /// no hours: it has all later work, and that which is never due. Overdue work is due in the first.
     pub fn load(&self, log: &DispatchLog, now: Time, ends: &[Time]) -> Vec<Vec<Load>> {
-        let off_hours = OffHours::of(&self.settings.shop, now);
+        let off_hours = OffHours::of(&self.settings, now);
         let mut loads: Vec<_> =
             self.settings.shop.all().map(|it| self.available(it, &off_hours, now, ends)).collect();
         let mut known: Option<Periods> = None;

@@ -27,7 +27,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use calendar::{
-    Calendar, Hours, MAX_CLOSED_DATES, MAX_DATED_HOURS, Ruler, Shift, Timeline, time_zone,
+    Calendar, Hours, MAX_CLOSED_DATES, MAX_DATED_HOURS, MachineHours, Ruler, Shift, Timeline,
+    time_zone,
 };
 pub use change::{Change, Shortfall};
 pub use commands::*;
@@ -163,7 +164,7 @@ impl Cell {
     /// False only if a replan is sure to go to the exact scheduler.
     pub fn may_need_search(&self, now: Time) -> bool {
         self.open_routed_batches().next().is_some()
-            || self.settings.shop.needs_search(now)
+            || self.settings.needs_search(now)
             || (self.has_work_under_way(now)
                 && !(self.settings.pacing == Pacing::Flow && self.is_too_large_to_search(now)))
     }

@@ -119,6 +119,9 @@ fn with_dated_hours(settings: &Settings, end: Time, later: &Hours) -> Option<Set
     let update = Update {
         closed_dates: joined(&own.closed_dates, &later.closed_dates, |&date| date < end.date()),
         extra_hours: joined(&own.extra_hours, &later.extra_hours, |_| true),
+        machine_hours: joined(&own.machine_hours, &later.machine_hours, |hours| {
+            !settings.shop.directory().machines(&hours.machine).is_empty()
+        }),
         closed_hours: joined(&own.closed_hours, &later.closed_hours, |hours| hours.end <= end),
         ..Update::default()
     };
@@ -205,7 +208,7 @@ impl MachineResults {
     ) {
         let from = spells.first().map_or(period.start, |first| first.start.min(period.start));
         let span = |times: &Range<Time>| times.start - from..times.end - from;
-        let off_hours = OffHours::of(&settings.shop, from);
+        let off_hours = OffHours::of(&settings, from);
         let mut ruler = settings.calendar.as_ref().map(|calendar| calendar.ruler_from(from));
         let closed = ruler.as_mut().map(|ruler: &mut Ruler| ruler.closed_within(from..period.end));
         let gaps = off_hours.gaps_between_shifts(machine, &settings.zone(), from..period.end);

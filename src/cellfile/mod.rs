@@ -161,6 +161,13 @@ impl CellFile {
             let families = from.iter_mut().chain(to).map(|family| &mut family.0);
             families.chain([machine]).for_each(&mut respell);
         }
+        for text in self.extra_hours.iter_mut().flatten() {
+            if let Some((times, machine)) = text.split_once(" for ") {
+                let mut machine = machine.trim().to_owned();
+                respell(&mut machine);
+                *text = format!("{times} for {machine}");
+            }
+        }
         self.downtime.iter_mut().flatten().for_each(|it| respell(&mut it.machine));
         Ok(self)
     }
@@ -285,10 +292,7 @@ impl CellFile {
             priorities: Some(priorities).filter(|it| !it.is_empty()),
             import,
             goal: grpc::goal_from(cell.goal).ok().filter(|goal| !goal.is_default()),
-            late_limit: cell.lateness_limit.map(|limit| match limit {
-                LatenessLimit::LateLimit(time) => Written::duration(time),
-                LatenessLimit::LateLimitSlots(slots) => Written(slots.to_string()),
-            }),
+            late_limit: cell.lateness_limit.map(|limit| Written(late_limit_text(limit))),
             machines: cell.machines.clone(),
             manual_machines: Some(cell.manual_machines.clone()).filter(|names| !names.is_empty()),
             retired_machines: Some(cell.retired_machines.clone()).filter(|names| !names.is_empty()),
@@ -317,6 +321,13 @@ impl CellFile {
             changeovers: cell.changeovers.iter().map(Changeover::of).collect(),
             downtime: Some(downtime).filter(|downtime| !downtime.is_empty()),
         }
+    }
+}
+
+pub fn late_limit_text(limit: LatenessLimit) -> String {
+    match limit {
+        LatenessLimit::LateLimit(time) => Written::duration(time).0,
+        LatenessLimit::LateLimitSlots(slots) => slots.to_string(),
     }
 }
 

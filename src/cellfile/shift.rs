@@ -35,8 +35,9 @@ fn days_and_hours(text: &str) -> Option<api::Shift> {
 }
 
 /// Hours of one date, such as "2027-03-06 06:00-14:00", or "2027-03-06 06:00..2027-03-08 14:00".
-/// An end that is not after its start is on the next day.
+/// An end that is not after its start is on the next day. "for weld" may follow.
 pub fn parse_dated(text: &str) -> Result<api::DatedHours> {
+    let (text, machine) = text.split_once(" for ").unwrap_or((text, ""));
     let of_one_date = || {
         let (date, hours) = text.trim().split_once([' ', 'T'])?;
         let clock = |text: &str| Some(format!("{:0>5}", text.trim())).filter(|it| it.len() == 5);
@@ -50,14 +51,15 @@ pub fn parse_dated(text: &str) -> Result<api::DatedHours> {
     let (start, end) = (moments.map(|(start, end)| (start.trim().into(), end.trim().into())))
         .or_else(of_one_date)
         .with_context(|| format!("{text:?} is not like \"2027-03-06 06:00-14:00\""))?;
-    Ok(api::DatedHours { start, end })
+    Ok(api::DatedHours { start, end, machine: machine.trim().into() })
 }
 
-pub fn dated_text(api::DatedHours { start, end }: &api::DatedHours) -> String {
-    match start.split_once(' ').zip(end.split_once(' ')) {
+pub fn dated_text(api::DatedHours { start, end, machine }: &api::DatedHours) -> String {
+    let times = match start.split_once(' ').zip(end.split_once(' ')) {
         Some(((first, from), (last, to))) if first == last => format!("{first} {from}-{to}"),
         _ => format!("{start}..{end}"),
-    }
+    };
+    if machine.is_empty() { times } else { format!("{times} for {machine}") }
 }
 
 /// Each date as it is, and each FIRST..LAST as the dates that it covers.

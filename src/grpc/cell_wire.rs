@@ -68,6 +68,9 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
         hours_wire::date_from(text, || format!("cell.closed_dates[{index}]"))
     };
     let closed_dates = || cell.closed_dates.iter().enumerate().map(date).collect();
+    let extra_hours = list!(extra_hours, hours_wire::extra_hours_from);
+    let (for_all, machine_hours): (Option<Vec<_>>, _) =
+        extra_hours.map(|hours| hours.into_iter().partition(|it| it.machine.is_empty())).unzip();
     Ok(Update {
         pacing: named("pacing", cell.pacing != 0).then(|| pacing_from(cell.pacing)).transpose()?,
         slot_micros: named("slot_duration", cell.slot_duration.is_some())
@@ -77,8 +80,9 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
         closed_dates: named("closed_dates", !cell.closed_dates.is_empty())
             .then(closed_dates)
             .transpose()?,
-        extra_hours: list!(extra_hours, hours_wire::dated_hours_from),
-        closed_hours: list!(closed_hours, hours_wire::dated_hours_from),
+        extra_hours: for_all.map(|hours| hours.into_iter().map(|it| it.times).collect()),
+        machine_hours,
+        closed_hours: list!(closed_hours, hours_wire::closed_hours_from),
         machines: named("machines", !cell.machines.is_empty())
             .then(|| shop_wire::machines_from(&cell.machines))
             .transpose()?,
@@ -265,7 +269,7 @@ pub fn cell_settings(settings: &Settings) -> api::Cell {
         time_zone: settings.hours.time_zone.clone(),
         shifts: settings.hours.shifts.iter().map(shop_wire::shift).collect(),
         closed_dates: settings.hours.closed_dates.iter().map(ToString::to_string).collect(),
-        extra_hours: settings.hours.extra_hours.iter().map(hours_wire::dated_hours).collect(),
+        extra_hours: hours_wire::extra_hours(&settings.hours),
         closed_hours: settings.hours.closed_hours.iter().map(hours_wire::dated_hours).collect(),
         status: None,
         groups: shop.groups.iter().map(shop_wire::group).collect(),

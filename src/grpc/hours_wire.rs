@@ -5,7 +5,7 @@ use std::ops::Range;
 use jiff::civil::{Date, DateTime};
 
 use crate::api;
-use crate::cell::{Command, MAX_CLOSED_DATES, Opening, Period};
+use crate::cell::{Command, Hours, MAX_CLOSED_DATES, MachineHours, Opening, Period};
 use crate::error::{Result, invalid, quoted};
 
 const MINUTE: &str = "%Y-%m-%d %H:%M";
@@ -33,12 +33,8 @@ fn local(moment: DateTime) -> String {
     moment.strftime(MINUTE).to_string()
 }
 
-pub fn dated_hours_from(
-    hours: &api::DatedHours,
-    field: &dyn Fn(&str) -> String,
-) -> Result<Range<DateTime>> {
-    let times =
-        moment_from(&hours.start, || field("start"))?..moment_from(&hours.end, || field("end"))?;
+fn times_from([start, end]: [&str; 2], field: &dyn Fn(&str) -> String) -> Result<Range<DateTime>> {
+    let times = moment_from(start, || field("start"))?..moment_from(end, || field("end"))?;
     if times.is_empty() {
         Err(invalid(&field("end"), "must be after the start"))
     } else {
@@ -46,8 +42,38 @@ pub fn dated_hours_from(
     }
 }
 
+pub fn closed_hours_from(
+    hours: &api::DatedHours,
+    field: &dyn Fn(&str) -> String,
+) -> Result<Range<DateTime>> {
+    match hours.machine.is_empty() {
+        true => times_from([&hours.start, &hours.end], field),
+        false => Err(invalid(
+            &field("machine"),
+            "only the whole cell closes; give a machine downtime instead",
+        )),
+    }
+}
+
+/// Those of the whole cell have an empty `machine`.
+pub fn extra_hours_from(
+    hours: &api::DatedHours,
+    field: &dyn Fn(&str) -> String,
+) -> Result<MachineHours> {
+    let times = times_from([&hours.start, &hours.end], field)?;
+    Ok(MachineHours { machine: hours.machine.clone(), times })
+}
+
 pub fn dated_hours(times: &Range<DateTime>) -> api::DatedHours {
-    api::DatedHours { start: local(times.start), end: local(times.end) }
+    api::DatedHours { start: local(times.start), end: local(times.end), machine: String::new() }
+}
+
+pub fn extra_hours(hours: &Hours) -> Vec<api::DatedHours> {
+    let own = |own: &MachineHours| api::DatedHours {
+        machine: own.machine.clone(),
+        ..dated_hours(&own.times)
+    };
+    hours.extra_hours.iter().map(dated_hours).chain(hours.machine_hours.iter().map(own)).collect()
 }
 
 pub fn change_from(request: api::ChangeHoursRequest) -> Result<Command> {
@@ -57,10 +83,10 @@ pub fn change_from(request: api::ChangeHoursRequest) -> Result<Command> {
         api::Opening::Regular => Opening::Regular,
         api::Opening::Unspecified => return Err(invalid("opening", "is required")),
     };
-    let api::ChangeHoursRequest { start, end, .. } = request;
+    let api::ChangeHoursRequest { start, end, machine, .. } = request;
     if start.contains(':') || end.contains(':') {
-        let times = dated_hours_from(&api::DatedHours { start, end }, &|name| name.into())?;
-        return Ok(Command::ChangeHours { opening, period: Period::Times(times) });
+        let times = times_from([&start, &end], &|name| name.into())?;
+        return Ok(Command::ChangeHours { opening, period: Period::Times(times), machine });
     }
     let first = date_from(&start, || "start".into())?;
     let last = if end.is_empty() { first } else { date_from(&end, || "end".into())? };
@@ -68,7 +94,9 @@ pub fn change_from(request: api::ChangeHoursRequest) -> Result<Command> {
     let dates: Vec<_> = days.take_while(|&date| date <= last).take(MAX_CLOSED_DATES + 1).collect();
     match dates.len() {
         0 => Err(invalid("end", "is before the start")),
-        1..=MAX_CLOSED_DATES => Ok(Command::ChangeHours { opening, period: Period::Dates(dates) }),
+        1..=MAX_CLOSED_DATES => {
+            Ok(Command::ChangeHours { opening, period: Period::Dates(dates), machine })
+        }
         _ => Err(invalid("end", format!("is more than {MAX_CLOSED_DATES} days after the start"))),
     }
 }

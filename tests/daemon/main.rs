@@ -35,6 +35,7 @@ mod memory;
 mod operators;
 mod order_lists;
 mod outside;
+mod overtime;
 mod people;
 mod pieces;
 mod pins;

@@ -56,11 +56,13 @@ pub fn closures(hours: &Hours) -> Vec<Range<i64>> {
     };
     let extra = dated(&hours.extra_hours);
     let dates = hours.closed_dates.iter().flat_map(closure).flat_map(|date| without(date, &extra));
-    merged(dates.chain(dated(&hours.closed_hours)).collect())
+    let of_machines = dated(hours.machine_times());
+    let closures = dates.chain(dated(&hours.closed_hours));
+    merged(closures.flat_map(|closure| without(closure, &of_machines)).collect())
 }
 
-pub fn dated(hours: &[Range<DateTime>]) -> Vec<Range<i64>> {
-    merged(hours.iter().map(|times| minute_of(times.start)..minute_of(times.end)).collect())
+pub fn dated<'a>(hours: impl IntoIterator<Item = &'a Range<DateTime>>) -> Vec<Range<i64>> {
+    merged(hours.into_iter().map(|times| minute_of(times.start)..minute_of(times.end)).collect())
 }
 
 pub fn shifted(range: Range<i64>, by: i64) -> Range<i64> {

@@ -40,7 +40,10 @@ pub struct Hours {
     /// Worked whatever the shifts and closed dates say.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub extra_hours: Vec<Range<DateTime>>,
-    /// Not worked whatever the others say.
+    /// The cell is open for these too, whatever else is said of them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub machine_hours: Vec<MachineHours>,
+    /// Not worked whatever the shifts and extra hours say.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub closed_hours: Vec<Range<DateTime>>,
 }
@@ -53,6 +56,7 @@ impl Default for Hours {
             shifts: vec![],
             closed_dates: vec![],
             extra_hours: vec![],
+            machine_hours: vec![],
             closed_hours: vec![],
         }
     }
@@ -66,6 +70,13 @@ pub struct Shift {
     pub start: u16,
     /// Likewise; on the next day if not after `start`.
     pub end: u16,
+}
+
+/// Extra hours of one machine or group.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MachineHours {
+    pub machine: String,
+    pub times: Range<DateTime>,
 }
 
 #[derive(Debug)]
@@ -92,6 +103,19 @@ struct Span {
     next: i64,
 }
 
+impl Hours {
+    fn machine_times(&self) -> impl Iterator<Item = &Range<DateTime>> {
+        self.machine_hours.iter().map(|hours| &hours.times)
+    }
+}
+
+impl MachineHours {
+    pub fn in_zone(&self, zone: &TimeZone) -> Range<Time> {
+        let instant = |local| civil::instant(zone, civil::minute_of(local));
+        instant(self.times.start)..instant(self.times.end)
+    }
+}
+
 impl Calendar {
     /// `None` if the hours have no slot duration.
     pub fn new(hours: &Hours) -> Result<Option<Self>> {
@@ -115,7 +139,11 @@ impl Calendar {
         for (field, count, most) in [
             ("cell.shifts", hours.shifts.len(), MAX_SHIFTS),
             ("cell.closed_dates", hours.closed_dates.len(), MAX_CLOSED_DATES),
-            ("cell.extra_hours", hours.extra_hours.len(), MAX_DATED_HOURS),
+            (
+                "cell.extra_hours",
+                hours.extra_hours.len() + hours.machine_hours.len(),
+                MAX_DATED_HOURS,
+            ),
             ("cell.closed_hours", hours.closed_hours.len(), MAX_DATED_HOURS),
         ] {
             if count > most {
@@ -127,7 +155,7 @@ impl Calendar {
         let layout = match civil::weekly_pattern(&hours.shifts) {
             Some(pattern) => Layout::Weekly(Weekly::new(
                 pattern,
-                civil::dated(&hours.extra_hours),
+                civil::dated(hours.extra_hours.iter().chain(hours.machine_times())),
                 closures,
                 &zone,
                 slot_micros,
@@ -146,9 +174,13 @@ impl Calendar {
 
     /// Roughly. Each plan that is read from the store has a calendar of its own.
     pub fn memory_bytes(&self) -> usize {
-        let Hours { shifts, closed_dates, extra_hours, closed_hours, .. } = &self.hours;
+        let Hours { shifts, closed_dates, extra_hours, machine_hours, closed_hours, .. } =
+            &self.hours;
         4096 + 256 * shifts.len()
-            + 96 * (closed_dates.len() + extra_hours.len() + closed_hours.len())
+            + 96 * (closed_dates.len()
+                + extra_hours.len()
+                + machine_hours.len()
+                + closed_hours.len())
     }
 
     pub fn zone(&self) -> TimeZone {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use jiff::civil::{Date, DateTime};
 
-use crate::cell::{Downtime, MAX_DOWNTIME, Settings, Time, Update};
+use crate::cell::{Downtime, MAX_DOWNTIME, MachineHours, Settings, Time, Update};
 use crate::error::{Reason, Result, invalid, quoted};
 
 /// Downtime stays in the settings for this long after its end.
@@ -87,17 +87,23 @@ pub fn move_downtime(
     Ok(downtime)
 }
 
-/// The later word on any moment holds.
-pub fn change_hours(settings: &Settings, opening: Opening, period: Period) -> Result<Update> {
+/// The later word on any moment holds. An empty `machine` means the whole cell.
+pub fn change_hours(
+    settings: &Settings,
+    opening: Opening,
+    period: Period,
+    machine: &str,
+) -> Result<Update> {
     settings.require_calendar("start")?;
     let (hours, times) = (&settings.hours, period.times());
-    let outside = |ranges: &[Range<DateTime>]| -> Vec<_> {
-        let parts = ranges.iter().flat_map(|range| {
-            [range.start..range.end.min(times.start), range.start.max(times.end)..range.end]
-        });
-        parts.filter(|part| !part.is_empty()).collect()
+    let machine_hours = Some(change_machine_hours(settings, opening, &times, machine)?);
+    if !machine.is_empty() {
+        return Ok(Update { machine_hours, ..Update::default() });
+    }
+    let outside_it = |ranges: &[Range<DateTime>]| {
+        Vec::from_iter(ranges.iter().flat_map(|it| outside(it, &times)))
     };
-    let (mut extra, mut closed) = (outside(&hours.extra_hours), outside(&hours.closed_hours));
+    let (mut extra, mut closed) = (outside_it(&hours.extra_hours), outside_it(&hours.closed_hours));
     let mut dates = hours.closed_dates.clone();
     match (opening, period) {
         (Opening::Extra, _) => extra.push(times),
@@ -115,9 +121,51 @@ pub fn change_hours(settings: &Settings, opening: Opening, period: Period) -> Re
     Ok(Update {
         closed_dates: Some(dates),
         extra_hours: Some(extra),
+        machine_hours,
         closed_hours: Some(closed),
         ..Update::default()
     })
+}
+
+fn change_machine_hours(
+    settings: &Settings,
+    opening: Opening,
+    times: &Range<DateTime>,
+    machine: &str,
+) -> Result<Vec<MachineHours>> {
+    if !machine.is_empty() {
+        settings.shop.directory().require(machine, || "machine".into())?;
+        if opening == Opening::Closed {
+            return Err(invalid(
+                "machine",
+                "only the whole cell closes; give a machine downtime instead",
+            ));
+        }
+    }
+    let mut hours = Vec::new();
+    for own in &settings.hours.machine_hours {
+        match own.machine == machine || (machine.is_empty() && opening != Opening::Extra) {
+            true => hours.extend(
+                outside(&own.times, times).map(|times| MachineHours { times, ..own.clone() }),
+            ),
+            false => hours.push(own.clone()),
+        }
+    }
+    if opening == Opening::Extra && !machine.is_empty() {
+        hours.push(MachineHours { machine: machine.into(), times: times.clone() });
+    }
+    hours.sort_by(|one, other| {
+        (one.times.start, &one.machine).cmp(&(other.times.start, &other.machine))
+    });
+    Ok(hours)
+}
+
+fn outside(
+    range: &Range<DateTime>,
+    hole: &Range<DateTime>,
+) -> impl Iterator<Item = Range<DateTime>> + use<> {
+    let parts = [range.start..range.end.min(hole.start), range.start.max(hole.end)..range.end];
+    parts.into_iter().filter(|part| !part.is_empty())
 }
 
 impl Period {

@@ -304,8 +304,9 @@ impl Change {
                 )?;
                 self.update_downtime(listed, limits, now)?
             }
-            Command::ChangeHours { opening, period } => {
-                let update = hours::change_hours(&self.next.settings, *opening, period.clone())?;
+            Command::ChangeHours { opening, period, machine } => {
+                let update =
+                    hours::change_hours(&self.next.settings, *opening, period.clone(), machine)?;
                 self.update_settings(update, limits, now)?
             }
             _ => {}

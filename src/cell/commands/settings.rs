@@ -88,7 +88,7 @@ impl Change {
         if next.settings.pacing != old.pacing {
             next.dispatcher().take_over(next, &before, now);
         }
-        if next.settings.shop.needs_search(now) && !old.shop.needs_search(now) {
+        if next.settings.needs_search(now) && !old.needs_search(now) {
             super::submit::require_room_to_search(next, limits, now)?;
         }
         // With nothing left to send, the change may still hold up an operation that is running.

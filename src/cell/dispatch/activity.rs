@@ -105,7 +105,7 @@ impl Cell {
         now: Time,
         from_history: impl Fn(Machine) -> Option<MachineActivity>,
     ) -> Vec<MachineActivity> {
-        let off_hours = OffHours::of(&self.settings.shop, now);
+        let off_hours = OffHours::of(&self.settings, now);
         let zone = (!off_hours.is_empty()).then(|| self.settings.zone());
         let opening = self.closed_until(now);
         let activity = |machine| {

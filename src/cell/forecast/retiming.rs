@@ -37,7 +37,7 @@ impl<'a> Retiming<'a> {
     pub fn new(cell: &'a Cell, plan: &'a Plan, now: Time) -> Option<Self> {
         let timeline = plan.work.timeline.as_ref()?;
         let (mut ruler, entries) = (timeline.ruler(), plan.work.entries.len());
-        let off_hours = OffHours::of(&cell.settings.shop, timeline.start);
+        let off_hours = OffHours::of(&cell.settings, timeline.start);
         Some(Self {
             cell,
             plan,

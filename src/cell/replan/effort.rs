@@ -19,7 +19,7 @@ const MOST_SEARCHED_OPERATIONS: usize = 100_000;
 impl Cell {
     /// Whether all its work is in the short form, and its settings suit the exact scheduler.
     pub(in crate::cell) fn is_plain(&self, now: Time) -> bool {
-        self.open_routed_batches().next().is_none() && !self.settings.shop.needs_search(now)
+        self.open_routed_batches().next().is_none() && !self.settings.needs_search(now)
     }
 
     pub(in crate::cell) fn is_too_large_to_search(&self, now: Time) -> bool {

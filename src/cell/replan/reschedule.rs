@@ -23,7 +23,7 @@ impl Replan<'_> {
             return;
         };
         let since = start.min(self.now)..Time(i64::MAX);
-        let (old, new) = (&plan.work.off_hours, OffHours::of(&cell.settings.shop, since.start));
+        let (old, new) = (&plan.work.off_hours, OffHours::of(&cell.settings, since.start));
         let changed = cell
             .settings
             .shop
@@ -38,7 +38,7 @@ impl Replan<'_> {
         let (cell, now, start) = (self.cell(), self.now, before.start);
         // A cell that has stood still since then ends that much later.
         let end = plan.summary.end.unwrap_or(start) + (now - start).max(0);
-        let (old, new) = (&plan.work.off_hours, OffHours::of(&cell.settings.shop, start.min(now)));
+        let (old, new) = (&plan.work.off_hours, OffHours::of(&cell.settings, start.min(now)));
         let is_used = |machine: Machine| {
             let mut named = cell.routed.values().flat_map(|batch| batch.resolved().values());
             plan.lane(machine).len() > 0

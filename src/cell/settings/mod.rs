@@ -2,6 +2,7 @@
 
 mod goal;
 mod off_hours;
+mod overtime;
 mod shop;
 mod working_time;
 
@@ -15,13 +16,14 @@ use serde::{Deserialize, Serialize};
 
 pub use goal::Goal;
 pub use off_hours::{OffHours, WEEK_MICROS};
+use overtime::Overtime;
 pub use shop::{
     ANY_FAMILY, Changeover, Downtime, Group, Import, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
     MachineShifts, OrderLists, Shop, at_most, listed,
 };
 pub use working_time::WorkingTime;
 
-use super::{Calendar, Hours, Length, Machine, Shift};
+use super::{Calendar, Hours, Length, Machine, MachineHours, Shift};
 use crate::error::{Reason, Result, invalid, quoted};
 
 pub const DEFAULT_CELL: &str = "default";
@@ -57,6 +59,7 @@ pub struct Settings {
     pub calendar: Option<Arc<Calendar>>,
     manual: BTreeSet<Machine>,
     retired: BTreeSet<Machine>,
+    overtime: Overtime,
 }
 
 /// New values for some of the settings.
@@ -68,6 +71,7 @@ pub struct Update {
     pub shifts: Option<Vec<Shift>>,
     pub closed_dates: Option<Vec<Date>>,
     pub extra_hours: Option<Vec<Range<DateTime>>>,
+    pub machine_hours: Option<Vec<MachineHours>>,
     pub closed_hours: Option<Vec<Range<DateTime>>>,
     pub machines: Option<Vec<String>>,
     pub groups: Option<Vec<Group>>,
@@ -110,7 +114,8 @@ impl Settings {
         }
         let manual = shop.named_in(&shop.manual_machines, "cell.manual_machines")?;
         let retired = shop.named_in(&shop.retired_machines, "cell.retired_machines")?;
-        let settings = Self { id, shop, pacing, hours, calendar, manual, retired };
+        let overtime = Overtime::of(&shop, &hours)?;
+        let settings = Self { id, shop, pacing, hours, calendar, manual, retired, overtime };
         if !settings.manual.is_empty() {
             settings.require_flow("has manual_machines")?;
         }
@@ -122,9 +127,18 @@ impl Settings {
 
     /// A new cell, with the defaults where the update says nothing.
     pub fn create(id: String, update: Update) -> Result<Self> {
-        let (shop, hours, manual, retired) = Default::default();
-        Self { id, shop, pacing: Pacing::Immediate, hours, calendar: None, manual, retired }
-            .updated(update)
+        let (shop, hours, manual, retired, overtime) = Default::default();
+        Self {
+            id,
+            shop,
+            pacing: Pacing::Immediate,
+            hours,
+            calendar: None,
+            manual,
+            retired,
+            overtime,
+        }
+        .updated(update)
     }
 
     pub fn updated(&self, update: Update) -> Result<Self> {
@@ -143,6 +157,7 @@ impl Settings {
             shifts: update.shifts.unwrap_or(hours.shifts),
             closed_dates: update.closed_dates.unwrap_or(hours.closed_dates),
             extra_hours: update.extra_hours.unwrap_or(hours.extra_hours),
+            machine_hours: update.machine_hours.unwrap_or(hours.machine_hours),
             closed_hours: update.closed_hours.unwrap_or(hours.closed_hours),
         };
         let shop = Shop {
@@ -169,7 +184,7 @@ impl Settings {
             let rules = (&shop.groups, &shop.changeovers, &shop.machine_shifts, shop.effort());
             (pacing, hours.slot_micros, &hours.time_zone, rules, shop.goal, shop.late_limit)
         });
-        own == others && self.retired == other.retired
+        own == others && self.retired == other.retired && self.overtime == other.overtime
     }
 
     /// Whether it is sent nothing, because a person chooses its work.

@@ -1,4 +1,4 @@
-//! When machines are off: outside their own shifts, and during downtime.
+//! When machines are off: outside their own shifts, in other machines' extra hours, and during downtime.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -6,7 +6,8 @@ use std::sync::Arc;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-use super::Shop;
+use super::overtime::Overtime;
+use super::{Settings, Shop};
 use crate::cell::calendar::{Calendar, Pattern};
 use crate::cell::{Hours, Machine, Ruler, Shift, Time, Timeline, ranges};
 use crate::error::{Result, invalid, quoted};
@@ -25,15 +26,17 @@ pub struct OffHours {
     /// In both lists, the machines are sorted.
     shifts: Vec<(Vec<Machine>, Vec<Shift>)>,
     downtime: Vec<(Vec<Machine>, Range<Time>)>,
+    #[serde(default, skip_serializing_if = "Overtime::is_empty")]
+    overtime: Overtime,
 }
 
 impl OffHours {
-    /// Leaves out downtime that is over by `since`.
-    pub fn of(shop: &Shop, since: Time) -> Self {
-        if !shop.has_off_time(since) {
+    /// Leaves out what is over by `since`.
+    pub fn of(settings: &Settings, since: Time) -> Self {
+        if !settings.has_off_time(since) {
             return Self::default();
         }
-        let directory = shop.directory();
+        let (shop, directory) = (&settings.shop, settings.shop.directory());
         let machines = |name: &str| {
             let mut machines = directory.machines(name).to_vec();
             machines.sort_unstable();
@@ -49,6 +52,7 @@ impl OffHours {
             downtime: coming
                 .map(|downtime| (machines(&downtime.machine), downtime.times.clone()))
                 .collect(),
+            overtime: settings.overtime.since(since),
         }
     }
 
@@ -58,7 +62,7 @@ impl OffHours {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.shifts.is_empty() && self.downtime.is_empty()
+        self.shifts.is_empty() && self.downtime.is_empty() && self.overtime.is_empty()
     }
 
     pub fn memory_bytes(&self) -> usize {
@@ -67,7 +71,8 @@ impl OffHours {
         shifts
             .chain(self.downtime.iter().map(|(machines, _)| 2 * machines.len()))
             .map(|bytes| bytes + 96)
-            .sum()
+            .sum::<usize>()
+            + self.overtime.memory_bytes()
     }
 
     /// Whether there is off time without end, so that only a part of it can be listed.
@@ -100,6 +105,7 @@ impl OffHours {
                 gaps.extend(up.into_iter().flat_map(|up| pattern.gaps(&zone, up)));
             }
         }
+        let gaps = self.overtime.time_off(machine, gaps);
         let touched =
             |off: &Range<Time>| ruler.slots_by(off.start)..ruler.slots_begun_before(off.end);
         OffTime::new(&downtime.iter().chain(&gaps).map(touched).collect::<Vec<_>>())
@@ -129,15 +135,14 @@ impl OffHours {
 
     /// The first moment from `time` on at which the machine is not off.
     pub fn back_on(&self, machine: Machine, zone: &TimeZone, mut time: Time) -> Time {
-        let (pattern, mut downtime) =
-            (self.pattern_of(machine), Vec::from_iter(self.downtime_of(machine)));
+        let mut downtime = Vec::from_iter(self.downtime_of(machine));
         downtime.sort_by_key(|down| down.start);
         let mut downtime = downtime.into_iter().peekable();
         loop {
             while let Some(down) = downtime.next_if(|down| down.start <= time) {
                 time = time.max(down.end);
             }
-            match pattern.as_ref().and_then(|pattern| pattern.gaps(zone, time..time + 1).pop()) {
+            match self.gaps_between_shifts(machine, zone, time..time + 1).pop() {
                 Some(gap) => time = gap.end,
                 None => return time,
             }
@@ -161,7 +166,9 @@ impl OffHours {
         zone: &TimeZone,
         within: Range<Time>,
     ) -> Vec<Range<Time>> {
-        self.pattern_of(machine).map(|pattern| pattern.gaps(zone, within)).unwrap_or_default()
+        let gaps = self.pattern_of(machine).map(|pattern| pattern.gaps(zone, within.clone()));
+        ranges::overlapping(&self.overtime.time_off(machine, gaps.unwrap_or_default()), &within)
+            .to_vec()
     }
 
     pub fn downtime_of(&self, machine: Machine) -> impl Iterator<Item = Range<Time>> {
@@ -188,12 +195,20 @@ impl OffHours {
     }
 }
 
-impl Shop {
+impl Settings {
     pub fn has_off_time(&self, since: Time) -> bool {
-        !self.machine_shifts.is_empty()
-            || self.downtime.iter().any(|downtime| downtime.times.end > since)
+        !self.shop.machine_shifts.is_empty()
+            || self.shop.downtime.iter().any(|downtime| downtime.times.end > since)
+            || self.overtime.reaches_beyond(since)
     }
 
+    /// Whether even work in the short form is beyond the exact scheduler.
+    pub fn needs_search(&self, now: Time) -> bool {
+        !self.shop.goal.is_default() || self.has_off_time(now)
+    }
+}
+
+impl Shop {
     /// Refuses own shifts that leave a machine no slot, since its work would never end.
     pub(super) fn require_working_slots(&self, hours: &Hours) -> Result<()> {
         let regular = Hours {
@@ -210,7 +225,7 @@ impl Shop {
             let problem = if Pattern::of(&hours.shifts).is_some() {
                 let alone = OffHours {
                     shifts: vec![(vec![Machine(0)], own.shifts.clone())],
-                    downtime: vec![],
+                    ..OffHours::default()
                 };
                 let off = alone.slots(Machine(0), &mut ruler, weeks.clone());
                 (off.worked_by(weeks.end) == off.worked_by(weeks.start))

@@ -115,9 +115,8 @@ impl Shop {
 
     /// No more of it than says which machines there are, and when each is meant to work.
     pub fn machines_and_shifts(&self) -> Self {
-        let groups = if self.machine_shifts.is_empty() { Vec::new() } else { self.groups.clone() };
         Self {
-            groups,
+            groups: self.groups.clone(),
             machine_shifts: self.machine_shifts.clone(),
             ..Self::with_machines(self.machines.clone())
         }
@@ -194,11 +193,6 @@ impl Shop {
             .or(self.machine_shifts.first().map(|_| "cell.machine_shifts".into()))
             .or(self.downtime.first().map(|_| "cell.downtime".into()))
             .or(self.late_limit.filter(|it| it.is_timed()).map(|_| "cell.late_limit".into()))
-    }
-
-    /// Whether even work in the short form is beyond the exact scheduler.
-    pub fn needs_search(&self, now: Time) -> bool {
-        !self.goal.is_default() || self.has_off_time(now)
     }
 
     /// Checks that names are distinct and lead somewhere.

@@ -101,10 +101,8 @@ impl OffHours {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
-    use crate::cell::{Calendar, Downtime, Hours, MachineShifts, Shift, Shop, Time};
+    use crate::cell::{Downtime, Hours, MachineShifts, Pacing, Settings, Shift, Shop, Time};
 
     const HOUR: i64 = 3600 * Time::SECOND;
     const YEAR: i64 = 365 * 24;
@@ -122,8 +120,8 @@ mod tests {
         };
         let time_zone = "America/Havana".into();
         let hours = Hours { slot_micros: Some(HOUR), time_zone, ..Hours::default() };
-        let calendar = Arc::new(Calendar::new(&hours).unwrap().unwrap());
-        (OffHours::of(&shop, Time(0)), Timeline::starting(calendar, Time(0)))
+        let settings = Settings::new("c".into(), shop, Pacing::Flow, hours).unwrap();
+        (OffHours::of(&settings, Time(0)), Timeline::starting(settings.calendar.unwrap(), Time(0)))
     }
 
     #[test]

@@ -372,7 +372,7 @@ fn thousands_of_histories_keep_every_invariant() {
         seen.extend(world.observer.seen);
     }
     assert_eq!(causes.len(), 16, "some kind of replan never happened: {causes:?}");
-    assert_eq!(seen.len(), 9, "some case never came up: {seen:?}");
+    assert_eq!(seen.len(), 10, "some case never came up: {seen:?}");
     assert!(misses.contains(&Miss::Overtaken) && misses.contains(&Miss::TooLate));
 }
 

@@ -64,7 +64,7 @@ impl Observer {
         self.machines.resize_with(after.settings.shop.machines.len(), MachineBook::default);
         self.log.reports.resize(self.machines.len(), Vec::new());
         self.has_had_off_time |=
-            after.settings.shop.has_off_time(Time(0)) || before.settings.shop.has_off_time(Time(0));
+            after.settings.has_off_time(Time(0)) || before.settings.has_off_time(Time(0));
         self.what_is_told_is_stored_first(before, change);
         for Accepted { number, batch, .. } in &change.accepted {
             for index in 0..batch.work().len() as u32 {
@@ -386,13 +386,20 @@ impl Observer {
             }
             None => {}
         }
+
+        let has_overtime = overtime_at(after, start).any(|it| it.machine == shop.name(machine));
+        if !is_open_to_all(after, start) && overtime_at(after, start).next().is_some() {
+            assert!(has_overtime, "it is another machine's overtime");
+            self.seen.insert("overtime");
+        }
         if machine == SOMETIMES_OFF {
             assert!(
                 !shop.downtime.iter().any(|downtime| downtime.times.contains(&start)),
                 "the machine is down"
             );
             assert!(
-                shop.machine_shifts.iter().all(|own| is_within(&own.shifts, after, start)),
+                has_overtime
+                    || shop.machine_shifts.iter().all(|own| is_within(&own.shifts, after, start)),
                 "the machine is off"
             );
         }
@@ -514,6 +521,15 @@ impl Observer {
 }
 
 fn is_open(cell: &Cell, time: Time) -> bool {
+    is_open_to_all(cell, time) || overtime_at(cell, time).next().is_some()
+}
+
+fn overtime_at(cell: &Cell, time: Time) -> impl Iterator<Item = &MachineHours> {
+    let local = cell.settings.zone().to_datetime(time.timestamp());
+    cell.settings.hours.machine_hours.iter().filter(move |it| it.times.contains(&local))
+}
+
+fn is_open_to_all(cell: &Cell, time: Time) -> bool {
     let (hours, local) = (&cell.settings.hours, cell.settings.zone().to_datetime(time.timestamp()));
     let covers = |dated: &[std::ops::Range<_>]| dated.iter().any(|times| times.contains(&local));
     (is_within(&hours.shifts, cell, time) || covers(&hours.extra_hours))

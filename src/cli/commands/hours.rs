@@ -13,6 +13,7 @@ use crate::cli::print::tables;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   taktd hours extra 2027-03-06 06:00-14:00
+  taktd hours extra 2027-03-06 06:00-14:00 --machine weld
   taktd hours close 2027-12-24 12:00-24:00
   taktd hours close 2027-08-02..2027-08-13")]
 pub struct Args {
@@ -23,6 +24,9 @@ pub struct Args {
     dates: String,
     /// Only these hours of one date, as HH:MM-HH:MM [default: whole days]
     hours: Option<String>,
+    /// Only this machine or group works the extra hours, whatever its own shifts say; with "regular", no longer
+    #[arg(long, value_name = "NAME")]
+    machine: Option<String>,
     #[command(flatten)]
     preview: Preview,
     #[command(flatten)]
@@ -59,18 +63,23 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
         Opening::Close => (api::Opening::Closed, "is closed"),
         Opening::Regular => (api::Opening::Regular, "keeps to its shifts"),
     };
-    let request =
-        api::ChangeHoursRequest { cell_id: cell.id.clone(), start, end, opening: opening.into() };
+    let who = args.machine.clone().unwrap_or_else(|| format!("Cell {}", cell.id));
+    let (cell_id, machine) = (cell.id.clone(), args.machine.unwrap_or_default());
+    let leaves_own_shifts =
+        opening == api::Opening::Extra && machine.is_empty() && !cell.machine_shifts.is_empty();
+    let request = api::ChangeHoursRequest { cell_id, start, end, opening: opening.into(), machine };
     if args.preview.is_wanted {
         let change = [Request::ChangeHours(request)];
         return preview::show(&client, &cell, change, &args.output, out).await;
     }
     let answer = client.planning().change_hours(request).await?.into_inner();
-    if opening == api::Opening::Extra && !cell.machine_shifts.is_empty() {
-        output::note("machines with their own shifts still keep to those");
+    if leaves_own_shifts {
+        output::note(
+            "machines with their own shifts still keep to those, unless --machine names them",
+        );
     }
     args.output.print(out, &answer, |out| {
-        writeln!(out, "Cell {} {verb} on {text}, in {}.", cell.id, cell.time_zone)?;
+        writeln!(out, "{who} {verb} on {text}, in {}.", cell.time_zone)?;
         tables::revision(out, answer.schedule.as_ref())
     })
 }

@@ -76,7 +76,7 @@ impl Instance {
             batch: file.batch,
             notes: file.notes,
             timeline: settings.calendar.clone().map(|calendar| Timeline::starting(calendar, start)),
-            off_hours: OffHours::of(&settings.shop, start),
+            off_hours: OffHours::of(&settings, start),
             blocked: on_machines,
             settings,
         })

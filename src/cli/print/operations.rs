@@ -32,7 +32,7 @@ pub fn chart(
         .and_then(|time| grpc::time_from(time, String::new).ok());
     let timeline =
         settings.calendar.clone().zip(start).map(|(calendar, start)| Timeline { calendar, start });
-    let off_hours = start.map(|start| OffHours::of(&settings.shop, start)).unwrap_or_default();
+    let off_hours = start.map(|start| OffHours::of(&settings, start)).unwrap_or_default();
     let off = |machine: Machine| {
         let own = operations.iter().filter(|it| it.machine == cell.machines[machine.index()]);
         let bars = own.map(|it| it.slot - first_slot..it.end_slot - first_slot);

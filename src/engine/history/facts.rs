@@ -54,7 +54,8 @@ impl History {
                 && reversed.binary_search(&fact.number).is_err()
         });
         let past_downtime = self.store.past_downtime(view.id(), period.start).await?;
-        let off_hours = OffHours::of(shop, period.start).with_downtime(past_downtime);
+        let off_hours =
+            OffHours::of(&view.cell.settings, period.start).with_downtime(past_downtime);
         Ok(PastWork { attempts, is_cut_short, off_hours })
     }
 

@@ -139,7 +139,10 @@ impl Cell {
             _ if !self.is_reported(machine) => {
                 "is busy; report its operation or put it aside first"
             }
-            _ if OffHours::of(shop, now).downtime_of(machine).any(|times| times.contains(&now)) => {
+            _ if OffHours::of(&self.settings, now)
+                .downtime_of(machine)
+                .any(|times| times.contains(&now)) =>
+            {
                 "is down"
             }
             _ => return Ok(()),

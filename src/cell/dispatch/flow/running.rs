@@ -15,8 +15,7 @@ impl Cell {
             false => (0, plan.work.carried(machine).work_left + timeline.lead(now)),
         };
         // Downtime may have been entered after it began, or removed after it had.
-        let (to, present) =
-            (ruler.micros_by(now), OffHours::of(&self.settings.shop, timeline.start));
+        let (to, present) = (ruler.micros_by(now), OffHours::of(&self.settings, timeline.start));
         let slots = from / slot_micros..to / slot_micros + 1;
         let [then, since] =
             [&plan.work.off_hours, &present].map(|it| it.slots(machine, &mut ruler, slots.clone()));

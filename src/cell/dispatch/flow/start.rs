@@ -25,7 +25,7 @@ pub(super) fn start_of_next_plan(cell: &Cell, earliest: Time) -> Option<Start> {
     let start = if waits { earliest + longest } else { earliest };
     let timeline = Timeline::starting(calendar, start);
     let lead = timeline.lead(earliest);
-    let off_hours = OffHours::of(shop, earliest);
+    let off_hours = OffHours::of(&cell.settings, earliest);
     let carried = |(machine, left): (Machine, Option<i64>)| {
         let whole = |left: i64| (left - lag(slot_micros) - 1).max(0) / slot_micros + 1;
         let slots = left.filter(|_| !waits).map(whole);

@@ -24,7 +24,7 @@ pub(super) fn start_of_next_plan(cell: &Cell, earliest: Time) -> Start {
             .calendar
             .clone()
             .map(|calendar| Timeline::starting(calendar, start)),
-        off_hours: OffHours::of(&cell.settings.shop, earliest),
+        off_hours: OffHours::of(&cell.settings, earliest),
         machines: vec![Carried::default(); cell.settings.shop.machines.len()],
         ..reached
     };

@@ -122,7 +122,7 @@ impl History {
         self.tally_logs(view, &eras, &mut tally).await?;
         let past_downtime = self.store.past_downtime(view.id(), period.start).await?;
         let Tally { mut results, spells, operation_counts, .. } = tally;
-        let off_hours = OffHours::of(&settings.shop, Time(i64::MIN)).with_downtime(past_downtime);
+        let off_hours = OffHours::of(&settings, Time(i64::MIN)).with_downtime(past_downtime);
         let (eras, days) = (Arc::new(eras), ((period.end - period.start) / DAY_MICROS) as usize);
         for ((machine, spells), operation_count) in
             settings.shop.all().zip(spells).zip(operation_counts)

@@ -34,6 +34,11 @@ pub fn of_shop(visit: &Visit, changes: &Markup) -> Markup {
                 }))
                 (form(html! {
                     h2 { "Other hours" }
+                    label { "Who" select name="machine" {
+                        option value="" { "The whole shop" }
+                        @for group in &settings.shop.groups { option { (group.name) } }
+                        @for machine in settings.machines_in_use() { option { (settings.shop.name(machine)) } }
+                    } }
                     div.fields {
                         label { "From" input type="datetime-local" name="start" required; }
                         label { "Until" input type="datetime-local" name="end" required; }

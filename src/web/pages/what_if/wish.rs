@@ -56,7 +56,10 @@ impl Wish {
             Some(Kind::RunNext) => format!("Operation {operation} of {job} runs next on {machine}"),
             Some(Kind::Unpin) => format!("Operation {operation} of {job} is no longer pinned"),
             Some(Kind::Due) => format!("{job} is due {end}"),
-            Some(Kind::ExtraHours) => format!("The shop works from {from} to {end}"),
+            Some(Kind::ExtraHours) if machine.is_empty() => {
+                format!("The shop works from {from} to {end}")
+            }
+            Some(Kind::ExtraHours) => format!("{machine} works from {from} to {end}"),
             Some(Kind::Closure) => format!("The shop is closed from {from} to {end}"),
             Some(Kind::Downtime) => format!("{machine} is down from {from} to {end}"),
         }
@@ -100,6 +103,7 @@ impl Wish {
                     start,
                     end,
                     opening: opening.into(),
+                    machine: self.machine.clone(),
                     ..Default::default()
                 })
             }
