@@ -12,15 +12,13 @@ use crate::solver::shop::Effort;
 pub const IMPROVING_SECONDS: usize = 10;
 
 impl Engine {
-    /// Gives what got better, if a schedule was adopted.
-    pub async fn improve(
+    /// Takes what a search has found, if it is still better. Gives what got better then.
+    pub async fn adopt(
         &self,
         cell: &CellHandle,
-        length: Duration,
+        found: Option<Command>,
     ) -> Result<(Option<Improvement>, Arc<View>)> {
-        let Some(adopt) = self.search_for_better(cell, length).await? else {
-            return Ok((None, cell.view()));
-        };
+        let Some(adopt) = found else { return Ok((None, cell.view())) };
         let (receipt, view) = cell.call(adopt).await?;
         Ok((receipt.improvement.filter(|_| receipt.has_revision), view))
     }

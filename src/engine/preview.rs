@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Engine, JobView, NamedComparison, View, now};
-use crate::cell::{Command, JobRef, Merged, Revision, Standing, Summary};
+use crate::cell::{Cell, Command, JobRef, Merged, Request, Revision, Standing, Summary, Time};
 use crate::error::Result;
 use crate::limits::limit;
 
@@ -42,10 +42,6 @@ impl Engine {
         page: Range<usize>,
         permit: OwnedSemaphorePermit,
     ) -> Result<Outlook> {
-        if let Some(error) = view.damage() {
-            return Err(error);
-        }
-        let offered_size = command.jobs().map_or(0, |jobs| jobs.replan_size());
         let (open_id_count, commands) = match &command {
             Command::Submit(batch) => (
                 self.history.open_id_count(view, batch.clone(), None).await?,
@@ -53,18 +49,7 @@ impl Engine {
             ),
             _ => (0, vec![command]),
         };
-        let (request, cell) =
-            (self.request(view, commands).await?, self.history.whole_cell(view).await?);
-        let (before, after) = (cell.footprint(now()), cell.footprint_for(&request, now()));
-        let room = self
-            .require_room(after.working + after.held.saturating_sub(before.held), "the preview")
-            .await?;
-        let size = cell.replan_size(now()) + offered_size;
-        let solve = move |stop: &AtomicBool| {
-            let _held_while_solving = (permit, room);
-            cell.preview(&request, Some(stop), now())
-        };
-        let mut preview = self.search_while_awaited(size, solve).await?;
+        let mut preview = self.on_a_copy(view, commands, permit, Cell::preview).await?;
 
         let (mut names, mut jobs) = (self.history.names(view.id()), Vec::new());
         if let Some(draft) = &mut preview.draft {
@@ -91,15 +76,35 @@ impl Engine {
         })
     }
 
-    /// Runs `search` on a worker. Its flag is set if the caller goes away, which tells it to stop.
-    pub(super) async fn search_while_awaited<T: Send + 'static>(
+    /// Runs `search` on a worker, while the cell goes on. Its flag is set if the caller goes away, which
+    /// tells it to stop.
+    pub(super) async fn on_a_copy<T: Send + 'static>(
         &self,
-        size: usize,
-        search: impl FnOnce(&AtomicBool) -> Result<T> + Send + 'static,
+        view: &View,
+        commands: Vec<Command>,
+        permit: OwnedSemaphorePermit,
+        search: fn(&Cell, &Request, Option<&AtomicBool>, Time) -> Result<T>,
     ) -> Result<T> {
+        if let Some(error) = view.damage() {
+            return Err(error);
+        }
+        let offered: usize =
+            commands.iter().filter_map(Command::jobs).map(|it| it.replan_size()).sum();
+        let (request, cell) =
+            (self.request(view, commands).await?, self.history.whole_cell(view).await?);
+        let (before, after) = (cell.footprint(now()), cell.footprint_for(&request, now()));
+        // Some compare with a second plan, which is as large as the one in hand.
+        let held =
+            after.held.saturating_sub(if request.only_adds_batches() { before.held } else { 0 });
+        let room = self.require_room(after.working + held, "the preview").await?;
         let given_up = Arc::new(AtomicBool::new(false));
         let _ends_the_search = SetOnDrop(given_up.clone());
-        self.pool.run(size, move || search(&given_up)).await
+        let size = cell.replan_size(now()) + offered;
+        let search = move || {
+            let _held_while_searching = (permit, room);
+            search(&cell, &request, Some(&given_up), now())
+        };
+        self.pool.run(size, search).await
     }
 }
 

@@ -66,6 +66,7 @@ struct Board {
     policy: Arc<Policy>,
     demo: Option<Demo>,
     notices: notices::Notices,
+    proposals: improve::Proposals,
     uploads: Arc<uploads::Uploads>,
 }
 
@@ -117,7 +118,8 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         ("/cells/{cell}/job/again", Need::Plan, post(shortfalls::make_again)),
         ("/cells/{cell}/pause", Need::Plan, post(control::pause)),
         ("/cells/{cell}/resume", Need::Plan, post(control::resume)),
-        ("/cells/{cell}/improve", Need::Plan, post(control::improve)),
+        ("/cells/{cell}/improve", Need::Plan, get(improve::page)),
+        ("/cells/{cell}/improve", Need::Plan, post(improve::adopt)),
         ("/cells/{cell}/downtime", Need::Plan, post(downtime::set)),
         ("/cells/{cell}/downtime/end", Need::Plan, post(downtime::move_or_end)),
         ("/cells/{cell}/machines/{machine}", Need::ViewMachine, get(machine::page)),
@@ -152,6 +154,7 @@ pub fn router(engine: Arc<Engine>, policy: Policy, demo: Option<Demo>) -> Router
             policy,
             demo,
             notices: Default::default(),
+            proposals: Default::default(),
             uploads: Default::default(),
         }))
 }

@@ -1,5 +1,6 @@
 """A planner's forms do what their pages show."""
 
+import json
 import re
 
 import pytest
@@ -156,7 +157,7 @@ def test_an_operator_s_stops_are_kept_and_one_that_runs_out_can_still_be_made_lo
     expect(page.locator("tr", has_text="reported at the machine")).to_have_count(2)
 
 
-def test_improve_says_what_got_better(daemon, page):
+def test_improve_shows_the_better_plan_first_and_then_says_what_got_better(daemon, page):
     daemon.env["TAKTD_LIMITS__SEARCH_EFFORT_SECONDS"] = "1"
     machines = [f"m{n}" for n in range(6)]
     floor = Floor(daemon, machines)
@@ -165,6 +166,9 @@ def test_improve_says_what_got_better(daemon, page):
     floor.submit(random_jobs(15, machines, steps=6))
     page.goto(floor.board)
     click(page, "Improve")
+    expect(page.locator("#effect")).to_contain_text("operations would move")
+    assert json.loads(daemon.run("cell get shop --format json"))["status"]["revision"] == 1
+    click(page, "Use this plan")
     expect(page.locator("#notice")).to_contain_text(
         re.compile(r"A better plan was found: the worst job goes from \d.* late to \d.* late")
     )

@@ -172,7 +172,7 @@ def test_a_planner_s_week(daemon, open_page):
     click(page, "Pause")
     expect(tablet.locator("#banner")).to_contain_text("paused")
     click(page, "Improve")
-    expect(page.locator("#notice")).to_contain_text("better plan was found")
+    page.get_by_role("link", name="Keep the present plan").click()
     click(page, "Resume")
     expect(tablet.locator("#banner")).to_be_hidden()
     open_machine(tablet, "saw")

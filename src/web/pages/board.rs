@@ -130,7 +130,7 @@ fn actions(visit: &Visit) -> Markup {
     html! {
         @if visit.may(Need::Plan) {
             @if visit.cell().open_plan().is_some() {
-                form method="post" action=(visit.link("/improve")) data-wait="Searching for a better plan…" { button { "Improve" } }
+                form action=(visit.link("/improve")) data-wait="Searching for a better plan…" { button { "Improve" } }
             }
             @if is_paused { form method="post" action=(visit.link("/resume")) { button.primary { "Resume" } } }
             @else { form method="post" action=(visit.link("/pause")) { button { "Pause" } } }

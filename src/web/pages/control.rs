@@ -1,16 +1,14 @@
 //! A planner's actions on one job, and on the whole cell.
 
-use std::time::Duration;
-
 use axum::Form;
 use axum::response::Redirect;
 use serde::Deserialize;
 
 use crate::api::job;
 use crate::cell::{Command, Due, JobUpdate, Pacing};
-use crate::engine::{IMPROVING_SECONDS, JobDate, JobName, Origin};
+use crate::engine::{JobDate, JobName, Origin};
 use crate::error::{Result, invalid, quoted};
-use crate::present::{self, WITHDRAWN, words};
+use crate::present::{WITHDRAWN, words};
 use crate::web::visit::Visit;
 use crate::{grpc, jobfile};
 
@@ -130,17 +128,4 @@ pub async fn pause(visit: Visit) -> Result<Redirect> {
 pub async fn resume(visit: Visit) -> Result<Redirect> {
     visit.handle.execute(Command::Resume).await?;
     Ok(visit.done(&visit.link(""), "Resumed."))
-}
-
-pub async fn improve(visit: Visit) -> Result<Redirect> {
-    let seconds = IMPROVING_SECONDS.min(visit.engine().options.limits.search_effort_seconds);
-    let (improvement, _) =
-        visit.engine().improve(&visit.handle, Duration::from_secs(seconds as u64)).await?;
-    let news = match improvement {
-        Some(it) => {
-            format!("A better plan was found: {}.", present::improvement(&it, &visit.wording))
-        }
-        None => "No better plan was found.".into(),
-    };
-    Ok(visit.done(&visit.link(""), news))
 }

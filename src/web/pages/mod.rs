@@ -6,6 +6,7 @@ pub mod compare;
 pub mod control;
 pub mod downtime;
 pub mod facts;
+pub mod improve;
 pub mod job;
 pub mod jobs;
 pub mod load;

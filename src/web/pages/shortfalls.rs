@@ -5,7 +5,7 @@ use axum::response::Redirect;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use crate::cell::{Due, Shortfall, Stage, Step, rescale};
+use crate::cell::{Due, Routing, Shortfall, Stage};
 use crate::engine::{JobName, Submission};
 use crate::error::Reason;
 use crate::error::Result;
@@ -67,17 +67,10 @@ pub async fn make_again(visit: Visit, Form(form): Form<JobForm>) -> Result<Redir
         let problem = "the job is still open, so raise its quantity on its page instead";
         return Err(Reason::JobStarted.because(problem));
     }
-    let mut job = old.batch.job(old.job.index);
-    let mut steps: Vec<_> = job.routing.steps.iter().map(Step::unbegun).collect();
-    let missing = Some(job.routing.missing_quantity())
-        .filter(|&missing| missing > 0 && old.stage == Stage::Done);
-    let quantity = job.routing.quantity.map(|all| missing.unwrap_or(all));
-    rescale(&mut steps, job.routing.quantity, quantity);
-    job.routing.keep_listing();
-    (job.routing.steps, job.routing.quantity, job.routing.release) = (steps, quantity, None);
-    job.routing.resolved.clear();
-    job.work.due = old.due_time().map_or(Due::Never, Due::Time);
-    let mut batch = old.batch.selection(&[old.job.index]).edition(&[(0, job)].into());
+    let missing = old.batch.routing(old.job.index).map(Routing::missing_quantity);
+    let missing = missing.filter(|&missing| missing > 0 && old.stage == Stage::Done);
+    let due = old.due_time().map_or(Due::Never, Due::Time);
+    let mut batch = old.batch.one_more_like(old.job.index, missing, due);
     batch.id = format!("again-{}-{}", old.job.batch, old.job.index + 1);
     visit
         .engine()

@@ -9,7 +9,7 @@ use super::hours::{self, HoursPart};
 use super::machines::{self, MachineRow};
 use super::{Fields, choice, order_lists_field};
 use crate::cell::{Command, Settings};
-use crate::cellfile::CellFile;
+use crate::cellfile::{self, CellFile};
 use crate::error::{Reason, Result, invalid};
 use crate::web::access::Need;
 use crate::web::layout::hidden;
@@ -25,6 +25,8 @@ struct SettingsForm {
     pacing: i32,
     order_lists: i32,
     goal: i32,
+    /// As in the cell file, or empty.
+    late_limit: String,
     reading: Choices,
 }
 
@@ -37,6 +39,7 @@ impl SettingsForm {
             pacing: cell.pacing,
             order_lists: cell.order_lists,
             goal: grpc::goal(settings.shop.goal).into(),
+            late_limit: cell.lateness_limit.map(cellfile::late_limit_text).unwrap_or_default(),
             reading: Choices::of_import(&settings.shop.import),
         }
     }
@@ -51,6 +54,7 @@ impl SettingsForm {
             pacing: number("pacing")?,
             order_lists: number("order_lists")?,
             goal: number("goal")?,
+            late_limit: fields.get("late_limit").into(),
             reading: reading.map_err(|problem| invalid("form", problem))?,
         };
         Ok((form, fields.get("shown").into()))
@@ -66,12 +70,16 @@ impl SettingsForm {
         paths.extend((self.pacing != old.pacing).then_some("pacing"));
         paths.extend((self.order_lists != old.order_lists).then_some("order_lists"));
         paths.extend((self.goal != old.goal).then_some("goal"));
+        paths.extend((self.late_limit != old.late_limit).then_some("late_limit"));
         paths.extend((self.reading.query() != old.reading.query()).then_some("import_settings"));
         paths.into_iter().map(String::from).collect()
     }
 
     fn write(self, cell: &mut api::Cell) -> Result<()> {
         (cell.pacing, cell.order_lists, cell.goal) = (self.pacing, self.order_lists, self.goal);
+        let late_limit = if self.late_limit.is_empty() { "none" } else { &self.late_limit };
+        cell.lateness_limit = cellfile::parse_late_limit(late_limit)
+            .map_err(|problem| invalid("Late limit", problem))?;
         self.hours.write(cell);
         self.reading.write(cell)?;
         machines::write(&self.machines, cell)?;
@@ -97,7 +105,7 @@ pub async fn page(visit: Visit) -> Result<Html<String>> {
                     section.card { (order_lists_field(form.order_lists)) }
                     section.card { (pacing_field(form.pacing)) }
                 }
-                section.card { (goal_field(form.goal)) }
+                section.card { (goal_fields(form.goal, &form.late_limit)) }
                 section.card { h2 { "How your lists are read" } (form.reading.lasting_fields()) }
                 div.save { button.primary.large { "Save" } }
             }
@@ -126,7 +134,7 @@ fn pacing_field(present: i32) -> Markup {
     html! { h2 { "When work is sent" } (choice("pacing", present, &values)) }
 }
 
-fn goal_field(present: i32) -> Markup {
+fn goal_fields(present: i32, late_limit: &str) -> Markup {
     use api::Goal::{MaxLateness, OnTime, Tardiness};
     let values = [
         (
@@ -145,7 +153,12 @@ fn goal_field(present: i32) -> Markup {
             "A few orders wait, so that the others keep their dates.",
         ),
     ];
-    html! { h2 { "What the plan aims at" } (choice("goal", present, &values)) }
+    html! {
+        h2 { "What the plan aims at" }
+        (choice("goal", present, &values))
+        label { "Late limit, in working time" input name="late_limit" value=(late_limit) placeholder="none, or such as 16h"; }
+        p.muted { "The last two goals may leave an order waiting for ever. One that is later than the limit goes first again." }
+    }
 }
 
 fn cell_file(visit: &Visit) -> Result<String> {

@@ -73,7 +73,7 @@ pub async fn page(
     let (wishes, here, request_id) = (changes.wishes()?, visit.link("/what-if"), random_hex(8)?);
     let trial = async {
         let together = Command::Together(commands(&visit, &wishes).await?);
-        visit.engine().try_out(&visit.view, together).await
+        visit.engine().try_out(&visit.view, together, visit.engine().preview_permit()?).await
     };
     let effect = if wishes.is_empty() { None } else { Some(trial.await) };
     let content = html! {
@@ -105,7 +105,7 @@ pub async fn page(
     Ok((status, visit.page("/what-if", "What if", content)))
 }
 
-fn outcome(visit: &Visit, effect: Option<&Effect>) -> Markup {
+pub fn outcome(visit: &Visit, effect: Option<&Effect>) -> Markup {
     let Some(Effect { schedule, baseline, comparison }) = effect else {
         return html! { p.verdict { strong { "The plan would stay as it is." } } };
     };
