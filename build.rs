@@ -8,12 +8,13 @@ const SERVICES: [&str; 3] =
     ["taktd/v1/planning.proto", "taktd/v1/dispatch.proto", "taktd/v1/history.proto"];
 
 /// Messages with long lists, which the server handles as bytes, an element at a time.
-const ENCODED: [&str; 7] = [
+const ENCODED: [&str; 8] = [
     "ApplyChangesRequest",
     "CreateCellRequest",
     "UpdateCellRequest",
     "SubmitBatchRequest",
     "PreviewBatchRequest",
+    "QuoteJobsRequest",
     "CancelJobsRequest",
     "SubscribeResponse",
 ];

@@ -14,7 +14,7 @@ use clap::{CommandFactory, FromArgMatches, Parser};
 
 use commands::{
     admin, bridge, cell, database, demo, diff, downtime, edit, facts, floor, history, hours,
-    improve, results, serve, show, solve, submit, verify, watch,
+    improve, quote, results, serve, show, solve, submit, verify, watch,
 };
 use print::output;
 
@@ -36,6 +36,8 @@ enum Command {
     Verify(verify::Args),
     /// Send a job file to a cell as new or updated orders, or preview what it would do
     Submit(submit::Args),
+    /// Say when the jobs of a file could be done, and store nothing
+    Quote(quote::Args),
     /// Print a machine's events as they are released
     Watch(watch::Args),
     /// Serve controllers that do not speak gRPC
@@ -119,6 +121,7 @@ fn run(command: Command, out: output::Out) -> Result<()> {
         Command::Demo(args) => block_on(demo::run(args, out)),
         Command::Serve(args) => block_on(serve::run(args)),
         Command::Submit(args) => block_on(submit::run(args, out)),
+        Command::Quote(args) => block_on(quote::run(args, out)),
         Command::Watch(args) => block_on(watch::run(args, out)),
         Command::Bridge(command) => block_on(bridge::run(command)),
         Command::Report(args) => block_on(edit::report(args, out)),

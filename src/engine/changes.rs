@@ -1,12 +1,13 @@
 //! Several changes as one: trying them, and making them.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::AtomicBool;
+
+use tokio::sync::OwnedSemaphorePermit;
 
 use super::merge::id_taken;
 use super::preview::SHIFTS_LISTED;
-use super::{CellHandle, Engine, NamedComparison, Origin, View, now};
-use crate::cell::{Command, Revision, Summary, Trial};
+use super::{CellHandle, Engine, NamedComparison, Origin, View};
+use crate::cell::{Cell, Command, Revision, Summary, Trial};
 use crate::error::{Result, invalid};
 
 pub const MAX_CHANGES: usize = 100;
@@ -20,26 +21,16 @@ pub struct Effect {
 
 impl Engine {
     /// Stores nothing. `None` if the command calls for no new plan.
-    pub async fn try_out(&self, view: &View, command: Command) -> Result<Option<Effect>> {
-        let permit = self.preview_permit()?;
-        if let Some(error) = view.damage() {
-            return Err(error);
-        }
+    pub async fn try_out(
+        &self,
+        view: &View,
+        command: Command,
+        permit: OwnedSemaphorePermit,
+    ) -> Result<Option<Effect>> {
         let commands = command.one_by_one();
         self.require_new_batch_ids(view, &commands).await?;
-        let offered: usize =
-            commands.iter().filter_map(Command::jobs).map(|it| it.replan_size()).sum();
-        let (request, cell) =
-            (self.request(view, commands).await?, self.history.whole_cell(view).await?);
-        let footprint = cell.footprint_for(&request, now());
-        let room = self.require_room(footprint.working + footprint.held, "the preview").await?;
-        let size = cell.replan_size(now()) + offered;
-        let solve = move |stop: &AtomicBool| {
-            let _held_while_solving = (permit, room);
-            cell.try_out(&request, Some(stop), now())
-        };
         let Some(Trial { mut draft, mut baseline, comparison }) =
-            self.search_while_awaited(size, solve).await?
+            self.on_a_copy(view, commands, permit, Cell::try_out).await?
         else {
             return Ok(None);
         };

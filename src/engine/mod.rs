@@ -15,10 +15,9 @@ mod lookups;
 mod memory;
 mod merge;
 mod metrics;
-
 mod pool;
 mod preview;
-
+mod quote;
 mod retention;
 mod subscription;
 
@@ -46,6 +45,7 @@ pub use jobs::{ChangedJob, JobName};
 pub use memory::Room;
 pub use merge::order_list;
 pub use preview::Outlook;
+pub use quote::{Quotation, require_quotable};
 pub use subscription::{Event, Subscription};
 
 use crate::access::Caller;

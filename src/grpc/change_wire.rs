@@ -13,7 +13,7 @@ use super::{cell_wire, counts, hours_wire, progress_wire, route_wire, shop_wire}
 use crate::access::{Caller, random_hex};
 use crate::api::change::Request;
 use crate::api::{self, change_due_date_request, change_release_request};
-use crate::cell::{Command, Settings};
+use crate::cell::{Batch, Command, Settings, Update};
 use crate::engine::{Engine, JobDate, MAX_CHANGES, View, order_list};
 use crate::error::{Error, Reason, Result, invalid, quoted};
 use crate::limits::Limits;
@@ -82,11 +82,8 @@ fn change_from(change: &[u8], settings: &Arc<Settings>, limits: &Limits) -> Resu
             let (request, count) = encoded::count::<api::SubmitBatchRequest>(bytes, LIST_FIELD)?;
             require_same_cell(&request.cell_id, settings)?;
             let id = if request.batch_id.is_empty() { random_hex(8)? } else { request.batch_id };
-            let mut batch = job_wire::batch_from(bytes, count, id, settings, limits)?;
-            Ok(Decoded::Whole(match merge_from(request.merge)? {
-                None => batch.resolve(&settings.shop).map(|()| Command::Submit(Arc::new(batch)))?,
-                Some(cancels) => Command::Merge(order_list(batch, cancels, settings)?),
-            }))
+            let batch = job_wire::batch_from(bytes, count, id, settings, limits)?;
+            submission_from(batch, request.merge, settings).map(Decoded::Whole)
         }
         CANCEL_JOBS => {
             let (request, job_ids) = cancellation_from(bytes, limits)?;
@@ -94,11 +91,8 @@ fn change_from(change: &[u8], settings: &Arc<Settings>, limits: &Limits) -> Resu
             Ok(Decoded::Cancel { batch_id: request.batch_id, job_ids })
         }
         UPDATE_CELL => {
-            let api::UpdateCellRequest { cell, update_mask } = counts::cell_request(bytes, limits)?;
-            let cell = cell.ok_or_else(|| invalid("cell", "is required"))?;
-            require_same_cell(&cell.id, settings)?;
-            let update =
-                cell_wire::update_from(cell, &update_mask.unwrap_or_default().paths, limits)?;
+            let (id, update) = cell_update_from(bytes, limits)?;
+            require_same_cell(&id, settings)?;
             Ok(Decoded::Whole(Command::UpdateSettings(Box::new(update))))
         }
         _ if bytes.len() > SMALL_REQUEST_BYTES => Err(Reason::LimitExceeded
@@ -196,6 +190,23 @@ fn require_same_cell(id: &str, settings: &Settings) -> Result<()> {
         true => Ok(()),
         false => Err(invalid("cell_id", format!("{} is not the request's cell", quoted(id)))),
     }
+}
+
+pub fn submission_from(mut batch: Batch, merge: i32, settings: &Settings) -> Result<Command> {
+    match merge_from(merge)? {
+        None => batch.resolve(&settings.shop).map(|()| Command::Submit(Arc::new(batch))),
+        Some(cancels) => order_list(batch, cancels, settings).map(Command::Merge),
+    }
+}
+
+/// With the cell's id.
+pub fn cell_update_from(bytes: &[u8], limits: &Limits) -> Result<(String, Update)> {
+    let api::UpdateCellRequest { cell, update_mask } = counts::cell_request(bytes, limits)?;
+    let cell = cell.ok_or_else(|| invalid("cell", "is required"))?;
+    Ok((
+        cell.id.clone(),
+        cell_wire::update_from(cell, &update_mask.unwrap_or_default().paths, limits)?,
+    ))
 }
 
 pub fn cancellation_from(

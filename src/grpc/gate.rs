@@ -66,7 +66,7 @@ fn rule(path: &str) -> Option<Rule> {
         ("taktd.v1.PlanningService", "CreateCell" | "UpdateCell") => Rule::Cell(&[Planner]),
         (
             "taktd.v1.PlanningService",
-            "SubmitBatch" | "PreviewBatch" | "CancelJobs" | "ApplyChanges",
+            "SubmitBatch" | "PreviewBatch" | "QuoteJobs" | "CancelJobs" | "ApplyChanges",
         ) => Rule::Jobs(&[Planner]),
         ("taktd.v1.DispatchService", "Report" | "StartOperation") => Rule::Small(&[Controller]),
         ("taktd.v1.PlanningService", "SetProgress") => Rule::Small(&[Planner, Controller]),

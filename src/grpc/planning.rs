@@ -11,7 +11,7 @@ use super::job_wire::{self, LIST_FIELD, job_status};
 use super::merge_wire::{merge_from, merge_result};
 use super::page::{self, Scope};
 use super::progress_wire;
-use super::schedule_wire::{comparison, schedule};
+use super::schedule_wire::{comparison, quotes, schedule};
 use super::{
     Answer, Api, Encoded, caller, cell_or_default, cell_wire, change_wire, counts, encoded,
     hours_wire, shop_wire,
@@ -20,7 +20,7 @@ use crate::access::random_hex;
 use crate::api;
 use crate::cell::{Command, JobRef, OrderList};
 use crate::engine::{ChangedJob, Effect, JobName, Origin};
-use crate::engine::{Engine, IMPROVING_SECONDS, Submission, View, order_list};
+use crate::engine::{Engine, IMPROVING_SECONDS, Submission, View, order_list, require_quotable};
 use crate::error::{Error, Result, invalid};
 
 /// Decoding this much takes less than a hop to a worker.
@@ -85,13 +85,8 @@ impl PlanningService for Api {
 
     async fn update_cell(&self, request: Request<Encoded>) -> Answer<api::UpdateCellResponse> {
         let decode = |engine: &Engine, bytes: &[u8]| {
-            let api::UpdateCellRequest { cell, update_mask } =
-                counts::cell_request(bytes, &engine.options.limits)?;
-            let (cell, mask) = (cell.ok_or_else(no_cell)?, update_mask.unwrap_or_default().paths);
-            Ok((
-                engine.cell(&cell.id)?,
-                cell_wire::update_from(cell, &mask, &engine.options.limits)?,
-            ))
+            let (id, update) = change_wire::cell_update_from(bytes, &engine.options.limits)?;
+            Ok((engine.cell(&id)?, update))
         };
         let (handle, update) = self.decode(request, decode).await?;
         let view = handle.execute(Command::UpdateSettings(Box::new(update))).await?;
@@ -167,11 +162,8 @@ impl PlanningService for Api {
             let view = engine.cell(&request.cell_id)?.view();
             let (settings, limits) = (&view.cell.settings, &engine.options.limits);
             let id = if request.batch_id.is_empty() { "preview" } else { &request.batch_id };
-            let mut batch = job_wire::batch_from(bytes, count, id.into(), settings, limits)?;
-            let proposed = match merge_from(request.merge)? {
-                None => batch.resolve(&settings.shop).map(|()| Command::Submit(Arc::new(batch)))?,
-                Some(cancels) => Command::Merge(order_list(batch, cancels, settings)?),
-            };
+            let batch = job_wire::batch_from(bytes, count, id.into(), settings, limits)?;
+            let proposed = change_wire::submission_from(batch, request.merge, settings)?;
             Ok((request, view, proposed))
         };
         let (request, view, proposed) = self.decode(request, decode).await?;
@@ -199,6 +191,20 @@ impl PlanningService for Api {
             merge_result: outlook.merged.as_ref().map(|merged| merge_result(merged, settings)),
             open_id_count: outlook.open_id_count as i64,
         }))
+    }
+
+    async fn quote_jobs(&self, request: Request<Encoded>) -> Answer<api::QuoteJobsResponse> {
+        let permit = self.engine.preview_permit()?;
+        let decode = |engine: &Engine, bytes: &[u8]| {
+            let (request, count) = encoded::count::<api::QuoteJobsRequest>(bytes, LIST_FIELD)?;
+            require_quotable(count)?;
+            let (view, limits) = (engine.cell(&request.cell_id)?.view(), &engine.options.limits);
+            let batch =
+                job_wire::batch_from(bytes, count, "quote".into(), &view.cell.settings, limits)?;
+            Ok((view, batch))
+        };
+        let (view, batch) = self.decode(request, decode).await?;
+        Ok(Response::new(quotes(&self.engine.quote(&view, batch, permit).await?)))
     }
 
     async fn cancel_jobs(&self, request: Request<Encoded>) -> Answer<api::CancelJobsResponse> {
@@ -323,9 +329,14 @@ impl PlanningService for Api {
         let length =
             Duration::from_micros(cell_wire::effort_from(length, limits, "time_limit")? as u64);
         let handle = self.engine.cell(&request.cell_id)?;
+        let found = self.engine.search_for_better(&handle, length).await?;
         if request.preview {
-            let effect = match self.engine.search_for_better(&handle, length).await? {
-                Some(adopt) => self.engine.try_out(&handle.view(), adopt).await?,
+            let effect = match found {
+                Some(adopt) => {
+                    self.engine
+                        .try_out(&handle.view(), adopt, self.engine.preview_permit()?)
+                        .await?
+                }
                 None => None,
             };
             let api::ApplyChangesResponse { schedule, comparison, .. } =
@@ -336,7 +347,7 @@ impl PlanningService for Api {
                 comparison,
             }));
         }
-        let (improvement, view) = self.engine.improve(&handle, length).await?;
+        let (improvement, view) = self.engine.adopt(&handle, found).await?;
         Ok(Response::new(api::ImproveScheduleResponse {
             adopted: improvement.is_some(),
             schedule: latest_schedule(&view),
@@ -353,18 +364,21 @@ impl PlanningService for Api {
                 engine.cell(&head.cell_id)?,
                 Origin::of_request(&name, &head.request_id, bytes, limits)?,
             );
+            let permit = head.preview.then(|| engine.preview_permit()).transpose()?;
             // An error here is kept for later: a repeated request must get its first answer, even if
             // the cell has changed so that its changes are no longer valid.
             let changes =
                 change_wire::changes_from(bytes, handle.view().cell.settings.clone(), limits);
-            Ok((handle, origin, head.preview, changes))
+            Ok((handle, origin, permit, changes))
         };
-        let (handle, origin, is_preview, changes) = self.decode(request, decode).await?;
+        let (handle, origin, permit, changes) = self.decode(request, decode).await?;
         let view = handle.view();
         let commands = async { change_wire::commands_from(changes?, engine, &view, &caller).await };
-        let effect = match is_preview {
-            true => engine.try_out(&view, Command::Together(commands.await?)).await?,
-            false => engine.apply_together(&handle, commands, origin).await?,
+        let effect = match permit {
+            Some(permit) => {
+                engine.try_out(&view, Command::Together(commands.await?), permit).await?
+            }
+            None => engine.apply_together(&handle, commands, origin).await?,
         };
         Ok(Response::new(effect_of(effect, &handle.view())))
     }

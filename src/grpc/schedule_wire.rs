@@ -5,8 +5,10 @@ use std::sync::Arc;
 use super::page;
 use super::time_wire::{duration, timestamp};
 use crate::api;
-use crate::cell::{Batch, Cause, JobShift, Outcome, Proof, Settings, Step, Subject, Summary};
-use crate::engine::{NamedComparison, Placed, Release};
+use crate::cell::{
+    Batch, Cause, JobShift, Outcome, Proof, QuotedTimes, Settings, Step, Subject, Summary,
+};
+use crate::engine::{NamedComparison, Placed, Quotation, Release};
 use crate::present::explain;
 
 pub fn schedule(summary: &Summary, settings: &Settings) -> api::Schedule {
@@ -125,6 +127,23 @@ pub fn comparison(comparison: &NamedComparison, bytes: usize) -> api::Comparison
         gone_job_count: comparison.left_count as i64,
         shifted_job_count: comparison.job_count as i64,
         jobs: page::fill_bytes(comparison.jobs.iter().map(job), bytes),
+    }
+}
+
+pub fn quotes(quotation: &Quotation) -> api::QuoteJobsResponse {
+    let cost = comparison(&quotation.cost_of_rush, page::PAGE_BYTES / quotation.times.len().max(2));
+    let quote = |(job_id, times): (&str, &QuotedTimes)| {
+        let gains = times.rush < times.safe;
+        api::Quote {
+            job_id: job_id.into(),
+            safe_time: timestamp(times.safe),
+            rush_time: timestamp(times.rush),
+            paying_jobs: if gains { cost.jobs.clone() } else { Vec::new() },
+            paying_job_count: if gains { cost.shifted_job_count } else { 0 },
+        }
+    };
+    api::QuoteJobsResponse {
+        quotes: quotation.jobs.ids().zip(&quotation.times).map(quote).collect(),
     }
 }
 

@@ -29,8 +29,9 @@ use crate::engine::Engine;
 use crate::error::{Reason, Result};
 use access::Need;
 use pages::{
-    board, breakdown, compare, control, downtime, facts, job, jobs, load, machine, manual,
-    operator, orders, overview, preview, results, shortfalls, sign_in, steps, what_if, work_list,
+    board, breakdown, compare, control, downtime, facts, improve, job, jobs, load, machine, manual,
+    operator, orders, overview, preview, quote, results, shortfalls, sign_in, steps, what_if,
+    work_list,
 };
 use shop::{settings, setup};
 
@@ -99,6 +100,8 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
         ("/cells/{cell}/settings", Need::Plan, post(settings::save)),
         ("/cells/{cell}/what-if", Need::Plan, get(what_if::page)),
         ("/cells/{cell}/what-if", Need::Plan, post(what_if::apply)),
+        ("/cells/{cell}/quote", Need::Plan, get(quote::page)),
+        ("/cells/{cell}/quote", Need::Plan, post(quote::upload).layer(large())),
         ("/cells/{cell}/cell.toml", Need::View, get(settings::download)),
         ("/cells/{cell}/compare", Need::View, get(compare::page)),
         ("/cells/{cell}/results", Need::View, get(results::page)),

@@ -23,11 +23,12 @@ use crate::present::{Wording, words};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 /// Each with the rest of its address.
-const TABS: [(&str, &str); 10] = [
+const TABS: [(&str, &str); 11] = [
     ("Board", ""),
     ("Jobs", "/jobs"),
     ("Load", "/load"),
     ("Upload orders", "/orders"),
+    ("Quote", "/quote"),
     ("What if", "/what-if"),
     ("Downtime", "/downtime"),
     ("Work lists", "/work"),
@@ -177,9 +178,11 @@ impl Visit {
 
     /// `tab` is the rest of the address of the tab that it belongs to.
     pub fn page(&self, tab: &str, title: &str, content: Markup) -> Html<String> {
-        let is_for_planners = |rest| matches!(rest, "/orders" | "/what-if");
-        let tabs =
-            TABS.into_iter().filter(|&(_, rest)| !is_for_planners(rest) || self.may(Need::Plan));
+        let is_for_planners = |rest| matches!(rest, "/orders" | "/quote" | "/what-if");
+        let tabs = TABS
+            .into_iter()
+            .filter(|&(_, rest)| !is_for_planners(rest) || self.may(Need::Plan))
+            .filter(|&(_, rest)| rest != "/quote" || self.has_times());
         let navigation = html! {
             @if self.may(Need::View) {
                 nav.tabs aria-label="Cell" {

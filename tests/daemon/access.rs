@@ -22,7 +22,8 @@ const READS: [&str; 14] = [
     "GetResults",
     "ListFacts",
 ];
-const PLANS: [&str; 17] = [
+const PLANS: [&str; 18] = [
+    "QuoteJobs",
     "ApplyChanges",
     "CreateCell",
     "UpdateCell",

@@ -6,7 +6,7 @@ use crate::support::*;
 
 /// Each with who may use it: a viewer, a planner, the machine's controller, that of another, and someone
 /// with no token.
-const ROUTES: [(&str, &str); 53] = [
+const ROUTES: [(&str, &str); 56] = [
     ("GET /board.css", "vpcon"),
     ("GET /board.js", "vpcon"),
     ("GET /icon.svg", "vpcon"),
@@ -47,7 +47,10 @@ const ROUTES: [(&str, &str); 53] = [
     ("POST /cells/{cell}/what-if", "p"),
     ("POST /cells/{cell}/pause", "p"),
     ("POST /cells/{cell}/resume", "p"),
+    ("GET /cells/{cell}/improve", "p"),
     ("POST /cells/{cell}/improve", "p"),
+    ("GET /cells/{cell}/quote", "p"),
+    ("POST /cells/{cell}/quote", "p"),
     ("POST /cells/{cell}/downtime", "p"),
     ("POST /cells/{cell}/downtime/end", "p"),
     ("GET /cells/{cell}/machines/{machine}", "vpc"),

@@ -41,6 +41,7 @@ mod pieces;
 mod pins;
 mod planners;
 mod power_cuts;
+mod quotes;
 mod replanning;
 mod results;
 mod routes;

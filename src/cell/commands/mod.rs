@@ -91,6 +91,8 @@ pub enum Command {
     ChangeHours {
         opening: Opening,
         period: Period,
+        /// Or a group. Empty for the whole cell.
+        machine: String,
     },
     /// Several as one revision. A request has them one by one, and then [`Command::Settle`].
     Together(Vec<Command>),

@@ -82,14 +82,14 @@ impl Replan<'_> {
             let is_stock =
                 new.iter().all(|entry| entry.due == Due::Never && !is_expedited(entry.job));
             let keeps_order = is_stock && old.iter().any(|entry| entry.is_open_and_dated());
-            self.raise(Impact::reorders_if(!keeps_order));
+            self.impact = self.impact.max(Impact::reorders_if(!keeps_order));
         }
     }
 
     pub(super) fn require_within_limits(&self) -> Result<()> {
         let (cell, operations) = (self.cell(), self.work.size().1 + self.work.held_size().1);
         require_sendable(operations, &self.request.limits)?;
-        if cell.routed.is_empty() && !cell.settings.shop.needs_search(self.now) {
+        if cell.routed.is_empty() && !cell.settings.needs_search(self.now) {
             return Ok(());
         }
         require_searchable(operations, cell.routed.values(), &self.request.limits)

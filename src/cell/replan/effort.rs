@@ -55,6 +55,12 @@ impl Cell {
         Method::Search(options)
     }
 
+    /// For a quote, and for keeping its promise, which machines may have to wait for.
+    pub(super) fn quoting_effort(&self) -> Duration {
+        let most = self.dispatcher().most_holding_effort(self).min(LONGEST_HOLDING_SEARCH);
+        self.settings.shop.effort().min(most) / 4
+    }
+
     /// A live cell spends its whole effort only on new batches, which hold up no planned work.
     fn effort_for(&self, request: &Request) -> Duration {
         let holds_machines = self.position.outdated.is_some() || !request.only_adds_batches();

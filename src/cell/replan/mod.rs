@@ -11,6 +11,7 @@ mod horizon;
 mod preview;
 mod problem;
 mod proposal;
+mod quote;
 mod reschedule;
 mod revive;
 mod solve;
@@ -21,6 +22,7 @@ pub use effort::LONGEST_HOLDING_SEARCH;
 pub use gather::Departures;
 pub use problem::ShopProblem;
 pub use proposal::{Improvement, Purpose};
+pub use quote::{QuotedTimes, Quotes};
 pub use revive::DepartedBatch;
 pub use solve::Method;
 pub use trial::Trial;
@@ -43,6 +45,8 @@ pub(super) struct Replan<'a> {
     pub start: Start,
     pub work: OpenWork,
     pub impact: Impact,
+    /// Nothing but new jobs has raised the impact, so a quote for them still holds.
+    pub only_adds_jobs: bool,
     pub causes: Causes,
     pub changed_jobs: Vec<JobRef>,
     /// For each batch, the jobs that are to go into its next edition, by index.
@@ -118,6 +122,7 @@ impl<'a> Replan<'a> {
             start,
             work,
             impact: Impact::None,
+            only_adds_jobs: true,
             causes,
             changed_jobs,
             rewrites,
@@ -141,6 +146,7 @@ impl<'a> Replan<'a> {
     }
 
     pub fn raise(&mut self, impact: Impact) {
+        self.only_adds_jobs &= impact <= Impact::SameDate;
         self.impact = self.impact.max(impact);
     }
 

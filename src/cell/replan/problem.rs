@@ -214,16 +214,36 @@ impl<'a> ShopProblem<'a> {
         Ok(self.replan(&Hand::default(), Aim::Adapt, options)?.0)
     }
 
-    /// Gives the moves too. Own shifts go on for ever, so they are laid out only as far as first
-    /// plans show to be needed.
+    /// Gives the moves too.
     pub fn replan(
         &mut self,
         hand: &Hand,
         aim: Aim,
         options: &shop::Options,
     ) -> Result<(shop::Schedule, usize), shop::Error> {
+        let replan = |problem: &shop::Problem| steady::replan(problem, hand, aim, options);
+        self.within_horizon(hand, replan, |(schedule, _)| vec![schedule])
+    }
+
+    pub fn quote(
+        &mut self,
+        hand: &Hand,
+        leeway: i64,
+        options: &shop::Options,
+    ) -> Result<steady::Quote, shop::Error> {
+        let quote = |problem: &shop::Problem| steady::quote(problem, hand, leeway, options);
+        self.within_horizon(hand, quote, |it| vec![&it.before, &it.safe, &it.rush])
+    }
+
+    /// Own shifts go on for ever, so they are laid out only as far as first plans show to be needed.
+    fn within_horizon<T>(
+        &mut self,
+        hand: &Hand,
+        solve: impl Fn(&shop::Problem) -> Result<T, shop::Error>,
+        schedules_of: fn(&T) -> Vec<&shop::Schedule>,
+    ) -> Result<T, shop::Error> {
         let Some(slot_micros) = self.slot_micros().filter(|_| self.off_hours.recurs()) else {
-            return steady::replan(self.with_shifts_in(&[]), hand, aim, options);
+            return solve(self.with_shifts_in(&[]));
         };
         let machines = self.with_shifts_in(&[]).machines();
         let down = machines.iter().map(|machine| shop::OffTime::new(&machine.off)).collect();
@@ -231,13 +251,17 @@ impl<'a> ShopProblem<'a> {
         let first_plan = shop::Options::new(shop::Effort::Counted(Duration::ZERO));
         let (mut reach, mut is_ample) = (0_i64, false);
         loop {
-            let (aim, options) = if is_ample { (aim, options) } else { (Aim::Keep, &first_plan) };
             let problem = self.with_shifts_in(&horizon.windows(reach));
-            let (schedule, moved) = steady::replan(problem, hand, aim, options)?;
-            let needed = horizon.reach_of(&schedule);
-            if is_ample && needed <= reach {
-                return Ok((schedule, moved));
-            }
+            let needed = if is_ample {
+                let solved = solve(problem)?;
+                let reaches = schedules_of(&solved).into_iter().map(|it| horizon.reach_of(it));
+                match reaches.max().filter(|&needed| needed > reach) {
+                    Some(needed) => needed,
+                    None => return Ok(solved),
+                }
+            } else {
+                horizon.reach_of(&steady::replan(problem, hand, Aim::Keep, &first_plan)?.0)
+            };
             is_ample = needed.saturating_mul(2) <= reach;
             if !is_ample {
                 reach = needed.saturating_mul(8);

@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::{Impact, Replan, ShopProblem, bug};
 use crate::cell::{Plan, Proof, Sequences};
 use crate::error::Result;
-use crate::solver::shop::{self, steady::Aim};
+use crate::solver::shop;
+use crate::solver::shop::steady::{Aim, Hand};
 
 /// How a replan finds its order.
 #[derive(Clone, Copy)]
@@ -32,14 +33,17 @@ impl Replan<'_> {
 
     pub(super) fn solve(&self, method: Method, aim: Aim) -> Result<Solution> {
         let (cell, (mut problem, entries)) = (self.cell(), self.pose());
-        let hand = |plan: &Plan, heads| plan.hand(heads, &self.work, &entries, &self.changed_jobs);
         let (mut hand, mut aim, mut options) = match method {
-            Method::Search(options) => {
-                let own = cell.plan.as_ref().map(|plan| hand(plan, &cell.position.heads));
-                (own.unwrap_or_default(), aim, options)
+            Method::Search(options) => (self.own_hand(&entries), aim, options),
+            Method::Fit(plan) => {
+                let heads = &plan.summary.heads_before;
+                (plan.hand(heads, &self.work, &entries, &self.changed_jobs), Aim::Keep, no_search())
             }
-            Method::Fit(plan) => (hand(plan, &plan.summary.heads_before), Aim::Keep, no_search()),
         };
+        let may_be_quoted = self.only_adds_jobs
+            && self.work.timeline.is_some()
+            && !cell.is_too_large_to_search(self.now);
+        hand.quoting_effort = may_be_quoted.then(|| cell.quoting_effort());
         hand.feeds_idle_machines = self.work.is_flow;
         if let Some((job, machine)) = self.chosen {
             let entry =
@@ -59,6 +63,13 @@ impl Replan<'_> {
         Ok(Solution { proof: problem.proof_of(&schedule), schedule, moved, entries })
     }
 
+    /// `entries` are those of [`Self::pose`].
+    pub(super) fn own_hand(&self, entries: &[u32]) -> Hand {
+        let (plan, heads) = (self.cell().plan.as_ref(), &self.cell().position.heads);
+        plan.map(|plan| plan.hand(heads, &self.work, entries, &self.changed_jobs))
+            .unwrap_or_default()
+    }
+
     /// What the order of a plan's operations after `heads` comes to, from this start.
     pub(super) fn retime(&self, plan: &Plan, heads: &Sequences) -> Result<shop::Figures> {
         let (mut problem, entries) = self.pose();
@@ -67,7 +78,7 @@ impl Replan<'_> {
     }
 
     /// The problem of the entries that have operations to plan, and their positions.
-    fn pose(&self) -> (ShopProblem<'_>, Vec<u32>) {
+    pub(super) fn pose(&self) -> (ShopProblem<'_>, Vec<u32>) {
         let (cell, work, first_slot) = (self.cell(), &self.work, self.start.slot);
         let mut problem = ShopProblem::new(
             &cell.settings,

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Batch, Headway, Routing, Work};
+use super::{Batch, Due, Headway, Routing, Step, Work, rescale};
 
 /// One job on its own, to be changed and put into an edition.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,6 +60,30 @@ impl Batch {
         }
         edition.set_resolved(self.resolved().clone());
         edition
+    }
+
+    /// A batch of one job with this one's id and route, none of which is begun. Without a `quantity` it
+    /// has as many pieces.
+    pub fn one_more_like(&self, index: u32, quantity: Option<i64>, due: Due) -> Self {
+        let mut job = self.job(index);
+        let routing = &mut job.routing;
+        let (mut steps, quantity) = (
+            Vec::from_iter(routing.steps.iter().map(Step::unbegun)),
+            quantity.or(routing.quantity),
+        );
+        rescale(&mut steps, routing.quantity, quantity);
+        routing.keep_listing();
+        let (listing, priority) = (routing.listing.take(), routing.priority);
+        *routing = Routing {
+            steps,
+            quantity,
+            listing,
+            priority,
+            listed_priority: routing.listed_priority,
+            ..Routing::default()
+        };
+        job.work.due = due;
+        self.selection(&[index]).edition(&[(0, job)].into())
     }
 
     /// Only these jobs, in this order.

@@ -14,6 +14,7 @@ pub mod history;
 pub mod hours;
 pub mod improve;
 mod preview;
+pub mod quote;
 pub mod results;
 pub mod serve;
 pub mod show;

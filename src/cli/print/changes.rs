@@ -70,6 +70,11 @@ pub fn comparison(
         out,
         "{moved} moved. Jobs: {late} newly late, {on_time} newly on time, {added} new, {left} gone."
     )?;
+    shifts(out, jobs, comparison.shifted_job_count, zone)
+}
+
+/// Lists `jobs`, and says how many of the `total` that leaves out.
+pub fn shifts(out: Out, jobs: &[api::JobShift], total: i64, zone: &TimeZone) -> Result<()> {
     let row = |job: &api::JobShift| {
         let [before, after] = [job.before, job.after].map(Option::unwrap_or_default);
         let turn = match [before.lateness, after.lateness].map(|lateness| lateness > Some(0)) {
@@ -102,7 +107,7 @@ pub fn comparison(
         ["job", "batch", "was to end", "now ends", "shift", ""],
         jobs.iter().map(row),
     )?;
-    tables::more(out, comparison.shifted_job_count - jobs.len() as i64)
+    tables::more(out, total - jobs.len() as i64)
 }
 
 pub fn merge(out: Out, result: &api::MergeResult) -> Result<()> {

@@ -24,7 +24,13 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
     let is_flow = visit.cell().settings.pacing == Pacing::Flow;
     let facts = visit.history().facts_of(&visit.view, &job, 2 * LONGEST_PATH).await?;
     let content = html! {
-        div.row.wrap { h1 { (job_id) } a.button href=(visit.job_link("", &job.batch.id, &job_id)) { "Show on the board" } }
+        div.row.wrap {
+            h1 { (job_id) }
+            div.row.wrap {
+                @if visit.may(Need::Plan) && visit.has_times() { a.button href=(visit.job_link("/quote", &job.batch.id, &job_id)) { "Quote one more" } }
+                a.button href=(visit.job_link("", &job.batch.id, &job_id)) { "Show on the board" }
+            }
+        }
         section.card #details data-live {
             p.answer { b { (job_id) } " " (whereabouts::of(&visit, &job, Some(&path)).await?) (namesakes(&visit, &job, "/job").await?) }
             div #job { (details(&visit, &job, &path, forecast.as_deref())) }

@@ -16,6 +16,7 @@ pub mod operator;
 pub mod orders;
 pub mod overview;
 pub mod preview;
+pub mod quote;
 pub mod reading;
 pub mod results;
 pub mod search;

@@ -74,7 +74,7 @@ fn simulated_weeks() {
     for orders_a_day in [24, 30] {
         let print_row = |name: &str, run: &dyn Fn(&Week) -> LatenessesAndRevisions| {
             let mut sums = [0; 5];
-            for seed in (0..weeks).map(|seed| setting("FIRST_SEED", 1000) + seed) {
+            for seed in (0..weeks).map(|seed| setting("FIRST_SEED", 2000) + seed) {
                 let (latenesses, revisions) = run(&Week::new(seed, Mix { orders_a_day, ..ROUGH }));
                 let late = || latenesses.iter().filter(|&&minutes| minutes > 0);
                 let moves = revisions.iter().filter_map(|it| it.moved_count).sum::<u32>();
