@@ -52,7 +52,7 @@ impl World {
         let period =
             Period::Times(hour..hour + jiff::SignedDuration::from_hours(self.rng.i64(1..9)));
         let opening = [Opening::Extra, Opening::Closed, Opening::Regular][self.rng.usize(..3)];
-        let is_for_one = opening != Opening::Closed && self.rng.u8(..3) == 0;
+        let is_for_one = self.is_shop && opening != Opening::Closed && self.rng.u8(..3) == 0;
         let machine = self.cell.settings.shop.machines[self.rng.usize(..2)].clone();
         let machine = if is_for_one { machine } else { String::new() };
         self.apply(Command::ChangeHours { opening, period, machine });

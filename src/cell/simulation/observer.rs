@@ -8,7 +8,7 @@ use crate::cell::*;
 use crate::solver::{self, Witness};
 
 const GRACE: i64 = 2 * Time::SECOND;
-/// The one machine that is ever off.
+/// The one machine that is ever off, apart from others' overtime.
 const SOMETIMES_OFF: Machine = Machine(1);
 
 #[derive(Default)]
@@ -28,6 +28,7 @@ pub struct Observer {
     departed_batches: BTreeMap<BatchNumber, BatchProgress>,
     last_release_elapsed: Option<i64>,
     has_had_off_time: bool,
+    has_had_overtime: bool,
 }
 
 impl Observer {
@@ -65,6 +66,7 @@ impl Observer {
         self.log.reports.resize(self.machines.len(), Vec::new());
         self.has_had_off_time |=
             after.settings.has_off_time(Time(0)) || before.settings.has_off_time(Time(0));
+        self.has_had_overtime |= !after.settings.hours.machine_hours.is_empty();
         self.what_is_told_is_stored_first(before, change);
         for Accepted { number, batch, .. } in &change.accepted {
             for index in 0..batch.work().len() as u32 {
@@ -317,7 +319,7 @@ impl Observer {
 
     /// Off time that changes under a running operation changes its end.
     fn may_pause(&self, machine: Machine) -> bool {
-        machine == SOMETIMES_OFF && self.has_had_off_time
+        self.has_had_overtime || (machine == SOMETIMES_OFF && self.has_had_off_time)
     }
 
     fn no_machine_or_part_is_booked_twice(
