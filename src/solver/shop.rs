@@ -3,6 +3,7 @@
 //! Time is cut into slots numbered from 0. A job is a route of steps, and each step runs as one
 //! operation on one of its alternatives. An operation starts in a working slot, begins with its
 //! changeover, and pauses while its machine is off. A job completes when its last operation ends.
+//! A step can also wait for other jobs, need a [`Resource`], or take time by a [`Clock`].
 //!
 //! [`solve`] aims at the problem's [`Goal`], which by default is the least maximum lateness. For that
 //! goal, work with the [bucket scheduler's](super) shape is solved exactly. Otherwise the best
@@ -28,8 +29,8 @@
 //! ```
 
 pub use taktd_solver::shop::{
-    Alternative, Changeover, Effort, Error, Figures, Goal, GoalProof, Job, Machine, Operation,
-    Options, PricedLimit, Problem, Proof, Schedule, Step, Violation, Witness, check, check_goal,
-    solve,
+    Alternative, Changeover, Clock, Effort, Error, Figures, Goal, GoalProof, Job, Machine,
+    Operation, Options, PricedLimit, Problem, Proof, Resource, Schedule, Step, Violation, Witness,
+    check, check_goal, solve,
 };
-pub(crate) use taktd_solver::shop::{MAX_WEIGHT, OffTime, solve_plain, steady};
+pub(crate) use taktd_solver::shop::{MAX_WEIGHT, OffTime, parts_first, solve_plain, steady};

@@ -7,6 +7,8 @@ struct State {
     /// When each machine is free, its family, and when it last started a step that is not pinned.
     machines: Vec<(i64, Option<u32>, i64)>,
     changeover_slots: i64,
+    /// A resource and a slot, once for each that is in use then.
+    in_use: Vec<(usize, i64)>,
     /// Each job's steps done, and the end of the last.
     jobs: Vec<(usize, i64)>,
 }
@@ -41,6 +43,12 @@ fn cost(shop: &Shop, ends: &[Option<i64>], changeover_slots: i64) -> Cost {
     (expedited, beyond, first, second, end, changeover_slots)
 }
 
+fn present(shop: &Shop, resource: usize, slot: i64) -> usize {
+    let Resource { count, absences, .. } = &shop.resources[resource];
+    count.saturating_sub(absences.iter().filter(|it| it.0.contains(&slot)).map(|it| it.1).sum())
+        as usize
+}
+
 /// Tries every order in which operations can start, and every alternative.
 fn explore(shop: &Shop, state: &State, last_start: i64, best: &mut Option<Cost>) {
     let ends: Vec<_> = state.jobs.iter().map(|&(done, end)| (done > 0).then_some(end)).collect();
@@ -53,20 +61,57 @@ fn explore(shop: &Shop, state: &State, last_start: i64, best: &mut Option<Cost>)
         let (done, end) = state.jobs[index];
         let Some(step) = job.steps.get(done) else { continue };
         is_whole = false;
-        let ready = if done == 0 { job.release } else { end + job.steps[done - 1].wait };
+        if step.after.iter().any(|&part| state.jobs[part].0 < shop.jobs[part].steps.len()) {
+            continue;
+        }
+        let elapse =
+            |end, length| if shop.has_nights { after_nights(end, length) } else { end + length };
+        let rested = |before: &Step| elapse(end, before.elapsed_wait) + before.wait;
+        let own = done.checked_sub(1).map_or(job.release, |before| rested(&job.steps[before]));
+        let ready = step
+            .after
+            .iter()
+            .fold(own.max(step.release).max(0), |ready, &it| ready.max(state.jobs[it].1));
         for alternative in &step.alternatives {
             let (machine, (free, family, unpinned)) =
                 (&shop.machines[alternative.machine], state.machines[alternative.machine]);
+            let mut next = state.clone();
+            if machine.is_outside {
+                next.jobs[index] = (done + 1, elapse(ready, alternative.duration).max(ready + 1));
+                if ready >= last_start {
+                    explore(shop, &next, ready, best);
+                }
+                continue;
+            }
             let changeover = changeover(machine, family, step.family);
-            let work = alternative.duration + changeover;
-            let working = (ready.max(free)..)
-                .filter(|slot| !machine.off.iter().any(|off| off.contains(slot)));
-            let slots: Vec<_> = working.take(work as usize).collect();
-            if slots[0] >= last_start && !(step.is_next && unpinned >= ready.max(0)) {
-                let (mut next, end) = (state.clone(), slots[slots.len() - 1] + 1);
+            let needs = || {
+                (0..shop.resources.len())
+                    .filter(|it| machine.needs.contains(it) || step.needs.contains(it))
+            };
+            let works_in = |slot: &i64| {
+                !machine.off.iter().any(|off| off.contains(slot))
+                    && needs().all(|it| present(shop, it, *slot) > 0)
+            };
+            let has_room = |&slot: &i64| {
+                needs().all(|it| {
+                    state.in_use.iter().filter(|&&used| used == (it, slot)).count()
+                        < present(shop, it, slot)
+                })
+            };
+            let from = |start: i64| {
+                Vec::from_iter(
+                    (start..).filter(works_in).take((alternative.duration + changeover) as usize),
+                )
+            };
+            let slots =
+                (ready.max(free)..).map(from).find(|slots| slots.iter().all(has_room)).unwrap();
+            if slots[0] >= last_start && !(step.is_next && unpinned >= ready) {
+                let end = slots[slots.len() - 1] + 1;
                 next.machines[alternative.machine] =
                     (end, step.family.or(family), if step.is_next { unpinned } else { slots[0] });
                 next.changeover_slots += changeover;
+                next.in_use
+                    .extend(needs().flat_map(|it| slots.iter().map(move |&slot| (it, slot))));
                 next.jobs[index] = (done + 1, end);
                 explore(shop, &next, slots[0], best);
             }
@@ -79,10 +124,18 @@ fn explore(shop: &Shop, state: &State, last_start: i64, best: &mut Option<Cost>)
 
 fn optimum(shop: &Shop) -> Cost {
     let machines = shop.machines.iter().map(|machine| (0, machine.family, -1)).collect();
+    let held = shop.resources.iter().enumerate().flat_map(|(index, resource)| {
+        resource.held.iter().cloned().flatten().map(move |slot| (index, slot))
+    });
     let mut best = None;
     explore(
         shop,
-        &State { machines, changeover_slots: 0, jobs: vec![(0, 0); shop.jobs.len()] },
+        &State {
+            machines,
+            changeover_slots: 0,
+            in_use: held.collect(),
+            jobs: vec![(0, 0); shop.jobs.len()],
+        },
         0,
         &mut best,
     );
@@ -90,10 +143,13 @@ fn optimum(shop: &Shop) -> Cost {
 }
 
 /// Whether the search was best down to the goal's value, was best in all, and met its bound.
-fn judge(seed: u64, goal: Option<Goal>) -> [bool; 3] {
+fn judge(seed: u64, goal: Option<Goal>, has_real_routes: bool) -> [bool; 3] {
     let rng = &mut fastrand::Rng::with_seed(seed);
     let (jobs, most_steps) = [(2, 4), (3, 3), (4, 2)][seed as usize % 3];
     let mut shop = Shop::random(rng, 2 + seed as usize % 2, jobs, most_steps);
+    if has_real_routes {
+        shop = shop.with_real_routes(rng);
+    }
     if let Some(goal) = goal {
         shop = shop.with_wishes(goal, rng);
     }
@@ -112,8 +168,8 @@ fn judge(seed: u64, goal: Option<Goal>) -> [bool; 3] {
 }
 
 /// In percent of the shops.
-fn verdicts(shops: u64, goal: Option<Goal>) -> [u64; 3] {
-    let verdicts: Vec<_> = (0..shops).map(|seed| judge(seed, goal)).collect();
+fn verdicts(shops: u64, goal: Option<Goal>, has_real_routes: bool) -> [u64; 3] {
+    let verdicts: Vec<_> = (0..shops).map(|seed| judge(seed, goal, has_real_routes)).collect();
     let shares =
         [0, 1, 2].map(|it| verdicts.iter().filter(|met| met[it]).count() as u64 * 100 / shops);
     println!("{goal:?}: percent best by the goal, best in all, and proven: {shares:?}");
@@ -122,14 +178,22 @@ fn verdicts(shops: u64, goal: Option<Goal>) -> [u64; 3] {
 
 #[test]
 fn the_bound_is_never_above_the_optimum_and_the_search_nearly_always_reaches_it() {
-    let [least_lateness, best_in_all, proven] = verdicts(2000, None);
+    let [least_lateness, best_in_all, proven] = verdicts(2000, None, false);
     assert!(least_lateness >= 99 && best_in_all >= 98 && proven >= 50);
 }
 
 #[test]
 fn so_it_is_for_each_goal_with_weights_expedites_pins_and_a_late_limit() {
     for goal in [Goal::MaxLateness, Goal::Tardiness, Goal::OnTime] {
-        let [best_by_the_goal, best_in_all, proven] = verdicts(500, Some(goal));
+        let [best_by_the_goal, best_in_all, proven] = verdicts(500, Some(goal), false);
         assert!(best_by_the_goal >= 97 && best_in_all >= 95 && proven >= 25, "{goal:?}");
+    }
+}
+
+#[test]
+fn so_it_is_with_assemblies_outside_work_clock_waits_and_resources_too() {
+    for goal in [Goal::MaxLateness, Goal::Tardiness, Goal::OnTime] {
+        let [best_by_the_goal, best_in_all, proven] = verdicts(400, Some(goal), true);
+        assert!(best_by_the_goal >= 97 && best_in_all >= 95 && proven >= 20, "{goal:?}");
     }
 }

@@ -23,6 +23,8 @@ pub struct Place {
     pub machine: u32,
     /// The step that it followed there.
     pub behind: Option<u32>,
+    /// It is in no queue, so it never moves.
+    pub is_outside: bool,
 }
 
 impl Baseline {
@@ -33,10 +35,10 @@ impl Baseline {
             last_steps[model.machine_of(*pick)] = Some(pick.step);
         }
         let own_place = |&step: &u32| {
-            let Place { machine, behind } = self.place(step)?;
+            let place @ Place { machine, behind, .. } = self.place(step)?;
             let own = |step| steps.binary_search(&step).map_or(ELSEWHERE, |own| own as u32);
             let is_first = behind == last_steps[machine as usize];
-            Some(Place { machine, behind: (!is_first).then(|| behind.map_or(ELSEWHERE, own)) })
+            Some(Place { behind: (!is_first).then(|| behind.map_or(ELSEWHERE, own)), ..place })
         };
         Self { order: Vec::new(), places: steps.iter().map(own_place).collect(), price: self.price }
     }
@@ -74,7 +76,7 @@ impl Baseline {
     /// For the step that runs next on the machine. `last_steps` has each machine's last of those in hand.
     #[inline]
     pub fn is_moved(&self, step: u32, machine: usize, last_steps: &mut [Option<u32>]) -> bool {
-        let Some(place) = self.place(step) else { return false };
+        let Some(place) = self.place(step).filter(|it| !it.is_outside) else { return false };
         let behind = last_steps[machine].replace(step);
         place.machine as usize != machine || place.behind != behind
     }

@@ -110,6 +110,11 @@ impl Deadline {
     pub const NEVER: i64 = 1 << 61;
     pub const NONE: Self = Self { slot: Self::NEVER, weight: 0 };
 
+    /// The other on a tie.
+    pub fn or_sooner(self, other: Self) -> Self {
+        if self.weight > 0 && (other.weight == 0 || self.slot < other.slot) { self } else { other }
+    }
+
     /// What an end adds to a [`Fold::Sum`].
     #[inline]
     pub fn tardiness(self, end: i64) -> i128 {

@@ -23,10 +23,13 @@ impl<'a> UnitShop<'a> {
             Some(jobs) => Self { jobs: jobs.into(), weights: Vec::new(), machines: [0, 1] },
             None => Self::from_routes(problem)?,
         };
-        let is_ever_off =
-            |machine: &Machine| machine.off.iter().any(|off| off.end > off.start.max(0));
-        let machines = shop.machines.iter().filter_map(|&machine| problem.machines().get(machine));
-        (!machines.into_iter().any(is_ever_off)).then_some(shop)
+        let is_free = |machine: &Machine| {
+            let is_ever_off = machine.off.iter().any(|off| off.end > off.start.max(0));
+            !is_ever_off && machine.needs.is_empty() && !machine.is_outside
+        };
+        let mut machines =
+            shop.machines.iter().filter_map(|&machine| problem.machines().get(machine));
+        machines.all(is_free).then_some(shop)
     }
 
     fn from_routes(problem: &Problem) -> Option<Self> {
@@ -99,8 +102,11 @@ fn alternation(job: &Job, machines: &[Machine]) -> Option<[usize; 2]> {
     let alternates = job.steps().enumerate().all(|(index, step)| {
         let machine = pair[index % 2];
         step.alternatives == [Alternative { machine, duration: 1 }]
+            && step.after.is_empty()
+            && step.needs.is_empty()
+            && step.release <= 0
             && !step.is_next
-            && (step.wait == 0 || index == last)
+            && ((step.wait, step.elapsed_wait) == (0, 0) || index == last)
             && (step.family.is_none() || machines[machine].changeovers.is_empty())
     });
     (alternates && (last == 0 || pair[0] != pair[1])).then_some(pair)

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::model::{Model, Pick};
-use super::timing::{Setup, Timing, Work};
+use super::resources::Usage;
+use super::timing::{Setup, Timing};
 
 /// Bounds the cost of one step. What fits in none of so many gaps goes to the machine's end.
 const GAPS_TRIED: usize = 64;
@@ -32,6 +33,7 @@ struct Board<'a> {
     idle: Vec<Idle>,
     /// For each job, when its part is ready.
     parts: Vec<i64>,
+    usage: Usage,
     starts: Vec<(i64, Pick)>,
 }
 
@@ -65,7 +67,9 @@ pub fn fill_in_order(model: &Model, order: &[Pick], picks: &[Pick]) -> Vec<Pick>
         let (job, end) = (model.steps[pick.step as usize].job, &mut ends[model.machine_of(pick)]);
         board.parts[job as usize] = board.parts[job as usize].max(*end);
         let place = board.place(pick, GAPS_TRIED);
-        *end = place.slots.end;
+        if !model.steps[pick.step as usize].is_outside() {
+            *end = place.slots.end;
+        }
         board.take(place);
     }
     board.into_order()
@@ -73,9 +77,15 @@ pub fn fill_in_order(model: &Model, order: &[Pick], picks: &[Pick]) -> Vec<Pick>
 
 impl<'a> Board<'a> {
     fn new(model: &'a Model, least: i64) -> Self {
-        let Timing { machines, parts, .. } = Timing::new(model);
+        let Timing { machines, parts, usage, .. } = Timing::new(model);
         let idle = machines.into_iter().map(|rest| Idle { gaps: BTreeMap::new(), rest, least });
-        Self { model, idle: idle.collect(), parts, starts: Vec::with_capacity(model.steps.len()) }
+        Self {
+            model,
+            idle: idle.collect(),
+            parts,
+            usage,
+            starts: Vec::with_capacity(model.steps.len()),
+        }
     }
 
     fn of(model: &'a Model, order: &[Pick], may_move: impl Fn(u32) -> bool) -> Self {
@@ -83,8 +93,12 @@ impl<'a> Board<'a> {
     }
 
     fn after(mut self, order: &[Pick], may_move: impl Fn(u32) -> bool) -> Self {
-        let model = self.model;
-        for &pick in order {
+        let (model, mut order) = (self.model, order.to_vec());
+        // A step that moves up must not take a resource from one that starts before it.
+        if model.has_needs() {
+            model.sort_by_start(&mut order);
+        }
+        for pick in order {
             // Taking a family out of its place could cost the operation after it a changeover.
             let keeps_place = !may_move(pick.step) || model.sets_family(pick);
             self.take(self.place(pick, if keeps_place { 0 } else { GAPS_TRIED }));
@@ -104,44 +118,43 @@ impl<'a> Board<'a> {
     }
 
     fn place(&self, pick: Pick, gaps: usize) -> Place {
-        let ready = self.parts[self.model.steps[pick.step as usize].job as usize];
-        self.idle[self.model.choices[pick.choice as usize].machine]
-            .earliest(self.model, pick, ready, gaps)
+        let (model, family) = (self.model, self.model.steps[pick.step as usize].family);
+        let (choice, mut ready) =
+            (model.choices[pick.choice as usize], model.ready(pick.step as usize, &self.parts));
+        let idle = &self.idle[choice.machine];
+        let slots_from = |mut setup: Setup, ready| setup.place(model, pick, ready, &self.usage).0;
+        // Another family in a gap could cost the operation after it a changeover.
+        let is_harmless = |gap: &Setup| !model.sets_family(pick) || family == gap.family;
+        for (&end, &gap) in idle.gaps.range(ready + choice.duration..).take(gaps) {
+            if is_harmless(&gap) && end > ready {
+                let slots = slots_from(gap, ready);
+                if slots.end <= end {
+                    return Place { slots, gap: Some(end), pick };
+                }
+                ready = slots.start;
+            }
+        }
+        Place { slots: slots_from(idle.rest, ready), gap: None, pick }
     }
 
     fn take(&mut self, place: Place) {
-        let step = &self.model.steps[place.pick.step as usize];
-        self.idle[self.model.choices[place.pick.choice as usize].machine].take(&place, step.family);
-        self.parts[step.job as usize] = place.slots.end + step.wait;
+        let (model, step) = (self.model, &self.model.steps[place.pick.step as usize]);
+        if !step.is_outside() {
+            self.idle[model.machine_of(place.pick)].take(&place, step.family);
+        }
+        self.usage.take(model, place.pick, place.slots.clone());
+        self.parts[step.job as usize] = model.rested(step, place.slots.end);
         self.starts.push((place.slots.start, place.pick));
     }
 
     fn into_order(mut self) -> Vec<Pick> {
         self.starts.sort_by_key(|&(start, _)| start);
-        self.starts.into_iter().map(|(_, pick)| pick).collect()
+        // A new job may be a part of one that had its place.
+        self.model.with_parts_first(self.starts.into_iter().map(|(_, pick)| pick).collect())
     }
 }
 
 impl Idle {
-    fn earliest(&self, model: &Model, pick: Pick, ready: i64, tried: usize) -> Place {
-        let (choice, family) =
-            (model.choices[pick.choice as usize], model.steps[pick.step as usize].family);
-        let machine = &model.machines[choice.machine];
-        let slots_from = |mut setup: Setup| setup.run(model, &Work::of(model, pick), ready).0;
-        // Another family in a gap could cost the operation after it a changeover.
-        let harmless = |before| family.is_none() || family == before || !machine.has_changeovers();
-        let mut gaps = self.gaps.range(ready + choice.duration..).take(tried);
-        let in_gap = gaps.find_map(|(&end, &gap)| {
-            let slots = slots_from(gap);
-            (slots.end <= end && harmless(gap.family)).then_some(Place {
-                slots,
-                gap: Some(end),
-                pick,
-            })
-        });
-        in_gap.unwrap_or_else(|| Place { slots: slots_from(self.rest), gap: None, pick })
-    }
-
     fn take(&mut self, place: &Place, family: Option<u32>) {
         let Setup { free, family: before, .. } =
             place.gap.and_then(|end| self.gaps.remove(&end)).unwrap_or(self.rest);

@@ -1,9 +1,11 @@
 //! Schedules for a shop: any machines, routes and durations.
 
+mod assemblies;
 mod baseline;
 mod bound;
 mod changeovers;
 mod check;
+mod clock;
 mod cost;
 mod exact;
 mod first_plan;
@@ -13,17 +15,24 @@ mod off_time;
 mod pins;
 mod price;
 mod problem;
+mod resources;
 mod schedule;
 mod search;
 mod slack;
 #[doc(hidden)]
 pub mod steady;
 mod timing;
+mod validate;
 
+#[doc(hidden)]
+pub use assemblies::parts_first;
 pub use check::{Violation, check, check_goal};
+pub use clock::Clock;
 #[doc(hidden)]
 pub use off_time::OffTime;
-pub use problem::{Alternative, Changeover, Error, Goal, Job, MAX_WEIGHT, Machine, Problem, Step};
+pub use problem::{
+    Alternative, Changeover, Error, Goal, Job, MAX_WEIGHT, Machine, Problem, Resource, Step,
+};
 pub use schedule::{Figures, GoalProof, Operation, PricedLimit, Proof, Schedule, Witness};
 pub use search::{Effort, Options};
 

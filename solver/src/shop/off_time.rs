@@ -73,6 +73,16 @@ impl OffTime {
         (slots, next)
     }
 
+    /// The first working slots from `slot` on, up to the next off time.
+    #[inline]
+    pub(super) fn next_working_stretch(&self, slot: i64) -> Range<i64> {
+        match &self.stretches[self.stretches.partition_point(|it| it.end <= slot)..] {
+            [] => slot..i64::MAX,
+            [next, ..] if slot < next.start => slot..next.start,
+            [present, later @ ..] => present.end..later.first().map_or(i64::MAX, |it| it.start),
+        }
+    }
+
     /// The last slot in which `work` can start and still be over by `end`.
     #[inline]
     pub fn latest_start(&self, end: i64, work: i64) -> i64 {

@@ -1,19 +1,21 @@
-//! A shop's machines and jobs, and what makes them invalid.
+//! A shop's machines, resources and jobs.
 
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::Violation;
-use crate::{self as solver, MAX_DUE};
+use super::{Clock, Violation};
+use crate as solver;
 
 /// The largest [`Job::weight`].
 pub const MAX_WEIGHT: i64 = 1000;
 
-/// Machines and jobs. Both are named by their positions, and families by any numbers.
+/// Machines, resources and jobs. All are named by their positions, and families by any numbers.
 #[derive(Clone, Debug)]
 pub struct Problem {
     machines: Vec<Machine>,
+    resources: Vec<Resource>,
+    clock: Option<Clock>,
     jobs: Jobs,
     goal: Goal,
     late_limit: Option<i64>,
@@ -49,6 +51,27 @@ pub struct Machine {
     pub family: Option<u32>,
     /// The rule that names more wins, and a named `to` beats a named `from`.
     pub changeovers: Vec<Changeover>,
+    /// The resources that each of its operations needs.
+    pub needs: Vec<usize>,
+    /// It stands for suppliers: it takes any number of operations at once, and their durations are
+    /// lengths of the problem's [`Clock`]. It can have none of the above.
+    pub is_outside: bool,
+}
+
+/// People or tools that operations share.
+///
+/// An operation holds one of each resource that it needs, in every slot in which it works. It pauses
+/// while none of one of them is present, and holds nothing while it pauses.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Resource {
+    /// From 1.
+    pub count: u32,
+    /// Slots, and how many are missing in them. Those that overlap add up.
+    pub absences: Vec<(Range<i64>, u32)>,
+    /// In each of these one is present, and busy with other work.
+    #[doc(hidden)]
+    pub held: Vec<Range<i64>>,
 }
 
 /// The time that a machine needs between two families.
@@ -95,6 +118,15 @@ pub struct Step {
     pub family: Option<u32>,
     /// The slots that the part rests before the job's next step, holding no machine.
     pub wait: i64,
+    /// A further rest before that one, as a length of the problem's [`Clock`].
+    pub elapsed_wait: i64,
+    /// The jobs that must be complete before it starts: its parts.
+    pub after: Vec<usize>,
+    /// The resources that it needs, beside those of its machine.
+    pub needs: Vec<usize>,
+    /// It starts in no earlier slot.
+    #[doc(hidden)]
+    pub release: i64,
     /// Once the part is ready, its machine starts nothing else first. It must have one alternative.
     #[doc(hidden)]
     pub is_next: bool,
@@ -143,6 +175,15 @@ pub enum Error {
         /// What is wrong with it.
         problem: &'static str,
     },
+    /// A resource breaks a rule.
+    #[error("resource {resource} {problem}")]
+    #[non_exhaustive]
+    Resource {
+        /// The resource.
+        resource: usize,
+        /// What is wrong with it.
+        problem: &'static str,
+    },
     /// The problem is beyond what can be counted or held.
     #[error("the problem has {0}")]
     TooLarge(&'static str),
@@ -154,8 +195,27 @@ pub enum Error {
 impl Problem {
     /// A shop with no jobs yet. [`solve`](super::solve) validates it.
     pub fn new(machines: Vec<Machine>) -> Self {
-        let jobs = Jobs::Alternating(Vec::new());
-        Self { machines, jobs, goal: Goal::default(), late_limit: None }
+        let (jobs, resources) = (Jobs::Alternating(Vec::new()), Vec::new());
+        Self { machines, resources, clock: None, jobs, goal: Goal::default(), late_limit: None }
+    }
+
+    /// Lists what machines and steps can need.
+    pub fn set_resources(&mut self, resources: Vec<Resource>) {
+        self.resources = resources;
+    }
+
+    /// Without a clock, no time passes between slots, and its lengths are in slots.
+    pub fn set_clock(&mut self, clock: Option<Clock>) {
+        self.clock = clock;
+    }
+
+    #[doc(hidden)]
+    pub fn resources(&self) -> &[Resource] {
+        &self.resources
+    }
+
+    pub(super) fn clock(&self) -> Option<&Clock> {
+        self.clock.as_ref()
     }
 
     /// Chooses what [`solve`](super::solve) aims at.
@@ -201,7 +261,7 @@ impl Problem {
     }
 
     #[doc(hidden)]
-    pub fn machines_mut(&mut self) -> &mut [Machine] {
+    pub fn machines_mut(&mut self) -> &mut Vec<Machine> {
         &mut self.machines
     }
 
@@ -230,7 +290,8 @@ impl Problem {
     /// A copy in which `change` has had each job, with its position.
     pub(super) fn with_each_job(&self, change: impl Fn(usize, &mut Job)) -> Self {
         let (machines, jobs) = (self.machines.clone(), Jobs::Alternating(Vec::new()));
-        let mut copy = Self { machines, jobs, ..*self };
+        let (resources, clock) = (self.resources.clone(), self.clock.clone());
+        let mut copy = Self { machines, resources, clock, jobs, ..*self };
         for (position, mut job) in self.jobs().map(Cow::into_owned).enumerate() {
             change(position, &mut job);
             copy.push(job);
@@ -244,70 +305,12 @@ impl Problem {
             Jobs::Any(_) => None,
         }
     }
-
-    /// Keeps every time within [`MAX_DUE`] of zero, so that no sum of three overflows.
-    pub(super) fn validate(&self) -> Result<(), Error> {
-        if self.late_limit.is_some_and(|slots| !(0..=MAX_DUE).contains(&slots)) {
-            return Err(Error::TooLarge("a late limit that is not from 0 to 2^61 slots"));
-        }
-        let (mut start, mut longest_changeover) = (0, 0);
-        for (position, machine) in self.machines.iter().enumerate() {
-            machine.validate().map_err(|problem| Error::Machine { machine: position, problem })?;
-            start = machine.off.iter().map(|off| off.end).fold(start, i64::max);
-            let changeovers = machine.changeovers.iter().map(|rule| rule.slots);
-            longest_changeover = changeovers.fold(longest_changeover, i64::max);
-        }
-        let mut length = 0_i64;
-        let mut last_named_by = vec![None; self.machines.len()];
-        for (position, job) in self.jobs().enumerate() {
-            let refuse = |problem| Err(Error::Job { job: position, problem });
-            if job.step_count() == 0 {
-                return refuse("has no steps");
-            }
-            if job.due.is_some_and(|due| !(-MAX_DUE..=MAX_DUE).contains(&due)) {
-                return refuse("is due more than 2^61 slots from zero");
-            }
-            if !(1..=MAX_WEIGHT).contains(&job.weight) {
-                return refuse("has a weight that is not from 1 to 1,000");
-            }
-            start = start.max(job.release);
-            match &job.route {
-                Route::Alternating(..) if self.machines.len() < 2 => {
-                    return refuse("alternates between two machines, and there are fewer");
-                }
-                &Route::Alternating(_, count) => length = length.saturating_add(count.into()),
-                Route::Steps(route) => {
-                    for (index, step) in route.iter().enumerate() {
-                        let longest =
-                            step.validate((position, index), &mut last_named_by).map_err(
-                                |problem| Error::Step { job: position, step: index, problem },
-                            )?;
-                        let changeover = step.family.map_or(0, |_| longest_changeover);
-                        length = [longest, changeover, step.wait]
-                            .into_iter()
-                            .fold(length, i64::saturating_add);
-                    }
-                }
-            }
-        }
-        match start.saturating_add(length) {
-            ..=MAX_DUE => Ok(()),
-            _ => Err(Error::TooLarge("work that could end beyond slot 2^61")),
-        }
-    }
 }
 
-impl Machine {
-    fn validate(&self) -> Result<(), &'static str> {
-        let mut pairs: Vec<_> = self.changeovers.iter().map(|rule| (rule.from, rule.to)).collect();
-        pairs.sort_unstable();
-        if pairs.windows(2).any(|pair| pair[0] == pair[1]) {
-            Err("has two changeovers between the same families")
-        } else if self.changeovers.iter().any(|rule| rule.slots < 0) {
-            Err("has a negative changeover")
-        } else {
-            Ok(())
-        }
+impl Resource {
+    /// So many, always present.
+    pub fn new(count: u32) -> Self {
+        Self { count, absences: Vec::new(), held: Vec::new() }
     }
 }
 
@@ -349,6 +352,19 @@ impl Job {
         }
     }
 
+    /// `None` for one-slot steps that alternate between machines 0 and 1.
+    pub(super) fn route(&self) -> Option<&[Step]> {
+        match &self.route {
+            Route::Steps(steps) => Some(steps),
+            Route::Alternating(..) => None,
+        }
+    }
+
+    /// The jobs that any of its steps waits for.
+    pub(super) fn parts(&self) -> impl Iterator<Item = usize> {
+        self.route().into_iter().flatten().flat_map(|step| &step.after).copied()
+    }
+
     #[doc(hidden)]
     pub fn steps(&self) -> impl DoubleEndedIterator<Item = &Step> + ExactSizeIterator {
         (0..self.step_count()).map(|index| self.step(index))
@@ -365,39 +381,18 @@ impl From<solver::Job> for Job {
 }
 
 impl Step {
-    /// A step with no family and no wait, from pairs of a machine and its duration.
+    /// A step with no family, waits, parts or needs, from pairs of a machine and its duration.
     pub fn new(alternatives: impl IntoIterator<Item = (usize, i64)>) -> Self {
         let alternative = |(machine, duration)| Alternative { machine, duration };
         Self {
             alternatives: alternatives.into_iter().map(alternative).collect(),
             family: None,
             wait: 0,
+            elapsed_wait: 0,
+            after: Vec::new(),
+            needs: Vec::new(),
+            release: 0,
             is_next: false,
         }
-    }
-
-    /// Gives the longest duration. `last_named_by` has, for each machine, the last step to name it.
-    fn validate(
-        &self,
-        place: (usize, usize),
-        last_named_by: &mut [Option<(usize, usize)>],
-    ) -> Result<i64, &'static str> {
-        for &Alternative { machine, duration } in &self.alternatives {
-            let named_by = last_named_by.get_mut(machine).ok_or("names an unknown machine")?;
-            if named_by.replace(place) == Some(place) {
-                return Err("names a machine twice");
-            }
-            if duration < 1 {
-                return Err("lasts less than one slot");
-            }
-        }
-        if self.is_next && self.alternatives.len() > 1 {
-            return Err("is to run next, and has more than one machine");
-        }
-        if self.wait < 0 {
-            return Err("has a negative wait");
-        }
-        let durations = self.alternatives.iter().map(|alternative| alternative.duration);
-        durations.max().ok_or("has no alternative")
     }
 }

@@ -83,15 +83,17 @@ pub struct GoalProof {
     pub divisor: i64,
 }
 
-/// The working slots that some machines have between two times, and the price of each.
+/// The working slots that some machines, or a resource, have between two times, and the price of each.
 ///
-/// A dated job pays for the shortest duration of each step that can run only on those machines, whose
+/// A dated job pays for the shortest duration of each step that can run only on those machines or needs the resource, whose
 /// part cannot arrive before `from_slot`, and that must be over by `by_slot` for the job to end when it does.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PricedLimit {
     /// The machines' positions, in rising order.
     pub machines: Vec<usize>,
+    /// In place of any machines.
+    pub resource: Option<usize>,
     /// The first slot.
     pub from_slot: i64,
     /// The slot after the last.
@@ -110,11 +112,11 @@ pub struct Proof {
     pub witness: Witness,
 }
 
-/// The reason behind a [`Proof`]. Neither kind counts changeovers.
+/// The reason behind a [`Proof`]. No kind counts changeovers.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Witness {
-    /// The bound is the job's lateness with the shop to itself.
+    /// The bound is the job's lateness if it and each of its parts had the shop to itself.
     LongJob {
         /// The job's position.
         job: usize,
@@ -123,13 +125,25 @@ pub enum Witness {
     Bottleneck {
         /// The machines' positions, in rising order.
         machines: Vec<usize>,
-        /// The shortest durations of all steps of dated jobs that can run only on those machines,
-        /// and to which both of the following apply.
+        /// The shortest durations of all steps of dated jobs and their parts that can run only on
+        /// those machines, and to which both of the following apply.
         work_slots: i64,
         /// The part cannot arrive before this, even with the shop to itself.
         from_slot: i64,
-        /// The job's due date, less the shortest durations and the waits that follow the step,
-        /// is no later than this.
+        /// The due date of the job or of one that it feeds, less the shortest durations and the waits
+        /// in between, is no later than this. Outside work counts as one slot where there is a clock,
+        /// and an elapsed wait as none.
+        due_by_slot: i64,
+    },
+    /// The same for the steps that need a resource, on whichever machine they run.
+    Resource {
+        /// The resource's position.
+        resource: usize,
+        /// As for a bottleneck.
+        work_slots: i64,
+        /// As for a bottleneck.
+        from_slot: i64,
+        /// As for a bottleneck.
         due_by_slot: i64,
     },
 }
@@ -275,7 +289,7 @@ impl GoalProof {
 impl PricedLimit {
     /// Describes a limit.
     pub fn new(machines: Vec<usize>, slots: std::ops::Range<i64>, price: i64) -> Self {
-        Self { machines, from_slot: slots.start, by_slot: slots.end, price }
+        Self { machines, resource: None, from_slot: slots.start, by_slot: slots.end, price }
     }
 }
 

@@ -13,7 +13,7 @@ const GAPS_TRIED: usize = 64;
 const STEPS_TIMED: usize = 5_000_000;
 
 /// A schedule with every operation as late as it can be. Any order in which none ends later than here
-/// keeps all deadlines.
+/// keeps all deadlines. It knows nothing of resources, so an order that is made from it must be checked.
 pub struct Slack<'a> {
     model: &'a Model,
     /// In order of start.
@@ -45,7 +45,17 @@ impl<'a> Slack<'a> {
             let (step, choice) =
                 (&model.steps[pick.step as usize], model.choices[pick.choice as usize]);
             let (idle, off) = (&mut idle[choice.machine], &model.machines[choice.machine].off);
-            let mut end = needed[step.job as usize] - step.wait;
+            let mut end = model.end_to_rest_by(step, needed[step.job as usize]);
+            let mut starts_at = |start: i64| {
+                for &job in step.parts.iter().chain([&step.job]) {
+                    needed[job as usize] = needed[job as usize].min(start);
+                }
+            };
+            if let Some(start) = model.leave_for(step, end) {
+                starts_at(start);
+                latest.push((start..end, pick));
+                continue;
+            }
             if model.sets_family(pick) {
                 end = end.min(next_families[choice.machine]);
             }
@@ -62,7 +72,7 @@ impl<'a> Slack<'a> {
                     .into_iter()
                     .filter(|it| it.0 < it.1),
             );
-            needed[step.job as usize] = slots.start;
+            starts_at(slots.start);
             if model.sets_family(pick) {
                 next_families[choice.machine] = slots.start;
             }
@@ -96,11 +106,13 @@ impl<'a> Slack<'a> {
         let model = self.model;
         let (mut timing, mut order) = (Timing::new(model), Vec::with_capacity(model.steps.len()));
         let mut last_inserted = vec![None; model.machines.len()];
+        let mut has_run = vec![false; model.steps.len()];
         for position in 0..=self.latest.len() {
             let next = self.latest.get(position);
             while let Some((end, pick)) = waiting
                 .iter()
                 .filter(|&&step| first_positions[step as usize] <= position)
+                .filter(|&&step| model.steps_before(step).all(|before| has_run[before as usize]))
                 .flat_map(|&step| {
                     model.choices_of(step as usize).map(move |(choice, _)| Pick { step, choice })
                 })
@@ -110,6 +122,7 @@ impl<'a> Slack<'a> {
             {
                 timing.run(model, pick);
                 order.push(pick);
+                has_run[pick.step as usize] = true;
                 waiting.retain(|&step| step != pick.step);
                 waiting.extend(model.steps[pick.step as usize].next);
                 if model.sets_family(pick) {
@@ -123,6 +136,7 @@ impl<'a> Slack<'a> {
                 );
             }
             order.push(pick);
+            has_run[pick.step as usize] = true;
         }
         Ok(order)
     }
@@ -136,7 +150,7 @@ impl<'a> Slack<'a> {
         for (position, &(_, pick)) in self.latest.iter().enumerate() {
             positions[pick.step as usize] = position;
             let [all, families] = &mut queues[model.machine_of(pick)];
-            all.push_back(position);
+            all.extend((!model.steps[pick.step as usize].is_outside()).then_some(position));
             families.extend(model.sets_family(pick).then_some(position));
         }
         let (mut timing, mut order) = (Timing::new(model), Vec::with_capacity(self.latest.len()));
@@ -149,8 +163,8 @@ impl<'a> Slack<'a> {
                     while queue.pop_front_if(|first| has_run[*first]).is_some() {}
                     queue.front().copied().filter(|&first| first < position)
                 });
-                let previous = model.steps[pick.step as usize].previous;
-                let first = (previous.map(|it| positions[it as usize]).filter(|&it| !has_run[it]))
+                let mut before = model.steps_before(pick.step).map(|it| positions[it as usize]);
+                let first = (before.find(|&it| !has_run[it]))
                     .or(family.filter(|_| model.sets_family(pick)))
                     .or(urgent
                         .filter(|&it| timing.peek(model, pick).0.end > self.latest[it].0.start));

@@ -2,17 +2,16 @@
 
 mod pool;
 mod prices;
+mod work;
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::BinaryHeap;
 
 use super::cost::{Cost, Measure};
 use super::model::Model;
 use super::{GoalProof, Proof, Witness};
-use pool::Pool;
-
-/// Sets of alternatives are tried, the busiest first, until they have cost this many steps.
-const STEPS_FOR_SETS: usize = 2_000_000;
+use pool::{Pool, Supply};
+use work::{Task, Work};
 
 #[derive(Default)]
 pub struct Bounds {
@@ -26,58 +25,25 @@ pub struct Bounds {
     pub suggested_ends: Vec<i64>,
 }
 
-/// A step of a dated job, with all other machines ignored.
-#[derive(Clone, Copy)]
-struct Task {
-    job: u32,
-    head: i64,
-    work: i64,
-    label: i64,
-}
-
 impl Bounds {
     pub fn of(model: &Model) -> Self {
-        let mut bounds = Self::default();
-        let mut by_machines = BTreeMap::<Vec<usize>, Vec<Task>>::new();
-        let mut machines = Vec::new();
-        for job in &model.jobs {
-            let mut head = job.release;
-            for index in job.steps.clone() {
-                let step = &model.steps[index];
-                if job.due.is_some() {
-                    machines.clear();
-                    machines.extend(model.choices_of(index).map(|(_, it)| it.machine));
-                    machines.sort_unstable();
-                    let task = Task {
-                        job: step.job,
-                        head,
-                        work: step.shortest,
-                        label: model.label(index),
-                    };
-                    match by_machines.get_mut(&machines) {
-                        Some(tasks) => tasks.push(task),
-                        None => drop(by_machines.insert(machines.clone(), vec![task])),
-                    }
-                }
-                let ends = model.choices_of(index).map(|(_, choice)| {
-                    model.machines[choice.machine].off.run(head, choice.duration).end
-                });
-                head = ends.min().unwrap_or(head) + step.wait;
-            }
-            bounds.earliest_ends.push(head);
+        let (heads, earliest_ends) = model.earliest_times();
+        let (mut bounds, work) = (Self::default(), Work::of(model, &heads));
+        for (job, end) in model.jobs.iter().zip(&earliest_ends) {
             if let Some(due) = job.due {
-                bounds.raise(Proof::new(head - due, Witness::LongJob { job: job.source }));
+                bounds.raise(Proof::new(end - due, Witness::LongJob { job: job.source }));
             }
         }
-        for (machines, tasks) in confined_work(model, &by_machines) {
-            bounds.raise(bottleneck(model, machines, tasks));
+        bounds.earliest_ends = earliest_ends;
+        for (supply, tasks) in work.confined(model) {
+            bounds.raise(bottleneck(model, supply, tasks));
         }
         let is_of_goal = |measure| {
             matches!(measure, Measure::MaxLateness | Measure::LateWeight | Measure::Tardiness)
         };
         let rank = model.criteria.iter().position(|criterion| is_of_goal(criterion.measure));
         if let Some(rank) = rank.filter(|&it| model.criteria[it].measure != Measure::MaxLateness) {
-            let (criterion, sets) = (&model.criteria[rank], confined_work(model, &by_machines));
+            let (criterion, sets) = (&model.criteria[rank], work.confined(model));
             let (mut proof, ends) = prices::find(model, criterion, &bounds.earliest_ends, sets);
             let most = if criterion.measure == Measure::LateWeight { 1 } else { i64::MAX };
             proof.lower_bound = proof.lower_bound.max(bounds.max_lateness().min(most));
@@ -126,47 +92,14 @@ fn heaviest_load(model: &Model) -> i64 {
     for step in (0..model.steps.len()).filter(|&step| model.choices_of(step).len() == 1) {
         model.choices_of(step).for_each(|(_, choice)| loads[choice.machine] += choice.duration);
     }
-    let loaded = model.machines.iter().zip(loads).filter(|&(_, load)| load > 0);
+    let loaded = model.machines.iter().zip(loads).filter(|&(it, load)| load > 0 && !it.is_outside);
     loaded.map(|(machine, load)| machine.off.run(0, load).end).max().unwrap_or(0)
 }
 
-/// The sets of machines to try, each with the tasks that can run nowhere else: each machine, each
-/// set of alternatives, and all machines together.
-fn confined_work<'a>(
-    model: &'a Model,
-    by_machines: &'a BTreeMap<Vec<usize>, Vec<Task>>,
-) -> impl Iterator<Item = (Vec<usize>, Vec<Task>)> + 'a {
-    let single = by_machines.iter().filter(|(machines, _)| machines.len() == 1);
-    let single = single.map(|(machines, tasks)| (machines.clone(), tasks.clone()));
-
-    let mut sets: Vec<_> = by_machines.iter().filter(|(machines, _)| machines.len() > 1).collect();
-    sets.sort_by_cached_key(|(machines, tasks)| {
-        Reverse(tasks.iter().map(|task| task.work).sum::<i64>() / machines.len() as i64)
-    });
-    let mut cost = 0;
-    let sets = sets.into_iter().map_while(move |(machines, _)| {
-        let is_inside = |machine: &usize| machines.binary_search(machine).is_ok();
-        let inside = by_machines.iter().filter(|(others, _)| others.iter().all(is_inside));
-        let tasks: Vec<_> = inside.flat_map(|(_, tasks)| tasks).copied().collect();
-        let off = machines.iter().map(|&machine| model.machines[machine].off.stretches().len());
-        let affordable = cost <= STEPS_FOR_SETS;
-        cost += tasks.len() + by_machines.len() + off.sum::<usize>();
-        affordable.then(|| (machines.clone(), tasks))
-    });
-
-    let mut used: Vec<_> = by_machines.keys().flatten().copied().collect();
-    used.sort_unstable();
-    used.dedup();
-    let all = std::iter::once_with(|| (used, by_machines.values().flatten().copied().collect()));
-    // With no alternatives, the machines together are never worse off than the busiest alone.
-    let has_alternatives = by_machines.keys().any(|machines| machines.len() > 1);
-    single.chain(sets).chain(all.take(has_alternatives.into()))
-}
-
-/// The best witness for these machines, by Jackson's preemptive rule: pooled into one machine that
-/// may interrupt a task, they do best to run the waiting one with the earliest label.
-fn bottleneck(model: &Model, machines: Vec<usize>, mut tasks: Vec<Task>) -> Proof {
-    let pool = Pool::new(model, &machines);
+/// The best witness for a supply, by Jackson's preemptive rule: pooled into one machine that
+/// may interrupt a task, it does best to run the waiting one with the earliest label.
+fn bottleneck(model: &Model, supply: Supply, mut tasks: Vec<Task>) -> Proof {
+    let pool = Pool::new(model, &supply);
     tasks.sort_unstable_by_key(|task| task.head);
     let mut arrivals = tasks.iter().map(|task| (pool.capacity_by(task.head), task)).peekable();
     let (mut waiting, mut done) = (BinaryHeap::new(), 0);
@@ -203,6 +136,13 @@ fn bottleneck(model: &Model, machines: Vec<usize>, mut tasks: Vec<Task>) -> Proo
         ));
     }
     let (done, work_slots, from_slot) = best;
-    let witness = Witness::Bottleneck { machines, work_slots, from_slot, due_by_slot };
+    let witness = match supply {
+        Supply::Machines(machines) => {
+            Witness::Bottleneck { machines, work_slots, from_slot, due_by_slot }
+        }
+        Supply::Resource(resource) => {
+            Witness::Resource { resource, work_slots, from_slot, due_by_slot }
+        }
+    };
     Proof::new(pool.when_done(done) - due_by_slot, witness)
 }

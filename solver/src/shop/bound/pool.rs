@@ -1,9 +1,27 @@
-//! The working slots of several machines together.
+//! The working slots of several machines together, or of a resource.
 
 use crate::shop::model::Model;
+use crate::shop::resources::Levels;
+
+#[derive(Clone)]
+pub enum Supply {
+    /// In rising order.
+    Machines(Vec<usize>),
+    Resource(usize),
+}
+
+impl Supply {
+    /// How many can work at once, at most.
+    pub fn size(&self, model: &Model) -> i64 {
+        match *self {
+            Self::Machines(ref machines) => machines.len() as i64,
+            Self::Resource(it) => model.resources[it].iter().map(|it| it.1).fold(1, i64::max),
+        }
+    }
+}
 
 pub struct Pool {
-    /// From slot 0 on, each time that the number of working machines changes.
+    /// From slot 0 on, each time that the number that can work changes.
     pieces: Vec<Piece>,
 }
 
@@ -14,16 +32,18 @@ struct Piece {
 }
 
 impl Pool {
-    pub fn new(model: &Model, machines: &[usize]) -> Self {
-        let off = machines.iter().flat_map(|&machine| model.machines[machine].off.stretches());
-        let mut changes: Vec<_> = off.flat_map(|off| [(off.start, -1), (off.end, 1)]).collect();
-        changes.sort_unstable();
-        let mut pieces =
-            vec![Piece { start: 0, capacity_before: 0, working: machines.len() as i128 }];
-        for (start, change) in changes {
-            let last = &pieces[pieces.len() - 1];
-            let (capacity_before, working) = (last.capacity_by(start), last.working + change);
-            pieces.push(Piece { start, capacity_before, working });
+    pub fn new(model: &Model, supply: &Supply) -> Self {
+        let levels = match *supply {
+            Supply::Machines(ref machines) => {
+                let off = machines.iter().flat_map(|&it| model.machines[it].off.stretches());
+                Levels::new(machines.len() as i64, off.map(|slots| (slots.clone(), -1)))
+            }
+            Supply::Resource(it) => model.resources[it].less(model.first_usage.of(it)),
+        };
+        let mut pieces = Vec::<Piece>::new();
+        for (start, working) in levels.iter() {
+            let capacity_before = pieces.last().map_or(0, |last| last.capacity_by(start));
+            pieces.push(Piece { start, capacity_before, working: working.into() });
         }
         Self { pieces }
     }

@@ -1,13 +1,14 @@
-//! Bounding a sum over jobs by putting prices on the busiest machines' time. See [`GoalProof`].
+//! Bounding a sum over jobs by putting prices on the time of the busiest machines and resources. See [`GoalProof`].
 //!
 //! This is Lagrangian relaxation. Each set of machines gets a limit at each of a row of times. Prices
 //! rise where the jobs want more slots than a limit has, and fall where they want fewer. That is done
 //! roughly, and the bound of the best prices is then worked out exactly.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
-use super::Task;
-use super::pool::Pool;
+use super::pool::{Pool, Supply};
+use super::work::Task;
 use crate::shop::cost::{Criterion, Deadline, Fold};
 use crate::shop::model::Model;
 use crate::shop::{GoalProof, PricedLimit};
@@ -24,7 +25,7 @@ const PATIENCE: u32 = 12;
 const LARGEST_NUMBER: f64 = (1_u64 << 50) as f64;
 
 struct Set {
-    machines: Vec<usize>,
+    supply: Supply,
     from_slot: i64,
     /// The working slots of each limit.
     capacities: Vec<i128>,
@@ -62,7 +63,7 @@ pub(super) fn find(
     model: &Model,
     criterion: &Criterion,
     earliest_ends: &[i64],
-    sets: impl Iterator<Item = (Vec<usize>, Vec<Task>)>,
+    sets: impl Iterator<Item = (Supply, Vec<Task>)>,
 ) -> (GoalProof, Vec<i64>) {
     let market = Market::new(model, criterion, earliest_ends, sets);
     let (prices, ends) = market.settle();
@@ -75,20 +76,37 @@ fn saturated(value: i128) -> i64 {
     value.try_into().unwrap_or(i64::MAX)
 }
 
+impl Set {
+    fn limit(&self, slots: Range<i64>, price: i64) -> PricedLimit {
+        match self.supply {
+            Supply::Machines(ref machines) => PricedLimit::new(machines.clone(), slots, price),
+            Supply::Resource(resource) => PricedLimit {
+                resource: Some(resource),
+                ..PricedLimit::new(Vec::new(), slots, price)
+            },
+        }
+    }
+}
+
 impl Market {
     fn new(
         model: &Model,
         criterion: &Criterion,
         earliest_ends: &[i64],
-        sets: impl Iterator<Item = (Vec<usize>, Vec<Task>)>,
+        sets: impl Iterator<Item = (Supply, Vec<Task>)>,
     ) -> Self {
         let work = |tasks: &[Task]| tasks.iter().map(|task| task.work).sum::<i64>();
         let mut sets: Vec<_> = sets.collect();
-        sets.sort_by_cached_key(|(machines, tasks)| Reverse(work(tasks) / machines.len() as i64));
+        // A part with no date of its own has no reason to pay.
+        sets.retain_mut(|(_, tasks)| {
+            tasks.retain(|task| model.jobs[task.job as usize].due.is_some());
+            !tasks.is_empty()
+        });
+        sets.sort_by_cached_key(|(supply, tasks)| Reverse(work(tasks) / supply.size(model)));
         sets.truncate(MOST_SETS);
-        let pools = sets.iter().map(|(machines, tasks)| {
+        let pools = sets.iter().map(|(supply, tasks)| {
             let (pool, from) =
-                (Pool::new(model, machines), tasks.iter().map(|it| it.head).min().unwrap_or(0));
+                (Pool::new(model, supply), tasks.iter().map(|it| it.head).min().unwrap_or(0));
             let length = pool.when_done(pool.capacity_by(from) + i128::from(work(tasks))) - from;
             (pool, from, length)
         });
@@ -100,20 +118,19 @@ impl Market {
             jobs.map(|(&deadline, &earliest)| Payer { deadline, earliest, uses: Vec::new() });
         let (fold, payers) = (criterion.measure.fold(), payers.collect());
         let mut market = Self { fold, sets: Vec::new(), spacing, payers };
-        for (set, ((machines, tasks), (pool, from_slot, _))) in
+        for (set, ((supply, tasks), (pool, from_slot, _))) in
             sets.into_iter().zip(pools).enumerate()
         {
             let capacity = |limit| {
                 pool.capacity_by(market.by_slot(from_slot, limit)) - pool.capacity_by(from_slot)
             };
             market.sets.push(Set {
-                machines,
+                supply,
                 from_slot,
                 capacities: (0..TIMES).map(capacity).collect(),
             });
-            for Task { job, work, label, .. } in tasks {
+            for Task { job, work, tail, .. } in tasks {
                 let Payer { deadline, earliest, .. } = market.payers[job as usize];
-                let tail = deadline.slot - label;
                 let first_limit = market.first_limit(set, earliest.max(deadline.slot) - tail);
                 market.payers[job as usize].uses.push(Use { set, work, tail, first_limit });
             }
@@ -241,9 +258,7 @@ impl Market {
             for limit in (0..TIMES).rev() {
                 let price = (prices[limit] * divisor as f64).min(LARGEST_NUMBER) as i64;
                 let slots = set.from_slot..self.by_slot(set.from_slot, limit);
-                limits.extend(
-                    (price > 0).then(|| PricedLimit::new(set.machines.clone(), slots, price)),
-                );
+                limits.extend((price > 0).then(|| set.limit(slots, price)));
                 rates[limit] = rates[limit + 1] + i128::from(price);
                 total = total.checked_sub(set.capacities[limit].checked_mul(price.into())?)?;
             }

@@ -2,10 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use super::{LAST_SLOT, Replayed, Violation};
+use super::resources::Ledger;
+use super::{LAST_SLOT, Replayed, Violation, arrival, back_from_outside};
 use crate::shop::{Goal, GoalProof, Job, PricedLimit, Problem, Proof, Step, Witness};
 
-/// A step of a job that has the shop to itself.
+/// A problem in which each job has the shop to itself.
+struct Unhindered<'a> {
+    problem: &'a Problem,
+    machines: Vec<Replayed>,
+    /// Both are empty if there are no assemblies. For each job: its end, and the earliest slot by which
+    /// any that it feeds needs it.
+    ends: Vec<i64>,
+    needed_by: Vec<Option<i64>>,
+}
+
+/// A step of such a job.
 struct Alone<'a> {
     step: &'a Step,
     ready: i64,
@@ -14,61 +25,147 @@ struct Alone<'a> {
     left: i64,
 }
 
-/// The job's steps and its end. Each ends on whichever machine gets it done first.
-fn alone<'a>(job: &'a Job, machines: &[Replayed]) -> Option<(Vec<Alone<'a>>, i64)> {
-    let (mut steps, mut ready, mut end) = (Vec::new(), job.release.max(0), 0);
-    for step in job.steps() {
-        let shortest = step.alternatives.iter().map(|it| it.duration).min()?;
-        steps.push(Alone { step, ready, shortest, left: 0 });
-        let ends = step.alternatives.iter();
-        end = ends.filter_map(|it| done_by(&[&machines[it.machine]], ready, it.duration)).min()?;
-        ready = end + step.wait;
-    }
-    for index in (1..steps.len()).rev() {
-        steps[index - 1].left =
-            steps[index - 1].step.wait + steps[index].shortest + steps[index].left;
-    }
-    Some((steps, end))
+/// The machines or the resource that a witness or a limit is about.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Subject<'a> {
+    Machines(&'a [usize]),
+    Resource(usize),
 }
 
-impl Alone<'_> {
-    fn is_confined(&self, machines: &[usize], from_slot: i64) -> bool {
-        self.ready >= from_slot
-            && self.step.alternatives.iter().all(|it| machines.binary_search(&it.machine).is_ok())
-    }
+enum Capacity<'a> {
+    Machines(Vec<&'a Replayed>),
+    /// From each slot on: how many can work, and the slots that they have had before.
+    Resource(Vec<(i64, i128, i128)>),
 }
 
-/// `None` unless they are a set of the problem's machines, in rising order.
-fn named<'a>(positions: &[usize], machines: &'a [Replayed]) -> Option<Vec<&'a Replayed>> {
-    positions.is_sorted_by(|left, right| left < right).then_some(())?;
-    positions.iter().map(|&machine| machines.get(machine)).collect()
+impl<'a> Unhindered<'a> {
+    fn new(problem: &'a Problem) -> Option<Self> {
+        let order = problem.assembly_order().ok()?.unwrap_or_default();
+        let (ends, needed_by) = (vec![0; order.len()], vec![None; order.len()]);
+        let machines = problem.machines().iter().map(Replayed::new).collect();
+        let mut shop = Self { problem, machines, ends, needed_by };
+        for &job in &order {
+            shop.ends[job] = shop.alone(&problem.job(job))?.1;
+        }
+        for &position in order.iter().rev() {
+            let job = problem.job(position);
+            let Some(due) = shop.due_of(position, &job) else { continue };
+            for Alone { step, shortest, left, .. } in shop.alone(&job)?.0 {
+                for &part in &step.after {
+                    let start = due - left - shortest;
+                    shop.needed_by[part] =
+                        Some(shop.needed_by[part].map_or(start, |it| it.min(start)));
+                }
+            }
+        }
+        Some(shop)
+    }
+
+    fn due_of(&self, position: usize, job: &Job) -> Option<i64> {
+        self.needed_by.get(position).copied().flatten().into_iter().chain(job.due).min()
+    }
+
+    /// The job's steps and its end. Each ends on whichever machine gets it done first.
+    fn alone<'job>(&self, job: &'job Job) -> Option<(Vec<Alone<'job>>, i64)> {
+        let (problem, mut steps, mut end) = (self.problem, Vec::new(), 0);
+        for (index, step) in job.steps().enumerate() {
+            let parts = step.after.iter().map(|&part| self.ends[part]);
+            let ready = parts.fold(arrival(problem, job, index, end), i64::max);
+            let mut shortest = step.alternatives.iter().map(|it| it.duration).min()?;
+            if self.is_outside(step) {
+                end = back_from_outside(problem, ready, shortest);
+                shortest = problem.clock().map_or(shortest, |_| 1);
+            } else {
+                let capacity = |machine: usize| Capacity::Machines(vec![&self.machines[machine]]);
+                let ends = step.alternatives.iter();
+                end =
+                    ends.filter_map(|it| capacity(it.machine).done_by(ready, it.duration)).min()?;
+            }
+            steps.push(Alone { step, ready, shortest, left: 0 });
+        }
+        for index in (1..steps.len()).rev() {
+            let before = steps[index - 1].step;
+            let wait = before.wait + problem.clock().map_or(before.elapsed_wait, |_| 0);
+            steps[index - 1].left = wait + steps[index].shortest + steps[index].left;
+        }
+        Some((steps, end))
+    }
+
+    fn is_outside(&self, step: &Step) -> bool {
+        step.alternatives.iter().any(|it| self.problem.machines()[it.machine].is_outside)
+    }
+
+    /// Whether the step cannot do without the subject, nor start before `from_slot`.
+    fn is_confined(
+        &self,
+        &Alone { step, ready, .. }: &Alone,
+        subject: Subject,
+        from_slot: i64,
+    ) -> bool {
+        let takes_it = |machine: usize| match subject {
+            Subject::Machines(machines) => machines.binary_search(&machine).is_ok(),
+            Subject::Resource(resource) => {
+                step.needs.contains(&resource)
+                    || self.problem.machines()[machine].needs.contains(&resource)
+            }
+        };
+        ready >= from_slot
+            && !self.is_outside(step)
+            && step.alternatives.iter().all(|it| takes_it(it.machine))
+    }
+
+    /// `None` unless it is a resource of the problem, or a set of its machines in rising order.
+    fn capacity(&self, subject: Subject) -> Option<Capacity<'_>> {
+        match subject {
+            Subject::Machines(positions) => {
+                positions.is_sorted_by(|left, right| left < right).then_some(())?;
+                let named = positions.iter().map(|&machine| self.machines.get(machine));
+                Some(Capacity::Machines(named.collect::<Option<_>>()?))
+            }
+            Subject::Resource(resource) => {
+                let mut levels = Vec::<(i64, i128, i128)>::new();
+                for (slot, free, _) in
+                    Ledger::new(self.problem.resources().get(resource)?).balances()
+                {
+                    let before =
+                        levels.last().map_or(0, |it| it.2 + it.1 * i128::from(slot - it.0));
+                    levels.push((slot, free.into(), before));
+                }
+                Some(Capacity::Resource(levels))
+            }
+        }
+    }
+
+    fn bound(&self, witness: &Witness) -> Option<i64> {
+        let (subject, work_slots, from_slot, due_by_slot) = match *witness {
+            Witness::LongJob { job } => {
+                let job = (job < self.problem.job_count()).then(|| self.problem.job(job))?;
+                return Some(self.alone(&job)?.1 - job.due?);
+            }
+            Witness::Bottleneck { ref machines, work_slots, from_slot, due_by_slot } => {
+                (Subject::Machines(machines), work_slots, from_slot, due_by_slot)
+            }
+            Witness::Resource { resource, work_slots, from_slot, due_by_slot } => {
+                (Subject::Resource(resource), work_slots, from_slot, due_by_slot)
+            }
+        };
+        let (capacity, mut work) = (self.capacity(subject)?, 0);
+        for (position, job) in self.problem.jobs().enumerate() {
+            let Some(due) = self.due_of(position, &job) else { continue };
+            let counts = |it: &Alone| {
+                self.is_confined(it, subject, from_slot) && due - it.left <= due_by_slot
+            };
+            work +=
+                self.alone(&job)?.0.into_iter().filter(counts).map(|it| it.shortest).sum::<i64>();
+        }
+        (work > 0 && work == work_slots && from_slot >= 0).then_some(())?;
+        capacity.done_by(from_slot, work)?.checked_sub(due_by_slot)
+    }
 }
 
 /// The bound on the maximum lateness that the witness gives, if it is true.
-pub(super) fn bound(problem: &Problem, machines: &[Replayed], witness: &Witness) -> Option<i64> {
-    match *witness {
-        Witness::LongJob { job } => {
-            let job = (job < problem.job_count()).then(|| problem.job(job))?;
-            Some(alone(&job, machines)?.1 - job.due?)
-        }
-        Witness::Bottleneck { machines: ref positions, work_slots, from_slot, due_by_slot } => {
-            let (named, mut work) = (named(positions, machines)?, 0);
-            for job in problem.jobs() {
-                let Some(due) = job.due else { continue };
-                let counts = |it: &Alone| {
-                    it.is_confined(positions, from_slot) && due - it.left <= due_by_slot
-                };
-                work += alone(&job, machines)?
-                    .0
-                    .into_iter()
-                    .filter(counts)
-                    .map(|it| it.shortest)
-                    .sum::<i64>();
-            }
-            (work > 0 && work == work_slots && from_slot >= 0).then_some(())?;
-            done_by(&named, from_slot, work)?.checked_sub(due_by_slot)
-        }
-    }
+pub(super) fn bound(problem: &Problem, witness: &Witness) -> Option<i64> {
+    Unhindered::new(problem)?.bound(witness)
 }
 
 /// Verifies that no schedule of the problem does better by its goal than `goal_proof` says. `proof` is
@@ -79,38 +176,42 @@ pub fn check_goal(
     goal_proof: &GoalProof,
 ) -> Result<(), Violation> {
     problem.validate().map_err(|error| Violation::InvalidProblem(error.to_string()))?;
-    let machines: Vec<_> = problem.machines().iter().map(Replayed::new).collect();
     let proven = || {
-        let lateness = i128::from(bound(problem, &machines, &proof.witness)?);
+        let shop = Unhindered::new(problem)?;
+        let lateness = i128::from(shop.bound(&proof.witness)?);
         Some(match problem.goal() {
             Goal::MaxLateness => lateness,
-            Goal::Tardiness => priced_bound(problem, &machines, goal_proof)?.max(lateness),
-            Goal::OnTime => priced_bound(problem, &machines, goal_proof)?.max(lateness.min(1)),
+            Goal::Tardiness => priced_bound(&shop, goal_proof)?.max(lateness),
+            Goal::OnTime => priced_bound(&shop, goal_proof)?.max(lateness.min(1)),
         })
     };
     (proven() >= Some(goal_proof.lower_bound.into())).then_some(()).ok_or(Violation::FalseWitness)
 }
 
 /// `None` if a limit makes no sense, or a sum is too large to hold.
-fn priced_bound(problem: &Problem, machines: &[Replayed], proof: &GoalProof) -> Option<i128> {
-    let divisor = Some(i128::from(proof.divisor)).filter(|&divisor| divisor > 0)?;
-    let (mut total, mut by_machines) = (0_i128, BTreeMap::<_, Vec<_>>::new());
-    for &PricedLimit { machines: ref positions, from_slot, by_slot, price } in &proof.limits {
+fn priced_bound(shop: &Unhindered, proof: &GoalProof) -> Option<i128> {
+    let (problem, divisor) = (shop.problem, Some(i128::from(proof.divisor)).filter(|&it| it > 0)?);
+    let (mut total, mut by_subject) = (0_i128, BTreeMap::<_, Vec<_>>::new());
+    for &PricedLimit { ref machines, resource, from_slot, by_slot, price } in &proof.limits {
         (0 <= from_slot && from_slot <= by_slot && by_slot <= LAST_SLOT && price >= 0)
             .then_some(())?;
-        for machine in named(positions, machines)? {
-            let slots = machine.working_slots(from_slot, by_slot);
-            total = total.checked_sub(i128::from(price) * i128::from(slots))?;
+        let subject = resource.map_or(Subject::Machines(machines), Subject::Resource);
+        by_subject.entry((subject, from_slot)).or_default().push((by_slot, price));
+    }
+    for (&(subject, from_slot), limits) in &by_subject {
+        let capacity = shop.capacity(subject)?;
+        for &(by_slot, price) in limits {
+            total = total
+                .checked_sub(capacity.between(from_slot, by_slot).checked_mul(price.into())?)?;
         }
-        by_machines.entry((positions, from_slot)).or_default().push((by_slot, price));
     }
     for job in problem.jobs() {
         let Some(due) = job.due else { continue };
-        let (steps, earliest) = alone(&job, machines)?;
+        let (steps, earliest) = shop.alone(&job)?;
         // Each payment, with the first end at which the job is spared it.
         let mut payments = Vec::new();
-        for (&(positions, from_slot), limits) in &by_machines {
-            for step in steps.iter().filter(|it| it.is_confined(positions, from_slot)) {
+        for (&(subject, from_slot), limits) in &by_subject {
+            for step in steps.iter().filter(|it| shop.is_confined(it, subject, from_slot)) {
                 let amount = |price| i128::from(price) * i128::from(step.shortest);
                 payments
                     .extend(limits.iter().map(|&(by, price)| (by + step.left + 1, amount(price))));
@@ -132,21 +233,45 @@ fn priced_bound(problem: &Problem, machines: &[Replayed], proof: &GoalProof) -> 
     Some((total.checked_add(divisor - 1)?).div_euclid(divisor).max(0))
 }
 
-/// The first slot by which the machines together have had `work` working slots since `from`.
-fn done_by(machines: &[&Replayed], from: i64, work: i64) -> Option<i64> {
-    let last_off = machines.iter().filter_map(|machine| Some(machine.off.last()?.1)).max();
-    if last_off.is_none_or(|last_off| last_off <= from) {
-        return Some(from + (work - 1).checked_div(machines.len() as i64)? + 1);
-    }
-    let (mut too_soon, mut enough) = (from, last_off? + work);
-    while enough - too_soon > 1 {
-        let middle = too_soon + (enough - too_soon) / 2;
-        let slots = machines.iter().map(|machine| i128::from(machine.working_slots(from, middle)));
-        if slots.sum::<i128>() >= work.into() {
-            enough = middle;
-        } else {
-            too_soon = middle;
+impl Capacity<'_> {
+    fn between(&self, from: i64, to: i64) -> i128 {
+        match self {
+            Self::Machines(machines) => {
+                machines.iter().map(|machine| i128::from(machine.working_slots(from, to))).sum()
+            }
+            Self::Resource(levels) => {
+                let before = |slot: i64| {
+                    let (since, free, before) =
+                        levels[levels.partition_point(|it| it.0 <= slot) - 1];
+                    before + free * i128::from(slot - since)
+                };
+                before(to) - before(from)
+            }
         }
     }
-    Some(enough)
+
+    /// The first slot by which it has had `work` working slots since `from`.
+    fn done_by(&self, from: i64, work: i64) -> Option<i64> {
+        // From when on nothing changes, and how many work then.
+        let (settled, count) = match self {
+            Self::Machines(machines) => {
+                let last_off = machines.iter().filter_map(|machine| Some(machine.off.last()?.1));
+                (last_off.max().unwrap_or(0), machines.len() as i64)
+            }
+            Self::Resource(levels) => levels.last().map(|it| (it.0, it.1 as i64))?,
+        };
+        if settled <= from {
+            return from.checked_add((work - 1).checked_div(count)? + 1);
+        }
+        let (mut too_soon, mut enough) = (from, settled + work);
+        while enough - too_soon > 1 {
+            let middle = too_soon + (enough - too_soon) / 2;
+            if self.between(from, middle) >= work.into() {
+                enough = middle;
+            } else {
+                too_soon = middle;
+            }
+        }
+        Some(enough)
+    }
 }

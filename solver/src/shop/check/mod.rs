@@ -1,12 +1,14 @@
 //! The independent checker. It shares the data types with the scheduler and no logic.
 
 mod bounds;
+mod resources;
 
 use std::collections::HashMap;
 
-use super::{Figures, Machine, Operation, Problem, Proof};
+use super::{Figures, Job, Machine, Operation, Problem, Proof, Step};
 use bounds::bound;
 pub use bounds::check_goal;
+use resources::Ledger;
 
 /// No valid problem needs a later slot, and no sum of two overflows.
 const LAST_SLOT: i64 = 1 << 62;
@@ -24,36 +26,56 @@ pub fn check(
     let mut machines: Vec<_> = problem.machines().iter().map(Replayed::new).collect();
     // For each job: its steps so far, and the end of the last.
     let mut jobs = vec![(0, 0); problem.job_count()];
+    let mut ledgers: Vec<_> = problem.resources().iter().map(Ledger::new).collect();
     let mut figures = Figures::default();
     for operation in operations {
         let Operation { job: position, number, start, end, .. } = operation;
-        let (done, last_end) = jobs.get_mut(position).ok_or(Violation::UnknownJob(position))?;
+        let &(done, last_end) = jobs.get(position).ok_or(Violation::UnknownJob(position))?;
         let job = problem.job(position);
-        if *done == job.step_count() {
+        if done == job.step_count() {
             return Err(Violation::WrongOperationCount(position));
         }
-        if number as usize != *done + 1 || (*done > 0 && start < *last_end) {
+        if number as usize != done + 1 || (done > 0 && start < last_end) {
             return Err(Violation::OutOfOrder(operation));
         }
-        let ready = match done.checked_sub(1) {
-            None => job.release.max(0),
-            Some(before) => *last_end + job.step(before).wait,
-        };
+        let (step, mut ready) = (job.step(done), arrival(problem, &job, done, last_end));
         if start < ready {
             return Err(Violation::TooEarly(operation));
         }
-        let step = job.step(*done);
+        for &part in &step.after {
+            if jobs[part].0 < problem.job(part).step_count() || start < jobs[part].1 {
+                return Err(Violation::BeforeItsPart(operation, part));
+            }
+            ready = ready.max(jobs[part].1);
+        }
         let alternative = step.alternatives.iter().find(|it| it.machine == operation.machine);
         let duration = alternative.ok_or(Violation::WrongMachine(operation))?.duration;
-        let machine = &mut machines[operation.machine];
-        machine.run(operation, step.family, duration)?;
+        let (stated, machine) =
+            (&problem.machines()[operation.machine], &mut machines[operation.machine]);
+        if end <= start || end > LAST_SLOT {
+            return Err(Violation::WrongLength(operation));
+        }
+        if !stated.is_outside {
+            let mut needs = [&step.needs[..], &stated.needs].concat();
+            needs.sort_unstable();
+            needs.dedup();
+            machine.run(operation, step.family)?;
+            resources::book(&mut ledgers, &needs, machine, operation, duration)?;
+        } else if (end, operation.changeover) != (back_from_outside(problem, start, duration), 0) {
+            return Err(Violation::WrongLength(operation));
+        }
         if !step.is_next {
             machine.last_unpinned_start = start;
         } else if machine.last_unpinned_start >= ready {
             return Err(Violation::Overtaken(operation));
         }
         figures.changeover_slots += operation.changeover;
-        (*done, *last_end) = (*done + 1, end);
+        jobs[position] = (done + 1, end);
+    }
+    for (resource, ledger) in ledgers.iter().enumerate() {
+        if let Some(slot) = ledger.first_overbooked_slot() {
+            return Err(Violation::Overbooked { resource, slot });
+        }
     }
     let unfinished = |&job: &usize| jobs[job].0 != problem.job(job).step_count();
     if let Some(job) = (0..jobs.len()).find(unfinished) {
@@ -70,13 +92,26 @@ pub fn check(
     match (proof, figures.max_lateness) {
         (None, None) => Ok(figures),
         (None, Some(_)) => Err(Violation::NoProof),
-        (Some(proof), _)
-            if bound(problem, &machines, &proof.witness) == Some(proof.lower_bound) =>
-        {
+        (Some(proof), _) if bound(problem, &proof.witness) == Some(proof.lower_bound) => {
             Ok(figures)
         }
         (Some(_), _) => Err(Violation::FalseWitness),
     }
+}
+
+/// When the job's own part is there for a step, if the one before it ended at `last_end`.
+fn arrival(problem: &Problem, job: &Job, step: usize, last_end: i64) -> i64 {
+    let rested = |before: &Step| elapse(problem, last_end, before.elapsed_wait) + before.wait;
+    let own = step.checked_sub(1).map_or(job.release.max(0), |before| rested(job.step(before)));
+    own.max(job.step(step).release)
+}
+
+fn back_from_outside(problem: &Problem, start: i64, length: i64) -> i64 {
+    elapse(problem, start, length).max(start + 1)
+}
+
+fn elapse(problem: &Problem, end: i64, length: i64) -> i64 {
+    problem.clock().map_or_else(|| end + length, |clock| clock.after(end, length))
 }
 
 /// What is wrong with a schedule or its proof. Jobs and machines are named by their positions.
@@ -98,6 +133,21 @@ pub enum Violation {
     /// The operation starts before its job's release, or before a wait is over.
     #[error("operation {} of job {} starts before its part is ready", .0.number, .0.job)]
     TooEarly(Operation),
+    /// The operation starts before this job, which it waits for, is complete.
+    #[error("operation {} of job {} starts before its part, job {}, is complete", .0.number, .0.job, .1)]
+    BeforeItsPart(Operation, usize),
+    /// The operation starts while none of this resource is present.
+    #[error("operation {} of job {} starts while resource {} is absent", .0.number, .0.job, .1)]
+    ResourceAbsent(Operation, usize),
+    /// More operations need a resource than it can serve.
+    #[error("slot {slot} needs more of resource {resource} than there are")]
+    #[non_exhaustive]
+    Overbooked {
+        /// The resource.
+        resource: usize,
+        /// The first such slot.
+        slot: i64,
+    },
     /// The operation's machine is not an alternative of its step.
     #[error("operation {} of job {} is on the wrong machine", .0.number, .0.job)]
     WrongMachine(Operation),
@@ -161,29 +211,16 @@ impl Replayed {
         }
     }
 
-    fn run(
-        &mut self,
-        operation: Operation,
-        family: Option<u32>,
-        duration: i64,
-    ) -> Result<(), Violation> {
+    fn run(&mut self, operation: Operation, family: Option<u32>) -> Result<(), Violation> {
         let Operation { start, end, changeover, .. } = operation;
         if start < self.free_from {
             return Err(Violation::DoubleBooked(operation));
-        }
-        if end <= start || end > LAST_SLOT {
-            return Err(Violation::WrongLength(operation));
         }
         if self.working_slots(start, start + 1) == 0 {
             return Err(Violation::MachineOff(operation));
         }
         if changeover != self.changeover_to(family) {
             return Err(Violation::WrongChangeover(operation));
-        }
-        if self.working_slots(start, end) != changeover + duration
-            || self.working_slots(end - 1, end) == 0
-        {
-            return Err(Violation::WrongLength(operation));
         }
         (self.free_from, self.family) = (end, family.or(self.family));
         Ok(())

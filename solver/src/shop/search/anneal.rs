@@ -100,7 +100,8 @@ pub fn walk(task: Task, from: &[Pick], boldness: f64, budget: &mut Budget, rng: 
             }
         }
         let steps_timed = std::mem::take(&mut walk.draft.steps_timed);
-        budget.spend(UNITS_PER_MOVE + steps_timed + task.model.jobs.len() / 4);
+        let dragged = walk.shifts.moved.len() * usize::from(task.model.has_assemblies);
+        budget.spend(UNITS_PER_MOVE * (1 + dragged) + steps_timed + task.model.jobs.len() / 4);
     }
     best
 }
@@ -221,7 +222,7 @@ impl<'a> Walk<'a> {
                 _ if rank == self.task.rank => 1,
                 _ => continue,
             };
-            let last_steps = model.jobs.iter().map(|job| Some(job.steps.end as u32 - 1));
+            let last_steps = model.jobs.iter().map(|job| Some(job.last_step()));
             let last_steps = last_steps.chain(draft.last_steps.iter().copied());
             for ((deadline, end), step) in criterion.deadlines.iter().zip(ends).zip(last_steps) {
                 let is_target = deadline.weight > 0 && end - deadline.slot >= least_miss;
@@ -253,7 +254,7 @@ mod tests {
             assert_eq!(walk.cost, task.cost(&order));
             let mut has_run = vec![false; order.len()];
             for &Pick { step, .. } in &order {
-                assert!(model.steps[step as usize].previous.is_none_or(|it| has_run[it as usize]));
+                assert!(model.steps_before(step).all(|it| has_run[it as usize]));
                 assert!(!std::mem::replace(&mut has_run[step as usize], true));
             }
         }
@@ -263,9 +264,12 @@ mod tests {
     #[test]
     fn after_any_moves_the_draft_is_a_schedule_and_costs_what_timing_it_in_full_gives() {
         let mut kept = 0;
-        for seed in 0..40 {
+        for seed in 0..80 {
             let rng = &mut Rng::with_seed(seed);
-            let model = samples::shop(rng, seed % 2 == 0);
+            let model = match seed % 4 {
+                0 | 1 => samples::shop(rng, seed % 2 == 0),
+                _ => Model::new(&samples::tied_problem(rng, seed % 2 == 0)).unwrap(),
+            };
             let timed = Timed::new(&model, &first_plan::dispatch(&model));
             let held = |&pick: &Pick| Held {
                 job: model.steps[pick.step as usize].job,

@@ -132,5 +132,9 @@ fn price_of(model: &Model) -> u64 {
         Some(1..=4) => 1,
         Some(_) => 4,
     };
-    4 + off + u64::from(model.has_changeovers()) + 7 * u64::from(model.steps.len() > CACHED_STEPS)
+    let ties = if model.has_needs() { 36 } else { 2 * u64::from(!model.is_plain) };
+    4 + off
+        + ties
+        + u64::from(model.has_changeovers())
+        + 7 * u64::from(model.steps.len() > CACHED_STEPS)
 }

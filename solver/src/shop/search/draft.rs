@@ -5,7 +5,7 @@
 
 use crate::shop::baseline::Baseline;
 use crate::shop::model::{Model, Pick};
-use crate::shop::timing::{Timing, Work};
+use crate::shop::timing::{Holdup, Timing, Work};
 
 /// In steps. A checkpoint is a copy of a number for each job and machine.
 const LEAST_CHECKPOINT_SPACING: usize = 16;
@@ -27,7 +27,8 @@ pub struct Node {
     pub end: i64,
     pub choice: u32,
     pub machine_before: Option<u32>,
-    pub waits_for_machine: bool,
+    /// The step that it waits for, if any.
+    pub held_by: Option<u32>,
     /// It is not where the baseline has it.
     pub is_stray: bool,
     position: u32,
@@ -133,7 +134,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Times the list with each of these steps before all others of its slot or later. They are in
-    /// order of slot, and leave each job's steps in order.
+    /// order of slot, and keep the order of routes and assemblies.
     pub fn try_out(&mut self, moved: &[Entry]) {
         self.rearrange(moved);
         let (from, to) = (self.changed.1, self.changed.1 + self.changed.0.len());
@@ -141,9 +142,7 @@ impl<'a> Draft<'a> {
         self.reached.copy(&self.checkpoints[checkpoint].0);
         let before = &self.entries[checkpoint * self.spacing..from];
         for part in [before, &self.changed.0, &self.entries[to..]] {
-            self.reached
-                .timing
-                .run_all(self.model, part.iter().map(|it| &self.works[it.pick.choice as usize]));
+            self.reached.timing.run_all(self.model, part.iter().map(|it| it.pick), &self.works);
             if let Some(baseline) = self.baseline {
                 part.iter().for_each(|it| _ = self.reached.compare(self.model, baseline, it.pick));
             }
@@ -211,14 +210,19 @@ impl<'a> Draft<'a> {
             checkpoint.1.copy_from_slice(last_steps);
             for &Entry { pick, .. } in part {
                 let machine = model.machine_of(pick);
-                let waits_for_machine = reached.timing.waits_for_machine(model, pick);
-                let (slots, _) = reached.timing.run_work(model, &self.works[pick.choice as usize]);
+                let (slots, _, holdup) = reached.timing.run_and_explain(model, pick);
+                let step = &model.steps[pick.step as usize];
+                let held_by = match holdup {
+                    Holdup::Machine(machine) => last_steps[machine as usize].or(step.previous),
+                    Holdup::Job(job) if job == step.job => step.previous,
+                    Holdup::Job(part) => Some(model.jobs[part as usize].last_step()),
+                };
                 self.nodes[pick.step as usize] = Node {
                     start: slots.start,
                     end: slots.end,
                     choice: pick.choice,
                     machine_before: last_steps[machine].replace(pick.step),
-                    waits_for_machine,
+                    held_by,
                     is_stray: self.baseline.is_some_and(|it| reached.compare(model, it, pick)),
                     position,
                 };
@@ -236,6 +240,7 @@ impl Reached {
     fn copy(&mut self, other: &Self) {
         self.timing.machines.clone_from(&other.timing.machines);
         self.timing.parts.clone_from(&other.timing.parts);
+        self.timing.usage.copy(&other.timing.usage);
         self.last_in_hand.clone_from(&other.last_in_hand);
         (self.timing.changeover_slots, self.strays) = (other.timing.changeover_slots, other.strays);
     }

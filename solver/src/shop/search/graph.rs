@@ -3,10 +3,14 @@
 //! Each node has its earliest slots (its head), and the latest that keep the maximum lateness within
 //! a target (its tail). The lateness of the worst path through a node is the target plus its end
 //! minus its latest end, exactly so unless a machine on the path is off.
+//!
+//! Of the parts that a step waits for, the last to arrive counts as its job's step before; and of the
+//! steps that a part feeds, the most urgent as the next. The graph knows nothing of resources.
 
 use std::ops::Range;
 
-use crate::shop::model::{Closing, Machine, Model, Pick};
+use crate::shop::cost::Deadline;
+use crate::shop::model::{Closing, Job, Machine, Model, Pick};
 
 /// Later than any latest slot that a due date gives.
 const NEVER: i64 = i64::MAX;
@@ -30,6 +34,8 @@ pub struct Node {
     pub after: u32,
     pub machine: u32,
     pub choice: u32,
+    /// Its job's steps before and after, or its lags, depend on the times.
+    is_tied: bool,
     /// Its position in `Graph::order`.
     rank: u32,
     /// The machine's family once it has run.
@@ -74,10 +80,15 @@ impl<'a> Graph<'a> {
                 Some(previous) => (previous, model.steps[previous as usize].wait),
             };
             let (job_after, lag_after) = match model.steps[step].next {
-                None => (no_job_step, -job.due.unwrap_or(0)),
+                None => (no_job_step, -due_of(job)),
                 Some(next) => (next, model.steps[step].wait),
             };
-            Node { job_before, lag_before, job_after, lag_after, ..Node::default() }
+            let is_tied = !model.is_plain && {
+                let is_tied = |other: u32| model.steps[other as usize].is_tied();
+                let step = step as u32;
+                model.steps_before(step).chain([step]).chain(model.steps_after(step)).any(is_tied)
+            };
+            Node { job_before, lag_before, job_after, lag_after, is_tied, ..Node::default() }
         };
         let machine = |machine: &Machine| Node {
             end: machine.first_setup.free,
@@ -137,10 +148,9 @@ impl<'a> Graph<'a> {
 
     /// The last step of each job and of each machine with a closing, and its lateness.
     pub fn latenesses(&self) -> impl Iterator<Item = (u32, i64)> + '_ {
-        let jobs = self.model.jobs[..self.model.dated_jobs].iter().map(|job| {
-            let last = job.steps.end as u32 - 1;
-            (last, self[last].end + self[last].lag_after)
-        });
+        let jobs = self.model.jobs[..self.model.dated_jobs]
+            .iter()
+            .map(|job| (job.last_step(), self[job.last_step()].end - due_of(job)));
         jobs.chain(self.closings.iter().map(|&(machine, closing)| {
             let ends = &self[self.ends_of(machine as usize)];
             (ends.before, self[ends.before].end + ends.work - closing.due)
@@ -185,15 +195,34 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// False only if no path leads from one step to the other. Either may be no job step.
+    /// False only if no path leads to `to` from what follows the step in its job.
     #[inline]
-    pub fn may_lead(&self, from: u32, to: u32) -> bool {
+    pub fn job_may_lead_to(&self, step: u32, to: u32) -> bool {
+        match self[step].is_tied {
+            true => self.model.steps_after(step).any(|after| self.may_lead(after, to)),
+            false => self.may_lead(self[step].job_after, to),
+        }
+    }
+
+    /// False only if no path leads from `from` to what the step follows in its job.
+    #[inline]
+    pub fn may_lead_to_job(&self, from: u32, step: u32) -> bool {
+        match self[step].is_tied {
+            true => self.model.steps_before(step).any(|before| self.may_lead(from, before)),
+            false => self.may_lead(from, self[step].job_before),
+        }
+    }
+
+    #[inline]
+    fn may_lead(&self, from: u32, to: u32) -> bool {
+        if !self.is_step(from.max(to)) {
+            return false;
+        }
         let (first, second) = (&self[from], &self[to]);
-        self.is_step(from.max(to))
-            && (from == to
-                || (first.end <= second.start
-                    && first.latest_end <= second.latest_start
-                    && first.rank < second.rank))
+        from == to
+            || (first.end <= second.start
+                && first.latest_end <= second.latest_start
+                && first.rank < second.rank)
     }
 
     /// Puts a step right after another, or first if that is its machine's node. The caller has made
@@ -215,8 +244,12 @@ impl<'a> Graph<'a> {
         } else {
             rank..rank + 1
         };
-        // A changeover that changed can be anywhere later on the machine.
-        let tails = if self.has_changeovers { self.order.len() } else { changed.end };
+        // A changeover or a wait by the clock that changed can be anywhere later.
+        let tails = if self.has_changeovers || self.model.has_clock() {
+            self.order.len()
+        } else {
+            changed.end
+        };
         self.time_forward(changed.start);
         self.time_backward(tails);
         self.order.len() - changed.start + changed.len() + tails
@@ -237,9 +270,11 @@ impl<'a> Graph<'a> {
         let lane = &mut self.lanes[chosen.machine];
         let before = position.checked_sub(1).map_or(ends, |before| lane[before]);
         let after = lane.get(position).copied().unwrap_or(ends);
-        lane.insert(position, step);
-        self.nodes[before as usize].after = step;
-        self.nodes[after as usize].before = step;
+        if !self.model.machines[chosen.machine].is_outside {
+            lane.insert(position, step);
+            self.nodes[before as usize].after = step;
+            self.nodes[after as usize].before = step;
+        }
         let (node, machine, duration) =
             (&mut self.nodes[step as usize], chosen.machine as u32, chosen.duration);
         *node = Node { before, after, choice, machine, duration, work: duration, ..*node };
@@ -259,7 +294,15 @@ impl<'a> Graph<'a> {
                 Direction::Later => [node.job_before, node.before],
                 Direction::Earlier => [node.job_after, node.after],
             };
-            if distance == 0 || neighbours.iter().any(|&other| self.is_dragged[other as usize]) {
+            let is_dragged = |other: u32| self.is_step(other) && self.is_dragged[other as usize];
+            let has_dragged_tie = || match direction {
+                Direction::Later => self.model.steps_before(step).any(is_dragged),
+                Direction::Earlier => self.model.steps_after(step).any(is_dragged),
+            };
+            if distance == 0
+                || neighbours.iter().any(|&other| self.is_dragged[other as usize])
+                || (node.is_tied && has_dragged_tie())
+            {
                 self.is_dragged[step as usize] = true;
                 dragged.push(step);
             } else {
@@ -286,6 +329,9 @@ impl<'a> Graph<'a> {
             if self.has_changeovers {
                 self.change_over(step);
             }
+            if self[step].is_tied {
+                self.follow_last_arrival(step);
+            }
             let node = &self[step];
             let slots =
                 self.run(node.machine, self.ready(node).max(self[node.before].end), node.work);
@@ -297,6 +343,34 @@ impl<'a> Graph<'a> {
             let from = self.nodes[self.nodes[ends].before as usize].family_after;
             self.nodes[ends].work =
                 self.model.machines[machine as usize].changeover(from, closing.family);
+        }
+    }
+
+    fn follow_last_arrival(&mut self, step: u32) {
+        let (model, own) = (self.model, &self.model.steps[step as usize]);
+        let release = own.release.max(model.job_of(step as usize).release);
+        let arrival =
+            |before: u32| (model.rested(&model.steps[before as usize], self[before].end), before);
+        let arrivals = model.steps_before(step).map(arrival);
+        let (ready, before) = arrivals
+            .fold((release, self.no_job_step), |last, it| if it.0 >= last.0 { it } else { last });
+        let lag = ready - self[before].end;
+        let node = &mut self.nodes[step as usize];
+        (node.job_before, node.lag_before) = (before, lag);
+        node.work = model.back_from(own, ready).map_or(node.work, |back| back - ready);
+    }
+
+    fn lead_most_urgent(&mut self, step: u32) {
+        let (model, own, end) = (self.model, &self.model.steps[step as usize], self[step].end);
+        let due =
+            own.next.is_none().then(|| (self.no_job_step, -due_of(model.job_of(step as usize))));
+        let rest = model.rested(own, end) - end;
+        let later = model.steps_after(step).filter(|&it| self.is_step(it)).map(|it| (it, rest));
+        if let Some((after, lag)) =
+            later.chain(due).min_by_key(|&(it, lag)| self[it].latest_start - lag)
+        {
+            let node = &mut self.nodes[step as usize];
+            (node.job_after, node.lag_after) = (after, lag);
         }
     }
 
@@ -317,6 +391,9 @@ impl<'a> Graph<'a> {
         }
         for rank in (0..ranks).rev() {
             let step = self.order[rank];
+            if self[step].is_tied {
+                self.lead_most_urgent(step);
+            }
             let node = &self[step];
             let latest_end = self.needed_by(node).min(self[node.after].latest_start);
             let latest_start = match self.has_off_time {
@@ -329,6 +406,10 @@ impl<'a> Graph<'a> {
             (node.latest_start, node.latest_end) = (latest_start, latest_end);
         }
     }
+}
+
+fn due_of(job: &Job) -> i64 {
+    job.due.unwrap_or(Deadline::NEVER)
 }
 
 #[derive(Clone, Copy)]

@@ -3,6 +3,7 @@
 mod anneal;
 mod budget;
 mod draft;
+mod drag;
 mod graph;
 mod moves;
 mod needs;

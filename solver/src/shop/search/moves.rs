@@ -82,8 +82,9 @@ impl Neighbourhood {
         // The path's last block ends when it does in any order, so only a later label can help there.
         let is_free = has_changeovers || last + 1 < self.path.len();
         let last_step = self.path[last] as usize;
-        let may_end_block =
-            |step: u32| is_free || graph.model.label(step as usize) > graph.model.label(last_step);
+        let may_end_block = |step: u32| {
+            is_free || graph.model.labels[step as usize] > graph.model.labels[last_step]
+        };
         for distance in 1..=(last - first).min(FURTHEST_SHIFT) {
             // Next to each other, two steps have one way to change places and not two.
             if front_matters && first + distance < last {
@@ -115,12 +116,12 @@ impl Neighbourhood {
         let (path, step, passed) = (&self.path, self.path[from], self.path[to]);
         let node = &graph[step];
         let (mut lane, behind, ahead);
-        if from < to && !graph.may_lead(node.job_after, passed) {
+        if from < to && !graph.job_may_lead_to(step, passed) {
             lane = Lane::after(graph, node.before, node.machine);
             path[from + 1..=to].iter().for_each(|&other| lane.run(other, graph[other].duration));
             lane.run(step, node.duration);
             (behind, ahead) = (passed, graph[passed].after);
-        } else if to < from && !graph.may_lead(passed, node.job_before) {
+        } else if to < from && !graph.may_lead_to_job(passed, step) {
             lane = Lane::after(graph, graph[passed].before, node.machine);
             lane.run(step, node.duration);
             path[to..from].iter().for_each(|&other| lane.run(other, graph[other].duration));
@@ -154,7 +155,7 @@ impl Neighbourhood {
                 best = best.min((lane.excess_before(ahead), behind));
                 self.steps_timed += 3;
                 if graph[ahead].latest_start >= graph.needed_by(node)
-                    || graph.may_lead(node.job_after, ahead)
+                    || graph.job_may_lead_to(step, ahead)
                 {
                     break;
                 }

@@ -3,6 +3,7 @@
 use super::timed::Timed;
 use crate::shop::cost::{Criterion, Deadline, Fold};
 use crate::shop::model::Model;
+use crate::shop::timing::Holdup;
 
 #[derive(Clone, Copy)]
 pub struct Need {
@@ -31,18 +32,30 @@ impl Needs {
         for (&pick, run) in timed.order.iter().zip(&timed.runs).skip(first).rev() {
             let (step, choice) =
                 (&model.steps[pick.step as usize], model.choices[pick.choice as usize]);
-            let (job, machine) = (&mut jobs[step.job as usize], &mut machines[choice.machine]);
+            let (job, off) = (jobs[step.job as usize], &model.machines[choice.machine].off);
             let of_job = match step.next {
-                None => Need::at_end(criterion, step.job as usize, run.end, allowed),
-                Some(_) => job.before(|end| end - step.wait),
+                None => job.and(Need::at_end(criterion, step.job as usize, run.end, allowed)),
+                Some(_) => job.before(|end| model.end_to_rest_by(step, end)),
             };
-            let off = &model.machines[choice.machine].off;
-            let need = of_job
-                .and(*machine)
-                .before(|end| off.latest_start(end, choice.duration + run.changeover));
-            let not_awaited = Need { waiting: 0, ..need };
-            (*machine, *job) =
-                if run.waited_for_machine { (need, not_awaited) } else { (not_awaited, need) };
+            let need = of_job.and(machines[choice.machine]).before(|end| {
+                let own = || off.latest_start(end, choice.duration + run.changeover);
+                model.leave_for(step, end).unwrap_or_else(own)
+            });
+            let need_of =
+                |holdup| if holdup == run.holdup { need } else { Need { waiting: 0, ..need } };
+            jobs[step.job as usize] = need_of(Holdup::Job(step.job));
+            for &part in &step.parts {
+                jobs[part as usize] = jobs[part as usize].and(need_of(Holdup::Job(part)));
+            }
+            if !step.is_outside() {
+                machines[choice.machine] = need_of(Holdup::Machine(choice.machine as u32));
+            }
+            // The machine that had its resource stands for the resource.
+            if let Holdup::Machine(holder) = run.holdup
+                && holder as usize != choice.machine
+            {
+                machines[holder as usize] = machines[holder as usize].and(need);
+            }
         }
         Self { machines, jobs }
     }
@@ -63,7 +76,7 @@ impl Need {
         Self { harmless: Deadline { slot, weight }, waiting }
     }
 
-    fn before(mut self, earlier: impl Fn(i64) -> i64) -> Self {
+    pub fn before(mut self, earlier: impl Fn(i64) -> i64) -> Self {
         if self.harmless.weight > 0 {
             self.harmless.slot = earlier(self.harmless.slot);
         }
@@ -74,10 +87,5 @@ impl Need {
         let waiting = self.waiting + other.waiting;
         let tighter = if self.harmless.slot < other.harmless.slot { self } else { other }.harmless;
         Self { harmless: Deadline { weight: tighter.weight.max(waiting), ..tighter }, waiting }
-    }
-
-    /// The latest end that is harmless, if it must come `lead` slots before the need.
-    pub fn latest_end(self, lead: i64) -> Deadline {
-        self.before(|slot| slot - lead).harmless
     }
 }

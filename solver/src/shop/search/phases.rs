@@ -65,6 +65,12 @@ impl<'a> Search<'a> {
         let (model, share) = (self.model, self.walks.after(part));
         if self.suits_tabu(rank, &order) {
             order = self.redispatch(order, rank, 0.4 * part);
+            if model.has_needs() {
+                let found =
+                    self.lower_lateness(order.clone(), self.bounds.max_lateness(), 0.3 * part);
+                order = std::cmp::min_by_key(order, found, |order| model.cost(order));
+                return self.anneal(order, rank, self.walks.part_until(share));
+            }
             if !self.has_expedites() {
                 return self.lower_lateness(
                     order,
@@ -236,7 +242,8 @@ impl<'a> Search<'a> {
     pub fn anneal(&mut self, order: Vec<Pick>, rank: usize, part: f64) -> Vec<Pick> {
         let (model, task, steps, share) =
             (self.model, self.task(rank), order.len(), self.walks.after(part));
-        let is_afresh = self.baseline.is_none() && self.bounds.goal_rank() == Some(rank);
+        let is_afresh = self.baseline.is_none()
+            && (self.bounds.goal_rank() == Some(rank) || (model.has_needs() && rank == 0));
         let is_whole = || {
             steps < MANY_TO_ANNEAL || (steps < MANY_TO_ANNEAL_CROWDED && is_crowded(model, &order))
         };

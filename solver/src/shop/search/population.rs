@@ -109,7 +109,7 @@ fn child(model: &Model, members: &[Member], rng: &mut Rng) -> Vec<Pick> {
         })
         .collect();
     ranked.sort_by_key(|&(rank, _)| rank);
-    ranked.into_iter().map(|(_, pick)| pick).collect()
+    model.with_parts_first(ranked.into_iter().map(|(_, pick)| pick).collect())
 }
 
 impl Member {

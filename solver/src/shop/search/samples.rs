@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use crate::shop::model::Model;
-use crate::shop::{Changeover, Job, Machine, Problem, Step};
+use crate::shop::{Changeover, Clock, Job, Machine, Problem, Resource, Step};
 
 pub fn shop(rng: &mut Rng, has_off_time: bool) -> Model {
     Model::new(&problem(rng, has_off_time)).unwrap()
@@ -32,4 +32,40 @@ pub fn job(rng: &mut Rng) -> Job {
         Step { family: Some(rng.u32(..3)), wait: rng.i64(0..3), ..step }
     };
     Job::new((0..rng.usize(1..5)).map(|_| step(rng)).collect())
+}
+
+/// The same with assemblies, outside work, waits by the clock, and maybe resources.
+pub fn tied_problem(rng: &mut Rng, has_resources: bool) -> Problem {
+    let plain = problem(rng, has_resources);
+    let mut machines = plain.machines().to_vec();
+    machines.push(Machine { is_outside: true, ..Machine::default() });
+    machines[2].needs.extend(has_resources.then_some(0));
+    let mut problem = Problem::new(machines);
+    let absences = vec![(10..16, 1), (14..19, 1), (40..44, 2)];
+    problem.set_resources(vec![
+        Resource { count: 2, absences, held: vec![0..4; 1] },
+        Resource::new(1),
+    ]);
+    // A night of five follows every ten slots.
+    problem.set_clock(rng.bool().then(|| {
+        Clock::new(1, |end, length| {
+            let time = end + 5 * ((end - 1).max(0) / 10) + length;
+            time / 15 * 10 + (time % 15).min(10)
+        })
+    }));
+    for (position, plain) in plain.jobs().enumerate() {
+        let mut tied = |step: &Step| {
+            let mut step =
+                if rng.u8(..10) == 0 { Step::new([(4, rng.i64(1..20))]) } else { step.clone() };
+            step.after.extend((position > 0 && rng.u8(..4) == 0).then(|| rng.usize(..position)));
+            step.elapsed_wait = rng.i64(-40..10).max(0);
+            let may_need = has_resources && step.alternatives[0].machine < 4;
+            step.needs.extend((0..2).filter(|_| may_need && rng.u8(..4) == 0));
+            step
+        };
+        let mut job = Job::new(plain.steps().map(&mut tied).collect());
+        (job.release, job.due) = (plain.release, plain.due);
+        problem.push(job);
+    }
+    problem
 }

@@ -4,6 +4,7 @@
 use fastrand::Rng;
 
 use super::draft::{Draft, Entry};
+use super::drag::Drag;
 use crate::shop::baseline::Baseline;
 use crate::shop::model::{Model, Pick};
 
@@ -19,11 +20,14 @@ pub struct Shifts<'a> {
     pub strays: Vec<u32>,
     /// The last move, in order of slot.
     pub moved: Vec<Entry>,
+    /// If the model has assemblies.
+    drag: Option<Drag>,
 }
 
 impl<'a> Shifts<'a> {
     pub fn new(model: &'a Model, baseline: Option<&'a Baseline>) -> Self {
-        Self { model, baseline, targets: Vec::new(), strays: Vec::new(), moved: Vec::new() }
+        let drag = model.has_assemblies.then(|| Drag::new(model));
+        Self { model, baseline, targets: Vec::new(), strays: Vec::new(), moved: Vec::new(), drag }
     }
 
     /// False if it came to nothing.
@@ -38,12 +42,18 @@ impl<'a> Shifts<'a> {
         } else {
             self.shift_around(draft, self.step_that_holds_up_a_target(draft, rng), rng);
         }
+        if let Some(drag) = &mut self.drag {
+            drag.complete(self.model, draft, &mut self.moved);
+        }
         self.moved.sort_by_key(|entry| entry.slot);
         !self.moved.is_empty()
     }
 
     /// The step goes to another machine, or passes some of those before it on its own.
     fn shift_around(&mut self, draft: &Draft, step: u32, rng: &mut Rng) {
+        if !self.model.needs_of(draft.entry(step).pick).is_empty() && rng.bool() {
+            return self.shift_among_holders(draft, step, rng);
+        }
         let mut rival = step;
         for _ in 0..=rng.u32(..).trailing_zeros() {
             rival = draft[rival].machine_before.unwrap_or(rival);
@@ -63,6 +73,18 @@ impl<'a> Shifts<'a> {
             let length = (draft[step].end - draft[step].start).min(LONGEST_STRIDE);
             let further = if rival == step || one_in(8, rng) { length * rng.i64(0..16) } else { 0 };
             self.shift(draft, other.pick, own.slot + further + 1, keeps_gaps);
+        }
+    }
+
+    /// The step passes some of those on other machines, which may need the same resource.
+    fn shift_among_holders(&mut self, draft: &Draft, step: u32, rng: &mut Rng) {
+        let (own, node) = (draft.entry(step), &draft[step]);
+        let by = rng.i64(1..=2 * (node.end - node.start).min(LONGEST_STRIDE));
+        match (rng.u8(..4), node.held_by.map(|holder| draft.entry(holder))) {
+            (0, Some(holder)) => self.shift(draft, own.pick, holder.slot, false),
+            (1, Some(holder)) => self.shift(draft, holder.pick, own.slot + 1, false),
+            (2, _) => self.shift(draft, own.pick, own.slot - by, false),
+            _ => self.shift(draft, own.pick, own.slot + by, false),
         }
     }
 
@@ -103,15 +125,14 @@ impl<'a> Shifts<'a> {
     /// One of a target's own steps, or one on the longest path to it.
     fn step_that_holds_up_a_target(&self, draft: &Draft, rng: &mut Rng) -> u32 {
         let last = any(&self.targets, rng);
-        if !one_in(3, rng) {
+        // With parts or resources, a job's own steps say less about why it is late.
+        if one_in(3, rng) != self.model.is_plain {
             let steps = &self.model.job_of(last as usize).steps;
             return rng.u32(steps.start as u32..steps.end as u32);
         }
         let (mut step, reach) = (last, 2 << rng.u32(1..7));
         for _ in 0..rng.u32(..reach) {
-            let node = &draft[step];
-            let previous = self.model.steps[step as usize].previous;
-            match node.machine_before.filter(|_| node.waits_for_machine).or(previous) {
+            match draft[step].held_by {
                 Some(before) => step = before,
                 None => break,
             }

@@ -2,7 +2,7 @@
 
 use crate::shop::cost::{Criterion, Deadline, Fold};
 use crate::shop::model::{Model, Pick};
-use crate::shop::timing::Timing;
+use crate::shop::timing::{Holdup, Timing};
 
 /// A step's position is its place in order of start.
 pub struct Timed {
@@ -17,16 +17,15 @@ pub struct Run {
     pub start: i64,
     pub end: i64,
     pub changeover: i64,
-    pub waited_for_machine: bool,
+    pub holdup: Holdup,
 }
 
 impl Timed {
     pub fn new(model: &Model, order: &[Pick]) -> Self {
         let mut timing = Timing::new(model);
         let run = |&pick: &Pick| {
-            let waited_for_machine = timing.waits_for_machine(model, pick);
-            let (slots, changeover) = timing.run(model, pick);
-            (pick, Run { start: slots.start, end: slots.end, changeover, waited_for_machine })
+            let (slots, changeover, holdup) = timing.run_and_explain(model, pick);
+            (pick, Run { start: slots.start, end: slots.end, changeover, holdup })
         };
         let mut runs: Vec<_> = order.iter().map(run).collect();
         runs.sort_by_key(|(_, run)| run.start);
@@ -59,12 +58,12 @@ impl Timed {
             let (step, machine) = (&model.steps[pick.step as usize], model.machine_of(pick));
             let is_next = match wanted {
                 None => self.miss_at(model, criterion, position) == Some(worst),
-                Some((true, _, wanted)) => machine == wanted,
-                Some((false, job, _)) => step.job == job,
+                Some(Holdup::Machine(wanted)) => machine == wanted as usize,
+                Some(Holdup::Job(job)) => step.job == job,
             };
             if is_next {
                 path.push(position);
-                wanted = Some((run.waited_for_machine, step.job, machine));
+                wanted = Some(run.holdup);
             }
         }
         path

@@ -43,5 +43,5 @@ fn step_back(graph: &Graph, was: Pick, ranks: &[usize]) -> Option<(Pick, u32)> {
         return Some((was, done.checked_sub(1).map_or(graph.ends_of(machine), |last| lane[last])));
     }
     let was_overtaking = *ranks.get(node.after as usize)? < ranks[was.step as usize];
-    (was_overtaking && !graph.may_lead(node.job_after, node.after)).then_some((was, node.after))
+    (was_overtaking && !graph.job_may_lead_to(was.step, node.after)).then_some((was, node.after))
 }

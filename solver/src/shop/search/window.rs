@@ -63,6 +63,8 @@ impl<'a> Window<'a> {
                 (it.weight > 0 || family.is_some()).then_some(Closing { family, due: it.slot });
         }
 
+        model.set_labels();
+
         let own_pick = |pick: &Pick| {
             let step = steps.partition_point(|&other| other < pick.step);
             let offset = pick.choice - whole.first_choice(pick.step as usize);
@@ -103,12 +105,19 @@ impl<'a> Edges<'a> {
         let (start, end) = (runs[0].start, runs.iter().map(|run| run.end).max().unwrap_or(0));
         let earliest = self.before.machines.iter().map(|it| it.free).min().unwrap_or(start);
         let mut model = whole.without_jobs(earliest..end + (end - start) / 2);
-        let job_of = |step: u32| whole.steps[step as usize].job as usize;
+        let job_of = |step: u32| whole.steps[step as usize].job;
         for own in steps.chunk_by(|&one, &next| job_of(one) == job_of(next)) {
-            let (source, steps) =
-                (job_of(own[0]), own[0] as usize..own[own.len() - 1] as usize + 1);
-            let release = self.before.parts[source];
-            model.add_part_of(whole, Job { source, steps, release, ..whole.jobs[source] });
+            let steps = own[0] as usize..own[own.len() - 1] as usize + 1;
+            model.add_part_of(whole, steps, &self.before.parts);
+        }
+        model.first_usage = self.before.usage.clone();
+        if whole.has_needs() {
+            model.first_usage.close_before((start - (end - start) / 2).max(0));
+            // What follows keeps the resources that it has.
+            let following = self.timed.order.iter().zip(&self.timed.runs).skip(self.positions.end);
+            for (&pick, run) in following.take_while(|(_, run)| run.start < end) {
+                model.first_usage.take(whole, pick, run.start..run.end);
+            }
         }
         for (machine, &setup) in model.machines.iter_mut().zip(&self.before.machines) {
             machine.first_setup = setup;
@@ -125,19 +134,23 @@ impl<'a> Edges<'a> {
         allowed: i64,
     ) -> (Criterion, i64) {
         let needs = Needs::from(self.whole, self.timed, self.positions.end, whole, allowed);
-        // Each part and machine, with how long before the rest needs it its last operation must end.
+        // For each part and machine, what the rest needs of the end of its last operation.
         let last_step = |job: &Job| &self.whole.steps[steps[job.steps.end - 1] as usize];
-        let parts = model.jobs.iter().map(|job| (needs.jobs[job.source], last_step(job).wait));
-        let changeovers = self.next_families.iter().map(|&(_, changeover)| -changeover);
-        let needed: Vec<_> = parts.chain(needs.machines.iter().copied().zip(changeovers)).collect();
+        let parts = model.jobs.iter().map(|job| {
+            needs.jobs[job.source].before(|slot| self.whole.end_to_rest_by(last_step(job), slot))
+        });
+        let machines = needs.machines.iter().zip(&self.next_families);
+        let machines =
+            machines.map(|(need, &(_, changeover))| need.before(|slot| slot + changeover));
+        let needed: Vec<_> = parts.chain(machines).collect();
 
-        let latest_ends = needed.iter().map(|&(need, lead)| need.latest_end(lead + allowed));
+        let latest_ends = needed.iter().map(|need| need.before(|slot| slot - allowed).harmless);
         let mut own = Criterion::new(whole.measure, latest_ends);
         if whole.measure.fold() == Fold::Sum {
             let reach = self.whole.mean_duration() / 2;
             own.backlog.slots = own.deadlines.iter().map(|deadline| deadline.slot).collect();
-            own.backlog.weight = 1 + needed.iter().map(|(need, _)| need.waiting).sum::<i64>();
-            for (deadline, (need, _)) in own.deadlines.iter_mut().zip(&needed) {
+            own.backlog.weight = 1 + needed.iter().map(|need| need.waiting).sum::<i64>();
+            for (deadline, need) in own.deadlines.iter_mut().zip(&needed) {
                 // One part or machine that is ready sooner gains the jobs behind it only a little.
                 deadline.slot -= if need.waiting > 0 { reach } else { 0 };
                 deadline.weight = (deadline.weight + 2) / 3;
@@ -145,7 +158,7 @@ impl<'a> Edges<'a> {
         }
         for (deadline, job) in own.deadlines.iter_mut().zip(&model.jobs) {
             if last_step(job).next.is_none() {
-                *deadline = whole.deadlines[job.source];
+                *deadline = deadline.or_sooner(whole.deadlines[job.source]);
             }
         }
         (own, self.least_outside(model, whole, &needs, allowed))
@@ -158,9 +171,8 @@ impl<'a> Edges<'a> {
         let is_outside =
             |job: &usize| model.jobs.binary_search_by_key(job, |it| it.source).is_err();
         let miss = |job: usize| {
-            let need = needs.jobs[job].latest_end(allowed);
-            let Deadline { slot, weight } =
-                if need.weight > 0 { need } else { whole.deadlines[job] };
+            let need = needs.jobs[job].before(|slot| slot - allowed).harmless;
+            let Deadline { slot, weight } = need.or_sooner(whole.deadlines[job]);
             (weight > 0).then(|| self.before.parts[job] - slot)
         };
         (0..self.whole.jobs.len()).filter(is_outside).filter_map(miss).max().unwrap_or(i64::MIN)

@@ -24,6 +24,7 @@ pub struct Hand {
 #[derive(Clone, Copy, Debug)]
 pub struct Held {
     pub job: u32,
+    /// It means nothing for outside work.
     pub machine: u32,
 }
 
@@ -57,9 +58,13 @@ impl Hand {
             order.push(pick(model, step, Some(held.machine)));
             next_steps[job] = step + 1;
             let behind = last_steps[held.machine as usize].replace(step as u32);
-            places[step] = Some(Place { machine: held.machine, behind });
+            places[step] = Some(Place {
+                machine: held.machine,
+                behind,
+                is_outside: model.steps[step].is_outside(),
+            });
         }
-        Baseline { order, places, price }
+        Baseline { order: model.with_parts_first(order), places, price }
     }
 
     /// How many operations of each job it has.

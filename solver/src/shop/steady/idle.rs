@@ -21,18 +21,28 @@ pub fn feed(model: &Model, mut order: Vec<Pick>, allowed: fn(i64) -> i64) -> Vec
             || !matches!(model.criteria[rank].measure, Measure::End | Measure::ChangeoverTime)
     };
     let mut waiting = vec![Vec::new(); model.machines.len()];
-    for job in model.jobs.iter().filter(|job| job.release == 0) {
-        let (step, urgency) = (job.steps.start, (job.due.is_none(), model.label(job.steps.start)));
+    for (index, job) in model.jobs.iter().enumerate() {
+        let (step, first) = (job.steps.start, &model.steps[job.steps.start]);
+        if job.release.max(first.release) > 0 || !first.parts.is_empty() || first.is_outside() {
+            continue;
+        }
+        let urgency = (index >= model.dated_jobs, model.labels[step]);
         for (index, choice) in model.choices_of(step) {
             waiting[choice.machine].push((urgency, Pick { step: step as u32, choice: index }));
         }
     }
     let (mut started, mut tries) = (started_at_once(model, &order), STEPS_TIMED / order.len());
     for (machine, mut waiting) in waiting.into_iter().enumerate() {
-        if started[machine].is_some() || model.machines[machine].first_working_slot() > 0 {
+        if waiting.is_empty()
+            || started[machine].is_some()
+            || model.machines[machine].first_working_slot() > 0
+        {
             continue;
         }
-        waiting.retain(|(_, pick)| !started.contains(&Some(pick.step)));
+        // It takes neither a part nor a resource from the machines that do start.
+        let mut at_once = Timing::new(model);
+        started.iter().flatten().for_each(|&pick| _ = at_once.run(model, pick));
+        waiting.retain(|&(_, pick)| at_once.peek(model, pick).0.start == 0);
         waiting.sort_by_key(|&(urgency, _)| urgency);
         for (_, pick) in waiting.into_iter().take(TRIES_PER_MACHINE.min(tries)) {
             tries -= 1;
@@ -50,11 +60,11 @@ pub fn feed(model: &Model, mut order: Vec<Pick>, allowed: fn(i64) -> i64) -> Vec
 }
 
 /// For each machine, the step that it starts in slot 0.
-fn started_at_once(model: &Model, order: &[Pick]) -> Vec<Option<u32>> {
+fn started_at_once(model: &Model, order: &[Pick]) -> Vec<Option<Pick>> {
     let (mut timing, mut started) = (Timing::new(model), vec![None; model.machines.len()]);
     for &pick in order {
         if timing.run(model, pick).0.start == 0 {
-            started[model.machine_of(pick)] = Some(pick.step);
+            started[model.machine_of(pick)] = Some(pick);
         }
     }
     started

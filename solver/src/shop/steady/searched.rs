@@ -51,8 +51,10 @@ pub fn replan(
 /// that a first plan would give them. New stock work delays nothing.
 fn with_new_jobs(model: &Model, baseline: &Baseline, bounds: &Bounds) -> (Vec<Pick>, Vec<Pick>) {
     let mut by_urgency: Vec<_> = (0..model.dated_jobs).collect();
-    by_urgency.sort_by_key(|&job| model.label(model.jobs[job].steps.start));
-    let dated: Vec<_> = baseline.new_steps(model, by_urgency.into_iter()).collect();
+    by_urgency.sort_by_key(|&job| model.labels[model.jobs[job].steps.start]);
+    let dated = baseline.new_steps(model, by_urgency.into_iter());
+    let dated = dated.map(|step| Pick { step, choice: model.first_choice(step as usize) });
+    let dated: Vec<_> = model.with_parts_first(dated.collect()).iter().map(|it| it.step).collect();
     let stock = || baseline.new_steps(model, model.dated_jobs..model.jobs.len());
     let in_gaps = gaps::fill(model, &baseline.order, dated.iter().copied().chain(stock()));
     if dated.is_empty() {
@@ -65,7 +67,7 @@ fn with_new_jobs(model: &Model, baseline: &Baseline, bounds: &Bounds) -> (Vec<Pi
     let new = model.starts(&first_plan).filter(|(_, pick)| is_new[pick.step as usize]);
     let mut merged: Vec<_> = new.chain(model.starts(&baseline.order)).collect();
     merged.sort_by_key(|&(start, _)| start);
-    let merged: Vec<_> = merged.into_iter().map(|(_, pick)| pick).collect();
+    let merged = model.with_parts_first(merged.into_iter().map(|(_, pick)| pick).collect());
     (in_gaps, gaps::fill(model, &merged, stock()))
 }
 

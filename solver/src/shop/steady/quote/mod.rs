@@ -69,7 +69,10 @@ pub(super) fn as_quoted(
     }
     let counts = hand.counts(problem.job_count());
     let new = || (0..counts.len()).filter(|&job| counts[job] == 0);
+    let has_new_part =
+        |job: usize| counts[job] > 0 && problem.job(job).parts().any(|it| counts[it] == 0);
     if !(1..=MAX_QUOTED_JOBS).contains(&new().count())
+        || (0..counts.len()).any(has_new_part)
         || new().any(|job| problem.job(job).is_expedited)
     {
         return Ok(None);
@@ -83,8 +86,9 @@ pub(super) fn as_quoted(
     let jobs = || model.jobs.iter().zip(&deadlines);
     let is_kept = jobs().all(|(job, it)| usual.completion(job.source) <= Some(it.slot));
     let worst = jobs().filter_map(|(job, it)| Some(it.slot - problem.job(job.source).due?)).max();
+    let (_, earliest_ends) = model.earliest_times();
     let is_hopeless = usual.proof().map(|proof| proof.lower_bound) > worst
-        || fitting.new_jobs().any(|(index, job)| model.end_alone(job) > deadlines[index].slot);
+        || fitting.new_jobs().any(|(index, _)| earliest_ends[index] > deadlines[index].slot);
     if is_kept || is_hopeless {
         return Ok(None);
     }
@@ -141,8 +145,8 @@ impl<'a> Fitting<'a> {
         };
         let deadlines = model.jobs.iter().zip(Timing::after(&model, &before).parts).map(deadline);
         model.criteria = vec![Criterion::new(Measure::Tardiness, deadlines)];
-        let searched =
-            Model { criteria: model.criteria.clone(), ..fixed.unwrap_or_else(|| model.clone()) };
+        let mut searched = fixed.unwrap_or_else(|| model.clone());
+        searched.criteria.clone_from(&model.criteria);
         let options = Options { effort: Effort::Counted(effort.unwrap_or_default()), ..*options };
         Ok(Self { model, searched, before, baseline, options })
     }
@@ -165,7 +169,8 @@ impl<'a> Fitting<'a> {
     }
 
     fn least_ends(&self) -> i128 {
-        self.new_jobs().map(|(_, job)| i128::from(self.model.end_alone(job))).sum()
+        let (_, earliest_ends) = self.model.earliest_times();
+        self.new_jobs().map(|(index, _)| i128::from(earliest_ends[index])).sum()
     }
 
     fn in_gaps(&self) -> Vec<Pick> {
@@ -194,7 +199,7 @@ impl<'a> Fitting<'a> {
     }
 
     fn harmless(&self, order: Vec<Pick>) -> Option<Vec<Pick>> {
-        let order = pins::honoured(&self.model, &self.searched, order);
+        let order = pins::honoured(&self.model, &self.searched, self.model.with_parts_first(order));
         (self.model.cost(&order) == Cost::default()).then_some(order)
     }
 
@@ -233,7 +238,7 @@ fn with_new_jobs(problem: &Problem, hand: &Hand, change: impl Fn(&mut Job)) -> P
 
 fn delayed(problem: &Problem, slots: i64) -> Problem {
     let mut problem = problem.with_each_job(|_, job| job.release += slots);
-    for machine in problem.machines_mut() {
+    for machine in problem.machines_mut().iter_mut().filter(|it| !it.is_outside) {
         let off = OffTime::new(&machine.off);
         machine.off.extend((slots > 0).then(|| 0..off.run(0, slots).end));
     }

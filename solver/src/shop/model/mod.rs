@@ -1,18 +1,19 @@
 //! A valid problem as flat lists, which the first plan, the search and the bound all read.
 
+mod build;
+mod routes;
+
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::changeovers::Changeovers;
 use super::cost::{Cost, Criterion, Deadline, Measure};
+use super::resources::{Levels, Usage};
 use super::timing::{Setup, Timing};
-use super::{Error, OffTime, Operation, Problem};
-
-/// Keeps indices within 32 bits, and memory within a few gigabytes.
-const MAX_ALTERNATIVES: usize = 1 << 24;
+use super::{Clock, OffTime, Operation};
 
 /// Dated jobs come first, so that the search can leave the stock work aside. An expedited job counts
-/// among them.
+/// among them, and so does a part of any of these. Parts come before what they feed.
 #[derive(Clone)]
 pub struct Model {
     pub machines: Vec<Machine>,
@@ -20,6 +21,17 @@ pub struct Model {
     /// Each job's steps, in order and end to end.
     pub steps: Vec<Step>,
     pub choices: Vec<Choice>,
+    /// How many of each are present.
+    pub resources: Arc<[Levels]>,
+    pub first_usage: Usage,
+    /// The sets of resources that choices need. The first is empty.
+    needs: Arc<Vec<Vec<usize>>>,
+    clock: Option<Clock>,
+    /// For each step: the latest end that keeps its job, and all that this feeds, on time.
+    pub labels: Vec<i64>,
+    pub has_assemblies: bool,
+    /// No step [is tied](Step::is_tied) or needs a resource, which makes timing much quicker.
+    pub is_plain: bool,
     pub dated_jobs: usize,
     /// No job has a due date. All then count as due at 0, which makes their lateness the makespan.
     pub is_all_stock: bool,
@@ -30,6 +42,7 @@ pub struct Model {
 #[derive(Clone)]
 pub struct Machine {
     pub off: OffTime,
+    pub is_outside: bool,
     pub first_setup: Setup,
     /// Only in a window of a larger schedule.
     pub closing: Option<Closing>,
@@ -52,7 +65,10 @@ pub struct Job {
     pub release: i64,
     pub due: Option<i64>,
     pub weight: i64,
+    /// Or it is a part of one that is.
     pub is_expedited: bool,
+    /// The steps that wait for it, in rising order.
+    pub feeds: Vec<u32>,
 }
 
 #[derive(Clone)]
@@ -61,10 +77,16 @@ pub struct Step {
     /// The job's steps on either side of it.
     pub previous: Option<u32>,
     pub next: Option<u32>,
+    /// The jobs that it waits for.
+    pub parts: Box<[u32]>,
+    pub release: i64,
     choices: Range<u32>,
     pub family: Option<u32>,
-    /// 0 for a job's last step.
+    /// Both are 0 for a job's last step. Without a clock the second always is.
     pub wait: i64,
+    elapsed_wait: i64,
+    /// Its duration by the clock, if it is outside work.
+    away: Option<i64>,
     /// See [`Step::is_next`](super::Step::is_next).
     pub is_next: bool,
     /// The least of its durations.
@@ -77,12 +99,14 @@ pub struct Step {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Choice {
     pub machine: usize,
+    /// For outside work, the least that it can be.
     pub duration: i64,
+    needs: u32,
 }
 
 /// A step and the choice that it runs on, both as indices into the model.
 ///
-/// A list of these that keeps each job's order is a schedule: each machine takes its steps in the
+/// A list of these that keeps the order of routes and assemblies is a schedule: each machine takes its steps in the
 /// order listed, each as early as it can.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pick {
@@ -91,116 +115,6 @@ pub struct Pick {
 }
 
 impl Model {
-    pub fn new(problem: &Problem) -> Result<Self, Error> {
-        let is_all_stock = problem.jobs().all(|job| job.due.is_none());
-        let is_dated = |job: &super::Job| is_all_stock || job.due.is_some() || job.is_expedited;
-        let (dated, stock): (Vec<_>, Vec<_>) =
-            (0..problem.job_count()).partition(|&job| is_dated(&problem.job(job)));
-        let mut model = Self {
-            machines: problem.machines().iter().map(Machine::new).collect(),
-            jobs: Vec::with_capacity(problem.job_count()),
-            steps: Vec::new(),
-            choices: Vec::new(),
-            dated_jobs: dated.len(),
-            is_all_stock,
-            criteria: Vec::new(),
-        };
-        for source in dated.into_iter().chain(stock) {
-            model.add(source, &problem.job(source))?;
-        }
-        let limit = problem.late_limit().unwrap_or(0);
-        let criterion = |measure: Measure| {
-            let deadline = |job: &Job| measure.deadline(&problem.job(job.source), limit);
-            Criterion::new(measure, model.jobs.iter().map(deadline))
-        };
-        let measures = Measure::all_of(problem, model.has_changeovers());
-        model.criteria = measures.into_iter().map(criterion).collect();
-        Ok(model)
-    }
-
-    fn add(&mut self, source: usize, job: &super::Job) -> Result<(), Error> {
-        let first = self.steps.len();
-        for (index, step) in job.steps().enumerate() {
-            let first_choice = self.choices.len();
-            if first_choice + step.alternatives.len() > MAX_ALTERNATIVES {
-                return Err(Error::TooLarge("more than 2^24 alternatives to search"));
-            }
-            let choices = step.alternatives.iter();
-            self.choices
-                .extend(choices.map(|it| Choice { machine: it.machine, duration: it.duration }));
-            let durations = self.choices[first_choice..].iter().map(|choice| choice.duration);
-            self.steps.push(Step {
-                job: self.jobs.len() as u32,
-                previous: None,
-                next: None,
-                choices: first_choice as u32..self.choices.len() as u32,
-                family: step.family,
-                wait: if index + 1 == job.step_count() { 0 } else { step.wait },
-                is_next: step.is_next,
-                shortest: durations.min().unwrap_or(0),
-                tail: 0,
-            });
-        }
-        let due = if self.is_all_stock { Some(0) } else { job.due };
-        let (steps, release) = (first..self.steps.len(), job.release.max(0));
-        let (weight, is_expedited) = (job.weight, job.is_expedited);
-        self.finish(Job { source, steps, release, due, weight, is_expedited });
-        Ok(())
-    }
-
-    /// Adds the job whose steps were added last.
-    fn finish(&mut self, job: Job) {
-        let mut after = 0;
-        for index in job.steps.clone().rev() {
-            let step = &mut self.steps[index];
-            step.previous = (index > job.steps.start).then(|| index as u32 - 1);
-            step.next = (index + 1 < job.steps.end).then(|| index as u32 + 1);
-            step.tail = after + step.wait;
-            after = step.tail + step.shortest;
-        }
-        self.jobs.push(job);
-    }
-
-    /// The start of a window's model, which knows the off time in these slots.
-    pub fn without_jobs(&self, slots: Range<i64>) -> Self {
-        let machine = |it: &Machine| Machine {
-            off: it.off.within(slots.clone()),
-            changeovers: it.changeovers.clone(),
-            ..*it
-        };
-        let (machines, (jobs, steps, choices, criteria)) =
-            (self.machines.iter().map(machine).collect(), Default::default());
-        Self {
-            machines,
-            jobs,
-            steps,
-            choices,
-            dated_jobs: 0,
-            is_all_stock: self.is_all_stock,
-            criteria,
-        }
-    }
-
-    /// Adds a dated job whose steps are some of another model's.
-    pub fn add_part_of(&mut self, whole: &Self, job: Job) {
-        let first = self.steps.len();
-        for index in job.steps.clone() {
-            let (step, first_choice) = (&whole.steps[index], self.choices.len() as u32);
-            self.choices.extend(whole.choices_of(index).map(|(_, choice)| choice));
-            let wait = if index + 1 == job.steps.end { 0 } else { step.wait };
-            self.steps.push(Step {
-                job: self.jobs.len() as u32,
-                previous: None,
-                next: None,
-                choices: first_choice..self.choices.len() as u32,
-                wait,
-                ..*step
-            });
-        }
-        self.dated_jobs += 1;
-        self.finish(Job { steps: first..self.steps.len(), ..job });
-    }
-
     pub fn rank_of(&self, measure: Measure) -> Option<usize> {
         self.criteria.iter().position(|criterion| criterion.measure == measure)
     }
@@ -251,13 +165,17 @@ impl Model {
         order.iter().map(move |&pick| (timing.run(self, pick).0.start, pick))
     }
 
-    /// With the shop to itself, and no changeovers.
-    pub fn end_alone(&self, job: &Job) -> i64 {
-        job.steps.clone().fold(job.release, |ready, step| {
-            let end =
-                |(_, it): (_, Choice)| self.machines[it.machine].off.run(ready, it.duration).end;
-            self.choices_of(step).map(end).min().unwrap_or(ready) + self.steps[step].wait
-        })
+    #[inline]
+    pub fn needs_of(&self, pick: Pick) -> &[usize] {
+        &self.needs[self.choices[pick.choice as usize].needs as usize]
+    }
+
+    pub fn has_clock(&self) -> bool {
+        self.clock.is_some() && !self.is_plain
+    }
+
+    pub fn has_needs(&self) -> bool {
+        self.needs.len() > 1
     }
 
     /// Whether its place on its machine matters to the changeovers there.
@@ -284,7 +202,8 @@ impl Model {
     }
 
     pub fn mean_duration(&self) -> i64 {
-        self.steps.iter().map(|step| step.shortest).sum::<i64>() / self.steps.len().max(1) as i64
+        let own = || self.steps.iter().filter(|step| !step.is_outside());
+        (own().map(|step| step.shortest).sum::<i64>() / own().count().max(1) as i64).max(1)
     }
 
     /// Each with its index in the model.
@@ -293,14 +212,12 @@ impl Model {
         self.steps[step].choices.clone().map(|index| (index, self.choices[index as usize]))
     }
 
-    /// The latest end of a dated job's step that keeps the job on time.
-    pub fn label(&self, step: usize) -> i64 {
-        self.job_of(step).due.unwrap_or(0) - self.steps[step].tail
-    }
-
     /// The maximum lateness is then the dated jobs' makespan.
     pub fn has_one_due_date(&self) -> bool {
-        self.jobs[..self.dated_jobs].windows(2).all(|pair| pair[0].due == pair[1].due)
+        let mut dues = self.jobs[..self.dated_jobs]
+            .iter()
+            .filter(|job| job.due.is_some() || job.feeds.is_empty());
+        dues.next().is_none_or(|first| dues.all(|job| job.due == first.due))
     }
 
     pub fn has_changeovers(&self) -> bool {
@@ -321,16 +238,24 @@ impl Model {
     }
 }
 
-impl Machine {
-    fn new(machine: &super::Machine) -> Self {
-        Self {
-            off: OffTime::new(&machine.off),
-            first_setup: Setup::new(0, machine.family),
-            closing: None,
-            changeovers: Arc::new(Changeovers::new(&machine.changeovers)),
-        }
+impl Job {
+    pub fn last_step(&self) -> u32 {
+        self.steps.end as u32 - 1
+    }
+}
+
+impl Step {
+    pub fn is_outside(&self) -> bool {
+        self.away.is_some()
     }
 
+    /// Whether it has parts or a release, or goes by the clock.
+    pub fn is_tied(&self) -> bool {
+        !self.parts.is_empty() || self.release > 0 || self.elapsed_wait > 0 || self.is_outside()
+    }
+}
+
+impl Machine {
     pub fn first_working_slot(&self) -> i64 {
         self.off.run(self.first_setup.free, 1).start
     }
