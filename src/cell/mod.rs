@@ -33,8 +33,8 @@ pub use calendar::{
 pub use change::{Change, Shortfall};
 pub use commands::*;
 pub use dispatch::{
-    Activity, AwaitedReport, Choice, Floor, Holdup, MachineActivity, MachineState, ReadyOperation,
-    Reviews, Wait,
+    Activity, AwaitedReport, Choice, DelayCause, Floor, Holdup, MachineActivity, MachineState,
+    ReadyOperation, Reviews, Shortage, Wait,
 };
 pub use fact::{Attempt, Fact, FactKind, Source};
 pub use footprint::{Footprint, reading_bytes};
@@ -182,11 +182,24 @@ impl Cell {
         self.plan.as_ref().filter(|plan| plan.unreleased_count(&self.position.heads) > 0)
     }
 
-    /// The slots that a job of the plan rests between this operation and its next.
+    /// The step of the job's operation `number`, unless that is its last, after which it does not rest.
+    fn step_with_rest(&self, entry: &Entry, number: u32) -> Option<&Step> {
+        self.step_of(entry.job, number).filter(|_| number < entry.released + entry.remaining)
+    }
+
+    /// The working slots that a job of the plan rests between this operation and its next.
     fn wait_after(&self, entry: &Entry, number: u32, slot_micros: Option<i64>) -> i64 {
-        let wait = self.step_of(entry.job, number).and_then(|step| step.wait);
-        wait.filter(|_| number < entry.released + entry.remaining)
-            .map_or(0, |wait| wait.slots(slot_micros))
+        let wait = self.step_with_rest(entry, number).and_then(|step| step.wait);
+        wait.map_or(0, |wait| wait.slots(slot_micros))
+    }
+
+    /// The time by the clock that it rests before those.
+    fn elapsed_wait_after(&self, entry: &Entry, number: u32) -> Option<i64> {
+        self.elapsed_micros(self.step_with_rest(entry, number)?)
+    }
+
+    fn elapsed_micros(&self, step: &Step) -> Option<i64> {
+        Some(step.elapsed_wait?.micros(self.settings.hours.slot_micros?)).filter(|&it| it > 0)
     }
 
     /// Of a job that is planned or queued.

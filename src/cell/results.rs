@@ -208,7 +208,7 @@ impl MachineResults {
     ) {
         let from = spells.first().map_or(period.start, |first| first.start.min(period.start));
         let span = |times: &Range<Time>| times.start - from..times.end - from;
-        let off_hours = OffHours::of(&settings, from);
+        let off_hours = OffHours::of(settings, from);
         let mut ruler = settings.calendar.as_ref().map(|calendar| calendar.ruler_from(from));
         let closed = ruler.as_mut().map(|ruler: &mut Ruler| ruler.closed_within(from..period.end));
         let gaps = off_hours.gaps_between_shifts(machine, &settings.zone(), from..period.end);

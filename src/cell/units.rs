@@ -58,6 +58,8 @@ pub struct Machine(pub u16);
 impl Machine {
     /// No cell has so many.
     pub const UNKNOWN: Self = Self(u16::MAX);
+    /// Where a plan has outside work. It has no log, so nothing there is ever released or reported.
+    pub const OUTSIDE: Self = Self(u16::MAX - 1);
 
     pub fn first(count: usize) -> impl ExactSizeIterator<Item = Self> + Clone {
         (0..count as u16).map(Self)

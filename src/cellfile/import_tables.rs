@@ -30,6 +30,8 @@ pub struct ImportTable {
     sheet: String,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     skip_hidden: bool,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub waits: String,
 }
 
 impl ImportTable {
@@ -43,7 +45,8 @@ impl ImportTable {
         statuses: Statuses,
         priorities: Priorities,
     ) -> Option<api::ImportSettings> {
-        let Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden } = self.clone();
+        let Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden, waits } =
+            self.clone();
         let column = |(field, headers): (&String, &Headers)| match headers {
             Headers::One(header) => (field.clone(), header.clone()),
             Headers::Joined(headers) => (field.clone(), headers.join("+")),
@@ -58,6 +61,7 @@ impl ImportTable {
             skip_hidden,
             statuses: statuses.into_iter().collect(),
             priorities: priorities.into_iter().collect(),
+            waits,
         };
         Some(settings).filter(|settings| *settings != api::ImportSettings::default())
     }
@@ -72,10 +76,11 @@ impl ImportTable {
             skip_hidden,
             statuses,
             priorities,
+            waits,
         } = settings;
         let columns = columns.into_iter().map(|(field, header)| (field, Headers::One(header)));
         (
-            Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden },
+            Self { date_order, decimal_mark, duration_unit, sheet, skip_hidden, waits },
             columns.collect(),
             statuses.into_iter().collect(),
             priorities.into_iter().collect(),

@@ -1,6 +1,7 @@
 //! A cell in TOML.
 
 mod import_tables;
+mod resources;
 pub mod shift;
 
 use std::collections::{BTreeMap, HashMap};
@@ -18,6 +19,7 @@ use crate::config::parse_duration;
 use crate::jobfile::{self, Unit};
 use crate::{api, grpc};
 use import_tables::{Columns, ImportTable, Priorities, Statuses};
+use resources::Resource;
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
 const ALL_MACHINES: &str = "*";
@@ -54,10 +56,16 @@ pub struct CellFile {
     pub goal: Option<Goal>,
     #[serde(skip_serializing_if = "Option::is_none")]
     late_limit: Option<Written>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outside: Option<Vec<String>>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     groups: BTreeMap<String, Vec<String>>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     machine_shifts: BTreeMap<String, Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resources: Option<Vec<Resource>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub needs: Option<BTreeMap<String, Vec<String>>>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     columns: Columns,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -65,7 +73,7 @@ pub struct CellFile {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub priorities: Option<Priorities>,
     #[serde(skip_serializing_if = "ImportTable::is_empty")]
-    import: ImportTable,
+    pub import: ImportTable,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     changeovers: Vec<Changeover>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -144,7 +152,10 @@ impl CellFile {
             }
         };
         self.machines.iter_mut().for_each(&mut respell);
-        for table in [&mut self.groups, &mut self.machine_shifts] {
+        self.outside.iter_mut().flatten().for_each(&mut respell);
+        self.resources.iter_mut().flatten().for_each(|it| respell(&mut it.name));
+        for table in [&mut self.groups, &mut self.machine_shifts].into_iter().chain(&mut self.needs)
+        {
             for (mut name, values) in std::mem::take(table) {
                 respell(&mut name);
                 ensure!(!table.contains_key(&name), "{name:?} comes twice");
@@ -152,6 +163,7 @@ impl CellFile {
             }
         }
         self.groups.values_mut().flatten().for_each(&mut respell);
+        self.needs.iter_mut().flat_map(|it| it.values_mut()).flatten().for_each(&mut respell);
         self.manual_machines
             .iter_mut()
             .chain(&mut self.retired_machines)
@@ -255,6 +267,14 @@ impl CellFile {
                 .as_ref()
                 .map_or(Ok(None), |text| parse_late_limit(&text.0))
                 .context("late_limit")?,
+            outside: self.outside.clone().unwrap_or_default(),
+            resources: self
+                .resources
+                .iter()
+                .flatten()
+                .map(Resource::wire)
+                .collect::<Result<_>>()?,
+            needs: self.wire_needs(),
             ..Default::default()
         };
         let mut blocked = Vec::new();
@@ -271,6 +291,17 @@ impl CellFile {
             }
         }
         Ok((cell, blocked))
+    }
+
+    fn wire_needs(&self) -> Vec<api::Needs> {
+        let mut needs = self.needs.clone().unwrap_or_default();
+        if let Some(of_all) = needs.remove(ALL_MACHINES) {
+            for machine in &self.machines {
+                let own = needs.entry(machine.clone()).or_default();
+                own.extend(Vec::from_iter(of_all.iter().filter(|it| !own.contains(it)).cloned()));
+            }
+        }
+        needs.into_iter().map(|(machine, resources)| api::Needs { machine, resources }).collect()
     }
 
     pub fn of(cell: &api::Cell, zone: &TimeZone) -> Self {
@@ -293,6 +324,12 @@ impl CellFile {
             import,
             goal: grpc::goal_from(cell.goal).ok().filter(|goal| !goal.is_default()),
             late_limit: cell.lateness_limit.map(|limit| Written(late_limit_text(limit))),
+            outside: Some(cell.outside.clone()).filter(|names| !names.is_empty()),
+            resources: (!cell.resources.is_empty())
+                .then(|| cell.resources.iter().map(Resource::of).collect()),
+            needs: (!cell.needs.is_empty()).then(|| {
+                cell.needs.iter().map(|it| (it.machine.clone(), it.resources.clone())).collect()
+            }),
             machines: cell.machines.clone(),
             manual_machines: Some(cell.manual_machines.clone()).filter(|names| !names.is_empty()),
             retired_machines: Some(cell.retired_machines.clone()).filter(|names| !names.is_empty()),

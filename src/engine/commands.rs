@@ -20,11 +20,16 @@ pub struct Submission {
     batch: Arc<Batch>,
     /// An error if the batch names what the cell does not have.
     blob: Result<Blob>,
+    has_foreign_parts: bool,
 }
 
 impl Submission {
     pub fn new(mut batch: Batch, shop: &Shop) -> Self {
-        Self { blob: batch.resolve(shop).map(|()| encode_batch(&batch)), batch: Arc::new(batch) }
+        let (blob, has_foreign_parts) = (
+            batch.resolve(shop).map(|()| encode_batch(&batch)),
+            !batch.foreign_part_ids().is_empty(),
+        );
+        Self { batch: Arc::new(batch), blob, has_foreign_parts }
     }
 }
 
@@ -73,8 +78,13 @@ impl Engine {
         submission: Submission,
         wait: bool,
     ) -> Result<Submitted> {
-        let (Submission { batch, blob }, before) = (submission, cell.view());
+        let (Submission { batch, blob, has_foreign_parts }, before) = (submission, cell.view());
         let answer = match blob {
+            // Its parts are found as it is planned, so it must not wait in the queue.
+            Ok(_) if has_foreign_parts => {
+                let command = Command::Together(vec![Command::Submit(batch.clone())]);
+                cell.call_with(command, Origin::default(), None).await
+            }
             Ok(blob) => {
                 cell.call_with(Command::Submit(batch.clone()), Origin::default(), Some(blob)).await
             }

@@ -1,9 +1,12 @@
 //! Looking up what commands need to know of a cell's history, since the cell itself reads nothing.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::{Engine, View};
-use crate::cell::{Batch, BatchNumber, Choice, Command, Correction, JobRecord, JobRef, Request};
+use crate::cell::{
+    Batch, BatchNumber, Choice, Command, Correction, JobRecord, JobRef, Known, Request,
+};
 use crate::error::{Reason, Result};
 
 impl Engine {
@@ -36,7 +39,33 @@ impl Engine {
                 _ => {}
             }
         }
+        request.known_parts = self.known_parts(view, &commands, &request).await?;
         Ok(Request { commands, ..request })
+    }
+
+    /// For the ids that the commands' jobs name as parts, and those of jobs that may come back.
+    async fn known_parts(
+        &self,
+        view: &View,
+        commands: &[Command],
+        request: &Request,
+    ) -> Result<BTreeMap<String, Vec<Known>>> {
+        let mut ids = BTreeSet::new();
+        for command in commands {
+            match command {
+                Command::Submit(batch) => ids.extend(batch.foreign_part_ids()),
+                Command::Merge(list) => ids.extend(list.jobs.all_part_ids()),
+                Command::UpdateJob(update) => ids.extend(
+                    update.route.iter().flat_map(|it| it.routing.part_ids()).map(|it| it.1),
+                ),
+                _ => {}
+            }
+        }
+        for job in request.records.keys().filter(|&&job| !view.cell.is_open(job)) {
+            let batch = request.batches.get(&job.batch);
+            ids.extend(batch.into_iter().flat_map(|it| it.part_ids(job.index)).map(|it| it.1));
+        }
+        self.history.known_ids(view, &ids).await
     }
 
     /// A cell that compares each list with the last needs the latest job of each id, open or not.

@@ -1,9 +1,9 @@
 //! Cells on the wire.
 
-use super::hours_wire;
 use super::shop_wire::{self, list_from};
 use super::status_wire::cell_status;
 use super::time_wire::{duration, length_of, micros_from};
+use super::{hours_wire, resource_wire};
 use crate::api::cell::LatenessLimit;
 use crate::cell::{Goal, Hours, Import, Length, OrderLists, Pacing, Settings, Update};
 use crate::engine::{CellHandle, Engine, View};
@@ -12,7 +12,7 @@ use crate::limits::{Limits, limit};
 use crate::{api, jobfile};
 
 /// "*" in a mask names only the first five, so that a client that knows no others clears none.
-const UPDATABLE: [&str; 20] = [
+const UPDATABLE: [&str; 23] = [
     "pacing",
     "slot_duration",
     "time_zone",
@@ -33,6 +33,9 @@ const UPDATABLE: [&str; 20] = [
     "goal",
     "late_limit",
     "late_limit_slots",
+    "outside",
+    "resources",
+    "needs",
 ];
 const NAMED_BY_STAR: usize = 5;
 
@@ -84,7 +87,7 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
         machine_hours,
         closed_hours: list!(closed_hours, hours_wire::closed_hours_from),
         machines: named("machines", !cell.machines.is_empty())
-            .then(|| shop_wire::machines_from(&cell.machines))
+            .then(|| shop_wire::names_from(&cell.machines, "cell.machines"))
             .transpose()?,
         groups: list!(groups, shop_wire::group_from),
         changeovers: list!(changeovers, shop_wire::changeover_from),
@@ -110,6 +113,12 @@ pub fn update_from(cell: api::Cell, mask: &[String], limits: &Limits) -> Result<
             .any(|path| named(path, cell.lateness_limit.is_some()))
             .then(|| cell.lateness_limit.map(late_limit_from).transpose())
             .transpose()?,
+        outside: named("outside", !cell.outside.is_empty())
+            .then(|| shop_wire::names_from(&cell.outside, "cell.outside"))
+            .transpose()?,
+        resources: list!(resources, resource_wire::resource_from),
+        needs: named("needs", !cell.needs.is_empty())
+            .then(|| cell.needs.iter().map(resource_wire::needs_from).collect()),
         import: named("import_settings", cell.import_settings.is_some())
             .then(|| import_from(cell.import_settings.clone().unwrap_or_default()))
             .transpose()?,
@@ -171,6 +180,7 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
         skip_hidden,
         statuses,
         priorities,
+        waits,
     } = settings;
     let columns = columns.into_iter().collect();
     let import = Import {
@@ -182,6 +192,7 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
         skips_hidden: skip_hidden,
         statuses: statuses.into_iter().collect(),
         priorities: priorities.into_iter().collect(),
+        waits,
     };
     match jobfile::Options::of_import(&import) {
         Ok(_) => Ok(import),
@@ -199,6 +210,7 @@ fn import_settings(import: &Import) -> Option<api::ImportSettings> {
         skips_hidden,
         statuses,
         priorities,
+        waits,
     } = import.clone();
     let (columns, skip_hidden) = (columns.into_iter().collect(), skips_hidden);
     let settings = api::ImportSettings {
@@ -210,6 +222,7 @@ fn import_settings(import: &Import) -> Option<api::ImportSettings> {
         skip_hidden,
         statuses: statuses.into_iter().collect(),
         priorities: priorities.into_iter().collect(),
+        waits,
     };
     (*import != Import::default()).then_some(settings)
 }
@@ -284,6 +297,9 @@ pub fn cell_settings(settings: &Settings) -> api::Cell {
         // A cell that uses no goal reads as it did before there were any.
         goal: if shop.goal.is_default() { 0 } else { goal(shop.goal).into() },
         lateness_limit: shop.late_limit.map(late_limit),
+        outside: shop.outside.clone(),
+        resources: shop.resources.iter().map(resource_wire::resource).collect(),
+        needs: shop.needs.iter().map(resource_wire::needs).collect(),
     }
 }
 

@@ -5,8 +5,12 @@ use std::fmt::from_fn;
 use prost::Message;
 
 use super::encoded::{self, malformed};
-use crate::cell::{MAX_CHANGEOVERS, MAX_DATED_HOURS, MAX_DOWNTIME, MAX_GROUPS, at_most, job_path};
-use crate::error::{Reason, Result};
+use super::route_wire::require_few_parts;
+use crate::cell::{
+    MAX_CHANGEOVERS, MAX_DATED_HOURS, MAX_DOWNTIME, MAX_GROUPS, MAX_NEEDS, MAX_RESOURCE_SHIFTS,
+    MAX_RESOURCES, at_most, job_path,
+};
+use crate::error::{Reason, Result, invalid};
 use crate::limits::{Limits, MAX_MACHINES, limit};
 
 /// A job comes back whole in one page.
@@ -26,7 +30,13 @@ mod field {
     pub const DOWNTIME: u32 = 12;
     pub const EXTRA_HOURS: u32 = 14;
     pub const CLOSED_HOURS: u32 = 15;
-    /// A group's machines, and a machine's shifts.
+    pub const MANUAL_MACHINES: u32 = 17;
+    pub const RETIRED_MACHINES: u32 = 18;
+    pub const OUTSIDE: u32 = 23;
+    pub const RESOURCES: u32 = 24;
+    pub const NEEDS: u32 = 25;
+    pub const RESOURCE_SHIFTS: u32 = 3;
+    /// A group's machines, and a machine's shifts or needs.
     pub const MEMBERS: u32 = 2;
     pub const MACHINE_STATUSES: u32 = 9;
 
@@ -34,6 +44,8 @@ mod field {
     /// In a job and in a step.
     pub const ATTRIBUTES: u32 = 6;
     pub const ALTERNATIVES: u32 = 2;
+    pub const AFTER: u32 = 11;
+    pub const STEP_NEEDS: u32 = 14;
 }
 
 #[derive(Message)]
@@ -55,6 +67,9 @@ pub fn check_job(bytes: &[u8], index: usize, limits: &Limits) -> Result<()> {
         .check(count(bytes, &[field::ATTRIBUTES])?, format_args!("{job}.attributes"))?;
     limit!(limits.steps_per_job)
         .check(count(bytes, &[field::ROUTE])?, format_args!("{job}.route"))?;
+    require_few_parts(count(bytes, &[field::ROUTE, field::AFTER])?, || {
+        format!("{job}.route.after")
+    })?;
     let mut steps = 0;
     encoded::split::<()>(bytes, field::ROUTE, |step| {
         let (alternatives, attributes) =
@@ -63,6 +78,14 @@ pub fn check_job(bytes: &[u8], index: usize, limits: &Limits) -> Result<()> {
             .check(alternatives, format_args!("{job}.route[{steps}].alternatives"))?;
         limit!(limits.attributes_per_job)
             .check(attributes, format_args!("{job}.route[{steps}].attributes"))?;
+        if let needs = count(step, &[field::STEP_NEEDS])?
+            && needs > MAX_NEEDS
+        {
+            return Err(invalid(
+                &format!("{job}.route[{steps}].needs"),
+                format!("{needs} is more than {MAX_NEEDS}"),
+            ));
+        }
         steps += 1;
         Ok(())
     })?;
@@ -92,6 +115,13 @@ pub fn cell_request<M: Message + Default>(request: &[u8], limits: &Limits) -> Re
         ("downtime", &[field::DOWNTIME], MAX_DOWNTIME),
         ("extra_hours", &[field::EXTRA_HOURS], MAX_DATED_HOURS),
         ("closed_hours", &[field::CLOSED_HOURS], MAX_DATED_HOURS),
+        ("manual_machines", &[field::MANUAL_MACHINES], MAX_MACHINES),
+        ("retired_machines", &[field::RETIRED_MACHINES], MAX_MACHINES),
+        ("outside", &[field::OUTSIDE], MAX_MACHINES),
+        ("resources", &[field::RESOURCES], MAX_RESOURCES),
+        ("resources.shifts", &[field::RESOURCES, field::RESOURCE_SHIFTS], MAX_RESOURCE_SHIFTS),
+        ("needs", &[field::NEEDS], MAX_MACHINES),
+        ("needs.resources", &[field::NEEDS, field::MEMBERS], MAX_MACHINES * MAX_NEEDS),
     ] {
         at_most(name, count(request, &[&[field::CELL], path].concat())?, most)?;
     }

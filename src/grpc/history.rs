@@ -152,16 +152,29 @@ impl HistoryService for Api {
         let only = Some(&request.machine).filter(|name| !name.is_empty());
         let only = only.map(|name| settings.shop.machine(name, || "machine".into())).transpose()?;
         let scope = Scope::new(("ListOperations", view.id(), request.revision, &request.machine));
-        let first_page = (revision_from(request.revision, "revision")?, Slot(0), Machine(0));
-        let (revision, slot, machine) = scope.position(&request.page_token)?.unwrap_or(first_page);
+        let first_page = (revision_from(request.revision, "revision")?, Slot(0), Machine(0), 0);
+        let (revision, slot, machine, skipped) =
+            scope.position(&request.page_token)?.unwrap_or(first_page);
         let revision = self.history().summary(&view, revision).await?.revision;
         let plan = self.history().plan(&view, revision).await?;
 
-        let found =
-            self.history().operations(&view, &plan, only, (slot, machine), size + 1).await?;
+        let found = self
+            .history()
+            .operations(&view, &plan, only, (slot, machine), skipped, size + 1)
+            .await?;
         let operations = page::fill(found.iter().map(|placed| operation(placed, settings)), size);
-        let next =
-            found.get(operations.len()).map(|next| (revision, next.slots.start, next.machine));
+        // Outside work can have any number of operations in one slot.
+        let next = found.get(operations.len()).map(|next| {
+            let place = (next.slots.start, next.machine);
+            let beside =
+                found[..operations.len()].iter().filter(|it| (it.slots.start, it.machine) == place);
+            (
+                revision,
+                place.0,
+                place.1,
+                beside.count() + if place == (slot, machine) { skipped } else { 0 },
+            )
+        });
         let next_page_token = scope.token(next);
         Ok(Response::new(api::ListOperationsResponse { operations, next_page_token }))
     }

@@ -11,9 +11,11 @@ use crate::cell::{
     Batch, Due, MAX_DUE_SLOTS, Pin, Routing, Settings, Stage, Work, job_path, short_form_refused,
     validate_id,
 };
+use crate::engine::now;
 use crate::engine::{BatchView, JobView};
 use crate::error::{Result, invalid, quoted};
 use crate::limits::{Limits, limit};
+use crate::present::{self, Wording};
 
 /// The number of the list in SubmitBatch's, PreviewBatch's and CancelJobs' requests.
 pub const LIST_FIELD: u32 = 3;
@@ -202,6 +204,10 @@ pub fn job_status(view: &JobView, settings: &Settings) -> api::JobStatus {
     };
     api::JobStatus {
         pins: pins.map(pin).collect(),
+        description: view.delay_cause.as_ref().map_or(String::new(), |cause| {
+            present::delay_cause(cause, &Wording::at(settings, now()), now())
+        }),
+        due_back_time: view.due_back().map(nearest_timestamp),
         batch_id: batch.id.clone(),
         job: Some(job),
         state: states(view.stage).0.into(),

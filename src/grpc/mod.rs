@@ -14,6 +14,7 @@ mod merge_wire;
 mod page;
 mod planning;
 mod progress_wire;
+mod resource_wire;
 mod route_wire;
 mod schedule_wire;
 mod shop_wire;

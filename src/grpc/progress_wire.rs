@@ -83,7 +83,7 @@ pub fn correction_from(
     caller: &Caller,
     settings: &Settings,
 ) -> Result<Correction> {
-    let machine = Some(&request.machine).filter(|name| !name.is_empty());
+    let machine = Some(&request.machine).filter(|name| !settings.shop.is_outside(name));
     Ok(Correction {
         job,
         operation: operation_from(request.operation)?,
@@ -95,6 +95,7 @@ pub fn correction_from(
             .transpose()?,
         start_time: optional_time(request.start_time, "start_time")?,
         report_time: optional_time(request.report_time, "report_time")?,
+        due_back_time: optional_time(request.due_back_time, "due_back_time")?,
         authority: authority_of(caller, settings),
     })
 }

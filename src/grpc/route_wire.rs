@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use super::time_wire::{duration, in_range, length_of, nearest_timestamp, time_from};
 use crate::api::{self, alternative, job, step};
 use crate::cell::{
-    ANY_FAMILY, Alternative, Headway, Length, MAX_QUANTITY, MAX_RELEASE_SLOTS, Pieces, Priority,
-    Release, Routing, Step, validate_id, validate_name,
+    ANY_FAMILY, Alternative, Headway, Length, MAX_PARTS_PER_JOB, MAX_QUANTITY, MAX_RELEASE_SLOTS,
+    Pieces, Priority, Release, Routing, Step, validate_id, validate_name, validate_needs,
 };
-use crate::error::{Result, invalid};
+use crate::error::{Reason, Result, invalid};
 use crate::limits::{Limits, limit};
 
 /// Takes the route out of the job. `field` gives the path of one of the job's fields.
@@ -25,6 +25,8 @@ pub fn routing_from(
     let step = |(index, step)| {
         step_from(step, quantity, limits, |name| field(&format!("route[{index}].{name}")))
     };
+    let parts: usize = job.route.iter().map(|step| step.after.len()).sum();
+    require_few_parts(parts, || field("route.after"))?;
     let steps = job.route.drain(..).enumerate().map(step).collect::<Result<_>>()?;
     let weight = weight_from(job.priority_weight, || field("priority_weight"))?;
     let (priority, is_cancelled) = (Priority { weight, is_expedited: job.expedite }, job.cancelled);
@@ -32,6 +34,14 @@ pub fn routing_from(
         Routing { steps, release, quantity, is_cancelled, priority, ..Routing::default() };
     routing.settle_headway();
     Ok(routing)
+}
+
+pub fn require_few_parts(count: usize, field: impl FnOnce() -> String) -> Result<()> {
+    let problem =
+        || format!("{}: {count} parts are over the limit of {MAX_PARTS_PER_JOB}", field());
+    (count <= MAX_PARTS_PER_JOB)
+        .then_some(())
+        .ok_or_else(|| Reason::LimitExceeded.because(problem()))
 }
 
 /// `None` for 0.
@@ -75,6 +85,17 @@ pub fn step_from(
         step::Rest::WaitSlots(slots) => in_range(Length::Slots(slots), || field("wait_slots")),
         step::Rest::Wait(wait) => in_range(length_of(wait), || field("wait")),
     });
+    let elapsed_wait = step.elapsed_rest.map(|rest| match rest {
+        step::ElapsedRest::ElapsedWaitSlots(slots) => {
+            in_range(Length::Slots(slots), || field("elapsed_wait_slots"))
+        }
+        step::ElapsedRest::ElapsedWait(wait) => in_range(length_of(wait), || field("elapsed_wait")),
+    });
+    validate_needs(&step.needs, || field("needs"))?;
+    let mut after = step.after;
+    after.iter().try_for_each(|id| validate_id(id, limits, || field("after")))?;
+    after.sort_unstable();
+    after.dedup();
     let quantity = quantity_from(step.quantity, || field("quantity"))?;
     let wanted = quantity.or(job_quantity);
     let done_quantity = quantity_from(step.done_quantity, || field("done_quantity"))?.unwrap_or(0);
@@ -93,6 +114,9 @@ pub fn step_from(
             .map(alternative)
             .collect::<Result<_>>()?,
         wait: wait.transpose()?,
+        elapsed_wait: elapsed_wait.transpose()?,
+        after,
+        needs: step.needs,
         name: step.name,
         family: step.family,
         attributes: step.attributes.into_iter().collect(),
@@ -229,6 +253,12 @@ fn step(step: &Step) -> api::Step {
             Length::Slots(slots) => step::Rest::WaitSlots(slots),
             Length::Micros(micros) => step::Rest::Wait(duration(micros)),
         }),
+        elapsed_rest: step.elapsed_wait.map(|wait| match wait {
+            Length::Slots(slots) => step::ElapsedRest::ElapsedWaitSlots(slots),
+            Length::Micros(micros) => step::ElapsedRest::ElapsedWait(duration(micros)),
+        }),
+        after: step.after.clone(),
+        needs: step.needs.clone(),
         quantity: step.quantity.unwrap_or(0),
         ..Default::default()
     }

@@ -90,6 +90,17 @@ fn witness(proof: &Proof, settings: &Settings) -> api::proof::Witness {
                 work_slots,
                 from_slot,
                 due_by_slot,
+                resource: String::new(),
+            })
+        }
+        Subject::Resource { name: resource, work_slots, from_slot, .. } => {
+            let machines = Vec::new();
+            api::proof::Witness::Bottleneck(api::Bottleneck {
+                machines,
+                work_slots,
+                from_slot,
+                due_by_slot,
+                resource,
             })
         }
         Subject::Overload { machine, first_slot_idle } => {
@@ -166,7 +177,7 @@ pub fn operation(placed: &Placed, settings: &Settings) -> api::Operation {
         batch_id: placed.batch.id.clone(),
         job_id: placed.batch.job_id(placed.job.index).into(),
         operation: placed.number.into(),
-        machine: settings.shop.name(placed.machine).into(),
+        machine: placed.place_name(&settings.shop).into(),
         slot: placed.slots.start.0,
         end_slot: placed.slots.end.0,
         changeover_slots: placed.changeover,

@@ -19,8 +19,8 @@ pub fn list_from<W, T>(
     list.iter().enumerate().map(element).collect()
 }
 
-pub fn machines_from(names: &[String]) -> Result<Vec<String>> {
-    names.iter().try_for_each(|name| validate_name(name, || "cell.machines".into()))?;
+pub fn names_from(names: &[String], field: &str) -> Result<Vec<String>> {
+    names.iter().try_for_each(|name| validate_name(name, || field.into()))?;
     Ok(names.to_vec())
 }
 

@@ -13,6 +13,7 @@ pub fn cell_status(handle: &CellHandle, view: &View, status: &Status) -> api::Ce
         Activity::Planning => api::CellState::Planning,
         Activity::AwaitingReport | Activity::Flowing => api::CellState::AwaitingReport,
         Activity::AwaitingStart => api::CellState::AwaitingStart,
+        Activity::AwaitingSupplier => api::CellState::AwaitingSupplier,
         Activity::AwaitingClock(..) => api::CellState::AwaitingClock,
         Activity::Paused => api::CellState::Paused,
     };
@@ -51,7 +52,13 @@ fn machine_activity(
         MachineState::Idle => (api::MachineState::Idle, None),
         MachineState::Running => (api::MachineState::Running, None),
         MachineState::Off { until, .. } => (api::MachineState::Off, Some(until)),
-        MachineState::AwaitingPart(_) => (api::MachineState::AwaitingPart, None),
+        MachineState::AwaitingPart(_) | MachineState::AwaitingOtherJob(_) => {
+            (api::MachineState::AwaitingPart, None)
+        }
+        MachineState::AwaitingSupplier(due_back) => (api::MachineState::AwaitingPart, due_back),
+        MachineState::AwaitingResource { shortage, .. } => {
+            (api::MachineState::AwaitingResource, shortage.until.filter(|_| shortage.present == 0))
+        }
         MachineState::AwaitingClock(until, _) | MachineState::Closed { until } => {
             (api::MachineState::AwaitingClock, Some(until))
         }

@@ -14,6 +14,7 @@ mod row;
 mod tests;
 mod values;
 
+use std::collections::BTreeSet;
 use std::io::Read;
 
 use anyhow::{Result, ensure};
@@ -21,14 +22,14 @@ use anyhow::{Result, ensure};
 pub use grid::decode_text;
 pub use header::{Choice, Mapping};
 pub use limits::MAX_FILE_BYTES;
-pub use options::{InputFormat, Options};
+pub use options::{InputFormat, Options, Waits};
 pub use values::date::{caveat, parse_due, parse_release, parse_time, with_whole_year};
 pub use values::day::DateOrder;
 pub use values::length::{Unit, parse as parse_length};
 pub use values::number::DecimalMark;
 pub use values::{composed, folded};
 
-use crate::cell::Batch;
+use crate::cell::{Batch, listed};
 use jobs::Jobs;
 use records::Records;
 
@@ -40,7 +41,20 @@ pub struct JobFile {
     pub notes: Vec<String>,
 }
 
-/// The error lists every bad value.
+impl JobFile {
+    /// Drops the links to parts that are not in the file, unless they are among the `known`.
+    pub fn keep_known_parts(&mut self, known: &BTreeSet<String>) {
+        let foreign = self.batch.foreign_part_ids().into_iter().map(String::from);
+        let unknown: BTreeSet<_> = foreign.filter(|id| !known.contains(id)).collect();
+        if !unknown.is_empty() {
+            let ids = listed(&Vec::from_iter(&unknown));
+            self.notes.push(format!("nothing waits for these parts, which are on no list: {ids}"));
+            self.batch.forget_parts(&unknown);
+        }
+    }
+}
+
+/// The error lists every bad value. See [`JobFile::keep_known_parts`] too.
 pub fn read(input: impl Read, options: &Options) -> Result<JobFile> {
     let mut bytes = Vec::new();
     input.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;

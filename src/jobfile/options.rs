@@ -27,6 +27,15 @@ pub enum InputFormat {
     Fjs,
 }
 
+/// Which time a file's `wait` is in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Waits {
+    /// Only the cell's working hours count, as for a queue or a move
+    Working,
+    /// Nights and weekends count too, as for drying or cooling
+    Clock,
+}
+
 pub struct Options {
     pub format: Option<InputFormat>,
     pub columns: Mapping,
@@ -38,6 +47,9 @@ pub struct Options {
     /// Read if the workbook has it, and no other is chosen.
     pub usual_sheet: String,
     pub skips_hidden: bool,
+    pub waits: Option<Waits>,
+    /// Whether the cell has shifts, between which a wait in working time stands still.
+    pub has_nights: bool,
     /// Notes a duration without a unit even under the header `duration`, where it usually means slots.
     pub doubts_bare_durations: bool,
     /// What the cell's own words for a status mean.
@@ -93,6 +105,8 @@ impl Options {
             sheet: None,
             usual_sheet: import.sheet.clone(),
             skips_hidden: import.skips_hidden,
+            waits: setting("waits", &import.waits)?,
+            has_nights: false,
             doubts_bare_durations: false,
             statuses: import.statuses.iter().map(status).collect::<Result<_, BadSetting>>()?,
             priorities: import

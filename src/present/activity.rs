@@ -2,7 +2,8 @@
 
 use super::{Wording, words};
 use crate::cell::{
-    Activity, AwaitedReport, Batch, Cell, Holdup, MachineActivity, MachineState, Step, Time, Wait,
+    Activity, AwaitedReport, Batch, Cell, DelayCause, Holdup, MachineActivity, MachineState,
+    PartState, Shortage, Step, Time, Wait,
 };
 
 const MACHINES_NAMED: usize = 3;
@@ -18,6 +19,12 @@ pub fn activity(cell: &Cell, now: Time) -> String {
             format!("no machine can start for {}", words::between(now, time))
         }
         Activity::Flowing => flowing(cell, now),
+        Activity::AwaitingSupplier => {
+            format!(
+                "waits for {} to come back from outside",
+                words::count(cell.position.floor.trips.len(), "job")
+            )
+        }
         Activity::AwaitingStart => "work is ready, and waits for someone to start it".into(),
         Activity::AwaitingClock(time, Wait::Machine { machine, is_off }) => {
             let (machine, wait) = (cell.settings.shop.name(machine), words::between(now, time));
@@ -112,6 +119,47 @@ pub fn machine_activity(
         MachineState::AwaitingPart(before) => {
             format!("waits for {job}, which {} has yet to finish", cell.settings.shop.name(before))
         }
+        MachineState::AwaitingSupplier(due_back) => {
+            let step = activity
+                .operation
+                .zip(batch)
+                .and_then(|((job, number), it)| it.step(job.index, number - 1));
+            let place =
+                step.and_then(|step| step.alternatives.first()).map_or("", |it| &it.machine);
+            let wording = Wording::at(&cell.settings, now);
+            let not_left = || format!("has yet to go to {}", supplier(place));
+            format!(
+                "waits for {job}, which {}",
+                due_back.map_or_else(not_left, |it| away(place, it, &wording, now))
+            )
+        }
+        MachineState::AwaitingOtherJob(link) => {
+            let part = activity
+                .operation
+                .zip(batch)
+                .and_then(|((job, _), it)| it.part_ids(job.index).nth(link));
+            format!(
+                "waits for {}, which is a part of {job}",
+                part.map_or("another job", |(_, id)| id)
+            )
+        }
+        MachineState::AwaitingResource {
+            shortage: Shortage { resource, present, until },
+            has_part,
+        } => {
+            let name = &cell.settings.shop.resources[resource].name;
+            let why = match (present, until) {
+                (0, Some(until)) => format!("there is none before {}", at(until)),
+                (0, None) => "there is none".into(),
+                (1, _) => "the only one is taken".into(),
+                (all, _) => format!("all {all} are taken"),
+            };
+            format!(
+                "waits for {} to {} {job}; {why}",
+                words::one(name),
+                if has_part { "go on with" } else { "start" }
+            )
+        }
         MachineState::AwaitingClock(time, holdup) => match holdup {
             Some(Holdup::Rest) => format!("waits for {job}, which rests until {}", at(time)),
             Some(Holdup::Release) => {
@@ -123,4 +171,39 @@ pub fn machine_activity(
         MachineState::AwaitingCell => format!("has {job} next, when the cell goes on"),
         MachineState::AwaitingStart => format!("has {job} ready to start"),
     }
+}
+
+/// To follow a job's id.
+pub fn delay_cause(cause: &DelayCause, wording: &Wording, now: Time) -> String {
+    match cause {
+        DelayCause::Away { place, due_back } => away(place, *due_back, wording, now),
+        DelayCause::Part { id, state: PartState::Open(_) } => format!("waits for its part {id}"),
+        DelayCause::Part { id, state } => {
+            format!("is on hold, since its part {id} is {}", part_state(*state))
+        }
+    }
+}
+
+pub fn part_state(state: PartState) -> &'static str {
+    match state {
+        PartState::Complete => "complete",
+        PartState::Open(_) => "open",
+        PartState::Held => "on hold",
+        PartState::Cancelled => "cancelled",
+        PartState::Scrapped => "scrapped",
+    }
+}
+
+fn away(place: &str, due_back: Time, wording: &Wording, now: Time) -> String {
+    let (place, time) = (supplier(place), wording.moment(due_back));
+    if due_back > now {
+        format!("is away at {place} until {time}")
+    } else {
+        format!("is due back from {place} since {time}")
+    }
+}
+
+/// For the name of a place outside, which may be empty.
+pub fn supplier(place: &str) -> &str {
+    if place.is_empty() { "a supplier" } else { place }
 }

@@ -17,6 +17,10 @@ pub enum Phase {
     Overdue,
     /// Released, and not being worked on yet.
     Sent,
+    /// At a supplier.
+    Away,
+    /// The same, after its time.
+    DueBack,
     Planned,
 }
 
@@ -46,6 +50,8 @@ pub struct Caption {
     pub times: Option<Range<Time>>,
     /// Differs between neighbouring jobs, so that they can be told apart by colour.
     pub serial: u32,
+    /// In a lane whose bars overlap, which of its rows this one is in.
+    pub row: usize,
 }
 
 /// What one machine does in one column's slots.
@@ -208,6 +214,7 @@ impl Caption {
             delay: None,
             times: None,
             serial: index,
+            row: 0,
         }
     }
 }

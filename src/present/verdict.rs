@@ -149,11 +149,36 @@ pub fn explain(
         (0, _) => "has no time to spare".into(),
         (_, amount) => format!("has at most {amount} to spare"),
     };
+    let parts = if proof.has_parts { ", counting its parts," } else { "" };
+    let overloaded = |who: String, count: i64, work_slots: i64, from_slot: i64| {
+        let [has, is] = if count == 1 { ["has", "is"] } else { ["have", "are"] };
+        let (work, first, has_room) =
+            (amount(work_slots), first_slot + from_slot, due_by_slot > from_slot);
+        let when = match times {
+            Some(ProofTimes { earliest, due_by: Some(due_by) }) if has_room => {
+                format!("to do between {} and {}", at(earliest), by(due_by))
+            }
+            None if has_room => {
+                format!("to do from slot {first} on and before slot {}", first_slot + due_by_slot)
+            }
+            _ => {
+                let start = times.map_or(format!("slot {first}"), |times| at(times.earliest));
+                format!("that is already due when it can start, at {start}")
+            }
+        };
+        let unbroken_end = from_slot + (work_slots - 1) / count.max(1) + 1;
+        let off = if end > unbroken_end {
+            format!(", and {is} not free all the time")
+        } else {
+            String::new()
+        };
+        format!("{who} {has} {work} of work {when}{off}")
+    };
     match proof.subject {
         Subject::LongJob { ref job_id, .. } => match times {
             None => {
                 format!(
-                    "{from}job {job_id} needs {} and must end {due}, so it {result}",
+                    "{from}job {job_id}{parts} needs {} and must end {due}, so it {result}",
                     amount(end)
                 )
             }
@@ -162,7 +187,7 @@ pub fn explain(
                     format!("has until {} in whole slots", by(it))
                 });
                 format!(
-                    "job {job_id} {due}, and even with the shop to itself cannot end before {}",
+                    "job {job_id} {due}, and even with the shop to itself{parts} cannot end before {}",
                     at(earliest)
                 )
             }
@@ -173,36 +198,16 @@ pub fn explain(
             let idle = if first_slot_idle { " and can start none in the first slot" } else { "" };
             format!("{from}{machine} must run {operations} {due}{idle}, so some job {result}")
         }
-        Subject::Bottleneck { ref machines, work_slots, from_slot } => {
-            let (who, [has, is]) = (together(machines, &settings.shop), verbs(machines));
-            let (work, first, has_room) =
-                (amount(work_slots), first_slot + from_slot, due_by_slot > from_slot);
-            let when = match times {
-                Some(ProofTimes { earliest, due_by: Some(due_by) }) if has_room => {
-                    format!("to do between {} and {}", at(earliest), by(due_by))
-                }
-                None if has_room => format!(
-                    "to do from slot {first} on and before slot {}",
-                    first_slot + due_by_slot
-                ),
-                _ => {
-                    let start = times.map_or(format!("slot {first}"), |times| at(times.earliest));
-                    format!("that is already due when it can start, at {start}")
-                }
-            };
-            let unbroken_end = from_slot + (work_slots - 1) / machines.len().max(1) as i64 + 1;
-            let off = if end > unbroken_end {
-                format!(", and {is} not free all the time")
-            } else {
-                String::new()
-            };
-            format!("{who} {has} {work} of work {when}{off}")
+        Subject::Bottleneck { ref machines, work_slots, from_slot } => overloaded(
+            together(machines, &settings.shop),
+            machines.len() as i64,
+            work_slots,
+            from_slot,
+        ),
+        Subject::Resource { ref name, count, work_slots, from_slot } => {
+            overloaded(words::all(count, name), count.into(), work_slots, from_slot)
         }
     }
-}
-
-fn verbs(machines: &[Machine]) -> [&'static str; 2] {
-    if machines.len() == 1 { ["has", "is"] } else { ["have", "are"] }
 }
 
 /// "saw", "the 2 machines of lathe", "saw and booth".

@@ -126,6 +126,25 @@ pub(super) fn unambiguous(time: jiff::Timestamp, zone: &TimeZone, format: &str) 
     }
 }
 
+/// "a welder", "an operator".
+pub fn one(noun: &str) -> String {
+    let is_vowel = noun.starts_with(['a', 'e', 'i', 'o', 'A', 'E', 'I', 'O']);
+    format!("{} {noun}", if is_vowel { "an" } else { "a" })
+}
+
+/// "the welder", "the 3 welders", "the 2 presses". A name that is no plain word stays as it is.
+pub fn all(count: u32, noun: &str) -> String {
+    let is_word = noun.chars().all(|it| it.is_ascii_lowercase() || it == ' ');
+    match count {
+        1 => format!("the {noun}"),
+        _ if is_word && ["ss", "x", "ch", "sh"].iter().any(|it| noun.ends_with(it)) => {
+            format!("the {count} {noun}es")
+        }
+        _ if is_word && !noun.ends_with(['s', 'y']) => format!("the {count} {noun}s"),
+        _ => format!("the {count} of {noun}"),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

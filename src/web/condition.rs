@@ -77,7 +77,7 @@ impl<'a> Condition<'a> {
             | Activity::AwaitingClock(_, Wait::NextSlot { is_at_work: true }) => {
                 ("busy", "▶\u{fe0e} Running")
             }
-            Activity::AwaitingClock(..) => ("quiet", "○ Waiting"),
+            Activity::AwaitingClock(..) | Activity::AwaitingSupplier => ("quiet", "○ Waiting"),
             Activity::AwaitingStart => ("quiet", "○ Ready to start"),
         };
         html! { span.badge.(class) { (text) } }

@@ -65,7 +65,8 @@ async fn a_schedule_that_misses_its_bound_gives_both_figures() {
     let proof = schedule.proof.unwrap();
     assert_eq!((schedule.max_lateness, proof.lower_bound, schedule.optimal), (Some(4), 2, false));
     let machines = vec!["lathe-1".into(), "lathe-2".into()];
-    let bottleneck = Bottleneck { machines, work_slots: 15, from_slot: 0, due_by_slot: 6 };
+    let bottleneck =
+        Bottleneck { machines, work_slots: 15, from_slot: 0, due_by_slot: 6, ..Default::default() };
     assert_eq!(proof.witness, Some(proof::Witness::Bottleneck(bottleneck)));
 
     let metrics = daemon.get("/metrics").1;

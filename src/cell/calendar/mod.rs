@@ -4,6 +4,7 @@
 //! all of them, so the slots between two instants are a subtraction, however far apart they are.
 
 mod civil;
+mod elapsed;
 mod pattern;
 #[cfg(test)]
 mod tests;

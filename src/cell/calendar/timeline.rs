@@ -147,6 +147,10 @@ impl<'a> Ruler<'a> {
         self.slots_by(time + (self.calendar.slot_micros - 1))
     }
 
+    pub fn slots_touching(&mut self, times: &Range<Time>) -> Range<i64> {
+        self.slots_by(times.start)..self.slots_begun_before(times.end)
+    }
+
     /// The working time from the start to `time`, for what does not keep to whole slots.
     pub fn micros_by(&mut self, time: Time) -> i64 {
         let ended = self.slots_by(time).max(0);

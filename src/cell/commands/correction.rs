@@ -20,6 +20,8 @@ pub struct Correction {
     pub machine: Option<Machine>,
     pub start_time: Option<Time>,
     pub report_time: Option<Time>,
+    /// For outside work that is not done.
+    pub due_back_time: Option<Time>,
     pub authority: Authority,
 }
 
@@ -40,6 +42,12 @@ impl Replan<'_> {
             return Err(invalid(
                 "operation",
                 format!("{} has no step {operation}", self.request.name_of(job, None)),
+            ));
+        }
+        if correction.due_back_time.is_some() && (is_done || !is_planner) {
+            return Err(invalid(
+                "due_back_time",
+                "is for a planner, and for a step that is not done",
             ));
         }
         let mut made = edit.made(correction)?;
@@ -72,10 +80,12 @@ impl Replan<'_> {
                 edit.take_back(&last, own)?;
             }
         }
+        // A job that is back sooner or later than was planned may well need another place.
+        let was_away = self.cell().trip_of(job).is_some();
         if self.store(edit)? {
-            self.raise(Impact::reorders_if(!is_done));
+            self.raise(Impact::reorders_if(!is_done || was_away));
         }
-        Ok(())
+        correction.due_back_time.map_or(Ok(()), |time| self.expect_back(job, operation, time))
     }
 }
 

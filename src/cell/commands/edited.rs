@@ -1,11 +1,10 @@
 //! Bringing the open work, the facts and the progress into line with an edited job.
 
 use super::edit::JobEdit;
-use crate::cell::dispatch::after_slots;
 use crate::cell::replan::{Impact, Replan};
 use crate::cell::{
     Attempt, Batch, BatchNumber, Carried, Ending, Fact, FactKind, HeldPart, Job, JobProgress,
-    JobRef, JobState, Machine, Shortfall, Source, Work,
+    JobRef, JobState, Machine, Shortfall, Source, Step, Time, Work,
 };
 use crate::error::Result;
 
@@ -26,6 +25,7 @@ impl Replan<'_> {
             return Ok(false);
         }
         job.routing.drop_pins_of_changed_steps(&old_job.routing);
+        self.take_remaining_time(id, &old_job, &job)?;
         let position = self.revive(id)?;
         let entry = &mut self.work.entries[position];
         entry.ending = None;
@@ -56,7 +56,8 @@ impl Replan<'_> {
                     .iter()
                     .chain(&new_facts)
                     .rfind(|it| it.kind == FactKind::Done && it.operation == progress.done);
-                self.rest(position, &job, done);
+                let step = job.routing.steps.get((progress.done as usize).wrapping_sub(1));
+                self.rest(position, step.zip(done.map(|fact| fact.time)));
             }
             self.record(position, new_facts);
             self.change.next.progress.set(id, progress);
@@ -89,13 +90,10 @@ impl Replan<'_> {
     }
 
     /// The part has moved to another step. It rests for what is left of the wait after the step that is `done`.
-    fn rest(&mut self, position: usize, job: &Job, done: Option<&Fact>) {
+    pub(super) fn rest(&mut self, position: usize, done: Option<(&Step, Time)>) {
         let (cell, entry) = (&mut self.change.next, self.work.entries[position]);
-        let until = done.filter(|_| entry.remaining > 0).and_then(|fact| {
-            let wait = job.routing.steps.get(fact.operation as usize - 1)?.wait?;
-            after_slots(cell, fact.time, wait.slots(cell.settings.hours.slot_micros))
-                .filter(|&it| it > self.now)
-        });
+        let until = done.and_then(|(step, time)| cell.rest_until(step, time));
+        let until = until.filter(|&until| entry.remaining > 0 && until > self.now);
         cell.position.floor.rests.retain(|(resting, _)| *resting != entry.job);
         cell.position.floor.rests.extend(until.map(|until| (entry.job, until)));
         let parts = &mut self.work.held_parts;

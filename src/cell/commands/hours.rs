@@ -34,7 +34,9 @@ pub fn set_downtime(
     now: Time,
 ) -> Result<Vec<Downtime>> {
     settings.require_calendar("downtime")?;
-    settings.shop.directory().require(machine, || "downtime.machine".into())?;
+    if !settings.shop.has_resource(machine) {
+        settings.shop.directory().require(machine, || "downtime.machine".into())?;
+    }
     let mut downtime = settings.shop.downtime.clone();
     let old = downtime.iter().position(|it| it.id == id);
     let goes_on = |old: &&Downtime| old.machine == machine && old.times.contains(&now);

@@ -113,7 +113,10 @@ impl Replan<'_> {
 
     pub(super) fn hold(&mut self, job: JobRef, is_held: bool) -> Result<()> {
         self.cell().settings.require_flow("holds jobs")?;
-        if std::mem::replace(&mut self.open_entry(job)?.is_held, is_held) != is_held {
+        let entry = self.open_entry(job)?;
+        // A hold for want of a part is not the planner's to lift.
+        if is_held != (entry.is_held && !entry.lacks_part) {
+            (entry.is_held, entry.lacks_part) = (is_held, false);
             self.raise(Impact::Reorders);
             self.changed_jobs.push(job);
         }
@@ -121,13 +124,15 @@ impl Replan<'_> {
     }
 
     /// A person has started the job's next operation, where the plan does not have it next.
-    pub(super) fn fit_to(&mut self, choice: Choice) {
+    pub(super) fn fit_to(&mut self, choice: Choice) -> Result<()> {
         if self.change.started.is_none() {
+            self.bring_back(choice)?;
             self.chosen = Some((choice.job, choice.machine));
             self.changed_jobs.push(choice.job);
             self.causes.machines.push(choice.machine);
             self.raise(Impact::KeepsOrder);
         }
+        Ok(())
     }
 
     pub(super) fn open_entry(&mut self, job: JobRef) -> Result<&mut Entry> {
@@ -156,7 +161,7 @@ impl Replan<'_> {
             let open = entries.map(|it| &self.work.entries[it]).filter(|entry| entry.remaining > 0);
             self.cell()
                 .settings
-                .require_machines(open.map(|it| (&*batch, it.job.index, it.released)))?;
+                .require_runnable(open.map(|it| (&*batch, it.job.index, it.released)))?;
             if let Some(member) = self.work.members.iter_mut().find(|member| member.batch == number)
             {
                 (member.edition, member.is_routed) = (revision, batch.is_routed());

@@ -12,9 +12,10 @@ mod hours;
 mod jobs;
 mod late_taps;
 mod merge;
+mod outside;
 mod priority;
 mod report;
-mod retired;
+mod runnable;
 mod settings;
 mod submit;
 mod update;
@@ -118,6 +119,8 @@ pub struct Request {
     pub batches: BTreeMap<BatchNumber, Arc<Batch>>,
     /// For a merge, of which a request has one at most: the jobs that have its ids, in order.
     pub known_jobs: Vec<Known>,
+    /// The same for the ids of parts that the commands may bring.
+    pub known_parts: BTreeMap<String, Vec<Known>>,
     /// For the jobs whose past the commands need, and the batches of those that are not open.
     pub records: BTreeMap<JobRef, JobRecord>,
     pub departed: BTreeMap<BatchNumber, DepartedBatch>,
@@ -331,7 +334,7 @@ impl Replan<'_> {
             &Command::Pin { job, operation, machine, is_next } => {
                 self.pin(job, operation, machine, is_next)?
             }
-            Command::Start(choice) => self.fit_to(*choice),
+            Command::Start(choice) => self.fit_to(*choice)?,
             Command::Correct(correction) => self.correct(correction)?,
             Command::Report(report) => self.take_back(report.machine)?,
             Command::Settle => {

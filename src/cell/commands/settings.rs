@@ -84,7 +84,7 @@ impl Change {
         }
         next.position.grow_to(new.shop.machines.len());
         (next.settings, self.settings_changed) = (Arc::new(new), true);
-        next.require_no_work_for_retired_machines()?;
+        next.require_open_work_runnable()?;
         if next.settings.pacing != old.pacing {
             next.dispatcher().take_over(next, &before, now);
         }

@@ -19,7 +19,7 @@ impl Change {
             cell.settings.require_calendar(field)?;
         }
         require_slots_left(cell)?;
-        cell.settings.require_machines_for(batch)?;
+        cell.settings.require_runnable_batch(batch)?;
         require_sendable(cell.open_operation_count() + batch.operation_count(), limits)?;
         if cell.queue.len() >= limits.queued_batches {
             return Err(limit!(limits.queued_batches).busy("one more queued batch"));
@@ -54,7 +54,7 @@ impl Replan<'_> {
     /// Plans a new batch without its waiting in the queue, which must be empty.
     pub(super) fn add_batch(&mut self, batch: Arc<Batch>) -> Result<()> {
         require_slots_left(self.cell())?;
-        self.cell().settings.require_machines_for(&batch)?;
+        self.cell().settings.require_runnable_batch(&batch)?;
         self.change.enqueue(batch, self.now);
         self.take_queue_through(self.cell().position.last_batch);
         Ok(())
@@ -121,7 +121,6 @@ fn require_searchable<'a>(
     limits: &Limits,
 ) -> Result<()> {
     let further: usize = routed.map(|batch| batch.further_alternatives()).sum();
-    let what =
-        "the cell's unreleased operations, each counted for every machine that it may run on";
+    let what = "the cell's unreleased operations, each counted for every machine that it may run on and every part that it waits for";
     limit!(limits.unreleased_alternatives).check(operations + further, what)
 }

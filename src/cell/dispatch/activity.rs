@@ -1,6 +1,6 @@
 //! What a cell and each of its machines are doing or waiting for.
 
-use crate::cell::{Cell, JobRef, Machine, OffHours, Sequence, Time};
+use crate::cell::{Cell, JobRef, Machine, OffHours, PartState, Sequence, Shortage, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Activity {
@@ -12,6 +12,8 @@ pub enum Activity {
     Flowing,
     /// No machine has work, and a person could start some.
     AwaitingStart,
+    /// No machine has work until a job is back from outside.
+    AwaitingSupplier,
     AwaitingClock(Time, Wait),
     Paused,
 }
@@ -69,6 +71,14 @@ pub enum MachineState {
     },
     /// The part's previous operation is on that machine.
     AwaitingPart(Machine),
+    /// Its previous step is outside work. It is due back then, if it has left.
+    AwaitingSupplier(Option<Time>),
+    /// The job at this position among [`Routing::part_ids`](crate::cell::Routing::part_ids) is not complete.
+    AwaitingOtherJob(usize),
+    AwaitingResource {
+        shortage: Shortage,
+        has_part: bool,
+    },
     AwaitingClock(Time, Option<Holdup>),
     /// The cell is paused or replanning, or waits for other machines' reports.
     AwaitingCell,
@@ -84,7 +94,31 @@ pub enum Holdup {
     Off,
 }
 
+/// What a job waits for, other than a machine.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum DelayCause {
+    /// The place's name may be empty.
+    Away {
+        place: String,
+        due_back: Time,
+    },
+    Part {
+        id: String,
+        state: PartState,
+    },
+}
+
 impl Cell {
+    pub fn delay_cause(&self, job: JobRef) -> Option<DelayCause> {
+        let away = self.trip_of(job).and_then(|trip| {
+            let place = self.step_of(job, trip.operation)?.alternatives.first()?.machine.clone();
+            Some(DelayCause::Away { place, due_back: self.due_back(trip) })
+        });
+        let part =
+            self.holding_part(job).filter(|part| away.is_none() || part.state >= PartState::Held);
+        part.map(|part| DelayCause::Part { id: part.id.into(), state: part.state }).or(away)
+    }
+
     /// The activity, and since when.
     pub fn activity(&self, now: Time) -> (Activity, Time) {
         if let Some(since) = self.position.paused_since {
@@ -113,7 +147,10 @@ impl Cell {
                 || self.dispatcher().machine_activity(self, self.plan.as_ref()?, machine, now);
             let idle = MachineActivity::new(MachineState::Idle, None);
             let activity = from_history(machine).or_else(by_plan).unwrap_or(idle);
-            let has_part = activity.state == MachineState::Running;
+            let has_part = matches!(
+                activity.state,
+                MachineState::Running | MachineState::AwaitingResource { has_part: true, .. }
+            );
             match (zone.as_ref().map(|zone| off_hours.back_on(machine, zone, now)), opening) {
                 (Some(until), _) if until > now => {
                     activity.interrupted(MachineState::Off { until, has_part })

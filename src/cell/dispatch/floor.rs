@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::flow::Trip;
 use crate::cell::{Cell, JobRef, Machine, Time};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,12 +17,24 @@ pub struct Floor {
     /// For rests that seemed too long to be true, the ends that they had. The clock may have been right.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) latest_rest_ends: Vec<(JobRef, Time)>,
+    /// In a flow cell, the jobs that are away, in order.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub trips: Vec<Trip>,
 }
 
 impl Floor {
     pub(in crate::cell) fn mark(&mut self, machine: Machine, now: Time) {
         self.since.resize(self.since.len().max(machine.index() + 1), Time(0));
         self.since[machine.index()] = now;
+    }
+
+    /// Takes the rests and the trips of some jobs from `other`.
+    pub(in crate::cell) fn take_over(&mut self, other: &Self, is_taken: impl Fn(JobRef) -> bool) {
+        self.rests.retain(|rest| !is_taken(rest.0));
+        self.rests.extend(other.rests.iter().filter(|rest| is_taken(rest.0)));
+        self.trips.retain(|trip| !is_taken(trip.job));
+        self.trips.extend(other.trips.iter().filter(|trip| is_taken(trip.job)));
+        self.trips.sort_unstable_by_key(|trip| trip.job);
     }
 
     /// Moves the marks that are after `since`.

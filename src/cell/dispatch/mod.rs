@@ -14,10 +14,9 @@ mod start;
 
 use std::time::Duration;
 
-pub use activity::{Activity, Holdup, MachineActivity, MachineState, Wait};
+pub use activity::{Activity, DelayCause, Holdup, MachineActivity, MachineState, Wait};
 pub use floor::Floor;
-pub(super) use flow::after_slots;
-pub use flow::{Choice, ReadyOperation, Reviews};
+pub use flow::{Choice, ReadyOperation, Reviews, Shortage};
 pub use overdue::AwaitedReport;
 pub(super) use start::Start;
 

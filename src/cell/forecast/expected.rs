@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::cell::{Machine, Plan, Ruler, Sequence, Time, Timeline};
+use crate::cell::{Machine, Plan, Ruler, Sequence, Station, Time, Timeline};
 use crate::solver::shop::OffTime;
 
 /// A plan with more operations keeps none of their times, which take 16 bytes each.
@@ -11,7 +11,7 @@ const MOST_KEPT_OPERATIONS: u32 = 1_000_000;
 /// One operation as the forecast times it, in microseconds of working time from its plan's start.
 pub struct Expected<'a> {
     pub plan: &'a Plan,
-    pub machine: Machine,
+    pub station: Station<'a>,
     /// Its event, or the one that it will be.
     pub sequence: Sequence,
     pub entry: usize,
@@ -43,8 +43,8 @@ impl ExpectedLanes {
         Some(Self { timeline, lanes: vec![ExpectedLane::default(); plan.machines().len()] })
     }
 
-    pub(super) fn push(&mut self, Expected { machine, sequence, micros, .. }: Expected) {
-        let lane = &mut self.lanes[machine.index()];
+    pub(super) fn push(&mut self, Expected { station, sequence, micros, .. }: Expected) {
+        let lane = &mut self.lanes[station.machine.index()];
         if lane.micros.is_empty() {
             lane.first = sequence;
         }

@@ -5,7 +5,9 @@
 
 mod expected;
 mod retiming;
+mod sharing;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::cell::{
@@ -39,6 +41,8 @@ pub struct Forecast {
     pub worst_delay: Option<i64>,
     /// Only a flow cell has them, unless its plan is huge.
     pub lanes: Option<ExpectedLanes>,
+    /// The times of the operations in the plan's lane of outside work.
+    pub trips: Vec<Range<Time>>,
     /// In a cell that does not wait for reports: the next one of each machine that has been sending them.
     pub expected_reports: Vec<AwaitedReport>,
     /// All the late ones, in order, each with its delay.

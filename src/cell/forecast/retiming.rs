@@ -3,7 +3,10 @@
 use std::ops::Range;
 
 use super::Expected;
-use crate::cell::{Cell, Machine, OffHours, Operation, Plan, Ruler, Sequence, Time, WorkingTime};
+use super::sharing::Sharing;
+use crate::cell::{
+    Cell, Machine, OffHours, Operation, Plan, Ruler, Sequence, Station, Time, WorkingTime,
+};
 
 /// No operation goes out at the very moment that was planned. A job that would end later than its
 /// plan by no more than half a slot, and no more than this, is taken to keep to it.
@@ -26,6 +29,7 @@ pub struct Retiming<'a> {
     /// As it is now known; and in slots, as the plan knew it.
     working: WorkingTime<'a>,
     planned_working: WorkingTime<'a>,
+    sharing: Sharing<'a>,
     pub machines_free: Vec<i64>,
     /// For each entry, like the ends.
     pub parts_ready: Vec<i64>,
@@ -46,6 +50,7 @@ impl<'a> Retiming<'a> {
             now,
             working: WorkingTime::in_micros(off_hours, timeline),
             planned_working: WorkingTime::in_slots(&plan.work.off_hours, timeline),
+            sharing: Sharing::new(&cell.settings.roster),
             machines_free: vec![0; plan.machines().len()],
             parts_ready: vec![0; entries],
             ends: vec![None; entries],
@@ -54,46 +59,93 @@ impl<'a> Retiming<'a> {
 
     /// The working time that the plan gave the operation.
     pub fn length(&mut self, machine: Machine, operation: Operation) -> i64 {
-        self.ruler.micros_of(self.planned_working.within(machine, operation.start..operation.end))
+        let station = self.cell.station_for(self.plan, machine, operation);
+        self.ruler.micros_of(self.planned_working.within(station, operation.start..operation.end))
     }
 
-    /// When its machine and its part are both free.
+    /// When its machine and its parts are all free.
     pub fn ready(&self, machine: Machine, operation: Operation) -> i64 {
-        self.machines_free[machine.index()].max(self.parts_ready[operation.entry as usize])
+        let work = &self.plan.work;
+        let links = work.links_of(self.plan.entry(&operation).job).iter();
+        let parts = links
+            .filter(|it| it.operation == operation.number)
+            .filter_map(|it| work.entry_of_part(it));
+        let free = self.machines_free.get(machine.index()).copied().unwrap_or(0);
+        parts
+            .chain([operation.entry as usize])
+            .map(|entry| self.parts_ready[entry])
+            .fold(free, i64::max)
+    }
+
+    /// When a job is away for outside work that it cannot leave for before `allowed`.
+    pub fn trip(&mut self, operation: Operation, allowed: i64) -> Range<Time> {
+        let (cell, entry) = (self.cell, self.plan.entry(&operation));
+        let micros = cell.outside_micros(entry.job, operation.number).unwrap_or(0);
+        let left = cell.trip_of(entry.job).map(|trip| trip.left);
+        let has_parts = cell.missing_part(self.plan, entry.job, operation.number).is_none();
+        match cell
+            .expected_back(entry, operation.number, self.now)
+            .filter(|_| has_parts || left.is_some())
+        {
+            Some(back) => left.unwrap_or(back + -micros)..back,
+            None => {
+                let ready = self.ready(Machine::OUTSIDE, operation).max(allowed);
+                let start = self.ruler.time_after(ready).max(self.now);
+                start..start + micros
+            }
+        }
+    }
+
+    /// The operation holds its resources until `end`, whenever it works.
+    pub fn hold_resources(&mut self, station: Station<'a>, end: i64) {
+        self.sharing.hold(&self.cell.settings.roster, station, end);
     }
 
     /// When an operation runs that is yet to be sent, and will not be before `allowed`.
     pub fn unsent(&mut self, machine: Machine, operation: Operation, allowed: i64) -> Range<i64> {
         let start = self.ready(machine, operation).max(allowed).max(self.present);
         let length = self.length(machine, operation);
-        let run = self.working.run(machine, start, length);
+        let station = self.cell.station_for(self.plan, machine, operation);
+        let start = self.sharing.first_room(&mut self.working, &mut self.ruler, station, start);
+        let run = self.working.run(station, start, length);
+        self.hold_resources(station, run.end);
         self.bounded(run.start)..self.bounded(run.end)
     }
 
     pub fn expected(
         &mut self,
-        (machine, sequence): (Machine, Sequence),
+        (station, sequence): (Station<'a>, Sequence),
         entry: usize,
         micros: Range<i64>,
         planned_slots: i64,
     ) -> Expected<'_> {
         let earliest_end = micros.start.max(self.present).min(micros.end);
         let micros = micros.start..self.without_jitter(micros.end, planned_slots).max(earliest_end);
-        let off = self.working.off_within(machine, micros.clone());
-        Expected { plan: self.plan, machine, sequence, entry, micros, off }
+        let off = self.working.off_within(station, micros.clone());
+        Expected { plan: self.plan, station, sequence, entry, micros, off }
     }
 
     /// The working time since an operation that began at `start` should have ended.
     pub fn overrun(&mut self, machine: Machine, start: i64, work: i64) -> i64 {
-        self.working.within(machine, start..self.present) - work
+        self.working.within(machine.into(), start..self.present) - work
     }
 
     /// The entry's operation `number` holds its machine until `end`, and then its part rests.
     pub fn occupy(&mut self, machine: Machine, entry: u32, number: u32, end: i64) {
         let (plan, entry) = (self.plan, entry as usize);
-        let wait =
-            self.cell.wait_after(&plan.work.entries[entry], number, plan.summary.slot_micros);
+        let elapsed = self.cell.elapsed_wait_after(&plan.work.entries[entry], number);
+        let from = elapsed.map(|_| self.ruler.time_after(end));
         self.machines_free[machine.index()] = end;
+        self.rest(entry, number, end, from);
+    }
+
+    /// The entry's operation `number` ends at `end`, which by the clock is `time` if that matters.
+    pub fn rest(&mut self, entry: usize, number: u32, end: i64, time: Option<Time>) {
+        let (cell, job) = (self.cell, &self.plan.work.entries[entry]);
+        let elapsed = time.zip(cell.elapsed_wait_after(job, number));
+        let end =
+            elapsed.map_or(end, |(time, micros)| self.ruler.micros_by(time + micros).max(end));
+        let wait = cell.wait_after(job, number, self.plan.summary.slot_micros);
         self.parts_ready[entry] = self.bounded(end + self.ruler.micros_of(wait));
     }
 
@@ -101,13 +153,18 @@ impl<'a> Retiming<'a> {
         self.ends[entry] = Some(End { time, is_reported: true, is_unconfirmed: false });
     }
 
+    pub fn will_finish_at(&mut self, entry: usize, time: Time) {
+        self.ends[entry] = Some(End { time, is_reported: false, is_unconfirmed: false });
+    }
+
     /// An overdue operation is taken to end now, or when its machine is back on.
     pub fn unreported_end(&mut self, machine: Machine, start: i64, work: i64) -> i64 {
-        let end = if work > 0 { self.working.run(machine, start, work).end } else { start };
+        let station = self.cell.station_at(machine);
+        let end = if work > 0 { self.working.run(station, start, work).end } else { start };
         if end >= self.present || self.cell.is_silent(machine) {
             self.bounded(end)
         } else {
-            let back_on = self.working.run(machine, self.present, 1).start;
+            let back_on = self.working.run(station, self.present, 1).start;
             self.bounded(back_on)
         }
     }

@@ -4,12 +4,14 @@
 //! ends two hours later than the old one, but not because of the cancellation. So the old plan's order
 //! is timed again from where the new plan starts, under the old hours and downtime.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
 use super::{Fate, Finish, OpenWork, Plan, Standing};
 use crate::cell::{
-    Batch, BatchNumber, Due, Machine, Release, Ruler, Sequences, Slot, Time, Timeline, WorkingTime,
+    Batch, BatchNumber, Due, Length, Machine, Release, Roster, Ruler, Sequences, Slot, Station,
+    Time, Timeline, WorkingTime,
 };
 
 /// The moment at which a plan is replaced.
@@ -66,17 +68,20 @@ impl Plan {
         let mut planned = WorkingTime::in_slots(&self.work.off_hours, old);
         let mut replanned = WorkingTime::in_slots(&work.off_hours, new);
         let mut going_on = WorkingTime::in_slots(&self.work.off_hours, timeline);
-        let free_from =
-            |machine| match replanned.within(machine, 0..work.carried(machine).busy_until) {
-                0 => 0,
-                slots => going_on.run(machine, 0, slots).end,
-            };
+        let free_from = |machine: Machine| match replanned
+            .within(machine.into(), 0..work.carried(machine).busy_until)
+        {
+            0 => 0,
+            slots => going_on.run(machine.into(), 0, slots).end,
+        };
         let mut free: Vec<_> = self.machines().map(free_from).collect();
         let (mut ends, mut ready) =
             (vec![None; self.work.entries.len()], vec![0; self.work.entries.len()]);
+        let mut turns = Turns::new(&self.work.off_hours.roster);
         for machine in self.machines() {
             if let Some(entry) = self.entry_under_way(machine, heads, work) {
                 ends[entry] = Some(free[machine.index()]);
+                turns.hold(machine.into(), free[machine.index()]);
             }
         }
         // A last step that has come back would otherwise have ended just now.
@@ -108,12 +113,40 @@ impl Plan {
                 }
                 None => 0,
             };
-            let start = free[machine.index()].max(ready[entry]).max(release);
-            let length = planned.within(machine, operation.start..operation.end);
-            let end = going_on.run(machine, start, length).end;
-            let wait = batch.and_then(|batch| batch.step(job.index, operation.number)?.wait);
-            ready[entry] = end + wait.map_or(0, |wait| wait.slots(Some(old.calendar.slot_micros)));
-            (free[machine.index()], ends[entry]) = (end, Some(end));
+            let links =
+                self.work.links_of(job).iter().filter(|it| it.operation == operation.number);
+            let parts = links.filter_map(|link| ends[self.work.entry_of_part(link)?]);
+            let start = parts.fold(ready[entry].max(release), i64::max);
+            let step = batch.and_then(|batch| batch.step(job.index, operation.number));
+            let slot_micros = old.calendar.slot_micros;
+            let mut by_the_clock = |from: i64, length: Length| {
+                let time = if from > 0 { ruler.slot_end(from - 1) } else { handover.now };
+                ruler.slots_begun_before(time + length.micros(slot_micros)).max(from)
+            };
+            let end = if let Some(free) = free.get_mut(machine.index()) {
+                let station = Station::of(machine, step);
+                let length = planned.within(station, operation.start..operation.end);
+                let start = start.max(*free).max(turns.next(station));
+                *free = going_on.run(station, start, length).end;
+                turns.hold(station, *free);
+                *free
+            } else if work
+                .entry_of(job)
+                .is_some_and(|it| work.entries[it].released >= operation.number)
+            {
+                continue;
+            } else if start == 0 && operation.start <= old.ruler().slots_by(handover.now) {
+                // It has left already.
+                let back = old.ruler().slot_end(operation.end - 1);
+                by_the_clock(0, Length::Micros((back - handover.now).max(0)))
+            } else {
+                let trip = step.and_then(|step| step.alternatives.first());
+                trip.map_or(start, |trip| by_the_clock(start, trip.duration))
+            };
+            let elapsed_wait = step.and_then(|step| step.elapsed_wait);
+            let wait = step.and_then(|step| step.wait).map_or(0, |it| it.slots(Some(slot_micros)));
+            ready[entry] = elapsed_wait.map_or(end, |length| by_the_clock(end, length)) + wait;
+            ends[entry] = Some(end);
         }
         ends
     }
@@ -132,6 +165,35 @@ impl Plan {
                 .last_released(machine, heads)
                 .filter(|_| carried.busy_until > 0)
                 .map(|it| it.entry as usize),
+        }
+    }
+}
+
+/// Operations take turns with each resource, in the order of the plan.
+struct Turns<'a> {
+    roster: &'a Roster,
+    /// For each resource: when those that have been taken are free again.
+    taken: Vec<BinaryHeap<Reverse<i64>>>,
+}
+
+impl<'a> Turns<'a> {
+    fn new(roster: &'a Roster) -> Self {
+        Self { roster, taken: vec![BinaryHeap::new(); roster.resources.len()] }
+    }
+
+    /// Takes back one of each resource that the station needs, and says when the last of them is free.
+    fn next(&mut self, station: Station) -> i64 {
+        let free = self.roster.needs(station).into_iter().filter_map(|resource| {
+            let taken = &mut self.taken[resource];
+            let are_all_taken = taken.len() >= self.roster.resources[resource].count as usize;
+            are_all_taken.then(|| taken.pop()).flatten()
+        });
+        free.map(|Reverse(slot)| slot).max().unwrap_or(0)
+    }
+
+    fn hold(&mut self, station: Station, until: i64) {
+        for resource in self.roster.needs(station) {
+            self.taken[resource].push(Reverse(until));
         }
     }
 }

@@ -6,6 +6,7 @@ mod baseline;
 mod comparison;
 mod due_times;
 mod lane;
+mod links;
 mod open_work;
 mod standing;
 mod summary;
@@ -18,6 +19,7 @@ use std::ops::Range;
 pub use baseline::Handover;
 pub use comparison::{Comparison, JobShift, Turn};
 pub use lane::{Lane, Operation, Placement};
+pub use links::{Link, Part, PartState};
 pub use open_work::{Carried, Ending, Entry, HeldPart, Member, OpenWork};
 pub use standing::{BatchProgress, Fate, Finish, Stage, Standing};
 pub use summary::{CAUSES_NAMED, Cause, Causes, GoalFigures, Proof, ProofTimes, Subject, Summary};
@@ -30,6 +32,8 @@ pub struct Plan {
     pub work: OpenWork,
     /// For the machines that the cell had then.
     lanes: Vec<Lane>,
+    /// That of [`Machine::OUTSIDE`], whose operations may overlap.
+    outside: Lane,
     /// In a flow plan, for each operation of each lane: the machine of its job's previous one.
     previous_machines: Vec<Vec<Machine>>,
     /// For each entry.
@@ -64,12 +68,17 @@ impl Plan {
             remaining.sum::<usize>().min(summary.operation_count as usize) / machines.max(1);
         let mut lanes: Vec<_> =
             (0..machines).map(|_| Lane::with_capacity(share + share / 8)).collect();
+        let mut outside = Lane::EMPTY;
         let unplaced = |entry: &Entry| (entry.released, LastOperation::default());
         let mut placed: Vec<_> = work.entries.iter().map(unplaced).collect();
         let (mut starts, mut unstarted) = (vec![None; work.members.len()], work.members.len());
         for Placement { machine, entry, slots, changeover } in placements {
-            let (lane, (number, last)) =
-                (lanes.get_mut(machine.index())?, placed.get_mut(entry as usize)?);
+            let lane = if machine == Machine::OUTSIDE {
+                &mut outside
+            } else {
+                lanes.get_mut(machine.index())?
+            };
+            let (number, last) = placed.get_mut(entry as usize)?;
             if unstarted > 0 && last.count == 0 {
                 let member =
                     work.members.partition_point(|member| member.entries.end <= entry as usize);
@@ -100,6 +109,7 @@ impl Plan {
             summary,
             work,
             lanes,
+            outside,
             previous_machines,
             last_operations,
             progress,
@@ -126,8 +136,8 @@ impl Plan {
         let mut lanes: Vec<_> =
             self.lanes.iter().map(|lane| Vec::with_capacity(lane.len())).collect();
         for (machine, _, operation) in self.in_order(|_| 0..usize::MAX) {
-            let last = &mut last_machines[operation.entry as usize];
-            lanes[machine.index()].push(std::mem::replace(last, machine));
+            let before = std::mem::replace(&mut last_machines[operation.entry as usize], machine);
+            lanes.get_mut(machine.index()).into_iter().for_each(|lane| lane.push(before));
         }
         lanes
     }
@@ -194,6 +204,7 @@ impl Plan {
         let work = OpenWork {
             entries: Vec::new(),
             held_parts: Vec::new(),
+            links: Vec::new(),
             members: self.work.members.iter().zip(&self.progress).map(member).collect(),
             machines: self.machines().map(carried).collect(),
             timeline: self.work.timeline.clone(),
@@ -204,6 +215,7 @@ impl Plan {
             summary: self.summary.clone(),
             work,
             lanes: vec![Lane::EMPTY; self.lanes.len()],
+            outside: Lane::EMPTY,
             previous_machines: Vec::new(),
             last_operations: Vec::new(),
             progress: self.progress.clone(),
@@ -219,10 +231,16 @@ impl Plan {
         Machine::first(self.lanes.len())
     }
 
+    /// Its machines, and the outside.
+    pub fn places(&self) -> impl Iterator<Item = Machine> + use<> {
+        self.machines().chain([Machine::OUTSIDE])
+    }
+
     /// Empty for a machine that was added later.
     pub fn lane(&self, machine: Machine) -> &Lane {
         static NONE: Lane = Lane::EMPTY;
-        self.lanes.get(machine.index()).unwrap_or(&NONE)
+        let other = if machine == Machine::OUTSIDE { &self.outside } else { &NONE };
+        self.lanes.get(machine.index()).unwrap_or(other)
     }
 
     /// The operations at some positions of each lane, by start and machine, each with its position.
@@ -235,7 +253,7 @@ impl Plan {
             Some(Reverse((start, machine, positions.start, positions.end)))
         };
         let mut heap: BinaryHeap<_> =
-            self.machines().filter_map(|machine| next(machine, positions(machine))).collect();
+            self.places().filter_map(|machine| next(machine, positions(machine))).collect();
         std::iter::from_fn(move || {
             let mut first = heap.peek_mut()?;
             let Reverse((_, machine, position, end)) = *first;
@@ -276,7 +294,7 @@ impl Plan {
     }
 
     pub fn unreleased_count(&self, heads: &Sequences) -> usize {
-        self.machines()
+        self.places()
             .map(|machine| self.lane(machine).len() - self.released_count(machine, heads))
             .sum()
     }
@@ -371,7 +389,7 @@ impl Plan {
     /// With the allocator's own bytes for each of its lists.
     pub fn memory_bytes(&self) -> usize {
         const FOR_EACH_MACHINE: usize = size_of::<Lane>() + size_of::<Carried>() + 160;
-        let OpenWork { entries, members, held_parts, timeline, off_hours, .. } = &self.work;
+        let OpenWork { entries, members, held_parts, links, timeline, off_hours, .. } = &self.work;
         let lanes = self.lanes.iter().map(|lane| lane.memory_bytes() + FOR_EACH_MACHINE);
         let previous_machines =
             self.previous_machines.iter().map(|lane| size_of_val(lane.as_slice()));
@@ -383,6 +401,8 @@ impl Plan {
             + self.last_operations.capacity() * size_of::<LastOperation>()
             + members.capacity() * (size_of::<Member>() + size_of::<BatchProgress>())
             + held_parts.capacity() * size_of::<HeldPart>()
+            + links.capacity() * size_of::<Link>()
+            + self.outside.memory_bytes()
             + timeline.as_ref().map_or(0, |timeline| timeline.calendar.memory_bytes())
             + off_hours.memory_bytes()
     }

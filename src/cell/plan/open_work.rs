@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::BatchProgress;
+use super::{BatchProgress, Link};
 use crate::cell::{
     Batch, BatchNumber, Due, JobRef, Machine, OffHours, Revision, Routing, Slot, Time, Timeline,
     Work,
@@ -18,6 +18,8 @@ pub struct OpenWork {
     pub machines: Vec<Carried>,
     /// Sorted by entry.
     pub held_parts: Vec<HeldPart>,
+    /// Sorted by assembly, and then in the order of its route.
+    pub links: Vec<Link>,
     pub timeline: Option<Timeline>,
     pub off_hours: OffHours,
     /// The planned end of the slot before the first.
@@ -38,8 +40,10 @@ pub struct Entry {
     pub due: Due,
     pub due_slot: Option<Slot>,
     pub ending: Option<Ending>,
-    /// A planner has put it on hold, so it is open and the plan has none of its operations.
+    /// It is on hold, so it is open and the plan has none of its operations.
     pub is_held: bool,
+    /// No planner asked for that hold: one of its parts is cancelled, scrapped or on hold.
+    pub lacks_part: bool,
     /// Its due date is a planner's, and not from a list.
     pub is_due_overridden: bool,
 }
@@ -138,6 +142,7 @@ impl Entry {
             due_slot: None,
             ending: None,
             is_held: false,
+            lacks_part: false,
             is_due_overridden: false,
         }
     }

@@ -163,10 +163,15 @@ impl Plan {
         entries.iter().map(standing).collect()
     }
 
+    /// For an entry that is neither held nor ended.
+    pub fn completion(&self, entry: usize) -> Slot {
+        self.slot(self.last_event(entry).2)
+    }
+
     pub fn lateness(&self, entry: usize) -> Option<i64> {
         let job = &self.work.entries[entry];
         Some(
-            self.slot(self.last_event(entry).2)
+            self.completion(entry)
                 - job.due_slot.filter(|_| job.ending.is_none() && !job.is_held)?,
         )
     }
@@ -192,7 +197,7 @@ impl Plan {
         let any = if self.unreleased_count(heads) > 0 { self.last_operations.len() } else { 0 };
         (0..any).filter(move |&entry| {
             let last = self.last_operations[entry];
-            last.count as usize > released[last.machine.index()]
+            last.count as usize > released.get(last.machine.index()).copied().unwrap_or(0)
         })
     }
 

@@ -92,6 +92,9 @@ pub struct Proof {
     /// Some dated job has a weight above 1.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_weighted: bool,
+    /// The long job waits for others, whose time counts too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_parts: bool,
 }
 
 /// The first measure of a goal, and what no schedule can get it below.
@@ -105,9 +108,26 @@ pub struct GoalFigures {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Subject {
-    LongJob { batch_id: String, job_id: String },
-    Overload { machine: Machine, first_slot_idle: bool },
-    Bottleneck { machines: Vec<Machine>, work_slots: i64, from_slot: i64 },
+    LongJob {
+        batch_id: String,
+        job_id: String,
+    },
+    Overload {
+        machine: Machine,
+        first_slot_idle: bool,
+    },
+    Bottleneck {
+        machines: Vec<Machine>,
+        work_slots: i64,
+        from_slot: i64,
+    },
+    /// `count` is the most that are ever present.
+    Resource {
+        name: String,
+        count: u32,
+        work_slots: i64,
+        from_slot: i64,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

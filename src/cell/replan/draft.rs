@@ -94,7 +94,9 @@ fn placed(
 ) -> Option<Plan> {
     let all_open = open.len() == work.entries.len();
     let entry = |job: usize| if all_open { job as u32 } else { open[job] };
-    let machine = |index: usize| Machine(index as u16);
+    let machine_count = summary.heads_before.len();
+    let machine =
+        |index: usize| if index < machine_count { Machine(index as u16) } else { Machine::OUTSIDE };
     if let Some((exact, machines)) = schedule.as_exact() {
         let entry_at =
             |side: usize, slot| exact.job_at(solver::Machine::BOTH[side], slot).map(entry);
@@ -129,6 +131,7 @@ impl Cell {
         next.position.busy_until = draft.busy_until.unwrap_or(next.position.busy_until);
         (next.plan, next.routed) = (Some(plan.clone()), drafted.next.routed.clone());
         change.take_corrections(&drafted);
+        change.next.end_finished_trips(&plan);
         for command in &request.commands {
             if let Command::Start(choice) = command {
                 change.start(*choice, request, now).map_err(|_| missed(Miss::Overtaken))?;
@@ -181,11 +184,8 @@ impl Change {
                 .into_iter()
                 .for_each(|it| self.next.progress.set(job, it.clone()));
         }
-        let is_corrected =
-            |(job, _): &(JobRef, Time)| self.corrected_jobs.binary_search(job).is_ok();
-        let rests = &mut self.next.position.floor.rests;
-        rests.retain(|rest| !is_corrected(rest));
-        rests.extend(drafted.next.position.floor.rests.iter().copied().filter(is_corrected));
+        let is_corrected = |job| self.corrected_jobs.binary_search(&job).is_ok();
+        self.next.position.floor.take_over(&drafted.next.position.floor, is_corrected);
     }
 }
 

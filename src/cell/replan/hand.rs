@@ -40,9 +40,11 @@ impl Plan {
     fn for_each_unreleased(&self, heads: &Sequences, mut visit: impl FnMut(Machine, Operation)) {
         let from = |machine| self.released_count(machine, heads);
         let pair = [Machine(0), Machine(1)];
-        let ([Lane::OneSlot(first), Lane::OneSlot(second)], 2) =
-            (pair.map(|it| self.lane(it)), self.machines().len())
-        else {
+        let ([Lane::OneSlot(first), Lane::OneSlot(second)], 2, 0) = (
+            pair.map(|it| self.lane(it)),
+            self.machines().len(),
+            self.lane(Machine::OUTSIDE).len(),
+        ) else {
             let all = self.in_order(|machine| from(machine)..usize::MAX);
             return all.for_each(|(machine, _, operation)| visit(machine, operation));
         };

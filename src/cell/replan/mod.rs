@@ -8,6 +8,7 @@ mod effort;
 mod gather;
 mod hand;
 mod horizon;
+mod links;
 mod preview;
 mod problem;
 mod proposal;
@@ -20,7 +21,7 @@ mod trial;
 pub use draft::{Draft, Miss};
 pub use effort::LONGEST_HOLDING_SEARCH;
 pub use gather::Departures;
-pub use problem::ShopProblem;
+pub use problem::{ShopProblem, Ties};
 pub use proposal::{Improvement, Purpose};
 pub use quote::{QuotedTimes, Quotes};
 pub use revive::DepartedBatch;
@@ -129,6 +130,7 @@ impl<'a> Replan<'a> {
             chosen,
         };
         request.commands.iter().try_for_each(|command| replan.apply(command))?;
+        replan.link_assemblies(cell)?;
         if let Some(cause) =
             replan.cell().position.outdated.filter(|_| replan.impact > Impact::None)
         {

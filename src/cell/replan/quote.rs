@@ -51,7 +51,10 @@ impl Cell {
             entry.ok_or_else(|| {
                 invalid(
                     "jobs",
-                    format!("{} has no step left to quote", quoted(batch.job_id(index))),
+                    format!(
+                        "{} has no step left to quote, or waits for a part that is on hold",
+                        quoted(batch.job_id(index))
+                    ),
                 )
             })
         };

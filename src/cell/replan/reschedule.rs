@@ -50,6 +50,7 @@ impl Replan<'_> {
         let closed = |timeline: &Timeline| timeline.ruler().closed_within(now..end);
         Some(
             end - now <= FURTHEST_COMPARED_MICROS
+                && old.roster == new.roster
                 && cell.settings.shop.all().all(is_alike)
                 && closed(before) == closed(after),
         )

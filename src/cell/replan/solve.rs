@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::{Impact, Replan, ShopProblem, bug};
-use crate::cell::{Plan, Proof, Sequences};
+use super::{Impact, Replan, ShopProblem, Ties, bug};
+use crate::cell::{Entry, Plan, Proof, Sequences};
 use crate::error::Result;
 use crate::solver::shop;
 use crate::solver::shop::steady::{Aim, Hand};
@@ -87,22 +87,51 @@ impl Replan<'_> {
             &work.machines,
         );
         problem.chosen = self.chosen;
-        let mut open = Vec::with_capacity(work.entries.len());
+        for (machine, carried) in cell.settings.shop.all().zip(&work.machines) {
+            problem.hold_resources(cell.station_at(machine), carried.busy_until);
+        }
+        let planned = (0..).zip(&work.entries).filter(|(_, entry)| entry.planned() > 0);
+        let open: Vec<u32> = planned.map(|(position, _)| position).collect();
         for member in &work.members {
             let batch = cell.routed.get(&member.batch).map(|batch| &**batch);
-            for position in
-                member.entries.clone().filter(|&position| work.entries[position].planned() > 0)
-            {
+            for position in member.entries.clone().filter(|&it| work.entries[it].planned() > 0) {
                 let entry = &work.entries[position];
                 let release = batch.and_then(|it| {
                     it.release_before(entry.job.index, entry.released + 1, work.is_flow)
                 });
                 let ready = problem.release_slot(release, member.origin - first_slot);
-                problem.push(batch, entry, ready.max(work.held_until(position)), first_slot);
-                open.push(position as u32);
+                let ready = ready.max(work.held_until(position));
+                let ties = batch
+                    .map_or(Ties { ready, ..Ties::default() }, |_| self.ties(entry, ready, &open));
+                problem.push(batch, entry, &ties, first_slot);
             }
         }
         (problem, open)
+    }
+
+    /// `open` are the entries that the problem has.
+    fn ties(&self, entry: &Entry, ready: i64, open: &[u32]) -> Ties {
+        let (work, mut ties) = (&self.work, Ties { ready, ..Ties::default() });
+        for link in work.links_of(entry.job).iter().filter(|link| link.operation > entry.released) {
+            let Some(part) = work.entry_of_part(link).map(|part| part as u32) else { continue };
+            match open.binary_search(&part) {
+                Ok(position) => ties.parts.push((link.operation, position)),
+                Err(_) => {
+                    let machine = work.machines.iter().find(|it| it.unreported == Some(part));
+                    ties.part_arrivals.extend(machine.map(|it| (link.operation, it.busy_until)));
+                }
+            }
+        }
+        let awaited =
+            ties.parts.iter().map(|it| it.0).chain(ties.part_arrivals.iter().map(|it| it.0));
+        if awaited.min() != Some(entry.released + 1) {
+            ties.back = self.cell().expected_back(entry, entry.released + 1, self.now);
+        }
+        // A job that has left waits for nothing more, and a release is for the step after.
+        if ties.back.is_some() && self.cell().trip_of(entry.job).is_some() {
+            ties.ready = 0;
+        }
+        ties
     }
 }
 

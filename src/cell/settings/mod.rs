@@ -3,7 +3,10 @@
 mod goal;
 mod off_hours;
 mod overtime;
+mod resources;
+mod roster;
 mod shop;
+mod workable;
 mod working_time;
 
 use std::collections::BTreeSet;
@@ -17,6 +20,11 @@ use serde::{Deserialize, Serialize};
 pub use goal::Goal;
 pub use off_hours::{OffHours, WEEK_MICROS};
 use overtime::Overtime;
+pub use resources::{
+    MAX_NEEDS, MAX_RESOURCE_COUNT, MAX_RESOURCE_SHIFTS, MAX_RESOURCES, Needs, Resource,
+    validate_needs,
+};
+pub use roster::{Roster, Station};
 pub use shop::{
     ANY_FAMILY, Changeover, Downtime, Group, Import, MAX_CHANGEOVERS, MAX_DOWNTIME, MAX_GROUPS,
     MachineShifts, OrderLists, Shop, at_most, listed,
@@ -57,6 +65,7 @@ pub struct Settings {
     pub hours: Hours,
     /// `hours` ready for use, if they have a slot duration.
     pub calendar: Option<Arc<Calendar>>,
+    pub roster: Arc<Roster>,
     manual: BTreeSet<Machine>,
     retired: BTreeSet<Machine>,
     overtime: Overtime,
@@ -85,6 +94,9 @@ pub struct Update {
     pub order_lists: Option<Option<OrderLists>>,
     pub goal: Option<Goal>,
     pub late_limit: Option<Option<Length>>,
+    pub outside: Option<Vec<String>>,
+    pub resources: Option<Vec<Resource>>,
+    pub needs: Option<Vec<Needs>>,
 }
 
 impl Settings {
@@ -109,13 +121,12 @@ impl Settings {
         if let Some(field) = shop.timed_field().filter(|_| calendar.is_none()) {
             return Err(invalid("cell.slot_duration", format!("{field} needs one")));
         }
-        if !shop.machine_shifts.is_empty() {
-            shop.require_working_slots(&hours)?;
-        }
         let manual = shop.named_in(&shop.manual_machines, "cell.manual_machines")?;
         let retired = shop.named_in(&shop.retired_machines, "cell.retired_machines")?;
-        let overtime = Overtime::of(&shop, &hours)?;
-        let settings = Self { id, shop, pacing, hours, calendar, manual, retired, overtime };
+        let (overtime, roster) = (Overtime::of(&shop, &hours)?, Arc::new(Roster::of(&shop)));
+        let settings =
+            Self { id, shop, pacing, hours, calendar, roster, manual, retired, overtime };
+        settings.require_workable()?;
         if !settings.manual.is_empty() {
             settings.require_flow("has manual_machines")?;
         }
@@ -127,13 +138,14 @@ impl Settings {
 
     /// A new cell, with the defaults where the update says nothing.
     pub fn create(id: String, update: Update) -> Result<Self> {
-        let (shop, hours, manual, retired, overtime) = Default::default();
+        let (shop, hours, roster, manual, retired, overtime) = Default::default();
         Self {
             id,
             shop,
             pacing: Pacing::Immediate,
             hours,
             calendar: None,
+            roster,
             manual,
             retired,
             overtime,
@@ -173,6 +185,9 @@ impl Settings {
             order_lists: update.order_lists.unwrap_or(shop.order_lists),
             goal: update.goal.unwrap_or(shop.goal),
             late_limit: update.late_limit.unwrap_or(shop.late_limit),
+            outside: update.outside.unwrap_or(shop.outside),
+            resources: update.resources.unwrap_or(shop.resources),
+            needs: update.needs.unwrap_or(shop.needs),
         };
         Self::new(self.id.clone(), shop, update.pacing.unwrap_or(self.pacing), hours)
     }
@@ -184,7 +199,10 @@ impl Settings {
             let rules = (&shop.groups, &shop.changeovers, &shop.machine_shifts, shop.effort());
             (pacing, hours.slot_micros, &hours.time_zone, rules, shop.goal, shop.late_limit)
         });
-        own == others && self.retired == other.retired && self.overtime == other.overtime
+        own == others
+            && self.roster == other.roster
+            && self.retired == other.retired
+            && self.overtime == other.overtime
     }
 
     /// Whether it is sent nothing, because a person chooses its work.

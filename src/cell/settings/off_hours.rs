@@ -7,10 +7,9 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
 use super::overtime::Overtime;
-use super::{Settings, Shop};
-use crate::cell::calendar::{Calendar, Pattern};
-use crate::cell::{Hours, Machine, Ruler, Shift, Time, Timeline, ranges};
-use crate::error::{Result, invalid, quoted};
+use super::{Roster, Settings, Shop, Station};
+use crate::cell::calendar::Pattern;
+use crate::cell::{Machine, Ruler, Shift, Time, ranges};
 use crate::solver::shop::OffTime;
 
 pub const WEEK_MICROS: i64 = 7 * 86_400 * Time::SECOND;
@@ -28,6 +27,8 @@ pub struct OffHours {
     downtime: Vec<(Vec<Machine>, Range<Time>)>,
     #[serde(default, skip_serializing_if = "Overtime::is_empty")]
     overtime: Overtime,
+    #[serde(default, skip_serializing_if = "Roster::is_empty")]
+    pub roster: Arc<Roster>,
 }
 
 impl OffHours {
@@ -53,7 +54,15 @@ impl OffHours {
                 .map(|downtime| (machines(&downtime.machine), downtime.times.clone()))
                 .collect(),
             overtime: settings.overtime.since(since),
+            roster: settings.roster.clone(),
         }
+    }
+
+    /// Only what comes back every week.
+    pub(super) fn weekly(settings: &Settings) -> Self {
+        let shop = Shop { downtime: Vec::new(), ..settings.shop.clone() };
+        let shifts = Self::of(settings, Time(i64::MAX)).shifts;
+        Self { shifts, roster: Arc::new(Roster::of(&shop)), ..Self::default() }
     }
 
     pub fn with_downtime(mut self, more: Vec<(Machine, Range<Time>)>) -> Self {
@@ -62,7 +71,10 @@ impl OffHours {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.shifts.is_empty() && self.downtime.is_empty() && self.overtime.is_empty()
+        self.shifts.is_empty()
+            && self.downtime.is_empty()
+            && self.overtime.is_empty()
+            && self.roster.is_empty()
     }
 
     pub fn memory_bytes(&self) -> usize {
@@ -73,11 +85,12 @@ impl OffHours {
             .map(|bytes| bytes + 96)
             .sum::<usize>()
             + self.overtime.memory_bytes()
+            + self.roster.memory_bytes()
     }
 
     /// Whether there is off time without end, so that only a part of it can be listed.
     pub fn recurs(&self) -> bool {
-        !self.shifts.is_empty()
+        !self.shifts.is_empty() || self.roster.recurs()
     }
 
     /// The ruler's slots that the machine's off time touches: all of those in `slots`, and maybe
@@ -96,19 +109,43 @@ impl OffHours {
         let downtime = ranges::merged(self.downtime_of(machine).collect());
         let mut gaps = Vec::new();
         if let Some(pattern) = self.pattern_of(machine) {
-            let (zone, last) =
-                (ruler.calendar().zone(), ruler.start() + self.weeks_ahead() * WEEK_MICROS);
-            for slots in windows {
-                let within = ruler.slot_start(slots.start).min(last + -1)
-                    ..ruler.slot_end(slots.end).min(last);
+            let zone = ruler.calendar().zone();
+            for within in self.periods(ruler, windows) {
                 let up = ranges::without(within, &downtime);
                 gaps.extend(up.into_iter().flat_map(|up| pattern.gaps(&zone, up)));
             }
         }
         let gaps = self.overtime.time_off(machine, gaps);
-        let touched =
-            |off: &Range<Time>| ruler.slots_by(off.start)..ruler.slots_begun_before(off.end);
-        OffTime::new(&downtime.iter().chain(&gaps).map(touched).collect::<Vec<_>>())
+        OffTime::new(&Vec::from_iter(
+            downtime.iter().chain(&gaps).map(|it| ruler.slots_touching(it)),
+        ))
+    }
+
+    /// As [`Self::slots`], for an operation, which also pauses while a resource that it needs is absent.
+    pub fn pauses(&self, station: Station, ruler: &mut Ruler, slots: Range<i64>) -> OffTime {
+        let (own, needs) =
+            (self.slots(station.machine, ruler, slots.clone()), self.roster.needs(station));
+        if needs.is_empty() {
+            return own;
+        }
+        let periods = self.periods(ruler, [slots]);
+        let absent = needs
+            .iter()
+            .flat_map(|&it| self.roster.resources[it].slots_without_any(ruler, &periods));
+        OffTime::new(&Vec::from_iter(absent.chain(own.stretches().iter().cloned())))
+    }
+
+    /// The times of the windows, as far as shifts are laid out.
+    pub fn periods(
+        &self,
+        ruler: &mut Ruler,
+        windows: impl IntoIterator<Item = Range<i64>>,
+    ) -> Vec<Range<Time>> {
+        let last = ruler.start() + self.weeks_ahead() * WEEK_MICROS;
+        let period = |slots: Range<i64>| {
+            ruler.slot_start(slots.start).min(last + -1)..ruler.slot_end(slots.end).min(last)
+        };
+        windows.into_iter().map(period).collect()
     }
 
     /// As [`Self::slots`], for a chart. Where years pass between the machine's `bars`, its shifts
@@ -147,6 +184,12 @@ impl OffHours {
                 None => return time,
             }
         }
+    }
+
+    /// When a machine that is on at `time` next goes off, unless that is weeks away.
+    pub fn next_off(&self, machine: Machine, zone: &TimeZone, time: Time) -> Option<Time> {
+        let gaps = self.gaps_between_shifts(machine, zone, time..time + 2 * WEEK_MICROS);
+        self.downtime_of(machine).chain(gaps).map(|off| off.start).filter(|&it| it > time).min()
     }
 
     /// Whether the machine is down at the same times in both, as far as `within` goes.
@@ -191,13 +234,15 @@ impl OffHours {
         let each_week = self.shifts.iter().map(|(machines, shifts)| {
             machines.len() * shifts.iter().map(|shift| shift.days.len()).sum::<usize>()
         });
-        MOST_WEEKS.min(MOST_STRETCHES / each_week.sum::<usize>().max(1) as i64).max(4)
+        let each_week = each_week.sum::<usize>() + self.roster.shifts_each_week();
+        MOST_WEEKS.min(MOST_STRETCHES / each_week.max(1) as i64).max(4)
     }
 }
 
 impl Settings {
     pub fn has_off_time(&self, since: Time) -> bool {
         !self.shop.machine_shifts.is_empty()
+            || !self.roster.is_empty()
             || self.shop.downtime.iter().any(|downtime| downtime.times.end > since)
             || self.overtime.reaches_beyond(since)
     }
@@ -205,41 +250,5 @@ impl Settings {
     /// Whether even work in the short form is beyond the exact scheduler.
     pub fn needs_search(&self, now: Time) -> bool {
         !self.shop.goal.is_default() || self.has_off_time(now)
-    }
-}
-
-impl Shop {
-    /// Refuses own shifts that leave a machine no slot, since its work would never end.
-    pub(super) fn require_working_slots(&self, hours: &Hours) -> Result<()> {
-        let regular = Hours {
-            shifts: hours.shifts.clone(),
-            slot_micros: hours.slot_micros,
-            ..Hours::default()
-        };
-        let Some(calendar) = Calendar::new(&regular)?.map(Arc::new) else { return Ok(()) };
-        let timeline = Timeline::starting(calendar, Time(0));
-        let mut ruler = timeline.ruler();
-        let weeks = ruler.slots_by(Time(WEEK_MICROS))..ruler.slots_by(Time(2 * WEEK_MICROS));
-        for (index, own) in self.machine_shifts.iter().enumerate() {
-            let Some(pattern) = Pattern::of(&own.shifts) else { continue };
-            let problem = if Pattern::of(&hours.shifts).is_some() {
-                let alone = OffHours {
-                    shifts: vec![(vec![Machine(0)], own.shifts.clone())],
-                    ..OffHours::default()
-                };
-                let off = alone.slots(Machine(0), &mut ruler, weeks.clone());
-                (off.worked_by(weeks.end) == off.worked_by(weeks.start))
-                    .then_some("no slot of the cell's hours lies wholly within them")
-            } else {
-                // A cell that is always open lays its slots from any moment.
-                (pattern.longest_micros() < 2 * timeline.calendar.slot_micros)
-                    .then_some("in a cell without shifts, one must be as long as two slots")
-            };
-            if let Some(problem) = problem {
-                let problem = format!("{} could never work: {problem}", quoted(&own.machine));
-                return Err(invalid(&format!("cell.machine_shifts[{index}].shifts"), problem));
-            }
-        }
-        Ok(())
     }
 }

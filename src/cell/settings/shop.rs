@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Goal;
+use super::{Goal, Needs, Resource};
 use crate::cell::calendar::MAX_SHIFTS;
 use crate::cell::{Length, Machine, Shift, Time};
 use crate::error::{Result, invalid, quoted};
@@ -47,6 +47,12 @@ pub struct Shop {
     pub goal: Goal,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub late_limit: Option<Length>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub outside: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub resources: Vec<Resource>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub needs: Vec<Needs>,
 }
 
 /// What an order list has of a job that has started.
@@ -72,6 +78,8 @@ pub struct Import {
     pub statuses: BTreeMap<String, String>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub priorities: BTreeMap<String, i32>,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub waits: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -97,6 +105,7 @@ pub struct MachineShifts {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Downtime {
     pub id: String,
+    /// Or a resource, of which one is then away.
     pub machine: String,
     pub times: Range<Time>,
     pub reason: String,
@@ -137,6 +146,11 @@ impl Shop {
         self.all()
             .find(|&machine| self.name(machine) == name)
             .ok_or_else(|| invalid(&field(), unknown()))
+    }
+
+    /// Whether a step with this name for its machine is outside work.
+    pub fn is_outside(&self, name: &str) -> bool {
+        name.is_empty() || self.outside.iter().any(|place| place == name)
     }
 
     pub fn effort(&self) -> Duration {
@@ -191,6 +205,11 @@ impl Shop {
         let changeover = self.changeovers.iter().position(|rule| rule.length.is_timed());
         (changeover.map(|index| format!("cell.changeovers[{index}].duration")))
             .or(self.machine_shifts.first().map(|_| "cell.machine_shifts".into()))
+            .or(self
+                .resources
+                .iter()
+                .find(|it| !it.shifts.is_empty())
+                .map(|_| "cell.resources.shifts".into()))
             .or(self.downtime.first().map(|_| "cell.downtime".into()))
             .or(self.late_limit.filter(|it| it.is_timed()).map(|_| "cell.late_limit".into()))
     }
@@ -213,6 +232,7 @@ impl Shop {
                 MAX_MACHINE_SHIFTS,
             ),
             ("downtime", self.downtime.len(), MAX_DOWNTIME),
+            ("outside", self.outside.len(), MAX_MACHINES),
             ("manual_machines", self.manual_machines.len(), MAX_MACHINES),
             ("retired_machines", self.retired_machines.len(), MAX_MACHINES),
         ] {
@@ -223,6 +243,7 @@ impl Shop {
         }
         self.validate_names()?;
         let directory = self.directory();
+        self.validate_resources(&directory)?;
         self.validate_changeovers(&directory)?;
         self.validate_off_time(&directory)
     }
@@ -252,6 +273,18 @@ impl Shop {
             }
             if members.is_empty() {
                 return Err(invalid(&field("machines"), "a group needs at least one"));
+            }
+        }
+        let places = self.outside.iter().map(|name| ("cell.outside", name));
+        for (field, name) in
+            places.chain(self.resources.iter().map(|it| ("cell.resources", &it.name)))
+        {
+            if !folded.insert(name.to_lowercase()) {
+                let problem = format!(
+                    "{} is already the name of a machine, a group, a place or a resource",
+                    quoted(name)
+                );
+                return Err(invalid(field, problem));
             }
         }
         Ok(())
@@ -292,7 +325,9 @@ impl Shop {
         let mut ids = HashSet::new();
         for (index, downtime) in self.downtime.iter().enumerate() {
             let field = |name: &str| format!("cell.downtime[{index}].{name}");
-            directory.require(&downtime.machine, || field("machine"))?;
+            if !self.has_resource(&downtime.machine) {
+                directory.require(&downtime.machine, || field("machine"))?;
+            }
             if downtime.times.is_empty() {
                 return Err(invalid(&field("end_time"), "must be after the start"));
             }
@@ -316,7 +351,10 @@ impl Directory<'_> {
 
     pub fn require(&self, name: &str, field: impl FnOnce() -> String) -> Result<&[Machine]> {
         Some(self.machines(name)).filter(|machines| !machines.is_empty()).ok_or_else(|| {
-            let known = listed(&self.by_name.keys().collect::<Vec<_>>());
+            let mut known = listed(&self.by_name.keys().collect::<Vec<_>>());
+            if !self.shop.outside.is_empty() {
+                known += &format!(", and outside {}", listed(&self.shop.outside));
+            }
             invalid(
                 &field(),
                 format!("unknown machine or group {}; the cell has {known}", quoted(name)),

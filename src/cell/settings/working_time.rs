@@ -6,7 +6,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::{OffHours, WEEK_MICROS};
+use foldhash::HashMap;
+
+use super::{OffHours, Station, WEEK_MICROS};
 use crate::cell::{Machine, Ruler, Timeline};
 use crate::solver::MAX_DUE;
 use crate::solver::shop::OffTime;
@@ -16,10 +18,11 @@ pub struct WorkingTime<'a> {
     off_hours: Cow<'a, OffHours>,
     ruler: Ruler<'a>,
     is_in_micros: bool,
-    machines: Vec<LaidOut>,
+    /// For a machine with the resources that an operation needs there.
+    stations: HashMap<(Machine, Vec<usize>), LaidOut>,
 }
 
-/// A machine's off time in the window that was last asked about.
+/// A station's off time in the window that was last asked about.
 #[derive(Default)]
 struct LaidOut {
     window: Range<i64>,
@@ -31,20 +34,34 @@ struct LaidOut {
 impl<'a> WorkingTime<'a> {
     pub fn in_slots(off_hours: &'a OffHours, timeline: &'a Timeline) -> Self {
         let off_hours = Cow::Borrowed(off_hours);
-        Self { off_hours, ruler: timeline.ruler(), is_in_micros: false, machines: Vec::new() }
+        Self {
+            off_hours,
+            ruler: timeline.ruler(),
+            is_in_micros: false,
+            stations: HashMap::default(),
+        }
     }
 
     /// In microseconds of the cell's working time.
     pub fn in_micros(off_hours: OffHours, timeline: &'a Timeline) -> Self {
         let off_hours = Cow::Owned(off_hours);
-        Self { off_hours, ruler: timeline.ruler(), is_in_micros: true, machines: Vec::new() }
+        Self {
+            off_hours,
+            ruler: timeline.ruler(),
+            is_in_micros: true,
+            stations: HashMap::default(),
+        }
+    }
+
+    pub fn off_hours(&self) -> &OffHours {
+        &self.off_hours
     }
 
     /// When `work` runs if it can begin at `ready`.
-    pub fn run(&mut self, machine: Machine, ready: i64, work: i64) -> Range<i64> {
+    pub fn run(&mut self, station: Station, ready: i64, work: i64) -> Range<i64> {
         let mut end = ready + work;
         loop {
-            let laid_out = self.lay_out(machine, ready..end);
+            let laid_out = self.lay_out(station, ready..end);
             let run = laid_out.off.run(ready, work);
             if run.end <= laid_out.window.end {
                 return run;
@@ -53,49 +70,44 @@ impl<'a> WorkingTime<'a> {
         }
     }
 
-    /// How much of the period the machine works.
-    pub fn within(&mut self, machine: Machine, period: Range<i64>) -> i64 {
-        let off = self.off_within(machine, period.clone());
+    /// How much of the period the station works.
+    pub fn within(&mut self, station: Station, period: Range<i64>) -> i64 {
+        let off = self.off_within(station, period.clone());
         (off.worked_by(period.end) - off.worked_by(period.start)).max(0)
     }
 
     /// It is complete only within the period.
-    pub fn off_within(&mut self, machine: Machine, period: Range<i64>) -> &OffTime {
-        &self.lay_out(machine, period).off
+    pub fn off_within(&mut self, station: Station, period: Range<i64>) -> &OffTime {
+        &self.lay_out(station, period).off
     }
 
-    fn lay_out(&mut self, machine: Machine, period: Range<i64>) -> &LaidOut {
-        if self.machines.len() <= machine.index() {
-            self.machines.resize_with(machine.index() + 1, LaidOut::default);
+    fn lay_out(&mut self, station: Station, period: Range<i64>) -> &LaidOut {
+        let Self { off_hours, ruler, is_in_micros, stations } = self;
+        let known = stations.entry((station.machine, off_hours.roster.needs(station))).or_default();
+        if known.window.start <= period.start && period.end <= known.window.end {
+            return known;
         }
-        let LaidOut { window, margin, .. } = &self.machines[machine.index()];
-        if period.start < window.start || window.end < period.end {
-            // Work that goes on and on gets ever longer windows, so that it needs few of them.
-            let goes_on = period.start <= window.end.saturating_add(*margin);
-            let margin = if goes_on { margin.saturating_mul(2) } else { 0 };
-            self.machines[machine.index()] = self.laid_out_anew(machine, period, margin);
-        }
-        &self.machines[machine.index()]
-    }
-
-    fn laid_out_anew(&mut self, machine: Machine, period: Range<i64>, margin: i64) -> LaidOut {
-        let slot_micros = self.ruler.calendar().slot_micros;
-        let each_slot = if self.is_in_micros { slot_micros } else { 1 };
+        // Work that goes on and on gets ever longer windows, so that it needs few of them.
+        let goes_on = period.start <= known.window.end.saturating_add(known.margin);
+        let slot_micros = ruler.calendar().slot_micros;
+        let each_slot = if *is_in_micros { slot_micros } else { 1 };
+        let margin = if goes_on { known.margin.saturating_mul(2) } else { 0 };
         let margin = margin.max((WEEK_MICROS / slot_micros).max(1) * each_slot);
         let window = period.start..period.end.max(period.start).saturating_add(margin);
         let [first, last] = [window.start, window.end].map(|it| it.min(MAX_DUE) / each_slot);
-        let off = self.off_hours.slots(machine, &mut self.ruler, first..last);
-        let off = if self.is_in_micros { self.ruler.off_micros(&off) } else { off };
+        let off = off_hours.pauses(station, ruler, first..last);
+        let off = if *is_in_micros { ruler.off_micros(&off) } else { off };
         // Downtime alone is always laid out whole.
-        let recurs = self.off_hours.own_shifts(machine).is_some();
-        LaidOut { window: if recurs { window } else { i64::MIN..i64::MAX }, off, margin }
+        let recurs = off_hours.own_shifts(station.machine).is_some() || off_hours.roster.recurs();
+        *known = LaidOut { window: if recurs { window } else { i64::MIN..i64::MAX }, off, margin };
+        known
     }
 }
 
 impl OffHours {
-    /// The slot by which the machine has had `work` working slots.
-    pub fn end_of(&self, work: i64, machine: Machine, timeline: &Timeline) -> i64 {
-        WorkingTime::in_slots(self, timeline).run(machine, 0, work).end
+    /// The slot by which the station has had `work` working slots.
+    pub fn end_of(&self, work: i64, station: Station, timeline: &Timeline) -> i64 {
+        WorkingTime::in_slots(self, timeline).run(station, 0, work).end
     }
 }
 
@@ -134,9 +146,9 @@ mod tests {
         for _ in 0..300 {
             let (ready, work) = (rng.i64(0..5 * YEAR), rng.i64(1..8) << rng.u32(..9));
             let run = whole.run(ready, work);
-            assert_eq!(in_slots.within(SAW, ready..run.end), work);
-            assert_eq!(in_slots.run(SAW, ready, work), run);
-            assert_eq!(in_micros.run(SAW, ready * HOUR, work * HOUR).end, run.end * HOUR);
+            assert_eq!(in_slots.within(SAW.into(), ready..run.end), work);
+            assert_eq!(in_slots.run(SAW.into(), ready, work), run);
+            assert_eq!(in_micros.run(SAW.into(), ready * HOUR, work * HOUR).end, run.end * HOUR);
         }
     }
 
@@ -144,8 +156,8 @@ mod tests {
     fn work_that_waits_for_decades_has_only_a_few_weeks_laid_out() {
         let (off_hours, timeline) = night_saw(100..70 * YEAR);
         let mut working = WorkingTime::in_slots(&off_hours, &timeline);
-        let run = working.run(SAW, 0, 60);
+        let run = working.run(SAW.into(), 0, 60);
         assert!(run.start < 100 && (70 * YEAR..70 * YEAR + 400).contains(&run.end));
-        assert!(working.off_within(SAW, run).stretches().len() < 50);
+        assert!(working.off_within(SAW.into(), run).stretches().len() < 50);
     }
 }

@@ -266,7 +266,9 @@ impl Observer {
                 Subject::LongJob { .. } => {
                     Witness::LongJob { job: jobs.iter().position(is_named).unwrap() }
                 }
-                Subject::Bottleneck { .. } => panic!("the search took exact work"),
+                Subject::Bottleneck { .. } | Subject::Resource { .. } => {
+                    panic!("the search took exact work")
+                }
                 Subject::Overload { machine, first_slot_idle } => {
                     let machine = solver::Machine::BOTH[machine.index()];
                     Witness::Overload { machine, due_by_slot, operation_count, first_slot_idle }

@@ -1,6 +1,6 @@
 //! Submitted jobs, held in columns so that a million of them are a few allocations.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::BuildHasher;
 
 use serde::{Deserialize, Serialize};
@@ -54,11 +54,12 @@ pub struct Batch {
     /// The pins that make an operation run next, each with its job.
     next_pins: Vec<(u32, Pin)>,
     routing_bytes: usize,
+    has_assemblies: bool,
     /// The first field that needs a slot duration, as a request names it.
     timed_field: Option<String>,
-    /// What the routes' names of machines and groups stood for when the batch was accepted.
+    /// What the routes' names stood for when the batch was accepted. A place outside has no machines.
     resolved: BTreeMap<String, Vec<Machine>>,
-    /// The machines that steps may run on, beyond one each.
+    /// The machines that steps may run on, beyond one each, and the parts that they wait for.
     further_alternatives: usize,
 }
 
@@ -110,6 +111,7 @@ impl Batch {
             self.timed_field = routing.timed_field().map(path);
         }
         self.routing_bytes += routing.memory_bytes();
+        self.has_assemblies |= routing.steps.iter().any(|step| !step.after.is_empty());
         self.next_pins
             .extend(routing.pins.iter().filter(|pin| pin.is_next).map(|&pin| (index, pin)));
         self.routings.push((index, routing));
@@ -118,7 +120,7 @@ impl Batch {
             .saturating_sub(self.open_step_count(index))) as usize;
     }
 
-    /// Fixes which machines each step may run on.
+    /// Fixes which machines each step may run on, and checks the other names in its routes.
     pub fn resolve(&mut self, shop: &Shop) -> Result<()> {
         if shop.machines.len() != 2
             && let Some(index) =
@@ -128,12 +130,14 @@ impl Batch {
         }
         let (directory, mut resolved) = (shop.directory(), BTreeMap::new());
         for (index, routing) in &self.routings {
-            for (step, Step { alternatives, .. }) in routing.steps.iter().enumerate() {
+            for (step, Step { alternatives, needs, .. }) in routing.steps.iter().enumerate() {
+                let path =
+                    || format!("{}.route[{step}]", job_path(*index as usize, self.job_id(*index)));
+                for need in needs {
+                    shop.resource(need, || format!("{}.needs", path()))?;
+                }
                 for (position, name) in alternatives.iter().map(|it| &it.machine).enumerate() {
-                    let field = || {
-                        let job = job_path(*index as usize, self.job_id(*index));
-                        format!("{job}.route[{step}].alternatives[{position}].machine")
-                    };
+                    let field = || format!("{}.alternatives[{position}].machine", path());
                     if alternatives[..position].iter().any(|earlier| earlier.machine == *name) {
                         return Err(invalid(
                             &field(),
@@ -141,13 +145,22 @@ impl Batch {
                         ));
                     }
                     if !resolved.contains_key(name) {
-                        resolved.insert(name.clone(), directory.require(name, field)?.to_vec());
+                        let machines = if shop.is_outside(name) {
+                            &[]
+                        } else {
+                            directory.require(name, field)?
+                        };
+                        resolved.insert(name.clone(), machines.to_vec());
+                    }
+                    if resolved[name].is_empty() && (alternatives.len() > 1 || !needs.is_empty()) {
+                        let problem = "outside work can have no other alternative, and no needs";
+                        return Err(invalid(&field(), problem));
                     }
                 }
             }
         }
         self.set_resolved(resolved);
-        Ok(())
+        self.assembly_order().map(drop)
     }
 
     pub fn set_resolved(&mut self, resolved: BTreeMap<String, Vec<Machine>>) {
@@ -159,7 +172,7 @@ impl Batch {
         let further = |(index, step): (u32, &Step)| {
             let machines =
                 step.alternatives.iter().map(|it| self.machines(index, &it.machine).len());
-            machines.sum::<usize>().saturating_sub(1)
+            machines.sum::<usize>().saturating_sub(1) + step.after.len()
         };
         self.further_alternatives = steps.map(further).sum();
     }
@@ -277,6 +290,40 @@ impl Batch {
     pub fn machines(&self, index: u32, name: &str) -> &[Machine] {
         let own = self.routing(index).and_then(|routing| routing.resolved.get(name));
         own.or(self.resolved.get(name)).map_or(&[], Vec::as_slice)
+    }
+
+    /// For a step of the job.
+    pub fn is_outside(&self, index: u32, step: &Step) -> bool {
+        step.alternatives.first().is_some_and(|it| self.machines(index, &it.machine).is_empty())
+    }
+
+    /// The name of the machine, or for outside work that of the step's place, which may be empty.
+    pub fn place_name<'a>(
+        &'a self,
+        shop: &'a Shop,
+        machine: Machine,
+        index: u32,
+        number: u32,
+    ) -> &'a str {
+        let step = self.step(index, number).filter(|_| machine.index() >= shop.machines.len());
+        let place = step
+            .filter(|step| self.is_outside(index, step))
+            .map(|step| &step.alternatives[0].machine);
+        place.map_or(shop.name(machine), String::as_str)
+    }
+
+    /// Takes these ids out of every step's `after`.
+    pub fn forget_parts(&mut self, ids: &BTreeSet<String>) {
+        let steps = self.routings.iter_mut().flat_map(|(_, routing)| &mut routing.steps);
+        self.has_assemblies = false;
+        for step in steps {
+            step.after.retain(|id| !ids.contains(id));
+            self.has_assemblies |= !step.after.is_empty();
+        }
+    }
+
+    pub fn has_assemblies(&self) -> bool {
+        self.has_assemblies
     }
 
     pub fn job_id(&self, index: u32) -> &str {

@@ -54,6 +54,12 @@ pub struct Step {
     /// Empty if it has none.
     pub family: String,
     pub wait: Option<Length>,
+    /// By the clock, and before the other.
+    pub elapsed_wait: Option<Length>,
+    /// The ids of the jobs that must be complete first.
+    pub after: Vec<String>,
+    /// Resources, beside its machine's.
+    pub needs: Vec<String>,
     /// Sorted by key.
     pub attributes: Vec<(String, String)>,
     /// Where it differs from the job's.
@@ -79,7 +85,7 @@ pub struct Headway {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Alternative {
-    /// A machine's or a group's name.
+    /// The name of a machine, a group or a place outside. Empty for outside work at no named place.
     pub machine: String,
     /// For all the step's pieces, with the set-up.
     pub duration: Length,
@@ -116,6 +122,13 @@ impl Length {
 
     pub fn is_timed(self) -> bool {
         matches!(self, Self::Micros(_))
+    }
+
+    pub fn micros(self, slot_micros: i64) -> i64 {
+        match self {
+            Self::Slots(slots) => slots.saturating_mul(slot_micros).min(Self::MAX_MICROS),
+            Self::Micros(micros) => micros,
+        }
     }
 
     /// Rounds up. A time is accepted only where there is a slot duration.
@@ -190,6 +203,9 @@ impl Routing {
             let timed = step.alternatives.iter().position(|it| it.duration.is_timed());
             let field = (timed.map(|timed| format!("alternatives[{timed}].duration")))
                 .or_else(|| step.wait.filter(|wait| wait.is_timed()).map(|_| "wait".into()))
+                .or_else(|| {
+                    step.elapsed_wait.filter(|it| it.is_timed()).map(|_| "elapsed_wait".into())
+                })
                 .or_else(|| step.headway.remaining_micros.map(|_| "remaining".into()));
             Some(format!("route[{index}].{}", field?))
         })
@@ -200,7 +216,11 @@ impl Routing {
         let step_bytes = |step: &Step| {
             let machines = step.alternatives.iter().map(|alternative| &alternative.machine);
             let attributes = step.attributes.iter().flat_map(|(key, value)| [key, value]);
-            let texts = machines.chain(attributes).map(|text| text.len() + 2 * ALLOCATION);
+            let texts = machines
+                .chain(attributes)
+                .chain(&step.after)
+                .chain(&step.needs)
+                .map(|text| text.len() + 2 * ALLOCATION);
             size_of::<Step>() + step.name.len() + step.family.len() + texts.sum::<usize>()
         };
         size_of::<Self>()

@@ -167,6 +167,7 @@ pub fn settings_of(cell: &api::Cell) -> Result<Settings> {
 pub fn machine_named(cell: &api::Cell, name: &str) -> String {
     cell.machines
         .iter()
+        .chain(cell.resources.iter().map(|resource| &resource.name))
         .find(|known| crate::jobfile::folded(known) == crate::jobfile::folded(name))
         .map_or(name, |known| known)
         .into()

@@ -228,7 +228,10 @@ async fn apply(args: &Apply, out: Out<'_>) -> Result<()> {
     file = file.respelt(present.as_ref().map_or(&[], |cell| &cell.machines))?;
     file.pacing = args.pacing.or(file.pacing);
     let present_import = present.as_ref().and_then(|cell| cell.import_settings.clone());
-    if let Some(api::ImportSettings { statuses, priorities, .. }) = present_import {
+    if let Some(api::ImportSettings { statuses, priorities, waits, .. }) = present_import {
+        if file.import.waits.is_empty() {
+            file.import.waits = waits;
+        }
         file.statuses.get_or_insert_with(|| statuses.into_iter().collect());
         file.priorities.get_or_insert_with(|| priorities.into_iter().collect());
     }
@@ -291,6 +294,9 @@ async fn apply(args: &Apply, out: Out<'_>) -> Result<()> {
         ("order_lists", file.order_lists.is_some()),
         ("goal", file.goal.is_some()),
         ("late_limit", file.has_late_limit()),
+        ("outside", file.outside.is_some()),
+        ("resources", file.resources.is_some()),
+        ("needs", file.needs.is_some()),
     ];
     paths.extend(optional.into_iter().filter(|&(_, is_given)| is_given).map(|(path, _)| path));
     update(&client, (cell, &paths), &args.preview, args.named.format, out).await

@@ -21,7 +21,7 @@ pub enum Command {
     Set(SetArgs),
     /// Say that a machine which is down is back now
     End {
-        /// The machine or group, or the downtime's id
+        /// The machine, group or resource, or the downtime's id
         machine: String,
         #[command(flatten)]
         common: Common,
@@ -48,7 +48,7 @@ pub struct Common {
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("end").required(true))]
 pub struct SetArgs {
-    /// The machine or group
+    /// The machine or group; or a resource, of which one more is then away
     machine: String,
     /// When it goes down, in the cell's zone [default: now, or as it is if it is down already]
     #[arg(long, value_name = "TIME")]
@@ -115,6 +115,7 @@ async fn set(args: SetArgs, out: Out<'_>) -> Result<()> {
     }
     let old = match &args.id {
         Some(id) => cell.downtime.iter().find(|downtime| downtime.id == *id),
+        None if cell.resources.iter().any(|resource| resource.name == machine) => None,
         None => under_way(&cell, &machine, now).filter(|_| from.is_none()).last(),
     };
     let downtime = api::Downtime {
@@ -144,6 +145,12 @@ async fn end(name: &str, common: Common, out: Out<'_>) -> Result<()> {
         ensure!(!ending.is_empty(), "{name:?} is down with its group; try `downtime end {group}`");
     }
     ensure!(!ending.is_empty(), "{name:?} has no downtime under way; `taktd cell get` lists all");
+    if ending.len() > 1 && cell.resources.iter().any(|resource| resource.name == name) {
+        let ids = crate::cell::listed(&Vec::from_iter(ending.iter().map(|it| &it.id)));
+        anyhow::bail!(
+            "several of {name:?} are away; name the downtime of the one that is back: {ids}"
+        );
+    }
     let ended = |old: &api::Downtime| api::Downtime {
         end_time: Some(grpc::nearest_timestamp(now)),
         ..old.clone()

@@ -148,6 +148,9 @@ pub struct ProgressArgs {
     /// When it ended, if not just now
     #[arg(long, value_name = "TIME")]
     at: Option<String>,
+    /// For outside work that is not done: when it is now expected back
+    #[arg(long, value_name = "TIME")]
+    due_back: Option<String>,
     #[command(flatten)]
     common: Common,
 }
@@ -169,6 +172,11 @@ pub async fn progress(args: ProgressArgs, out: Out<'_>) -> Result<()> {
         (Err(_), Ok(place)) => place,
         (Err(error), Err(_)) => return Err(error),
     };
+    let zone = client::zone_of(&cell)?;
+    let due_back = args.due_back.as_deref().map(|text| {
+        crate::jobfile::parse_time(text, &zone, true)
+            .map_err(|problem| anyhow::anyhow!("--due-back: {text:?}: {problem}"))
+    });
     let request = api::SetProgressRequest {
         cell_id: cell.id.clone(),
         job_id: args.job,
@@ -179,6 +187,7 @@ pub async fn progress(args: ProgressArgs, out: Out<'_>) -> Result<()> {
         machine: args.machine.map(|name| client::machine_named(&cell, &name)).unwrap_or_default(),
         start_time: time_in(&cell, "--from", args.from.as_deref())?,
         report_time: time_in(&cell, "--at", args.at.as_deref())?,
+        due_back_time: due_back.transpose()?.map(crate::grpc::nearest_timestamp),
         batch_id,
         request_id,
         log_id: String::new(),

@@ -24,7 +24,7 @@ pub struct Args {
 pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     let (client, cell) = args.target.open().await?;
     let zone = client::zone_of(&cell)?;
-    let file = args.input.read(Some(client::settings_of(&cell)?.shop), zone.clone())?;
+    let file = args.input.read_for(&client, &cell).await?;
     file.notes.iter().for_each(output::note);
     let job = |index| grpc::job(&file.batch, index, &file.machines);
     let jobs = (0..file.batch.work().len() as u32).map(job).collect();

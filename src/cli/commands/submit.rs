@@ -41,10 +41,7 @@ pub async fn run(args: Args, out: Out<'_>) -> Result<()> {
     let (client, cell) = args.target.open().await?;
     let zone = client::zone_of(&cell)?;
     let progress = output::progress(2, "reading");
-    let file = args
-        .input
-        .read(Some(client::settings_of(&cell)?.shop), zone.clone())
-        .context("nothing was submitted")?;
+    let file = args.input.read_for(&client, &cell).await.context("nothing was submitted")?;
     progress.suspend(|| file.notes.iter().for_each(output::note));
     let job = |index| grpc::job(&file.batch, index, &file.machines);
     let jobs = (0..file.batch.work().len() as u32).map(job).collect();

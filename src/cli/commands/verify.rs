@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use jiff::tz::TimeZone;
 
-use crate::cell::{Goal, ShopProblem, Step, Timeline, time_zone};
+use crate::cell::{Goal, Machine, Shop, ShopProblem, Step, Timeline, time_zone};
 use crate::cellfile::CellFile;
 use crate::cli::files::input::Input;
 use crate::cli::files::instance::{Instance, Machines};
@@ -115,6 +115,7 @@ fn instance(args: &Args, claimed: &Claimed) -> Result<Instance> {
 struct Positions<'a> {
     jobs: HashMap<&'a str, usize>,
     machines: HashMap<&'a str, usize>,
+    shop: &'a Shop,
 }
 
 fn check(instance: &Instance, claimed: &Claimed) -> Result<()> {
@@ -122,6 +123,7 @@ fn check(instance: &Instance, claimed: &Claimed) -> Result<()> {
     let positions = Positions {
         jobs: instance.batch.ids().zip(0..).collect(),
         machines: machines.zip(0..).collect(),
+        shop: &instance.settings.shop,
     };
     let witness = claimed.proof.as_ref().map(|proof| positions.witness(proof)).transpose()?;
     ensure!(
@@ -134,7 +136,11 @@ fn check(instance: &Instance, claimed: &Claimed) -> Result<()> {
 
     let (mut operations, mut completions) = (Vec::new(), vec![0; positions.jobs.len()]);
     for stated in &claimed.operations {
-        let (job, machine) = (positions.job(&stated.job_id)?, positions.machine(&stated.machine)?);
+        let (job, shop) = (positions.job(&stated.job_id)?, positions.shop);
+        let place = instance.batch.place_name(shop, Machine::OUTSIDE, job as u32, stated.operation);
+        let is_outside = shop.is_outside(&stated.machine) && place == stated.machine;
+        let machine =
+            if is_outside { shop.machines.len() } else { positions.machine(&stated.machine)? };
         let slots = stated.slot..stated.end_slot.unwrap_or(stated.slot.saturating_add(1));
         completions[job] = slots.end.max(completions[job]);
         operations.push(shop::Operation::new(
@@ -262,12 +268,20 @@ impl Positions<'_> {
         self.machines.get(name).copied().with_context(|| format!("there is no machine {name:?}"))
     }
 
+    fn resource(&self, name: &str) -> Result<usize> {
+        Ok(self.shop.resource(name, || "the proof".into())?)
+    }
+
     fn goal_proof(&self, proof: &saved::GoalProof, bound: i64) -> Result<shop::GoalProof> {
         let limit = |limit: &saved::PricedLimit| {
             let machines = limit.machines.iter().map(|name| self.machine(name));
             let mut machines = machines.collect::<Result<Vec<_>>>()?;
             machines.sort_unstable();
-            Ok(shop::PricedLimit::new(machines, limit.from_slot..limit.by_slot, limit.price))
+            let mut priced =
+                shop::PricedLimit::new(machines, limit.from_slot..limit.by_slot, limit.price);
+            priced.resource =
+                limit.resource.as_deref().map(|name| self.resource(name)).transpose()?;
+            Ok(priced)
         };
         Ok(shop::GoalProof::new(
             bound,
@@ -290,6 +304,14 @@ impl Positions<'_> {
                 from_slot: first_slot_idle.into(),
                 due_by_slot,
             },
+            saved::Proof::Resource { ref resource, work_slots, from_slot, due_by_slot } => {
+                Witness::Resource {
+                    resource: self.resource(resource)?,
+                    work_slots,
+                    from_slot,
+                    due_by_slot,
+                }
+            }
             saved::Proof::Bottleneck { ref machines, work_slots, from_slot, due_by_slot } => {
                 let mut machines =
                     machines.iter().map(|name| self.machine(name)).collect::<Result<Vec<_>>>()?;
@@ -310,6 +332,21 @@ fn named(violation: Violation, instance: &Instance) -> anyhow::Error {
             let machine = &instance.settings.shop.machines[operation.machine];
             return anyhow!("{machine} has two operations in slot {}", operation.start);
         }
+        Violation::BeforeItsPart(operation, part) => {
+            return anyhow!(
+                "job {:?} starts in slot {} before its part {:?} is complete",
+                id(operation.job),
+                operation.start,
+                id(part)
+            );
+        }
+        Violation::Overbooked { resource, slot, .. } => {
+            return anyhow!(
+                "slot {slot} needs more of {} than there are",
+                instance.settings.shop.resources[resource].name
+            );
+        }
+        Violation::ResourceAbsent(operation, _) => (operation, "starts while a resource is absent"),
         Violation::OutOfOrder(operation) => (operation, "runs out of order"),
         Violation::TooEarly(operation) => {
             (operation, "starts before its release or the end of its wait")

@@ -1,15 +1,17 @@
 //! The job file argument.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
-use crate::cell::Shop;
+use crate::api;
+use crate::cell::Settings;
+use crate::cli::client::{self, Client};
 use crate::jobfile::{
-    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, Unit,
+    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, Unit, Waits,
 };
 
 #[derive(clap::Args)]
@@ -40,6 +42,9 @@ pub struct Input {
     /// Leave out the rows that a workbook hides or filters away
     #[arg(long, alias = "skip-hidden-rows", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL")]
     skip_hidden: Option<bool>,
+    /// Which time the wait column is in [default: working]
+    #[arg(long, value_enum)]
+    waits: Option<Waits>,
 }
 
 impl Input {
@@ -51,8 +56,29 @@ impl Input {
         }
     }
 
+    /// Its assemblies may wait for jobs that the cell already has.
+    pub async fn read_for(&self, client: &Client, cell: &api::Cell) -> Result<JobFile> {
+        let mut file = self.read(Some(&client::settings_of(cell)?), client::zone_of(cell)?)?;
+        let mut known = BTreeSet::new();
+        for id in file.batch.foreign_part_ids() {
+            let request = api::GetJobRequest {
+                cell_id: cell.id.clone(),
+                job_id: id.into(),
+                ..Default::default()
+            };
+            // Any other trouble with the id is for the daemon to name.
+            let answer = client.history().get_job(request).await;
+            if !answer.is_err_and(|status| client::has_reason(&status, "JOB_NOT_FOUND")) {
+                known.insert(id.into());
+            }
+        }
+        file.keep_known_parts(&known);
+        Ok(file)
+    }
+
     /// The flags go over what the shop says of its files.
-    pub fn read(&self, shop: Option<Shop>, zone: TimeZone) -> Result<JobFile> {
+    pub fn read(&self, settings: Option<&Settings>, zone: TimeZone) -> Result<JobFile> {
+        let shop = settings.map(|settings| settings.shop.clone());
         let is_fjs = self.file.extension().is_some_and(|extension| extension == "fjs");
         let import = shop.as_ref().map(|shop| shop.import.clone()).unwrap_or_default();
         let usual = Options::of_import(&import)
@@ -70,6 +96,8 @@ impl Input {
             statuses: usual.statuses,
             priorities: usual.priorities,
             skips_hidden: self.skip_hidden.unwrap_or(usual.skips_hidden),
+            waits: self.waits.or(usual.waits),
+            has_nights: settings.is_some_and(|it| !it.hours.shifts.is_empty()),
             shop,
             zone,
         };

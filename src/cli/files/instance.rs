@@ -9,9 +9,9 @@ use super::input::Input;
 use super::saved::Clock;
 use crate::cell::{
     Batch, Entry, Hours, JobRef, Machine, OffHours, Pacing, Settings, Shop, ShopProblem, Slot,
-    Time, Timeline,
+    Ties, Time, Timeline, listed,
 };
-use crate::cell::{Due, MAX_RELEASE_SLOTS};
+use crate::cell::{Due, MAX_RELEASE_SLOTS, Release};
 use crate::cellfile::{Blocked, CellFile};
 use crate::error::quoted;
 use crate::grpc;
@@ -25,7 +25,9 @@ pub struct Instance {
     pub timeline: Option<Timeline>,
     off_hours: OffHours,
     /// Downtime that is given in slots.
-    blocked: Vec<(Machine, std::ops::Range<i64>)>,
+    blocked: Vec<(Machine, Range<i64>)>,
+    /// The same for resources.
+    absences: Vec<(usize, Range<i64>)>,
 }
 
 /// Where the machines come from.
@@ -49,12 +51,24 @@ impl Instance {
             Machines::Listed(names) => (Some(bare_settings(names, clock)?), Vec::new()),
             Machines::JobFile => (None, Vec::new()),
         };
-        let mut file = input.read(settings.as_ref().map(|settings| settings.shop.clone()), zone)?;
+        let mut file = input.read(settings.as_ref(), zone)?;
+        file.keep_known_parts(&Default::default());
         let settings = settings.map_or_else(|| bare_settings(file.machines, clock), Ok)?;
         file.batch.resolve(&settings.shop)?;
         if file.batch.is_routed() {
+            let lacking = file.batch.assemblies_lacking_parts()?;
+            if !lacking.is_empty() {
+                let ids =
+                    listed(&Vec::from_iter(lacking.iter().map(|&job| file.batch.job_id(job))));
+                file.notes.push(format!(
+                    "these jobs are left out, since a part of each is cancelled: {ids}"
+                ));
+                let all = 0..file.batch.work().len() as u32;
+                file.batch =
+                    file.batch.selection(&Vec::from_iter(all.filter(|it| !lacking.contains(it))));
+            }
             file.batch = file.batch.open_work();
-            settings.require_machines_for(&file.batch)?;
+            settings.require_plannable(&file.batch)?;
             ensure!(
                 !file.batch.work().is_empty(),
                 "every job is done or cancelled, so there is nothing to plan"
@@ -68,7 +82,12 @@ impl Instance {
         let start = clock.map_or(Time(0), |clock| Time::of(clock.start));
         let directory = settings.shop.directory();
         let mut on_machines = Vec::new();
+        let mut absences = Vec::new();
         for (name, slots) in blocked {
+            if let Ok(resource) = settings.shop.resource(&name, String::new) {
+                absences.push((resource, slots));
+                continue;
+            }
             let machines = directory.require(&name, || "the cell file: downtime.machine".into())?;
             on_machines.extend(machines.iter().map(|&machine| (machine, slots.clone())));
         }
@@ -78,6 +97,7 @@ impl Instance {
             timeline: settings.calendar.clone().map(|calendar| Timeline::starting(calendar, start)),
             off_hours: OffHours::of(&settings, start),
             blocked: on_machines,
+            absences,
             settings,
         })
     }
@@ -88,6 +108,11 @@ impl Instance {
         let mut problem =
             ShopProblem::new(&self.settings, &self.off_hours, self.timeline.as_ref(), &[]);
         self.blocked.iter().for_each(|(machine, slots)| problem.block(*machine, slots.clone()));
+        self.absences
+            .iter()
+            .for_each(|(resource, slots)| problem.take_one_away(*resource, slots.clone()));
+        let indices =
+            if batch.has_assemblies() { batch.indices_by_id() } else { Default::default() };
         for (index, work) in (0..).zip(batch.work()) {
             let due_slot = match work.due {
                 Due::Never => None,
@@ -99,9 +124,25 @@ impl Instance {
                 ..Entry::unstarted(JobRef { batch: Default::default(), index }, work)
             };
             let ready = problem.release_slot(batch.release(index), 0);
-            problem.push(Some(batch), &entry, ready, Slot(0));
+            let parts = batch
+                .part_ids(index)
+                .filter_map(|(number, id)| Some((number, *indices.get(id)? as usize)));
+            let mut ties = Ties { ready, parts: parts.collect(), ..Ties::default() };
+            ties.back =
+                self.back_from_first_step(index).filter(|_| ties.parts.iter().all(|it| it.0 > 1));
+            problem.push(Some(batch), &entry, &ties, Slot(0));
         }
         problem
+    }
+
+    /// If that is outside work with a release, which may be after closed hours that it must not count.
+    fn back_from_first_step(&self, index: u32) -> Option<Time> {
+        let (step, timeline) = (self.batch.step(index, 1)?, self.timeline.as_ref()?);
+        let left = match self.batch.release(index).filter(|_| self.batch.is_outside(index, step))? {
+            Release::Time(time) => time.max(timeline.start),
+            Release::Slots(slots) => timeline.ruler().slot_start(slots.max(0)),
+        };
+        Some(left + step.alternatives[0].duration.micros(timeline.calendar.slot_micros))
     }
 
     /// The machine's off time, for a chart of the schedule's `slots`.

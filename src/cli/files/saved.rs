@@ -44,6 +44,7 @@ pub enum Proof {
     LongJob { job_id: String },
     Overload { machine: String, due_by_slot: i64, operation_count: u32, first_slot_idle: bool },
     Bottleneck { machines: Vec<String>, work_slots: i64, from_slot: i64, due_by_slot: i64 },
+    Resource { resource: String, work_slots: i64, from_slot: i64, due_by_slot: i64 },
 }
 
 /// As [`shop::GoalProof`], with names for machines.
@@ -56,6 +57,8 @@ pub struct GoalProof {
 #[derive(Serialize, Deserialize)]
 pub struct PricedLimit {
     pub machines: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub resource: Option<String>,
     pub from_slot: i64,
     pub by_slot: i64,
     pub price: i64,
@@ -112,11 +115,14 @@ impl<Jobs, Operations> Solution<Jobs, Operations> {
 }
 
 impl GoalProof {
-    pub fn of(proof: &shop::GoalProof, names: &[String]) -> Self {
-        let limit = |&shop::PricedLimit { ref machines, from_slot, by_slot, price, .. }| {
-            let machines = machines.iter().map(|&machine| names[machine].clone()).collect();
-            PricedLimit { machines, from_slot, by_slot, price }
-        };
+    pub fn of(proof: &shop::GoalProof, shop: &Shop) -> Self {
+        let limit =
+            |&shop::PricedLimit { ref machines, resource, from_slot, by_slot, price, .. }| {
+                let machines =
+                    machines.iter().map(|&machine| shop.machines[machine].clone()).collect();
+                let resource = resource.map(|it| shop.resources[it].name.clone());
+                PricedLimit { machines, resource, from_slot, by_slot, price }
+            };
         Self { divisor: proof.divisor, limits: proof.limits.iter().map(limit).collect() }
     }
 }
@@ -132,6 +138,9 @@ impl Proof {
                 operation_count,
                 first_slot_idle,
             },
+            Subject::Resource { name: resource, work_slots, from_slot, .. } => {
+                Self::Resource { resource, work_slots, from_slot, due_by_slot }
+            }
             Subject::Bottleneck { machines, work_slots, from_slot } => {
                 let machines =
                     machines.into_iter().map(|machine| shop.name(machine).into()).collect();

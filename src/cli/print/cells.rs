@@ -55,6 +55,16 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
         .machine_shifts
         .iter()
         .map(|own| ("shifts", format!("{}: {}", own.machine, shifts(&own.shifts))));
+    let resources = cell.resources.iter().map(|resource| {
+        let shifts = resource.shifts.iter().filter_map(|it| {
+            Some(format!("; {} in {}", it.count, shift::text(it.shift.as_ref()?)))
+        });
+        ("resource", format!("{}: {}{}", resource.name, resource.count, shifts.collect::<String>()))
+    });
+    let needs = cell
+        .needs
+        .iter()
+        .map(|it| ("needs", format!("{}: {}", it.machine, it.resources.join(", "))));
     let downtime = cell.downtime.iter().map(|it| ("down", downtime(it, &zone)));
     let dated = |hours: &[api::DatedHours]| hours.iter().map(shift::dated_text).collect::<Vec<_>>();
     let worst = status.worst_delay.map(grpc::signed_micros).filter(|&micros| micros > 0);
@@ -76,6 +86,7 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
     let settings = [
         ("pacing", word(cell.pacing().as_str_name(), 1)),
         ("manual", cell.manual_machines.join(", ")),
+        ("outside", cell.outside.join(", ")),
         ("retired", cell.retired_machines.join(", ")),
         (
             "lists",
@@ -103,8 +114,14 @@ pub fn one(out: Out, cell: &api::Cell) -> Result<()> {
         ("open work", open.join(", ")),
         ("frontier", format!("slot {}, revision {}", status.frontier, status.revision)),
     ];
-    for (name, value) in
-        settings.into_iter().chain(groups).chain(own_shifts).chain(downtime).chain(state)
+    for (name, value) in settings
+        .into_iter()
+        .chain(groups)
+        .chain(own_shifts)
+        .chain(resources)
+        .chain(needs)
+        .chain(downtime)
+        .chain(state)
     {
         if !value.is_empty() {
             writeln!(out, "  {name:<10} {value}")?;

@@ -52,6 +52,15 @@ impl<'a> Solution<'a> {
         &self.instance.settings.shop.machines
     }
 
+    fn place(&self, Operation { job, number, machine, .. }: Operation) -> &str {
+        self.instance.batch.place_name(
+            &self.instance.settings.shop,
+            Machine(machine as u16),
+            job as u32,
+            number,
+        )
+    }
+
     fn completion(&self, job: usize) -> i64 {
         self.schedule.completion(job).unwrap_or(0)
     }
@@ -183,7 +192,7 @@ impl<'a> Solution<'a> {
             saved::Operation {
                 job_id: self.id(operation.job).into(),
                 operation: operation.number,
-                machine: self.machines()[operation.machine].as_str().into(),
+                machine: self.place(operation).into(),
                 slot: operation.start,
                 end_slot: Some(operation.end),
                 changeover_slots: operation.changeover,
@@ -202,7 +211,7 @@ impl<'a> Solution<'a> {
             goal_proof: self
                 .schedule
                 .goal_proof()
-                .map(|it| saved::GoalProof::of(it, self.machines())),
+                .map(|it| saved::GoalProof::of(it, &self.instance.settings.shop)),
             total_tardiness: Some(figures.total_tardiness),
             makespan: figures.makespan,
             late_job_count: figures.late_job_count,
@@ -228,7 +237,7 @@ impl<'a> Solution<'a> {
             let mut row = vec![
                 export::text(self.id(operation.job)),
                 operation.number.to_string(),
-                export::text(&self.machines()[operation.machine]),
+                export::text(self.place(operation)),
                 operation.start.to_string(),
                 self.local(ruler.as_mut().map(|ruler| ruler.slot_start(operation.start))),
                 or_blank(self.lateness(operation.job)),
@@ -242,7 +251,10 @@ impl<'a> Solution<'a> {
             row
         };
         let steps = batch.routings().iter().flat_map(|(_, routing)| &routing.steps);
-        let names = steps.flat_map(|step| [&step.name, &step.family]).chain(self.machines());
+        let names = steps
+            .flat_map(|step| [&step.name, &step.family])
+            .chain(self.machines())
+            .chain(&self.instance.settings.shop.outside);
         let mut header =
             vec!["job_id", "operation", "machine", "slot", "start_time", "job_lateness"];
         if is_wide {

@@ -7,7 +7,7 @@ use prost_types::Timestamp;
 use super::changes;
 use super::output::{self, Out, or_blank, word};
 use crate::cell::GoalFigures;
-use crate::present::{Verdict, words};
+use crate::present::{self, Verdict, words};
 use crate::{api, grpc};
 
 pub fn local(time: Option<Timestamp>, zone: &TimeZone) -> String {
@@ -70,6 +70,9 @@ pub fn revision(out: Out, schedule: Option<&api::Schedule>) -> Result<()> {
 fn job_state(status: &api::JobStatus) -> String {
     match &status.job {
         _ if status.withdrawn => "withdrawn".into(),
+        _ if !status.description.is_empty() => {
+            status.description.strip_prefix("is ").unwrap_or(&status.description).into()
+        }
         Some(job) if job.hold => "on hold".into(),
         Some(job) if status.missing_quantity > 0 => {
             format!(
@@ -139,10 +142,14 @@ pub fn route(out: Out, steps: &[api::Step]) -> Result<()> {
     let time = |duration| words::length(1, grpc::micros_from(duration));
     let alternative = |alternative: &api::Alternative| match alternative.length {
         Some(api::alternative::Length::Duration(duration)) => {
-            format!("{} for {}", alternative.machine, time(duration))
+            format!("{} for {}", present::supplier(&alternative.machine), time(duration))
         }
         Some(api::alternative::Length::DurationSlots(slots)) => {
-            format!("{} for {}", alternative.machine, words::count(slots, "slot"))
+            format!(
+                "{} for {}",
+                present::supplier(&alternative.machine),
+                words::count(slots, "slot")
+            )
         }
         None => alternative.machine.clone(),
     };
@@ -157,6 +164,11 @@ pub fn route(out: Out, steps: &[api::Step]) -> Result<()> {
             api::step::Rest::Wait(duration) => time(duration),
             api::step::Rest::WaitSlots(slots) => words::count(slots, "slot"),
         });
+        let elapsed = step.elapsed_rest.map(|rest| match rest {
+            api::step::ElapsedRest::ElapsedWait(duration) => time(duration),
+            api::step::ElapsedRest::ElapsedWaitSlots(slots) => words::count(slots, "slot"),
+        });
+        let waits = elapsed.map(|it| it + " by the clock").into_iter().chain(wait);
         let attributes =
             step.attributes.iter().map(|(key, value)| format!("{}={value:?}", key.escape_debug()));
         [
@@ -165,7 +177,9 @@ pub fn route(out: Out, steps: &[api::Step]) -> Result<()> {
             step.alternatives.iter().map(alternative).collect::<Vec<_>>().join(", or "),
             progress(step),
             step.family.clone(),
-            or_blank(wait),
+            step.after.join("+"),
+            step.needs.join("+"),
+            waits.collect::<Vec<_>>().join(", and "),
             attributes.collect::<Vec<_>>().join(" "),
         ]
     };
@@ -174,7 +188,7 @@ pub fn route(out: Out, steps: &[api::Step]) -> Result<()> {
     }
     output::table(
         out,
-        ["operation", "step", "on", "done", "family", "then waits", "attributes"],
+        ["operation", "step", "on", "done", "family", "after", "needs", "then waits", "attributes"],
         (1..).zip(steps).map(row),
     )
 }

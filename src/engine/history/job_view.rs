@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::History;
 use crate::cell::{
-    Batch, BatchNumber, Due, Ending, Fate, Forecast, JobRef, Outcome, Pacing, Position, Revision,
-    Routing, Stage, Standing, Time,
+    Batch, BatchNumber, DelayCause, Due, Ending, Fate, Forecast, JobRef, Outcome, Pacing, Position,
+    Revision, Routing, Stage, Standing, Time,
 };
 use crate::engine::{View, now};
 use crate::error::Result;
@@ -23,6 +23,7 @@ pub struct JobView {
     pub done_count: u32,
     /// The operation that is out and its pieces, where the job's edition already counts those as made.
     pub counted_ahead: Option<(u32, i64)>,
+    pub delay_cause: Option<DelayCause>,
     pub reported_at: Option<Time>,
     /// The end by the forecast, or the real one; and how long after the due time that is.
     pub expected: Option<Time>,
@@ -38,6 +39,7 @@ impl JobView {
             standing,
             stage,
             counted_ahead: None,
+            delay_cause: None,
             is_withdrawn: false,
             reported_at: None,
             expected: None,
@@ -56,6 +58,11 @@ impl JobView {
         let implied =
             self.expected.zip(self.delay).map(|(end, delay)| end + delay.saturating_neg());
         given.or(self.standing.due_time).or(implied)
+    }
+
+    pub fn due_back(&self) -> Option<Time> {
+        let Some(DelayCause::Away { due_back, .. }) = self.delay_cause else { return None };
+        Some(due_back)
     }
 
     pub fn is_held(&self) -> bool {
@@ -86,6 +93,7 @@ impl History {
         {
             let sent =
                 job.standing.released.saturating_sub(u32::from(job.stage == Stage::Scrapped));
+            job.delay_cause = view.cell.delay_cause(job.job);
             job.done_count = view.cell.progress.get(job.job).map_or(sent, |progress| progress.done);
             if let Some(progress) =
                 view.cell.progress.get(job.job).filter(|it| it.counted_operation.is_some())

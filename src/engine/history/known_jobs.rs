@@ -1,6 +1,6 @@
 //! What a cell knows of the ids on an order list, without reading more of its past than that takes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::History;
@@ -11,6 +11,22 @@ use crate::error::Result;
 use crate::store::Fingerprints;
 
 impl History {
+    /// As [`Self::known_jobs`], for those of the ids that it has any job for.
+    pub async fn known_ids(
+        &self,
+        view: &View,
+        ids: &BTreeSet<&str>,
+    ) -> Result<BTreeMap<String, Vec<Known>>> {
+        let mut by_id = BTreeMap::<_, Vec<_>>::new();
+        if !ids.is_empty() {
+            let ids = Arc::new(Batch::of_ids(ids));
+            for known in self.known_jobs(view, &ids).await? {
+                by_id.entry(ids.job_id(known.listed).into()).or_default().push(known);
+            }
+        }
+        Ok(by_id)
+    }
+
     /// Sorted. For each id it has every job that may be open, and the latest job that was neither
     /// cancelled nor scrapped. If there is no such job, it has one that was, if there is that.
     pub async fn known_jobs(&self, view: &View, list: &Arc<Batch>) -> Result<Vec<Known>> {

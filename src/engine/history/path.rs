@@ -149,7 +149,7 @@ impl History {
         };
         let find = move || {
             let mut found = Vec::new();
-            for machine in searched.machines() {
+            for machine in searched.places() {
                 let end = heads
                     .as_ref()
                     .map_or(usize::MAX, |heads| searched.released_count(machine, heads));

@@ -7,13 +7,14 @@ use std::sync::Arc;
 use super::History;
 use crate::cell::{
     Batch, Forecast, JobRef, Machine, Operation, Plan, Position, Revision, Sequence, Sequences,
-    Slot, Summary, Time, Timeline,
+    Shop, Slot, Summary, Time, Timeline,
 };
 use crate::engine::View;
 use crate::error::{Error, Reason, Result};
 use crate::store::{ReportRecord, Window};
 
 /// An operation as a revision planned it.
+#[derive(Clone)]
 pub struct Placed {
     pub batch: Arc<Batch>,
     pub job: JobRef,
@@ -48,10 +49,18 @@ pub enum Release {
 }
 
 impl Placed {
+    /// That of its machine, or of its place outside.
+    pub fn place_name<'a>(&'a self, shop: &'a Shop) -> &'a str {
+        self.batch.place_name(shop, self.machine, self.job.index, self.number)
+    }
+
     /// When it ran, or will by the forecast. `None` unless the forecast is a flow cell's.
     pub fn real_times(&self, forecast: Option<&Forecast>) -> Option<Range<Time>> {
         let lanes = forecast?.lanes.as_ref()?;
         match self.release {
+            Release::Planned(event) if self.machine == Machine::OUTSIDE => {
+                forecast?.trips.get(event.0 as usize - 1).cloned()
+            }
             Release::Planned(event) => lanes.times_of(self.machine, event),
             Release::Released(event) => {
                 Some(self.released_at?..lanes.times_of(self.machine, event)?.end)
@@ -111,13 +120,15 @@ impl History {
             .because(format!("the record of what revision {revision} released is damaged")))
     }
 
-    /// Up to `limit` operations of a plan, by slot and machine, from the slot and machine `from` on.
+    /// Up to `limit` operations of a plan, by slot and machine, from the slot and machine `from` on and
+    /// after the first `skipped` there.
     pub async fn operations(
         &self,
         view: &View,
         plan: &Plan,
         only: Option<Machine>,
         from: (Slot, Machine),
+        skipped: usize,
         limit: usize,
     ) -> Result<Vec<Placed>> {
         let wanted = |machine: Machine| match only.is_none_or(|only| only == machine) {
@@ -127,7 +138,7 @@ impl History {
             }
             false => 0..0,
         };
-        self.place(view, plan, plan.in_order(wanted).take(limit).collect()).await
+        self.place(view, plan, plan.in_order(wanted).skip(skipped).take(limit).collect()).await
     }
 
     /// Some of a plan's operations, each given with its position in its lane, and what became of them.

@@ -1,6 +1,6 @@
 //! What a column can be.
 
-pub const FIELDS: usize = 16;
+pub const FIELDS: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
@@ -28,6 +28,10 @@ pub enum Field {
     Status,
     DoneQuantity,
     Remaining,
+    ElapsedWait,
+    After,
+    Parent,
+    Needs,
 }
 
 use Field::*;
@@ -52,6 +56,10 @@ impl Form {
                 Status,
                 DoneQuantity,
                 Remaining,
+                ElapsedWait,
+                After,
+                Parent,
+                Needs,
             ],
         }
     }
@@ -75,6 +83,10 @@ impl Field {
         "status",
         "done_quantity",
         "remaining",
+        "elapsed_wait",
+        "after",
+        "parent",
+        "needs",
     ];
 
     pub fn name(self) -> &'static str {
@@ -97,6 +109,10 @@ impl Field {
             Wait => &["wait"],
             DoneQuantity => &["donequantity"],
             Remaining => &["remaining"],
+            ElapsedWait => &["elapsedwait"],
+            After => &["after"],
+            Parent => &["parent"],
+            Needs => &["needs"],
             TimePerPiece | Quantity | Setup | Status => &[],
         }
     }
@@ -106,12 +122,15 @@ impl Field {
     }
 
     pub fn is_length(self) -> bool {
-        matches!(self, Duration | Wait | TimePerPiece | Setup | Remaining)
+        matches!(self, Duration | Wait | ElapsedWait | TimePerPiece | Setup | Remaining)
     }
 
-    /// A controller needs these as much as the planner does.
+    /// A controller needs some of these as much as the planner does. The others may well mean something else.
     pub fn is_attribute_too(self) -> bool {
-        matches!(self, Quantity | Status | DoneQuantity | Remaining)
+        matches!(
+            self,
+            Quantity | Status | DoneQuantity | Remaining | ElapsedWait | After | Parent | Needs
+        )
     }
 
     pub fn is_date(self) -> bool {

@@ -142,6 +142,7 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
              qtyproduced gutmenge istmenge fertigmenge rueckgemeldetemenge rueckmeldemenge gefertigtemenge",
             Numbers,
         )],
+        ElapsedWait | After | Parent | Needs => &[],
         Remaining => &[(
             "remaining remainingtime remainingduration remainingwork timeremaining timeleft restzeit \
              restdauer restlaufzeit restarbeit",

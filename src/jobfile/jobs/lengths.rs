@@ -28,6 +28,8 @@ pub struct Lengths<'a> {
 /// What a row says of how long its step takes.
 pub struct Times {
     pub duration: Length,
+    /// Otherwise that is one slot, for want of any.
+    pub has_duration: bool,
     /// The parts of the duration, where they are times that add up to it exactly.
     pub per_piece_micros: Option<i64>,
     pub setup_micros: Option<i64>,
@@ -87,7 +89,7 @@ impl Lengths<'_> {
         {
             self.findings.note_once(record.number, BARE_WAIT);
         }
-        let duration = duration.unwrap_or(Length::Slots(1));
+        let (has_duration, duration) = (duration.is_some(), duration.unwrap_or(Length::Slots(1)));
         let setup_micros = setup
             .filter(|_| duration.is_timed())
             .and_then(|it| it.length().ok())
@@ -107,6 +109,7 @@ impl Lengths<'_> {
         let wait = wait.filter(|wait| !wait.is_zero());
         Times {
             duration,
+            has_duration,
             per_piece_micros,
             setup_micros,
             wait,

@@ -7,6 +7,7 @@ mod names;
 mod priorities;
 mod routing;
 mod short;
+mod ties;
 
 use anyhow::{Result, bail};
 
@@ -25,8 +26,8 @@ pub struct Jobs<'a> {
 }
 
 enum Rows<'a> {
-    Short(short::Rows<'a>),
-    Routing(routing::Rows<'a>),
+    Short(Box<short::Rows<'a>>),
+    Routing(Box<routing::Rows<'a>>),
 }
 
 impl<'a> Jobs<'a> {
@@ -58,8 +59,8 @@ impl RecordSink for Jobs<'_> {
     fn push(&mut self, form: Form, record: Record, findings: &mut Findings) {
         self.priorities.read(&record, self.options, findings);
         let rows = self.rows.get_or_insert_with(|| match form {
-            Form::Short => Rows::Short(short::Rows::new(self.options)),
-            Form::Routing => Rows::Routing(routing::Rows::new(self.options)),
+            Form::Short => Rows::Short(Box::new(short::Rows::new(self.options))),
+            Form::Routing => Rows::Routing(Box::new(routing::Rows::new(self.options))),
         });
         match rows {
             Rows::Short(rows) => rows.push(record, findings),

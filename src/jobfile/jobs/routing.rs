@@ -9,15 +9,15 @@ use hashlink::LinkedHashMap;
 use super::dates::Dates;
 use super::headway::{self, Claim};
 use super::lengths::{Lengths, Marks, Times};
-
 use super::names::{Spellings, note_other_case, note_similar};
+use super::ties::Ties;
 use crate::cell::{
-    ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Work,
-    listed,
+    ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Time,
+    Work, listed,
 };
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
-use crate::jobfile::options::Options;
+use crate::jobfile::options::{Options, Waits};
 use crate::jobfile::records::Record;
 use crate::jobfile::row::Place;
 use crate::jobfile::values::status::Status;
@@ -30,6 +30,11 @@ const RETURNING: &str = "has the name of an earlier step, so it is taken for an 
 const ALTERNATIVES: &str = "rows with the same id and step are alternatives; if these are not, name other columns, as in --column id=Order+Line or --column step=Activity";
 const GUESSED_ALTERNATIVE: &str =
     "has the id and the step of an earlier row, so only one of the two will run";
+const NO_MACHINE: &str =
+    "has a duration and no machine, so it is taken for outside work, which runs by the clock";
+const STRETCHED_WAIT: &str = "has a wait that counts only working hours, so a night would stretch it; if it runs by the clock, give --waits clock";
+/// A shorter wait seldom meets the end of a shift.
+const NOTED_WAIT_MICROS: i64 = 3600 * Time::SECOND;
 const UNNUMBERED: &str =
     "has a step that is not a number, so its job's steps go in the file's order";
 
@@ -43,9 +48,11 @@ pub struct Rows<'a> {
     /// For each row, its due date and then its release.
     dates: Dates<'a>,
     marks: Marks,
+    ties: Ties,
 }
 
 struct Row {
+    position: usize,
     number: usize,
     step: String,
     place: Option<Place>,
@@ -71,14 +78,14 @@ struct Names {
 
 impl<'a> Rows<'a> {
     pub fn new(options: &'a Options) -> Self {
-        let (rows, jobs, machines, families, marks) = Default::default();
-        Self { options, rows, jobs, machines, families, marks, dates: Dates::new(options) }
+        let (rows, jobs, machines, families, marks, ties) = Default::default();
+        Self { options, rows, jobs, machines, families, marks, ties, dates: Dates::new(options) }
     }
 
     pub fn push(&mut self, record: Record, findings: &mut Findings) {
         let number = record.number;
         for field in [Field::Id, Field::Machine, Field::Step, Field::Family] {
-            if matches!(field, Field::Id | Field::Machine) || !record.get(field).is_empty() {
+            if field == Field::Id || !record.get(field).is_empty() {
                 record.require_text(field, findings);
             }
         }
@@ -97,6 +104,16 @@ impl<'a> Rows<'a> {
         let times =
             Lengths { record: &record, options: self.options, marks: &mut self.marks, findings }
                 .times();
+        match (record.get(Field::Machine), times.has_duration) {
+            ("", true) => findings.note_once(number, NO_MACHINE),
+            ("", false) => record.require_text(Field::Machine, findings),
+            _ => {}
+        }
+        let is_long = matches!(times.wait, Some(Length::Micros(NOTED_WAIT_MICROS..)));
+        if is_long && self.options.has_nights && self.options.waits.is_none() {
+            findings.note_once(number, STRETCHED_WAIT);
+        }
+        self.ties.read(self.rows.len(), &record, self.options);
         for field in [Field::Due, Field::Release] {
             self.dates.read(&record, field, findings);
         }
@@ -119,6 +136,7 @@ impl<'a> Rows<'a> {
             None => drop(self.jobs.insert(composed(id).into(), (id.into(), vec![self.rows.len()]))),
         }
         self.rows.push(Row {
+            position: self.rows.len(),
             number,
             step: record.get(Field::Step).into(),
             place: record.place,
@@ -150,10 +168,22 @@ impl<'a> Rows<'a> {
             families: self.family_names(findings),
         };
         let mut batch = Batch::with_capacity(String::new(), self.jobs.len());
-        for (id, rows) in self.jobs.values() {
+        let job = |id: &str| self.jobs.get(&*composed(id)).map(|(id, _)| id);
+        self.ties.settle(job, findings);
+        for (key, (id, rows)) in &self.jobs {
             let steps = self.steps(rows, findings);
-            let steps = steps.iter().map(|rows| {
-                (self.step(rows, &names, findings), rows.iter().map(|row| row.claim()).collect())
+            let steps = steps.iter().enumerate().map(|(index, rows)| {
+                let mut step = self.step(rows, &names, findings);
+                self.ties.give_to(
+                    &mut step,
+                    rows.iter().map(|it| it.position),
+                    (index == 0).then_some(key),
+                    job,
+                );
+                if self.options.waits == Some(Waits::Clock) && step.elapsed_wait.is_none() {
+                    step.elapsed_wait = step.wait.take();
+                }
+                (step, rows.iter().map(|row| row.claim()).collect())
             });
             let mut routing = headway::routing(steps.collect(), findings);
             if let Some(row) = self.row_with_last_wait(rows, &routing.steps) {
@@ -172,6 +202,7 @@ impl<'a> Rows<'a> {
 
     fn machines_in_file(&self, findings: &mut Findings) -> Result<Vec<String>> {
         let machines = self.machines.distinct();
+        ensure!(!machines.is_empty(), "no row names a machine");
         let count = words::count(machines.len(), "machine");
         ensure!(
             machines.len() <= MAX_MACHINES,
@@ -186,7 +217,8 @@ impl<'a> Rows<'a> {
     fn machine_names(&self, machines: &[String], findings: &mut Findings) -> Vec<String> {
         let groups =
             self.options.shop.iter().flat_map(|shop| &shop.groups).map(|group| &group.name);
-        let known: Vec<_> = machines.iter().chain(groups).collect();
+        let places = self.options.shop.iter().flat_map(|shop| &shop.outside);
+        let known: Vec<_> = machines.iter().chain(groups).chain(places).collect();
         let found = self.machines.among(&known);
         for row in self.rows.iter().filter(|row| found[row.machine].is_none()) {
             if let name = self.machines.get(row.machine)
@@ -313,7 +345,7 @@ impl<'a> Rows<'a> {
     }
 
     fn row_with_last_wait(&self, rows: &[usize], steps: &[Step]) -> Option<usize> {
-        let last = steps.last().filter(|last| last.wait.is_some())?;
+        let last = steps.last().filter(|last| last.wait.or(last.elapsed_wait).is_some())?;
         rows.iter()
             .map(|&row| &self.rows[row])
             .rfind(|row| row.step == last.name)

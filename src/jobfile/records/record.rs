@@ -167,6 +167,11 @@ impl<'a> Record<'a> {
         }
     }
 
+    /// The field's column, as an attribute is named.
+    pub fn name_of(&self, field: Field) -> Option<&str> {
+        Some(&self.header.names[self.header.column(field)?])
+    }
+
     pub fn is_aliased(&self, field: Field) -> bool {
         self.header.source(field) == Some(Source::Usual)
     }

@@ -306,7 +306,7 @@ fn an_id_that_only_numbers_the_rows_of_an_order_gets_a_note() {
 #[test]
 fn a_null_id_or_machine_is_quoted_as_it_stands() {
     for (text, column) in [
-        ("id,machine,duration\nx,saw,1\ny,NULL,2", "machine"),
+        ("id,machine,duration\nx,saw,1\ny,NULL,", "machine"),
         ("id,machine,duration\nx,saw,1\nNULL,saw,2", "id"),
         ("id,first_machine,operations,due\nx,A,1,3\ny,NULL,2,4", "first_machine"),
     ] {

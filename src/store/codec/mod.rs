@@ -2,6 +2,7 @@
 //! with zstd. Field numbers and codes here are part of the database format.
 
 mod batch;
+mod links;
 mod operations;
 mod plan;
 mod route;

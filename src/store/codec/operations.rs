@@ -32,7 +32,8 @@ pub fn grid(plan: &Plan) -> Option<Vec<u32>> {
         .map(|last| last.end)
         .max();
     let is_dense = slots.unwrap_or(0) <= (lanes[0].len() + lanes[1].len()) as i64;
-    let others_idle = plan.machines().skip(2).all(|machine| plan.lane(machine).len() == 0);
+    let others_idle =
+        plan.places().filter(|it| !PAIR.contains(it)).all(|it| plan.lane(it).len() == 0);
     if !(is_dense && others_idle) {
         return None;
     }

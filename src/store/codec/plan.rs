@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use prost::Message;
 
+use super::links::StoredLink;
 use super::operations::{self, Listed};
 use super::{Blob, Traits};
 use crate::cell::{
@@ -63,6 +64,11 @@ struct Columns {
     /// The positions of those whose due date is a planner's.
     #[prost(uint32, repeated, tag = "20")]
     overridden_entries: Vec<u32>,
+    /// The positions of those that are on hold for want of a part.
+    #[prost(uint32, repeated, tag = "21")]
+    lacking_entries: Vec<u32>,
+    #[prost(message, repeated, tag = "22")]
+    links: Vec<StoredLink>,
 }
 
 #[derive(Message)]
@@ -130,6 +136,7 @@ pub fn encode_plan(plan: &Plan) -> Blob {
         members,
         machines,
         held_parts,
+        links,
         timeline,
         off_hours,
         previous_end,
@@ -178,6 +185,8 @@ pub fn encode_plan(plan: &Plan) -> Blob {
         is_flow: *is_flow,
         held_entries: positions(|entry| entry.is_held),
         overridden_entries: positions(|entry| entry.is_due_overridden),
+        lacking_entries: positions(|entry| entry.lacks_part),
+        links: links.iter().map(StoredLink::of).collect(),
         ..Columns::default()
     })
 }
@@ -252,6 +261,7 @@ impl Columns {
             entries: Vec::with_capacity(self.remaining.len()),
             machines: self.carried(),
             held_parts: self.held_parts.iter().map(part).collect(),
+            links: self.links.iter().map(StoredLink::read).collect::<Option<_>>()?,
             previous_end: self.previous_end.map(Time),
             is_flow: self.is_flow,
             ..OpenWork::default()
@@ -281,6 +291,7 @@ impl Columns {
                     due_slot,
                     ending,
                     is_held: false,
+                    lacks_part: false,
                     is_due_overridden: false,
                 });
             }
@@ -288,6 +299,9 @@ impl Columns {
         }
         for &entry in &self.held_entries {
             work.entries.get_mut(entry as usize)?.is_held = true;
+        }
+        for &entry in &self.lacking_entries {
+            work.entries.get_mut(entry as usize)?.lacks_part = true;
         }
         for &entry in &self.overridden_entries {
             work.entries.get_mut(entry as usize)?.is_due_overridden = true;

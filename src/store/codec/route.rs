@@ -78,8 +78,20 @@ struct StoredStep {
     quantity: Option<i64>,
     #[prost(message, optional, tag = "6")]
     headway: Option<StoredHeadway>,
+    #[prost(message, optional, tag = "7")]
+    elapsed_wait: Option<StoredLength>,
+    #[prost(string, repeated, tag = "8")]
+    after: Vec<String>,
+    #[prost(string, repeated, tag = "9")]
+    needs: Vec<String>,
     #[prost(oneof = "Amount", tags = "14, 15")]
     wait: Option<Amount>,
+}
+
+#[derive(Message)]
+struct StoredLength {
+    #[prost(oneof = "Amount", tags = "14, 15")]
+    amount: Option<Amount>,
 }
 
 #[derive(Message)]
@@ -220,6 +232,9 @@ impl StoredStep {
             quantity: step.quantity,
             headway: Some(step.headway).filter(|it| *it != Headway::default()).map(headway),
             wait: step.wait.map(Amount::of),
+            elapsed_wait: step.elapsed_wait.map(|it| StoredLength { amount: Some(Amount::of(it)) }),
+            after: step.after.clone(),
+            needs: step.needs.clone(),
         }
     }
 
@@ -247,6 +262,9 @@ impl StoredStep {
             alternatives: self.alternatives.into_iter().map(alternative).collect::<Option<_>>()?,
             family: self.family,
             wait: self.wait.map(Amount::length),
+            elapsed_wait: self.elapsed_wait.and_then(|it| it.amount).map(Amount::length),
+            after: self.after,
+            needs: self.needs,
             attributes: self.attributes.into_iter().collect(),
             quantity: self.quantity,
             headway: self.headway.map(headway).unwrap_or_default(),

@@ -155,7 +155,8 @@ impl Recorder<'_> {
             let batch = Some(&self.batches[&key])
                 .filter(|it| (job.index as usize) < it.work().len())
                 .ok_or_else(lost)?;
-            let attempt = &Attempt::at(plan, machine, event.1, operation).ok_or_else(lost)?;
+            let attempt =
+                &Attempt::at(plan, machine.into(), event.1, operation).ok_or_else(lost)?;
             let out = OperationOut { job, number: operation.number, attempt };
             let mut fact = Fact::sent(
                 out,

@@ -7,7 +7,7 @@ use super::gantt::{self, Marks};
 use super::spells::{Spell, Spells};
 use super::{Drawn, MOST_CLOSURES, Subject};
 use crate::cell::{Cell, ExpectedLanes, Machine, Plan, Time, Timeline};
-use crate::engine::PastWork;
+use crate::engine::{PastWork, Placed};
 use crate::error::{Reason, Result};
 use crate::present::chart::{self, Bar, Caption, Chart};
 
@@ -22,7 +22,9 @@ pub(super) async fn draw<'a>(subject: &Subject<'a>, lanes: &ExpectedLanes) -> Re
     let calendar = cell.settings.calendar.as_deref();
     let calendar = calendar.ok_or_else(|| Reason::Internal.because("a flow cell has no hours"))?;
     let mut cell_slots = CellSlots::new(calendar, subject.plan, visit.now);
-    let (present, end) = (cell_slots.slot_at(visit.now), cell_slots.slot_at(lanes.end()) + 1);
+    let trips = subject.forecast.iter().flat_map(|forecast| &forecast.trips);
+    let last = trips.map(|trip| trip.end).fold(lanes.end(), Time::max);
+    let (present, end) = (cell_slots.slot_at(visit.now), cell_slots.slot_at(last) + 1);
     let window = window(subject, &mut cell_slots, present..end);
     let times = cell_slots.times_of(&window);
     let past = visit.history().past_work(&visit.view, times.clone(), MOST_FACTS).await?;
@@ -35,12 +37,24 @@ pub(super) async fn draw<'a>(subject: &Subject<'a>, lanes: &ExpectedLanes) -> Re
 
     let is_closed = !ruler.closed_within(visit.now..visit.now + 1).is_empty();
     let closures = super::closures(&mut ruler, slots, None, &visit.wording);
+    let line = Some((ruler.slots_by(visit.now) as f64, if is_closed { "opens" } else { "now" }));
+    let mut slots_of_placed = |placed: &Placed| {
+        Some(slots_of(&placed.real_times(subject.forecast.map(|it| &**it))?, &mut ruler))
+    };
     let marks = Marks {
-        line: Some((ruler.slots_by(visit.now) as f64, if is_closed { "opens" } else { "now" })),
+        line,
         closures: if closures.len() > MOST_CLOSURES { Vec::new() } else { closures },
-        path: super::legs(subject.path, |placed| {
-            Some(slots_of(&placed.real_times(subject.forecast.map(|it| &**it))?, &mut ruler))
-        }),
+        path: super::legs(subject.path, &mut slots_of_placed),
+        handovers: subject
+            .handovers
+            .iter()
+            .filter_map(|[part, assembly]| {
+                Some([
+                    (part.machine, slots_of_placed(part)?.end),
+                    (assembly.machine, slots_of_placed(assembly)?.start),
+                ])
+            })
+            .collect(),
         ..Marks::default()
     };
     let whole_plan = subject.plan.summary.first_slot.0.min(present)..end.max(present + 1);
@@ -105,6 +119,7 @@ fn window(subject: &Subject, cell_slots: &mut CellSlots, ahead: Range<i64>) -> R
     let times = subject
         .path
         .iter()
+        .chain(subject.handovers.iter().flatten())
         .filter_map(|placed| placed.real_times(subject.forecast.map(|it| &**it)));
     let path = times.reduce(|all, next| all.start.min(next.start)..all.end.max(next.end));
     let path = path.map(|times| cell_slots.slot_at(times.start)..cell_slots.slot_at(times.end) + 1);

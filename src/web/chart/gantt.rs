@@ -35,6 +35,9 @@ pub struct Marks<'a> {
     /// The batch and the id of a job to pick out, and where its operations are.
     pub found: Option<(&'a str, &'a str)>,
     pub path: Vec<(Machine, Range<i64>)>,
+    /// Likewise its parts and assemblies, and where each part ends and is next needed.
+    pub related: Vec<(&'a str, &'a str)>,
+    pub handovers: Vec<[(Machine, i64); 2]>,
     /// For each lane, or for none. So are the heads.
     pub machines: Vec<Machine>,
     pub heads: Vec<LaneHead>,
@@ -113,8 +116,10 @@ impl Drawing<'_> {
         let off = lane.off.stretches().iter().map(|off| chart.clip(off));
         let off = off.filter(|off| off.end - off.start > chart.slots_per_column / 2);
         let busy = lane.columns.iter().enumerate().filter(|(_, column)| column.busy_slots > 0);
+        let rows =
+            lane.bars.iter().map(|(_, caption)| caption.row + 1).max().filter(|&rows| rows > 1);
         html! {
-            div.lane role="group" aria-label=(lane.name) {
+            div.lane.stacked[rows.is_some()] style=[rows.map(|rows| format!("--rows:{rows}"))] role="group" aria-label=(lane.name) {
                 @for (bar, caption) in &lane.bars { (self.bar(bar, caption, lane)) }
                 @for (index, column) in busy.filter(|_| !chart.is_detailed) { (self.column(column, chart.slots_of(index))) }
                 @for off in off { i.off style=(place(&off, &chart.slots)) role="img" aria-label={ "off, " (self.when(&off)) } {} }
@@ -176,10 +181,14 @@ impl Drawing<'_> {
         // The style sheet shows whichever label fits whole, since one cut short could be another job's.
         let short = self.labels.get(job_id).unwrap_or(job_id);
         let [long_width, short_width] = [job_id, short].map(measure_text_width);
-        let style =
-            format!("{};--long:{long_width};--short:{short_width}", place(&shown, &chart.slots));
+        let row = if caption.row > 0 { format!(";--row:{}", caption.row) } else { String::new() };
+        let style = format!(
+            "{};--long:{long_width};--short:{short_width}{row}",
+            place(&shown, &chart.slots)
+        );
+        let is_related = !found && self.marks.related.contains(&(batch_id, job_id));
         html! {
-            a.op.{ "hue" (serial % HUES) }.running[bar.phase == Phase::Overdue].(class).late[bar.is_late].found[found] title=(self.title(bar, caption)) href=[link] tabindex="-1" style=(style) {
+            a.op.{ "hue" (serial % HUES) }.running[bar.phase == Phase::Overdue].(class).late[bar.is_late].found[found].related[is_related] title=(self.title(bar, caption)) href=[link] tabindex="-1" style=(style) {
                 @if !changeover.is_empty() { i.changeover style=(place(&changeover, &shown)) {} }
                 span { b { (job_id) } em data-label=(short) {} } small { (sign) (operation) "/" (operation_count) }
             }
@@ -203,9 +212,12 @@ fn path(chart: &Chart, marks: &Marks) -> Markup {
         .path
         .iter()
         .map(|(machine, it)| line(point(it.start, *machine), point(it.end, *machine)));
+    let handovers =
+        marks.handovers.iter().map(|&[from, to]| line(point(from.1, from.0), point(to.1, to.0)));
     html! {
         svg.path viewBox={ "0 0 100 " (chart.lanes.len()) } preserveAspectRatio="none" aria-hidden="true" {
             path d=(links.collect::<String>()) {}
+            @if !marks.handovers.is_empty() { path.handovers d=(handovers.collect::<String>()) {} }
             @if !chart.is_detailed { path.bars d=(bars.collect::<String>()) {} }
         }
     }
@@ -229,6 +241,8 @@ fn class_and_sign(phase: Phase) -> (&'static str, &'static str) {
         Phase::Overdue => ("overdue", "! "),
         Phase::Running => ("running", "▶\u{fe0e} "),
         Phase::Sent => ("sent", "→ "),
+        Phase::Away => ("away", "⇢ "),
+        Phase::DueBack => ("due-back", "? "),
         Phase::Planned => ("planned", ""),
     }
 }
@@ -249,6 +263,8 @@ pub fn legend(chart: &Chart, marks: &Marks) -> Markup {
         (Phase::Running, "Running"),
         (Phase::Overdue, "Over its time"),
         (Phase::Sent, "Sent, not running"),
+        (Phase::Away, "Away"),
+        (Phase::DueBack, "Due back"),
         (Phase::Planned, "Planned"),
     ];
     html! {
@@ -260,6 +276,7 @@ pub fn legend(chart: &Chart, marks: &Marks) -> Markup {
             @if columns().any(|column| column.late_operations > 0) { li { i.op.planned.late {} "Late job" } }
             @if columns().any(|column| column.changeover_slots > 0) { li { i.changeover {} "Changeover" } }
             @if chart.lanes.iter().any(|lane| !lane.off.stretches().is_empty()) { li { i.off {} "Machine off" } }
+            @if !marks.handovers.is_empty() { li { "Dashed lines lead from parts to their assemblies" } }
             @if !marks.closures.is_empty() { li { i.closed {} "Closed hours" } }
             @if !chart.is_detailed { li { "Height shows how busy; zoom in for jobs" } }
         }

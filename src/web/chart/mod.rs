@@ -6,6 +6,7 @@
 mod axis;
 mod day;
 pub mod gantt;
+mod outside;
 mod planned;
 mod spells;
 pub mod window;
@@ -38,6 +39,8 @@ pub struct Subject<'a> {
     pub activities: &'a [MachineActivity],
     /// The operations of a job to pick out.
     pub path: &'a [Placed],
+    /// From each of its parts to it, and from it to what it feeds.
+    pub handovers: &'a [[Placed; 2]],
 }
 
 pub struct Drawn<'a> {
@@ -58,7 +61,20 @@ pub async fn draw<'a>(subject: &Subject<'a>) -> Result<Drawn<'a>> {
     drawn.marks.address = Some((subject.params, drawn.window.clone()));
     drawn.marks.found =
         subject.path.first().map(|it| (&*it.batch.id, it.batch.job_id(it.job.index)));
+    drawn.marks.related = subject
+        .handovers
+        .iter()
+        .flatten()
+        .map(|it| (&*it.batch.id, it.batch.job_id(it.job.index)))
+        .collect();
     drawn.keep_lanes_in_use(subject.visit.cell());
+    if !outside::add_lane(subject, &mut drawn.chart) {
+        drawn.marks.path.retain(|(machine, _)| *machine != Machine::OUTSIDE);
+        drawn
+            .marks
+            .handovers
+            .retain(|ends| ends.iter().all(|(machine, _)| *machine != Machine::OUTSIDE));
+    }
     Ok(drawn)
 }
 

@@ -47,12 +47,23 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
         Some(found) => history.path(view, found, past, 1).await?,
         None => Vec::new(),
     };
+    let handovers = match found.as_ref().filter(|_| past.is_none()) {
+        Some(found) => super::parts::handovers(&visit, found, &path).await?,
+        None => Vec::new(),
+    };
     let (headline, schedule, late_jobs) = match &plan {
         Some(plan) => {
             let (forecast, activities) =
                 (status.forecast.as_ref().filter(|_| past.is_none()), &condition.activities);
-            let subject =
-                Subject { visit: &visit, params: &params, plan, forecast, activities, path: &path };
+            let subject = Subject {
+                visit: &visit,
+                params: &params,
+                plan,
+                forecast,
+                activities,
+                path: &path,
+                handovers: &handovers,
+            };
             let (total, late) =
                 history.ranked_jobs(view, plan, Ranking::Late, 0..LISTED_ROWS).await?;
             (

@@ -9,6 +9,7 @@ use serde::Deserialize;
 
 use crate::cell::{Command, Downtime, Time};
 use crate::error::{Result, invalid, quoted};
+use crate::present::words;
 use crate::web::access::Need;
 use crate::web::layout::hidden;
 use crate::web::visit::Visit;
@@ -38,11 +39,12 @@ fn new_form(visit: &Visit) -> Markup {
     html! {
         form.card method="post" action=(visit.link("/downtime")) {
             div.fields {
-                label { "Machine"
+                label { "Machine" @if !shop.resources.is_empty() { ", or who is away" }
                     select name="machine" required {
                         option value="" { "Choose…" }
                         @for name in visit.cell().settings.machines_in_use().map(|it| shop.name(it)) { option value=(name) { (name) } }
                         @for group in &shop.groups { option value=(group.name) { "all of " (group.name) } }
+                        @for resource in &shop.resources { option value=(resource.name) { (words::one(&resource.name)) } }
                     }
                 }
                 label { "From, if not now" input type="datetime-local" name="from"; }
@@ -57,10 +59,11 @@ fn new_form(visit: &Visit) -> Markup {
 
 fn row(visit: &Visit, Downtime { id, machine, times, reason }: &Downtime) -> Markup {
     let (is_over, is_under_way) = (times.end <= visit.now, times.contains(&visit.now));
+    let (name, state) = subject(visit, machine);
     let key = hidden(&[("id", id), ("machine", machine), ("start", &times.start.to_string())]);
     html! {
         tr.muted[is_over] {
-            td.id { b { (machine) } @if is_under_way { " " span.badge.bad { "down" } } }
+            td.id { b { (name) } @if is_under_way { " " span.badge.bad { (state) } } }
             td { (visit.wording.period(times.clone())) }
             td.id { (reason) }
             td {
@@ -79,6 +82,14 @@ fn row(visit: &Visit, Downtime { id, machine, times, reason }: &Downtime) -> Mar
                 }
             }
         }
+    }
+}
+
+/// "saw" is "down", and "a welder" is "away".
+fn subject(visit: &Visit, name: &str) -> (String, &'static str) {
+    match visit.cell().settings.shop.resource(name, String::new) {
+        Ok(_) => (words::one(name), "away"),
+        Err(_) => (name.into(), "down"),
     }
 }
 
@@ -111,7 +122,8 @@ pub async fn set(visit: Visit, Form(form): Form<NewForm>) -> Result<Redirect> {
         _ => return Err(invalid("until", "give either this or a number of hours")),
     };
     let times = start.unwrap_or(visit.now)..end;
-    let news = format!("{machine} is down from {}.", visit.wording.period(times.clone()));
+    let (name, state) = subject(&visit, &machine);
+    let news = format!("{name} is {state} from {}.", visit.wording.period(times.clone()));
     let is_same = |it: &Downtime| {
         if start.is_some() { it.times == times } else { it.times.contains(&visit.now) }
     };
@@ -161,12 +173,13 @@ pub async fn move_or_end(visit: Visit, Form(form): Form<MoveForm>) -> Result<Red
         Some(new_start) if keeps_end && new_start >= end => new_start..new_start + (end - start),
         _ => new_start.unwrap_or(start)..end,
     });
+    let (name, state) = subject(&visit, &machine);
     let news = match &times {
         Some(times) => {
-            format!("{machine} is now down from {}.", visit.wording.period(times.clone()))
+            format!("{name} is now {state} from {}.", visit.wording.period(times.clone()))
         }
-        None if start > visit.now => format!("The downtime of {machine} is removed."),
-        None => format!("The downtime of {machine} is over."),
+        None if start > visit.now => format!("The downtime of {name} is removed."),
+        None => format!("The downtime of {name} is over."),
     };
     visit
         .handle

@@ -5,7 +5,7 @@ use axum::response::Html;
 use maud::{Markup, html};
 
 use super::{jobs, whereabouts};
-use crate::cell::{Forecast, Outcome, Pacing, Release as JobRelease, Stage, Step, Time};
+use crate::cell::{Forecast, Machine, Outcome, Pacing, Release as JobRelease, Stage, Step, Time};
 use crate::engine::{JobView, LONGEST_PATH, Placed, Release};
 use crate::error::{Reason, Result};
 use crate::present::{self, words};
@@ -35,6 +35,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
             p.answer { b { (job_id) } " " (whereabouts::of(&visit, &job, Some(&path)).await?) (namesakes(&visit, &job, "/job").await?) }
             div #job { (details(&visit, &job, &path, forecast.as_deref())) }
         }
+        div #parts data-live { (super::parts::section(&visit, &job).await?) }
         @if is_flow { section.card #steps data-live { (super::steps::table(&visit, &job, &facts)) } }
         @if visit.may(Need::Plan) {
             (forms(&visit, &job))
@@ -133,6 +134,14 @@ fn operations(
     let row = |placed: &Placed| {
         let (step_name, family) = Step::labels(placed.batch.step(job.job.index, placed.number));
         let state = match placed.release {
+            Release::Planned(_)
+                if visit
+                    .cell()
+                    .trip_of(job.job)
+                    .is_some_and(|it| it.operation == placed.number) =>
+            {
+                "away".into()
+            }
             Release::Planned(_) if visit.is_behind(placed.times.as_ref()) => {
                 "not sent yet, and behind these times".into()
             }
@@ -149,7 +158,10 @@ fn operations(
         html! {
             tr {
                 td { (present::step(step_name, placed.number)) @if !family.is_empty() { ", " (family) } }
-                td { a href=(visit.machine_link(placed.machine)) { (visit.name(placed.machine)) } }
+                td { @match placed.machine {
+                    Machine::OUTSIDE => (present::supplier(placed.place_name(&visit.cell().settings.shop))),
+                    machine => a href=(visit.machine_link(machine)) { (visit.name(machine)) },
+                } }
                 td.optional { (when(visit, placed, forecast)) }
                 td { (state) }
             }

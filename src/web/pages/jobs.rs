@@ -129,6 +129,7 @@ pub fn state(job: &JobView) -> String {
         _ if job.is_held() => {
             format!("On hold, with {} of {count} operations sent", job.standing.released)
         }
+        _ if job.due_back().is_some() => "Away".into(),
         Stage::Queued => "Being planned".into(),
         Stage::Planned => "Not started".into(),
         Stage::Released if job.is_withdrawn => "Cancelled if its last step comes back".into(),

@@ -4,7 +4,7 @@ use axum::response::Html;
 use jiff::ToSpan;
 use maud::{Markup, html};
 
-use crate::cell::{Load, Machine, Settings, Time};
+use crate::cell::{Load, Settings, Time};
 use crate::error::Result;
 use crate::present::words;
 use crate::web::visit::Visit;
@@ -13,10 +13,11 @@ const WEEKS: i64 = 6;
 /// A week that is fuller than this has no room for anything to go wrong.
 const FULL_PERCENT: f64 = 90.0;
 
-/// A group, or a machine that is in none.
+/// A group, a machine that is in none, or a resource.
 struct WorkCentre<'a> {
     name: &'a str,
-    machine_count: usize,
+    /// Such as "3 machines".
+    size: String,
     /// For each week, and then for all that is later.
     loads: Vec<Load>,
     /// For each week: by how much all the work that is due by its end exceeds all the hours until then.
@@ -47,6 +48,7 @@ pub async fn page(visit: Visit) -> Result<Html<String>> {
             } }
             p.muted {
                 "Each week has the hours of work that are planned in it, and the hours that the machines are on. "
+                @if !visit.cell().settings.shop.resources.is_empty() { "A resource has the hours of all who are present. " }
                 "A work centre is " span.over { "short" } " if the orders that are due by the week's end need more hours than it has until then."
                 @if held > 0 { " The figures leave out " (words::count(held, "job")) " on hold." }
             }
@@ -69,10 +71,15 @@ fn work_centres<'a>(settings: &'a Settings, loads: &[Vec<Load>]) -> Vec<WorkCent
         shop.groups.iter().map(|group| &group.name).chain(shop.machines.iter().filter(is_alone));
     let centre = |name: &'a String| {
         let in_use = directory.machines(name).iter().filter(|&&it| !settings.is_retired(it));
-        let machines = Vec::from_iter(in_use.copied());
-        (!machines.is_empty()).then(|| WorkCentre::of(name, &machines, loads))
+        let machines = Vec::from_iter(in_use.map(|it| &loads[it.index()]));
+        let size =
+            if machines.len() > 1 { format!("{} machines", machines.len()) } else { String::new() };
+        (!machines.is_empty()).then(|| WorkCentre::of(name, size, &machines))
     };
-    names.filter_map(centre).collect()
+    let resources = settings.roster.resources.iter().zip(&loads[shop.machines.len()..]);
+    let resources = resources
+        .map(|(it, loads)| WorkCentre::of(&it.name, format!("{} shared", it.count), &[loads]));
+    names.filter_map(centre).chain(resources).collect()
 }
 
 fn headline(visit: &Visit, centres: &[WorkCentre], ends: &[Time]) -> Markup {
@@ -95,9 +102,9 @@ fn headline(visit: &Visit, centres: &[WorkCentre], ends: &[Time]) -> Markup {
 }
 
 impl<'a> WorkCentre<'a> {
-    fn of(name: &'a str, machines: &[Machine], loads: &[Vec<Load>]) -> Self {
+    fn of(name: &'a str, size: String, members: &[&Vec<Load>]) -> Self {
         let sum = |period: usize, part: fn(&Load) -> i64| {
-            machines.iter().map(|it| part(&loads[it.index()][period])).fold(0, i64::saturating_add)
+            members.iter().map(|loads| part(&loads[period])).fold(0, i64::saturating_add)
         };
         let load = |period| Load {
             available: sum(period, |it| it.available),
@@ -109,7 +116,7 @@ impl<'a> WorkCentre<'a> {
             *shortage = shortage.saturating_add(load.due - load.available);
             Some((*shortage).max(0))
         });
-        Self { name, machine_count: machines.len(), shortages: shortages.collect(), loads }
+        Self { name, size, shortages: shortages.collect(), loads }
     }
 
     /// With the first week that has it.
@@ -132,7 +139,7 @@ impl<'a> WorkCentre<'a> {
         let later = self.loads[self.shortages.len()].planned;
         html! {
             tr {
-                th.id scope="row" { (self.name) @if self.machine_count > 1 { small { (self.machine_count) " machines" } } }
+                th.id scope="row" { (self.name) @if !self.size.is_empty() { small { (self.size) } } }
                 @for (Load { available, planned, .. }, &shortage) in self.loads.iter().zip(&self.shortages) {
                     @let percent = (*planned as f64 * 100.0 / (*available).max(1) as f64).min(100.0);
                     td.muted[*planned == 0] {

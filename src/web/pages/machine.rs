@@ -185,7 +185,9 @@ fn holdup(visit: &Visit, item: &WorkItem, activity: MachineActivity) -> Option<S
         return Some(format!("It may not start before {}.", visit.wording.moment(time)));
     }
     let waits = match activity.state {
-        MachineState::AwaitingClock(..) | MachineState::AwaitingCell => true,
+        MachineState::AwaitingClock(..)
+        | MachineState::AwaitingCell
+        | MachineState::AwaitingResource { .. } => true,
         // A flow cell sends nothing while it is closed, so a person has started this.
         MachineState::Closed { .. } if cell.settings.pacing == Pacing::Flow => false,
         MachineState::Closed { until } => times.as_ref().is_some_and(|times| times.start >= until),

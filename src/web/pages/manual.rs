@@ -180,6 +180,7 @@ impl OperationForm {
                 machine: Some(machine),
                 start_time,
                 report_time,
+                due_back_time: None,
                 authority: Authority::Machines(vec![machine]),
             }))
         };

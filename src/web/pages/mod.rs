@@ -15,6 +15,7 @@ pub mod manual;
 pub mod operator;
 pub mod orders;
 pub mod overview;
+pub mod parts;
 pub mod preview;
 pub mod quote;
 pub mod reading;

@@ -11,7 +11,7 @@ use crate::cell::{Batch, Import};
 use crate::engine::Engine;
 use crate::error::{Error, Reason, Result, invalid, quoted};
 use crate::jobfile::{
-    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, Unit,
+    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, Unit, Waits,
 };
 use crate::web::errors;
 use crate::web::layout::capitalised;
@@ -24,7 +24,7 @@ const TEXT_GROWTH: usize = 40;
 const WORKBOOK_GROWTH: usize = 200;
 const STEM_LETTERS: usize = 24;
 /// The reader names the command line's flags. Longer ones come first.
-const FLAGS: [(&str, &str); 10] = [
+const FLAGS: [(&str, &str); 11] = [
     ("--column FIELD=HEADER says otherwise", "if that is wrong, use “Columns” below"),
     ("--column FIELD=HEADER", "“Columns”"),
     ("--column ", "“Columns”: "),
@@ -33,6 +33,7 @@ const FLAGS: [(&str, &str); 10] = [
     ("--decimal-mark", "“Decimal mark”"),
     ("--duration-unit", "“Bare durations”"),
     ("--encoding", "“Encoding”"),
+    ("give --waits clock", "choose that under “Waits”"),
     ("--sheet", "“Sheet”"),
     ("--skip-hidden", "“Hidden rows”"),
 ];
@@ -55,6 +56,7 @@ pub struct Choices {
     decimal_mark: String,
     duration_unit: String,
     hidden_rows: String,
+    waits: String,
     sheet: String,
     encoding: String,
     /// A line for each, as FIELD=HEADER.
@@ -78,12 +80,18 @@ pub async fn read(
         doubts_bare_durations: visit.has_times(),
         shop: Some(settings.shop.clone()),
         zone: settings.zone(),
+        has_nights: !settings.hours.shifts.is_empty(),
         ..choices.options(&upload.name, &settings.shop.import)?
     };
-    let check = move |JobFile { batch, machines, notes }| {
+    let mut file = read_file(visit.engine(), upload, options, Ok).await?;
+    let known = visit.history().known_ids(&visit.view, &file.batch.foreign_part_ids()).await?;
+    let size = file.batch.operation_count();
+    let check = move || {
+        file.keep_known_parts(&known.into_keys().collect());
+        let JobFile { batch, machines, notes } = file;
         Ok(Read { batch: grpc::checked_batch(&batch, &machines, id, &settings, &limits)?, notes })
     };
-    read_file(visit.engine(), upload, options, check).await
+    visit.engine().pool.run(size, check).await
 }
 
 /// Hands the file to `take`, within the daemon's limits on previews and memory.
@@ -148,6 +156,7 @@ impl Choices {
             decimal_mark: spelt_as_offered::<DecimalMark>(&import.decimal_mark),
             duration_unit: spelt_as_offered::<Unit>(&import.duration_unit),
             hidden_rows: if import.skips_hidden { "skip".into() } else { String::new() },
+            waits: spelt_as_offered::<Waits>(&import.waits),
             sheet: import.sheet.clone(),
             columns: Vec::from_iter(columns).join("\n"),
             ..Self::default()
@@ -164,6 +173,7 @@ impl Choices {
             decimal_mark: self.decimal_mark.clone(),
             duration_unit: self.duration_unit.clone(),
             sheet: self.sheet.trim().into(),
+            waits: self.waits.clone(),
             skip_hidden: self.hidden_rows == "skip",
             ..cell.import_settings.take().unwrap_or_default()
         });
@@ -206,6 +216,7 @@ impl Choices {
             encoding: encoding.transpose()?,
             date_order: chosen("date_order", &self.date_order)?.or(usual.date_order),
             decimal_mark: chosen("decimal_mark", &self.decimal_mark)?.or(usual.decimal_mark),
+            waits: chosen("waits", &self.waits)?.or(usual.waits),
             sheet: given(&self.sheet).map(String::from),
             skips_hidden: given(&self.hidden_rows)
                 .map_or(usual.skips_hidden, |choice| choice == "skip"),
@@ -262,6 +273,7 @@ impl Choices {
                 (select("Decimal mark", "decimal_mark", &self.decimal_mark, &[("point", "point"), ("comma", "comma")]))
                 (select("Bare durations", "duration_unit", &self.duration_unit, &[("ms", "milliseconds"), ("s", "seconds"), ("min", "minutes"), ("h", "hours"), ("d", "days"), ("slots", "slots")]))
                 (select("Hidden rows", "hidden_rows", &self.hidden_rows, &[("skip", "leave out"), ("read", "read")]))
+                (select("Waits", "waits", &self.waits, &[("working", "in working time"), ("clock", "by the clock")]))
                 label { "Sheet" input name="sheet" value=(self.sheet); }
                 (more)
             }

@@ -7,8 +7,8 @@ use serde::Deserialize;
 
 use crate::access::random_hex;
 use crate::cell::{
-    Alternative, Authority, Command, Correction, Fact, FactKind, Job, JobUpdate, Source, Stage,
-    Step, validate_id,
+    Alternative, Authority, Command, Correction, Fact, FactKind, Job, JobUpdate, Machine,
+    PartState, Source, Stage, Step, validate_id,
 };
 use crate::engine::{JobName, JobView};
 use crate::error::Result;
@@ -46,6 +46,10 @@ pub fn table(visit: &Visit, job: &JobView, facts: &[Fact]) -> Markup {
             _ if number <= job.done_count => "done".into(),
             (_, Some(FactKind::Scrap)) => "scrapped".into(),
             _ if matches!(job.stage, Stage::Cancelled | Stage::Scrapped) => "not made".into(),
+            _ if visit.cell().trip_of(job.job).is_some_and(|it| it.operation == number) => {
+                (if job.due_back().is_some_and(|it| it <= visit.now) { "due back" } else { "away" })
+                    .into()
+            }
             _ if job.is_held() => "on hold".into(),
             _ if headway.done_quantity > 0 || headway.remaining_micros.is_some() => {
                 "part done".into()
@@ -81,6 +85,7 @@ fn witness(visit: &Visit, fact: &Fact) -> String {
         _ if !fact.actor.is_empty() => format!("by {}", fact.actor),
         Source::Planner => "by a planner".into(),
         Source::List => "by a list".into(),
+        Source::Floor if fact.attempt.machine == Machine::UNKNOWN => "on the floor".into(),
         Source::Floor | Source::Cell => format!("at {}", visit.name(fact.attempt.machine)),
     }
 }
@@ -101,10 +106,37 @@ pub fn forms(visit: &Visit, job: &JobView) -> Result<Markup> {
     let is_open =
         matches!(job.stage, Stage::Planned | Stage::Running | Stage::Released) && !job.is_withdrawn;
     let unsent = || numbers(job).skip(job.standing.released as usize);
+    let stuck_part =
+        visit.cell().holding_part(job.job).filter(|part| part.state >= PartState::Held);
+    let entry = visit
+        .cell()
+        .plan
+        .as_ref()
+        .and_then(|plan| Some(plan.work.entries[plan.entry_of(job.job)?]));
+    let lacks_part = entry.is_some_and(|entry| entry.lacks_part);
     // The route is changed by place, so the form says which one it was made for.
     let seen = hidden(&[("route", &fingerprint(route))]);
     Ok(html! {
         div.columns.three {
+            @if let Some(trip) = visit.cell().trip_of(job.job) {
+                (form("/job/progress", "back", html! {
+                    h2 { "Outside work" }
+                    (hidden(&[("operation", &trip.operation.to_string())]))
+                    label { "Expected back" input type="date" name="due_back" required; }
+                    div.row.wrap.start {
+                        button name="done" value="false" { "Give it this day" }
+                        button.primary name="done" value="true" formnovalidate { "It is back" }
+                    }
+                }))
+            }
+            @if let Some(part) = stuck_part.filter(|part| part.state > PartState::Held) {
+                (form("/job/update", "without", html! {
+                    h2 { "A part will not come" }
+                    (hidden(&[("without", part.id)]))
+                    p.muted { "If " (part.id) " is added again, this job waits for the new one. If you have such a part in stock, it need not wait." }
+                    div.row { button.danger { "Go on without " (part.id) } }
+                }))
+            }
             @if job.stage != Stage::Cancelled {
                 (form("/job/progress", "progress", html! {
                     h2 { "Correct" }
@@ -122,7 +154,7 @@ pub fn forms(visit: &Visit, job: &JobView) -> Result<Markup> {
                     }
                 }))
             }
-            @if is_open && job.stage != Stage::Released {
+            @if is_open && job.stage != Stage::Released && !lacks_part {
                 (form("/job/update", "hold", html! {
                     h2 { "Hold" }
                     p.muted { "A job on hold stays open, and none of its steps is planned." }
@@ -145,6 +177,7 @@ pub fn forms(visit: &Visit, job: &JobView) -> Result<Markup> {
                         label { "On" select name="machine" {
                             @for group in &shop.groups { option { (group.name) } }
                             @for machine in visit.cell().settings.machines_in_use() { option { (shop.name(machine)) } }
+                            @for place in &shop.outside { option { (place) } }
                         } }
                         label { "Place" select name="add_at" {
                             @for number in unsent() { option value=(number) { "before " (name(job, number)) } }
@@ -182,7 +215,10 @@ pub struct StepsForm {
     done: bool,
     good: String,
     time: String,
+    due_back: String,
     hold: Option<bool>,
+    /// The id of a part that is no longer to be waited for.
+    without: Option<String>,
     quantity: String,
     route: String,
     remove: Option<usize>,
@@ -209,8 +245,13 @@ impl StepsForm {
             .done(&visit.job_link("/job", &self.batch, &self.job), format!("{} {news}.", self.job)))
     }
 
-    /// The job with a step added or removed, if the form asks for that.
+    /// The job with a step added or removed, or without a part, if the form asks for that.
     fn rerouted(&self, visit: &Visit, job: &JobView) -> Result<Option<Job>> {
+        if let Some(part) = &self.without {
+            let mut changed = job.batch.job(job.job.index);
+            changed.routing.steps.iter_mut().for_each(|step| step.after.retain(|id| id != part));
+            return Ok(Some(changed));
+        }
         let Some(place) = self.add_at.or(self.remove) else { return Ok(None) };
         let mut changed = job.batch.job(job.job.index);
         let (steps, limits) = (&mut changed.routing.steps, &visit.engine().options.limits);
@@ -236,13 +277,11 @@ impl StepsForm {
         let duration = duration.map_err(|problem| {
             invalid("duration", format!("{}: {problem}", quoted(&self.duration)))
         })?;
-        let machines = visit
-            .cell()
-            .settings
-            .shop
-            .directory()
-            .require(&self.machine, || "machine".into())?
-            .to_vec();
+        let shop = &visit.cell().settings.shop;
+        let machines = match shop.outside.contains(&self.machine) {
+            true => Vec::new(),
+            false => shop.directory().require(&self.machine, || "machine".into())?.to_vec(),
+        };
         steps.insert(
             place - 1,
             Step {
@@ -259,6 +298,7 @@ impl StepsForm {
 pub async fn set_progress(visit: Visit, Form(form): Form<StepsForm>) -> Result<Redirect> {
     let (done_quantity, report_time) =
         (pieces("good", &form.good)?, visit.time("time", &form.time)?);
+    let due_back = visit.read_time("due_back", &form.due_back, true)?;
     let correction = |job| {
         Ok(Command::Correct(Correction {
             job,
@@ -269,6 +309,7 @@ pub async fn set_progress(visit: Visit, Form(form): Form<StepsForm>) -> Result<R
             machine: None,
             start_time: None,
             report_time,
+            due_back_time: due_back.filter(|_| !form.done),
             authority: Authority::Planner,
         }))
     };

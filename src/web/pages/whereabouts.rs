@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::jobs;
-use crate::cell::{Pacing, Release as JobRelease, Stage, Step};
+use crate::cell::{DelayCause, Pacing, PartState, Release as JobRelease, Stage, Step};
 use crate::engine::{JobView, Placed, Release};
 use crate::error::Result;
 use crate::present;
@@ -15,6 +15,10 @@ pub async fn of(visit: &Visit, job: &JobView, path: Option<&[Placed]>) -> Result
     let (wording, end) = (&visit.wording, jobs::end(job, &visit.wording));
     let lateness = wording.lateness(job.delay, job.standing.lateness());
     let ending = html! { (end) @if !lateness.is_empty() { ", " span.over[job.is_late()] { (lateness) } } "." };
+    let cause =
+        job.delay_cause.as_ref().map(|cause| present::delay_cause(cause, wording, visit.now));
+    let lacks_part =
+        matches!(job.delay_cause, Some(DelayCause::Part { state, .. }) if state >= PartState::Held);
     Ok(html! {
         @match job.stage {
             Stage::Queued => "has just come in, and is being planned.",
@@ -22,6 +26,7 @@ pub async fn of(visit: &Visit, job: &JobView, path: Option<&[Placed]>) -> Result
             Stage::Scrapped => { "was scrapped at " (step(job, job.standing.released.max(1))) "." },
             Stage::Done if end.is_empty() => "is finished.",
             Stage::Done => { "is finished. It was ready " (ending) },
+            _ if lacks_part => { (cause.unwrap_or_default()) ". It has no date until that part can come." },
             _ if job.is_held() => { "is on hold. It has no date until the hold is lifted." },
             _ => { (place(visit, job, path).await?) ". It will be ready " (ending) },
         }
@@ -49,7 +54,8 @@ async fn place(visit: &Visit, job: &JobView, known_path: Option<&[Placed]>) -> R
     let Some(next) = path.iter().find(is_open) else {
         return Ok("has all gone out to the machines".into());
     };
-    let (machine, step) = (visit.name(next.machine), step(job, next.number));
+    let (machine, step) =
+        (present::supplier(next.place_name(&cell.settings.shop)), step(job, next.number));
     let is_in_machine = match next.release {
         Release::Released(_) if cell.settings.pacing == Pacing::Flow => true,
         Release::Released(event) => {
@@ -66,6 +72,14 @@ async fn place(visit: &Visit, job: &JobView, known_path: Option<&[Placed]>) -> R
         job.batch.release_before(job.job.index, next.number, cell.settings.pacing == Pacing::Flow);
     Ok(match (is_in_machine, next.number) {
         (true, _) => format!("is at {machine}{down}, for {step}"),
+        _ if let Some(away @ DelayCause::Away { .. }) = &job.delay_cause => {
+            present::delay_cause(away, &visit.wording, now)
+        }
+        _ if let Some(part) =
+            cell.holding_part(job.job).filter(|it| it.link.operation == next.number) =>
+        {
+            format!("waits for its part {}, for {step}", part.id)
+        }
         _ if let Some(JobRelease::Time(time)) = release
             && time > now =>
         {

@@ -5,6 +5,7 @@
 
 mod hours;
 mod machines;
+mod resources;
 pub mod settings;
 pub mod setup;
 

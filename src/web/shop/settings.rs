@@ -7,6 +7,7 @@ use maud::{Markup, html};
 
 use super::hours::{self, HoursPart};
 use super::machines::{self, MachineRow};
+use super::resources::{self, ResourcesPart};
 use super::{Fields, choice, order_lists_field};
 use crate::cell::{Command, Settings};
 use crate::cellfile::{self, CellFile};
@@ -21,6 +22,7 @@ use crate::{access, api, grpc};
 #[derive(Debug)]
 struct SettingsForm {
     machines: Vec<MachineRow>,
+    resources: Option<ResourcesPart>,
     hours: HoursPart,
     pacing: i32,
     order_lists: i32,
@@ -35,6 +37,7 @@ impl SettingsForm {
         let cell = grpc::cell_settings(settings);
         Self {
             machines: machines::of(settings, &cell),
+            resources: Some(ResourcesPart::of(&cell)),
             hours: HoursPart::of(&cell),
             pacing: cell.pacing,
             order_lists: cell.order_lists,
@@ -50,6 +53,7 @@ impl SettingsForm {
         let number = |name| fields.get(name).parse().map_err(|_| invalid(name, "choose one"));
         let form = Self {
             machines: machines::read(&fields),
+            resources: ResourcesPart::read(&fields),
             hours: HoursPart::read(&fields)?,
             pacing: number("pacing")?,
             order_lists: number("order_lists")?,
@@ -66,6 +70,11 @@ impl SettingsForm {
 
     fn changed_paths(&self, old: &Self) -> Vec<String> {
         let mut paths = machines::changed_paths(&old.machines, &self.machines);
+        paths.extend(
+            resources::PATHS
+                .iter()
+                .filter(|_| self.resources.is_some() && self.resources != old.resources),
+        );
         paths.extend(hours::PATHS.iter().filter(|_| self.hours != old.hours));
         paths.extend((self.pacing != old.pacing).then_some("pacing"));
         paths.extend((self.order_lists != old.order_lists).then_some("order_lists"));
@@ -81,6 +90,7 @@ impl SettingsForm {
         cell.lateness_limit = cellfile::parse_late_limit(late_limit)
             .map_err(|problem| invalid("Late limit", problem))?;
         self.hours.write(cell);
+        self.resources.map_or(Ok(()), |part| part.write(cell))?;
         self.reading.write(cell)?;
         machines::write(&self.machines, cell)?;
         let needs_flow = !cell.manual_machines.is_empty() || cell.order_lists != 0;
@@ -100,6 +110,7 @@ pub async fn page(visit: Visit) -> Result<Html<String>> {
             form.parts method="post" action=(visit.link("/settings")) data-wait="Saving and planning…" {
                 (hidden(&[("shown", &form.fingerprint())]))
                 section.card { (machines::fields(&form.machines)) }
+                @if let Some(part) = &form.resources { section.card { (part.fields(&grpc::cell_settings(&visit.cell().settings))) } }
                 section.card { (form.hours.fields(false)) }
                 div.columns {
                     section.card { (order_lists_field(form.order_lists)) }

@@ -57,12 +57,10 @@ impl Hand {
             order.extend((next_steps[job]..step).map(|new| pick(model, new, None)));
             order.push(pick(model, step, Some(held.machine)));
             next_steps[job] = step + 1;
-            let behind = last_steps[held.machine as usize].replace(step as u32);
-            places[step] = Some(Place {
-                machine: held.machine,
-                behind,
-                is_outside: model.steps[step].is_outside(),
-            });
+            let is_outside = model.steps[step].is_outside();
+            let last_step = last_steps.get_mut(held.machine as usize).filter(|_| !is_outside);
+            let behind = last_step.and_then(|last| last.replace(step as u32));
+            places[step] = Some(Place { machine: held.machine, behind, is_outside });
         }
         Baseline { order: model.with_parts_first(order), places, price }
     }

@@ -125,6 +125,24 @@ impl Changes {
             }
             self.add(Field::Route, &subject("family"), both.map(|it| text(&it.family)), false);
             self.add(Field::Route, &subject("wait"), both.map(|it| length(it.wait)), false);
+            self.add(
+                Field::Route,
+                &subject("elapsed wait"),
+                both.map(|it| length(it.elapsed_wait)),
+                false,
+            );
+            self.add(
+                Field::Route,
+                &subject("after"),
+                both.map(|it| text(it.after.join("+"))),
+                false,
+            );
+            self.add(
+                Field::Route,
+                &subject("needs"),
+                both.map(|it| text(it.needs.join("+"))),
+                false,
+            );
             if !is_done[0] && before.quantity == after.quantity {
                 self.add(
                     Field::Progress,

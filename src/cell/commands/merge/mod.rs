@@ -8,6 +8,8 @@ mod steps;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use foldhash::HashMap;
+
 pub use answer::{Action, Field, Merged, MergedJob, Objection};
 pub use changes::{FieldChange, Value};
 
@@ -46,8 +48,9 @@ pub struct Known {
 struct Merger<'a, 'b> {
     replan: &'a mut Replan<'b>,
     list: &'a Batch,
+    /// Empty unless the cell has assemblies.
+    listed_ids: HashMap<&'a str, u32>,
     answer: Merged,
-
     /// The positions on the list of the jobs to add.
     added: Vec<u32>,
     cancelled: Vec<JobRef>,
@@ -60,7 +63,9 @@ impl Replan<'_> {
             (self.request.known_jobs.as_slice(), self.unfinished_jobs());
         let answer =
             Merged { id: list.jobs.id.clone(), digest: list.digest.clone(), ..Merged::default() };
+        let has_assemblies = self.cell().routed.values().any(|batch| batch.has_assemblies());
         let mut merger = Merger {
+            listed_ids: if has_assemblies { list.jobs.indices_by_id() } else { HashMap::default() },
             replan: self,
             list: &list.jobs,
             answer,
@@ -150,7 +155,19 @@ impl Merger<'_, '_> {
             && list.attributes(listed).eq(old.attributes(job.index));
         if !is_same {
             let edit = self.replan.edit(job, Source::List)?;
-            self.take(edit, entry, &list.job(listed), &mut answer)?;
+            let mut listed = list.job(listed);
+            if old.has_assemblies() {
+                let (last, done) =
+                    (edit.job.routing.last_listing().steps, edit.progress.done as usize);
+                let is_listed = |id: &str| self.listed_ids.contains_key(id);
+                steps::keep_unlisted_parts(
+                    &mut listed.routing.steps,
+                    &last,
+                    |it| it < done,
+                    is_listed,
+                );
+            }
+            self.take(edit, entry, &listed, &mut answer)?;
         }
         if entry.remaining == 0 && answer.action == Action::Unchanged {
             answer.action = Action::Finished;
@@ -306,7 +323,7 @@ impl Merger<'_, '_> {
     }
 
     fn finish(self) -> Result<()> {
-        let Self { replan, list, mut answer, added, mut cancelled } = self;
+        let Self { replan, list, mut answer, added, mut cancelled, .. } = self;
         cancelled.sort_unstable();
         replan.cancel(&Selection::Jobs(cancelled));
         replan.make_editions()?;

@@ -111,6 +111,13 @@ fn with_changes(own: &Step, last: Option<&Step>, listed: &Step) -> Step {
         ),
         family: chosen(&own.family, last.map(|it| &it.family), &listed.family),
         wait: chosen(&own.wait, last.map(|it| &it.wait), &listed.wait),
+        elapsed_wait: chosen(
+            &own.elapsed_wait,
+            last.map(|it| &it.elapsed_wait),
+            &listed.elapsed_wait,
+        ),
+        after: chosen(&own.after, last.map(|it| &it.after), &listed.after),
+        needs: chosen(&own.needs, last.map(|it| &it.needs), &listed.needs),
         attributes: chosen(&own.attributes, last.map(|it| &it.attributes), &listed.attributes),
         quantity: chosen(&own.quantity, last.map(|it| &it.quantity), &listed.quantity),
         headway: own.headway,
@@ -121,4 +128,27 @@ fn with_changes(own: &Step, last: Option<&Step>, listed: &Step) -> Step {
 pub(super) fn is_same_work(one: &Step, other: &Step) -> bool {
     (&one.name, &one.alternatives, &one.family, one.wait, one.quantity)
         == (&other.name, &other.alternatives, &other.family, other.wait, other.quantity)
+        && (one.elapsed_wait, &one.after, &one.needs)
+            == (other.elapsed_wait, &other.after, &other.needs)
+}
+
+/// A list says nothing of a part that it does not have, so the listed steps keep waiting for those of
+/// `last`. If a step has gone, the first takes over its parts, unless it `is_done`.
+pub(super) fn keep_unlisted_parts(
+    listed: &mut [Step],
+    last: &[Step],
+    is_done: impl Fn(usize) -> bool,
+    is_listed: impl Fn(&str) -> bool,
+) {
+    let places = matched(last, listed, true).unwrap_or_default();
+    for (place, step) in last.iter().enumerate() {
+        let same = places.iter().position(|&it| it == Some(place));
+        let Some(heir) = same.or((!is_done(place)).then_some(0)).and_then(|it| listed.get_mut(it))
+        else {
+            continue;
+        };
+        heir.after.extend(step.after.iter().filter(|id| !is_listed(id)).cloned());
+        heir.after.sort_unstable();
+        heir.after.dedup();
+    }
 }

@@ -1,7 +1,7 @@
 //! When a flow cell's jobs will end: from their progress on, in the plan's order.
 
 use crate::cell::forecast::{Retiming, Watcher};
-use crate::cell::{Cell, Forecast, JobState, Plan, Time};
+use crate::cell::{Cell, Forecast, JobState, Machine, Plan, Time};
 
 pub(super) fn of(cell: &Cell, plan: &Plan, now: Time, watch: Watcher) -> Forecast {
     let mut forecast = Forecast::default();
@@ -10,11 +10,25 @@ pub(super) fn of(cell: &Cell, plan: &Plan, now: Time, watch: Watcher) -> Forecas
     let unsent = |machine| plan.released_count(machine, &cell.position.heads)..usize::MAX;
     for (machine, position, operation) in plan.in_order(unsent) {
         let (release, entry) = (timing.release(operation), plan.entry(&operation));
-        let micros = timing.unsent(machine, operation, release);
-        let (event, end) = ((machine, plan.sequence(machine, position)), micros.end);
+        let is_last = operation.number == entry.released + entry.remaining;
+        if machine == Machine::OUTSIDE {
+            let (trip, entry) = (timing.trip(operation, release), operation.entry as usize);
+            let (back, end) = (trip.end, timing.ruler.micros_by(trip.end));
+            forecast.trips.push(trip);
+            timing.rest(entry, operation.number, end, Some(back));
+            if is_last {
+                timing.will_finish_at(entry, back);
+            }
+            continue;
+        }
+        let (station, micros) = (
+            cell.station_for(plan, machine, operation),
+            timing.unsent(machine, operation, release),
+        );
+        let (event, end) = ((station, plan.sequence(machine, position)), micros.end);
         watch(timing.expected(event, operation.entry as usize, micros, operation.end));
         timing.occupy(machine, operation.entry, operation.number, end);
-        if operation.number == entry.released + entry.remaining {
+        if is_last {
             timing.finish(machine, operation.entry, end, operation.end, None);
         }
     }
@@ -23,7 +37,7 @@ pub(super) fn of(cell: &Cell, plan: &Plan, now: Time, watch: Watcher) -> Forecas
     forecast
 }
 
-fn start_from_progress(cell: &Cell, plan: &Plan, timing: &mut Retiming, watch: Watcher) {
+fn start_from_progress<'a>(cell: &'a Cell, plan: &Plan, timing: &mut Retiming<'a>, watch: Watcher) {
     for &(job, until) in &cell.position.floor.rests {
         if let Some(entry) = plan.entry_of(job) {
             timing.parts_ready[entry] = timing.ruler.micros_by(until);
@@ -45,7 +59,9 @@ fn start_from_progress(cell: &Cell, plan: &Plan, timing: &mut Retiming, watch: W
                         false => (0, carried.work_left, carried.busy_until),
                     };
                 let end = timing.unreported_end(machine, start, length);
-                watch(timing.expected((machine, attempt.sequence), entry, start..end, planned_end));
+                let station = cell.station_at(machine);
+                timing.hold_resources(station, end);
+                watch(timing.expected((station, attempt.sequence), entry, start..end, planned_end));
                 timing.occupy(
                     machine,
                     entry as u32,

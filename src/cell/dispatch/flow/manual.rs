@@ -44,7 +44,7 @@ impl Cell {
                 (first..).zip(plan.lane(planned_on).range(first..usize::MAX))
             {
                 if self.can_run(plan, machine, plan.entry(&operation).job, operation.number)
-                    && matches!(send::part_readiness(self, plan, operation, now), Some((_, None)))
+                    && matches!(self.readiness_for_a_person(plan, operation, now), Some((_, None)))
                 {
                     ready.push(ReadyOperation { machine: planned_on, position, operation });
                 }
@@ -54,9 +54,26 @@ impl Cell {
         ready
     }
 
+    /// As [`send::part_readiness`], except that a person who has the part proves that it is back.
+    fn readiness_for_a_person(
+        &self,
+        plan: &Plan,
+        operation: Operation,
+        now: Time,
+    ) -> Option<(Time, Option<Holdup>)> {
+        let job = plan.entry(&operation).job;
+        if self.operation_after_trip(plan, job) != Some(operation.number) {
+            return send::part_readiness(self, plan, operation, now);
+        }
+        let release = self.release_time(plan, operation).filter(|&time| time > now);
+        let ready = release.map_or((now, None), |time| (time, Some(Holdup::Release)));
+        self.missing_part(plan, job, operation.number).is_none().then_some(ready)
+    }
+
     pub(super) fn awaits_a_start(&self, now: Time) -> bool {
         let is_ready = |(machine, readiness)| {
-            self.settings.is_manual(machine) && matches!(readiness, Readiness::At(_, None))
+            self.settings.is_manual(machine)
+                && matches!(readiness, Readiness::At(_, None) | Readiness::Resource(_))
         };
         self.may_send() && send::free_machines(self, now).any(is_ready)
     }
@@ -95,7 +112,10 @@ impl Cell {
         };
         let entry = &plan.work.entries[index];
         let next = self.progress.done_count(entry) + 1;
-        let number = operation.unwrap_or(next);
+        let after_trip = self.operation_after_trip(plan, job);
+        let number = operation
+            .or(after_trip.filter(|&it| it <= entry.released + entry.remaining))
+            .unwrap_or(next);
         let name = request.name_of(job, Some(number));
         let not_ready = |why: &str| {
             Err(Reason::NotReady.because(format!("operation: {name} is not ready, since {why}")))
@@ -114,8 +134,14 @@ impl Cell {
             ));
         }
         let planned = Operation { entry: index as u32, number, start: 0, end: 0, changeover: 0 };
-        match send::part_readiness(self, plan, planned, now) {
+        let missing = self.missing_part(plan, job, number);
+        let missing =
+            missing.and_then(|link| self.routed.get(&job.batch)?.part_ids(job.index).nth(link));
+        match self.readiness_for_a_person(plan, planned, now) {
             _ if number < next => not_ready("it is already done"),
+            None if let Some((_, id)) = missing => {
+                not_ready(&format!("its part {} is not complete", quoted(id)))
+            }
             None => not_ready("the step before it is not done"),
             _ if entry.is_held => not_ready("the job is on hold"),
             _ if self.position.paused_since.is_some() => not_ready("the cell is paused"),
@@ -186,7 +212,8 @@ impl Change {
             &cell.settings,
         )?;
 
-        let Some(plan) = cell.plan.clone().filter(|_| cell.position.outdated.is_none()) else {
+        let is_in_step = cell.position.outdated.is_none() && cell.trip_of(job).is_none();
+        let Some(plan) = cell.plan.clone().filter(|_| is_in_step) else {
             return Ok(());
         };
         let next = plan.lane(machine).get(plan.released_count(machine, &cell.position.heads));

@@ -4,7 +4,9 @@
 
 mod forecast;
 mod manual;
+mod outside;
 mod record;
+mod resources;
 pub(super) mod rests;
 mod reviews;
 mod running;
@@ -14,7 +16,8 @@ mod start;
 use std::time::Duration;
 
 pub use manual::{Choice, ReadyOperation};
-pub(in crate::cell) use rests::after_slots;
+pub use outside::Trip;
+pub use resources::Shortage;
 pub use reviews::Reviews;
 
 use super::{Activity, AwaitedReport, Dispatcher, MachineActivity, MachineState, Start, Wait};
@@ -28,10 +31,14 @@ pub struct ByFlow;
 
 impl Dispatcher for ByFlow {
     fn next_send(&self, cell: &Cell, now: Time) -> Option<Time> {
-        send::next_readiness(cell, now, |machine| !cell.settings.is_manual(machine))
+        let departures = cell.plan.iter().flat_map(|plan| outside::departures(cell, plan, now));
+        let of_machines =
+            send::next_readiness(cell, now, |machine| !cell.settings.is_manual(machine));
+        departures.map(|(_, time)| time).chain(of_machines).min()
     }
 
     fn send(&self, change: &mut Change, plan: &Plan, now: Time) {
+        outside::send_off(change, plan, now);
         send::send(change, plan, now);
     }
 
@@ -54,8 +61,13 @@ impl Dispatcher for ByFlow {
             return Some(Activity::AwaitingStart);
         }
         let next = send::next_readiness(cell, now, |_| true)
-            .filter(|&time| time > now && cell.may_send())?;
-        Some(Activity::AwaitingClock(next, Wait::AnyMachine))
+            .into_iter()
+            .chain(self.next_send(cell, now))
+            .min();
+        let clock =
+            next.filter(|&time| time > now).map(|it| Activity::AwaitingClock(it, Wait::AnyMachine));
+        let is_away = !cell.position.floor.trips.is_empty();
+        clock.or(is_away.then_some(Activity::AwaitingSupplier)).filter(|_| cell.may_send())
     }
 
     fn machine_activity(
@@ -66,12 +78,28 @@ impl Dispatcher for ByFlow {
         now: Time,
     ) -> Option<MachineActivity> {
         if let Some(operation) = self.operation_out(cell, plan, machine) {
-            return Some(MachineActivity::running(cell.position.heads[machine], Some(operation)));
+            return Some(match cell.absent_resource(cell.station_at(machine), now) {
+                Some(shortage) => MachineActivity::new(
+                    MachineState::AwaitingResource { shortage, has_part: true },
+                    Some(operation),
+                ),
+                None => MachineActivity::running(cell.position.heads[machine], Some(operation)),
+            });
         }
         let next = plan.lane(machine).get(plan.released_count(machine, &cell.position.heads))?;
         let state = match send::readiness(cell, plan, machine, next, now) {
             _ if !cell.may_send() => MachineState::AwaitingCell,
+            Readiness::Part(Machine::OUTSIDE) => {
+                let trip = cell
+                    .trip_of(plan.entry(&next).job)
+                    .filter(|it| it.operation + 1 == next.number);
+                MachineState::AwaitingSupplier(trip.map(|trip| cell.due_back(trip)))
+            }
             Readiness::Part(before) => MachineState::AwaitingPart(before),
+            Readiness::OtherJob(link) => MachineState::AwaitingOtherJob(link),
+            Readiness::Resource(shortage) => {
+                MachineState::AwaitingResource { shortage, has_part: false }
+            }
             Readiness::At(_, None) if cell.settings.is_manual(machine) => {
                 MachineState::AwaitingStart
             }

@@ -1,23 +1,23 @@
 //! Making the facts of what is sent and reported.
 
 use crate::cell::{
-    Attempt, Change, Fact, FactKind, Machine, Operation, OperationOut, Plan, Report, Sequence,
-    Source, Step, Time,
+    Attempt, Change, Fact, FactKind, Operation, OperationOut, Plan, Report, Sequence, Source,
+    Station, Step, Time,
 };
 
 impl Attempt {
     /// At one of a flow plan's operations, as the machine's event `sequence`.
     pub fn at(
         plan: &Plan,
-        machine: Machine,
+        station: Station,
         sequence: Sequence,
         operation: Operation,
     ) -> Option<Self> {
         let (mut ruler, entry) = (plan.work.timeline.as_ref()?.ruler(), plan.entry(&operation));
-        let off = plan.work.off_hours.slots(machine, &mut ruler, operation.start..operation.end);
+        let off = plan.work.off_hours.pauses(station, &mut ruler, operation.start..operation.end);
         let is_last_step = operation.number == entry.released + entry.remaining;
         Some(Self {
-            machine,
+            machine: station.machine,
             sequence,
             slots: plan.slot(operation.start)..plan.slot(operation.end),
             length_micros: ruler

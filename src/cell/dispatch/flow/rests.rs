@@ -3,7 +3,7 @@
 
 use std::cmp::Reverse;
 
-use crate::cell::{Cell, JobRef, Machine, OperationOut, Time};
+use crate::cell::{Cell, JobRef, Machine, OperationOut, Step, Time};
 
 /// A rest that is over is kept while its part waits, in case the clock is ahead. Every commit stores
 /// them all, so their number is limited.
@@ -13,7 +13,7 @@ const MOST_KEPT_WHEN_OVER: usize = 200;
 pub(super) fn start(cell: &mut Cell, machine: Machine, time: Time) {
     let Some(OperationOut { job, number, .. }) = cell.progress.out_on(machine) else { return };
     let (mut rests, until) =
-        (cell.position.floor.rests.clone(), end_of_rest(cell, job, number, time));
+        (cell.position.floor.rests.clone(), cell.end_of_rest(job, number, time));
     rests.retain(|&(other, until)| other != job && (until > time || cell.is_open(other)));
     rests.sort_by_key(|&(_, until)| Reverse(until));
     rests.truncate(rests.partition_point(|&(_, until)| until > time) + MOST_KEPT_WHEN_OVER);
@@ -46,18 +46,26 @@ pub(in crate::cell::dispatch) fn after_clock_change(cell: &mut Cell, by_micros: 
 /// For the step that the job has done last.
 fn end_of_whole_rest(cell: &Cell, job: JobRef, from: Time) -> Option<Time> {
     let plan = cell.plan.as_ref()?;
-    end_of_rest(cell, job, cell.progress.done_count(&plan.work.entries[plan.entry_of(job)?]), from)
+    cell.end_of_rest(job, cell.progress.done_count(&plan.work.entries[plan.entry_of(job)?]), from)
 }
 
-/// `None` if the job does not rest after its operation `number`.
-fn end_of_rest(cell: &Cell, job: JobRef, number: u32, from: Time) -> Option<Time> {
-    let plan = cell.plan.as_ref().filter(|_| number > 0)?;
-    let entry = &plan.work.entries[plan.entry_of(job)?];
-    after_slots(cell, from, cell.wait_after(entry, number, cell.settings.hours.slot_micros))
+impl Cell {
+    /// `None` if the job does not rest after its operation `number`.
+    pub(super) fn end_of_rest(&self, job: JobRef, number: u32, from: Time) -> Option<Time> {
+        let plan = self.plan.as_ref()?;
+        self.rest_until(self.step_with_rest(&plan.work.entries[plan.entry_of(job)?], number)?, from)
+    }
+
+    /// When a part has rested after this step, if it needs to.
+    pub(in crate::cell) fn rest_until(&self, step: &Step, from: Time) -> Option<Time> {
+        let elapsed = self.elapsed_micros(step).map(|micros| from + micros);
+        let slots = step.wait.map_or(0, |wait| wait.slots(self.settings.hours.slot_micros));
+        after_slots(self, elapsed.unwrap_or(from), slots).or(elapsed)
+    }
 }
 
 /// `None` for no slots.
-pub(in crate::cell) fn after_slots(cell: &Cell, now: Time, slots: i64) -> Option<Time> {
+pub(super) fn after_slots(cell: &Cell, now: Time, slots: i64) -> Option<Time> {
     let calendar = cell.settings.calendar.as_ref().filter(|_| slots > 0)?;
     Some(calendar.ruler_from(now).slot_end(slots - 1))
 }

@@ -52,9 +52,9 @@ impl Reviews {
 
         let next = plan.next_operations(&cell.position.heads).map(|(_, it)| it.end - it.start);
         let (slots, count) =
-            next.fold((0, 0), |(slots, count), length| (slots + length, count + 1));
+            next.fold((0, 0_i64), |(slots, count), length| (slots + length, count + 1));
         let is_still = self.searched_fact == Some(cell.position.last_fact);
-        let enough = (slots / count / 2).max(if is_still { self.searched_drift } else { 0 });
+        let enough = (slots / count.max(1) / 2).max(if is_still { self.searched_drift } else { 0 });
         self.is_searching = now >= self.next_search && drift - self.searched_drift > enough;
         if self.is_searching {
             (self.searched_drift, self.searched_fact) = (drift, Some(cell.position.last_fact));

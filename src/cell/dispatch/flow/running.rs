@@ -17,8 +17,8 @@ impl Cell {
         // Downtime may have been entered after it began, or removed after it had.
         let (to, present) = (ruler.micros_by(now), OffHours::of(&self.settings, timeline.start));
         let slots = from / slot_micros..to / slot_micros + 1;
-        let [then, since] =
-            [&plan.work.off_hours, &present].map(|it| it.slots(machine, &mut ruler, slots.clone()));
+        let [then, since] = [&plan.work.off_hours, &present]
+            .map(|it| it.pauses(self.station_at(machine), &mut ruler, slots.clone()));
         let off = ruler.off_micros(&OffTime::new(&[then.stretches(), since.stretches()].concat()));
         Some(work - (off.worked_by(to) - off.worked_by(from)).max(0))
     }

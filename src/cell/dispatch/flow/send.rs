@@ -1,13 +1,14 @@
 //! When a machine gets its next operation: as soon as it and the part are free.
 //!
-//! Each machine's operations are sent in the plan's order, and the order of starts in a plan fits both
-//! the machines and the routes. So the first unsent operation waits for nothing but a report or the
+//! Each machine's operations are sent in the plan's order, and the order of starts in a plan fits
+//! the machines, the routes and the assemblies. So the first unsent operation waits for nothing but a report or the
 //! time, and the cell cannot deadlock.
 
 use super::record::{self, Starter};
+use super::resources::{self, Shortage};
 use crate::cell::{
-    Attempt, Cause, Cell, Change, Holdup, JobRef, Machine, Operation, OperationOut, Plan, Slot,
-    Source, Time, Timeline,
+    Attempt, Cause, Cell, Change, Entry, Holdup, JobRef, Machine, Operation, OperationOut, Plan,
+    Slot, Source, Time, Timeline,
 };
 
 /// Own shifts may miss the cell's hours for a long while. After so many it is asked again.
@@ -18,6 +19,9 @@ const OPENINGS_TRIED: usize = 50;
 pub enum Readiness {
     /// Its job's previous operation, on that machine.
     Part(Machine),
+    /// The part at this position among its job's links.
+    OtherJob(usize),
+    Resource(Shortage),
     /// Only this time, which is the present if nothing holds it up.
     At(Time, Option<Holdup>),
 }
@@ -42,8 +46,15 @@ pub(super) fn readiness(
     let mut ready = match part_readiness(cell, plan, next, now) {
         Some(ready) => ready,
         None => {
-            let position = plan.released_count(machine, &cell.position.heads);
-            return Readiness::Part(plan.previous_machine(machine, position));
+            let (entry, position) =
+                (plan.entry(&next), plan.released_count(machine, &cell.position.heads));
+            let missing = cell
+                .missing_part(plan, entry.job, next.number)
+                .filter(|_| is_at(cell, entry, next.number));
+            return missing.map_or(
+                Readiness::Part(plan.previous_machine(machine, position)),
+                Readiness::OtherJob,
+            );
         }
     };
     let mut time = ready.0;
@@ -63,11 +74,18 @@ pub(super) fn readiness(
             break;
         }
     }
-    Readiness::At(ready.0, ready.1)
+    let shortage = ready.1.is_none().then(|| resources::shortage(cell, plan, machine, next, now));
+    shortage.flatten().map_or(Readiness::At(ready.0, ready.1), Readiness::Resource)
+}
+
+/// Whether the job's operations before `number` are done, and it is in no machine.
+fn is_at(cell: &Cell, entry: &Entry, number: u32) -> bool {
+    cell.progress.done_count(entry) + 1 >= number
+        && cell.progress.get(entry.job).is_none_or(|it| it.out().is_none())
 }
 
 /// When the part is ready for one of the plan's unsent operations, and what holds it up until then.
-/// `None` while it needs another operation first, or is in a machine.
+/// `None` while it needs another operation or job first, or is in a machine.
 pub(super) fn part_readiness(
     cell: &Cell,
     plan: &Plan,
@@ -75,8 +93,9 @@ pub(super) fn part_readiness(
     now: Time,
 ) -> Option<(Time, Option<Holdup>)> {
     let entry = plan.entry(&operation);
-    let is_out = || cell.progress.get(entry.job).is_some_and(|it| it.out().is_some());
-    if cell.progress.done_count(entry) + 1 < operation.number || is_out() {
+    if !is_at(cell, entry, operation.number)
+        || cell.missing_part(plan, entry.job, operation.number).is_some()
+    {
         return None;
     }
     let rest = cell.position.floor.rests.iter().find(|(resting, _)| *resting == entry.job);
@@ -98,7 +117,8 @@ pub(super) fn next_readiness(
 ) -> Option<Time> {
     let time = |(machine, readiness)| match readiness {
         Readiness::At(time, _) => counts(machine).then_some(time),
-        Readiness::Part(_) => None,
+        Readiness::Resource(shortage) => shortage.until.filter(|_| counts(machine)),
+        Readiness::Part(_) | Readiness::OtherJob(_) => None,
     };
     free_machines(cell, now).filter_map(time).min()
 }
@@ -155,11 +175,12 @@ pub(super) fn send_next(
     now: Time,
 ) {
     for &machine in machines {
-        let heads = &mut change.next.position.heads;
-        if let Some(next) = plan.lane(machine).get(plan.released_count(machine, heads))
-            && let Some(mut attempt) = Attempt::at(plan, machine, heads[machine] + 1, next)
+        let (cell, heads) = (&change.next, &change.next.position.heads);
+        if let Some(next) = plan.next_operation(machine, heads)
+            && let station = cell.station_for(plan, machine, next)
+            && let Some(mut attempt) = Attempt::at(plan, station, heads[machine] + 1, next)
         {
-            heads[machine] = attempt.sequence;
+            change.next.position.heads[machine] = attempt.sequence;
             let (job, number) = (plan.entry(&next).job, next.number);
             attempt.quantity = change
                 .next

@@ -29,7 +29,8 @@ pub(super) fn start_of_next_plan(cell: &Cell, earliest: Time) -> Option<Start> {
     let carried = |(machine, left): (Machine, Option<i64>)| {
         let whole = |left: i64| (left - lag(slot_micros) - 1).max(0) / slot_micros + 1;
         let slots = left.filter(|_| !waits).map(whole);
-        let busy_until = slots.map_or(0, |slots| off_hours.end_of(slots, machine, &timeline));
+        let busy_until =
+            slots.map_or(0, |slots| off_hours.end_of(slots, cell.station_at(machine), &timeline));
         Carried {
             busy_until,
             event_end: busy_until,
@@ -73,8 +74,11 @@ fn parts_in_hand(
         let out = cell.progress.out_on(machine).filter(|_| carried.busy_until > 0)?;
         let entry = plan.entry_of(out.job)? as u32;
         let slot_micros = Some(timeline.calendar.slot_micros);
-        let wait = cell.wait_after(&plan.work.entries[entry as usize], out.number, slot_micros);
-        Some(HeldPart { entry, machine: Some(machine), until: carried.busy_until + wait })
+        let (job, end) = (&plan.work.entries[entry as usize], carried.busy_until);
+        let elapsed =
+            cell.elapsed_wait_after(job, out.number).map(|it| timeline.ruler().slot_after(end, it));
+        let until = elapsed.unwrap_or(end) + cell.wait_after(job, out.number, slot_micros);
+        Some(HeldPart { entry, machine: Some(machine), until })
     };
     let mut ruler = timeline.ruler();
     let resting = |&(job, until): &(JobRef, Time)| {

@@ -113,7 +113,12 @@ impl Walk<'_> {
                 None => {
                     let micros = self.expected(machine, event, operation, leftover);
                     let (end, entry) = (micros.end, operation.entry as usize);
-                    watch(self.timing.expected((machine, event), entry, micros, operation.end));
+                    watch(self.timing.expected(
+                        (machine.into(), event),
+                        entry,
+                        micros,
+                        operation.end,
+                    ));
                     end
                 }
             };

@@ -88,7 +88,7 @@ fn stuck_until(cell: &Cell, plan: &Plan, machine: Machine, next: &Start, now: Ti
         off_hours.downtime_of(machine).any(|down| down.start < slot_end)
             && is_running(cell, plan, machine, now)
     };
-    start.filter(is_stuck).map_or(0, |timeline| off_hours.end_of(1, machine, timeline))
+    start.filter(is_stuck).map_or(0, |timeline| off_hours.end_of(1, machine.into(), timeline))
 }
 
 /// Those that are held beyond the frontier, and those whose machines may yet break down with them.
@@ -184,7 +184,7 @@ fn still_busy(cell: &Cell, plan: &Plan, machine: Machine, next: &Start) -> i64 {
         .map(|old| plan.work.off_hours.slots(machine, old, left.clone()))
         .unwrap_or_default();
     let work = rescaled(next, plan, off.worked_by(left.end) - off.worked_by(left.start));
-    let end = next.off_hours.end_of(work.max(1), machine, new);
+    let end = next.off_hours.end_of(work.max(1), machine.into(), new);
     if cell.is_reported(machine) { end.min(as_planned) } else { end }
 }
 

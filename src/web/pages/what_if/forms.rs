@@ -52,6 +52,7 @@ pub fn of_shop(visit: &Visit, changes: &Markup) -> Markup {
                     h2 { "A machine down" }
                     label { "Machine" select name="machine" {
                         @for machine in settings.machines_in_use() { option { (settings.shop.name(machine)) } }
+                        @for resource in &settings.shop.resources { option value=(resource.name) { (crate::present::words::one(&resource.name)) } }
                     } }
                     div.fields {
                         label { "From, if not now" input type="datetime-local" name="start"; }

@@ -1,19 +1,22 @@
 //! Putting a shop and its jobs to the solver, which knows no names or clocks.
 
+mod jobs;
+mod proof;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
 use foldhash::HashMap;
+pub use jobs::Ties;
 
 use super::horizon::Horizon;
 use crate::cell::{
-    ANY_FAMILY, Batch, Carried, Entry, GoalFigures, JobRef, Machine, OffHours, Pieces, Pin, Proof,
-    ProofTimes, Release, Routing, Ruler, Settings, Shop, Slot, Step, Subject, Timeline,
-    WEEK_MICROS,
+    ANY_FAMILY, Carried, JobRef, Machine, OffHours, Release, Ruler, Settings, Shop, Station,
+    Timeline, WEEK_MICROS, WorkingTime, ranges,
 };
+use crate::solver::shop;
 use crate::solver::shop::steady::{self, Aim, Hand};
-use crate::solver::{self, shop};
 
 /// A date is far if it comes so much working time after any other. See [`Horizon`].
 const FAR_MICROS: i64 = 8 * WEEK_MICROS;
@@ -29,11 +32,15 @@ pub struct ShopProblem<'a> {
     families: HashMap<String, u32>,
     /// For each machine, the off time that is given in slots.
     blocked: Vec<Vec<Range<i64>>>,
+    /// With the absences that are given in slots, and what work that is out holds.
+    resources: Vec<shop::Resource>,
+    /// Whether the solver has a clock, once a step has asked for one.
+    has_clock: Option<bool>,
     /// Those that are still to come.
     releases: Vec<i64>,
     /// The job whose next operation a person has started, and where. That beats any pin.
     pub chosen: Option<(JobRef, Machine)>,
-    /// See the fields of [`Proof`].
+    /// See the fields of [`Proof`](crate::cell::Proof).
     assumes_pins: bool,
     is_weighted: bool,
 }
@@ -55,6 +62,13 @@ impl<'a> ShopProblem<'a> {
             ruler: timeline.map(Timeline::ruler),
             families: HashMap::default(),
             blocked: vec![Vec::new(); shop.machines.len()],
+            resources: off_hours
+                .roster
+                .resources
+                .iter()
+                .map(|it| shop::Resource::new(it.count))
+                .collect(),
+            has_clock: None,
             releases: Vec::new(),
             chosen: None,
             assumes_pins: false,
@@ -66,6 +80,9 @@ impl<'a> ShopProblem<'a> {
             new.problem.machines_mut()[machine.index()].family = new.family(&carried.family);
             new.block(machine, 0..carried.busy_until);
         }
+        for (machine, posed) in shop.all().zip(new.problem.machines_mut()) {
+            posed.needs = off_hours.roster.needs(machine.into());
+        }
         if !shop.changeovers.is_empty() {
             new.add_changeovers();
         }
@@ -74,6 +91,22 @@ impl<'a> ShopProblem<'a> {
 
     pub fn block(&mut self, machine: Machine, slots: Range<i64>) {
         self.blocked[machine.index()].push(slots);
+    }
+
+    pub fn take_one_away(&mut self, resource: usize, slots: Range<i64>) {
+        self.resources[resource].absences.push((slots, 1));
+    }
+
+    /// An operation that is out holds its resources whenever it works before `end`.
+    pub fn hold_resources(&mut self, station: Station, end: i64) {
+        let needs = self.off_hours.roster.needs(station);
+        if let Some(timeline) = self.timeline.filter(|_| !needs.is_empty()) {
+            let mut working = WorkingTime::in_slots(self.off_hours, timeline);
+            let slots = ranges::without(0..end, working.off_within(station, 0..end).stretches());
+            needs
+                .into_iter()
+                .for_each(|resource| self.resources[resource].held.extend_from_slice(&slots));
+        }
     }
 
     fn add_changeovers(&mut self) {
@@ -117,83 +150,6 @@ impl<'a> ShopProblem<'a> {
         }
     }
 
-    /// Adds what is left of a job. Without its batch it is taken to be in the short form.
-    #[inline]
-    pub fn push(&mut self, batch: Option<&Batch>, entry: &Entry, ready: i64, first_slot: Slot) {
-        let routing = batch.and_then(|batch| Some((batch, batch.routing(entry.job.index)?)));
-        let mut job = match routing.filter(|(_, routing)| !routing.steps.is_empty()) {
-            Some((batch, routing)) => {
-                let steps = (1..).zip(routing.steps.iter().zip(routing.pieces()));
-                let posed = |(number, (step, pieces))| {
-                    let pin =
-                        routing.pin_of(number).and_then(|pin| self.unless_overruled(pin, entry));
-                    self.step(batch, entry.job.index, step, pieces, pin)
-                };
-                shop::Job::new(steps.skip(entry.released as usize).map(posed).collect())
-            }
-            _ => solver::Job::new(
-                solver::Machine::BOTH[entry.next_machine.index() % 2],
-                entry.remaining,
-                None,
-            )
-            .into(),
-        };
-        (job.release, job.due) = (ready, entry.due_slot.map(|due| due - first_slot));
-        if let Some((_, Routing { priority, .. })) = routing {
-            (job.weight, job.is_expedited) =
-                (priority.weight.unwrap_or(1).into(), priority.is_expedited);
-            self.is_weighted |= job.weight > 1 && job.due.is_some();
-        }
-        self.releases.extend((ready > 0).then_some(ready));
-        self.problem.push(job);
-    }
-
-    fn unless_overruled(&self, pin: Pin, entry: &Entry) -> Option<Pin> {
-        match self.chosen {
-            Some((job, _)) if job == entry.job && pin.operation == entry.released + 1 => None,
-            Some((_, machine)) if machine == pin.machine => Some(Pin { is_next: false, ..pin }),
-            _ => Some(pin),
-        }
-    }
-
-    fn step(
-        &mut self,
-        batch: &Batch,
-        index: u32,
-        step: &Step,
-        pieces: Option<Pieces>,
-        pin: Option<Pin>,
-    ) -> shop::Step {
-        // Sorted, a machine's first claim wins: its own name, and else the shorter duration.
-        let mut claims = Vec::new();
-        for alternative in &step.alternatives {
-            let duration = step.length_on(alternative, pieces).slots(self.slot_micros());
-            for &machine in batch.machines(index, &alternative.machine) {
-                claims.push((
-                    machine.index(),
-                    self.shop.name(machine) != alternative.machine,
-                    duration,
-                ));
-            }
-        }
-        claims.retain(|&(machine, ..)| !self.settings.is_retired(Machine(machine as u16)));
-        claims.sort_unstable();
-        claims.dedup_by_key(|&mut (machine, ..)| machine);
-        // The machine may have been retired since.
-        let pin =
-            pin.filter(|pin| claims.iter().any(|&(machine, ..)| machine == pin.machine.index()));
-        if let Some(pin) = pin.filter(|_| claims.len() > 1) {
-            claims.retain(|&(machine, ..)| machine == pin.machine.index());
-            self.assumes_pins = true;
-        }
-        let mut posed =
-            shop::Step::new(claims.into_iter().map(|(machine, _, duration)| (machine, duration)));
-        posed.is_next = pin.is_some_and(|pin| pin.is_next);
-        posed.family = self.family(&step.family);
-        posed.wait = step.wait.map_or(0, |wait| wait.slots(self.slot_micros()));
-        posed
-    }
-
     /// The problem, with its machines' off time known at least up to `horizon`.
     pub fn up_to(&mut self, horizon: i64) -> &shop::Problem {
         self.with_shifts_in(std::slice::from_ref(&(0..horizon)))
@@ -207,6 +163,14 @@ impl<'a> ShopProblem<'a> {
                 machine.off.extend_from_slice(off.stretches());
             }
         }
+        let mut resources = self.resources.clone();
+        if let Some(ruler) = self.ruler.as_mut().filter(|_| !resources.is_empty()) {
+            let periods = self.off_hours.periods(ruler, windows.iter().cloned());
+            for (resource, presence) in resources.iter_mut().zip(&self.off_hours.roster.resources) {
+                resource.absences.extend(presence.absences(ruler, &periods));
+            }
+        }
+        self.problem.set_resources(resources);
         &self.problem
     }
 
@@ -245,9 +209,18 @@ impl<'a> ShopProblem<'a> {
         let Some(slot_micros) = self.slot_micros().filter(|_| self.off_hours.recurs()) else {
             return solve(self.with_shifts_in(&[]));
         };
-        let machines = self.with_shifts_in(&[]).machines();
-        let down = machines.iter().map(|machine| shop::OffTime::new(&machine.off)).collect();
-        let horizon = Horizon::new(&self.releases, down, FAR_MICROS / slot_micros);
+        let mut dates = self.releases.clone();
+        let problem = self.with_shifts_in(&[]);
+        dates.extend(
+            problem
+                .resources()
+                .iter()
+                .flat_map(|it| &it.absences)
+                .map(|(slots, _)| slots.end.max(0)),
+        );
+        let down =
+            problem.machines().iter().map(|machine| shop::OffTime::new(&machine.off)).collect();
+        let horizon = Horizon::new(&dates, down, FAR_MICROS / slot_micros);
         let first_plan = shop::Options::new(shop::Effort::Counted(Duration::ZERO));
         let (mut reach, mut is_ample) = (0_i64, false);
         loop {
@@ -276,57 +249,5 @@ impl<'a> ShopProblem<'a> {
 
     pub fn job(&self, position: usize) -> std::borrow::Cow<'_, shop::Job> {
         self.problem.job(position)
-    }
-
-    /// A long job has no name yet.
-    pub fn proof_of(&mut self, schedule: &shop::Schedule) -> Option<Proof> {
-        let (lower_bound, is_exact) =
-            (schedule.proof()?.lower_bound, schedule.as_exact().is_some());
-        let (subject, operation_count, due_by_slot) = match schedule.proof()?.witness {
-            shop::Witness::LongJob { job } => {
-                let (unnamed, job) = (
-                    Subject::LongJob { batch_id: String::new(), job_id: String::new() },
-                    self.job(job),
-                );
-                (unnamed, job.step_count() as u32, job.due?)
-            }
-            shop::Witness::Bottleneck { ref machines, work_slots, from_slot, due_by_slot } => {
-                let machines: Vec<_> =
-                    machines.iter().map(|&machine| Machine(machine as u16)).collect();
-                match is_exact {
-                    true => (
-                        Subject::Overload { machine: machines[0], first_slot_idle: from_slot > 0 },
-                        work_slots as u32,
-                        due_by_slot,
-                    ),
-                    false => {
-                        (Subject::Bottleneck { machines, work_slots, from_slot }, 0, due_by_slot)
-                    }
-                }
-            }
-            _ => return None,
-        };
-        let times = self.ruler.as_mut().filter(|_| !is_exact).map(|ruler| ProofTimes {
-            earliest: match subject {
-                Subject::Bottleneck { from_slot, .. } => ruler.slot_start(from_slot),
-                _ => ruler.slot_end(lower_bound + due_by_slot - 1),
-            },
-            due_by: (due_by_slot > 0).then(|| ruler.slot_end(due_by_slot - 1)),
-        });
-        let (goal, assumes_pins, is_weighted) =
-            (self.shop.goal, self.assumes_pins, self.is_weighted);
-        let figures =
-            schedule.goal_value().zip(schedule.goal_bound()).filter(|_| !goal.is_default());
-        let goal = figures.map(|(value, bound)| GoalFigures { goal, value, bound });
-        Some(Proof {
-            lower_bound,
-            operation_count,
-            due_by_slot,
-            subject,
-            times,
-            goal,
-            assumes_pins,
-            is_weighted,
-        })
     }
 }
