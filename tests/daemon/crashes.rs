@@ -6,8 +6,12 @@ use std::time::Duration;
 
 use futures_util::future::{join, join_all, try_join_all};
 
+use crate::fabrication::{fabrication_shop, with_parts_and_needs};
 use crate::invariants::Record;
 use crate::support::*;
+
+/// Its jobs wait for each other, for one welder and for one jig.
+const FABRICATION: &str = "fabrication-flow";
 
 /// The planner and the controllers of one cell. They outlive every daemon.
 struct Plant {
@@ -22,6 +26,8 @@ impl Plant {
         let number = self.record.borrow().batches.len();
         let random = if self.machines == SHOP_MACHINES { random_routed_jobs } else { random_jobs };
         let (batch_id, jobs) = (format!("b{number}"), random(number as u64, 1 + number % 5));
+        let jobs =
+            if self.id == FABRICATION { with_parts_and_needs(number as u64, jobs) } else { jobs };
         let request = SubmitBatchRequest {
             cell_id: self.id.into(),
             batch_id: batch_id.clone(),
@@ -64,7 +70,8 @@ impl Plant {
             let sequence = cursor();
             let outcome = match self.id.ends_with("handshake") || self.id.ends_with("flow") {
                 true if sequence % 11 == 0 => Outcome::Retry,
-                true if sequence % 17 == 0 => Outcome::Scrap,
+                // An assembly would wait for ever for a scrapped part.
+                true if sequence % 17 == 0 && self.id != FABRICATION => Outcome::Scrap,
                 _ => Outcome::Done,
             };
             if sequence > 0 {
@@ -132,6 +139,14 @@ pub async fn survive(mut daemon: Daemon, kills: u64, mut meanwhile: impl FnMut(u
             plants.push(Plant { id, machines, record: RefCell::new(record) });
         }
     }
+    let slot_duration = Duration::from_millis(5).try_into().ok();
+    daemon
+        .client()
+        .create(Cell { slot_duration, ..fabrication_shop(FABRICATION, 1) })
+        .await
+        .unwrap();
+    let record = RefCell::new(Record { is_flow: true, ..Record::new(&SHOP_MACHINES) });
+    plants.push(Plant { id: FABRICATION, machines: &SHOP_MACHINES, record });
     for number in 0..kills {
         let client = daemon.client();
         for plant in &plants {
@@ -159,6 +174,9 @@ pub async fn survive(mut daemon: Daemon, kills: u64, mut meanwhile: impl FnMut(u
     for plant in plants {
         let (id, record) = (plant.id, plant.finish(&client).await);
         record.check(&client, id).await;
+        if id == FABRICATION {
+            record.nothing_goes_out_without_its_parts_and_resources(&client.all_facts(id).await);
+        }
         let events = record.logs.iter().map(Vec::len).sum::<usize>();
         println!(
             "{id}: {kills} kills, {} batches, {events} events, {} reports",

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use crate::fabrication::resources_of;
 use crate::support::*;
 
 /// What clients sent and were told about one cell.
@@ -91,6 +92,29 @@ impl Record {
             in_machines.iter().all(|(&side, it)| !self.reports.contains_key(&(side, it.sequence))),
             "a report has no fact"
         );
+    }
+
+    /// For a cell that has one of each resource.
+    pub fn nothing_goes_out_without_its_parts_and_resources(&self, facts: &[Fact]) {
+        let (mut taken, mut complete) = (HashSet::new(), HashSet::new());
+        for fact in facts {
+            let job = self.batches[&fact.batch_id].iter().find(|it| it.id == fact.job_id).unwrap();
+            let step = &job.route[fact.operation as usize - 1];
+            let mut resources = resources_of(&fact.machine, step).into_iter();
+            if fact.kind() == FactKind::Sent {
+                assert!(
+                    resources.all(|it| taken.insert(it)),
+                    "a resource is taken twice: {fact:?}"
+                );
+                let is_complete = |part| complete.contains(&(&fact.batch_id, part));
+                assert!(step.after.iter().all(is_complete), "a part is missing: {fact:?}");
+            } else {
+                assert!(resources.all(|it| taken.remove(it)));
+                if fact.kind() == FactKind::Done && fact.operation == job.route.len() as i64 {
+                    complete.insert((&fact.batch_id, &job.id));
+                }
+            }
+        }
     }
 
     fn each_changeover_follows_from_the_family_before(&self, logs: &[Vec<DispatchEvent>]) {

@@ -1,6 +1,7 @@
 //! The real binary, with a real SQLite file, driven by real clients on loopback.
 
 mod access;
+mod assemblies;
 mod batches;
 mod board;
 mod board_access;
@@ -14,6 +15,7 @@ mod crashes;
 mod damage;
 mod everyday;
 mod exports;
+mod fabrication;
 mod facts;
 mod failures;
 mod far_dates;
@@ -43,12 +45,14 @@ mod planners;
 mod power_cuts;
 mod quotes;
 mod replanning;
+mod resources;
 mod results;
 mod routes;
 mod shop_files;
 mod shops;
 mod steady;
 mod storage;
+mod suppliers;
 mod support;
 mod wording;
 mod work_lists;

@@ -3,6 +3,7 @@ mod headway;
 mod routing;
 mod short;
 mod strays;
+mod ties;
 mod values;
 mod workbooks;
 

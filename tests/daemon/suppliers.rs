@@ -1,0 +1,116 @@
+//! Outside work, and waits by the clock.
+
+use std::time::Duration;
+
+use crate::browsing::shows;
+use crate::fabrication::*;
+use crate::floor::*;
+use crate::support::*;
+
+const DAY: Duration = Duration::from_secs(86_400);
+
+/// It is at the galvaniser for two days.
+fn gate(id: &str) -> Job {
+    routed(id, [step("saw", 10), step("galvaniser", 2880), step("booth", 10)], 9000)
+}
+
+fn is_near(timestamp: Option<prost_types::Timestamp>, ahead: Duration) -> bool {
+    let [least, most] = [ahead - 3 * MINUTE, ahead + 3 * MINUTE].map(|it| time(Some(from_now(it))));
+    (least..most).contains(&time(timestamp))
+}
+
+#[tokio::test]
+async fn a_job_is_away_then_due_back_and_goes_on_only_when_someone_says_that_it_is_back() {
+    let mut daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(fabrication_shop("c", 4)).await.unwrap();
+    client.submit("c", "b", vec![gate("one"), gate("two")]).await;
+    client.confirm("c").await;
+    client.confirm("c").await;
+    for id in ["one", "two"] {
+        let job = client.job("c", "", id).await.unwrap();
+        assert!(job.description.starts_with("is away at galvaniser until"), "{job:?}");
+        assert!(is_near(job.due_back_time, 2 * DAY), "both are there at once: {job:?}");
+    }
+    assert_eq!(client.status("c").await.state(), CellState::AwaitingSupplier);
+    assert!(client.machine("c", "booth").await.description.contains("away at galvaniser"));
+    assert!(client.subscribe("c", "galvaniser", None).await.is_err());
+    shows(daemon.get("/cells/c"), 200, &["galvaniser"]);
+
+    let client = daemon.restart_with_clock_ahead(3 * 86_400);
+    let job = client.job("c", "", "two").await.unwrap();
+    assert!(job.description.starts_with("is due back from galvaniser since"), "{job:?}");
+    assert_eq!(client.running("c").await, ["", "", "", ""]);
+    client.state(stating("two", 2, true)).await.unwrap();
+    assert_eq!(client.running("c").await, ["", "", "", "two/3"]);
+    assert_eq!(client.job("c", "", "two").await.unwrap().due_back_time, None);
+}
+
+#[tokio::test]
+async fn a_planner_can_give_a_later_day_which_the_forecast_follows() {
+    let mut daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(fabrication_shop("c", 4)).await.unwrap();
+    client.submit("c", "b", vec![gate("one")]).await;
+    let later = || SetProgressRequest {
+        due_back_time: Some(from_now(9 * DAY)),
+        ..stating("one", 2, false)
+    };
+    refused(client.state(later()).await, Code::FailedPrecondition, "NOT_READY", &["not away"]);
+    client.confirm("c").await;
+    assert_eq!(client.late_jobs("c").await, [""; 0]);
+    client.state(later()).await.unwrap();
+
+    let client = daemon.crash_and_restart();
+    assert!(is_near(client.job("c", "", "one").await.unwrap().due_back_time, 9 * DAY));
+    assert_eq!(client.late_jobs("c").await, ["one"]);
+}
+
+#[tokio::test]
+async fn a_job_is_back_when_a_person_starts_its_next_step_or_a_list_says_so() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    let manual_machines = vec!["booth".into()];
+    let order_lists = OrderLists::WholeRoutes.into();
+    client.create(Cell { manual_machines, order_lists, ..fabrication_shop("c", 4) }).await.unwrap();
+    let mut list = [gate("one"), gate("two")];
+    client.merge("c", "monday", &list, Merge::Update).await.unwrap();
+    client.confirm("c").await;
+    client.confirm("c").await;
+    assert_eq!(client.make("booth", "one").await.operation, 3);
+
+    list[1].route[..2].iter_mut().for_each(|step| step.done = true);
+    client.merge("c", "tuesday", &list, Merge::Update).await.unwrap();
+    assert_eq!(client.job("c", "", "two").await.unwrap().due_back_time, None);
+    assert_eq!(client.machine("c", "booth").await.state(), MachineState::AwaitingStart);
+}
+
+#[tokio::test]
+async fn the_plan_lists_outside_work_once_whatever_the_page_size() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(fabrication_shop("c", 4)).await.unwrap();
+    client.submit("c", "b", vec![gate("one"), gate("two"), gate("three")]).await;
+    let whole = client.plan("c", 1).await;
+    let request = ListOperationsRequest { cell_id: "c".into(), page_size: 2, ..Default::default() };
+    assert_eq!(client.operations(request).await, whole);
+    assert_eq!((whole.len(), whole.iter().filter(|it| it.machine == "galvaniser").count()), (9, 3));
+}
+
+#[tokio::test]
+async fn a_part_rests_by_the_clock_while_the_cell_is_closed() {
+    let mut daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(fabrication_shop("c", 4)).await.unwrap();
+    let elapsed_rest = Some(step::ElapsedRest::ElapsedWait((3 * DAY).try_into().unwrap()));
+    let route = [Step { elapsed_rest, ..step("saw", 10) }, step("booth", 10)];
+    client.submit("c", "b", vec![routed("casting", route, None)]).await;
+    client.confirm("c").await;
+    let tomorrow = &from_now(DAY).to_string()[..10];
+    daemon.run(&format!("cell update c --closed {tomorrow}"));
+
+    let client = daemon.restart_with_clock_ahead(71 * 3600);
+    assert_eq!(client.machine("c", "booth").await.state(), MachineState::AwaitingClock);
+    let client = daemon.restart_with_clock_ahead(72 * 3600 + 120);
+    eventually(async || (client.running("c").await[3] == "casting/2").then_some(())).await;
+}
