@@ -43,16 +43,14 @@ impl World {
     }
 
     fn change_hours(&mut self) {
-        let hour = self.cell.settings.zone().to_datetime(self.now.timestamp()).date().at(
-            self.rng.i8(0..23),
-            0,
-            0,
-            0,
-        );
+        let opening = [Opening::Extra, Opening::Closed, Opening::Regular][self.rng.usize(..3)];
+        let is_for_one = self.is_shop && opening != Opening::Closed && self.rng.bool();
+        let local = self.cell.settings.zone().to_datetime(self.now.timestamp());
+        let hour =
+            local.date().at(if is_for_one { local.hour() } else { self.rng.i8(0..23) }, 0, 0, 0);
         let period =
             Period::Times(hour..hour + jiff::SignedDuration::from_hours(self.rng.i64(1..9)));
-        let opening = [Opening::Extra, Opening::Closed, Opening::Regular][self.rng.usize(..3)];
-        let is_for_one = self.is_shop && opening != Opening::Closed && self.rng.u8(..3) == 0;
+
         let machine = self.cell.settings.shop.machines[self.rng.usize(..2)].clone();
         let machine = if is_for_one { machine } else { String::new() };
         self.apply(Command::ChangeHours { opening, period, machine });

@@ -1,6 +1,6 @@
 //! What really happens on the shop floor, minute by minute, whoever hands out the work.
 
-use super::week::{BOOTH, CHANGEOVER, MACHINES, Week};
+use super::week::{BOOTH, CHANGEOVER, MACHINES, TENDED, Week};
 
 /// Far beyond the end of any week's work.
 const LAST_MINUTE: i64 = 30_000;
@@ -44,7 +44,9 @@ impl<'a> Floor<'a> {
             for (machine, order, step) in dispatcher.dispatch(&floor, &finished) {
                 floor.no_part_is_in_two_machines(machine, order, step);
                 floor.nothing_goes_to_a_machine_that_is_off(machine);
+                floor.no_assembly_lacks_a_part(order, step);
                 floor.start(machine, order, step);
+                floor.an_operator_is_there_for_it(machine);
             }
             finished = floor.work_a_minute();
         }
@@ -77,6 +79,21 @@ impl<'a> Floor<'a> {
 
     fn nothing_goes_to_a_machine_that_is_off(&self, machine: usize) {
         assert!(!self.week.is_down(machine, self.minute), "{} is down", MACHINES[machine]);
+    }
+
+    fn no_assembly_lacks_a_part(&self, order: usize, step: usize) {
+        let order = &self.week.orders[order];
+        let has_parts = order.parts.iter().all(|&part| self.parts[part].end.is_some());
+        assert!(has_parts || step + 1 < order.tasks.len(), "a part is missing");
+    }
+
+    /// A machine that is down lets its operator go.
+    fn an_operator_is_there_for_it(&self, machine: usize) {
+        let is_at_work =
+            |&it: &usize| self.machines[it].is_some() && !self.week.is_down(it, self.minute);
+        let present = self.week.operators_at(self.minute).filter(|_| TENDED.contains(&machine));
+        let needed = TENDED.filter(is_at_work).count() as u32;
+        assert!(present.is_none_or(|present| needed <= present), "too few operators");
     }
 
     fn start(&mut self, machine: usize, order: usize, step: usize) {

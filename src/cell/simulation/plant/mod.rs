@@ -39,6 +39,27 @@ fn rough_weeks_keep_every_rule_of_the_floor_with_few_revisions() {
 }
 
 #[test]
+fn rough_weeks_with_assemblies_and_too_few_operators_keep_every_rule() {
+    for (seed, goal) in (0..).zip([Goal::MaxLateness, Goal::Tardiness, Goal::OnTime]) {
+        let week =
+            Week::new(seed, Mix { orders_a_day: 12, ..ROUGH }).with_assemblies_and_operators(seed);
+        let mut planner = Planner::aiming_at(goal, None, LITTLE_EFFORT, false).with_operators(3);
+        assert_eq!(Floor::run(&week, &mut planner).len(), 65);
+    }
+}
+
+#[test]
+fn the_forecast_knows_of_assemblies_and_operators() {
+    let calm = Mix { error: 0, breakdowns: 0, rush_orders: 0, orders_a_day: 20, ..ROUGH };
+    let week = Week { sickness: Vec::new(), ..Week::new(1, calm).with_assemblies_and_operators(1) };
+    let mut planner = Planner::new(LITTLE_EFFORT, true).with_operators(3);
+    let latenesses = Floor::run(&week, &mut planner);
+    let ends: Vec<_> =
+        week.orders.iter().zip(latenesses).map(|(order, late)| order.due + late).collect();
+    assert_eq!(ends, planner.first_forecast);
+}
+
+#[test]
 fn a_week_that_goes_to_plan_has_one_revision_and_ends_as_first_forecast() {
     let week =
         Week::new(1, Mix { error: 0, breakdowns: 0, rush_orders: 0, orders_a_day: 8, ..ROUGH });

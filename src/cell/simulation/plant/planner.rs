@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::floor::{Dispatcher, Floor};
-use super::week::{BOOTH, CHANGEOVER, MACHINES, SLOT, Task};
+use super::week::{BOOTH, CHANGEOVER, MACHINES, SLOT, TENDED, Task};
 use crate::cell::*;
 use crate::solver::shop::Effort;
 
 const MINUTE: i64 = 60 * Time::SECOND;
 /// A repair that takes longer than expected is put off by this much at a time.
 const EXTENSION: i64 = 30;
+const OPERATOR: &str = "operator";
 
 pub struct Planner {
     cell: Cell,
@@ -92,6 +93,30 @@ impl Planner {
         }
     }
 
+    pub fn with_operators(mut self, count: u32) -> Self {
+        let needs =
+            |it: usize| Needs { machine: MACHINES[it].into(), resources: vec![OPERATOR.into()] };
+        let Settings { shop, hours, .. } = &*self.cell.settings;
+        let shop = Shop {
+            resources: vec![Resource { name: OPERATOR.into(), count, shifts: Vec::new() }],
+            needs: TENDED.map(needs).collect(),
+            ..shop.clone()
+        };
+        let settings = Settings::new("plant".into(), shop, Pacing::Flow, hours.clone()).unwrap();
+        self.cell = Cell::new(settings, Time(0));
+        self
+    }
+
+    fn hear_of_sickness(&mut self, floor: &Floor) {
+        for spell in floor.week.sickness.iter().filter(|spell| spell.start == floor.minute) {
+            let (id, machine, end) =
+                (format!("sick-{}", spell.start), OPERATOR.into(), Time(spell.end * MINUTE));
+            let command =
+                Command::SetDowntime { id, machine, start: None, end, reason: String::new() };
+            self.cell = self.cell.apply(&command.into(), self.now).unwrap().next;
+        }
+    }
+
     fn hear_of_orders(&mut self, floor: &Floor) {
         let orders = &floor.week.orders;
         let new: Vec<_> =
@@ -107,11 +132,9 @@ impl Planner {
                 [],
             );
             let release = Some(Release::Time(Time(order.release * MINUTE)));
-            batch.route_last(Routing {
-                steps: order.tasks.iter().map(step).collect(),
-                release,
-                ..Routing::default()
-            });
+            let mut steps: Vec<_> = order.tasks.iter().map(step).collect();
+            steps.last_mut().unwrap().after = order.parts.iter().map(usize::to_string).collect();
+            batch.route_last(Routing { steps, release, ..Routing::default() });
         }
         batch.resolve(&self.cell.settings.shop).unwrap();
         self.batches.push(new);
@@ -190,6 +213,7 @@ impl Dispatcher for Planner {
             self.cell = self.cell.apply(&Command::Report(report).into(), self.now).unwrap().next;
         }
         self.hear_of_breakdowns(floor);
+        self.hear_of_sickness(floor);
         self.hear_of_orders(floor);
         if let Some(command) = self.cell.own_command(self.now) {
             self.replan(command);

@@ -9,6 +9,8 @@ pub const MACHINES: [&str; 8] =
 pub const BOOTH: usize = 6;
 pub const SLOT: i64 = 5;
 pub const CHANGEOVER: i64 = 15;
+/// Where a week has operators, each of these needs one.
+pub const TENDED: Range<usize> = 1..5;
 const DAY: i64 = 16 * 60;
 
 /// Each work centre's machines, its longest operation in slots, and how many orders in ten need it.
@@ -24,6 +26,9 @@ const CENTRES: [(&[usize], i64, u8); 6] = [
 pub struct Week {
     pub orders: Vec<Order>,
     pub breakdowns: Vec<Breakdown>,
+    pub operators: Option<u32>,
+    /// One operator is away for each.
+    pub sickness: Vec<Range<i64>>,
 }
 
 pub struct Order {
@@ -32,6 +37,8 @@ pub struct Order {
     pub release: i64,
     pub due: i64,
     pub tasks: Vec<Task>,
+    /// The orders that its last task waits for.
+    pub parts: Vec<usize>,
 }
 
 pub struct Task {
@@ -67,7 +74,7 @@ impl Week {
         for index in 0..5 * mix.orders_a_day {
             let (release, tasks) = (index / mix.orders_a_day * DAY, route(&mut rng, mix.error));
             let due = release + length(&tasks) + rng.i64(DAY / 4..3 * DAY / 2);
-            orders.push(Order { known: 0, release, due, tasks });
+            orders.push(Order { known: 0, release, due, tasks, parts: Vec::new() });
         }
         for _ in 0..mix.rush_orders {
             let (known, tasks) = (rng.i64(1..9 * DAY / 2), route(&mut rng, mix.error));
@@ -76,6 +83,7 @@ impl Week {
                 release: known,
                 due: known + length(&tasks) * mix.rush_allowance / 100,
                 tasks,
+                parts: Vec::new(),
             });
         }
         let mut machines: Vec<_> = (0..MACHINES.len()).collect();
@@ -88,7 +96,27 @@ impl Week {
         Self {
             orders,
             breakdowns: machines.into_iter().take(mix.breakdowns).map(breakdown).collect(),
+            operators: None,
+            sickness: Vec::new(),
         }
+    }
+
+    /// Every third order becomes an assembly of the two before it, and three operators share four machines.
+    pub fn with_assemblies_and_operators(mut self, seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let regular = self.orders.iter_mut().take_while(|order| order.known == 0);
+        for (index, order) in regular.enumerate().skip(2).step_by(3) {
+            order.parts = vec![index - 2, index - 1];
+        }
+        let spell = |start| start..start + DAY / 2;
+        let sickness = [0..DAY, 2 * DAY..4 * DAY].map(|days| spell(rng.i64(days))).into();
+        Self { operators: Some(3), sickness, ..self }
+    }
+
+    pub fn operators_at(&self, minute: i64) -> Option<u32> {
+        Some(
+            self.operators? - self.sickness.iter().filter(|it| it.contains(&minute)).count() as u32,
+        )
     }
 
     pub fn is_down(&self, machine: usize, minute: i64) -> bool {
