@@ -195,7 +195,7 @@ pub fn part_state(state: PartState) -> &'static str {
 }
 
 fn away(place: &str, due_back: Time, wording: &Wording, now: Time) -> String {
-    let (place, time) = (supplier(place), wording.moment(due_back));
+    let (place, time) = (supplier(place), wording.due(due_back));
     if due_back > now {
         format!("is away at {place} until {time}")
     } else {

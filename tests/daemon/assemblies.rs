@@ -183,8 +183,7 @@ async fn a_quote_for_an_assembly_waits_for_its_parts() {
     let mut parts = cabinet();
     let assembly = parts.remove(0);
     client.submit("c", "b", parts).await;
-    let request =
-        QuoteJobsRequest { cell_id: "c".into(), jobs: vec![assembly], ..Default::default() };
+    let request = QuoteJobsRequest { cell_id: "c".into(), jobs: vec![assembly] };
     let answer = client.planning().quote_jobs(request).await.unwrap().into_inner();
     let soonest = time(answer.quotes[0].rush_time);
     assert!(soonest > time(Some(from_now(69 * MINUTE))), "{answer:?}");

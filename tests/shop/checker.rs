@@ -69,6 +69,39 @@ fn each_broken_schedule_is_rejected() {
 }
 
 #[test]
+fn each_broken_rule_of_assemblies_outside_work_and_resources_is_rejected() {
+    let mut machines = vec![Machine::default(); 3];
+    (machines[0].needs, machines[2].is_outside) = (vec![0], true);
+    let (mut problem, mut welder) = (Problem::new(machines), Resource::new(1));
+    welder.absences.push((20..22, 1));
+    problem.set_resources(vec![welder]);
+    let (mut cooling, mut assembly) = (on(0, 2), on(1, 2));
+    (cooling.elapsed_wait, assembly.after, assembly.needs) = (3, vec![0], vec![0]);
+    for route in [vec![cooling, on(2, 4)], vec![assembly], vec![on(0, 2), on(2, 9)]] {
+        problem.push(Job::new(route));
+    }
+    let operations =
+        [(0, 1, 0, 0..2), (0, 2, 2, 5..9), (1, 1, 1, 9..11), (2, 1, 0, 2..4), (2, 2, 2, 4..13)]
+            .map(|(job, number, machine, slots)| Operation::new(job, number, machine, slots, 0));
+    assert_eq!(check(&problem, operations, None).unwrap().makespan, 13);
+
+    for (spoilt, slots, expected) in [
+        (1, 4..8, "TooEarly"),
+        (1, 5..8, "WrongLength"),
+        (2, 8..10, "BeforeItsPart"),
+        (2, 20..24, "ResourceAbsent"),
+        (2, 19..21, "WrongLength"),
+        (3, 10..12, "Overbooked"),
+    ] {
+        let mut all = operations;
+        (all[4].start, all[4].end) = (30, 39);
+        (all[spoilt].start, all[spoilt].end) = (slots.start, slots.end);
+        let verdict = format!("{:?}", check(&problem, all, None));
+        assert!(verdict.starts_with(&format!("Err({expected}")), "{expected}: {verdict}");
+    }
+}
+
+#[test]
 fn each_false_witness_is_rejected() {
     let verdict = |proof: Option<&Proof>| check(&shop().problem(), operations(), proof).map(drop);
     // Machine 1 has 4 slots of work due by 5, and 3 that arrive at 6 and are due by 9.

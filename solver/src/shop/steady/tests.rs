@@ -6,6 +6,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate as solver;
+use crate::shop::search::samples;
 use crate::shop::{self, Effort, Job, Machine, Step};
 
 fn options() -> Options<'static> {
@@ -125,6 +126,28 @@ fn after_a_rush_order_and_a_new_date_far_less_moves_than_in_a_fresh_schedule() {
         });
         assert!(3 * steady < 2 * anew && lateness_lost <= 15, "{steady} {anew} {lateness_lost}");
     }
+}
+
+#[test]
+fn with_assemblies_and_resources_a_rush_order_still_moves_far_less_than_a_fresh_schedule() {
+    let (mut steady, mut anew) = (0, 0);
+    for seed in 0..60 {
+        let rng = &mut Rng::with_seed(seed);
+        let mut problem = samples::tied_problem(rng, seed % 2 == 0);
+        let (before, count) = (shop::solve(&problem, &options()).unwrap(), problem.job_count());
+        let (kept, moved) = replan(&problem, &Hand::of(&before), Aim::Keep, &options()).unwrap();
+        assert!(
+            moved == 0 && kept.figures().max_lateness <= before.figures().max_lateness,
+            "seed {seed}"
+        );
+
+        problem.push(samples::job(rng).due(rng.i64(0..15)));
+        let (after, moved) = replan(&problem, &Hand::of(&before), Aim::Adapt, &options()).unwrap();
+        shop::check(&problem, after.operations(), after.proof()).unwrap();
+        steady += moved;
+        anew += moves(&before, &shop::solve(&problem, &options()).unwrap(), count);
+    }
+    assert!(3 * steady < 2 * anew, "{steady} {anew}");
 }
 
 #[test]

@@ -72,6 +72,9 @@ pub fn of_job(visit: &Visit, job: &JobView) -> Markup {
     let (priority, route) =
         (routing.map(|it| it.priority).unwrap_or_default(), job.batch.route(index));
     let name = hidden(&[("batch", &job.batch.id), ("job", job.batch.job_id(index))]);
+    let unsent = (1_u32..).zip(route).skip(sent);
+    let on_machines = unsent.filter(|(_, step)| !job.batch.is_outside(index, step));
+    let offered = Vec::from_iter(on_machines.take(STEPS_OFFERED));
     html! {
         div.columns #priority {
             (form(visit, &name, html! {
@@ -84,9 +87,9 @@ pub fn of_job(visit: &Visit, job: &JobView) -> Markup {
                     @else { button name="kind" value="expedite" { "Expedite" } }
                 }
             }))
-            @if sent < route.len() { section.card {
+            @if !offered.is_empty() { section.card {
                 h2 { "Where and when its steps run" }
-                @for (number, step) in (1_u32..).zip(route).skip(sent).take(STEPS_OFFERED) {
+                @for (number, step) in offered {
                     @let pin = routing.and_then(|it| it.pin_of(number));
                     @let able = step.alternatives.iter().flat_map(|it| job.batch.machines(index, &it.machine));
                     @let able = BTreeSet::from_iter(able.filter(|&&it| !settings.is_retired(it)));

@@ -69,6 +69,18 @@ fn quoted_jobs_harm_no_other_and_are_on_time_when_they_are_submitted_for_those_d
 }
 
 #[test]
+fn the_promise_holds_with_assemblies_outside_work_and_resources() {
+    for seed in 0..90 {
+        let rng = &mut Rng::with_seed(seed);
+        let mut old = samples::tied_problem(rng, seed % 2 == 0);
+        old.set_goal([Goal::MaxLateness, Goal::Tardiness, Goal::OnTime][seed as usize % 3]);
+        let mut route: Vec<_> = samples::job(rng).steps().cloned().collect();
+        route[0].after.push(rng.usize(..old.job_count()));
+        quote_and_submit(&old, &[Job::new(route)], rng, seed);
+    }
+}
+
+#[test]
 fn the_promise_holds_in_a_two_machine_cell_which_stays_optimal() {
     for seed in 0..200 {
         let rng = &mut Rng::with_seed(seed);
