@@ -136,6 +136,7 @@ pub fn comparison(comparison: &NamedComparison, bytes: usize) -> api::Comparison
         newly_on_time_job_count: comparison.newly_on_time_count as i64,
         added_job_count: comparison.added_count as i64,
         gone_job_count: comparison.left_count as i64,
+        newly_held_job_count: comparison.held_count as i64,
         shifted_job_count: comparison.job_count as i64,
         jobs: page::fill_bytes(comparison.jobs.iter().map(job), bytes),
     }

@@ -127,7 +127,7 @@ pub fn machine_activity(
             let place =
                 step.and_then(|step| step.alternatives.first()).map_or("", |it| &it.machine);
             let wording = Wording::at(&cell.settings, now);
-            let not_left = || format!("has yet to go to {}", supplier(place));
+            let not_left = || format!("{} has yet to finish", supplier(place));
             format!(
                 "waits for {job}, which {}",
                 due_back.map_or_else(not_left, |it| away(place, it, &wording, now))
@@ -182,6 +182,10 @@ pub fn delay_cause(cause: &DelayCause, wording: &Wording, now: Time) -> String {
             format!("is on hold, since its part {id} is {}", part_state(*state))
         }
     }
+}
+
+pub fn newly_held(count: usize) -> String {
+    format!("Newly on hold, and so without an end: {}.", words::count(count, "job"))
 }
 
 pub fn part_state(state: PartState) -> &'static str {

@@ -15,7 +15,9 @@ mod wording;
 pub mod words;
 pub mod work_list;
 
-pub use activity::{activity, delay_cause, machine_activity, part_state, step, step_of, supplier};
+pub use activity::{
+    activity, delay_cause, machine_activity, newly_held, part_state, step, step_of, supplier,
+};
 pub use merge::{WITHDRAWN, change, changed_values, completed_jobs, merge_note, withdrawn_jobs};
 pub use outlook::{Outlook, improvement, late_jobs, spread_of_delays, unknown_before};
 pub use verdict::{Verdict, explain};

@@ -99,6 +99,7 @@ async fn a_cancelled_part_holds_its_assembly() {
     let client = floor(&daemon, ALL_MANUAL, OrderLists::Unspecified).await;
     client.submit("c", "b", cabinet()).await;
     client.cancel("c", "b", &["lid"]).await.unwrap();
+    assert!(daemon.run("diff --cell c").contains("Newly on hold, and so without an end: 1 job."));
     client.make("saw", "frame").await;
     let why = description(&client, "cabinet").await;
     assert_eq!(why, "is on hold, since its part lid is cancelled");

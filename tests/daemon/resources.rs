@@ -124,3 +124,35 @@ async fn only_a_flow_cell_takes_work_that_needs_a_resource() {
     let submitted = client.try_submit("c", "b", on_lathes()).await;
     refused(submitted, Code::FailedPrecondition, "NEEDS_FLOW", &["resources", r#""a""#]);
 }
+
+#[tokio::test]
+async fn a_machine_waits_until_the_first_welder_is_really_back() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(fabrication_shop("c", 1)).await.unwrap();
+    daemon.run("downtime set welder --until 2099-03-02T08:00 --cell c");
+    daemon.run("downtime set welder --from 2098-01-01T08:00 --for 1h --cell c");
+    client.submit("c", "b", on_lathes()).await;
+    let idle = client.machine("c", "lathe-1").await.description;
+    assert!(idle.contains("there is none before Mon 2 Mar 2099 08:00"), "{idle}");
+}
+
+#[tokio::test]
+async fn a_change_is_not_blamed_for_the_time_that_jobs_wait_for_people_and_parts() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(fabrication_shop("c", 1)).await.unwrap();
+    let mut jobs = on_lathes();
+    let route = [after(&["b"], step("galvaniser", 900)), step("booth", 5)];
+    jobs.extend([
+        routed("top", route, 2000),
+        routed("other", [step("saw", 5), step("saw", 5)], 50),
+    ]);
+    client.submit("c", "b", jobs).await;
+    client.cancel("c", "b", &["other"]).await.unwrap();
+    let diff = daemon.run("diff --cell c");
+    assert!(
+        diff.contains("1 gone") && !diff.contains("later") && !diff.contains("sooner"),
+        "{diff}"
+    );
+}

@@ -114,3 +114,42 @@ async fn a_part_rests_by_the_clock_while_the_cell_is_closed() {
     let client = daemon.restart_with_clock_ahead(72 * 3600 + 120);
     eventually(async || (client.running("c").await[3] == "casting/2").then_some(())).await;
 }
+
+#[tokio::test]
+async fn time_away_is_never_lost_in_a_night() {
+    let daemon = Daemon::stopped("");
+    let cell = "machines = ['brake']\noutside = ['plater']\nslot_duration = '5m'\nshifts = ['mon-fri 07:00-16:00']";
+    daemon.write("cell.toml", cell);
+    for (steps, end) in [
+        ("1,plater,20h,,\nj,2,brake,1h,,", "2027-03-02 08:00"),
+        ("1,plater,20h,,\nj,2,plater,14h,,\nj,3,brake,1h,,", "2027-03-03 08:00"),
+        ("1,plater,20h,12h,\nj,2,brake,1h,,", "2027-03-03 08:00"),
+        ("1,plater,3h,,2027-03-02\nj,2,brake,1h,,", "2027-03-02 11:00"),
+        ("1,brake,1h,,\nj,2,plater,20h,,", "2027-03-02 07:05"),
+    ] {
+        daemon
+            .write("jobs.csv", format!("id,step,machine,duration,elapsed_wait,release\nj,{steps}"));
+        let plan = daemon
+            .run("solve jobs.csv --cell-file cell.toml --start 2027-03-01T07:00 --format csv");
+        assert!(plan.lines().last().unwrap().contains(end), "{plan}");
+    }
+}
+
+#[tokio::test]
+async fn the_forecast_adds_up_two_trips_that_meet_in_closed_hours() {
+    let daemon = Daemon::start();
+    let client = daemon.client();
+    client.create(fabrication_shop("c", 4)).await.unwrap();
+    let [first, last] = [1, 3].map(|days| from_now(days * DAY).to_string()[..10].to_owned());
+    daemon.run(&format!("cell update c --closed {first}..{last}"));
+    let route = [step("galvaniser", 2880), step("galvaniser", 5760)];
+    client.submit("c", "b", vec![routed("twice", route, None)]).await;
+    let job = client.job("c", "", "twice").await.unwrap();
+    assert!(is_near(job.expected_time, 6 * DAY), "{job:?}");
+    assert!(time(job.completion_time) >= time(job.expected_time), "{job:?}");
+
+    let removed = client.update(Cell { id: "c".into(), ..Default::default() }, &["outside"]).await;
+    refused(removed, Code::InvalidArgument, "INVALID_FIELD", &["twice", "galvaniser"]);
+    let too_soon = SetProgressRequest { due_back_time: ago(DAY), ..stating("twice", 1, false) };
+    refused(client.state(too_soon).await, Code::InvalidArgument, "INVALID_FIELD", &["left"]);
+}

@@ -77,7 +77,13 @@ fn explore(shop: &Shop, state: &State, last_start: i64, best: &mut Option<Cost>)
                 (&shop.machines[alternative.machine], state.machines[alternative.machine]);
             let mut next = state.clone();
             if machine.is_outside {
-                next.jobs[index] = (done + 1, elapse(ready, alternative.duration).max(ready + 1));
+                let begins = |slot: i64| slot + if shop.has_nights { slot / 5 * 4 } else { 0 };
+                let is_counted_from = done + 1 == job.steps.len() || step.elapsed_wait > 0;
+                let reached =
+                    |end: i64| if is_counted_from { begins(end - 1) + 1 } else { begins(end) };
+                let end =
+                    (ready + 1..).find(|&end| reached(end) >= begins(ready) + alternative.duration);
+                next.jobs[index] = (done + 1, end.unwrap());
                 if ready >= last_start {
                     explore(shop, &next, ready, best);
                 }

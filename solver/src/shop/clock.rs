@@ -3,6 +3,7 @@
 use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
+use super::Step;
 use super::cost::Deadline;
 
 /// Says where something that takes a length of real time ends, among slots that are working time only.
@@ -10,6 +11,22 @@ use super::cost::Deadline;
 pub struct Clock {
     slot_length: i64,
     slot_after: Arc<dyn Fn(i64, i64) -> i64 + Send + Sync + RefUnwindSafe>,
+}
+
+/// Outside work. It leaves as its first slot begins.
+#[derive(Clone, Copy)]
+pub(super) struct Trip {
+    pub length: i64,
+    /// Otherwise a part that comes back between two slots may go on in the second.
+    pub ends_in_a_slot: bool,
+}
+
+impl Trip {
+    /// The time of its end must not be before its return where a completion or a further wait counts
+    /// from there.
+    pub fn new(length: i64, step: &Step, is_last: bool) -> Self {
+        Self { length, ends_in_a_slot: is_last || step.elapsed_wait > 0 }
+    }
 }
 
 impl Clock {
@@ -36,6 +53,23 @@ impl Clock {
             true => (self.slot_after)(end, length).clamp(end, latest),
             false => latest,
         }
+    }
+
+    pub(super) fn back_from(&self, start: i64, trip: Trip) -> i64 {
+        let (between, last_slot) = self.after_first_slot(trip);
+        self.after(start + 1, between) + last_slot
+    }
+
+    /// The latest start from which the trip is over by `end`.
+    pub(super) fn leave_for(&self, end: i64, trip: Trip) -> i64 {
+        let (between, last_slot) = self.after_first_slot(trip);
+        self.before(end - last_slot, between) - 1
+    }
+
+    /// The rest of a trip: a length that may pass between slots, and then one slot or none.
+    fn after_first_slot(&self, trip: Trip) -> (i64, i64) {
+        let last_slot = i64::from(trip.ends_in_a_slot && trip.length > self.slot_length);
+        (trip.length - self.slot_length - last_slot * self.slot_length, last_slot)
     }
 
     /// The latest end from which the length is over by `slot`.

@@ -54,7 +54,9 @@ pub struct Machine {
     /// The resources that each of its operations needs.
     pub needs: Vec<usize>,
     /// It stands for suppliers: it takes any number of operations at once, and their durations are
-    /// lengths of the problem's [`Clock`]. It can have none of the above.
+    /// lengths of the problem's [`Clock`], from the beginning of their first slots. One that comes back
+    /// between two slots takes the second too, if it ends its job or has an elapsed wait. It can have
+    /// none of the above.
     pub is_outside: bool,
 }
 

@@ -3,7 +3,7 @@
 use super::edit::Made;
 use crate::cell::replan::{Impact, Replan};
 use crate::cell::{Choice, Job, JobRef, Source, Time};
-use crate::error::{Reason, Result};
+use crate::error::{Reason, Result, invalid};
 
 impl Replan<'_> {
     /// A person has started the step after the job's outside work, so that is done, and so is its rest.
@@ -28,6 +28,9 @@ impl Replan<'_> {
             let name = self.request.name_of(job, Some(number));
             return Err(Reason::NotReady.because(format!("due_back_time: {name} is not away")));
         };
+        if time < trip.left {
+            return Err(invalid("due_back_time", "must not be before the job left"));
+        }
         if trip.promised.replace(time) != Some(time) {
             self.change.corrected_jobs.push(job);
             self.changed_jobs.push(job);

@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 
 use crate::cell::{Batch, Cell, Machine, Pacing, Settings, Station, Step, listed};
-use crate::error::{Reason, Result, quoted};
+use crate::error::{Reason, Result, invalid, quoted};
 
 const RESOURCE_RULE: &str = "keeps work back until its resources are free";
 
@@ -95,6 +95,22 @@ impl Settings {
         Ok(())
     }
 
+    fn require_places<'a>(&self, jobs: impl Iterator<Item = OpenJob<'a>>) -> Result<()> {
+        for (batch, index, behind) in jobs {
+            let steps = batch.route(index).iter().skip(behind as usize);
+            let mut places =
+                steps.filter(|it| batch.is_outside(index, it)).flat_map(|it| &it.alternatives);
+            if let Some(place) = places.find(|place| !self.shop.is_outside(&place.machine)) {
+                let (id, place) = (quoted(batch.job_id(index)), quoted(&place.machine));
+                return Err(invalid(
+                    "cell.outside",
+                    format!("job {id} still has a step at {place}"),
+                ));
+            }
+        }
+        Ok(())
+    }
+
     fn require_machines<'a>(&self, jobs: impl Iterator<Item = OpenJob<'a>>) -> Result<()> {
         if !self.has_retired_machines() {
             return Ok(());
@@ -167,6 +183,8 @@ impl Cell {
             }
         }
         let queued = self.queue.iter().flat_map(|queued| arriving_jobs(&queued.batch));
-        settings.require_runnable(open.into_iter().chain(queued))
+        let jobs = open.into_iter().chain(queued);
+        settings.require_places(jobs.clone())?;
+        settings.require_runnable(jobs)
     }
 }

@@ -33,6 +33,8 @@ pub struct Retiming<'a> {
     pub machines_free: Vec<i64>,
     /// For each entry, like the ends.
     pub parts_ready: Vec<i64>,
+    /// After outside work or a wait by the clock.
+    parts_ready_at: Vec<Option<Time>>,
     pub ends: Vec<Option<End>>,
 }
 
@@ -53,6 +55,7 @@ impl<'a> Retiming<'a> {
             sharing: Sharing::new(&cell.settings.roster),
             machines_free: vec![0; plan.machines().len()],
             parts_ready: vec![0; entries],
+            parts_ready_at: vec![None; entries],
             ends: vec![None; entries],
         })
     }
@@ -65,35 +68,34 @@ impl<'a> Retiming<'a> {
 
     /// When its machine and its parts are all free.
     pub fn ready(&self, machine: Machine, operation: Operation) -> i64 {
-        let work = &self.plan.work;
-        let links = work.links_of(self.plan.entry(&operation).job).iter();
-        let parts = links
-            .filter(|it| it.operation == operation.number)
-            .filter_map(|it| work.entry_of_part(it));
         let free = self.machines_free.get(machine.index()).copied().unwrap_or(0);
-        parts
-            .chain([operation.entry as usize])
-            .map(|entry| self.parts_ready[entry])
-            .fold(free, i64::max)
+        self.awaited(operation).map(|entry| self.parts_ready[entry]).fold(free, i64::max)
     }
 
-    /// When a job is away for outside work that it cannot leave for before `allowed`.
-    pub fn trip(&mut self, operation: Operation, allowed: i64) -> Range<Time> {
-        let (cell, entry) = (self.cell, self.plan.entry(&operation));
+    /// The entries of its own job and of its parts.
+    fn awaited(&self, operation: Operation) -> impl Iterator<Item = usize> {
+        let work = &self.plan.work;
+        let links = work.links_of(self.plan.entry(&operation).job).iter();
+        let own = links.filter(move |link| link.operation == operation.number);
+        own.filter_map(|link| work.entry_of_part(link)).chain([operation.entry as usize])
+    }
+
+    /// When a job is away for outside work.
+    pub fn trip(&mut self, operation: Operation) -> Range<Time> {
+        let (cell, plan, entry) = (self.cell, self.plan, self.plan.entry(&operation));
         let micros = cell.outside_micros(entry.job, operation.number).unwrap_or(0);
         let left = cell.trip_of(entry.job).map(|trip| trip.left);
-        let has_parts = cell.missing_part(self.plan, entry.job, operation.number).is_none();
-        match cell
-            .expected_back(entry, operation.number, self.now)
-            .filter(|_| has_parts || left.is_some())
-        {
-            Some(back) => left.unwrap_or(back + -micros)..back,
-            None => {
-                let ready = self.ready(Machine::OUTSIDE, operation).max(allowed);
-                let start = self.ruler.time_after(ready).max(self.now);
-                start..start + micros
-            }
+        let has_parts = cell.missing_part(plan, entry.job, operation.number).is_none();
+        let back = cell.expected_back(entry, operation.number, self.now);
+        if let Some(back) = back.filter(|_| has_parts || left.is_some()) {
+            return left.unwrap_or(back + -micros)..back;
         }
+        // Working time stands still at night, and so cannot say when in it a part is ready.
+        let worked = self.ruler.time_after(self.ready(Machine::OUTSIDE, operation));
+        let by_the_clock = self.awaited(operation).filter_map(|entry| self.parts_ready_at[entry]);
+        let times = by_the_clock.chain(cell.release_time(plan, operation));
+        let start = times.fold(worked.max(self.now), Time::max);
+        start..start + micros
     }
 
     /// The operation holds its resources until `end`, whenever it works.
@@ -143,6 +145,7 @@ impl<'a> Retiming<'a> {
     pub fn rest(&mut self, entry: usize, number: u32, end: i64, time: Option<Time>) {
         let (cell, job) = (self.cell, &self.plan.work.entries[entry]);
         let elapsed = time.zip(cell.elapsed_wait_after(job, number));
+        self.parts_ready_at[entry] = elapsed.map(|(time, micros)| time + micros).or(time);
         let end =
             elapsed.map_or(end, |(time, micros)| self.ruler.micros_by(time + micros).max(end));
         let wait = cell.wait_after(job, number, self.plan.summary.slot_micros);

@@ -8,10 +8,10 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
-use super::{Fate, Finish, OpenWork, Plan, Standing};
+use super::{Entry, Fate, Finish, OpenWork, Plan, Standing};
 use crate::cell::{
-    Batch, BatchNumber, Due, Length, Machine, Release, Roster, Ruler, Sequences, Slot, Station,
-    Time, Timeline, WorkingTime,
+    Batch, BatchNumber, Due, Machine, Release, Roster, Ruler, Sequences, Slot, Station, Time,
+    Timeline, WorkingTime,
 };
 
 /// The moment at which a plan is replaced.
@@ -119,10 +119,6 @@ impl Plan {
             let start = parts.fold(ready[entry].max(release), i64::max);
             let step = batch.and_then(|batch| batch.step(job.index, operation.number));
             let slot_micros = old.calendar.slot_micros;
-            let mut by_the_clock = |from: i64, length: Length| {
-                let time = if from > 0 { ruler.slot_end(from - 1) } else { handover.now };
-                ruler.slots_begun_before(time + length.micros(slot_micros)).max(from)
-            };
             let end = if let Some(free) = free.get_mut(machine.index()) {
                 let station = Station::of(machine, step);
                 let length = planned.within(station, operation.start..operation.end);
@@ -135,17 +131,24 @@ impl Plan {
                 .is_some_and(|it| work.entries[it].released >= operation.number)
             {
                 continue;
-            } else if start == 0 && operation.start <= old.ruler().slots_by(handover.now) {
-                // It has left already.
-                let back = old.ruler().slot_end(operation.end - 1);
-                by_the_clock(0, Length::Micros((back - handover.now).max(0)))
             } else {
-                let trip = step.and_then(|step| step.alternatives.first());
-                trip.map_or(start, |trip| by_the_clock(start, trip.duration))
+                let has_left = start == 0 && operation.start <= old.ruler().slots_by(handover.now);
+                let trip = step.and_then(|step| step.alternatives.first()).filter(|_| !has_left);
+                let back = match trip {
+                    Some(trip) => ruler.slot_start(start) + trip.duration.micros(slot_micros),
+                    None => old.ruler().slot_end(operation.end - 1),
+                };
+                let end = ruler.slots_begun_before(back).max(start + 1);
+                let Entry { released, remaining, .. } = self.entry(&operation);
+                // A job is not complete at closing time if it comes back in the night.
+                end + i64::from(
+                    operation.number == released + remaining && ruler.slot_end(end - 1) < back,
+                )
             };
             let elapsed_wait = step.and_then(|step| step.elapsed_wait);
             let wait = step.and_then(|step| step.wait).map_or(0, |it| it.slots(Some(slot_micros)));
-            ready[entry] = elapsed_wait.map_or(end, |length| by_the_clock(end, length)) + wait;
+            ready[entry] =
+                elapsed_wait.map_or(end, |it| ruler.slot_after(end, it.micros(slot_micros))) + wait;
             ends[entry] = Some(end);
         }
         ends

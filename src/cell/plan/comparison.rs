@@ -13,6 +13,8 @@ pub struct Comparison {
     /// Jobs that only the later one has, and jobs that only the earlier one still had to send.
     pub added_count: usize,
     pub left_count: usize,
+    /// Jobs that had an end, and are on hold.
+    pub held_count: usize,
     /// Those that became late, then those that became on time, then the others; each by how far.
     pub jobs: Vec<JobShift>,
 }
@@ -68,6 +70,11 @@ impl Plan {
                 .is_some_and(|it| self.work.entries[it].remaining > 0)
         };
         comparison.left_count = earlier.open_entries(heads).filter(|entry| !goes_on(entry)).count();
+
+        let was_planned =
+            |job| earlier.entry_of(job).is_some_and(|it| before[it].finish().is_some());
+        comparison.held_count =
+            self.work.entries.iter().filter(|it| it.is_held && was_planned(it.job)).count();
 
         // Revisions start at different moments, so times differ a little where nothing has moved.
         let slot_micros = self.summary.slot_micros.unwrap_or(i64::MAX);

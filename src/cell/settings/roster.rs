@@ -125,7 +125,7 @@ impl Presence {
         !self.crews.is_empty()
     }
 
-    /// How many are present, and when that may next change.
+    /// How many are present, and when that may next change. With none, that is when one may be back.
     pub fn at(&self, zone: &TimeZone, time: Time) -> (u32, Option<Time>) {
         let crews = self.crews.iter().flat_map(|(count, shifts)| {
             let gaps = Pattern::of(shifts).map(|it| it.gaps(zone, time..time + 2 * WEEK_MICROS));
@@ -133,10 +133,19 @@ impl Presence {
         });
         let absences: Vec<_> =
             crews.chain(self.downtime.iter().map(|it| (it.clone(), 1))).collect();
-        let absent =
-            absences.iter().filter(|(times, _)| times.contains(&time)).map(|it| it.1).sum();
-        let edges = absences.iter().flat_map(|(times, _)| [times.start, times.end]);
-        (self.count.saturating_sub(absent), edges.filter(|&edge| edge > time).min())
+        let edges = absences
+            .iter()
+            .flat_map(|(times, by)| [(times.start, -i64::from(*by)), (times.end, i64::from(*by))]);
+        let mut edges = Vec::from_iter(edges);
+        edges.sort_unstable();
+        let (past, coming) = edges.split_at(edges.partition_point(|edge| edge.0 <= time));
+        let present = i64::from(self.count) + past.iter().map(|edge| edge.1).sum::<i64>();
+        let mut later = present;
+        let change = coming.chunk_by(|one, next| one.0 == next.0).find(|edges| {
+            later += edges.iter().map(|edge| edge.1).sum::<i64>();
+            present > 0 || later > 0
+        });
+        (present.max(0) as u32, change.map(|edges| edges[0].0))
     }
 
     /// The slots that absences touch, each with how many are missing: all within the periods, and maybe

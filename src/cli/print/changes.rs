@@ -70,6 +70,9 @@ pub fn comparison(
         out,
         "{moved} moved. Jobs: {late} newly late, {on_time} newly on time, {added} new, {left} gone."
     )?;
+    if comparison.newly_held_job_count > 0 {
+        writeln!(out, "{}", crate::present::newly_held(comparison.newly_held_job_count as usize))?;
+    }
     shifts(out, jobs, comparison.shifted_job_count, zone)
 }
 

@@ -25,7 +25,7 @@ use crate::jobfile::values::{composed, folded, number};
 use crate::limits::MAX_MACHINES;
 use crate::present::words;
 
-const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier";
+const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier, or add a step after it if an assembly is to wait";
 const RETURNING: &str = "has the name of an earlier step, so it is taken for an alternative there; to run it again, number the steps";
 const ALTERNATIVES: &str = "rows with the same id and step are alternatives; if these are not, name other columns, as in --column id=Order+Line or --column step=Activity";
 const GUESSED_ALTERNATIVE: &str =

@@ -57,6 +57,7 @@ pub async fn page(visit: Visit, Query(params): Query<Params>) -> Result<Html<Str
                 (figure("Gone or finished", number(comparison.left_count), false))
                 (figure("Operations moved", number(comparison.moved_count), false))
             }
+            @if comparison.held_count > 0 { p.over { (crate::present::newly_held(comparison.held_count)) } }
             @if from.revision == to.revision && params.from == 0 && to.revision > Revision(1) {
                 p.muted { "The revision before this one is no longer stored." }
             } @else if comparison.jobs.is_empty() { p.muted { "No job ends at another time." } } @else { (shifts(&visit, &comparison, |_| true)) }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use maud::{Markup, html};
 
 use super::jobs;
-use crate::cell::{BatchNumber, JobRef, Part, PartState, Step};
+use crate::cell::{BatchNumber, JobRef, Part, PartState, Routing, Step};
 use crate::engine::{JobView, Placed};
 use crate::error::{Reason, Result};
 use crate::present::{self, words};
@@ -66,7 +66,8 @@ pub async fn section(visit: &Visit, job: &JobView) -> Result<Markup> {
                     tr {
                         td.id { (view.map_or(html! { (part.id) }, name)) @if holding.is_some_and(|it| it.link == part.link) { " " span.badge.held { "holds it up" } } }
                         td { (step(job, part.link.operation)) }
-                        td.over[part.state >= PartState::Held] { (present::part_state(part.state)) }
+                        @let missing = view.and_then(|it| it.batch.routing(it.job.index)).map_or(0, Routing::missing_quantity);
+                        td.over[part.state >= PartState::Held || missing > 0] { (present::part_state(part.state)) @if missing > 0 { ", short of " (words::count(missing, "piece")) } }
                         td { @if let Some(view) = view { (jobs::end(view, &visit.wording)) } }
                     }
                 }

@@ -73,7 +73,7 @@ impl<'a> Unhindered<'a> {
             let ready = parts.fold(arrival(problem, job, index, end), i64::max);
             let mut shortest = step.alternatives.iter().map(|it| it.duration).min()?;
             if self.is_outside(step) {
-                end = back_from_outside(problem, ready, shortest);
+                end = back_from_outside(problem, job, index, ready, shortest);
                 shortest = problem.clock().map_or(shortest, |_| 1);
             } else {
                 let capacity = |machine: usize| Capacity::Machines(vec![&self.machines[machine]]);

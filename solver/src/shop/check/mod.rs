@@ -5,6 +5,7 @@ mod resources;
 
 use std::collections::HashMap;
 
+use super::clock::Trip;
 use super::{Figures, Job, Machine, Operation, Problem, Proof, Step};
 use bounds::bound;
 pub use bounds::check_goal;
@@ -61,7 +62,9 @@ pub fn check(
             needs.dedup();
             machine.run(operation, step.family)?;
             resources::book(&mut ledgers, &needs, machine, operation, duration)?;
-        } else if (end, operation.changeover) != (back_from_outside(problem, start, duration), 0) {
+        } else if (end, operation.changeover)
+            != (back_from_outside(problem, &job, done, start, duration), 0)
+        {
             return Err(Violation::WrongLength(operation));
         }
         if !step.is_next {
@@ -106,8 +109,9 @@ fn arrival(problem: &Problem, job: &Job, step: usize, last_end: i64) -> i64 {
     own.max(job.step(step).release)
 }
 
-fn back_from_outside(problem: &Problem, start: i64, length: i64) -> i64 {
-    elapse(problem, start, length).max(start + 1)
+fn back_from_outside(problem: &Problem, job: &Job, step: usize, start: i64, length: i64) -> i64 {
+    let trip = Trip::new(length, job.step(step), step + 1 == job.step_count());
+    problem.clock().map_or(start + length, |clock| clock.back_from(start, trip))
 }
 
 fn elapse(problem: &Problem, end: i64, length: i64) -> i64 {

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use super::{Choice, Job, Machine, Model, Step};
 use crate::shop::changeovers::Changeovers;
+use crate::shop::clock::Trip;
 use crate::shop::cost::{Criterion, Measure};
 use crate::shop::resources::{Levels, Usage};
 use crate::shop::timing::Setup;
@@ -161,11 +162,11 @@ fn with_their_parts(
 impl Builder<'_> {
     fn add_job(&mut self, source: usize, is_expedited: bool) -> Result<(), Error> {
         let (job, first) = (self.problem.job(source), self.model.steps.len());
-        for step in job.steps() {
+        for (index, step) in job.steps().enumerate() {
             if self.model.choices.len() + step.alternatives.len() > MAX_ALTERNATIVES {
                 return Err(Error::TooLarge("more than 2^24 alternatives to search"));
             }
-            self.add_step(step);
+            self.add_step(step, index + 1 == job.step_count());
         }
         self.indices[source] = self.model.jobs.len() as u32;
         self.model.finish(Job {
@@ -180,11 +181,13 @@ impl Builder<'_> {
         Ok(())
     }
 
-    fn add_step(&mut self, step: &shop::Step) {
+    fn add_step(&mut self, step: &shop::Step, is_last: bool) {
         let (first_choice, has_clock) = (self.model.choices.len(), self.model.clock.is_some());
         let mut away = None;
         for &shop::Alternative { machine, duration } in &step.alternatives {
-            away = self.problem.machines()[machine].is_outside.then_some(duration);
+            away = self.problem.machines()[machine]
+                .is_outside
+                .then(|| Trip::new(duration, step, is_last));
             // A weekend can hold nearly all of it.
             let duration = if away.is_some() && has_clock { 1 } else { duration };
             let needs = self.needs_on(step, machine);

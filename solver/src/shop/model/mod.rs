@@ -85,8 +85,7 @@ pub struct Step {
     /// Both are 0 for a job's last step. Without a clock the second always is.
     pub wait: i64,
     elapsed_wait: i64,
-    /// Its duration by the clock, if it is outside work.
-    away: Option<i64>,
+    away: Option<super::clock::Trip>,
     /// See [`Step::is_next`](super::Step::is_next).
     pub is_next: bool,
     /// The least of its durations.

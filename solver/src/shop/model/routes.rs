@@ -29,13 +29,13 @@ impl Model {
     #[inline]
     pub fn back_from(&self, step: &Step, start: i64) -> Option<i64> {
         let away = step.away?;
-        Some(self.clock.as_ref().map_or(start + away, |it| it.after(start, away).max(start + 1)))
+        Some(self.clock.as_ref().map_or(start + away.length, |it| it.back_from(start, away)))
     }
 
     /// When it must leave to be back by `end`.
     pub fn leave_for(&self, step: &Step, end: i64) -> Option<i64> {
         let away = step.away?;
-        Some(self.clock.as_ref().map_or(end - away, |it| it.before(end, away).min(end - 1)))
+        Some(self.clock.as_ref().map_or(end - away.length, |it| it.leave_for(end, away)))
     }
 
     /// Each step's start and each job's end, as early as they can be with no changeovers or resources.

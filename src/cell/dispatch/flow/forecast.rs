@@ -12,7 +12,7 @@ pub(super) fn of(cell: &Cell, plan: &Plan, now: Time, watch: Watcher) -> Forecas
         let (release, entry) = (timing.release(operation), plan.entry(&operation));
         let is_last = operation.number == entry.released + entry.remaining;
         if machine == Machine::OUTSIDE {
-            let (trip, entry) = (timing.trip(operation, release), operation.entry as usize);
+            let (trip, entry) = (timing.trip(operation), operation.entry as usize);
             let (back, end) = (trip.end, timing.ruler.micros_by(trip.end));
             forecast.trips.push(trip);
             timing.rest(entry, operation.number, end, Some(back));

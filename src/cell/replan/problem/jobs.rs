@@ -146,7 +146,7 @@ impl ShopProblem<'_> {
             self.releases.push(slot);
         }
         if let Some((back, ruler)) = ties.back.zip(self.ruler.as_mut()) {
-            let micros = back - ruler.time_reached(ties.ready);
+            let micros = back - ruler.slot_start(ties.ready);
             steps[0].alternatives[0].duration = self.by_the_clock(Length::Micros(micros.max(1)));
         }
     }

@@ -117,6 +117,7 @@ pub fn outcome(visit: &Visit, effect: Option<&Effect>) -> Markup {
         } }
         p { "With the changes: " (Verdict::of(schedule, settings)) }
         @if let Some(baseline) = baseline { p.muted { "Without them: " (Verdict::of(baseline, settings)) } }
+        @if comparison.held_count > 0 { p.over { (crate::present::newly_held(comparison.held_count)) } }
         @if comparison.job_count > 0 { (compare::shifts(visit, comparison, |_| true)) }
     }
 }
