@@ -40,12 +40,21 @@ pub fn replan(
     aim: Aim,
     options: &Options,
 ) -> Result<(Schedule, usize), Error> {
+    if aim != Aim::Adapt || hand.quoting_effort.is_none() {
+        return adapt(problem, hand, aim, options);
+    }
+    problem.validate()?;
+    // The usual search may go on until it is stopped, so a promise that takes a search comes first.
+    let find = || quote::Promise::of(problem, hand, options);
+    let early = UnitShop::of(problem).is_none().then(find);
     let usual = adapt(problem, hand, aim, options)?;
-    let quoted = match aim {
-        Aim::Adapt => quote::as_quoted(problem, hand, &usual.0, options)?,
-        _ => None,
-    };
-    Ok(quoted.unwrap_or(usual))
+    if usual.0.figures().late_job_count > 0
+        && let Some(promise) = early.unwrap_or_else(find)?
+        && let Some(kept) = promise.instead_of(&usual.0, problem, hand)?
+    {
+        return Ok(kept);
+    }
+    Ok(usual)
 }
 
 fn adapt(

@@ -57,58 +57,83 @@ pub fn quote(
     })
 }
 
-/// If `usual` has a new job late or harms another, and neither need be: a better schedule, and its moves.
-pub(super) fn as_quoted(
-    problem: &Problem,
-    hand: &Hand,
-    usual: &Schedule,
-    options: &Options,
-) -> Result<Option<(Schedule, usize)>, Error> {
-    if hand.quoting_effort.is_none() || usual.figures().late_job_count == 0 {
-        return Ok(None);
-    }
-    let counts = hand.counts(problem.job_count());
-    let new = || (0..counts.len()).filter(|&job| counts[job] == 0);
-    let has_new_part =
-        |job: usize| counts[job] > 0 && problem.job(job).parts().any(|it| counts[it] == 0);
-    if !(1..=MAX_QUOTED_JOBS).contains(&new().count())
-        || (0..counts.len()).any(has_new_part)
-        || new().any(|job| problem.job(job).is_expedited)
-    {
-        return Ok(None);
-    }
-    let fitting = Fitting::new(problem, hand, options)?;
-    let model = &fitting.model;
-    let dues = fitting.for_new_jobs(|job| problem.job(job.source).due);
-    let tighter = |(old, new): (&Deadline, &Deadline)| if new.weight > 0 { *new } else { *old };
-    let deadlines: Vec<_> =
-        model.criteria[0].deadlines.iter().zip(&dues.deadlines).map(tighter).collect();
-    let jobs = || model.jobs.iter().zip(&deadlines);
-    let is_kept = jobs().all(|(job, it)| usual.completion(job.source) <= Some(it.slot));
-    let worst = jobs().filter_map(|(job, it)| Some(it.slot - problem.job(job.source).due?)).max();
-    let (_, earliest_ends) = model.earliest_times();
-    let is_hopeless = usual.proof().map(|proof| proof.lower_bound) > worst
-        || fitting.new_jobs().any(|(index, _)| earliest_ends[index] > deadlines[index].slot);
-    if is_kept || is_hopeless {
-        return Ok(None);
+/// The order that a quote for the new jobs has found, or one that has them on time with less search.
+pub(super) struct Promise<'a> {
+    fitting: Fitting<'a>,
+    /// The new jobs' tardiness.
+    dues: Criterion,
+    order: Vec<Pick>,
+}
+
+impl<'a> Promise<'a> {
+    /// `None` if no quote can have given the new jobs their due dates.
+    pub fn of(
+        problem: &Problem,
+        hand: &Hand,
+        options: &Options<'a>,
+    ) -> Result<Option<Self>, Error> {
+        if hand.quoting_effort.is_none() {
+            return Ok(None);
+        }
+        let counts = hand.counts(problem.job_count());
+        let new = || (0..counts.len()).filter(|&job| counts[job] == 0);
+        let has_new_part =
+            |job: usize| counts[job] > 0 && problem.job(job).parts().any(|it| counts[it] == 0);
+        if hand.operations.is_empty()
+            || !(1..=MAX_QUOTED_JOBS).contains(&new().count())
+            || (0..counts.len()).any(has_new_part)
+            || new().any(|job| problem.job(job).is_expedited)
+        {
+            return Ok(None);
+        }
+        let fitting = Fitting::new(problem, hand, options)?;
+        let dues = fitting.for_new_jobs(|job| problem.job(job.source).due);
+        if dues.value(&fitting.model.earliest_times().1, 0) > 0 {
+            return Ok(None);
+        }
+        let mut order = fitting.first_fit();
+        if !fitting.meets(&dues, &order) {
+            order = fitting.sooner(order, &fitting.at_once(), fitting.least_ends());
+        }
+        Ok(Some(Self { fitting, dues, order }))
     }
 
-    let is_on_time = |order: &[Pick]| dues.value(&Timing::after(model, order).parts, 0) == 0;
-    let mut order = fitting.first_fit();
-    for (criterion, floor) in [(&fitting.at_once(), fitting.least_ends()), (&dues, 0)] {
-        if !is_on_time(&order) {
-            order = fitting.sooner(order, criterion, floor);
+    /// If `usual` has a new job late or harms another, and neither need be: a better schedule, and its moves.
+    pub fn instead_of(
+        self,
+        usual: &Schedule,
+        problem: &Problem,
+        hand: &Hand,
+    ) -> Result<Option<(Schedule, usize)>, Error> {
+        let Self { fitting, dues, mut order } = self;
+        let model = &fitting.model;
+        let tighter = |(old, new): (&Deadline, &Deadline)| if new.weight > 0 { *new } else { *old };
+        let deadlines: Vec<_> =
+            model.criteria[0].deadlines.iter().zip(&dues.deadlines).map(tighter).collect();
+        let jobs = || model.jobs.iter().zip(&deadlines);
+        let is_kept = jobs().all(|(job, it)| usual.completion(job.source) <= Some(it.slot));
+        let worst =
+            jobs().filter_map(|(job, it)| Some(it.slot - problem.job(job.source).due?)).max();
+        if is_kept || usual.proof().map(|proof| proof.lower_bound) > worst {
+            return Ok(None);
         }
+
+        if !fitting.meets(&dues, &order) {
+            order = fitting.sooner(order, &dues, 0);
+        }
+        if !fitting.meets(&dues, &order) {
+            return Ok(None);
+        }
+        let calm =
+            Slack::of(&fitting.searched, &order, &deadlines).nearest_to(fitting.wanted(usual));
+        let order =
+            fitting.harmless(calm).filter(|calm| fitting.meets(&dues, calm)).unwrap_or(order);
+        let moved = hand.baseline(model, Price::FREE).moved_steps(model, &order).count();
+        // The bucket scheduler moves on from an order that is not optimal.
+        let (schedule, strayed) =
+            adapt(problem, &fitting.hand_of(&order), Aim::Keep, &no_search())?;
+        Ok((strayed == 0).then_some((schedule, moved)))
     }
-    if !is_on_time(&order) {
-        return Ok(None);
-    }
-    let calm = Slack::of(&fitting.searched, &order, &deadlines).nearest_to(fitting.wanted(usual));
-    let order = fitting.harmless(calm).filter(|calm| is_on_time(calm)).unwrap_or(order);
-    let moved = hand.baseline(model, Price::FREE).moved_steps(model, &order).count();
-    // The bucket scheduler moves on from an order that is not optimal.
-    let (schedule, strayed) = adapt(problem, &fitting.hand_of(&order), Aim::Keep, &no_search())?;
-    Ok((strayed == 0).then_some((schedule, moved)))
 }
 
 /// A model whose first criterion is the harm to the jobs in hand.
@@ -171,6 +196,10 @@ impl<'a> Fitting<'a> {
     fn least_ends(&self) -> i128 {
         let (_, earliest_ends) = self.model.earliest_times();
         self.new_jobs().map(|(index, _)| i128::from(earliest_ends[index])).sum()
+    }
+
+    fn meets(&self, dues: &Criterion, order: &[Pick]) -> bool {
+        dues.value(&Timing::after(&self.model, order).parts, 0) == 0
     }
 
     fn in_gaps(&self) -> Vec<Pick> {

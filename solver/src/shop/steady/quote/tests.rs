@@ -1,3 +1,5 @@
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use fastrand::Rng;
 
 use super::*;
@@ -126,4 +128,26 @@ fn keeping_a_promise_in_a_large_shop_moves_few_operations() {
         4 * end < before.figures().makespan && 10 * moved < before.operations().count(),
         "{end} {moved}"
     );
+}
+
+#[test]
+fn a_promise_is_kept_though_the_usual_search_runs_until_it_is_stopped() {
+    for seed in 0..30 {
+        let rng = &mut Rng::with_seed(seed);
+        let mut old = samples::problem(rng, true);
+        old.set_goal(Goal::OnTime);
+        let (hand, new) = (hand_of(&shop::solve(&old, &options()).unwrap()), samples::job(rng));
+        let found = quote(&with(&old, std::slice::from_ref(&new)), &hand, 0, &options()).unwrap();
+        let end = found.safe.completion(old.job_count()).unwrap();
+
+        // Only the usual search reads this clock, whose time is up at once.
+        let stop = AtomicBool::new(false);
+        let clock = || {
+            stop.store(true, Ordering::Relaxed);
+            1.0
+        };
+        let options = Options { effort: Effort::Timed(&clock), stop: Some(&stop), ..options() };
+        let (after, _) = replan(&with(&old, &[new.due(end)]), &hand, Aim::Adapt, &options).unwrap();
+        assert!(after.completion(old.job_count()) <= Some(end), "seed {seed}");
+    }
 }
