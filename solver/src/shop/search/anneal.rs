@@ -74,6 +74,8 @@ struct Walk<'a> {
 pub fn walk(task: Task, from: &[Pick], boldness: f64, budget: &mut Budget, rng: &mut Rng) -> Found {
     let mut walk = Walk::new(task, from);
     budget.spend(20 * from.len());
+    // Only a plain model has a quick way to time a list. The price of resources allows for that.
+    let units_per_step = if task.model.is_plain || task.model.has_needs() { 1 } else { 4 };
     let mut best = Found { order: from.to_vec(), cost: task.cost(from) };
     let scale = walk.typical_rise();
     // Few of the moves that a hot walk strays by find their way back.
@@ -99,7 +101,7 @@ pub fn walk(task: Task, from: &[Pick], boldness: f64, budget: &mut Budget, rng: 
                 budget.spend(from.len());
             }
         }
-        let steps_timed = std::mem::take(&mut walk.draft.steps_timed);
+        let steps_timed = std::mem::take(&mut walk.draft.steps_timed) * units_per_step;
         let dragged = walk.shifts.moved.len() * usize::from(task.model.has_assemblies);
         budget.spend(UNITS_PER_MOVE * (1 + dragged) + steps_timed + task.model.jobs.len() / 4);
     }

@@ -132,9 +132,10 @@ fn price_of(model: &Model) -> u64 {
         Some(1..=4) => 1,
         Some(_) => 4,
     };
-    let ties = if model.has_needs() { 36 } else { 2 * u64::from(!model.is_plain) };
+    let (ties, uncached) =
+        if model.has_needs() { (36, 110) } else { (2 * u64::from(!model.is_plain), 7) };
     4 + off
         + ties
         + u64::from(model.has_changeovers())
-        + 7 * u64::from(model.steps.len() > CACHED_STEPS)
+        + uncached * u64::from(model.steps.len() > CACHED_STEPS)
 }
