@@ -14,6 +14,7 @@ mod neighbours;
 mod order_books;
 mod other_build;
 mod peer;
+mod quotes;
 mod scale;
 mod search;
 mod shapes;
@@ -72,7 +73,8 @@ async fn main() -> Result<()> {
         "rush" => live::rush_order().await,
         "cells" => scale::many_cells().await,
         "shop-growth" => search::growth(),
-        "shop-rush" => shop_rush::rush_order().await,
+        "quotes" => quotes::quote_and_submit().await,
+    "shop-rush" => shop_rush::rush_order().await,
         "board" => board::large_shop(None).await,
         "neighbours" => neighbours::waits().await,
         "calendars" => calendars::costs().await,
