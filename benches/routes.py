@@ -131,7 +131,7 @@ def by_peer(shop: Shop, workers: int) -> float:
 
 def main() -> None:
     taktd, folder = sys.argv[1], Path(sys.argv[2])
-    for effort in [0, EFFORTS[0]]:
+    for effort in [0, 1, 3]:
         run = by_taktd(taktd, large_shop(), effort)
         print(f"100,000 operations at an effort of {effort} s: {run}", flush=True)
 
