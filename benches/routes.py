@@ -93,7 +93,7 @@ def large_shop() -> Shop:
 def by_taktd(taktd: str, shop: Shop, effort: int) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         jobs, cell, output = (Path(folder, it) for it in ["jobs.csv", "cell.toml", "result.json"])
-        rows = [shop.rows[0].keys(), *(row.values() for row in shop.rows)]
+        rows = [list(shop.rows[0]), *(list(row.values()) for row in shop.rows)]
         jobs.write_text("\n".join(",".join(row) for row in rows))
         cell.write_text(shop.cell_file())
         command = [taktd, "solve", str(jobs), "--cell-file", str(cell), "--effort", str(effort)]
@@ -119,8 +119,8 @@ def by_peer(shop: Shop, workers: int) -> float:
             links += [(part, task) for part in alternatives[0]["after"].split("+") if part]
             for row in alternatives:
                 demands = [0] + [1] * len(operators)
-                needs = [machines[row["machine"]], *operators]
-                model.add_mode(task, needs, int(row["duration"]), demands)
+                machine = machines[row["machine"]]
+                model.add_mode(task, [machine, *operators], int(row["duration"]), demands)
         for task, following in itertools.pairwise(tasks):
             model.add_end_before_start(task, following)
         last_tasks[name] = tasks[-1]
