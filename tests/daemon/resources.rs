@@ -106,7 +106,7 @@ async fn a_need_that_is_unknown_or_can_never_be_met_is_refused_by_name() {
         ("name = \"fitter\"\ncount = 1", "\"welder\""),
         ("name = \"welder\"\ncount = 0", "never any \"welder\""),
         ("name = \"welder\"\ncount = 0\nshifts = { \"sat 06:00-14:00\" = 2 }", "can never be met"),
-        ("name = \"Weld\"\ncount = 1", "Weld"),
+        ("name = \"Weld\"\ncount = 1", "is already the name"),
     ] {
         daemon.write("cell.toml", format!("{start}{resource}"));
         let message = daemon.fails("cell apply d cell.toml");

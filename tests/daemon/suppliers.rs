@@ -124,7 +124,7 @@ async fn time_away_is_never_lost_in_a_night() {
         ("1,plater,20h,,\nj,2,brake,1h,,", "2027-03-02 08:00"),
         ("1,plater,20h,,\nj,2,plater,14h,,\nj,3,brake,1h,,", "2027-03-03 08:00"),
         ("1,plater,20h,12h,\nj,2,brake,1h,,", "2027-03-03 08:00"),
-        ("1,plater,3h,,2027-03-02\nj,2,brake,1h,,", "2027-03-02 11:00"),
+        ("1,plater,3h,,2027-03-02 07:00\nj,2,brake,1h,,", "2027-03-02 11:00"),
         ("1,brake,1h,,\nj,2,plater,20h,,", "2027-03-02 07:05"),
     ] {
         daemon

@@ -62,6 +62,5 @@ def test_a_planner_follows_a_gate_to_the_galvaniser_and_back_with_a_welder_off_s
     for job in ["G1-R", "R1"]:
         floor.run(f"progress {job} 30 done")
     report_until_idle(floor)
-    print(floor.run("results"))
     assert int(json.loads(floor.run("cell get --format json"))["status"]["open_job_count"]) == 0
-    assert "12 of 12" in floor.run("results") or "12 jobs" in floor.run("results")
+    assert "12 jobs" in floor.run("results")
