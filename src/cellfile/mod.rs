@@ -1,5 +1,6 @@
 //! A cell in TOML.
 
+mod dates;
 mod import_tables;
 mod resources;
 pub mod shift;
@@ -135,15 +136,15 @@ impl CellFile {
             let decoded = jobfile::decode_text(&bytes).ok().filter(|(_, notes)| notes.is_empty());
             // There is no flag to settle a guess, and a wrong one would rename a machine for good.
             let (text, _) = decoded.context("the file is not in UTF-8; save it as that")?;
-            toml::from_str::<Self>(&text)?.respelt(&[])
+            toml::from_str::<Self>(&text)?.with_iso_dates().respelt(&[])
         };
         read().with_context(|| path.display().to_string())
     }
 
-    /// With one spelling for names that differ only in Unicode normal form: the known one, or else
-    /// the first.
+    /// With one spelling for names that differ only in case or in Unicode normal form: the known one, or
+    /// else the first. Families keep their case.
     pub fn respelt(mut self, known: &[String]) -> Result<Self> {
-        let key = |name: &str| jobfile::composed(name).into_owned();
+        let key = jobfile::folded;
         let mut spellings: HashMap<_, _> =
             known.iter().map(|name| (key(name), name.clone())).collect();
         let mut respell = |name: &mut String| {
@@ -169,9 +170,15 @@ impl CellFile {
             .chain(&mut self.retired_machines)
             .flatten()
             .for_each(&mut respell);
+        let mut families = HashMap::new();
         for Changeover { machine, from, to, .. } in &mut self.changeovers {
-            let families = from.iter_mut().chain(to).map(|family| &mut family.0);
-            families.chain([machine]).for_each(&mut respell);
+            respell(machine);
+            for Written(family) in from.iter_mut().chain(to) {
+                *family = families
+                    .entry(jobfile::composed(family).into_owned())
+                    .or_insert_with(|| family.clone())
+                    .clone();
+            }
         }
         for text in self.extra_hours.iter_mut().flatten() {
             if let Some((times, machine)) = text.split_once(" for ") {

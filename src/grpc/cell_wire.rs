@@ -181,6 +181,9 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
         statuses,
         priorities,
         waits,
+        same_step,
+        day_length,
+        routings,
     } = settings;
     let columns = columns.into_iter().collect();
     let import = Import {
@@ -193,6 +196,9 @@ fn import_from(settings: api::ImportSettings) -> Result<Import> {
         statuses: statuses.into_iter().collect(),
         priorities: priorities.into_iter().collect(),
         waits,
+        same_step,
+        day_length,
+        routings,
     };
     match jobfile::Options::of_import(&import) {
         Ok(_) => Ok(import),
@@ -211,6 +217,9 @@ fn import_settings(import: &Import) -> Option<api::ImportSettings> {
         statuses,
         priorities,
         waits,
+        same_step,
+        day_length,
+        routings,
     } = import.clone();
     let (columns, skip_hidden) = (columns.into_iter().collect(), skips_hidden);
     let settings = api::ImportSettings {
@@ -223,6 +232,9 @@ fn import_settings(import: &Import) -> Option<api::ImportSettings> {
         statuses: statuses.into_iter().collect(),
         priorities: priorities.into_iter().collect(),
         waits,
+        same_step,
+        day_length,
+        routings,
     };
     (*import != Import::default()).then_some(settings)
 }

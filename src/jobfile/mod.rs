@@ -9,6 +9,7 @@ mod jobs;
 mod limits;
 mod options;
 mod records;
+mod routings;
 mod row;
 #[cfg(test)]
 mod tests;
@@ -22,7 +23,8 @@ use anyhow::{Result, ensure};
 pub use grid::decode_text;
 pub use header::{Choice, Mapping};
 pub use limits::MAX_FILE_BYTES;
-pub use options::{InputFormat, Options, Waits};
+pub use options::{InputFormat, Options, SameStep, Waits, parse_day_length};
+pub use routings::is_routings;
 pub use values::date::{caveat, parse_due, parse_release, parse_time, with_whole_year};
 pub use values::day::DateOrder;
 pub use values::length::{Unit, parse as parse_length};
@@ -56,6 +58,26 @@ impl JobFile {
 
 /// The error lists every bad value. See [`JobFile::keep_known_parts`] too.
 pub fn read(input: impl Read, options: &Options) -> Result<JobFile> {
+    let bytes = read_bytes(input)?;
+    read_rows(options, |sink| grid::read(&bytes, options, sink)).or_else(|error| {
+        let pair = routings::Pair::read(&bytes, options).unwrap_or(Err(error))?;
+        read_rows(options, |sink| pair.join(sink))
+    })
+}
+
+fn read_rows(
+    options: &Options,
+    rows: impl FnOnce(&mut dyn grid::RowSink) -> Result<()>,
+) -> Result<JobFile> {
+    let mut jobs = Jobs::new(options);
+    let mut records = Records::new(options, &mut jobs);
+    rows(&mut records)?;
+    let (announced_machines, mut findings) = records.finish()?;
+    let (batch, machines) = jobs.finish(announced_machines, &mut findings)?;
+    Ok(JobFile { batch, machines, notes: findings.into_notes() })
+}
+
+pub fn read_bytes(input: impl Read) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     input.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     ensure!(
@@ -63,10 +85,5 @@ pub fn read(input: impl Read, options: &Options) -> Result<JobFile> {
         "the file is over the limit of {} MiB",
         MAX_FILE_BYTES >> 20
     );
-    let mut jobs = Jobs::new(options);
-    let mut records = Records::new(options, &mut jobs);
-    grid::read(&bytes, options, &mut records)?;
-    let (announced_machines, mut findings) = records.finish()?;
-    let (batch, machines) = jobs.finish(announced_machines, &mut findings)?;
-    Ok(JobFile { batch, machines, notes: findings.into_notes() })
+    Ok(bytes)
 }

@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::header::{Choice, Mapping};
 use super::values::day::DateOrder;
-use super::values::length::Unit;
+use super::values::length::{Amount, DAY_MILLIS, Unit};
 use super::values::number::DecimalMark;
 use super::values::status::{self, Status};
 use crate::cell::{Import, Priority, Shop};
@@ -36,6 +36,15 @@ pub enum Waits {
     Clock,
 }
 
+/// What rows with the same id and step mean.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum SameStep {
+    /// One of them runs
+    Alternatives,
+    /// All of them run, one after another
+    InTurn,
+}
+
 pub struct Options {
     pub format: Option<InputFormat>,
     pub columns: Mapping,
@@ -48,6 +57,12 @@ pub struct Options {
     pub usual_sheet: String,
     pub skips_hidden: bool,
     pub waits: Option<Waits>,
+    pub same_step: Option<SameStep>,
+    /// The working time of a day in a duration.
+    pub day_millis: Option<f64>,
+    /// For orders that only name an item: the file with the items' steps, or else their sheet.
+    pub routings: Option<bytes::Bytes>,
+    pub routings_sheet: String,
     /// Whether the cell has shifts, between which a wait in working time stands still.
     pub has_nights: bool,
     /// Notes a duration without a unit even under the header `duration`, where it usually means slots.
@@ -78,7 +93,9 @@ impl Options {
             }
             choices.push(choice);
         }
-        require_short("sheet", &import.sheet)?;
+        require_short("sheet", &import.sheet).and(require_short("routings", &import.routings))?;
+        require_short("day_length", &import.day_length)?;
+        let day_length = Some(import.day_length.as_str()).filter(|text| !text.is_empty());
         for (key, count) in
             [("statuses", import.statuses.len()), ("priorities", import.priorities.len())]
         {
@@ -106,6 +123,13 @@ impl Options {
             usual_sheet: import.sheet.clone(),
             skips_hidden: import.skips_hidden,
             waits: setting("waits", &import.waits)?,
+            same_step: setting("same_step", &import.same_step)?,
+            day_millis: day_length
+                .map(parse_day_length)
+                .transpose()
+                .map_err(|problem| ("day_length", problem.into()))?,
+            routings: None,
+            routings_sheet: import.routings.clone(),
             has_nights: false,
             doubts_bare_durations: false,
             statuses: import.statuses.iter().map(status).collect::<Result<_, BadSetting>>()?,
@@ -117,6 +141,14 @@ impl Options {
             shop: None,
             zone: TimeZone::UTC,
         })
+    }
+}
+
+/// In milliseconds. A bare number is hours.
+pub fn parse_day_length(text: &str) -> Result<f64, &'static str> {
+    match Amount::parse(text, Unit::H, None) {
+        Ok(Amount::Millis(millis)) if (1.0..=DAY_MILLIS).contains(&millis) => Ok(millis),
+        _ => Err("must be a time of up to a day, such as 8h"),
     }
 }
 

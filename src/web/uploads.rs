@@ -34,6 +34,8 @@ pub struct Upload {
     pub cell: String,
     pub name: String,
     pub bytes: Bytes,
+    /// Where orders and their routings came as two files, in either order.
+    pub companion: Option<Bytes>,
 }
 
 pub struct Uploads {
@@ -58,11 +60,11 @@ impl Uploads {
         let busy = |_| Reason::Busy.because("other files are being uploaded; try again soon");
         let _while_arriving = self.arriving.try_acquire().map_err(busy)?;
         let received = tokio::time::timeout(UPLOAD_TIMEOUT, read_form(form)).await;
-        let (name, bytes, mode) = received.map_err(|_| {
+        let Received { name, bytes, companion, mode } = received.map_err(|_| {
             Reason::Interrupted.because("the file took over two minutes to arrive")
         })??;
         let key = random_hex(16)?;
-        self.keep(Upload { key: key.clone(), cell: cell.into(), name, bytes });
+        self.keep(Upload { key: key.clone(), cell: cell.into(), name, bytes, companion });
         Ok((key, mode))
     }
 
@@ -72,7 +74,11 @@ impl Uploads {
         kept.retain(|earlier| earlier.key != key);
         kept.push_back(Arc::new(upload));
         while kept.len() > MOST_FILES
-            || kept.iter().map(|it| it.bytes.len()).sum::<usize>() > MOST_BYTES
+            || kept
+                .iter()
+                .map(|it| it.bytes.len() + it.companion.as_ref().map_or(0, Bytes::len))
+                .sum::<usize>()
+                > MOST_BYTES
         {
             kept.pop_front();
         }
@@ -101,15 +107,21 @@ impl Uploads {
 pub fn file_field() -> Markup {
     html! {
         label.drop {
-            "An order list as Excel, OpenDocument, CSV or JSON, with a row for each step"
-            input type="file" name="file" required data-most-bytes=(MAX_FILE_BYTES);
+            "An order list as Excel, OpenDocument, CSV or JSON, with a row for each step. If the steps are in a file of routings, choose both."
+            input type="file" name="file" multiple required data-most-bytes=(MAX_FILE_BYTES);
         }
     }
 }
 
-/// The file's name and bytes, and the mode.
-async fn read_form(mut form: Multipart) -> Result<(String, Bytes, Option<String>)> {
-    let (mut file, mut mode) = (None, None);
+struct Received {
+    name: String,
+    bytes: Bytes,
+    companion: Option<Bytes>,
+    mode: Option<String>,
+}
+
+async fn read_form(mut form: Multipart) -> Result<Received> {
+    let (mut file, mut companion, mut mode) = (None, None, None);
     while let Some(field) = form.next_field().await.map_err(broken)? {
         match field.name() {
             Some("file") if file.is_none() => {
@@ -117,13 +129,18 @@ async fn read_form(mut form: Multipart) -> Result<(String, Bytes, Option<String>
                     field.file_name().unwrap_or_default().chars().take(NAME_LETTERS).collect();
                 file = Some((name, field.bytes().await.map_err(broken)?));
             }
+            Some("file") if companion.is_none() => {
+                companion = Some(field.bytes().await.map_err(broken)?)
+            }
             Some("mode") => mode = Some(field.text().await.map_err(broken)?),
-            _ => return Err(invalid("form", "it takes one file and a mode")),
+            _ => return Err(invalid("form", "it takes one or two files and a mode")),
         }
     }
     match file {
         Some((_, bytes)) if bytes.len() > MAX_FILE_BYTES => Err(too_large()),
-        Some((name, bytes)) if !name.is_empty() || !bytes.is_empty() => Ok((name, bytes, mode)),
+        Some((name, bytes)) if !name.is_empty() || !bytes.is_empty() => {
+            Ok(Received { name, bytes, companion, mode })
+        }
         _ => Err(invalid("file", "choose one first")),
     }
 }

@@ -48,6 +48,7 @@ mod replanning;
 mod resources;
 mod results;
 mod routes;
+mod routings;
 mod shop_files;
 mod shops;
 mod steady;

@@ -172,3 +172,18 @@ def test_improve_shows_the_better_plan_first_and_then_says_what_got_better(daemo
     expect(page.locator("#notice")).to_contain_text(
         re.compile(r"A better plan was found: the worst job goes from \d.* late to \d.* late")
     )
+
+
+def test_orders_and_their_routings_are_uploaded_together(floor, page):
+    files = {
+        "routes.csv": b"Item,Seq,Machine,Duration\nBOLT,1,saw,1h\nBOLT,1,mill,1h\nBOLT,2,booth,1h",
+        "orders.csv": b"Order,Item\nN1,BOLT",
+    }
+    page.goto(floor.board)
+    upload(page, [{"name": it, "mimeType": "text/csv", "buffer": files[it]} for it in files])
+    expect(page.locator(".notes")).to_contain_text("choose that under “Equal steps”")
+    page.get_by_label("Equal steps").select_option("in-turn")
+    expect(page.locator(".notes")).not_to_contain_text("Equal steps")
+    click(page, "Accept")
+    expect(page.locator("#notice")).to_contain_text("1 added")
+    assert "0/3" in floor.run("show --job N1")

@@ -80,6 +80,12 @@ pub struct Import {
     pub priorities: BTreeMap<String, i32>,
     #[serde(skip_serializing_if = "String::is_empty")]
     pub waits: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub same_step: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub day_length: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub routings: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

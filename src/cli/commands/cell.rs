@@ -228,10 +228,9 @@ async fn apply(args: &Apply, out: Out<'_>) -> Result<()> {
     file = file.respelt(present.as_ref().map_or(&[], |cell| &cell.machines))?;
     file.pacing = args.pacing.or(file.pacing);
     let present_import = present.as_ref().and_then(|cell| cell.import_settings.clone());
-    if let Some(api::ImportSettings { statuses, priorities, waits, .. }) = present_import {
-        if file.import.waits.is_empty() {
-            file.import.waits = waits;
-        }
+    if let Some(import) = present_import {
+        file.import.keep_omitted(&import);
+        let api::ImportSettings { statuses, priorities, .. } = import;
         file.statuses.get_or_insert_with(|| statuses.into_iter().collect());
         file.priorities.get_or_insert_with(|| priorities.into_iter().collect());
     }

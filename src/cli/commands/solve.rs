@@ -115,6 +115,10 @@ fn solve(
 
 /// How slots map to times, if they have a duration, and the zone in which the file's times are read.
 fn clock(args: &Args, cell_file: Option<&CellFile>) -> Result<(Option<Clock>, TimeZone)> {
+    ensure!(
+        cell_file.is_none_or(|file| !file.machines.is_empty()),
+        "the cell file has no machines; list them, as in machines = [\"saw\", \"mill\"]"
+    );
     let in_file =
         cell_file.map(CellFile::slot_duration).transpose().context("the cell file")?.flatten();
     let slot = args.slot_duration.or(in_file);

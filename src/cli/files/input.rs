@@ -1,9 +1,10 @@
 //! The job file argument.
 
 use std::collections::{BTreeSet, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
+use bytes::Bytes;
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
@@ -11,7 +12,8 @@ use crate::api;
 use crate::cell::Settings;
 use crate::cli::client::{self, Client};
 use crate::jobfile::{
-    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, Unit, Waits,
+    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, SameStep, Unit,
+    Waits,
 };
 
 #[derive(clap::Args)]
@@ -45,6 +47,15 @@ pub struct Input {
     /// Which time the wait column is in [default: working]
     #[arg(long, value_enum)]
     waits: Option<Waits>,
+    /// What rows with the same id and step mean [default: alternatives]
+    #[arg(long, value_enum, value_name = "MEANING")]
+    same_step: Option<SameStep>,
+    /// How long a day in a duration works, such as 8h [default: 24h]
+    #[arg(long, value_name = "TIME", value_parser = jobfile::parse_day_length)]
+    day_length: Option<f64>,
+    /// For orders that only name an item: the file, or the workbook's sheet, with each item's steps
+    #[arg(long, value_name = "FILE")]
+    routings: Option<String>,
 }
 
 impl Input {
@@ -83,6 +94,7 @@ impl Input {
         let import = shop.as_ref().map(|shop| shop.import.clone()).unwrap_or_default();
         let usual = Options::of_import(&import)
             .map_err(|(key, problem)| anyhow!("the cell's {key}: {problem}"))?;
+        let routings_name = self.routings.clone().unwrap_or(usual.routings_sheet);
         let options = Options {
             doubts_bare_durations: false,
             format: self.input_format.or(is_fjs.then_some(InputFormat::Fjs)),
@@ -97,6 +109,10 @@ impl Input {
             priorities: usual.priorities,
             skips_hidden: self.skip_hidden.unwrap_or(usual.skips_hidden),
             waits: self.waits.or(usual.waits),
+            same_step: self.same_step.or(usual.same_step),
+            day_millis: self.day_length.or(usual.day_millis),
+            routings: self.routings_file(&routings_name)?,
+            routings_sheet: routings_name,
             has_nights: settings.is_some_and(|it| !it.hours.shifts.is_empty()),
             shop,
             zone,
@@ -108,6 +124,18 @@ impl Input {
                 .and_then(|file| jobfile::read(file, &options)),
         };
         file.with_context(|| self.name())
+    }
+
+    /// `None` if the name may be a sheet's. The cell can only name a file beside the orders.
+    fn routings_file(&self, name: &str) -> Result<Option<Bytes>> {
+        let beside = || Path::new(name).file_name().map(|name| self.file.with_file_name(name));
+        let path = self.routings.as_ref().map(PathBuf::from).or_else(beside);
+        let is_file = |path: &PathBuf| {
+            path.is_file() || (self.routings.is_some() && path.extension().is_some())
+        };
+        let Some(path) = path.filter(is_file) else { return Ok(None) };
+        let bytes = std::fs::File::open(&path).map_err(Into::into).and_then(jobfile::read_bytes);
+        Ok(Some(bytes.with_context(|| path.display().to_string())?.into()))
     }
 }
 

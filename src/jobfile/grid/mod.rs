@@ -16,8 +16,22 @@ use super::options::{InputFormat, Options};
 
 /// Tells the format from the content, unless the options name it.
 pub fn read(bytes: &[u8], options: &Options, sink: &mut dyn RowSink) -> Result<()> {
+    read_sheet(bytes, options.sheet.as_deref(), options, sink)
+}
+
+pub fn is_workbook(bytes: &[u8]) -> bool {
+    matches!(workbook::open(bytes), Ok(Some(_)))
+}
+
+/// The same with another sheet than the options name.
+pub fn read_sheet(
+    bytes: &[u8],
+    sheet: Option<&str>,
+    options: &Options,
+    sink: &mut dyn RowSink,
+) -> Result<()> {
     if let Some(mut workbook) = workbook::open(bytes)? {
-        return workbook::read(workbook.as_mut(), options, sink);
+        return workbook::read(workbook.as_mut(), sheet, options, sink);
     }
     if let Some(format) = foreign::of_bytes(bytes) {
         return Err(foreign::refusal(format));

@@ -1,6 +1,6 @@
 //! What a column can be.
 
-pub const FIELDS: usize = 20;
+pub const FIELDS: usize = 27;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
@@ -32,6 +32,13 @@ pub enum Field {
     After,
     Parent,
     Needs,
+    Teardown,
+    Move,
+    Labour,
+    BaseQuantity,
+    Start,
+    End,
+    Item,
 }
 
 use Field::*;
@@ -60,6 +67,13 @@ impl Form {
                 After,
                 Parent,
                 Needs,
+                Teardown,
+                Move,
+                Labour,
+                BaseQuantity,
+                Start,
+                End,
+                Item,
             ],
         }
     }
@@ -87,6 +101,13 @@ impl Field {
         "after",
         "parent",
         "needs",
+        "teardown",
+        "move",
+        "labour",
+        "base_quantity",
+        "start",
+        "end",
+        "item",
     ];
 
     pub fn name(self) -> &'static str {
@@ -113,7 +134,8 @@ impl Field {
             After => &["after"],
             Parent => &["parent"],
             Needs => &["needs"],
-            TimePerPiece | Quantity | Setup | Status => &[],
+            TimePerPiece | Quantity | Setup | Status | Teardown | Move | Labour | BaseQuantity
+            | Start | End | Item => &[],
         }
     }
 
@@ -122,14 +144,35 @@ impl Field {
     }
 
     pub fn is_length(self) -> bool {
-        matches!(self, Duration | Wait | ElapsedWait | TimePerPiece | Setup | Remaining)
+        matches!(
+            self,
+            Duration
+                | Wait
+                | ElapsedWait
+                | TimePerPiece
+                | Setup
+                | Remaining
+                | Teardown
+                | Move
+                | Labour
+        )
     }
 
     /// A controller needs some of these as much as the planner does. The others may well mean something else.
     pub fn is_attribute_too(self) -> bool {
-        matches!(
+        !matches!(
             self,
-            Quantity | Status | DoneQuantity | Remaining | ElapsedWait | After | Parent | Needs
+            Id | FirstMachine
+                | Operations
+                | Due
+                | Step
+                | Machine
+                | Duration
+                | Release
+                | Family
+                | Wait
+                | TimePerPiece
+                | Setup
         )
     }
 

@@ -9,7 +9,6 @@ use super::{Field, Form, Header, Source};
 use crate::error::quoted;
 use crate::jobfile::row::Row;
 use crate::jobfile::values::date::Readings;
-use crate::jobfile::values::length::Unit;
 use crate::jobfile::values::status::Status;
 use crate::jobfile::values::{number, placeholder};
 
@@ -22,28 +21,50 @@ fn fits(values: Values, column: usize, sample: &[Row]) -> bool {
         Values::Any => true,
         Values::WithDigits => texts.any(|text| text.contains(|c: char| c.is_ascii_digit())),
         Values::Numbers => texts.any(is_number),
+        Values::StepNumbers => {
+            let labels: Vec<_> = texts
+                .map(|text| (is_number(text), number::labelled(text).map(|it| it.0)))
+                .collect();
+            labels.iter().any(|it| it.0)
+                || labels.iter().all(|it| it.1.is_some() && it.1 == labels[0].1)
+        }
+        Values::Moments => texts.any(|text| text.contains(':')),
         Values::Statuses => texts.any(|text| Status::named(text, &[]).is_some()),
         Values::Dates => texts.any(|text| Readings::of(text, &TimeZone::UTC, true, None).is_date()),
     }
 }
 
-fn texts<'a>(column: usize, sample: &'a [Row]) -> impl Iterator<Item = &'a str> {
+pub(super) fn texts<'a>(column: usize, sample: &'a [Row]) -> impl Iterator<Item = &'a str> {
     let texts = sample.iter().map(move |row| row.text(column));
     texts.filter(|text| !text.is_empty() && !placeholder::is_null(text))
 }
 
 impl Header {
     pub(super) fn guess(mut self, sample: &[Row]) -> Self {
-        let parts = [Field::Duration, Field::TimePerPiece, Field::Quantity, Field::Setup];
+        use Field::*;
+        let parts = [
+            Duration,
+            TimePerPiece,
+            Quantity,
+            Setup,
+            Teardown,
+            Labour,
+            BaseQuantity,
+            Start,
+            End,
+            Item,
+        ];
         for &field in self.form.fields().iter().filter(|field| !parts.contains(field)) {
             self.take_usual(field, sample);
         }
         if self.form == Form::Routing {
             self.rival_id = self.repeating_order(sample);
+            self.prefer_sequence(sample);
             self.doubt_step(sample);
-            self.guess_duration(sample);
+            self.guess_times(sample);
             self.guess_quantity(sample);
             self.join_units(sample);
+            self.unused_times = self.notes_of_unused_times(sample);
         }
         self
     }
@@ -88,19 +109,24 @@ impl Header {
         }
     }
 
-    /// A duration under its own name is whole, and so is a total.
-    fn guess_duration(&mut self, sample: &[Row]) {
-        if !self.has(Field::TimePerPiece) {
-            if self.has(Field::Duration) {
-                return;
-            }
-            match self.take_usual(Field::Duration, sample) {
-                Some(usual::TOTAL_TIME) => return,
-                Some(_) => {}
-                None => _ = self.take_usual(Field::TimePerPiece, sample),
-            }
+    /// Where `step` has names, and a column of numbers puts a job's rows in another order, that wins.
+    fn prefer_sequence(&mut self, sample: &[Row]) {
+        let own =
+            self.column(Field::Step).filter(|_| self.source(Field::Step) == Some(Source::Own));
+        let (Some(names), Some(id)) = (own, self.column(Field::Id)) else { return };
+        let is_out_of_order = |&column: &usize| {
+            let number = |row: &Row| number::parse(row.text(column), None)?.ok();
+            let falls = |pair: &[Row]| {
+                pair[0].text(id) == pair[1].text(id)
+                    && number(&pair[0]).zip(number(&pair[1])).is_some_and(|(one, next)| next < one)
+            };
+            usual::likeness(&self.titles[column], Field::Step).is_some()
+                && sample.windows(2).any(falls)
+        };
+        let sequence = self.unclaimed().find(is_out_of_order);
+        if let Some(column) = sequence.filter(|_| !fits(Values::StepNumbers, names, sample)) {
+            self.claim(Field::Step, Source::Usual, vec![vec![column]]);
         }
-        self.take_usual(Field::Setup, sample);
     }
 
     /// Beside whole durations a quantity is not needed, so a doubt about its column is no fault.
@@ -120,12 +146,12 @@ impl Header {
         }
     }
 
-    fn disown(&mut self, field: Field) {
+    pub(super) fn disown(&mut self, field: Field) {
         (self.parts[field as usize], self.sources[field as usize]) = (Vec::new(), None);
     }
 
     /// Answers with the rank of the name that it took.
-    fn take_usual(&mut self, field: Field, sample: &[Row]) -> Option<usize> {
+    pub(super) fn take_usual(&mut self, field: Field, sample: &[Row]) -> Option<usize> {
         self.take_usual_from(0, field, sample)
     }
 
@@ -134,34 +160,19 @@ impl Header {
             return None;
         }
         let candidate = |column: usize| {
-            let Likeness { rank, values } = usual::likeness(&self.titles[column], field)?;
+            let Likeness { rank, values, is_in_step_table } =
+                usual::likeness(&self.titles[column], field)?;
             let is_time_of_day =
                 [Field::Due, Field::Release].into_iter().any(|date| self.is_time_of(date, column));
             // The short form needs a due date, so a bad one is better named than missed.
             let is_needed = self.form == Form::Short && values == Values::WithDigits;
             (rank >= best_rank && !is_time_of_day && (is_needed || fits(values, column, sample)))
-                .then_some((rank, column))
+                .then_some(((rank, !is_in_step_table), column))
         };
         let found: Vec<_> = self.unclaimed().filter_map(candidate).collect();
         let best = found.iter().map(|&(rank, _)| rank).min()?;
         let columns = found.into_iter().filter(|&(rank, _)| rank == best).map(|(_, column)| column);
         self.claim(field, Source::Usual, vec![columns.collect()]);
-        Some(best)
-    }
-
-    /// A column of units counts for the time just before it. `M` alone could be metres.
-    fn join_units(&mut self, sample: &[Row]) {
-        for &field in self.form.fields().iter().filter(|field| field.is_length()) {
-            let &[column] = self.parts(field) else { continue };
-            let is_time_unit =
-                |text: &str| Unit::named(text).is_some() && !text.eq_ignore_ascii_case("m");
-            if self.unclaimed().any(|it| it == column + 1)
-                && usual::is_unit(&self.titles[column + 1])
-                && self.titles[column].unit.is_none()
-                && texts(column + 1, sample).any(is_time_unit)
-            {
-                self.parts[field as usize].push(column + 1);
-            }
-        }
+        Some(best.0)
     }
 }

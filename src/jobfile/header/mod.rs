@@ -8,6 +8,7 @@ mod guess;
 mod mapping;
 mod notes;
 mod stacked;
+mod times;
 mod title;
 mod usual;
 
@@ -21,6 +22,7 @@ pub use title::bare;
 use super::limits::MAX_COLUMNS;
 use super::row::Row;
 use super::values::length::Unit;
+use super::values::measure::Measure;
 use super::values::trimmed;
 use crate::error::quoted;
 use field::FIELDS;
@@ -48,6 +50,12 @@ pub struct Header {
     absent: Vec<String>,
     /// A column of orders that repeat, where no id does.
     rival_id: Option<usize>,
+    /// A note for each column of times that has no field.
+    unused_times: Vec<String>,
+}
+
+pub fn is_usual_for(field: Field, name: &str) -> bool {
+    usual::likeness(&Title::of(name), field).is_some()
 }
 
 impl Header {
@@ -72,6 +80,12 @@ impl Header {
         };
         header.join_times();
         header
+    }
+
+    /// By the names alone, and whatever it lacks.
+    pub fn of_routing_form(cells: &[&str], mapping: &Mapping) -> Self {
+        let [_, routing] = Self::in_both_forms(cells, mapping);
+        routing.guess(&[])
     }
 
     /// The same without the usual names.
@@ -103,7 +117,7 @@ impl Header {
             "" => format!("column {}", column + 1),
             name => name.strip_prefix("attributes.").unwrap_or(name).into(),
         };
-        let (parts, sources, conflict, absent, rival_id) = Default::default();
+        let (parts, sources, conflict, absent, rival_id, unused_times) = Default::default();
         let blank = Self {
             form: Form::Short,
             names: cells.iter().enumerate().map(name).collect(),
@@ -113,6 +127,7 @@ impl Header {
             conflict,
             absent,
             rival_id,
+            unused_times,
         };
         [blank.clone(), Self { form: Form::Routing, ..blank }].map(|mut header| {
             header.take_chosen(mapping);
@@ -232,6 +247,11 @@ impl Header {
         match self.form {
             Form::Short => Field::Operations,
             Form::Routing if self.has(Field::TimePerPiece) => Field::TimePerPiece,
+            Form::Routing
+                if !self.has(Field::Duration) && self.has(Field::Start) && self.has(Field::End) =>
+            {
+                Field::End
+            }
             Form::Routing => Field::Duration,
         }
     }
@@ -281,6 +301,7 @@ impl Header {
     /// How much like a header the row is. A workbook with both forms is read for the short one.
     pub fn score(&self) -> usize {
         match self.is_complete() {
+            true if self.work_field() == Field::End => Self::COMPLETE - 1,
             true if self.is_guessed() => Self::COMPLETE,
             true => Self::COMPLETE + 1 + usize::from(self.form == Form::Short),
             false => {
@@ -302,7 +323,18 @@ impl Header {
     }
 
     pub fn unit(&self, field: Field) -> Option<Unit> {
-        self.titles[self.column(field)?].unit
+        self.measure(field).unit
+    }
+
+    pub fn measure(&self, field: Field) -> Measure {
+        self.column(field).map(|column| self.titles[column].measure).unwrap_or_default()
+    }
+
+    /// Whether a time may be for fewer pieces than the step has.
+    pub fn may_need_quantity(&self) -> bool {
+        self.has(Field::TimePerPiece)
+            || self.parts(Field::Duration).len() > 1
+            || self.measure(Field::Labour).depends_on_pieces()
     }
 
     pub fn is_attribute(&self, column: usize) -> bool {

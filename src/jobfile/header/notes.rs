@@ -18,7 +18,6 @@ const LIKE_DUE: [&str; 9] = [
     "liefertermin",
     "faellig",
 ];
-const BASE_QUANTITIES: [&str; 4] = ["basequantity", "baseqty", "basismenge", "per"];
 
 impl Header {
     /// The names of the columns that a field has under another name than its own.
@@ -85,6 +84,7 @@ impl Header {
             })
             .chain(self.doubt_of_id())
             .chain(self.doubts_of_duration())
+            .chain(self.unused_times.iter().cloned())
     }
 
     fn doubt_of_id(&self) -> Option<String> {
@@ -96,7 +96,7 @@ impl Header {
         ))
     }
 
-    fn meant_as(&self, title: &Title) -> Option<(Field, &'static str)> {
+    pub(super) fn meant_as(&self, title: &Title) -> Option<(Field, &'static str)> {
         let name = title.bare.as_str();
         let lacks = |field: Field| self.source(field).is_none();
         let is_like = |field: Field| {
@@ -131,7 +131,7 @@ impl Header {
             _ if lacks(Field::Setup) && usual::likeness(title, Field::Setup).is_some() => {
                 Some((Field::Setup, "to add it to the duration"))
             }
-            _ if usual::is_unit(title)
+            _ if usual::subject_of_units(title).is_some()
                 && self.unit(Field::Duration).is_none()
                 && self.parts(Field::Duration).len() == 1 =>
             {
@@ -152,7 +152,9 @@ impl Header {
         };
         let (field, time) = (self.work_field(), &self.names[self.column(self.work_field())?]);
         match field {
-            Field::Duration if self.source(field) == Some(Source::Usual) => {
+            Field::Duration
+                if self.source(field) == Some(Source::Usual) && self.parts(field).len() == 1 =>
+            {
                 let taken = self.column(Field::Quantity).map(|it| quoted(&self.names[it]));
                 let quantity = taken.or_else(|| {
                     named(&|title| usual::likeness(title, Field::Quantity).is_some())
@@ -163,11 +165,16 @@ impl Header {
                     quoted(&format!("time_per_piece={time}"))
                 ))
             }
-            Field::TimePerPiece => {
-                let base = named(&|title| BASE_QUANTITIES.contains(&title.bare.as_str()))?;
+            Field::TimePerPiece if !self.has(Field::BaseQuantity) => {
+                let base = self
+                    .unclaimed()
+                    .map(|it| &self.names[it])
+                    .find(|name| super::bare(name) == "per")?;
                 Some(format!(
-                    "{} is taken as the time for one piece, whatever {base} says",
-                    quoted(time)
+                    "{} is taken as the time for one piece; if it is for as many as {} says, give --column {}",
+                    quoted(time),
+                    quoted(base),
+                    quoted(&format!("base_quantity={base}"))
                 ))
             }
             _ => None,

@@ -92,7 +92,7 @@ impl Header {
             let both = format!("{upper} {}", row.text(column));
             let is_settled = match source(column) {
                 Some(Source::Chosen) => true,
-                Some(Source::Own) => self.conflict.is_none() && !Title::of(&both).is_per_piece,
+                Some(Source::Own) => self.conflict.is_none() && !Title::of(&both).is_per_piece(),
                 _ => false,
             };
             if !is_settled && is_known(&both) { both.trim().to_owned() } else { upper.into() }
@@ -102,9 +102,9 @@ impl Header {
         let mut header =
             Self::of(&names.iter().map(String::as_str).collect::<Vec<_>>(), mapping, sample);
         for (column, title) in header.titles.iter_mut().enumerate() {
-            let before = self.titles.get(column).and_then(|it| it.unit);
-            let below = Title::of(row.text(column)).unit;
-            title.unit = title.unit.or(before).or(below);
+            let before = self.titles.get(column).and_then(|it| it.measure.unit);
+            let below = Title::of(row.text(column)).measure.unit;
+            title.measure.unit = title.measure.unit.or(before).or(below);
         }
         (names, header)
     }

@@ -1,90 +1,60 @@
 //! A column's name, taken apart.
 
 use super::Field;
-use crate::jobfile::values::composed;
+pub use crate::jobfile::values::bare;
 use crate::jobfile::values::length::Unit;
+use crate::jobfile::values::measure::Measure;
+use crate::jobfile::values::words;
 
-/// No name that means anything here is longer.
-const LONGEST: usize = 200;
-const PIECE: [&str; 12] = [
-    "piece", "pieces", "pc", "pcs", "unit", "part", "each", "ea", "stueck", "stk", "st", "einheit",
-];
-const PER: [&str; 3] = ["per", "pro", "je"];
+/// What ERPs call the table of an order's steps, where they put that in each of its columns' names.
+const STEP_TABLES: &str = "workorders workorder workorderids operations operation routing routings \
+    steps arbeitsauftraege vorgaenge arbeitsgaenge arbeitsplan";
 
 #[derive(Clone)]
 pub struct Title {
-    /// In lower case, with letters and digits alone, and umlauts spelt out.
     pub bare: String,
     /// The same without a unit: `runtime` for "Run time (min/pc)".
     pub stem: String,
-    pub unit: Option<Unit>,
-    pub is_per_piece: bool,
+    pub measure: Measure,
+    /// The rest of a name such as "Work Orders/Work Center" or "Workstation (Operations)".
+    pub in_step_table: Option<Box<Title>>,
 }
 
 impl Title {
     pub fn of(name: &str) -> Self {
-        let (mut words, mut unit, mut is_per_piece) = (words(name), None, false);
-        let bare = bare(name);
-        loop {
-            let dropped = match &words.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-                [.., per, piece] if PER.contains(per) && PIECE.contains(piece) => {
-                    is_per_piece = true;
-                    2
-                }
-                [.., last] if unit.is_none() && Unit::named(last).is_some() => {
-                    unit = Unit::named(last);
-                    1
-                }
-                [.., "in" | "per"] if unit.is_some() => 1,
-                [_, .., "pcs" | "pieces" | "stk" | "stueck"] => 1,
-                _ => break,
-            };
-            words.truncate(words.len() - dropped);
+        let is_table = |text: &str| STEP_TABLES.split(' ').any(|it| it == bare(text));
+        let after = name.split_once('/').filter(|it| is_table(it.0)).map(|it| it.1);
+        let before = || name.rsplit_once('(').filter(|it| is_table(it.1)).map(|it| it.0);
+        match after.or_else(before).map(Self::plain) {
+            Some(inner) => Self {
+                measure: inner.measure,
+                in_step_table: Some(Box::new(inner)),
+                ..Self::plain(name)
+            },
+            None => Self::plain(name),
         }
+    }
+
+    fn plain(name: &str) -> Self {
+        let (mut words, bare) = (words(name), bare(name));
+        let mut measure = Measure::taken_from(&mut words);
         let fused = |field: Field| {
             let rest = bare.strip_prefix(field.name()).filter(|&rest| rest != "s")?;
             Some((field.name().to_owned(), Unit::named(rest.strip_prefix("in").unwrap_or(rest))?))
         };
-        match fused(Field::Duration).or_else(|| fused(Field::Wait)) {
-            Some((stem, unit)) => Self { bare, stem, unit: Some(unit), is_per_piece },
-            None => Self { bare, stem: words.concat(), unit, is_per_piece },
+        let mut stem = words.concat();
+        if let Some((name, unit)) = fused(Field::Duration).or_else(|| fused(Field::Wait)) {
+            (stem, measure.unit) = (name, Some(unit));
         }
+        Self { bare, stem, measure, in_step_table: None }
     }
 
     pub fn is_own(&self, name: &str, field: Field) -> bool {
-        let has_unit = field.is_length() && self.unit.is_some() && !self.is_per_piece;
+        let has_unit = field.is_length() && self.measure.unit.is_some() && !self.is_per_piece();
         self.bare == name || (has_unit && self.stem == name)
     }
-}
 
-pub fn bare(name: &str) -> String {
-    let mut bare = String::new();
-    for letter in composed(&name[..name.floor_char_boundary(LONGEST)]).to_lowercase().chars() {
-        match letter {
-            'ä' => bare.push_str("ae"),
-            'ö' => bare.push_str("oe"),
-            'ü' => bare.push_str("ue"),
-            'ß' => bare.push_str("ss"),
-            _ if letter.is_alphanumeric() => bare.push(letter),
-            _ => {}
-        }
+    pub fn is_per_piece(&self) -> bool {
+        self.measure.depends_on_pieces()
     }
-    bare
-}
-
-/// Parted at marks and in `camelCase`, with a slash as "per".
-pub fn words(name: &str) -> Vec<String> {
-    let (mut spaced, mut before) = (String::new(), ' ');
-    for letter in composed(&name[..name.floor_char_boundary(LONGEST)]).chars() {
-        if before.is_lowercase() && letter.is_uppercase() {
-            spaced.push(' ');
-        }
-        if letter == '/' {
-            spaced.push_str(" per ")
-        } else {
-            spaced.push(letter)
-        }
-        before = letter;
-    }
-    spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(bare).collect()
 }

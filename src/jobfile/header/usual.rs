@@ -2,6 +2,7 @@
 
 use super::Field::{self, *};
 use super::title::Title;
+use crate::jobfile::values::measure::{Basis, Measure};
 
 /// What a column's values must be for its name to count.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,6 +14,10 @@ pub enum Values {
     /// And no bare numbers, which would be slots.
     Dates,
     Statuses,
+    /// Numbers, or all with one label before them, as in `OP10`.
+    StepNumbers,
+    /// A date with a time of day, or that alone.
+    Moments,
 }
 
 /// The closest name comes first.
@@ -20,6 +25,8 @@ pub enum Values {
 pub struct Likeness {
     pub rank: usize,
     pub values: Values,
+    /// Such a column beats one of the order that is as close.
+    pub is_in_step_table: bool,
 }
 
 /// A name for a duration of this rank has the set-up time in it.
@@ -31,6 +38,7 @@ const NUMBER: [&str; 6] = ["", "no", "nr", "num", "number", "nummer"];
 const CODE: [&str; 3] = ["id", "code", "name"];
 const PLANNED: [&str; 8] =
     ["", "planned", "expected", "estimated", "standard", "std", "plan", "soll"];
+const RATES: &str = "rate runrate productionrate output speed throughput leistung ausbringung";
 const MACHINES: &str = "machine maschine maschinen masch";
 const WORK_CENTRES: &str = "workcenter workcentre workctr wc workstation station resource \
     arbeitsplatz arbpl arbplatz arbeitsstation ressource ressourcen";
@@ -83,9 +91,11 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
             (
                 "step op oper opr operation activity vrg opseq oprseq operationseq operationsequence vorgang vornr \
                  arbeitsgang ag avo afo arbeitsschritt schritt arbeitsfolge",
-                Numbers,
+                StepNumbers,
             ),
-            ("seq sequence reihenfolge", Numbers),
+            ("seq sequence seqid sequenceid reihenfolge folge", StepNumbers),
+            // These may number kinds of work instead.
+            ("stepid opid operationid vorgangsid", StepNumbers),
         ],
         Machine => &[
             (MACHINES, Any),
@@ -122,10 +132,17 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
             ("openquantity openqty remainingquantity remainingqty offenemenge restmenge", Any),
             ("operationquantity operationqty vorgangsmenge", Any),
             (
-                "quantity qty inputquantity orderquantity orderqty lotsize batchsize pieces pcs menge auftragsmenge \
-                 sollmenge stueckzahl stueck losgroesse anzahl",
+                "quantity qty inputquantity orderquantity orderqty pieces pcs menge auftragsmenge sollmenge \
+                 stueckzahl stueck anzahl",
                 Any,
             ),
+            (
+                "qtytomanufacture quantitytomanufacture qtytoproduce quantitytoproduce orderedquantity \
+                 orderedqty qtyordered quantityordered plannedquantity plannedqty productionquantity \
+                 productionqty prodqty jobquantity jobqty requiredquantity requiredqty fertigungsmenge",
+                Any,
+            ),
+            ("lotsize batchsize losgroesse", Any),
         ],
         Setup => &[("setup setuptime ruestzeit ruesten einrichtzeit tr", Any)],
         Status => &[
@@ -143,6 +160,23 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
             Numbers,
         )],
         ElapsedWait | After | Parent | Needs => &[],
+        Teardown => &[("teardown teardowntime cleanuptime abruesten abruestzeit", WithDigits)],
+        Move => &[(
+            "move movetime transport transporttime transfertime transittime transportzeit",
+            WithDigits,
+        )],
+        Labour => &[(
+            "labor labour labortime labourtime manualtime personalzeit personenzeit lohnzeit",
+            WithDigits,
+        )],
+        BaseQuantity => &[("basequantity baseqty basismenge bezugsmenge", Numbers)],
+        Start => {
+            &[("start starttime startdate startdatetime begin beginn startzeit anfang", Moments)]
+        }
+        End => &[("end endtime enddate enddatetime finish finishtime ende endzeit", Moments)],
+        Item => {
+            &[("item article artikel material part product produkt teil sku productionitem", Any)]
+        }
         Remaining => &[(
             "remaining remainingtime remainingduration remainingwork timeremaining timeleft restzeit \
              restdauer restlaufzeit restarbeit",
@@ -152,37 +186,56 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
 }
 
 pub fn likeness(title: &Title, field: Field) -> Option<Likeness> {
+    let inner = title.in_step_table.as_ref().filter(|_| field != Id);
+    let of_inner = || Some(Likeness { is_in_step_table: true, ..likeness(inner?, field)? });
+    own_likeness(title, field).or_else(of_inner)
+}
+
+fn own_likeness(title: &Title, field: Field) -> Option<Likeness> {
     let is_named = |name: &str| match field {
-        Id | FirstMachine | Machine | Step => title.bare.strip_prefix(name).is_some_and(|rest| {
-            // German joins words with an s, as in Auftragsnummer.
-            let ending = rest.strip_prefix('s').filter(|it| it.starts_with('n')).unwrap_or(rest);
-            NUMBER.contains(&ending) || (field != Step && CODE.contains(&ending))
-        }),
+        Id | FirstMachine | Machine | Step | Item => {
+            title.bare.strip_prefix(name).is_some_and(|rest| {
+                // German joins words with an s, as in Auftragsnummer.
+                let ending =
+                    rest.strip_prefix('s').filter(|it| it.starts_with('n')).unwrap_or(rest);
+                NUMBER.contains(&ending) || (field != Step && CODE.contains(&ending))
+            })
+        }
         _ if field.is_length() => {
             title.stem.strip_suffix(name).is_some_and(|it| PLANNED.contains(&it))
         }
-        Quantity | DoneQuantity => {
-            title.stem == name && title.unit.is_none() && !title.is_per_piece
+        Start | End => title
+            .bare
+            .strip_suffix(name)
+            .is_some_and(|it| PLANNED.contains(&it) || it == "scheduled"),
+        Quantity | DoneQuantity | BaseQuantity => {
+            title.stem == name && title.measure == Measure::default()
         }
         _ => title.bare == name,
     };
     let listed = |field: Field| {
         let mut ranks = names(field).iter().enumerate();
         let (rank, &(_, values)) = ranks.find(|(_, (names, _))| names.split(' ').any(is_named))?;
-        Some(Likeness { rank, values })
+        Some(Likeness { rank, values, is_in_step_table: false })
     };
     // Such as "Run hours" and "Minutes".
     let by_unit = match title.stem.as_str() {
-        _ if title.unit.is_none() => None,
+        _ if title.measure.unit.is_none() => None,
         "total" => Some(TOTAL_TIME),
         "run" | "machine" | "processing" | "estprod" => Some(1),
         "" => Some(2),
+        stem if title.measure.basis == Some(Basis::Rate)
+            && RATES.split(' ').any(|it| it == stem) =>
+        {
+            Some(2)
+        }
         _ => None,
     };
-    let by_unit = by_unit.map(|rank| Likeness { rank, values: Values::Any });
+    let by_unit =
+        by_unit.map(|rank| Likeness { rank, values: Values::Any, is_in_step_table: false });
     match field {
-        TimePerPiece if title.is_per_piece => listed(field).or(listed(Duration)).or(by_unit),
-        Duration | Wait | Setup | Remaining if title.is_per_piece => None,
+        TimePerPiece if title.is_per_piece() => listed(field).or(listed(Duration)).or(by_unit),
+        Duration | Wait | Setup | Remaining if title.is_per_piece() => None,
         Duration => listed(field).or(by_unit),
         _ => listed(field),
     }
@@ -199,10 +252,12 @@ pub fn is_time_of(time: &Title, date: &Title, is_next: bool) -> bool {
         .is_some_and(|stem| stem == day || stem == date.bare || (stem.is_empty() && is_next))
 }
 
-pub fn is_unit(title: &Title) -> bool {
-    ["units", "uom", "ze", "eh", "me"].contains(&title.bare.as_str())
-        || (!title.is_per_piece
-            && ["unit", "einheit", "unitofmeasure", "unitofmeascode"]
-                .iter()
-                .any(|it| title.bare.ends_with(it)))
+/// For a column of units, the start of its name: `setup` for "Setup Unit".
+pub fn subject_of_units(title: &Title) -> Option<&str> {
+    let endings = ["unit", "einheit", "unitofmeasure", "unitofmeascode", "uom"];
+    match title.bare.as_str() {
+        "units" | "ze" | "eh" | "me" => Some(""),
+        _ if title.is_per_piece() => None,
+        name => endings.iter().find_map(|ending| name.strip_suffix(ending)),
+    }
 }

@@ -4,6 +4,7 @@ mod dates;
 mod headway;
 mod lengths;
 mod names;
+mod order;
 mod priorities;
 mod routing;
 mod short;

@@ -1,12 +1,13 @@
 //! The names of jobs, machines and families in a file, and the ways in which they are spelt.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::error::quoted;
 use crate::jobfile::findings::Findings;
 use crate::jobfile::values::{composed, folded};
 use crate::limits::MAX_MACHINES;
 
+const LIST_MARKS: [char; 3] = [',', '/', '|'];
 const NOTED_PAIRS: usize = 10;
 
 /// Each spelling has a position, in order of first use.
@@ -19,17 +20,49 @@ pub struct Spellings {
 
 impl Spellings {
     pub fn count(&mut self, name: &str) -> usize {
+        self.add(name, 1)
+    }
+
+    fn add(&mut self, name: &str, rows: usize) -> usize {
         let position = self.positions.get(name).copied().unwrap_or_else(|| {
             self.positions.insert(name.into(), self.all.len());
             self.all.push((name.into(), 0));
             self.all.len() - 1
         });
-        self.all[position].1 += 1;
+        self.all[position].1 += rows;
         position
     }
 
     pub fn get(&self, position: usize) -> &str {
         &self.all[position].0
+    }
+
+    /// With each list such as `lathe-1,lathe-2` taken apart; and for each spelling, the positions of its names there.
+    ///
+    /// A text is a list if one of its parts is among the `known` names and it is not. With none known,
+    /// one of its parts must stand alone in another row.
+    pub fn with_lists_apart(&self, known: Option<&[&String]>) -> (Self, Vec<Vec<usize>>) {
+        let names: HashSet<_> = match known {
+            Some(known) => known.iter().map(|name| folded(name)).collect(),
+            None => self
+                .all
+                .iter()
+                .filter(|it| !it.0.contains(LIST_MARKS))
+                .map(|it| folded(&it.0))
+                .collect(),
+        };
+        let mut apart = Self::default();
+        let positions = |(text, rows): &(String, usize)| {
+            let parts = || text.split(LIST_MARKS).map(str::trim).filter(|part| !part.is_empty());
+            match !names.contains(&folded(text))
+                && parts().any(|part| names.contains(&folded(part)))
+            {
+                true => parts().map(|part| apart.add(part, *rows)).collect(),
+                false => vec![apart.add(text, *rows)],
+            }
+        };
+        let lists = self.all.iter().map(positions).collect();
+        (apart, lists)
     }
 
     /// Those that are not empty.

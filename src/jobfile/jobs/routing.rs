@@ -10,6 +10,7 @@ use super::dates::Dates;
 use super::headway::{self, Claim};
 use super::lengths::{Lengths, Marks, Times};
 use super::names::{Spellings, note_other_case, note_similar};
+use super::order::{self, Mention};
 use super::ties::Ties;
 use crate::cell::{
     ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Time,
@@ -21,22 +22,23 @@ use crate::jobfile::options::{Options, Waits};
 use crate::jobfile::records::Record;
 use crate::jobfile::row::Place;
 use crate::jobfile::values::status::Status;
-use crate::jobfile::values::{composed, folded, number};
+use crate::jobfile::values::{composed, folded};
 use crate::limits::MAX_MACHINES;
 use crate::present::words;
 
 const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier, or add a step after it if an assembly is to wait";
-const RETURNING: &str = "has the name of an earlier step, so it is taken for an alternative there; to run it again, number the steps";
-const ALTERNATIVES: &str = "rows with the same id and step are alternatives; if these are not, name other columns, as in --column id=Order+Line or --column step=Activity";
-const GUESSED_ALTERNATIVE: &str =
-    "has the id and the step of an earlier row, so only one of the two will run";
+const ALTERNATIVES: &str = "rows with the same id and step are alternatives; if these run one after another, give --same-step in-turn, and if they are other jobs, name more columns, as in --column id=Order+Line";
+const GUESSED_ALTERNATIVE: &str = "has the id and the step of an earlier row, so only one of the two will run; to run both, give --same-step in-turn";
+const MACHINE_LIST: &str = "names several machines, and will run on one of them";
+const STEP_DUES: &str =
+    "has another due date than an earlier step of its job; the last step's is taken for the job's";
+const STEP_RELEASES: &str =
+    "has a later release than an earlier step of its job; the first step's is taken for the job's";
 const NO_MACHINE: &str =
     "has a duration and no machine, so it is taken for outside work, which runs by the clock";
 const STRETCHED_WAIT: &str = "has a wait that counts only working hours, so a night would stretch it; if it runs by the clock, give --waits clock";
 /// A shorter wait seldom meets the end of a shift.
 const NOTED_WAIT_MICROS: i64 = 3600 * Time::SECOND;
-const UNNUMBERED: &str =
-    "has a step that is not a number, so its job's steps go in the file's order";
 
 pub struct Rows<'a> {
     options: &'a Options,
@@ -49,6 +51,10 @@ pub struct Rows<'a> {
     dates: Dates<'a>,
     marks: Marks,
     ties: Ties,
+    /// Dates and waits as they were typed, for messages.
+    typed: Spellings,
+    /// Its columns have an ERP's names, so that equal steps may not be meant as alternatives.
+    is_export: bool,
 }
 
 struct Row {
@@ -59,6 +65,8 @@ struct Row {
     /// These two are positions among the spellings.
     machine: usize,
     family: usize,
+    /// The same for its due date, its release and its wait.
+    typed: [usize; 3],
     times: Times,
     status: Status,
     attributes: Vec<(String, String)>,
@@ -72,14 +80,25 @@ impl Row {
 
 /// What each spelling in the file stands for.
 struct Names {
-    machines: Vec<String>,
+    machines: Vec<Vec<String>>,
     families: Vec<String>,
 }
 
 impl<'a> Rows<'a> {
     pub fn new(options: &'a Options) -> Self {
-        let (rows, jobs, machines, families, marks, ties) = Default::default();
-        Self { options, rows, jobs, machines, families, marks, ties, dates: Dates::new(options) }
+        let (rows, jobs, machines, families, marks, ties, typed, is_export) = Default::default();
+        Self {
+            options,
+            rows,
+            jobs,
+            machines,
+            families,
+            marks,
+            ties,
+            typed,
+            is_export,
+            dates: Dates::new(options),
+        }
     }
 
     pub fn push(&mut self, record: Record, findings: &mut Findings) {
@@ -118,18 +137,14 @@ impl<'a> Rows<'a> {
             self.dates.read(&record, field, findings);
         }
         let id = record.get(Field::Id);
+        self.is_export |=
+            [Field::Id, Field::Step, Field::Machine].iter().any(|&it| record.is_aliased(it));
         match self.jobs.get_mut(&*composed(id)) {
             Some((_, rows)) => {
                 let (earlier, job) = (&self.rows[rows[rows.len() - 1]], |place: Place| place.job);
                 if earlier.place.map(job) != record.place.map(job) {
                     let problem = format!("{} {} has the same id", findings.unit, earlier.number);
                     findings.problem(number, Field::Id.name(), id, problem);
-                }
-                if record.is_aliased(Field::Step)
-                    && !earlier.step.is_empty()
-                    && earlier.step == record.get(Field::Step)
-                {
-                    findings.note_once(number, GUESSED_ALTERNATIVE);
                 }
                 rows.push(self.rows.len());
             }
@@ -142,6 +157,8 @@ impl<'a> Rows<'a> {
             place: record.place,
             machine: self.machines.count(record.get(Field::Machine)),
             family: self.families.count(record.get(Field::Family)),
+            typed: [Field::Due, Field::Release, Field::Wait]
+                .map(|it| self.typed.count(record.get(it))),
             times,
             status: headway::status(&record, self.options, findings),
             attributes: record.attributes,
@@ -158,21 +175,20 @@ impl<'a> Rows<'a> {
         };
         self.dates.settle(self.rows.iter().map(slots).sum(), findings);
         self.marks.settle(findings);
-        let machines = match (&self.options.shop, announced) {
-            (Some(shop), _) => shop.machines.clone(),
-            (None, Some(announced)) => announced,
-            (None, None) => self.machines_in_file(findings)?,
-        };
+        let listed = self.options.shop.as_ref().map(|shop| shop.machines.clone()).or(announced);
+        let known = listed.as_deref().map(|machines| self.with_groups_and_places(machines));
+        let (spellings, lists) = self.machines.with_lists_apart(known.as_deref());
+        let machines = listed.clone().map_or_else(|| machines_in_file(&spellings, findings), Ok)?;
         let names = Names {
-            machines: self.machine_names(&machines, findings),
+            machines: self.machine_names(&machines, &spellings, &lists, findings),
             families: self.family_names(findings),
         };
         let mut batch = Batch::with_capacity(String::new(), self.jobs.len());
         let job = |id: &str| self.jobs.get(&*composed(id)).map(|(id, _)| id);
         self.ties.settle(job, findings);
         for (key, (id, rows)) in &self.jobs {
-            let steps = self.steps(rows, findings);
-            let steps = steps.iter().enumerate().map(|(index, rows)| {
+            let by_step = self.steps(rows, findings);
+            let steps = by_step.iter().enumerate().map(|(index, rows)| {
                 let mut step = self.step(rows, &names, findings);
                 self.ties.give_to(
                     &mut step,
@@ -180,18 +196,19 @@ impl<'a> Rows<'a> {
                     (index == 0).then_some(key),
                     job,
                 );
-                if self.options.waits == Some(Waits::Clock) && step.elapsed_wait.is_none() {
-                    step.elapsed_wait = step.wait.take();
-                }
-                (step, rows.iter().map(|row| row.claim()).collect())
+                self.settle_waits(&mut step, rows, findings);
+                let claims = rows
+                    .iter()
+                    .flat_map(|row| names.machines[row.machine].iter().map(|_| row.claim()));
+                (step, claims.collect())
             });
             let mut routing = headway::routing(steps.collect(), findings);
             if let Some(row) = self.row_with_last_wait(rows, &routing.steps) {
                 findings.note_once(row, LAST_WAIT);
             }
             let attributes = take_shared_attributes(&mut routing.steps);
-            let due = self.agreed_date(rows, Field::Due, findings);
-            let release = self.release(rows, findings);
+            let due = self.job_date(&by_step, Field::Due, findings);
+            let release = self.release(&by_step, findings);
             batch.push(id, Work::routed(routing.steps.len(), due), super::pairs(&attributes));
             batch.route_last(Routing { release, ..routing });
         }
@@ -200,40 +217,37 @@ impl<'a> Rows<'a> {
         Ok((batch, machines))
     }
 
-    fn machines_in_file(&self, findings: &mut Findings) -> Result<Vec<String>> {
-        let machines = self.machines.distinct();
-        ensure!(!machines.is_empty(), "no row names a machine");
-        let count = words::count(machines.len(), "machine");
-        ensure!(
-            machines.len() <= MAX_MACHINES,
-            "the file names {count}, over the limit of {MAX_MACHINES}"
-        );
-        findings.notes.push(format!("the file names {count}: {}", machines.join(", ")));
-        self.machines.note_merged(&machines, "machine", findings);
-        note_similar(&machines, "machine", findings);
-        Ok(machines)
-    }
-
-    fn machine_names(&self, machines: &[String], findings: &mut Findings) -> Vec<String> {
+    fn with_groups_and_places<'b>(&'b self, machines: &'b [String]) -> Vec<&'b String> {
         let groups =
             self.options.shop.iter().flat_map(|shop| &shop.groups).map(|group| &group.name);
         let places = self.options.shop.iter().flat_map(|shop| &shop.outside);
-        let known: Vec<_> = machines.iter().chain(groups).chain(places).collect();
-        let found = self.machines.among(&known);
-        for row in self.rows.iter().filter(|row| found[row.machine].is_none()) {
-            if let name = self.machines.get(row.machine)
-                && !name.is_empty()
-            {
+        machines.iter().chain(groups).chain(places).collect()
+    }
+
+    /// `lists` has the positions among `spellings` of what each text in the file names.
+    fn machine_names(
+        &self,
+        machines: &[String],
+        spellings: &Spellings,
+        lists: &[Vec<usize>],
+        findings: &mut Findings,
+    ) -> Vec<Vec<String>> {
+        let known = self.with_groups_and_places(machines);
+        let found = spellings.among(&known);
+        for row in &self.rows {
+            let (text, list) = (self.machines.get(row.machine), &lists[row.machine]);
+            if !text.is_empty() && list.iter().any(|&it| found[it].is_none()) {
                 let problem = std::fmt::from_fn(|out| {
                     write!(out, "the machines and groups are {}", listed(&known))
                 });
-                findings.problem(row.number, Field::Machine.name(), name, problem);
+                findings.problem(row.number, Field::Machine.name(), text, problem);
+            } else if list.len() > 1 {
+                findings.note_once(row.number, MACHINE_LIST);
             }
         }
-        found
-            .into_iter()
-            .map(|found| found.map_or(String::new(), |position| known[position].clone()))
-            .collect()
+        let name =
+            |&it: &usize| found[it].map_or(String::new(), |position| known[position].clone());
+        lists.iter().map(|list| list.iter().map(name).collect()).collect()
     }
 
     /// A family that missed its changeover's rule by its spelling would be painted in a dirty booth.
@@ -257,40 +271,39 @@ impl<'a> Rows<'a> {
 
     /// A job's rows by step, in the order in which the steps run.
     fn steps(&self, rows: &[usize], findings: &mut Findings) -> Vec<Vec<&Row>> {
-        let whole = |row: &Row| {
-            row.place
-                .map(|place| place.step as i64)
-                .or_else(|| number::parse(&row.step, None)?.ok())
-        };
-        let (mut steps, mut positions) = (Vec::<Vec<&Row>>::new(), HashMap::default());
-        for row in rows.iter().map(|&row| &self.rows[row]) {
-            // 10, 010 and 10.0 are one step, and a row that names none is a step of its own.
-            let position = match whole(row).ok_or_else(|| composed(&row.step)) {
-                Err(name) if name.is_empty() => steps.len(),
-                key => *positions.entry(key).or_insert(steps.len()),
-            };
-            if position + 1 < steps.len() && whole(row).is_none() {
-                findings.note_once(row.number, RETURNING);
-            }
-            steps.resize_with(steps.len().max(position + 1), Vec::new);
-            steps[position].push(row);
+        let rows: Vec<_> = rows.iter().map(|&row| &self.rows[row]).collect();
+        let mentions: Vec<_> = rows
+            .iter()
+            .map(|row| Mention {
+                row: row.number,
+                name: &row.step,
+                place: row.place.map(|it| it.step),
+            })
+            .collect();
+        let steps = order::steps(&mentions, self.options.same_step, findings);
+        let second = steps.iter().find_map(|step| step.get(1)).map(|&it| rows[it]);
+        if let Some(row) = second
+            .filter(|it| self.is_export && self.options.same_step.is_none() && it.place.is_none())
+        {
+            findings.note_once(row.number, GUESSED_ALTERNATIVE);
         }
-        let rank = |step: &[&Row]| {
-            let decimal = || {
-                step[0].step.replace(',', ".").parse::<f64>().ok().filter(|rank| rank.is_finite())
-            };
-            whole(step[0]).map(|whole| whole as f64).or_else(decimal)
-        };
-        match steps.iter().find(|step| rank(step).is_none()) {
-            None => steps.sort_by(|left, right| {
-                rank(left).partial_cmp(&rank(right)).unwrap_or(std::cmp::Ordering::Equal)
-            }),
-            Some(step) if steps.iter().any(|step| rank(step).is_some()) => {
-                findings.note_once(step[0].number, UNNUMBERED)
-            }
-            Some(_) => {}
+        steps.iter().map(|step| step.iter().map(|&it| rows[it]).collect()).collect()
+    }
+
+    fn settle_waits(&self, step: &mut Step, rows: &[&Row], findings: &mut Findings) {
+        if self.options.waits == Some(Waits::Clock) && step.elapsed_wait.is_none() {
+            step.elapsed_wait = step.wait.take();
         }
-        steps
+        let Some(row) = rows.iter().find(|row| row.times.move_time.is_some()) else { return };
+        match row.times.move_after(step.wait) {
+            Ok(wait) => step.wait = wait,
+            Err(problem) => findings.problem(
+                row.number,
+                Field::Wait.name(),
+                self.typed.get(row.typed[2]),
+                problem,
+            ),
+        }
     }
 
     /// Beside the machine and the duration, a step's rows may leave a value out but not differ in it.
@@ -298,20 +311,28 @@ impl<'a> Rows<'a> {
         let mut step = Step { name: rows[0].step.clone(), ..Step::default() };
         let (mut attributes, mut machines) = (BTreeMap::new(), HashMap::default());
         for row in rows {
-            let (machine, family, unit) =
-                (&names.machines[row.machine], &names.families[row.family], findings.unit);
-            let first = *machines.entry(machine).or_insert(*row);
-            if !std::ptr::eq(first, *row) && !machine.is_empty() {
-                let problem = format!("{unit} {} has the same id, step and machine", first.number);
-                findings.problem(row.number, Field::Machine.name(), machine, problem);
+            let (family, unit) = (&names.families[row.family], findings.unit);
+            for machine in &names.machines[row.machine] {
+                if let Some(first) =
+                    machines.insert(machine, row.number).filter(|_| !machine.is_empty())
+                {
+                    findings.hint = Some(ALTERNATIVES);
+                    let problem = format!("{unit} {first} has the same id, step and machine");
+                    findings.problem(
+                        row.number,
+                        Field::Machine.name(),
+                        self.machines.get(row.machine),
+                        problem,
+                    );
+                }
+                let Times { duration, per_piece_micros, setup_micros, .. } = row.times;
+                step.alternatives.push(Alternative {
+                    machine: machine.clone(),
+                    duration,
+                    per_piece_micros,
+                    setup_micros,
+                });
             }
-            let Times { duration, per_piece_micros, setup_micros, .. } = row.times;
-            step.alternatives.push(Alternative {
-                machine: machine.clone(),
-                duration,
-                per_piece_micros,
-                setup_micros,
-            });
             let mut differs = |column: &str, value: &str| {
                 findings.hint = Some(ALTERNATIVES);
                 findings.problem(
@@ -324,12 +345,10 @@ impl<'a> Rows<'a> {
             if step.family.is_empty() {
                 step.family.clone_from(family);
             } else if !family.is_empty() && *family != step.family {
-                differs(Field::Family.name(), family);
+                differs(Field::Family.name(), self.families.get(row.family));
             }
-            if let Some(wait) =
-                row.times.wait.filter(|&wait| *step.wait.get_or_insert(wait) != wait)
-            {
-                differs(Field::Wait.name(), &shown_length(wait));
+            if row.times.wait.is_some_and(|wait| *step.wait.get_or_insert(wait) != wait) {
+                differs(Field::Wait.name(), self.typed.get(row.typed[2]));
             }
             for (key, value) in row
                 .attributes
@@ -352,33 +371,48 @@ impl<'a> Rows<'a> {
             .map(|row| row.number)
     }
 
-    /// It may stand on any of the job's rows.
-    fn agreed_date(&self, rows: &[usize], field: Field, findings: &mut Findings) -> Due {
-        let date = |row: usize| self.dates.get(2 * row + usize::from(field == Field::Release));
-        let mut dated = rows.iter().copied().filter(|&row| date(row) != Due::Never);
+    /// It may stand on any of the job's rows. Where steps have their own, they must not fall along the route.
+    fn job_date(&self, steps: &[Vec<&Row>], field: Field, findings: &mut Findings) -> Due {
+        let is_release = field == Field::Release;
+        let date = |row: &Row| self.dates.get(2 * row.position + usize::from(is_release));
+        let rows = steps
+            .iter()
+            .enumerate()
+            .flat_map(|(step, rows)| rows.iter().map(move |row| (step, *row)));
+        let mut dated = rows.filter(|(_, row)| date(row) != Due::Never);
         let Some(first) = dated.next() else { return Due::Never };
-        for row in dated.filter(|&row| date(row) != date(first)) {
-            let value = match date(row) {
-                Due::Time(time) => words::local(time, &self.options.zone),
-                Due::Slots(slots) => slots.to_string(),
-                Due::Never => String::new(),
+        let mut last = first;
+        for (step, row) in dated {
+            let is_later = match (date(last.1), date(row)) {
+                (Due::Time(before), Due::Time(time)) => time > before,
+                (Due::Slots(before), Due::Slots(slots)) => slots > before,
+                _ => false,
             };
-            let problem = format!(
-                "{} {} of the same job has another",
-                findings.unit, self.rows[first].number
-            );
-            findings.problem(self.rows[row].number, field.name(), &value, problem);
+            if is_later && step > last.0 {
+                findings.note_once(row.number, if is_release { STEP_RELEASES } else { STEP_DUES });
+            } else if date(row) != date(last.1) {
+                let problem =
+                    format!("{} {} of the same job has another", findings.unit, last.1.number);
+                findings.problem(
+                    row.number,
+                    field.name(),
+                    self.typed.get(row.typed[usize::from(is_release)]),
+                    problem,
+                );
+                continue;
+            }
+            last = (step, row);
         }
-        date(first)
+        date(if is_release { first.1 } else { last.1 })
     }
 
-    fn release(&self, rows: &[usize], findings: &mut Findings) -> Option<Release> {
-        match self.agreed_date(rows, Field::Release, findings) {
+    fn release(&self, steps: &[Vec<&Row>], findings: &mut Findings) -> Option<Release> {
+        match self.job_date(steps, Field::Release, findings) {
             Due::Never => None,
             Due::Time(time) => Some(Release::Time(time)),
             Due::Slots(slots) if slots.abs() <= MAX_RELEASE_SLOTS => Some(Release::Slots(slots)),
             Due::Slots(slots) => {
-                let row = self.rows[rows[0]].number;
+                let row = steps[0][0].number;
                 findings.problem(
                     row,
                     Field::Release.name(),
@@ -391,15 +425,22 @@ impl<'a> Rows<'a> {
     }
 }
 
-fn is_list(text: &str) -> bool {
-    text.starts_with('[') && serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok()
+fn machines_in_file(spellings: &Spellings, findings: &mut Findings) -> Result<Vec<String>> {
+    let machines = spellings.distinct();
+    ensure!(!machines.is_empty(), "no row names a machine");
+    let count = words::count(machines.len(), "machine");
+    ensure!(
+        machines.len() <= MAX_MACHINES,
+        "the file names {count}, over the limit of {MAX_MACHINES}"
+    );
+    findings.notes.push(format!("the file names {count}: {}", machines.join(", ")));
+    spellings.note_merged(&machines, "machine", findings);
+    note_similar(&machines, "machine", findings);
+    Ok(machines)
 }
 
-fn shown_length(length: Length) -> String {
-    match length {
-        Length::Slots(slots) => slots.to_string(),
-        Length::Micros(micros) => words::length(1, micros),
-    }
+fn is_list(text: &str) -> bool {
+    text.starts_with('[') && serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok()
 }
 
 /// What all of a job's steps have alike belongs to the job.

@@ -1,5 +1,6 @@
 //! The second stage: from rows of text to records, by way of the header.
 
+mod carry;
 mod intake;
 mod joined;
 mod objects;

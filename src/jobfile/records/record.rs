@@ -7,6 +7,7 @@ use crate::jobfile::header::{Field, Header, Source};
 use crate::jobfile::options::Options;
 use crate::jobfile::row::{Cell, Kind, Place, Row};
 use crate::jobfile::values::length::Unit;
+use crate::jobfile::values::measure::{Basis, Measure};
 use crate::jobfile::values::number;
 use crate::jobfile::values::number::DecimalMark;
 use crate::jobfile::values::placeholder::unless_sql_null;
@@ -107,7 +108,7 @@ impl<'a> Record<'a> {
             let Some((name, cell)) = self.second(field) else { continue };
             if field.is_date() {
                 self.join_time(field, name, cell, findings);
-            } else if field.is_length() && Unit::named(cell.text()).is_none() {
+            } else if field.is_length() && Measure::named(cell.text()).is_none() {
                 findings.problem(
                     self.number,
                     name,
@@ -197,8 +198,20 @@ impl<'a> Record<'a> {
             }
             _ => None,
         };
-        own.or(self.second(field).and_then(|(_, unit)| Unit::named(unit.text())))
-            .or(self.header.unit(field))
+        own.or(self.measure_beside(field).unit).or(self.header.unit(field))
+    }
+
+    /// What the field's time is for, if its unit says.
+    pub fn basis(&self, field: Field) -> Option<Basis> {
+        self.measure_beside(field).basis.or(self.header.measure(field).basis)
+    }
+
+    pub fn work_field(&self) -> Field {
+        self.header.work_field()
+    }
+
+    fn measure_beside(&self, field: Field) -> Measure {
+        self.second(field).and_then(|(_, unit)| Measure::named(unit.text())).unwrap_or_default()
     }
 
     /// The name and the cell of the column that is joined to the field's.

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::carry::Carry;
 use super::intake::Intake;
 use super::strays::{self, Strays};
 use super::top::Top;
@@ -21,6 +22,7 @@ pub struct Table {
     waiting: Vec<Row<'static>>,
     header: Option<Header>,
     strays: Strays,
+    carry: Carry,
 }
 
 impl Table {
@@ -32,7 +34,7 @@ impl Table {
         self.waiting.is_empty() && self.header.is_none()
     }
 
-    pub fn push(&mut self, row: Row, intake: &mut Intake) -> Result<()> {
+    pub fn push(&mut self, mut row: Row, intake: &mut Intake) -> Result<()> {
         let Some(header) = &self.header else {
             self.waiting.push(intake.keep(row)?);
             return if self.waiting.len() == 2 * SEARCHED_ROWS {
@@ -46,6 +48,7 @@ impl Table {
             intake.findings.note_row(if is_skipped { SKIPPED } else { HIDDEN }, row.number, "");
             if is_skipped {
                 self.strays.count(&row, header, &mut intake.findings);
+                self.carry.fill(&mut row, header, &mut intake.findings);
                 return Ok(());
             }
         }
@@ -58,6 +61,7 @@ impl Table {
         {
             intake.findings.note_once(row.number, CUT_SHORT);
         }
+        self.carry.fill(&mut row, header, &mut intake.findings);
         intake.record(header, &row, None)
     }
 
@@ -81,6 +85,7 @@ impl Table {
             intake.findings.note_row(strays::HEADER, row.number, "");
         }
         self.strays = Strays::below(&rows[..top.rows.end], intake.options.decimal_mark);
+        self.carry = Carry::under(&top.header);
         self.header = Some(top.header);
         intake.release_kept();
         rows.into_iter().skip(top.rows.end).try_for_each(|row| self.push(row, intake))

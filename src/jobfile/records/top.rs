@@ -9,6 +9,7 @@ use crate::error::quoted;
 use crate::jobfile::header::{Field, Header, Mapping, stacked_names};
 use crate::jobfile::limits::SEARCHED_ROWS;
 use crate::jobfile::row::Row;
+use crate::jobfile::values::number;
 
 const LISTED_COLUMNS: usize = 20;
 /// Names, more names, units, and rules between them.
@@ -83,7 +84,29 @@ impl Top {
 }
 
 fn refuse<T>(rows: &[Row], nearest: Option<Top>, mapping: &Mapping) -> Result<T> {
+    let is_number = |text: &str| number::decimal(text, None).is_some();
+    let widest = rows.iter().rev().max_by_key(|row| row.filled().count());
+    let has_numbers = |row: &Row| row.filled().any(|(_, text)| is_number(text));
+    let is_matrix = |top: &Top| {
+        let (id, below) = (top.header.column(Field::Id), &rows[top.rows.end..]);
+        let mut values =
+            below.iter().flat_map(Row::filled).filter(|it| Some(it.0) != id).peekable();
+        top.header.missing().len() > 1
+            && top.header.column(Field::Machine).is_none()
+            && top.header.column(top.header.work_field()).is_none()
+            && id.is_some()
+            && top.names.len() > 2
+            && values.peek().is_some()
+            && values.all(|(_, text)| is_number(text))
+    };
     match nearest {
+        Some(top) if is_matrix(&top) => bail!(
+            "row {}: no column names a machine, and there may be a column for each instead. The file needs a row for each step, with the columns id, machine and duration",
+            rows[top.rows.start].number
+        ),
+        None if widest.is_some_and(has_numbers) => bail!(
+            "there is no header; add a first row that names the columns, such as id, step, machine and duration"
+        ),
         Some(top) => bail!(
             "row {}: the header has no column {}; it has {}{}. Say which is which with --column FIELD=HEADER",
             rows[top.rows.start].number,
@@ -92,7 +115,6 @@ fn refuse<T>(rows: &[Row], nearest: Option<Top>, mapping: &Mapping) -> Result<T>
             top.header.note_of_unused(mapping).map_or(String::new(), |note| format!("; {note}"))
         ),
         None => {
-            let widest = rows.iter().rev().max_by_key(|row| row.filled().count());
             let found =
                 widest.map(|row| format!("; row {} has {}", row.number, listed(row.texts())));
             bail!(

@@ -120,7 +120,7 @@ fn columns_join_into_an_id() {
     assert_eq!(with_null.batch.ids().last(), Some("SO-18"));
     let no_order = with_columns(&text.replace("SO-18,", "NULL,10"), &["id=id+line"]).unwrap_err();
     assert!(no_order.to_string().contains("must not be empty"), "{no_order}");
-    let routing = "id,line,machine,duration\nA-1,0,saw,1\nA,1-0,saw,1\n,5,saw,1";
+    let routing = "id,line,machine,duration\nA-1,0,saw,1\nA,1-0,saw,1\nNULL,5,saw,7";
     let message = with_columns(routing, &["id=id+line"]).unwrap_err().to_string();
     assert!(message.contains("join to the same id") && message.contains("row 4"), "{message}");
     assert!(has_note(&read_text("id,line,machine,duration\nx,1,saw,1"), "--column \"id=id+line\""));

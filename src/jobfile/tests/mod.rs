@@ -1,4 +1,5 @@
 mod columns;
+mod exports;
 mod headway;
 mod routing;
 mod short;

@@ -111,7 +111,7 @@ fn a_bare_number_is_slots_unless_the_header_or_the_flag_says_otherwise() {
         ("duration", "3 weeks", "not a number"),
         ("duration", "9999 d", "1,000 days"),
         ("duration", "999999999999", "10^11"),
-        ("duration (min)", "1:30", "minutes and seconds"),
+        ("duration (s)", "1:30", "minutes and seconds"),
         ("duration (min)", "1,500", "thousands"),
     ] {
         let message = error(format!("id;machine;{header}\nx;saw;{text}"));
@@ -184,7 +184,7 @@ fn what_may_have_been_meant_otherwise_gets_a_note() {
         ),
         ("id,machine,duration\nw1,a,1\nW1,b,1", "\"w1\" and \"W1\" are taken for two jobs"),
         ("id,machine,duration,Op No\nx,a,1,first", "\"Op No\" is an attribute; steps go"),
-        ("id,machine,duration,part,unit\nx,a,1,p,min", "\"unit\" is an attribute"),
+        ("id,machine,duration,part,unit\nx,a,1,p,Mn", "\"unit\" is an attribute"),
     ] {
         assert!(notes(text).contains(note), "{}", notes(text));
     }

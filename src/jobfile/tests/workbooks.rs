@@ -93,6 +93,8 @@ fn a_number_is_read_to_the_digits_shown_and_an_id_in_its_format() {
     for (number, format, id) in [
         (451.0, "\"WO-\"00000", "WO-00451"),
         (12_034.0, "000\\-000", "012-034"),
+        (120_034.0, "00\\.0000", "12.0034"),
+        (451.0, "\"WO-\"@", "WO-451"),
         (12_034.0, "#,##0", "12034"),
         (7.0, "_(* #,##0_);(#,##0)", "7"),
         (4_500_123_456_789_012.0, "General", "4500123456789012"),
@@ -247,4 +249,57 @@ proptest! {
         });
         prop_assert!(is_refused_or_solvable(&damaged));
     }
+}
+
+#[test]
+fn a_format_gives_a_number_its_unit_and_a_text_its_label() {
+    for format in ["??\" h\"", "GENERAL\" h\""] {
+        let mut workbook = Workbook::new();
+        let sheet = workbook.add_worksheet();
+        sheet.write_row(0, 0, ["id", "machine", "duration"]).unwrap().write(1, 1, "saw").unwrap();
+        sheet.write_with_format(1, 0, "7a", &Format::new().set_num_format("\"WO-\"@")).unwrap();
+        sheet.write_with_format(1, 2, 2, &Format::new().set_num_format(format)).unwrap();
+        let file = read(workbook.save_to_buffer().unwrap().as_slice(), &options()).unwrap();
+        assert_eq!((file.batch.job_id(0), routes(&file)[0][0][0].1), ("WO-7a", minutes(120)));
+    }
+}
+
+#[test]
+fn an_ods_duration_may_have_days() {
+    let text = |text| {
+        format!(
+            r#"<table:table-cell office:value-type="string"><text:p>{text}</text:p></table:table-cell>"#
+        )
+    };
+    let time = r#"<table:table-cell office:value-type="time" office:time-value="P1DT2H"/>"#;
+    let row = format!("<table:table-row>{}{}{time}</table:table-row>", text("long"), text("booth"));
+    let file = read(ods_with_rows(&row).as_slice(), &options()).unwrap();
+    assert_eq!(routes(&file).last().unwrap()[0], [("booth", minutes(26 * 60))]);
+}
+
+#[test]
+fn hidden_rows_are_found_whatever_the_workbook_s_part_is_called() {
+    let bytes = xlsx(|sheet| _ = sheet.set_row_hidden(1).unwrap());
+    let bytes = rewritten(&bytes, "_rels/.rels", |xml| xml.replace("workbook.xml", "book.xml"));
+    let mut original = zip::ZipArchive::new(Cursor::new(bytes)).unwrap();
+    let mut renamed = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for index in 0..original.len() {
+        let name =
+            original.name_for_index(index).unwrap().unwrap().replace("workbook.xml", "book.xml");
+        renamed.raw_copy_file_rename(original.by_index(index).unwrap(), name).unwrap();
+    }
+    let (bytes, options) =
+        (renamed.finish().unwrap().into_inner(), Options { skips_hidden: true, ..options() });
+    assert_eq!(Vec::from_iter(read(bytes.as_slice(), &options).unwrap().batch.ids()), ["b"]);
+}
+
+#[test]
+fn orders_and_their_routings_may_be_two_sheets() {
+    let mut workbook = Workbook::new();
+    let routings = workbook.add_worksheet().write_row(0, 0, ["Part No", "Work Center", "Duration"]);
+    routings.unwrap().write_row(1, 0, ["7", "saw", "1h"]).unwrap();
+    let orders = workbook.add_worksheet().write_row(0, 0, ["Order", "Part No"]).unwrap();
+    orders.write(1, 0, "A").unwrap().write(1, 1, 7).unwrap();
+    let file = read(workbook.save_to_buffer().unwrap().as_slice(), &options()).unwrap();
+    assert_eq!((file.batch.job_id(0), routes(&file)[0][0][0]), ("A", ("saw", minutes(60))));
 }

@@ -3,6 +3,7 @@
 use super::number::{self, DecimalMark, MINUS};
 use crate::cell::Length;
 
+pub const DAY_MILLIS: f64 = 86_400e3;
 const NOT_A_LENGTH: &str = "not a number of slots or a time such as 45m, 1.5 h or 1:30";
 
 /// What a bare number counts.
@@ -27,8 +28,8 @@ impl Unit {
         clap::ValueEnum::from_str(word, true).ok()
     }
 
-    fn millis(self) -> Option<f64> {
-        [None, Some(1.0), Some(1e3), Some(60e3), Some(3600e3), Some(86_400e3)][self as usize]
+    pub fn millis(self, day: f64) -> Option<f64> {
+        [None, Some(1.0), Some(1e3), Some(60e3), Some(3600e3), Some(day)][self as usize]
     }
 }
 
@@ -41,26 +42,33 @@ pub enum Amount {
 
 impl Amount {
     pub fn parse(text: &str, unit: Unit, mark: Option<DecimalMark>) -> Result<Self, &'static str> {
+        Self::parse_with_day(text, unit, mark, DAY_MILLIS)
+    }
+
+    /// A day is so many milliseconds, except in forms such as `1 02:00:00`, which a program has made of hours.
+    pub fn parse_with_day(
+        text: &str,
+        unit: Unit,
+        mark: Option<DecimalMark>,
+        day: f64,
+    ) -> Result<Self, &'static str> {
         if let Ok(count) = text.parse::<u32>() {
-            let time = unit.millis().map(|each| Self::Millis(f64::from(count) * each));
+            let time = unit.millis(day).map(|each| Self::Millis(f64::from(count) * each));
             return Ok(time.unwrap_or(Self::Slots(count.into())));
         }
-        match unit.millis() {
+        match unit.millis(day) {
             _ if text.is_empty() => Err("must not be empty"),
             _ if text.starts_with(MINUS) || text.ends_with(MINUS) => Err("must not be negative"),
-            // As pandas writes it.
-            _ if let Some((days, time)) =
-                text.split_once(" days ").filter(|it| it.1.contains(':')) =>
-            {
-                let millis = decimal(days, mark)? * 86_400e3 + clock(time).ok_or(NOT_A_LENGTH)?;
-                Ok(Self::Millis(millis))
+            _ if let Some(millis) = days_and_clock(text) => Ok(Self::Millis(millis)),
+            _ if is_minutes_and_seconds(text, unit) => {
+                clock(text).map(|millis| Self::Millis(millis / 60.0)).ok_or(NOT_A_LENGTH)
             }
-            _ if text.contains(':') && matches!(unit, Unit::Ms | Unit::S | Unit::Min) => {
+            _ if text.contains(':') && matches!(unit, Unit::Ms | Unit::S) => {
                 Err("could be hours and minutes or minutes and seconds; write it as 1h30m or 1m30s")
             }
             _ if text.contains(':') => clock(text).map(Self::Millis).ok_or(NOT_A_LENGTH),
             _ if text.contains(char::is_alphabetic) && number::parse(text, mark).is_none() => {
-                with_units(text, mark)
+                with_units(text, mark, day)
             }
             Some(millis) => Ok(Self::Millis(decimal(text, mark)? * millis)),
             None => slots(text, mark),
@@ -101,6 +109,24 @@ fn decimal(text: &str, mark: Option<DecimalMark>) -> Result<f64, &'static str> {
     number::decimal(text, mark).ok_or(NOT_A_LENGTH)?
 }
 
+pub fn is_minutes_and_seconds(text: &str, unit: Unit) -> bool {
+    unit == Unit::Min && text.matches(':').count() == 1 && !text.ends_with('h')
+}
+
+/// `1 02:00:00`, `1 day, 2:00:00` or `1.02:00:00`, in milliseconds.
+fn days_and_clock(text: &str) -> Option<f64> {
+    let hours_start = text[..text.find(':')?].trim_end_matches(|c: char| c.is_ascii_digit()).len();
+    let (days, time) = text.split_at(hours_start);
+    let (count, word) = days.split_at(days.find(|c: char| !c.is_ascii_digit())?);
+    let word = word.trim_matches([' ', ',', '.']);
+    let has_days = if word.is_empty() {
+        time.matches(':').count() == 2
+    } else {
+        Unit::named(word) == Some(Unit::D)
+    };
+    Some(f64::from(count.parse::<u32>().ok().filter(|_| has_days)?) * DAY_MILLIS + clock(time)?)
+}
+
 /// H:MM or H:MM:SS, in milliseconds.
 fn clock(text: &str) -> Option<f64> {
     let mut parts = text.trim_end_matches(['h', ' ']).split(':');
@@ -114,16 +140,31 @@ fn clock(text: &str) -> Option<f64> {
     parts.next().is_none().then_some(((hours * 60.0 + minutes) * 60.0 + seconds) * 1e3)
 }
 
-/// `45m`, `1 h 30 min`, `3 slots`, or ISO's `PT1H30M`.
-fn with_units(text: &str, mark: Option<DecimalMark>) -> Result<Amount, &'static str> {
-    let (mut rest, mut millis) = (text.strip_prefix("PT").unwrap_or(text), 0.0);
+/// `45m`, `1 h 30 min`, `3 slots`, or ISO's `P1DT2H30M`.
+fn with_units(text: &str, mark: Option<DecimalMark>, day: f64) -> Result<Amount, &'static str> {
+    if let Some(iso) = text.strip_prefix('P') {
+        let (days, time) = iso.split_once('T').unwrap_or((iso, ""));
+        // Before the T, an M is a month.
+        let is_plain = (days.is_empty() || days.ends_with('D'))
+            && !days.contains(['M', 'P'])
+            && !time.contains('P');
+        return if is_plain {
+            with_units(&format!("{days}{time}"), mark, DAY_MILLIS)
+        } else {
+            Err(NOT_A_LENGTH)
+        };
+    }
+    if text.is_empty() {
+        return Err(NOT_A_LENGTH);
+    }
+    let (mut rest, mut millis) = (text, 0.0);
     while !rest.is_empty() {
         let (amount, after) = rest.split_at(rest.find(char::is_alphabetic).ok_or(NOT_A_LENGTH)?);
         let (word, after) =
             after.split_at(after.find(|c: char| !c.is_alphabetic()).unwrap_or(after.len()));
         let (amount, after) =
             (amount.trim(), after.strip_prefix('.').unwrap_or(after).trim_start());
-        match Unit::named(word).ok_or(NOT_A_LENGTH)?.millis() {
+        match Unit::named(word).ok_or(NOT_A_LENGTH)?.millis(day) {
             _ if amount.starts_with(MINUS) || amount.ends_with(MINUS) => return Err(NOT_A_LENGTH),
             Some(each) => millis += decimal(amount, mark)? * each,
             None if rest == text && after.is_empty() => return slots(amount, mark),

@@ -4,9 +4,13 @@ pub mod clock;
 pub mod date;
 pub mod day;
 pub mod length;
+pub mod measure;
+mod name;
 pub mod number;
 pub mod placeholder;
 pub mod status;
+
+pub use name::{bare, words};
 
 pub use crate::spelling::{composed, folded};
 

@@ -47,6 +47,14 @@ pub fn decimal(text: &str, mark: Option<DecimalMark>) -> Parsed<f64> {
     Some(digits.and_then(|digits| format!("{sign}{digits}").parse().or(Err("too large"))))
 }
 
+/// The letters and the number of a name such as `OP10` or `AG 10`.
+pub fn labelled(text: &str) -> Option<(String, f64)> {
+    let (label, digits) = text.split_at(text.trim_end_matches(|c: char| c.is_ascii_digit()).len());
+    let label = label.trim_end_matches([' ', '-', '_', '.', '#']);
+    let is_word = !label.is_empty() && label.chars().all(char::is_alphabetic);
+    Some((label.to_lowercase(), digits.parse().ok().filter(|_| is_word)?))
+}
+
 /// The number with the digits that a spreadsheet shows. A whole one keeps them all.
 pub fn rounded(number: f64) -> f64 {
     if number.fract() == 0.0 {

@@ -11,7 +11,8 @@ use crate::cell::{Batch, Import};
 use crate::engine::Engine;
 use crate::error::{Error, Reason, Result, invalid, quoted};
 use crate::jobfile::{
-    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, Unit, Waits,
+    self, Choice, DateOrder, DecimalMark, InputFormat, JobFile, Mapping, Options, SameStep, Unit,
+    Waits,
 };
 use crate::web::errors;
 use crate::web::layout::capitalised;
@@ -24,7 +25,7 @@ const TEXT_GROWTH: usize = 40;
 const WORKBOOK_GROWTH: usize = 200;
 const STEM_LETTERS: usize = 24;
 /// The reader names the command line's flags. Longer ones come first.
-const FLAGS: [(&str, &str); 11] = [
+const FLAGS: [(&str, &str); 14] = [
     ("--column FIELD=HEADER says otherwise", "if that is wrong, use “Columns” below"),
     ("--column FIELD=HEADER", "“Columns”"),
     ("--column ", "“Columns”: "),
@@ -34,6 +35,12 @@ const FLAGS: [(&str, &str); 11] = [
     ("--duration-unit", "“Bare durations”"),
     ("--encoding", "“Encoding”"),
     ("give --waits clock", "choose that under “Waits”"),
+    ("give --same-step in-turn", "choose that under “Equal steps”"),
+    ("give --day-length 8h or its real length", "give its length under “A day works”"),
+    (
+        "give the items' steps with --routings FILE",
+        "choose it together with the file of the items' steps",
+    ),
     ("--sheet", "“Sheet”"),
     ("--skip-hidden", "“Hidden rows”"),
 ];
@@ -57,6 +64,9 @@ pub struct Choices {
     duration_unit: String,
     hidden_rows: String,
     waits: String,
+    same_step: String,
+    day_length: String,
+    routings: String,
     sheet: String,
     encoding: String,
     /// A line for each, as FIELD=HEADER.
@@ -101,13 +111,30 @@ pub async fn read_file<T: Send + 'static>(
     options: Options,
     take: impl FnOnce(JobFile) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let size = upload.bytes.len();
-    let growth = if upload.bytes.starts_with(b"PK") { WORKBOOK_GROWTH } else { TEXT_GROWTH };
+    let files = || upload.companion.iter().chain([&upload.bytes]);
+    let size: usize = files().map(|bytes| bytes.len()).sum();
+    let growth =
+        if files().any(|bytes| bytes.starts_with(b"PK")) { WORKBOOK_GROWTH } else { TEXT_GROWTH };
     let held =
         (engine.preview_permit()?, engine.require_room(size * growth, "reading this file").await?);
     let read = move || {
         let _held_while_reading = held;
-        let file = jobfile::read(&upload.bytes[..], &options);
+        let (orders, routings) = match upload.companion.clone() {
+            Some(other) if jobfile::is_routings(&other, &options) => {
+                (upload.bytes.clone(), Some(other))
+            }
+            Some(other) if jobfile::is_routings(&upload.bytes, &options) => {
+                (other, Some(upload.bytes.clone()))
+            }
+            Some(_) => {
+                return Err(invalid(
+                    "file",
+                    "of two files, one must have an item, a machine and a duration for each step, and no orders",
+                ));
+            }
+            None => (upload.bytes.clone(), None),
+        };
+        let file = jobfile::read(&orders[..], &Options { routings, ..options });
         let file = file
             .map_err(|error| Reason::InvalidField.because(without_flags(&format!("{error:#}"))))?;
         take(JobFile { notes: file.notes.iter().map(|note| without_flags(note)).collect(), ..file })
@@ -157,6 +184,9 @@ impl Choices {
             duration_unit: spelt_as_offered::<Unit>(&import.duration_unit),
             hidden_rows: if import.skips_hidden { "skip".into() } else { String::new() },
             waits: spelt_as_offered::<Waits>(&import.waits),
+            same_step: spelt_as_offered::<SameStep>(&import.same_step),
+            day_length: import.day_length.clone(),
+            routings: import.routings.clone(),
             sheet: import.sheet.clone(),
             columns: Vec::from_iter(columns).join("\n"),
             ..Self::default()
@@ -174,6 +204,9 @@ impl Choices {
             duration_unit: self.duration_unit.clone(),
             sheet: self.sheet.trim().into(),
             waits: self.waits.clone(),
+            same_step: self.same_step.clone(),
+            day_length: self.day_length.trim().into(),
+            routings: self.routings.trim().into(),
             skip_hidden: self.hidden_rows == "skip",
             ..cell.import_settings.take().unwrap_or_default()
         });
@@ -209,6 +242,7 @@ impl Choices {
             };
             Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(unknown)
         });
+        let day_length = given(&self.day_length).map(jobfile::parse_day_length).transpose();
         Ok(Options {
             format: file_name.ends_with(".fjs").then_some(InputFormat::Fjs),
             columns: Mapping::of(columns).or(usual.columns),
@@ -217,6 +251,11 @@ impl Choices {
             date_order: chosen("date_order", &self.date_order)?.or(usual.date_order),
             decimal_mark: chosen("decimal_mark", &self.decimal_mark)?.or(usual.decimal_mark),
             waits: chosen("waits", &self.waits)?.or(usual.waits),
+            same_step: chosen("same_step", &self.same_step)?.or(usual.same_step),
+            day_millis: day_length
+                .map_err(|problem| invalid("day_length", problem))?
+                .or(usual.day_millis),
+            routings_sheet: given(&self.routings).map_or(usual.routings_sheet, String::from),
             sheet: given(&self.sheet).map(String::from),
             skips_hidden: given(&self.hidden_rows)
                 .map_or(usual.skips_hidden, |choice| choice == "skip"),
@@ -274,7 +313,10 @@ impl Choices {
                 (select("Bare durations", "duration_unit", &self.duration_unit, &[("ms", "milliseconds"), ("s", "seconds"), ("min", "minutes"), ("h", "hours"), ("d", "days"), ("slots", "slots")]))
                 (select("Hidden rows", "hidden_rows", &self.hidden_rows, &[("skip", "leave out"), ("read", "read")]))
                 (select("Waits", "waits", &self.waits, &[("working", "in working time"), ("clock", "by the clock")]))
+                (select("Equal steps", "same_step", &self.same_step, &[("alternatives", "one of them runs"), ("in-turn", "all run in turn")]))
+                label { "A day works" input name="day_length" value=(self.day_length) placeholder="24h"; }
                 label { "Sheet" input name="sheet" value=(self.sheet); }
+                label { "Routings are on" input name="routings" value=(self.routings) placeholder="detected"; }
                 (more)
             }
             label { "Columns, one to a line" textarea name="columns" rows="2" placeholder="due=Termin" { (self.columns) } }

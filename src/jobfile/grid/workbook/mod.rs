@@ -62,8 +62,13 @@ pub fn open(bytes: &[u8]) -> Result<Option<Box<dyn Workbook + '_>>> {
     }
 }
 
-pub fn read(workbook: &mut dyn Workbook, options: &Options, sink: &mut dyn RowSink) -> Result<()> {
-    let sheet = match &options.sheet {
+pub fn read(
+    workbook: &mut dyn Workbook,
+    sheet: Option<&str>,
+    options: &Options,
+    sink: &mut dyn RowSink,
+) -> Result<()> {
+    let sheet = match sheet {
         Some(name) => sheet_named(workbook, name)?,
         None => sheet_named(workbook, &options.usual_sheet)
             .or_else(|_| sheet_with_jobs(workbook, sink))?,

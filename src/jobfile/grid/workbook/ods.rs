@@ -237,7 +237,11 @@ impl OpenCell {
                 shown::number(value.parse().context(UNREADABLE)?, text)
             }
             ("date", Some(value)) => shown::iso_date(&value, text.contains(':')),
-            ("time", Some(value)) => time(value.parse().context(UNREADABLE)?),
+            ("time", Some(value)) => match value.parse() {
+                Ok(length) => time(length),
+                // One with days, such as P1DT2H, which the next stages read.
+                Err(_) => Cell::new(value, Kind::Text),
+            },
             ("boolean", Some(value)) => Cell::new(value.to_uppercase(), Kind::Text),
             (_, value) => Cell::new(value.or(self.text).unwrap_or_default(), Kind::Text),
         })

@@ -4,7 +4,7 @@ use calamine::{Data, ExcelDateTime};
 use jiff::ToSpan;
 
 use crate::jobfile::row::{Cell, Kind};
-use crate::jobfile::values::number::rounded;
+use crate::jobfile::values::number::{DecimalMark, decimal, rounded};
 
 /// Excel allows no longer one.
 const LONGEST_FORMAT: usize = 255;
@@ -19,7 +19,8 @@ pub fn cell(value: Data, format: &str) -> Cell<'static> {
         Data::Empty => Cell::default(),
         Data::Int(value) => number(value as f64, &formatted(value as f64, format)),
         Data::Float(value) => number(value, &formatted(value, format)),
-        Data::String(text) | Data::DurationIso(text) => Cell::new(text, Kind::Text),
+        Data::String(text) => Cell::new(with_label(text, format), Kind::Text),
+        Data::DurationIso(text) => Cell::new(text, Kind::Text),
         Data::DateTimeIso(text) => iso_date(&text, shows_time()),
         Data::Bool(truth) => Cell::new(truth.to_string().to_uppercase(), Kind::Text),
         Data::Error(error) => Cell::new(error.to_string(), Kind::Error),
@@ -37,9 +38,19 @@ pub fn cell(value: Data, format: &str) -> Cell<'static> {
 pub fn number(value: f64, shown: &str) -> Cell<'static> {
     let (text, shown) = (rounded(value).to_string(), shown.trim());
     let is_label = |c: char| c.is_alphabetic() || "-/_#".contains(c);
+    // Such as 12.0451 for 120451, where the point is neither a decimal mark nor between thousands.
+    let is_code = || {
+        let reads_as_it = |mark| decimal(shown, Some(mark)) == Some(Ok(value));
+        shown.contains('.')
+            && shown.replace('.', "").trim_start_matches('0') == text
+            && !reads_as_it(DecimalMark::Point)
+            && !reads_as_it(DecimalMark::Comma)
+    };
     if shown.len() > text.len() && shown.trim_start_matches('0') == text.trim_start_matches('0') {
         Cell::new(shown.to_owned(), Kind::Number)
-    } else if value >= 0.0 && shown.contains(is_label) && shown.parse::<f64>().is_err() {
+    } else if value >= 0.0
+        && (is_code() || (shown.contains(is_label) && shown.parse::<f64>().is_err()))
+    {
         Cell::new(text, Kind::Labelled(shown.into()))
     } else {
         Cell::new(text, Kind::Number)
@@ -90,7 +101,9 @@ enum Piece {
 
 /// The first section of a format, without its colours, languages and padding.
 fn pieces(format: &str) -> Vec<Piece> {
-    let format = format.replace("General", "#");
+    let format = ["General", "GENERAL", "general"]
+        .iter()
+        .fold(format.to_owned(), |it, word| it.replace(word, "#"));
     let (mut marks, mut pieces) = (format.chars(), Vec::new());
     while let Some(mark) = marks.next().filter(|&mark| mark != ';') {
         match mark {
@@ -105,10 +118,24 @@ fn pieces(format: &str) -> Vec<Piece> {
     pieces
 }
 
+/// A format such as `"WO-"@` puts a text among its own.
+fn with_label(text: String, format: &str) -> String {
+    if text.is_empty() || !format.contains('@') || format.contains(';') {
+        return text;
+    }
+    let mut text = Some(text);
+    let part = |piece| match piece {
+        Piece::Literal(mark) => Some(mark.to_string()),
+        Piece::Code(code) => text.take_if(|_| code == '@'),
+    };
+    let shown: String = pieces(format).into_iter().filter_map(part).collect();
+    text.unwrap_or(shown)
+}
+
 /// The number among its format's literal text, with all its decimals.
 fn formatted(value: f64, format: &str) -> String {
     let pieces = pieces(format);
-    let is_digit = |piece: &Piece| matches!(piece, Piece::Code('0' | '#'));
+    let is_digit = |piece: &Piece| matches!(piece, Piece::Code('0' | '#' | '?' | '@'));
     let Some(first) = pieces.iter().position(is_digit) else { return String::new() };
     let is_plain = value.fract() == 0.0
         && pieces.iter().all(|piece| is_digit(piece) || matches!(piece, Piece::Literal(_)));

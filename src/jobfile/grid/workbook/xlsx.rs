@@ -46,14 +46,36 @@ impl<'a> Xlsx<'a> {
         Ok(())
     }
 
-    fn hidden_rows(&mut self, sheet: &str, index: &str) -> Result<Vec<Range<u32>>> {
+    /// The file name of the part that lists the sheets.
+    fn index_name(&mut self) -> Result<String> {
+        let mut name = String::from("workbook.xml");
+        xml::tags(&self.archive.text("_rels/.rels")?, "Relationship", |tag| {
+            if tag.get("Type").is_some_and(|it| it.ends_with("/officeDocument")) {
+                name = tag
+                    .get("Target")
+                    .unwrap_or_default()
+                    .rsplit('/')
+                    .next()
+                    .unwrap_or_default()
+                    .into();
+            }
+        })?;
+        Ok(name)
+    }
+
+    fn hidden_rows(
+        &mut self,
+        sheet: &str,
+        index_name: &str,
+        index: &str,
+    ) -> Result<Vec<Range<u32>>> {
         let (mut id, mut path) = (String::new(), String::new());
         xml::tags(index, "sheet", |tag| {
             if tag.is("name", &[sheet]) {
                 id = tag.get("id").unwrap_or_default().into();
             }
         })?;
-        xml::tags(&self.archive.text("workbook.xml.rels")?, "Relationship", |tag| {
+        xml::tags(&self.archive.text(&format!("{index_name}.rels"))?, "Relationship", |tag| {
             if tag.is("Id", &[&id]) {
                 path = tag.get("Target").unwrap_or_default().into();
             }
@@ -76,10 +98,11 @@ impl Workbook for Xlsx<'_> {
     }
 
     fn layout(&mut self, sheet: usize) -> Result<Layout> {
-        let (name, index) = (self.sheets()[sheet].name.clone(), self.archive.text("workbook.xml")?);
+        let (name, index_name) = (self.sheets()[sheet].name.clone(), self.index_name()?);
+        let index = self.archive.text(&index_name)?;
         self.find_uncalculated(&name, &index)?;
         let merges = self.reader.merge_cells_by_sheet_name(&name)?;
-        Ok(Layout { merges, hidden_rows: self.hidden_rows(&name, &index)? })
+        Ok(Layout { merges, hidden_rows: self.hidden_rows(&name, &index_name, &index)? })
     }
 
     fn cells(&mut self, sheet: usize, each: EachCell) -> Result<()> {

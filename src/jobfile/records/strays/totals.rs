@@ -42,7 +42,9 @@ pub fn judge(
     let is_undated = !cells.has_due || is_in(column, Field::Due);
     let is_total = match (is_whole, is_plain) {
         (true, _) => is_plain && is_undated && adds_up(),
-        (false, true) if names_row(column) || has_no_name => is_undated || adds_up(),
+        (false, true) if names_row(column) || has_no_name => {
+            is_undated || adds_up() || (cells.machine.is_empty() && !cells.has_work)
+        }
         (false, _) => is_undated && (has_no_name || adds_up()),
     };
     if is_total {

@@ -1,0 +1,207 @@
+//! Routings as ERPs export them.
+
+use super::*;
+
+fn in_shifts() -> Options {
+    Options { has_nights: true, ..options() }
+}
+
+/// Each job's steps, as in "saw 30, mill|drill 60" with minutes.
+fn steps(file: &JobFile) -> Vec<String> {
+    let step = |alternatives: &Vec<(&str, Length)>| {
+        let machines = Vec::from_iter(alternatives.iter().map(|it| it.0)).join("|");
+        format!("{machines} {}", alternatives[0].1.slots(None) as f64 / 60e6)
+    };
+    routes(file).iter().map(|route| Vec::from_iter(route.iter().map(step)).join(", ")).collect()
+}
+
+fn read_with(text: &str, options: Options) -> JobFile {
+    read(text.as_bytes(), &options).unwrap()
+}
+
+#[track_caller]
+fn gives(text: &str, expected: &[&str]) -> JobFile {
+    let file = read_text(text);
+    assert_eq!(steps(&file), expected, "{:?}", file.notes);
+    file
+}
+
+#[test]
+fn an_order_s_quantity_beats_a_lot_size() {
+    for name in ["Qty to Produce", "Quantity", "Fertigungsmenge"] {
+        gives(&format!("Job,Machine,Lot Size,{name},Cycle time (min)\nj,saw,5,40,2"), &["saw 80"]);
+    }
+}
+
+#[test]
+fn steps_go_by_their_numbers_wherever_those_stand() {
+    for (header, later, earlier) in [
+        ("Operation,Seq ID", "Pack,2", "Cut,1"),
+        ("Step,Sequence", "Pack,2", "Cut,1"),
+        ("Operation ID,Sequence", "7,2", "9,1"),
+        ("Text,Operation ID", "Pack,20", "Cut,10"),
+        ("Text,Arbeitsgang", "Pack,AG 100", "Cut,ag 20"),
+    ] {
+        gives(
+            &format!("Job,{header},Machine,Minutes\nj,{later},bench,5\nj,{earlier},saw,9"),
+            &["saw 9, bench 5"],
+        );
+    }
+}
+
+#[test]
+fn a_column_of_the_steps_table_is_known_and_beats_the_order_s() {
+    gives(
+        "Reference,Expected Duration (min),Work Orders/Work Center/Name,Work Orders/Expected Duration (min)\nj,99,saw,30",
+        &["saw 30"],
+    );
+    gives("ID,Workstation (Operations),Time in Mins (Operations)\nj,saw,30", &["saw 30"]);
+}
+
+#[test]
+fn every_kind_of_time_is_used() {
+    for (columns, values, minutes) in [
+        ("Duration (min),Teardown (min)", "60,15", 75),
+        ("Setup (min),Labour Time (min),Machine Time (min)", "5,20,", 25),
+        ("Setup (min),Labour Time (min),Machine Time (min)", "5,20,30", 35),
+        ("Qty,Labor (min/pc)", "10,3", 30),
+        ("Qty,Base Qty,Machine time (min)", "300,100,20", 60),
+        ("Qty,Run time (h/100 pcs)", "50,2", 60),
+        ("Qty,Run Rate (pcs/h)", "90,60", 90),
+        ("Qty,Setup,Setup UoM,Run Time,Run Unit", "500,1,Total Hours,2,Hours/1000 Pieces", 120),
+        ("Qty,Run Time,Run Unit", "10,4,Stk/Std", 150),
+        ("Zeiteinheit,Rüstzeit,Laufzeit", "MIN,10,20", 30),
+        ("Duration", "\"2 days, 0:30:00\"", 2910),
+        ("Duration", "1.00:10:00", 1450),
+        ("Duration", "P1DT2H", 1560),
+        ("Planned Start,Planned End", "2027-02-01 23:00,2027-02-02 01:15", 135),
+        ("Start,End", "22:00,06:00", 480),
+    ] {
+        gives(&format!("Job,Machine,{columns}\nj,saw,{values}"), &[&format!("saw {minutes}")]);
+    }
+    assert!(error("Job,Machine,Qty,Pieces per hour\nj,saw,5,0").contains("a rate must be above 0"));
+    assert!(
+        error("Job,Machine,Start,End\nj,saw,2027-02-02 08:00,2027-02-01 08:00")
+            .contains("before the start")
+    );
+}
+
+#[test]
+fn a_move_is_a_wait_and_any_other_time_gets_a_note() {
+    let text = "Job,Machine,Duration,Wait,Transport (h),Queue (h),Inspection time,Length (m)\nj,saw,1h,30m,2,8,10,6\nj,mill,1h,,0,,,";
+    let file = gives(text, &["saw 60, mill 60"]);
+    assert_eq!(file.batch.route(0)[0].wait, Some(minutes(150)));
+    let is_noted = ["Queue (h)", "Inspection time", "Length"].map(|name| has_note(&file, name));
+    assert_eq!(is_noted, [true, true, false], "{:?}", file.notes);
+}
+
+#[test]
+fn a_flag_that_a_note_names_mends_the_file_and_ends_the_note() {
+    for (rows, flag, options, before, after) in [
+        (
+            "j,1,saw,1h\nj,2,mill,1h\nj,1,drill,1h",
+            "--same-step in-turn",
+            Options { same_step: Some(SameStep::InTurn), ..in_shifts() },
+            "saw|drill 60, mill 60",
+            "saw 60, drill 60, mill 60",
+        ),
+        (
+            "j,1,saw,1h\nj,0,mill,1h\nj,0,drill,1h",
+            "--same-step in-turn",
+            Options { same_step: Some(SameStep::InTurn), ..in_shifts() },
+            "mill|drill 60, saw 60",
+            "saw 60, mill 60, drill 60",
+        ),
+        (
+            "j,1,saw,1.5d\nj,2,,1d",
+            "--day-length 8h",
+            Options { day_millis: parse_day_length("8h").ok(), ..in_shifts() },
+            "saw 2160,  1440",
+            "saw 720,  1440",
+        ),
+        (
+            "j,1,saw,90:30",
+            "--duration-unit min",
+            Options { duration_unit: Some(Unit::Min), ..in_shifts() },
+            "saw 5430",
+            "saw 90.5",
+        ),
+    ] {
+        let text = format!("Order,Sequence,Machine,Duration\n{rows}");
+        let [plain, mended] = [in_shifts(), options].map(|options| read_with(&text, options));
+        assert_eq!((steps(&plain), has_note(&plain, flag)), (vec![before.into()], true));
+        assert_eq!((steps(&mended), has_note(&mended, flag)), (vec![after.into()], false));
+    }
+}
+
+#[test]
+fn a_file_that_no_flag_can_mend_is_told_what_it_needs() {
+    for (text, need) in [
+        ("7;10;saw;5\n7;20;mill;9", "add a first row"),
+        ("Order,saw,mill\nA,5,\nB,7,2", "a row for each step"),
+    ] {
+        let message = error(text);
+        assert!(message.contains(need) && !message.contains("--column"), "{message}");
+    }
+}
+
+#[test]
+fn an_order_s_values_carry_down_from_its_first_row() {
+    let text = "Order,Customer,Step,Machine,Cycle time (min),Qty,Program\nA,Acme,1,saw,1,10,p1\n,,2,mill,2,,\nB,,1,saw,1,5,\nB,,2,mill,3,,";
+    let file = gives(text, &["saw 10, mill 20", "saw 5, mill 15"]);
+    let second = |job| file.batch.attributes_with(job, file.batch.step(job, 2));
+    assert_eq!(
+        (&second(0)["Customer"][..], second(0).get("Program"), second(1).get("Customer")),
+        ("Acme", None, None)
+    );
+    assert!(has_note(&file, "row 3 lacks values"));
+}
+
+#[test]
+fn a_job_is_due_with_its_last_step_and_a_date_that_falls_is_quoted_as_typed() {
+    let with = |last| {
+        format!("id,step,machine,duration,due,release\nj,2,mill,1,{last},5\nj,1,saw,1,2027-03-02,3")
+    };
+    let file = read_text(&with("4 Mar 2027"));
+    assert_eq!(file.batch.work()[0].due, at("2027-03-04T23:00Z"));
+    assert_eq!(file.batch.release(0), Some(crate::cell::Release::Slots(3)));
+    assert!(error(with("1 Mar 2027")).contains(r#"value "1 Mar 2027""#));
+}
+
+#[test]
+fn a_list_of_machines_is_alternatives_unless_it_is_one_s_name() {
+    let text = "id,machine,duration\na,m1 / M2,1h\nb,m1,1h\nc,cut/fold,1h";
+    gives(text, &["m1|M2 60", "m1 60", "cut/fold 60"]);
+    let shop = Some(Shop::with_machines(["m1", "m2", "cut", "cut/fold"].map(String::from).into()));
+    let options = Options { shop, ..options() };
+    assert_eq!(
+        steps(&read(text.as_bytes(), &options).unwrap()),
+        ["m1|m2 60", "m1 60", "cut/fold 60"]
+    );
+    let message =
+        format!("{:#}", read(&b"id,machine,duration\na,m1|m3,1h"[..], &options).unwrap_err());
+    assert!(message.contains(r#"value "m1|m3""#), "{message}");
+}
+
+#[test]
+fn a_total_with_no_work_is_left_out() {
+    let file = gives("id,step,machine,duration,due\nj,1,saw,1h,9\nTotal,1,,,9", &["saw 60"]);
+    assert!(has_note(&file, "left out as a total"));
+}
+
+#[test]
+fn orders_get_the_steps_of_their_items() {
+    let orders = "Open orders\r\nAuftrag;Artikel;Menge;Status\r\n1;Bolt;10;offen\r\n2;NUT;4;offen\r\n3;bolt;1;offen";
+    let routings = "\u{feff}ID,Artikel,Status,Vorgang,Arbeitsplatz,Stückzeit (min)\n7,BOLT,released,20,mill,2\n8,,released,10,saw,1\n9,NUT,closed,10,saw,5";
+    let options = Options { routings: Some(routings.into()), ..options() };
+    let file = read(orders.as_bytes(), &options).unwrap();
+    assert_eq!(steps(&file), ["saw 10, mill 20", "saw 20", "saw 1, mill 2"]);
+    assert_eq!((file.batch.job_id(1), file.batch.open_step_count(1)), ("2", 1));
+    assert!(
+        is_routings(routings.as_bytes(), &options) && !is_routings(orders.as_bytes(), &options)
+    );
+
+    assert!(error(orders).contains("--routings"));
+    let unknown = read(format!("{orders}\r\n4;WASHER;1;").as_bytes(), &options).unwrap_err();
+    assert!(unknown.to_string().contains("WASHER"), "{unknown}");
+}
