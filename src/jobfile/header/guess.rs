@@ -9,6 +9,7 @@ use super::{Field, Form, Header, Source};
 use crate::error::quoted;
 use crate::jobfile::row::Row;
 use crate::jobfile::values::date::Readings;
+use crate::jobfile::values::length::{Amount, Unit};
 use crate::jobfile::values::status::Status;
 use crate::jobfile::values::{number, placeholder};
 
@@ -27,6 +28,9 @@ fn fits(values: Values, column: usize, sample: &[Row]) -> bool {
                 .collect();
             labels.iter().any(|it| it.0)
                 || labels.iter().all(|it| it.1.is_some() && it.1 == labels[0].1)
+        }
+        Values::Lengths => {
+            texts.any(|text| is_number(text) || Amount::parse(text, Unit::H, None).is_ok())
         }
         Values::Moments => texts.any(|text| text.contains(':')),
         Values::Statuses => texts.any(|text| Status::named(text, &[]).is_some()),

@@ -18,6 +18,8 @@ pub enum Values {
     StepNumbers,
     /// A date with a time of day, or that alone.
     Moments,
+    /// Lengths of time, and not codes such as `Truck 7`.
+    Lengths,
 }
 
 /// The closest name comes first.
@@ -25,7 +27,7 @@ pub enum Values {
 pub struct Likeness {
     pub rank: usize,
     pub values: Values,
-    /// Such a column beats one of the order that is as close.
+    /// Its name says that it is about the step. It wins over an equally good name that does not.
     pub is_in_step_table: bool,
 }
 
@@ -160,14 +162,14 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
             Numbers,
         )],
         ElapsedWait | After | Parent | Needs => &[],
-        Teardown => &[("teardown teardowntime cleanuptime abruesten abruestzeit", WithDigits)],
+        Teardown => &[("teardown teardowntime cleanuptime abruesten abruestzeit", Lengths)],
         Move => &[(
             "move movetime transport transporttime transfertime transittime transportzeit",
-            WithDigits,
+            Lengths,
         )],
         Labour => &[(
             "labor labour labortime labourtime manualtime personalzeit personenzeit lohnzeit",
-            WithDigits,
+            Lengths,
         )],
         BaseQuantity => &[("basequantity baseqty basismenge bezugsmenge", Numbers)],
         Start => {

@@ -205,3 +205,14 @@ fn orders_get_the_steps_of_their_items() {
     let unknown = read(format!("{orders}\r\n4;WASHER;1;").as_bytes(), &options).unwrap_err();
     assert!(unknown.to_string().contains("WASHER"), "{unknown}");
 }
+
+#[test]
+fn a_column_that_is_named_like_a_time_and_holds_codes_stays_an_attribute() {
+    let file = gives(
+        "id,machine,duration,Transport,Labor,Teardown\nj,saw,1h,Truck 7,L01,crew 2",
+        &["saw 60"],
+    );
+    let attributes = file.batch.attributes_with(0, file.batch.step(0, 1));
+    let values = ["Transport", "Labor", "Teardown"].map(|name| &attributes[name][..]);
+    assert_eq!((values, file.batch.route(0)[0].wait), (["Truck 7", "L01", "crew 2"], None));
+}
