@@ -69,7 +69,7 @@ impl<'a> Pair<'a> {
         let mut steps = HashMap::<_, Vec<_>>::default();
         let mut name = "";
         for row in &routings.rows {
-            name = Some(shown(row, item)).filter(|it| !it.is_empty()).unwrap_or(name);
+            name = Some(row.shown(item)).filter(|it| !it.is_empty()).unwrap_or(name);
             steps.entry(folded(name)).or_default().push(row);
         }
         orders.notes.iter().chain(&routings.notes).for_each(|note| sink.note(note.clone()));
@@ -85,7 +85,7 @@ impl<'a> Pair<'a> {
         ))?;
         let mut unknown = Vec::new();
         for order in &orders.rows {
-            let name = shown(order, order_item);
+            let name = order.shown(order_item);
             let Some(steps) = steps.get(&folded(name)).filter(|_| !name.is_empty()) else {
                 // A row with no item may be a total, which the next stage can tell.
                 if name.is_empty() {
@@ -96,8 +96,8 @@ impl<'a> Pair<'a> {
                 continue;
             };
             for step in steps {
-                let own = (0..orders.names.len()).map(|column| cell(order, column));
-                let cells = own.chain(columns.iter().map(|&column| cell(step, column))).collect();
+                let own = (0..orders.names.len()).map(|column| order.cell(column));
+                let cells = own.chain(columns.iter().map(|&column| step.cell(column))).collect();
                 sink.row(Row {
                     number: order.number,
                     cells,
@@ -233,12 +233,4 @@ impl RowSink for Table<'_> {
     fn is_first_machine(&self, _: &str) -> bool {
         false
     }
-}
-
-fn shown<'a>(row: &'a Row, column: usize) -> &'a str {
-    row.cells.get(column).map_or("", Cell::shown)
-}
-
-fn cell<'a>(row: &'a Row, column: usize) -> Cell<'a> {
-    row.cells.get(column).map_or_else(Cell::default, Cell::borrowed)
 }

@@ -70,13 +70,28 @@ impl<'a> Row<'a> {
 
     pub fn into_owned(self) -> Row<'static> {
         let Self { number, cells, is_line, is_hidden, is_merged_across } = self;
-        let cells = cells.into_iter().map(|cell| Cell::new(cell.text.into_owned(), cell.kind));
-        Row { number, cells: cells.collect(), is_line, is_hidden, is_merged_across }
+        Row {
+            number,
+            cells: cells.into_iter().map(Cell::into_owned).collect(),
+            is_line,
+            is_hidden,
+            is_merged_across,
+        }
     }
 
     /// Empty beyond the row's end.
     pub fn text(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", Cell::text)
+    }
+
+    /// As [`Cell::shown`], and empty beyond the row's end.
+    pub fn shown(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", Cell::shown)
+    }
+
+    /// Empty beyond the row's end.
+    pub fn cell(&self, column: usize) -> Cell<'_> {
+        self.cells.get(column).map_or_else(Cell::default, Cell::borrowed)
     }
 
     /// The columns that are not empty, with their texts.
@@ -96,6 +111,10 @@ impl<'a> Cell<'a> {
 
     pub fn uncalculated() -> Self {
         Self::new("=…", Kind::Uncalculated)
+    }
+
+    pub fn into_owned(self) -> Cell<'static> {
+        Cell::new(self.text.into_owned(), self.kind)
     }
 
     pub fn borrowed(&self) -> Cell<'_> {

@@ -54,12 +54,11 @@ impl Header {
             }
             Some(_) => self.reassign(Field::Labour, Field::Duration),
             None => {
-                let found = [Field::Start, Field::End].map(|field| self.take_usual(field, sample));
+                self.take_usual(Field::Start, sample);
+                self.take_usual(Field::End, sample);
+                // One is of no use without the other.
                 for field in [Field::Start, Field::End] {
-                    if !self.has_work()
-                        && found != [None, None]
-                        && self.source(field) == Some(Source::Usual)
-                    {
+                    if !self.has_work() && self.source(field) == Some(Source::Usual) {
                         self.disown(field);
                     }
                 }

@@ -34,7 +34,7 @@ pub struct Lengths<'a> {
 /// What a row says of how long its step takes.
 pub struct Times {
     pub duration: Length,
-    /// Otherwise that is one slot, for want of any.
+    /// False if the row gives no time, so that `duration` is the default of one slot.
     pub has_duration: bool,
     /// The parts of the duration, where they are times that add up to it exactly.
     pub per_piece_micros: Option<i64>,
@@ -79,10 +79,9 @@ impl Lengths<'_> {
     pub fn times(mut self) -> Times {
         let record = self.record;
         let (field, time) = self.run_time();
-        let each = time
-            .zip(self.basis(field))
-            .and_then(|(time, basis)| self.for_one_piece(field, time, basis));
-        let (is_per_piece, quantity) = (self.basis(field).is_some(), self.pieces(Field::Quantity));
+        let basis = self.basis(field);
+        let each = time.zip(basis).and_then(|(time, basis)| self.for_one_piece(field, time, basis));
+        let (is_per_piece, quantity) = (basis.is_some(), self.pieces(Field::Quantity));
         let quantity =
             if is_per_piece { self.checked(Field::Quantity, quantity) } else { quantity.ok() };
         let run = if is_per_piece { each.zip(quantity).map(for_all_pieces) } else { time };
@@ -135,7 +134,7 @@ impl Lengths<'_> {
         }
     }
 
-    /// With its field. Labour counts where there is no other time.
+    /// The step's main time, and the field that it came from. Labour counts where there is no other.
     fn run_time(&mut self) -> (Field, Option<Amount>) {
         let field = self.record.work_field();
         if field == Field::End {
@@ -196,7 +195,7 @@ impl Lengths<'_> {
                 Some(Each::Slots(slots as f64 / base.unwrap_or(count)))
             }
             (Amount::Millis(read), _) if read > 0.0 => {
-                // The count of pieces was read as so many of the unit.
+                // A rate of 50 pieces an hour was parsed as 50 hours, so one piece takes 1/50 of an hour.
                 let unit = self.record.unit(field)?.millis(self.day_millis(field))?;
                 Some(Each::Millis(unit * unit / read))
             }

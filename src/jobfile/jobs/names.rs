@@ -37,7 +37,8 @@ impl Spellings {
         &self.all[position].0
     }
 
-    /// With each list such as `lathe-1,lathe-2` taken apart; and for each spelling, the positions of its names there.
+    /// Splits lists such as `lathe-1,lathe-2`. Gives the single names, and for each of the present
+    /// spellings the positions of its names among them.
     ///
     /// A text is a list if one of its parts is among the `known` names and it is not. With none known,
     /// one of its parts must stand alone in another row.

@@ -161,7 +161,7 @@ impl Ties {
     }
 }
 
-/// Joined by `+`, unless the text `is_one` name; or a JSON list.
+/// Splits a JSON list or a text joined by `+`. A text that `is_one` name as it stands is not split.
 fn names(text: &str, is_one: impl Fn(&str) -> bool) -> Vec<String> {
     let plain = |it: serde_json::Value| it.as_str().map_or_else(|| it.to_string(), String::from);
     match text.starts_with('[').then(|| serde_json::from_str::<Vec<_>>(text).ok()).flatten() {

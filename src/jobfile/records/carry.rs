@@ -64,12 +64,7 @@ impl Carry {
     }
 
     fn remember(&mut self, row: &Row) {
-        let cell = |&column: &usize| {
-            row.cells
-                .get(column)
-                .map_or_else(Cell::default, |it| Cell::new(it.text.to_string(), it.kind.clone()))
-        };
         self.above.clear();
-        self.above.extend(self.columns.iter().map(cell));
+        self.above.extend(self.columns.iter().map(|&column| row.cell(column).into_owned()));
     }
 }

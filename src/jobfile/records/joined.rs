@@ -13,7 +13,7 @@ const NOT_A_TIME: &str = "not a time of day such as 14:00";
 const OTHER_TIME: &str = "the column with the date says otherwise";
 
 fn id_part<'a>(row: &'a Row, column: usize) -> &'a str {
-    placeholder::unless_sql_null(row.cells.get(column).map_or("", Cell::shown))
+    placeholder::unless_sql_null(row.shown(column))
 }
 
 pub fn id(row: &Row, parts: &[usize]) -> String {

@@ -101,8 +101,10 @@ impl<'a> Record<'a> {
     }
 
     fn join(&mut self, findings: &mut Findings) {
-        for &field in self.header.form.fields() {
-            if field == Field::Id && self.header.parts(field).len() > 1 {
+        for &field in
+            self.header.form.fields().iter().filter(|&&it| self.header.parts(it).len() > 1)
+        {
+            if field == Field::Id {
                 self.joined.push((field, joined::id(self.row, self.header.parts(field))));
             }
             let Some((name, cell)) = self.second(field) else { continue };

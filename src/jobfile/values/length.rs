@@ -45,7 +45,8 @@ impl Amount {
         Self::parse_with_day(text, unit, mark, DAY_MILLIS)
     }
 
-    /// A day is so many milliseconds, except in forms such as `1 02:00:00`, which a program has made of hours.
+    /// `day` is the length of a day in milliseconds. It does not apply to forms such as `1 02:00:00`,
+    /// which are how programs write 26 hours.
     pub fn parse_with_day(
         text: &str,
         unit: Unit,

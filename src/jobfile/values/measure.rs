@@ -3,7 +3,7 @@
 use super::length::Unit;
 use super::words;
 
-pub const PIECE: [&str; 14] = [
+const PIECE: [&str; 14] = [
     "piece", "pieces", "pc", "pcs", "unit", "units", "part", "parts", "each", "ea", "stueck",
     "stk", "st", "einheit",
 ];

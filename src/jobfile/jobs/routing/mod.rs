@@ -1,39 +1,33 @@
 //! Jobs from a routing file: a row for each step, or for each of a step's alternatives.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod job_dates;
+mod names;
 
-use anyhow::{Result, ensure};
+use std::collections::BTreeMap;
+
+use anyhow::Result;
 use foldhash::HashMap;
 use hashlink::LinkedHashMap;
 
 use super::dates::Dates;
 use super::headway::{self, Claim};
 use super::lengths::{Lengths, Marks, Times};
-use super::names::{Spellings, note_other_case, note_similar};
+use super::names::{Spellings, note_other_case};
 use super::order::{self, Mention};
 use super::ties::Ties;
-use crate::cell::{
-    ANY_FAMILY, Alternative, Batch, Due, Length, MAX_RELEASE_SLOTS, Release, Routing, Step, Time,
-    Work, listed,
-};
+use crate::cell::{ANY_FAMILY, Alternative, Batch, Length, Routing, Step, Time, Work};
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
 use crate::jobfile::options::{Options, Waits};
 use crate::jobfile::records::Record;
 use crate::jobfile::row::Place;
+use crate::jobfile::values::composed;
 use crate::jobfile::values::status::Status;
-use crate::jobfile::values::{composed, folded};
-use crate::limits::MAX_MACHINES;
-use crate::present::words;
+use names::Names;
 
 const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier, or add a step after it if an assembly is to wait";
 const ALTERNATIVES: &str = "rows with the same id and step are alternatives; if these run one after another, give --same-step in-turn, and if they are other jobs, name more columns, as in --column id=Order+Line";
 const GUESSED_ALTERNATIVE: &str = "has the id and the step of an earlier row, so only one of the two will run; to run both, give --same-step in-turn";
-const MACHINE_LIST: &str = "names several machines, and will run on one of them";
-const STEP_DUES: &str =
-    "has another due date than an earlier step of its job; the last step's is taken for the job's";
-const STEP_RELEASES: &str =
-    "has a later release than an earlier step of its job; the first step's is taken for the job's";
 const NO_MACHINE: &str =
     "has a duration and no machine, so it is taken for outside work, which runs by the clock";
 const STRETCHED_WAIT: &str = "has a wait that counts only working hours, so a night would stretch it; if it runs by the clock, give --waits clock";
@@ -65,23 +59,23 @@ struct Row {
     /// These two are positions among the spellings.
     machine: usize,
     family: usize,
-    /// The same for its due date, its release and its wait.
-    typed: [usize; 3],
+    typed: Typed,
     times: Times,
     status: Status,
     attributes: Vec<(String, String)>,
+}
+
+/// Where a row's values are among the texts of [`Rows::typed`].
+struct Typed {
+    due: usize,
+    release: usize,
+    wait: usize,
 }
 
 impl Row {
     fn claim(&self) -> Claim<'_> {
         Claim { row: self.number, status: self.status, times: &self.times }
     }
-}
-
-/// What each spelling in the file stands for.
-struct Names {
-    machines: Vec<Vec<String>>,
-    families: Vec<String>,
 }
 
 impl<'a> Rows<'a> {
@@ -150,6 +144,8 @@ impl<'a> Rows<'a> {
             }
             None => drop(self.jobs.insert(composed(id).into(), (id.into(), vec![self.rows.len()]))),
         }
+        let [due, release, wait] =
+            [Field::Due, Field::Release, Field::Wait].map(|it| self.typed.count(record.get(it)));
         self.rows.push(Row {
             position: self.rows.len(),
             number,
@@ -157,8 +153,7 @@ impl<'a> Rows<'a> {
             place: record.place,
             machine: self.machines.count(record.get(Field::Machine)),
             family: self.families.count(record.get(Field::Family)),
-            typed: [Field::Due, Field::Release, Field::Wait]
-                .map(|it| self.typed.count(record.get(it))),
+            typed: Typed { due, release, wait },
             times,
             status: headway::status(&record, self.options, findings),
             attributes: record.attributes,
@@ -175,14 +170,7 @@ impl<'a> Rows<'a> {
         };
         self.dates.settle(self.rows.iter().map(slots).sum(), findings);
         self.marks.settle(findings);
-        let listed = self.options.shop.as_ref().map(|shop| shop.machines.clone()).or(announced);
-        let known = listed.as_deref().map(|machines| self.with_groups_and_places(machines));
-        let (spellings, lists) = self.machines.with_lists_apart(known.as_deref());
-        let machines = listed.clone().map_or_else(|| machines_in_file(&spellings, findings), Ok)?;
-        let names = Names {
-            machines: self.machine_names(&machines, &spellings, &lists, findings),
-            families: self.family_names(findings),
-        };
+        let (names, machines) = self.names(announced, findings)?;
         let mut batch = Batch::with_capacity(String::new(), self.jobs.len());
         let job = |id: &str| self.jobs.get(&*composed(id)).map(|(id, _)| id);
         self.ties.settle(job, findings);
@@ -217,58 +205,6 @@ impl<'a> Rows<'a> {
         Ok((batch, machines))
     }
 
-    fn with_groups_and_places<'b>(&'b self, machines: &'b [String]) -> Vec<&'b String> {
-        let groups =
-            self.options.shop.iter().flat_map(|shop| &shop.groups).map(|group| &group.name);
-        let places = self.options.shop.iter().flat_map(|shop| &shop.outside);
-        machines.iter().chain(groups).chain(places).collect()
-    }
-
-    /// `lists` has the positions among `spellings` of what each text in the file names.
-    fn machine_names(
-        &self,
-        machines: &[String],
-        spellings: &Spellings,
-        lists: &[Vec<usize>],
-        findings: &mut Findings,
-    ) -> Vec<Vec<String>> {
-        let known = self.with_groups_and_places(machines);
-        let found = spellings.among(&known);
-        for row in &self.rows {
-            let (text, list) = (self.machines.get(row.machine), &lists[row.machine]);
-            if !text.is_empty() && list.iter().any(|&it| found[it].is_none()) {
-                let problem = std::fmt::from_fn(|out| {
-                    write!(out, "the machines and groups are {}", listed(&known))
-                });
-                findings.problem(row.number, Field::Machine.name(), text, problem);
-            } else if list.len() > 1 {
-                findings.note_once(row.number, MACHINE_LIST);
-            }
-        }
-        let name =
-            |&it: &usize| found[it].map_or(String::new(), |position| known[position].clone());
-        lists.iter().map(|list| list.iter().map(name).collect()).collect()
-    }
-
-    /// A family that missed its changeover's rule by its spelling would be painted in a dirty booth.
-    fn family_names(&self, findings: &mut Findings) -> Vec<String> {
-        let rules = self.options.shop.iter().flat_map(|shop| &shop.changeovers);
-        let in_rules: BTreeSet<_> = rules
-            .flat_map(|rule| [&rule.from, &rule.to])
-            .filter(|name| *name != ANY_FAMILY)
-            .collect();
-        let ruled: BTreeSet<_> = in_rules.iter().map(|name| folded(name)).collect();
-        let others =
-            self.families.distinct().into_iter().filter(|name| !ruled.contains(&folded(name)));
-        let known: Vec<_> = in_rules.into_iter().cloned().chain(others).collect();
-        if self.options.shop.as_ref().is_some_and(|shop| !shop.changeovers.is_empty()) {
-            self.families.note_merged(&known, "family", findings);
-            note_similar(&known, "family", findings);
-        }
-        let found = self.families.among(&known).into_iter();
-        found.map(|found| found.map_or(String::new(), |position| known[position].clone())).collect()
-    }
-
     /// A job's rows by step, in the order in which the steps run.
     fn steps(&self, rows: &[usize], findings: &mut Findings) -> Vec<Vec<&Row>> {
         let rows: Vec<_> = rows.iter().map(|&row| &self.rows[row]).collect();
@@ -300,7 +236,7 @@ impl<'a> Rows<'a> {
             Err(problem) => findings.problem(
                 row.number,
                 Field::Wait.name(),
-                self.typed.get(row.typed[2]),
+                self.typed.get(row.typed.wait),
                 problem,
             ),
         }
@@ -348,7 +284,7 @@ impl<'a> Rows<'a> {
                 differs(Field::Family.name(), self.families.get(row.family));
             }
             if row.times.wait.is_some_and(|wait| *step.wait.get_or_insert(wait) != wait) {
-                differs(Field::Wait.name(), self.typed.get(row.typed[2]));
+                differs(Field::Wait.name(), self.typed.get(row.typed.wait));
             }
             for (key, value) in row
                 .attributes
@@ -370,73 +306,6 @@ impl<'a> Rows<'a> {
             .rfind(|row| row.step == last.name)
             .map(|row| row.number)
     }
-
-    /// It may stand on any of the job's rows. Where steps have their own, they must not fall along the route.
-    fn job_date(&self, steps: &[Vec<&Row>], field: Field, findings: &mut Findings) -> Due {
-        let is_release = field == Field::Release;
-        let date = |row: &Row| self.dates.get(2 * row.position + usize::from(is_release));
-        let rows = steps
-            .iter()
-            .enumerate()
-            .flat_map(|(step, rows)| rows.iter().map(move |row| (step, *row)));
-        let mut dated = rows.filter(|(_, row)| date(row) != Due::Never);
-        let Some(first) = dated.next() else { return Due::Never };
-        let mut last = first;
-        for (step, row) in dated {
-            let is_later = match (date(last.1), date(row)) {
-                (Due::Time(before), Due::Time(time)) => time > before,
-                (Due::Slots(before), Due::Slots(slots)) => slots > before,
-                _ => false,
-            };
-            if is_later && step > last.0 {
-                findings.note_once(row.number, if is_release { STEP_RELEASES } else { STEP_DUES });
-            } else if date(row) != date(last.1) {
-                let problem =
-                    format!("{} {} of the same job has another", findings.unit, last.1.number);
-                findings.problem(
-                    row.number,
-                    field.name(),
-                    self.typed.get(row.typed[usize::from(is_release)]),
-                    problem,
-                );
-                continue;
-            }
-            last = (step, row);
-        }
-        date(if is_release { first.1 } else { last.1 })
-    }
-
-    fn release(&self, steps: &[Vec<&Row>], findings: &mut Findings) -> Option<Release> {
-        match self.job_date(steps, Field::Release, findings) {
-            Due::Never => None,
-            Due::Time(time) => Some(Release::Time(time)),
-            Due::Slots(slots) if slots.abs() <= MAX_RELEASE_SLOTS => Some(Release::Slots(slots)),
-            Due::Slots(slots) => {
-                let row = steps[0][0].number;
-                findings.problem(
-                    row,
-                    Field::Release.name(),
-                    &slots.to_string(),
-                    "further than 10^11 slots from zero",
-                );
-                None
-            }
-        }
-    }
-}
-
-fn machines_in_file(spellings: &Spellings, findings: &mut Findings) -> Result<Vec<String>> {
-    let machines = spellings.distinct();
-    ensure!(!machines.is_empty(), "no row names a machine");
-    let count = words::count(machines.len(), "machine");
-    ensure!(
-        machines.len() <= MAX_MACHINES,
-        "the file names {count}, over the limit of {MAX_MACHINES}"
-    );
-    findings.notes.push(format!("the file names {count}: {}", machines.join(", ")));
-    spellings.note_merged(&machines, "machine", findings);
-    note_similar(&machines, "machine", findings);
-    Ok(machines)
 }
 
 fn is_list(text: &str) -> bool {
