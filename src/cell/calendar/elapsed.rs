@@ -1,7 +1,6 @@
 //! Time by the clock, among a timeline's slots.
 
 use super::{Ruler, Timeline};
-use crate::cell::Time;
 use crate::solver::shop::Clock;
 
 /// A search asks millions of times, so this many stretches of work are looked up in a table.
@@ -10,13 +9,8 @@ const TABLED_SPANS: usize = 1000;
 impl Ruler<'_> {
     /// The first slot that begins at least `micros` after the one before `end` has ended.
     pub fn slot_after(&mut self, end: i64, micros: i64) -> i64 {
-        let ended = self.time_reached(end);
+        let ended = if end > 0 { self.slot_end(end - 1) } else { self.start() };
         self.slots_begun_before(ended + micros).max(end)
-    }
-
-    /// When the slots before `end` are over.
-    pub fn time_reached(&mut self, end: i64) -> Time {
-        if end > 0 { self.slot_end(end - 1) } else { self.start() }
     }
 }
 
@@ -57,7 +51,7 @@ mod tests {
 
     use super::*;
     use crate::cell::calendar::Calendar;
-    use crate::cell::{Hours, Shift};
+    use crate::cell::{Hours, Shift, Time};
     use crate::solver::shop::{self, Effort, Job, Options, Problem, Step};
 
     const MINUTE: i64 = 60 * Time::SECOND;

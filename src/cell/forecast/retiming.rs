@@ -74,10 +74,8 @@ impl<'a> Retiming<'a> {
 
     /// The entries of its own job and of its parts.
     fn awaited(&self, operation: Operation) -> impl Iterator<Item = usize> {
-        let work = &self.plan.work;
-        let links = work.links_of(self.plan.entry(&operation).job).iter();
-        let own = links.filter(move |link| link.operation == operation.number);
-        own.filter_map(|link| work.entry_of_part(link)).chain([operation.entry as usize])
+        let job = self.plan.entry(&operation).job;
+        self.plan.work.entries_of_parts(job, operation.number).chain([operation.entry as usize])
     }
 
     /// When a job is away for outside work.

@@ -113,9 +113,7 @@ impl Plan {
                 }
                 None => 0,
             };
-            let links =
-                self.work.links_of(job).iter().filter(|it| it.operation == operation.number);
-            let parts = links.filter_map(|link| ends[self.work.entry_of_part(link)?]);
+            let parts = self.work.entries_of_parts(job, operation.number).filter_map(|it| ends[it]);
             let start = parts.fold(ready[entry].max(release), i64::max);
             let step = batch.and_then(|batch| batch.step(job.index, operation.number));
             let slot_micros = old.calendar.slot_micros;

@@ -23,7 +23,7 @@ pub struct Part<'a> {
     pub state: PartState,
 }
 
-/// The later, the more it holds its assembly up.
+/// In order of how much the part holds its assembly up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum PartState {
     Complete,
@@ -45,6 +45,12 @@ impl OpenWork {
     pub fn links_of(&self, assembly: JobRef) -> &[Link] {
         let rest = &self.links[self.links.partition_point(|link| link.assembly < assembly)..];
         &rest[..rest.partition_point(|link| link.assembly == assembly)]
+    }
+
+    /// The entries of the parts that the job's operation `number` waits for, where the plan has them.
+    pub fn entries_of_parts(&self, job: JobRef, number: u32) -> impl Iterator<Item = usize> {
+        let own = self.links_of(job).iter().filter(move |link| link.operation == number);
+        own.filter_map(|link| self.entry_of_part(link))
     }
 
     pub fn entry_of_part(&self, link: &Link) -> Option<usize> {

@@ -22,9 +22,12 @@ impl Overtime {
         if hours.machine_hours.is_empty() {
             return Ok(overtime);
         }
-        let without = Calendar::new(&Hours { machine_hours: Vec::new(), ..hours.clone() })?;
+        let Some(without) = Calendar::new(&Hours { machine_hours: Vec::new(), ..hours.clone() })?
+        else {
+            return Ok(overtime);
+        };
         let directory = shop.directory();
-        for (without, own) in without.iter().cycle().zip(&hours.machine_hours) {
+        for own in &hours.machine_hours {
             let mut machines =
                 directory.require(&own.machine, || "cell.extra_hours".into())?.to_vec();
             machines.sort_unstable();

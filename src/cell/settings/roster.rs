@@ -25,9 +25,9 @@ pub struct Presence {
     pub name: String,
     /// The most that are ever present.
     pub count: u32,
-    /// So many of those are present only in these shifts.
+    /// Groups that are not always present: how many are in each, and its shifts.
     crews: Vec<(u32, Vec<Shift>)>,
-    /// One is away in each.
+    /// In each of these periods, one of them is away.
     pub downtime: Vec<Range<Time>>,
 }
 
@@ -55,10 +55,13 @@ impl Roster {
     pub(super) fn of(shop: &Shop) -> Self {
         let resources = shop.resources.iter().map(|it| Presence::of(it, shop)).collect();
         let mut roster = Self { resources, needs: Vec::new() };
-        let directory = (!shop.needs.is_empty()).then(|| shop.directory());
-        for (directory, needs) in directory.iter().cycle().zip(&shop.needs) {
+        if shop.needs.is_empty() {
+            return roster;
+        }
+        let directory = shop.directory();
+        roster.needs.resize(shop.machines.len(), Vec::new());
+        for needs in &shop.needs {
             let positions = Vec::from_iter(roster.positions(&needs.resources));
-            roster.needs.resize(shop.machines.len(), Vec::new());
             for machine in directory.machines(&needs.machine) {
                 roster.needs[machine.index()].extend(&positions);
             }

@@ -54,7 +54,7 @@ pub struct Step {
     /// Empty if it has none.
     pub family: String,
     pub wait: Option<Length>,
-    /// By the clock, and before the other.
+    /// A wait that runs through nights too. It comes before `wait`.
     pub elapsed_wait: Option<Length>,
     /// The ids of the jobs that must be complete first.
     pub after: Vec<String>,

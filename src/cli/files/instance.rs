@@ -135,7 +135,8 @@ impl Instance {
         problem
     }
 
-    /// If that is outside work with a release, which may be after closed hours that it must not count.
+    /// When the job is back, if its first step is outside work and it has a release. It leaves at the
+    /// release, which may be in closed hours and so in no slot.
     fn back_from_first_step(&self, index: u32) -> Option<Time> {
         let (step, timeline) = (self.batch.step(index, 1)?, self.timeline.as_ref()?);
         let left = match self.batch.release(index).filter(|_| self.batch.is_outside(index, step))? {

@@ -87,9 +87,9 @@ fn row(visit: &Visit, Downtime { id, machine, times, reason }: &Downtime) -> Mar
 
 /// "saw" is "down", and "a welder" is "away".
 fn subject(visit: &Visit, name: &str) -> (String, &'static str) {
-    match visit.cell().settings.shop.resource(name, String::new) {
-        Ok(_) => (words::one(name), "away"),
-        Err(_) => (name.into(), "down"),
+    match visit.cell().settings.shop.has_resource(name) {
+        true => (words::one(name), "away"),
+        false => (name.into(), "down"),
     }
 }
 

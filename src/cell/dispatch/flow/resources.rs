@@ -6,7 +6,7 @@
 
 use crate::cell::{Cell, Machine, Operation, Plan, Station, Time};
 
-/// So far along each machine's queue, a resource is kept for what the plan starts sooner.
+/// How many of another machine's next operations are checked for an earlier claim on a resource.
 const OPERATIONS_AHEAD: usize = 8;
 
 /// A resource of which none is free.
@@ -82,8 +82,10 @@ impl Claim<'_> {
         self.cell.settings.roster.needs(station).contains(&self.resource)
     }
 
-    /// `None` unless the other machine's operation holds one; and then when it may lend it, if it may.
-    /// It does so while it pauses, to an operation that the plan starts before its end.
+    /// `None` if the other machine's operation holds none of the resource. Otherwise gives the next time,
+    /// if any, at which it might let go without a report.
+    ///
+    /// An operation lets go while it pauses, but only for one that the plan starts before it ends.
     fn is_held_on(&self, other: Machine) -> Option<Option<Time>> {
         let (Self { cell, plan, now, .. }, station) = (*self, self.cell.station_at(other));
         if cell.progress.out_on(other).is_none() || !self.is_needed_at(station) {

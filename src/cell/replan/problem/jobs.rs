@@ -9,9 +9,10 @@ use crate::solver::{self, shop};
 pub struct Ties {
     /// The first slot for its next operation.
     pub ready: i64,
-    /// Each has the number of one of its operations: with the position in the problem of a part that
-    /// this waits for, and with the slot from which a part that is in its last operation is there.
+    /// For each part with work still to plan: the number of the operation that waits for it, and the
+    /// part's position in the problem.
     pub parts: Vec<(u32, usize)>,
+    /// For each part whose last operation is under way: the same number, and the slot when it is done.
     pub part_arrivals: Vec<(u32, i64)>,
     /// When it is expected back, if its next step is outside work and that is known.
     pub back: Option<Time>,
