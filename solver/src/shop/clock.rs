@@ -17,13 +17,13 @@ pub struct Clock {
 #[derive(Clone, Copy)]
 pub(super) struct Trip {
     pub length: i64,
-    /// Otherwise a part that comes back between two slots may go on in the second.
+    /// If the part comes back in the night, the trip also takes the first slot of the morning.
     pub ends_in_a_slot: bool,
 }
 
 impl Trip {
-    /// The time of its end must not be before its return where a completion or a further wait counts
-    /// from there.
+    /// A job's completion and a wait by the clock both count from the end of a slot. Counted from closing
+    /// time they would start before the part is back, so the trip before them ends in a slot.
     pub fn new(length: i64, step: &Step, is_last: bool) -> Self {
         Self { length, ends_in_a_slot: is_last || step.elapsed_wait > 0 }
     }
@@ -39,6 +39,10 @@ impl Clock {
         slot_after: impl Fn(i64, i64) -> i64 + Send + Sync + RefUnwindSafe + 'static,
     ) -> Self {
         Self { slot_length: slot_length.max(1), slot_after: Arc::new(slot_after) }
+    }
+
+    pub(super) fn slot_length(&self) -> i64 {
+        self.slot_length
     }
 
     /// What the length takes where no time passes between slots.

@@ -8,7 +8,7 @@ use super::resources::Usage;
 use super::timing::{Setup, Timing};
 
 /// Bounds the cost of one step. What fits in none of so many gaps goes to the machine's end.
-const GAPS_TRIED: usize = 64;
+pub const GAPS_TRIED: usize = 64;
 
 /// One machine's idle time.
 struct Idle {

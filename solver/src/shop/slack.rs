@@ -4,11 +4,10 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
 use super::cost::Deadline;
+use super::gaps::GAPS_TRIED;
 use super::model::{Model, Pick};
 use super::timing::Timing;
 
-/// Bounds the cost of one step, as in [`gaps`](super::gaps).
-const GAPS_TRIED: usize = 64;
 /// Each try at adding jobs times the schedule, so a large one gets fewer.
 const STEPS_TIMED: usize = 5_000_000;
 

@@ -5,7 +5,7 @@ mod resources;
 
 use std::collections::HashMap;
 
-use super::clock::Trip;
+use super::Clock;
 use super::{Figures, Job, Machine, Operation, Problem, Proof, Step};
 use bounds::bound;
 pub use bounds::check_goal;
@@ -110,8 +110,14 @@ fn arrival(problem: &Problem, job: &Job, step: usize, last_end: i64) -> i64 {
 }
 
 fn back_from_outside(problem: &Problem, job: &Job, step: usize, start: i64, length: i64) -> i64 {
-    let trip = Trip::new(length, job.step(step), step + 1 == job.step_count());
-    problem.clock().map_or(start + length, |clock| clock.back_from(start, trip))
+    let slot = problem.clock().map_or(1, Clock::slot_length);
+    let after_first_slot = length - slot;
+    // A completion or a wait by the clock counts from the end of a slot, so the return must lie in one.
+    let must_end_in_a_slot = step + 1 == job.step_count() || job.step(step).elapsed_wait > 0;
+    match must_end_in_a_slot && after_first_slot > 0 {
+        true => elapse(problem, start + 1, after_first_slot - slot) + 1,
+        false => elapse(problem, start + 1, after_first_slot),
+    }
 }
 
 fn elapse(problem: &Problem, end: i64, length: i64) -> i64 {

@@ -74,7 +74,8 @@ struct Walk<'a> {
 pub fn walk(task: Task, from: &[Pick], boldness: f64, budget: &mut Budget, rng: &mut Rng) -> Found {
     let mut walk = Walk::new(task, from);
     budget.spend(20 * from.len());
-    // Only a plain model has a quick way to time a list. The price of resources allows for that.
+    // Timing a step takes about four times as long if the model is not plain. Where there are
+    // resources, the budget's own price already includes that.
     let units_per_step = if task.model.is_plain || task.model.has_needs() { 1 } else { 4 };
     let mut best = Found { order: from.to_vec(), cost: task.cost(from) };
     let scale = walk.typical_rise();

@@ -72,9 +72,6 @@ impl<'a> Promise<'a> {
         hand: &Hand,
         options: &Options<'a>,
     ) -> Result<Option<Self>, Error> {
-        if hand.quoting_effort.is_none() {
-            return Ok(None);
-        }
         let counts = hand.counts(problem.job_count());
         let new = || (0..counts.len()).filter(|&job| counts[job] == 0);
         let has_new_part =
