@@ -74,7 +74,7 @@ async fn main() -> Result<()> {
         "cells" => scale::many_cells().await,
         "shop-growth" => search::growth(),
         "quotes" => quotes::quote_and_submit().await,
-    "shop-rush" => shop_rush::rush_order().await,
+        "shop-rush" => shop_rush::rush_order().await,
         "board" => board::large_shop(None).await,
         "neighbours" => neighbours::waits().await,
         "calendars" => calendars::costs().await,
