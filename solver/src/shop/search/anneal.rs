@@ -276,7 +276,10 @@ mod tests {
             let timed = Timed::new(&model, &first_plan::dispatch(&model));
             let held = |&pick: &Pick| Held {
                 job: model.steps[pick.step as usize].job,
-                machine: model.machine_of(pick) as u32,
+                machine: match model.steps[pick.step as usize].is_outside() {
+                    true => u32::MAX,
+                    false => model.machine_of(pick) as u32,
+                },
             };
             let operations = timed.order.iter().map(held).filter(|it| it.job % 5 > 0).collect();
             let hand = Hand { operations, ..Hand::default() };

@@ -24,7 +24,7 @@ pub struct Hand {
 #[derive(Clone, Copy, Debug)]
 pub struct Held {
     pub job: u32,
-    /// It means nothing for outside work.
+    /// For what was outside work, any number that is not a machine's will do.
     pub machine: u32,
 }
 
@@ -55,12 +55,14 @@ impl Hand {
             let step = model.jobs[job].steps.end - *left as usize;
             *left -= 1;
             order.extend((next_steps[job]..step).map(|new| pick(model, new, None)));
-            order.push(pick(model, step, Some(held.machine)));
+            let own = pick(model, step, Some(held.machine));
+            order.push(own);
             next_steps[job] = step + 1;
             let is_outside = model.steps[step].is_outside();
-            let last_step = last_steps.get_mut(held.machine as usize).filter(|_| !is_outside);
-            let behind = last_step.and_then(|last| last.replace(step as u32));
-            places[step] = Some(Place { machine: held.machine, behind, is_outside });
+            let machine = Some(held.machine as usize).filter(|&it| it < model.machines.len());
+            let machine = machine.unwrap_or(model.machine_of(own));
+            let behind = if is_outside { None } else { last_steps[machine].replace(step as u32) };
+            places[step] = Some(Place { machine: machine as u32, behind, is_outside });
         }
         Baseline { order: model.with_parts_first(order), places, price }
     }
