@@ -59,10 +59,15 @@ impl JobFile {
 /// The error lists every bad value. See [`JobFile::keep_known_parts`] too.
 pub fn read(input: impl Read, options: &Options) -> Result<JobFile> {
     let bytes = read_bytes(input)?;
-    read_rows(options, |sink| grid::read(&bytes, options, sink)).or_else(|error| {
-        let pair = routings::Pair::read(&bytes, options).unwrap_or(Err(error))?;
-        read_rows(options, |sink| pair.join(sink))
-    })
+    let alone = || read_rows(options, |sink| grid::read(&bytes, options, sink));
+    let joined = || {
+        let pair = routings::Pair::read(&bytes, options)?;
+        Some(pair.and_then(|pair| read_rows(options, |sink| pair.join(sink))))
+    };
+    match options.routings {
+        Some(_) => joined().unwrap_or_else(alone),
+        None => alone().or_else(|error| joined().unwrap_or(Err(error))),
+    }
 }
 
 fn read_rows(

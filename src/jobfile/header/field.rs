@@ -10,7 +10,7 @@ pub enum Form {
     Routing,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Field {
     Id,
     FirstMachine,
@@ -174,6 +174,11 @@ impl Field {
                 | TimePerPiece
                 | Setup
         )
+    }
+
+    /// Whether it may have its date in one column and its time of day in another.
+    pub fn is_moment(self) -> bool {
+        matches!(self, Due | Release | Start | End)
     }
 
     pub fn is_date(self) -> bool {

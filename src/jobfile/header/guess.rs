@@ -1,5 +1,6 @@
 //! Columns for the fields that have none under their own names.
 
+use std::cmp::Ordering;
 use std::collections::HashSet;
 
 use jiff::tz::TimeZone;
@@ -14,7 +15,7 @@ use crate::jobfile::values::status::Status;
 use crate::jobfile::values::{number, placeholder};
 
 /// One value that fits is enough for the others to be errors. With none, the name means something else.
-fn fits(values: Values, column: usize, sample: &[Row]) -> bool {
+pub(super) fn fits(values: Values, column: usize, sample: &[Row]) -> bool {
     let mut texts = texts(column, sample).peekable();
     let is_number = |text: &str| number::decimal(text, None).is_some();
     match values {
@@ -24,7 +25,12 @@ fn fits(values: Values, column: usize, sample: &[Row]) -> bool {
         Values::Numbers => texts.any(is_number),
         Values::StepNumbers => {
             let labels: Vec<_> = texts
-                .map(|text| (is_number(text), number::labelled(text).map(|it| it.0)))
+                .map(|text| {
+                    (
+                        is_number(text) || number::leading(text).is_some(),
+                        number::labelled(text).map(|it| it.0),
+                    )
+                })
                 .collect();
             labels.iter().any(|it| it.0)
                 || labels.iter().all(|it| it.1.is_some() && it.1 == labels[0].1)
@@ -68,7 +74,10 @@ impl Header {
             self.guess_times(sample);
             self.guess_quantity(sample);
             self.join_units(sample);
-            self.unused_times = self.notes_of_unused_times(sample);
+            self.doubts = self.notes_of_unused_times(sample);
+            self.doubts.extend(
+                self.doubt_of_order(sample).into_iter().chain(self.doubt_of_lot_size(sample)),
+            );
         }
         self
     }
@@ -115,22 +124,38 @@ impl Header {
 
     /// Where `step` has names, and a column of numbers puts a job's rows in another order, that wins.
     fn prefer_sequence(&mut self, sample: &[Row]) {
-        let own =
-            self.column(Field::Step).filter(|_| self.source(Field::Step) == Some(Source::Own));
-        let (Some(names), Some(id)) = (own, self.column(Field::Id)) else { return };
-        let is_out_of_order = |&column: &usize| {
-            let number = |row: &Row| number::parse(row.text(column), None)?.ok();
-            let falls = |pair: &[Row]| {
-                pair[0].text(id) == pair[1].text(id)
-                    && number(&pair[0]).zip(number(&pair[1])).is_some_and(|(one, next)| next < one)
-            };
-            usual::likeness(&self.titles[column], Field::Step).is_some()
-                && sample.windows(2).any(falls)
+        let has_names = |&column: &usize| {
+            self.source(Field::Step) == Some(Source::Own)
+                && !fits(Values::StepNumbers, column, sample)
         };
-        let sequence = self.unclaimed().find(is_out_of_order);
-        if let Some(column) = sequence.filter(|_| !fits(Values::StepNumbers, names, sample)) {
+        if self.column(Field::Step).filter(has_names).is_none() {
+            return;
+        }
+        let is_sequence = |&column: &usize| {
+            usual::likeness(&self.titles[column], Field::Step).is_some()
+                && self.reorders_steps(column, sample)
+        };
+        if let Some(column) = { self.unclaimed().find(is_sequence) } {
             self.claim(Field::Step, Source::Usual, vec![vec![column]]);
         }
+    }
+
+    /// Whether the column's numbers would put two neighbouring rows of a job the other way round.
+    pub(super) fn reorders_steps(&self, column: usize, sample: &[Row]) -> bool {
+        let Some(id) = self.column(Field::Id) else { return false };
+        let order = |pair: &[Row], column: usize| {
+            let number = |row: &Row| number::parse(row.text(column), None)?.ok();
+            Some(number(&pair[0])?.cmp(&number(&pair[1])?))
+        };
+        let is_reversed = |pair: &[Row]| {
+            let as_read = self.column(Field::Step).and_then(|step| order(pair, step));
+            let reversed =
+                Some(as_read.unwrap_or(Ordering::Less).reverse()).filter(|it| it.is_ne());
+            pair[0].text(id) == pair[1].text(id)
+                && reversed.is_some()
+                && order(pair, column) == reversed
+        };
+        sample.windows(2).any(is_reversed)
     }
 
     /// Beside whole durations a quantity is not needed, so a doubt about its column is no fault.

@@ -3,6 +3,7 @@
 //! A column that a person has chosen comes first, then one with the field's own name, and last one
 //! with a name that is usual for it.
 
+mod doubts;
 mod field;
 mod guess;
 mod mapping;
@@ -50,8 +51,8 @@ pub struct Header {
     absent: Vec<String>,
     /// A column of orders that repeat, where no id does.
     rival_id: Option<usize>,
-    /// A note for each column of times that has no field.
-    unused_times: Vec<String>,
+    /// Notes on columns that have no field, and whose values suggest that they should.
+    doubts: Vec<String>,
 }
 
 pub fn is_usual_for(field: Field, name: &str) -> bool {
@@ -117,7 +118,7 @@ impl Header {
             "" => format!("column {}", column + 1),
             name => name.strip_prefix("attributes.").unwrap_or(name).into(),
         };
-        let (parts, sources, conflict, absent, rival_id, unused_times) = Default::default();
+        let (parts, sources, conflict, absent, rival_id, doubts) = Default::default();
         let blank = Self {
             form: Form::Short,
             names: cells.iter().enumerate().map(name).collect(),
@@ -127,7 +128,7 @@ impl Header {
             conflict,
             absent,
             rival_id,
-            unused_times,
+            doubts,
         };
         [blank.clone(), Self { form: Form::Routing, ..blank }].map(|mut header| {
             header.take_chosen(mapping);
@@ -194,7 +195,7 @@ impl Header {
     fn claim(&mut self, field: Field, source: Source, parts: Vec<Vec<usize>>) {
         let most = match field {
             Field::Id => usize::MAX,
-            _ => 1 + usize::from(field.is_date() || field.is_length()),
+            _ => 1 + usize::from(field.is_moment() || field.is_length()),
         };
         let name = field.name();
         if let Some(columns) = parts.iter().find(|columns| columns.len() > 1) {

@@ -84,7 +84,7 @@ impl Header {
             })
             .chain(self.doubt_of_id())
             .chain(self.doubts_of_duration())
-            .chain(self.unused_times.iter().cloned())
+            .chain(self.doubts.iter().cloned())
     }
 
     fn doubt_of_id(&self) -> Option<String> {
@@ -125,7 +125,8 @@ impl Header {
             _ if is_like(Field::Wait) => {
                 Some((Field::Wait, "if the part rests so long after the step"))
             }
-            _ if is_like(Field::Step) => {
+            // Under a usual name it would have been taken, if it had numbers to go by.
+            _ if is_like(Field::Step) && usual::likeness(title, Field::Step).is_none() => {
                 Some((Field::Step, "steps go in the file's order; to go by it"))
             }
             _ if lacks(Field::Setup) && usual::likeness(title, Field::Setup).is_some() => {

@@ -61,8 +61,19 @@ impl Header {
                     if !self.has_work() && self.source(field) == Some(Source::Usual) {
                         self.disown(field);
                     }
+                    self.put_date_before(field);
                 }
             }
+        }
+    }
+
+    /// For "Start Date" beside "Start Time".
+    fn put_date_before(&mut self, field: Field) {
+        let &[time] = self.parts(field) else { return };
+        let is_its_date =
+            |&date: &usize| usual::is_time_of(&self.titles[time], &self.titles[date], false);
+        if let Some(date) = { self.unclaimed().find(is_its_date) } {
+            self.parts[field as usize].insert(0, date);
         }
     }
 
@@ -108,7 +119,7 @@ impl Header {
                 is_length
                     && matches!(Amount::parse(text, Unit::H, None), Ok(Amount::Millis(it)) if it > 0.0)
             };
-            if self.meant_as(title).is_some() || !texts(column, sample).any(is_time) {
+            if !texts(column, sample).any(is_time) || self.meant_as(title).is_some() {
                 return None;
             }
             Some(match QUEUES.iter().any(|it| title.bare.contains(it)) {

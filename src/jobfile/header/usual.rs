@@ -1,6 +1,11 @@
 //! The names that ERPs give their columns, in English and German, as bare titles.
 
+use std::sync::LazyLock;
+
+use foldhash::HashMap;
+
 use super::Field::{self, *};
+use super::Form;
 use super::title::Title;
 use crate::jobfile::values::measure::{Basis, Measure};
 
@@ -35,6 +40,7 @@ pub struct Likeness {
 pub const TOTAL_TIME: usize = 0;
 /// A name for a quantity of this rank leaves out the pieces that are done.
 pub const OPEN_QUANTITY: usize = 0;
+pub const LOT_SIZE: usize = 4;
 
 const NUMBER: [&str; 6] = ["", "no", "nr", "num", "number", "nummer"];
 const CODE: [&str; 3] = ["id", "code", "name"];
@@ -92,10 +98,10 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
         Step => &[
             (
                 "step op oper opr operation activity vrg opseq oprseq operationseq operationsequence vorgang vornr \
-                 arbeitsgang ag avo afo arbeitsschritt schritt arbeitsfolge",
+                 operseq opersequence routingstep arbeitsgang ag avo afo arbeitsschritt schritt arbeitsfolge",
                 StepNumbers,
             ),
-            ("seq sequence seqid sequenceid reihenfolge folge", StepNumbers),
+            ("seq sequence seqid sequenceid sortorder idx reihenfolge folge", StepNumbers),
             // These may number kinds of work instead.
             ("stepid opid operationid vorgangsid", StepNumbers),
         ],
@@ -141,7 +147,8 @@ fn names(field: Field) -> &'static [(&'static str, Values)] {
             (
                 "qtytomanufacture quantitytomanufacture qtytoproduce quantitytoproduce orderedquantity \
                  orderedqty qtyordered quantityordered plannedquantity plannedqty productionquantity \
-                 productionqty prodqty jobquantity jobqty requiredquantity requiredqty fertigungsmenge",
+                 productionqty prodqty jobquantity jobqty requiredquantity requiredqty \
+                 targetquantity targetqty moquantity moqty woquantity woqty fertigungsmenge gesamtmenge",
                 Any,
             ),
             ("lotsize batchsize losgroesse", Any),
@@ -193,33 +200,45 @@ pub fn likeness(title: &Title, field: Field) -> Option<Likeness> {
     own_likeness(title, field).or_else(of_inner)
 }
 
-fn own_likeness(title: &Title, field: Field) -> Option<Likeness> {
-    let is_named = |name: &str| match field {
+/// The best rank among the field's names that the title has, alone or with a word such as "no" or "planned".
+fn listed(title: &Title, field: Field) -> Option<Likeness> {
+    static BY_NAME: LazyLock<HashMap<(Field, &str), Likeness>> = LazyLock::new(|| {
+        let mut by_name = HashMap::default();
+        for &field in [Form::Short, Form::Routing].into_iter().flat_map(Form::fields) {
+            for (rank, &(line, values)) in names(field).iter().enumerate() {
+                for name in line.split_whitespace() {
+                    let likeness = Likeness { rank, values, is_in_step_table: false };
+                    by_name.entry((field, name)).or_insert(likeness);
+                }
+            }
+        }
+        by_name
+    });
+    let (bare, stem) = (title.bare.as_str(), title.stem.as_str());
+    let candidates: Vec<_> = match field {
         Id | FirstMachine | Machine | Step | Item => {
-            title.bare.strip_prefix(name).is_some_and(|rest| {
-                // German joins words with an s, as in Auftragsnummer.
-                let ending =
-                    rest.strip_prefix('s').filter(|it| it.starts_with('n')).unwrap_or(rest);
-                NUMBER.contains(&ending) || (field != Step && CODE.contains(&ending))
-            })
+            let endings = NUMBER.iter().chain(CODE.iter().filter(|_| field != Step));
+            // German joins words with an s, as in Auftragsnummer.
+            let joined =
+                NUMBER[1..].iter().filter_map(|it| bare.strip_suffix(it)?.strip_suffix('s'));
+            endings.filter_map(|it| bare.strip_suffix(it)).chain(joined).collect()
         }
-        _ if field.is_length() => {
-            title.stem.strip_suffix(name).is_some_and(|it| PLANNED.contains(&it))
+        _ if field.is_length() => PLANNED.iter().filter_map(|it| stem.strip_prefix(it)).collect(),
+        Start | End => {
+            PLANNED.iter().chain(&["scheduled"]).filter_map(|it| bare.strip_prefix(it)).collect()
         }
-        Start | End => title
-            .bare
-            .strip_suffix(name)
-            .is_some_and(|it| PLANNED.contains(&it) || it == "scheduled"),
-        Quantity | DoneQuantity | BaseQuantity => {
-            title.stem == name && title.measure == Measure::default()
-        }
-        _ => title.bare == name,
+        Quantity | DoneQuantity | BaseQuantity if title.measure != Measure::default() => Vec::new(),
+        Quantity | DoneQuantity | BaseQuantity => vec![stem],
+        _ => vec![bare],
     };
-    let listed = |field: Field| {
-        let mut ranks = names(field).iter().enumerate();
-        let (rank, &(_, values)) = ranks.find(|(_, (names, _))| names.split(' ').any(is_named))?;
-        Some(Likeness { rank, values, is_in_step_table: false })
-    };
+    candidates
+        .into_iter()
+        .filter_map(|it| BY_NAME.get(&(field, it)).copied())
+        .min_by_key(|it| it.rank)
+}
+
+fn own_likeness(title: &Title, field: Field) -> Option<Likeness> {
+    let listed = |field| listed(title, field);
     // Such as "Run hours" and "Minutes".
     let by_unit = match title.stem.as_str() {
         _ if title.measure.unit.is_none() => None,

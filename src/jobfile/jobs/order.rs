@@ -54,7 +54,11 @@ pub fn steps(
         steps[position].push(index);
     }
 
-    let ranks: Vec<_> = steps.iter().map(|step| mentions[step[0]].rank()).collect();
+    let firsts = || steps.iter().map(|step| &mentions[step[0]]);
+    let ranks: Vec<_> = match leading_numbers(firsts()) {
+        Some(numbers) => numbers.into_iter().map(|it| Some((String::new(), it.into()))).collect(),
+        None => firsts().map(Mention::rank).collect(),
+    };
     let labels = || ranks.iter().map(|rank| rank.as_ref().map(|it| it.0.as_str()));
     let is_numbered = labels().all(|label| label.is_some() && Some(label) == labels().next());
     // An ERP writes 0 for a step that nobody has numbered.
@@ -72,4 +76,12 @@ pub fn steps(
         return ranked.into_iter().map(|it| it.1).collect();
     }
     steps
+}
+
+/// Of steps such as `10 Saw` and `20 Mill`. Those of `5 axis` and `3 axis` do not count.
+fn leading_numbers<'a>(steps: impl Iterator<Item = &'a Mention<'a>>) -> Option<Vec<u32>> {
+    let leading = |step: &Mention| number::leading(step.name).filter(|_| step.place.is_none());
+    let numbers: Vec<_> = steps.map(leading).collect::<Option<_>>()?;
+    let are_counted = numbers.iter().all(|&it| it as usize <= numbers.len());
+    (are_counted || numbers.iter().all(|it| it % 5 == 0)).then_some(numbers)
 }

@@ -6,22 +6,37 @@ use crate::jobfile::row::{Cell, Row};
 
 const CARRIED: &str = "lacks values of its order, and takes them from the row above";
 
+const CARRIED_PROGRESS: &str = "takes its status or done quantity from its order's first row; if that is for the first step alone, fill in the other steps' too";
+const PROGRESS: [Field; 2] = [Field::Status, Field::DoneQuantity];
+
 #[derive(Default)]
 pub struct Carry {
-    /// The columns that are about the order: its id, its quantity, and all before the first of a step's.
+    /// The columns that are about the order: its id, its quantity, and those before the first of a
+    /// step's, but for times and for progress that other rows have too.
     columns: Vec<usize>,
     /// What they last held.
     above: Vec<Cell<'static>>,
 }
 
 impl Carry {
-    pub fn under(header: &Header) -> Self {
+    pub fn under(header: &Header, sample: &[Row]) -> Self {
         if header.form == Form::Short {
             return Self::default();
         }
         let of_step =
             [Field::Step, Field::Machine, header.work_field()].map(|it| header.column(it));
-        let leading = 0..of_step.into_iter().flatten().min().unwrap_or(0);
+        let is_a_step_s = |column: usize| {
+            let is_time =
+                |field: &Field| field.is_length() && header.parts(*field).contains(&column);
+            let goes_on =
+                |row: &&Row| header.column(Field::Id).is_some_and(|id| row.text(id).is_empty());
+            let is_progress = PROGRESS.iter().any(|&field| header.column(field) == Some(column));
+            header.form.fields().iter().any(is_time)
+                || (is_progress
+                    && sample.iter().filter(goes_on).any(|row| !row.text(column).is_empty()))
+        };
+        let leading =
+            (0..of_step.into_iter().flatten().min().unwrap_or(0)).filter(|&it| !is_a_step_s(it));
         let own = [Field::Id, Field::Quantity].into_iter().flat_map(|it| header.parts(it)).copied();
         let mut columns: Vec<_> = leading.chain(own).collect();
         columns.sort_unstable();
@@ -56,6 +71,9 @@ impl Carry {
                 row.cells.resize(row.cells.len().max(column + 1), Cell::default());
                 row.cells[column] = cell.clone();
                 findings.note_once(row.number, CARRIED);
+                if PROGRESS.iter().any(|&field| header.column(field) == Some(column)) {
+                    findings.note_once(row.number, CARRIED_PROGRESS);
+                }
             }
         }
         if lacks_id {

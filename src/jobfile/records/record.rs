@@ -108,7 +108,7 @@ impl<'a> Record<'a> {
                 self.joined.push((field, joined::id(self.row, self.header.parts(field))));
             }
             let Some((name, cell)) = self.second(field) else { continue };
-            if field.is_date() {
+            if field.is_moment() {
                 self.join_time(field, name, cell, findings);
             } else if field.is_length() && Measure::named(cell.text()).is_none() {
                 findings.problem(

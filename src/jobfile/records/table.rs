@@ -85,7 +85,7 @@ impl Table {
             intake.findings.note_row(strays::HEADER, row.number, "");
         }
         self.strays = Strays::below(&rows[..top.rows.end], intake.options.decimal_mark);
-        self.carry = Carry::under(&top.header);
+        self.carry = Carry::under(&top.header, &rows[top.rows.end..]);
         self.header = Some(top.header);
         intake.release_kept();
         rows.into_iter().skip(top.rows.end).try_for_each(|row| self.push(row, intake))

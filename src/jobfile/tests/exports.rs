@@ -216,3 +216,109 @@ fn a_column_that_is_named_like_a_time_and_holds_codes_stays_an_attribute() {
     let values = ["Transport", "Labor", "Teardown"].map(|name| &attributes[name][..]);
     assert_eq!((values, file.batch.route(0)[0].wait), (["Truck 7", "L01", "crew 2"], None));
 }
+
+fn choosing(choice: &str) -> Options {
+    let (field, header) = choice.split_once('=').unwrap();
+    Options { columns: Mapping::of([Choice::new(field, header, true).unwrap()]), ..options() }
+}
+
+/// The steps of the file once the `--column` of a note has been given.
+#[track_caller]
+fn after_advice(text: &str, choice: &str) -> Vec<String> {
+    let notes = read_text(text).notes;
+    assert!(notes.iter().any(|note| note.contains(&format!("--column {choice:?}"))), "{notes:?}");
+    steps(&read_with(text, choosing(choice)))
+}
+
+#[test]
+fn a_name_that_begins_with_its_number_goes_by_it() {
+    let file = |later, earlier| {
+        format!("Job,Operation,Machine,Minutes\nj,{later},bench,5\nj,{earlier},saw,9")
+    };
+    for (later, earlier) in
+        [("30 Pack", "10 Saw"), ("0020-Pack", "0015-Saw"), ("2. Pack", "1. Saw")]
+    {
+        gives(&file(later, earlier), &["saw 9, bench 5"]);
+    }
+    gives(&file("5 axis", "3 axis"), &["bench 5, saw 9"]);
+    let notes = gives(&file("Pack", "Saw"), &["bench 5, saw 9"]).notes;
+    assert!(notes.iter().all(|note| !note.contains("step=")), "names give no order: {notes:?}");
+}
+
+#[test]
+fn a_column_that_may_be_the_real_order_or_quantity_is_pointed_out() {
+    let unknown = "Job,Secuencia,Machine,Minutes\nj,20,bench,5\nj,10,saw,9";
+    assert_eq!(after_advice(unknown, "step=Secuencia"), ["saw 9, bench 5"]);
+    let rival = "Job,Sequence,Operation No,Machine,Minutes\nj,1,77,saw,9\nj,2,12,bench,5";
+    assert_eq!(after_advice(rival, "step=Sequence"), ["saw 9, bench 5"]);
+    let lot = "Job,Machine,Lot Size,Cantidad,Cycle Time (min)\nj,saw,10,200,2";
+    assert_eq!(after_advice(lot, "quantity=Cantidad"), ["saw 400"]);
+}
+
+#[test]
+fn what_belongs_to_a_step_does_not_carry_down() {
+    gives(
+        "Job,Setup (min),Step,Machine,Run Time (min)\nj,30,10,saw,10\n,,20,mill,20",
+        &["saw 40, mill 20"],
+    );
+    let by_step =
+        "Job,Status,Step,Machine,Minutes\nj,Done,10,saw,10\n,,20,mill,20\n,Open,30,pack,5";
+    assert_eq!(read_text(by_step).batch.open_step_count(0), 2);
+    let by_order = read_text(
+        "Job,Status,Step,Machine,Minutes\nj,Done,10,saw,10\n,,20,mill,20\nk,Open,10,saw,5",
+    );
+    assert_eq!(by_order.batch.open_step_count(0), 0);
+    assert!(by_order.notes.iter().any(|note| note.contains("takes its status")));
+}
+
+#[test]
+fn a_start_and_an_end_may_have_their_dates_in_other_columns() {
+    gives(
+        "Job,Machine,Start Date,Start Time,End Date,End Time\nj,saw,2027-03-01,06:00,2027-03-02,07:30",
+        &["saw 1530"],
+    );
+}
+
+#[test]
+fn a_number_per_hour_is_a_rate() {
+    gives("Job,Machine,Qty,Setup (min),Output/h\nj,saw,200,10,50", &["saw 250"]);
+}
+
+fn pair(orders: &str, routings: &'static str, options: Options) -> Result<JobFile> {
+    read(orders.as_bytes(), &Options { routings: Some(routings.into()), ..options })
+}
+
+#[test]
+fn the_orders_give_the_quantity_and_the_routings_the_work() {
+    for (orders, routings) in [
+        (
+            "Order,Item,Order Qty\nA,X,200",
+            "Item,Machine,Operation Quantity,Cycle Time (min)\nX,saw,1,2",
+        ),
+        ("Order,Item,Batch Size\nA,X,200", "Item,Machine,Qty,Cycle Time (min)\nX,saw,1,2"),
+        (
+            "Order,Item,Qty,Work Center,Duration (min)\nA,X,200,mill,9",
+            "Item,Machine,Cycle Time (min)\nX,saw,2",
+        ),
+        ("Order,Item,Qty\nA,X,200", "Item,Step,Machine,Cycle Time\n,,,min\nX,10,saw,2"),
+    ] {
+        assert_eq!(steps(&pair(orders, routings, options()).unwrap()), ["saw 400"], "{orders}");
+    }
+}
+
+#[test]
+fn the_steps_of_two_items_or_versions_never_make_one_job() {
+    let (orders, routings) = (
+        "Order,Item,Qty\nA,X,10\nA,Y,5",
+        "Item,Machine,Cycle Time (min)\nX,saw,2\nY,mill,3\nX.,mill,1",
+    );
+    let refusal = pair(orders, routings, options()).unwrap_err().to_string();
+    assert!(refusal.contains("--column \"id=Order+Item\""), "{refusal}");
+    let file = pair(orders, routings, choosing("id=Order+Item")).unwrap();
+    assert_eq!(steps(&file), ["saw 20", "mill 15"]);
+    assert!(file.notes.iter().any(|note| note.contains("row 4 of the routings is for \"X.\"")));
+
+    let versions = "Item,Version,Machine,Minutes\nX,1,saw,2\nX,2,mill,3";
+    let refusal = pair("Order,Item\nA,X", versions, options()).unwrap_err().to_string();
+    assert!(refusal.contains("more than one \"Version\""), "{refusal}");
+}

@@ -183,7 +183,7 @@ fn what_may_have_been_meant_otherwise_gets_a_note() {
             "row 2 has a timed duration and a wait with no unit",
         ),
         ("id,machine,duration\nw1,a,1\nW1,b,1", "\"w1\" and \"W1\" are taken for two jobs"),
-        ("id,machine,duration,Op No\nx,a,1,first", "\"Op No\" is an attribute; steps go"),
+        ("id,machine,duration,Stpe\nx,a,1,10", "\"Stpe\" is an attribute; steps go"),
         ("id,machine,duration,part,unit\nx,a,1,p,Mn", "\"unit\" is an attribute"),
     ] {
         assert!(notes(text).contains(note), "{}", notes(text));

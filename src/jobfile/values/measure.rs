@@ -7,6 +7,9 @@ const PIECE: [&str; 14] = [
     "piece", "pieces", "pc", "pcs", "unit", "units", "part", "parts", "each", "ea", "stueck",
     "stk", "st", "einheit",
 ];
+/// After any other word, "/h" only gives the unit.
+const OUTPUT: [&str; 7] =
+    ["output", "throughput", "qty", "quantity", "leistung", "ausbringung", "menge"];
 const PER: [&str; 3] = ["per", "pro", "je"];
 const WHOLE: [&str; 4] = ["total", "fixed", "gesamt", "fix"];
 const LOT: [&str; 6] = ["lot", "batch", "job", "order", "los", "auftrag"];
@@ -74,6 +77,12 @@ impl Measure {
                     if is_per(per) && (LOT.contains(&last) || count(last).is_some()) =>
                 {
                     basis = count(last).or(Some(Basis::Whole));
+                    2
+                }
+                [.., output, per, last]
+                    if OUTPUT.contains(&output) && is_per(per) && names_unit(last) =>
+                {
+                    (unit, basis) = (Unit::named(last), Some(Basis::Rate));
                     2
                 }
                 [.., last] if names_unit(last) => {

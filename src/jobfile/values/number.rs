@@ -55,6 +55,12 @@ pub fn labelled(text: &str) -> Option<(String, f64)> {
     Some((label.to_lowercase(), digits.parse().ok().filter(|_| is_word)?))
 }
 
+/// The number of a name such as `10 Saw` or `0020-Mill`.
+pub fn leading(text: &str) -> Option<u32> {
+    let (digits, name) = text.split_once([' ', '-', '_', '.', ':'])?;
+    digits.parse().ok().filter(|_| name.contains(char::is_alphabetic))
+}
+
 /// The number with the digits that a spreadsheet shows. A whole one keeps them all.
 pub fn rounded(number: f64) -> f64 {
     if number.fract() == 0.0 {
