@@ -6,7 +6,17 @@ groups:
         expr: up{job="taktd"} == 0
         for: 1m
         labels: { severity: page }
-        annotations: { summary: "taktd does not answer, so no cell releases work" }
+        annotations: { summary: "taktd at {{ $labels.instance }} does not answer" }
+      - alert: TaktdNoLeader
+        expr: max(taktd_leader) == 0
+        for: 30s
+        labels: { severity: page }
+        annotations: { summary: "No taktd leads, so no cell releases work; check PostgreSQL and the daemons' logs" }
+      - alert: TaktdNoStandby
+        expr: taktd_standbys == 0 and taktd_database_shared == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "No standby is ready to take over from {{ $labels.instance }}" }
       - alert: TaktdCannotWrite
         expr: min_over_time(taktd_database_writable[1m]) == 0
         labels: { severity: page }

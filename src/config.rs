@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer};
 
 use crate::access::Grant;
 use crate::limits::Limits;
+use crate::store::Database;
 
 /// Variables that the command line reads, which may be set where a daemon starts.
 const CLIENT_VARIABLES: [&str; 10] = [
@@ -28,10 +29,15 @@ const CLIENT_VARIABLES: [&str; 10] = [
 const PLATFORM_WORDS: [&str; 2] = ["SERVICE", "PORT"];
 const A_DAY: Duration = Duration::from_secs(86_400);
 
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(Debug))]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
+    /// It may be an address with a password, so only [`Config::database`] is fit to show.
     pub database: PathBuf,
+    pub database_password_file: Option<PathBuf>,
+    #[serde(deserialize_with = "duration")]
+    pub lease: Duration,
     pub listen: String,
     pub http_listen: String,
     #[serde(deserialize_with = "list")]
@@ -74,6 +80,8 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             database: "taktd.db".into(),
+            database_password_file: None,
+            lease: Duration::from_secs(5),
             listen: "127.0.0.1:50051".into(),
             http_listen: "127.0.0.1:8051".into(),
             http_hosts: Vec::new(),
@@ -130,10 +138,14 @@ impl Config {
                 } else {
                     format!(" (with {} set)", names.join(", "))
                 };
-                anyhow!("bad configuration{set}: {}", error.to_string().trim())
+                anyhow!("bad configuration{set}: {}", without_secrets(error.to_string().trim()))
             })?;
         config.validate().context("bad configuration")?;
         Ok(config)
+    }
+
+    pub fn database(&self) -> Result<Database> {
+        Database::new(&self.database, self.database_password_file.as_deref())
     }
 
     fn validate(&self) -> Result<()> {
@@ -145,6 +157,8 @@ impl Config {
                 "{key} must be from 10ms to 1d"
             );
         }
+        let leases = Duration::from_millis(500)..=Duration::from_secs(600);
+        ensure!(leases.contains(&self.lease), "lease must be from 500ms to 10m");
         let retention = self.retention.unwrap_or(A_DAY);
         ensure!(
             retention >= Duration::from_millis(100),
@@ -159,6 +173,14 @@ impl Config {
         );
         Ok(())
     }
+}
+
+/// A message about bad TOML quotes its line, which may be a database's address with a password.
+fn without_secrets(message: &str) -> String {
+    let is_secret = |line: &str| line.contains("://") || line.contains("password=");
+    let lines =
+        message.lines().map(|line| if is_secret(line) { "(an address, not shown)" } else { line });
+    lines.collect::<Vec<_>>().join("\n")
 }
 
 /// Windows editors mark UTF-8 and UTF-16 with a byte-order mark.
@@ -242,6 +264,8 @@ mod tests {
             ("[tls]\ncert = 'a'\nkey = 'b'\nca = 'c'", &[], "ca"),
             ("", &[("TAKTD_DATABSE", "x")], "TAKTD_DATABSE"),
             ("heartbeat = 5", &[], "heartbeat"),
+            ("lease = '1ms'", &[], "lease"),
+            ("\ndatabase = postgres://mes:secret@db/plant", &[], "line 2"),
             ("[limits]\nstreams = 0", &[], "limits.streams"),
             ("[limits]\nstreams = -1", &[], "limits.streams"),
             ("log_level = 'loud'", &[], "log_level"),
@@ -250,6 +274,13 @@ mod tests {
             let error = parse(toml, variables).unwrap_err();
             assert!(error.contains(named) && !error.contains("secret"), "{error}");
         }
+    }
+
+    #[test]
+    fn the_file_for_a_standby_names_a_database() {
+        let config = parse(include_str!("../deploy/standby/taktd.toml"), &[]).unwrap();
+        let database = Database::new(&config.database, None).unwrap();
+        assert_eq!(database.to_string(), "postgres://taktd@db-1.plant.example:5432/taktd");
     }
 
     #[test]

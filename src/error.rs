@@ -46,6 +46,8 @@ pub enum Reason {
     UnknownMethod,
     StorageFailed,
     ShuttingDown,
+    /// Another daemon leads on the database, or soon will.
+    Standby,
     Interrupted,
     Damaged,
     Internal,

@@ -8,8 +8,6 @@ use tokio::sync::oneshot;
 use super::{Engine, retention};
 use crate::store::Damage;
 
-/// A long history is scrubbed to its end while the daemon serves.
-const LONGEST_SCRUB_BEFORE_SERVING: Duration = Duration::from_secs(3);
 const SCRUB_RETRY: Duration = Duration::from_secs(60);
 
 impl Engine {
@@ -30,7 +28,7 @@ impl Engine {
                 retention::run(engine, period).await;
             }
         }));
-        tokio::time::timeout(LONGEST_SCRUB_BEFORE_SERVING, scrubbed).await.ok();
+        tokio::time::timeout(self.options.longest_scrub_before_serving, scrubbed).await.ok();
     }
 
     fn condemn(&self, Damage { cell, error }: &Damage) {

@@ -8,7 +8,7 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
-use super::{CellHandle, Engine, View, now};
+use super::{CellHandle, Engine, Peers, View, now};
 use crate::cell::{Activity, Cell, Forecast, Machine, Time};
 use crate::error::Result;
 
@@ -122,7 +122,7 @@ fn needs_controller(cell: &Cell, machine: Machine) -> bool {
 
 impl Engine {
     /// In the OpenMetrics text format.
-    pub async fn metrics(self: Arc<Self>) -> Result<String> {
+    pub async fn metrics(self: Arc<Self>, peers: Option<Peers>) -> Result<String> {
         let mut cells = Vec::new();
         for cell in self.cells("", usize::MAX) {
             let view = cell.view();
@@ -136,11 +136,22 @@ impl Engine {
             cells.push(Scraped { view, cell, forecast, late_open_count });
         }
         let engine = self.clone();
-        self.pool.run(0, move || Ok(engine.exposition(&cells))).await
+        self.pool.run(0, move || Ok(engine.exposition(&cells, peers))).await
     }
 
-    fn exposition(&self, cells: &[Scraped]) -> String {
-        let mut registry = Registry::with_prefix("taktd");
+    fn exposition(&self, cells: &[Scraped], peers: Option<Peers>) -> String {
+        let mut registry = registry_of(true);
+        let (is_shared, standbys) = (peers.is_some(), peers.unwrap_or_default().standby_count);
+        registry.register(
+            "database_shared",
+            "1 if the database can have standbys",
+            ConstGauge::new(i64::from(is_shared)),
+        );
+        registry.register(
+            "standbys",
+            "Daemons that are ready to take over",
+            ConstGauge::new(standbys),
+        );
         registry.register(
             "solve_seconds",
             "Time to solve and check a revision",
@@ -197,9 +208,28 @@ impl Engine {
             }
             registry.register(name, help, gauges);
         }
-        let mut text = String::new();
-        prometheus_client::encoding::text::encode(&mut text, &registry)
-            .expect("a string takes any write");
-        text
+        encoded(&registry)
     }
+}
+
+/// All that a daemon has to say while it does not lead.
+pub fn standby_metrics() -> String {
+    encoded(&registry_of(false))
+}
+
+fn registry_of(is_leader: bool) -> Registry {
+    let mut registry = Registry::with_prefix("taktd");
+    registry.register(
+        "leader",
+        "1 while this daemon runs the cells",
+        ConstGauge::new(i64::from(is_leader)),
+    );
+    registry
+}
+
+fn encoded(registry: &Registry) -> String {
+    let mut text = String::new();
+    prometheus_client::encoding::text::encode(&mut text, registry)
+        .expect("a string takes any write");
+    text
 }

@@ -20,6 +20,7 @@ mod preview;
 mod quote;
 mod retention;
 mod subscription;
+mod switch;
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -30,7 +31,7 @@ use tokio::sync::{Mutex, Notify, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-pub use crate::store::{FactFilter, Window};
+pub use crate::store::{FactFilter, Peers, Window};
 pub use changes::{Effect, MAX_CHANGES};
 pub use clock::now;
 pub use commands::{JobDate, Submission};
@@ -44,15 +45,17 @@ pub use improve::IMPROVING_SECONDS;
 pub use jobs::{ChangedJob, JobName};
 pub use memory::Room;
 pub use merge::order_list;
+pub use metrics::standby_metrics;
 pub use preview::Outlook;
 pub use quote::{Quotation, require_quotable};
 pub use subscription::{Event, Subscription};
+pub use switch::Switch;
 
 use crate::access::Caller;
 use crate::cell::{Cell, Settings, cell_or_default};
 use crate::error::{Error, Reason, Result, quoted};
 use crate::limits::{Limits, limit};
-use crate::store::{Store, StoredCell};
+use crate::store::{Store, StoredCell, Tenure};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -61,6 +64,8 @@ pub struct Options {
     pub cache_bytes: usize,
     pub heartbeat: Duration,
     pub retention: Option<Duration>,
+    /// A longer history is scrubbed to its end while the daemon serves.
+    pub longest_scrub_before_serving: Duration,
 }
 
 pub struct Engine {
@@ -121,27 +126,46 @@ impl Engine {
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),
         });
+        match engine.pick_up_cells().await {
+            Ok(()) => Ok(engine),
+            Err(error) => {
+                engine.shut_down().await;
+                Err(error)
+            }
+        }
+    }
+
+    async fn pick_up_cells(self: &Arc<Self>) -> Result<()> {
         // If not all cells fit, the small ones do.
         let (mut ids, backlogs) =
-            (engine.store.cell_ids().await?, engine.store.backlogs().await.unwrap_or_default());
-        ids.sort_by_key(|id| backlogs.get(id).map(|&operations| operations as u64));
+            (self.store.cell_ids().await?, self.store.backlogs().await.unwrap_or_default());
+        ids.sort_by_key(|id| backlogs.get(id));
         for id in &ids {
-            engine.run_cell(engine.store.load_cell_within(id, engine.memory.utmost()).await?);
+            self.run_cell(self.store.load_cell_within(id, self.memory.utmost()).await?);
         }
         if ids.is_empty() {
-            engine.create_cell(Settings::default_cell()?).await?;
+            self.create_cell(Settings::default_cell()?).await?;
         }
-        engine.scrub().await;
-        engine.scrubbed.cancel();
-        engine.tasks.spawn(
-            engine.stopping.clone().run_until_cancelled_owned(fingerprints::run(engine.clone())),
+        self.scrub().await;
+        self.scrubbed.cancel();
+        self.tasks.spawn(
+            self.stopping.clone().run_until_cancelled_owned(fingerprints::run(self.clone())),
         );
-        Ok(engine)
+        Ok(())
     }
 
     /// Ends the streams and tells the cells to stop. What is not stored yet was not acknowledged.
     pub fn begin_shutdown(&self) {
         self.stopping.cancel();
+    }
+
+    /// See [`Store::hand_over`].
+    pub async fn hand_over(&self) {
+        self.store.hand_over().await;
+    }
+
+    pub fn tenure(&self) -> &Tenure {
+        self.store.tenure()
     }
 
     pub async fn shut_down(&self) {

@@ -110,7 +110,9 @@ impl Subscription {
             };
             let news = self.views.wait_for(is_news);
             let news = tokio::time::timeout(self.engine.options.heartbeat, news);
-            self.engine.stopping.run_until_cancelled(news).await.ok_or_else(shutting_down)?.ok();
+            if self.engine.stopping.run_until_cancelled(news).await.is_none() {
+                return Err(self.engine.tenure().require().err().unwrap_or_else(shutting_down));
+            }
         }
         self.cell.require_whole()?;
         let view = self.cell.view();
@@ -123,6 +125,7 @@ impl Subscription {
                 Err(error) => return Err(error),
             }
         }
+        self.engine.tenure().require()?;
         self.reader.cursor.store(self.cursor.0, Ordering::Relaxed);
         Ok(view.cell.position.heads[machine])
     }

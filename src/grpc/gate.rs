@@ -14,10 +14,10 @@ use tonic::service::Routes;
 use tonic_health::server::HealthReporter;
 use tower::ServiceExt;
 
-use super::{refusal, routes, set_health};
+use super::{refusal, routes, set_health, standard_routes};
 use crate::access::Role::{Controller, Planner, Viewer};
 use crate::access::{Keyring, Refused, Role, credentials};
-use crate::engine::Engine;
+use crate::engine::{Engine, Switch};
 use crate::error::{Reason, Result, invalid, quoted};
 use crate::limits::{Limits, limit};
 
@@ -75,7 +75,8 @@ fn rule(path: &str) -> Option<Rule> {
 }
 
 pub struct Gate {
-    routes: Routes,
+    routes: Switch<Routes>,
+    standard_routes: Routes,
     health: HealthReporter,
     keyring: Arc<Keyring>,
     limits: Limits,
@@ -83,16 +84,21 @@ pub struct Gate {
 }
 
 impl Gate {
-    pub fn new(engine: Arc<Engine>, keyring: Arc<Keyring>) -> anyhow::Result<Self> {
-        let limits = engine.options.limits;
-        let (routes, health) = routes(engine)?;
+    pub fn new(limits: Limits, keyring: Arc<Keyring>) -> anyhow::Result<Self> {
+        let (standard_routes, health) = standard_routes()?;
         Ok(Self {
-            routes,
+            routes: Switch::default(),
+            standard_routes,
             health,
             keyring,
             limits,
             inbound_bytes: Semaphore::new(limits.inbound_bytes),
         })
+    }
+
+    /// With an error, every call gets that.
+    pub fn set_engine(&self, engine: Result<Arc<Engine>>) {
+        self.routes.set(engine, routes);
     }
 
     pub async fn set_serving(&self, serving: bool) {
@@ -106,9 +112,15 @@ impl Gate {
     pub async fn serve(&self, request: http::Request<Incoming>) -> http::Response<Body> {
         let peer = request.extensions().get().copied();
         match self.admit(request).await {
-            Ok((request, _budget)) => {
-                let Ok(response) = self.routes.clone().oneshot(request).await;
+            Ok((request, _)) if request.uri().path().starts_with("/grpc.") => {
+                let Ok(response) = self.standard_routes.clone().oneshot(request).await;
                 response
+            }
+            Ok((request, _budget)) => {
+                match self.routes.answer(|routes| routes.oneshot(request)).await {
+                    Ok(Ok(response)) => response,
+                    Err(error) => refusal(error),
+                }
             }
             Err(error) => {
                 if matches!(error.reason, Reason::Unauthenticated | Reason::Forbidden) {

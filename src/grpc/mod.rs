@@ -66,9 +66,17 @@ struct Api {
     engine: Arc<Engine>,
 }
 
-/// Every service, to be put behind a [`Gate`], which is what limits a request's size.
-fn routes(engine: Arc<Engine>) -> anyhow::Result<(Routes, HealthReporter)> {
+/// The services that need an engine. They go behind a [`Gate`], which is what limits a request's size.
+fn routes(engine: Arc<Engine>) -> Routes {
     let api = Api { engine };
+    Routes::new(PlanningServiceServer::new(api.clone()).max_decoding_message_size(usize::MAX))
+        .add_service(DispatchServiceServer::new(api.clone()))
+        .add_service(HistoryServiceServer::new(api))
+        .prepare()
+}
+
+/// Health and reflection, which a standby serves too.
+fn standard_routes() -> anyhow::Result<(Routes, HealthReporter)> {
     let (health, health_service) = tonic_health::server::health_reporter();
     let reflection = || {
         tonic_reflection::server::Builder::configure()
@@ -84,13 +92,9 @@ fn routes(engine: Arc<Engine>) -> anyhow::Result<(Routes, HealthReporter)> {
                 .accept_compressed(CompressionEncoding::Deflate)
         };
     }
-    let routes =
-        Routes::new(PlanningServiceServer::new(api.clone()).max_decoding_message_size(usize::MAX))
-            .add_service(DispatchServiceServer::new(api.clone()))
-            .add_service(HistoryServiceServer::new(api))
-            .add_service(ungated!(health_service))
-            .add_service(ungated!(reflection().build_v1()?))
-            .add_service(ungated!(reflection().build_v1alpha()?));
+    let routes = Routes::new(ungated!(health_service))
+        .add_service(ungated!(reflection().build_v1()?))
+        .add_service(ungated!(reflection().build_v1alpha()?));
     Ok((routes.prepare(), health))
 }
 

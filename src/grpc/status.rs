@@ -46,6 +46,7 @@ impl From<Error> for Status {
             Reason::UnknownMethod => (Code::Unimplemented, "UNKNOWN_METHOD"),
             Reason::StorageFailed => (Code::Unavailable, "STORAGE_FAILED"),
             Reason::ShuttingDown => (Code::Unavailable, "SHUTTING_DOWN"),
+            Reason::Standby => (Code::Unavailable, "STANDBY"),
             Reason::Interrupted => (Code::Unavailable, "INTERRUPTED"),
             Reason::Damaged => (Code::DataLoss, "DAMAGED"),
             Reason::Internal => (Code::Internal, "INTERNAL"),

@@ -1,14 +1,15 @@
-//! Health over a Unix socket beside the database, for a check that runs next to the daemon. It needs
-//! no address, certificate or token, so it works whatever those are.
+//! Health over a Unix socket beside the database's file, or else in the working directory, for a check
+//! that runs next to the daemon. It needs no address, certificate or token, so it works whatever those are.
 
-use std::path::{Path, PathBuf};
+use std::io::ErrorKind;
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UnixListener, UnixStream};
 use tokio::sync::watch;
 
-use crate::store;
+use crate::store::Database;
 
 pub struct LocalHealth {
     listener: UnixListener,
@@ -16,9 +17,12 @@ pub struct LocalHealth {
 }
 
 impl LocalHealth {
-    /// The caller must hold the database's lock, so that any socket already there is a dead daemon's.
-    pub fn bind(database: &Path) -> std::io::Result<Self> {
+    /// A socket that is already there is taken over only from a dead daemon.
+    pub fn bind(database: &Database) -> std::io::Result<Self> {
         let path = socket_of(database);
+        if std::os::unix::net::UnixStream::connect(&path).is_ok() {
+            return Err(ErrorKind::AddrInUse.into());
+        }
         std::fs::remove_file(&path).ok();
         Ok(Self { listener: UnixListener::bind(&path)?, path })
     }
@@ -30,10 +34,11 @@ impl LocalHealth {
         }
     }
 
-    pub async fn is_serving(database: &Path) -> Result<bool> {
+    pub async fn is_serving(database: &Database) -> Result<bool> {
         let ask = async { UnixStream::connect(socket_of(database)).await?.read_u8().await };
-        Ok(ask.await.with_context(|| format!("no daemon answers beside {}", database.display()))?
-            == 1)
+        Ok(ask.await.with_context(|| {
+            format!("no daemon answers beside {}", database.beside("").display())
+        })? == 1)
     }
 }
 
@@ -44,6 +49,6 @@ impl Drop for LocalHealth {
 }
 
 /// The path stays as it was given, since a socket's may be only about 100 bytes long.
-fn socket_of(database: &Path) -> PathBuf {
-    store::beside(database, ".health")
+fn socket_of(database: &Database) -> PathBuf {
+    database.beside(".health")
 }

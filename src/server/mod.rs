@@ -1,6 +1,7 @@
 //! Puts the daemon together: the store, the engine, and a listener each for gRPC and the board.
 
 mod connection;
+mod leadership;
 mod listener;
 mod local_health;
 pub mod tls;
@@ -8,18 +9,23 @@ mod watchdog;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, bail};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use crate::access::Keyring;
 use crate::config::Config;
-use crate::engine::{Engine, Options};
+use crate::engine::Options;
 use crate::grpc::Gate;
-use crate::store::Store;
+use crate::store::{Candidacy, Database};
 use crate::web;
+use leadership::{Leadership, Outlets};
 use listener::Listener;
 pub(crate) use local_health::LocalHealth;
+
+const LONGEST_SCRUB_AT_START: Duration = Duration::from_secs(3);
 
 /// The daemon, ready to run inside a tokio program.
 ///
@@ -33,7 +39,9 @@ pub(crate) use local_health::LocalHealth;
 /// ```
 pub struct Server {
     config: Config,
-    engine: Arc<Engine>,
+    database: Database,
+    leadership: Leadership,
+    is_serving: watch::Receiver<bool>,
     gate: Arc<Gate>,
     grpc: Listener,
     board: Option<(Listener, axum::Router)>,
@@ -46,7 +54,8 @@ pub struct StartError(anyhow::Error);
 
 impl Server {
     /// Opens the database, picks up its cells and binds the addresses. `config` is the text of a
-    /// configuration file; the environment is not read.
+    /// configuration file; `TAKTD_*` variables are not read. If another daemon leads on the same
+    /// PostgreSQL database, this one stands by.
     pub async fn bind(config: &str) -> Result<Self, StartError> {
         async { Self::start(Config::parse(config, [])?, None).await }.await.map_err(StartError)
     }
@@ -60,11 +69,14 @@ impl Server {
         let acceptor =
             |protocol| config.tls.as_ref().map(|files| tls::acceptor(files, protocol)).transpose();
         let (grpc_tls, http_tls) = (acceptor("h2")?, acceptor("http/1.1")?);
-        let store = Store::open(&config.database, crate::engine::now()).await?;
-        let grpc = Listener::bind(grpc_address, grpc_tls, "--listen")?;
-        let http = http_address
-            .map(|address| Listener::bind(address, http_tls, "--http-listen"))
-            .transpose()?;
+        let grpc = Listener::bind(grpc_address, grpc_tls, "--listen");
+        let http = http_address.map(|address| Listener::bind(address, http_tls, "--http-listen"));
+        let board = http.iter().flatten().find_map(|listener| board_url(&config, listener.address));
+        let database = config.database()?;
+        let mut candidate = database.clone().candidate(Candidacy { lease: config.lease, board })?;
+        // A second daemon on one file is told of that, rather than of the ports.
+        let store = candidate.try_to_lead(crate::engine::now()).await?;
+        let (grpc, http) = (grpc?, http.transpose()?);
 
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let options = Options {
@@ -73,22 +85,24 @@ impl Server {
             cache_bytes: config.cache_bytes,
             heartbeat: config.heartbeat,
             retention: config.retention,
+            longest_scrub_before_serving: LONGEST_SCRUB_AT_START,
         };
-        let engine = Engine::start(store, options).await?;
         let keyring = Arc::new(Keyring::new(&config.tokens));
-        let gate = Arc::new(Gate::new(engine.clone(), keyring.clone())?);
-        gate.set_serving(true).await;
-        let board = http.map(|listener| {
-            let policy = web::Policy {
-                keyring,
-                address: listener.address.ip(),
-                has_tls: config.tls.is_some(),
-                hosts: config.http_hosts.clone(),
-                actions: config.http_actions,
-            };
-            (listener, web::router(engine.clone(), policy, demo))
-        });
-        Ok(Self { config, engine, gate, grpc, board })
+        let gate = Arc::new(Gate::new(config.limits, keyring.clone())?);
+        let policy = web::Policy {
+            keyring,
+            address: http.as_ref().unwrap_or(&grpc).address.ip(),
+            has_tls: config.tls.is_some(),
+            hosts: config.http_hosts.clone(),
+            actions: config.http_actions,
+        };
+        let (peers, is_serving) = (watch::Sender::new(None), watch::Sender::new(false));
+        let site = Arc::new(web::Site::new(policy, demo, peers.subscribe()));
+        let board = http.map(|listener| (listener, site.router()));
+        let outlets = Outlets { gate: gate.clone(), site, peers, is_serving };
+        let is_serving = outlets.is_serving.subscribe();
+        let leadership = Leadership::begin(candidate, store, options, outlets).await?;
+        Ok(Self { config, database, leadership, is_serving, gate, grpc, board })
     }
 
     /// Where gRPC is served.
@@ -103,49 +117,41 @@ impl Server {
 
     /// Serves until `shutdown` completes, then ends the streams and closes the database.
     pub async fn run(self, shutdown: impl Future<Output = ()>) {
-        let Self { config, engine, gate, .. } = &self;
+        let Self { config, database, mut leadership, is_serving, gate, grpc, board } = self;
         let stopping = CancellationToken::new();
         let terms = connection::Terms {
             limits: config.limits,
             keepalive: config.keepalive,
             stopping: stopping.clone(),
         };
-        let grpc = self.grpc.serve(&terms, |link| connection::grpc(link, gate.clone()));
+        let grpc = grpc.serve(&terms, |link| connection::grpc(link, gate.clone()));
         let board = async {
-            if let Some((listener, router)) = &self.board {
+            if let Some((listener, router)) = &board {
                 listener.serve(&terms, |link| connection::http(link, router.clone())).await;
             }
         };
-        let report_health = async {
-            let mut writable = engine.writable();
-            while writable.changed().await.is_ok() {
-                let serving = *writable.borrow_and_update();
-                gate.set_serving(serving).await;
-            }
-            std::future::pending().await
-        };
         let local_health = async {
-            match LocalHealth::bind(&config.database) {
-                Ok(socket) => socket.serve(engine.writable()).await,
+            match LocalHealth::bind(&database) {
+                Ok(socket) => socket.serve(is_serving).await,
                 Err(error) => tracing::info!(%error, "`taktd health --local` has no socket to ask"),
             }
             std::future::pending().await
         };
         let stop = async {
-            tokio::select! { () = shutdown => {}, () = report_health => {}, () = local_health => {} }
-            gate.set_serving(false).await;
-            engine.begin_shutdown();
+            tokio::select! { () = shutdown => {}, () = local_health => {} }
             stopping.cancel();
         };
-        tokio::join!(grpc, board, stop);
-        engine.shut_down().await;
+        tokio::join!(stop, leadership.keep(&stopping), grpc, board);
+        leadership.finish().await;
     }
 }
 
-impl Drop for Server {
-    /// Cells must not go on releasing work that no one can receive.
-    fn drop(&mut self) {
-        self.engine.begin_shutdown();
+/// Where other daemons' boards send a browser: to the first of `http_hosts`, or else to its own address.
+fn board_url(config: &Config, address: SocketAddr) -> Option<String> {
+    let scheme = if config.tls.is_some() { "https" } else { "http" };
+    match config.http_hosts.first() {
+        Some(host) => Some(format!("{scheme}://{host}:{}", address.port())),
+        None => (!address.ip().is_unspecified()).then(|| format!("{scheme}://{address}")),
     }
 }
 

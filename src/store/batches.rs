@@ -86,7 +86,7 @@ impl Store {
         if numbers.is_empty() {
             return Ok(Vec::new());
         }
-        let filter = "AND number IN (SELECT value FROM json_each(?2))";
+        let filter = "AND number IN (SELECT CAST(value AS BIGINT) FROM json_each(?2))";
         self.select(cell, filter, values![json(&numbers)]).await
     }
 
@@ -123,7 +123,7 @@ impl Store {
         list: &Batch,
         last: BatchNumber,
     ) -> Result<Vec<(BatchNumber, bool)>> {
-        let indexed = "SELECT DISTINCT batch FROM json_each(?2) CROSS JOIN job_index ON cell = ?1 AND job_id = value AND +batch <= ?3";
+        let indexed = "SELECT DISTINCT batch FROM json_each(?2) CROSS JOIN job_index WHERE cell = ?1 AND job_id = value AND +batch <= ?3";
         let indexed = self
             .column(indexed, values![cell, json(&list.ids().collect::<Vec<_>>()), last])
             .await?;

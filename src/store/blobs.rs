@@ -4,7 +4,7 @@ use futures_util::TryStreamExt;
 
 use super::record::Record;
 use super::value::{FromValue, ToValue, Value};
-use super::{Blob, Store, damaged, sqlite};
+use super::{Blob, Store, damaged};
 use crate::error::{Reason, Result};
 
 /// A blob as it was read, which is yet to be checked.
@@ -25,7 +25,7 @@ impl Store {
             "SELECT own.*, checksum, data FROM ({rows}) AS own LEFT JOIN blobs ON blobs.id = {blob}"
         );
         values.insert(0, cell.to_value());
-        let rows: Vec<_> = sqlite::rows(&self.readers, sql, values).try_collect().await?;
+        let rows: Vec<_> = self.readers.rows(sql, values).try_collect().await?;
         let read = |mut row: Vec<Value>| {
             let blob = match (row.pop(), row.pop().and_then(u32::from_value)) {
                 (Some(Value::Bytes(data)), Some(checksum)) => Some((data, checksum)),

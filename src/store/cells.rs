@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use futures_util::TryStreamExt;
+
 use super::record::Record;
 use super::rows::{CellRow, HorizonRow, PositionRow};
-use super::value::values;
+use super::value::{Value, values};
 use super::{Part, Store, damaged};
 use crate::cell::{Accepted, BatchNumber, Cell, FactNumber, Position, Revision, Settings, Time};
 use crate::error::{Error, Reason, Result};
@@ -48,13 +50,18 @@ impl Store {
     }
 
     /// For each cell, the operations of its latest plan and its queue.
-    pub async fn backlogs(&self) -> Result<BTreeMap<String, f64>> {
-        let query = sqlx::query_as(
-            "SELECT cell, (SELECT total(operation_count) FROM revisions WHERE cell = at.cell AND number = at.revision)
-                 + (SELECT total(operation_count) FROM batches WHERE cell = at.cell AND number > at.last_scheduled_batch)
-             FROM positions AS at",
-        );
-        Ok(query.fetch_all(&self.readers).await?.into_iter().collect())
+    pub async fn backlogs(&self) -> Result<BTreeMap<String, i64>> {
+        let sql = "SELECT cell, CAST(
+                 coalesce((SELECT operation_count FROM revisions WHERE cell = own.cell AND number = own.revision), 0)
+                 + (SELECT coalesce(sum(operation_count), 0) FROM batches
+                     WHERE cell = own.cell AND number > own.last_scheduled_batch) AS BIGINT)
+             FROM positions AS own";
+        let rows: Vec<_> = self.readers.rows(sql.into(), values![]).try_collect().await?;
+        let backlog = |row: Vec<Value>| match <[_; 2]>::try_from(row) {
+            Ok([Value::Text(cell), Value::Integer(operations)]) => Some((cell, operations)),
+            _ => None,
+        };
+        Ok(rows.into_iter().filter_map(backlog).collect())
     }
 
     pub async fn load_cell(&self, id: &str) -> Result<StoredCell> {

@@ -8,6 +8,7 @@ use super::codec::{encode_batch, encode_plan, encode_standings};
 use super::recent_batches::BatchRows;
 use super::record::{self, Record};
 use super::rows::{BatchRow, CellRow, DepartedJobsRow, FactRow, PositionRow, RevisionRow};
+use super::session::Statement;
 use super::transaction::Transaction;
 use super::value::{json, values};
 use super::writer::Fence;
@@ -205,13 +206,12 @@ fn fence(change: &Change, version: i64) -> Fence {
         )
     });
     let cell = change.next.settings.id.clone();
-    let mut update = record::update(&cell, &PositionRow::of(&change.next, version + 1));
+    let mut values = record::update_values(&cell, &PositionRow::of(&change.next, version + 1));
     let new_ids: Vec<_> = change.accepted.iter().map(|accepted| &accepted.batch.id).collect();
     let (sql, conditions) = match new_ids.is_empty() {
         true => (&AT_VERSION, values![version]),
         false => (&WITH_NEW_IDS, values![version, json(&new_ids)]),
     };
-    update.sql = sql;
-    update.values.extend(conditions);
-    Fence { update, cell, version }
+    values.extend(conditions);
+    Fence { update: Statement::Sql(sql, values), cell, version }
 }

@@ -32,14 +32,15 @@ impl Store {
             Some(_) => {
                 "number IN (SELECT number FROM facts INDEXED BY facts_by_job WHERE cell = ?1 AND job_id = ?4)"
             }
-            None => "?4 IS NULL",
+            None => "?4 = ''",
         };
         let rest = format!(
-            "AND number > ?2 AND number <= ?3 AND {of_job} AND (?5 IS NULL OR machine = ?5)
-             AND (?6 IS NULL OR happened_at >= ?6) AND (?7 IS NULL OR happened_at < ?7)
+            "AND number > ?2 AND number <= ?3 AND {of_job} AND (machine = ?5 OR ?5 IS NULL)
+             AND (happened_at >= ?6 OR ?6 IS NULL) AND (happened_at < ?7 OR ?7 IS NULL)
              ORDER BY number LIMIT ?8"
         );
         let FactFilter { job_id, machine, start, end } = filter;
+        let job_id = job_id.as_deref().unwrap_or_default();
         self.select_facts(
             cell,
             &rest,
@@ -120,7 +121,7 @@ impl Store {
             return Ok(Vec::new());
         }
         let rest = "AND number IN (SELECT number FROM facts INDEXED BY facts_by_event
-            WHERE cell = ?1 AND machine = ?2 AND sequence IN (SELECT value FROM json_each(?3)))
+            WHERE cell = ?1 AND machine = ?2 AND sequence IN (SELECT CAST(value AS BIGINT) FROM json_each(?3)))
             ORDER BY number";
         self.select_facts(cell, rest, values![machine, json(&events)]).await
     }

@@ -1,13 +1,17 @@
 //! The id that names a database's history.
 
 use futures_util::TryStreamExt;
-use sqlx::{Connection, SqliteConnection};
 
-use super::record::{self, Record, Statement};
+use super::record::{self, Record};
 use super::rows::PositionRow;
+use super::seal;
+use super::session::{Session, Statement};
 use super::value::{FromValue, Value, values};
-use super::{open, seal, sqlite};
+use crate::access::random_hex;
 use crate::cell::Time;
+
+pub const SELECT_META: &str = "SELECT id, log_id, seal FROM meta";
+pub const INSERT_META: &str = "INSERT INTO meta (id, log_id, seal) VALUES (?, ?, ?)";
 
 /// The seal of the one row of `meta`. Its count of probes decides nothing, and is left out.
 fn seal_of(id_and_log_id: &[Value]) -> i64 {
@@ -15,9 +19,8 @@ fn seal_of(id_and_log_id: &[Value]) -> i64 {
 }
 
 /// `None` if it is damaged.
-pub async fn id(connection: &mut SqliteConnection) -> sqlx::Result<Option<String>> {
-    let sql = "SELECT id, log_id, seal FROM meta".into();
-    let row = sqlite::rows(connection, sql, values![]).try_next().await?;
+pub async fn id(session: &mut impl Session) -> sqlx::Result<Option<String>> {
+    let row = session.rows(SELECT_META.into(), values![]).try_next().await?;
     let whole = row.filter(|row| row[2] == Value::Integer(seal_of(row)));
     Ok(whole.and_then(|row| String::from_value(row[1].clone())))
 }
@@ -25,31 +28,29 @@ pub async fn id(connection: &mut SqliteConnection) -> sqlx::Result<Option<String
 pub fn set_id(log_id: &str) -> Vec<Statement> {
     let mut row = values![1_i64, log_id];
     row.push(Value::Integer(seal_of(&row)));
-    vec![
-        Statement { sql: "DELETE FROM meta", values: values![] },
-        Statement { sql: "INSERT INTO meta (id, log_id, seal) VALUES (?, ?, ?)", values: row },
-    ]
+    vec![Statement::Sql("DELETE FROM meta", values![]), Statement::Sql(INSERT_META, row)]
 }
 
-/// Gives the history a new id, pauses every cell if `pause_at` is given, and empties the WAL.
-pub async fn replace(
-    connection: &mut SqliteConnection,
+/// A new id for the history, and the statements that store it. They pause every cell if `pause_at` is given.
+pub async fn replacement(
+    session: &mut impl Session,
     pause_at: Option<Time>,
-) -> anyhow::Result<String> {
-    let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-    let new: String = sqlx::query_scalar("SELECT lower(hex(randomblob(16)))")
-        .fetch_one(&mut *transaction)
-        .await?;
+) -> anyhow::Result<(String, Vec<Statement>)> {
+    let new = random_hex(16)?;
     let mut statements = set_id(&new);
     if let Some(time) = pause_at {
-        let positions = sqlite::rows(&mut *transaction, PositionRow::table().select(), values![]);
-        let positions: Vec<_> = positions.try_collect().await?;
+        let positions: Vec<_> =
+            session.rows(PositionRow::table().select(), values![]).try_collect().await?;
         statements.extend(positions.into_iter().filter_map(|row| paused(row, time)));
     }
-    sqlite::execute(&mut transaction, statements).await?;
-    transaction.commit().await?;
-    open::checkpoint(connection).await?;
-    Ok(new)
+    Ok((new, statements))
+}
+
+pub fn warn_of_replacement(cause: &str) {
+    tracing::error!(
+        "the database's {cause}, so it has a new log id and every cell is paused; \
+         compare each with the shop floor before resuming it"
+    );
 }
 
 /// A damaged row is left as it is: a new seal would hide the damage, and its cell sends nothing.

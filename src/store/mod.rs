@@ -7,15 +7,17 @@ mod cells;
 mod check;
 mod codec;
 mod commit;
+mod copy;
+mod database;
 mod facts;
 mod fingerprints;
 mod log;
 mod merges;
-mod migrations;
-mod open;
 mod past;
+mod postgres;
 mod progress;
 mod prune;
+mod readers;
 mod reading;
 mod recent_batches;
 mod record;
@@ -25,19 +27,17 @@ mod revisions;
 mod rows;
 mod scrub;
 mod seal;
+mod session;
 mod shortfalls;
 mod sqlite;
+mod tenure;
 mod transaction;
-mod upgrade;
 mod value;
-mod wal;
 mod writer;
 
-use std::path::Path;
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicI64;
+use std::sync::{Arc, OnceLock};
 
-use sqlx::{SqliteConnection, SqlitePool};
 use tokio::sync::watch;
 
 pub use backup::{IfDamaged, backup, restore};
@@ -46,78 +46,63 @@ pub use cells::StoredCell;
 pub use check::check;
 pub use codec::{Blob, encode_batch};
 pub use commit::Blobs;
+pub use database::{Candidacy, Candidate, Database, Peers};
 pub use facts::FactFilter;
 pub use fingerprints::Fingerprints;
-pub use open::beside;
 pub use reading::Window;
 pub use reports::ReportRecord;
 pub use requests::JobAnswer;
 pub use revisions::Part;
 pub use rows::ReportRow;
 pub use scrub::Damage;
+pub use tenure::Tenure;
 pub use writer::Refusal;
 
-use crate::cell::Time;
 use crate::error::{Error, Reason};
 
 pub struct Store {
-    readers: SqlitePool,
+    readers: readers::Readers,
+    tenure: Arc<Tenure>,
     writer: writer::Writer,
     log_id: String,
     /// A row's seal covers the id of its blob, so the ids are given out here and not by the database.
     last_blob: AtomicI64,
     recent_batches: recent_batches::RecentBatches,
     damage_watcher: OnceLock<Box<dyn Fn(Damage) + Send + Sync>>,
-    _lock: Option<open::Lock>,
+    _lock: Option<sqlite::open::Lock>,
 }
 
 impl Store {
-    /// Creates or migrates the database, and keeps other daemons out until it is dropped.
-    pub async fn open(path: &Path, now: Time) -> anyhow::Result<Self> {
-        let path = &open::resolved(path);
-        let lock = open::Lock::take(path)?;
-        open::sync_all(path)?;
-        let has_lost_commits = wal::has_lost_commits(path)?;
-        let mut connection = open::for_writing(path).await?;
-        let log_id = match log::id(&mut connection).await? {
-            Some(log_id) if !has_lost_commits => log_id,
-            _ => {
-                let what = if has_lost_commits {
-                    "write-ahead log has lost commits"
-                } else {
-                    "log id is damaged"
-                };
-                tracing::error!(
-                    "the database's {what}, so it has a new log id and every cell is paused; \
-                     compare each with the shop floor before resuming it"
-                );
-                log::replace(&mut connection, Some(now)).await?
-            }
-        };
-        if has_lost_commits {
-            wal::forget_loss(path)?;
-        }
-        Self::of(connection, path, log_id, Some(lock)).await
-    }
-
     async fn of(
-        mut connection: SqliteConnection,
-        path: &Path,
+        readers: readers::Readers,
+        connection: impl writer::Committer,
         log_id: String,
-        _lock: Option<open::Lock>,
-    ) -> anyhow::Result<Self> {
-        let last_blob = sqlx::query_scalar("SELECT coalesce(max(id), 0) FROM blobs");
-        let last_blob = AtomicI64::new(last_blob.fetch_one(&mut connection).await?);
-        let (readers, writer) = (open::readers(path).await?, writer::Writer::start(connection));
-        Ok(Self {
+        tenure: Arc<Tenure>,
+    ) -> crate::error::Result<Self> {
+        let mut store = Self {
             readers,
-            writer,
+            tenure,
+            writer: writer::Writer::start(connection),
             log_id,
-            last_blob,
+            last_blob: AtomicI64::new(0),
             recent_batches: Default::default(),
             damage_watcher: OnceLock::new(),
-            _lock,
-        })
+            _lock: None,
+        };
+        let last_blob = store.column("SELECT coalesce(max(id), 0) FROM blobs", Vec::new()).await?;
+        store.last_blob = AtomicI64::new(last_blob.into_iter().next().unwrap_or(0));
+        Ok(store)
+    }
+
+    pub fn tenure(&self) -> &Tenure {
+        &self.tenure
+    }
+
+    /// Lets a standby take over at once, if there can be one. The writes under way are finished first.
+    pub async fn hand_over(&self) {
+        if self.tenure.deadline().is_some() {
+            self.writer.close().await;
+        }
     }
 
     pub fn log_id(&self) -> &str {
@@ -139,15 +124,23 @@ impl Store {
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
         const SQLITE_CORRUPT: i32 = 11;
+        const POSTGRES_CORRUPT: [&str; 2] = ["XX001", "XX002"];
         let Some(cause) = error.as_database_error() else {
             return match error {
                 sqlx::Error::ColumnDecode { .. } => damaged(format!("a stored value ({error})")),
                 _ => Reason::StorageFailed.because(format!("the database failed: {error}")),
             };
         };
-        match cause.code().and_then(|code| code.parse::<i32>().ok()) {
-            Some(code) if code & 0xff == SQLITE_CORRUPT => damaged("the database"),
-            _ => Reason::StorageFailed.because(format!("the database failed: {}", cause.message())),
+        let code = cause.code().unwrap_or_default();
+        let is_corrupt = match cause.try_downcast_ref::<sqlx::sqlite::SqliteError>() {
+            Some(_) => code.parse::<i32>().is_ok_and(|code| code & 0xff == SQLITE_CORRUPT),
+            None => POSTGRES_CORRUPT.contains(&&*code),
+        };
+        match is_corrupt {
+            true => damaged("the database"),
+            false => {
+                Reason::StorageFailed.because(format!("the database failed: {}", cause.message()))
+            }
         }
     }
 }

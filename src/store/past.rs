@@ -34,8 +34,9 @@ impl Store {
         cell: &str,
         since: Time,
     ) -> Result<Vec<(Machine, Range<Time>)>> {
-        let rows: Vec<PastDowntimeRow> =
-            self.select(cell, "AND ends_at > ?2", values![since]).await?;
+        let rows: Vec<PastDowntimeRow> = self
+            .select(cell, "AND ends_at > ?2 ORDER BY ends_at, machine, starts_at", values![since])
+            .await?;
         Ok(rows.into_iter().map(|row| (row.machine, row.starts_at..row.ends_at)).collect())
     }
 }

@@ -44,7 +44,7 @@ impl Transaction<'_> {
             let keys: Vec<_> =
                 change.forgotten_jobs.iter().map(|job| (job.batch, job.index)).collect();
             let sql = "DELETE FROM job_progress WHERE cell = ?
-                AND (batch, job_index) IN (SELECT value ->> 0, value ->> 1 FROM json_each(?))";
+                AND (batch, job_index) IN (SELECT CAST(value ->> 0 AS BIGINT), CAST(value ->> 1 AS BIGINT) FROM json_each(?))";
             self.delete(sql, values![json(&keys)]);
         }
     }

@@ -89,11 +89,11 @@ impl Store {
         let batches: Vec<BatchRow> = self.select(cell, finished, values![keep_from]).await?;
         let gone: Vec<_> = batches.iter().map(|batch| batch.number).collect();
         let numbers = json(&gone);
-        let theirs = "AND batch IN (SELECT value FROM json_each(?2))";
+        let theirs = "AND batch IN (SELECT CAST(value AS BIGINT) FROM json_each(?2))";
         let editions: Vec<EditionRow> = self.select(cell, theirs, values![numbers]).await?;
         let departed: Vec<DepartedJobsRow> = self.select(cell, theirs, values![numbers]).await?;
         // These are added apart from their batch, and so may have come just after an earlier pruning took it.
-        let unneeded = "AND (batch IN (SELECT value FROM json_each(?2)) OR batch NOT IN (SELECT number FROM batches WHERE cell = ?1))";
+        let unneeded = "AND (batch IN (SELECT CAST(value AS BIGINT) FROM json_each(?2)) OR batch NOT IN (SELECT number FROM batches WHERE cell = ?1))";
         let fingerprints: Vec<FingerprintsRow> =
             self.select(cell, unneeded, values![numbers]).await?;
         transaction.delete_blobs(fingerprints.iter().map(|row| row.blob));
@@ -107,10 +107,10 @@ impl Store {
         transaction.delete_blobs(editions.iter().map(|row| row.blob));
         transaction.delete_blobs(departed.iter().map(|row| row.blob));
         for sql in [
-            "DELETE FROM editions WHERE cell = ? AND batch IN (SELECT value FROM json_each(?))",
-            "DELETE FROM shortfalls WHERE cell = ? AND batch IN (SELECT value FROM json_each(?))",
-            "DELETE FROM departed_jobs WHERE cell = ? AND batch IN (SELECT value FROM json_each(?))",
-            "DELETE FROM batches WHERE cell = ? AND number IN (SELECT value FROM json_each(?))",
+            "DELETE FROM editions WHERE cell = ? AND batch IN (SELECT CAST(value AS BIGINT) FROM json_each(?))",
+            "DELETE FROM shortfalls WHERE cell = ? AND batch IN (SELECT CAST(value AS BIGINT) FROM json_each(?))",
+            "DELETE FROM departed_jobs WHERE cell = ? AND batch IN (SELECT CAST(value AS BIGINT) FROM json_each(?))",
+            "DELETE FROM batches WHERE cell = ? AND number IN (SELECT CAST(value AS BIGINT) FROM json_each(?))",
         ] {
             transaction.delete(sql, values![numbers]);
         }
@@ -134,7 +134,7 @@ impl Store {
         let (cell, mut numbers) = (transaction.cell, Vec::<FactNumber>::new());
         let finished = "SELECT number FROM facts INDEXED BY facts_by_event
         WHERE cell = ?1 AND machine = ?2 AND sequence <= ?3 AND (sequence < ?3 OR kind = 'sent' OR sequence = 0)
-        AND (batch IN (SELECT value FROM json_each(?4)) OR batch NOT IN (SELECT number FROM batches WHERE cell = ?1))";
+        AND (batch IN (SELECT CAST(value AS BIGINT) FROM json_each(?4)) OR batch NOT IN (SELECT number FROM batches WHERE cell = ?1))";
         let heads = Machine::first(pruned.len()).zip(pruned.iter());
         for (machine, head) in heads.chain([(Machine::UNKNOWN, Sequence(0))]) {
             numbers.extend(
@@ -146,8 +146,7 @@ impl Store {
             );
         }
         if let Some(&last) = numbers.iter().max() {
-            let sql =
-                "DELETE FROM facts WHERE cell = ? AND number IN (SELECT value FROM json_each(?))";
+            let sql = "DELETE FROM facts WHERE cell = ? AND number IN (SELECT CAST(value AS BIGINT) FROM json_each(?))";
             transaction.delete(sql, values![json(&numbers)]);
             let horizon = self.horizon(cell).await?;
             transaction.put(&HorizonRow {
@@ -167,7 +166,7 @@ impl Store {
         batches_going: &[BatchNumber],
     ) -> Result<()> {
         let (cell, mut finishing) = (transaction.cell, vec![Vec::new(); pruned.len()]);
-        let staying = "SELECT DISTINCT batch FROM departed_jobs WHERE cell = ?1 AND batch NOT IN (SELECT value FROM json_each(?2))
+        let staying = "SELECT DISTINCT batch FROM departed_jobs WHERE cell = ?1 AND batch NOT IN (SELECT CAST(value AS BIGINT) FROM json_each(?2))
         AND EXISTS (SELECT 1 FROM reports WHERE cell = ?1)";
         for batch in self.column(staying, values![cell, json(&batches_going)]).await? {
             let finishes = self
@@ -184,7 +183,7 @@ impl Store {
             let needed: Vec<_> = needed.iter().map(|row| row.sequence).collect();
             transaction.delete(
                 "DELETE FROM reports WHERE cell = ? AND machine = ? AND sequence < ?
-             AND sequence NOT IN (SELECT value FROM json_each(?))",
+             AND sequence NOT IN (SELECT CAST(value AS BIGINT) FROM json_each(?))",
                 values![machine, pruned[machine], json(&needed)],
             );
             transaction.delete(

@@ -4,7 +4,7 @@ use futures_util::TryStreamExt;
 
 use super::record::{Record, Table};
 use super::value::{FromValue, ToValue, Value, values};
-use super::{Damage, Store, damaged, sqlite};
+use super::{Damage, Store, damaged};
 use crate::cell::Time;
 use crate::error::Result;
 
@@ -29,32 +29,23 @@ impl Store {
     ) -> Result<Vec<R>> {
         let sql = rows_of_cell(R::table(), rest);
         values.insert(0, cell.to_value());
-        let (mut rows, mut records) = (sqlite::rows(&self.readers, sql, values), Vec::new());
+        let (mut rows, mut records) = (self.readers.rows(sql, values), Vec::new());
         while let Some(row) = rows.try_next().await? {
             records.push(self.record(cell, row)?);
         }
         Ok(records)
     }
 
-    /// The same for up to some thousands of rows. They come as one JSON text, since
-    /// handing each row over from SQLite's thread costs several times what reading it does.
+    /// The same for up to some thousands of rows.
     pub(super) async fn select_many<R: Record>(
         &self,
         cell: &str,
         rest: &str,
         values: Vec<Value>,
     ) -> Result<Vec<R>> {
-        let table = R::table();
-        let sql = format!(
-            "SELECT json_group_array(json_array({}, seal)) FROM ({})",
-            table.columns.join(", "),
-            rows_of_cell(table, rest)
-        );
-        let text = self.column::<String>(&sql, [values![cell], values.clone()].concat()).await;
-        let rows = text.ok().and_then(|text| serde_json::from_str::<Vec<_>>(text.first()?).ok());
-        match rows {
+        let (sql, all) = (rows_of_cell(R::table(), rest), [values![cell], values.clone()].concat());
+        match self.readers.rows_at_once(&R::table().columns, &sql, &all).await {
             Some(rows) => rows.into_iter().map(|row| self.record(cell, row)).collect(),
-            // Damage can leave a value that JSON cannot hold. Row by row, it is found and named.
             None => self.select(cell, rest, values).await,
         }
     }
@@ -74,7 +65,7 @@ impl Store {
         sql: &str,
         values: Vec<Value>,
     ) -> Result<Vec<T>> {
-        let rows: Vec<_> = sqlite::rows(&self.readers, sql.into(), values).try_collect().await?;
+        let rows: Vec<_> = self.readers.rows(sql.into(), values).try_collect().await?;
         let read = |mut row: Vec<Value>| row.pop().and_then(T::from_value);
         rows.into_iter().map(|row| read(row).ok_or_else(|| damaged("a stored value"))).collect()
     }

@@ -2,8 +2,9 @@
 
 use std::sync::LazyLock;
 
-use super::seal;
+use super::session::Statement;
 use super::value::{ToValue, Value, json};
+use super::{postgres, seal, sqlite};
 
 /// A table whose rows each belong to a cell.
 pub struct Table {
@@ -13,10 +14,9 @@ pub struct Table {
     /// So many columns at the front are the key.
     pub key_length: usize,
     weights: Vec<i64>,
-    insert: String,
-    put: String,
-    put_all: String,
     update: String,
+    pub sqlite: sqlite::Insertions,
+    pub postgres: postgres::Insertions,
 }
 
 /// A row without its cell and its seal.
@@ -26,12 +26,6 @@ pub trait Record: Sized + Send + 'static {
     fn values(&self) -> Vec<Value>;
 
     fn from_values(values: impl Iterator<Item = Value>) -> Option<Self>;
-}
-
-/// SQL whose parameters are plain `?`s, and their values in order.
-pub struct Statement {
-    pub sql: &'static str,
-    pub values: Vec<Value>,
 }
 
 /// Declares a struct whose fields are a table's columns, with the key's first.
@@ -83,23 +77,14 @@ const INDEXED_COLUMNS: [&str; 3] = ["id", "created_at", "in_job_index"];
 impl Table {
     pub fn new(name: &'static str, key: &[&str], columns: Vec<&'static str>) -> Self {
         assert!(columns.starts_with(key), "the key of {name} must come first");
-        let list = |item: &dyn Fn(usize) -> String| {
-            (0..=columns.len()).map(item).collect::<Vec<_>>().join(", ")
-        };
-        let into = format!("INTO {name} ({}, seal)", columns.join(", "));
-        let one_row = list(&|_| "?".into());
         let changing = columns[key.len()..].iter().filter(|it| !INDEXED_COLUMNS.contains(it));
         let changes: String = changing.map(|column| format!("{column} = ?, ")).collect();
         Self {
             name,
             key_length: key.len(),
             weights: columns.iter().map(|column| seal::weight(column)).collect(),
-            insert: format!("INSERT {into} VALUES ({one_row})"),
-            put: format!("REPLACE {into} VALUES ({one_row})"),
-            put_all: format!(
-                "REPLACE {into} SELECT {} FROM json_each(?)",
-                list(&|index| format!("value ->> {index}"))
-            ),
+            sqlite: sqlite::Insertions::new(name, &columns),
+            postgres: postgres::Insertions::new(name, &columns, key.len()),
             update: format!(
                 "UPDATE {name} SET {changes}seal = ? WHERE {} = ?",
                 key.join(" = ? AND ")
@@ -144,25 +129,28 @@ fn sealed<R: Record>(cell: &str, record: &R) -> Vec<Value> {
 }
 
 pub fn insert<R: Record>(cell: &str, record: &R) -> Statement {
-    Statement { sql: &R::table().insert, values: sealed(cell, record) }
+    Statement::Insert(R::table(), sealed(cell, record))
 }
 
 pub fn put<R: Record>(cell: &str, record: &R) -> Statement {
-    Statement { sql: &R::table().put, values: sealed(cell, record) }
+    Statement::Put(R::table(), vec![sealed(cell, record)])
 }
 
 pub fn put_all<R: Record>(cell: &str, records: impl Iterator<Item = R>) -> Option<Statement> {
     let rows: Vec<_> = records.map(|record| sealed(cell, &record)).collect();
-    let statement =
-        || Statement { sql: &R::table().put_all, values: vec![Value::Text(json(&rows))] };
-    (!rows.is_empty()).then(statement)
+    (!rows.is_empty()).then(|| Statement::Put(R::table(), rows))
 }
 
 /// Replaces the row with the same key.
 pub fn update<R: Record>(cell: &str, record: &R) -> Statement {
+    Statement::Sql(&R::table().update, update_values(cell, record))
+}
+
+/// The parameters of [`Table::update_sql`].
+pub fn update_values<R: Record>(cell: &str, record: &R) -> Vec<Value> {
     let (table, mut key) = (R::table(), sealed(cell, record));
     let names = table.columns[table.key_length..].iter().chain(&["seal"]);
     let rest = names.zip(key.split_off(table.key_length));
     let changing = rest.filter(|(name, _)| !INDEXED_COLUMNS.contains(name)).map(|(_, value)| value);
-    Statement { sql: &table.update, values: changing.chain(key).collect() }
+    changing.chain(key).collect()
 }

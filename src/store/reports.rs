@@ -81,7 +81,8 @@ impl Store {
         }
         let filter = "AND (machine, sequence) IN (
              SELECT machine, sequence FROM json_each(?2) CROSS JOIN reports
-             ON cell = ?1 AND machine = value ->> 0 AND sequence BETWEEN value ->> 1 AND value ->> 2)";
+             WHERE cell = ?1 AND machine = CAST(value ->> 0 AS BIGINT)
+                 AND sequence BETWEEN CAST(value ->> 1 AS BIGINT) AND CAST(value ->> 2 AS BIGINT))";
         for row in self.select::<ReportRow>(cell, filter, values![json(&wanted)]).await? {
             times[row.machine.index()].push((row.sequence, row.reported_at));
         }
@@ -170,7 +171,7 @@ impl Store {
         }
         let filter = format!(
             "AND machine = ?2 AND sequence IN (
-                 SELECT (SELECT min(sequence) FROM {} WHERE cell = ?1 AND machine = ?2 AND sequence >= value)
+                 SELECT (SELECT min(sequence) FROM {} WHERE cell = ?1 AND machine = ?2 AND sequence >= CAST(value AS BIGINT))
                  FROM json_each(?3))
              ORDER BY sequence",
             R::table().name

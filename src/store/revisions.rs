@@ -119,7 +119,7 @@ impl Store {
         machine: Machine,
         cursor: Sequence,
     ) -> Result<Option<Revision>> {
-        let head = format!("coalesce(heads ->> {}, 0)", machine.0);
+        let head = format!("coalesce(CAST(heads ->> {} AS BIGINT), 0)", machine.0);
         self.last_revision_with(cell, &head, cursor.0, Revision(i64::MAX)).await
     }
 
@@ -171,9 +171,10 @@ impl Store {
         let sql = format!(
             "WITH RECURSIVE span (low, high) AS (
                  SELECT (SELECT min(number) FROM revisions WHERE cell = ?1),
-                     min(?3, (SELECT max(number) FROM revisions WHERE cell = ?1))
+                     (SELECT max(number) FROM revisions WHERE cell = ?1 AND number <= ?3)
                  UNION ALL
-                 SELECT iif({middle_fits}, {middle}, low), iif({middle_fits}, high, {middle} - 1)
+                 SELECT CASE WHEN {middle_fits} THEN {middle} ELSE low END,
+                     CASE WHEN {middle_fits} THEN high ELSE {middle} - 1 END
                  FROM span WHERE low < high)
              SELECT low FROM span WHERE low = high AND {low_fits}"
         );

@@ -7,7 +7,7 @@ use futures_util::TryStreamExt;
 use super::record::{Record, Table};
 use super::rows::{self, CellRow, PositionRow};
 use super::value::{ToValue, Value, values};
-use super::{Store, damaged, sqlite};
+use super::{Store, damaged};
 use crate::error::{Error, Result};
 
 /// A cell that has a damaged row.
@@ -21,7 +21,7 @@ impl Store {
     pub async fn cell_ids(&self) -> Result<Vec<String>> {
         let (mut whole, mut doubtful) = (BTreeSet::new(), Vec::new());
         for table in [CellRow::table(), PositionRow::table()] {
-            let mut rows = sqlite::rows(&self.readers, table.select(), values![]);
+            let mut rows = self.readers.rows(table.select(), values![]);
             while let Some(row) = rows.try_next().await? {
                 match table.is_whole(&row) {
                     true => whole.extend([stated_cell(&row)]),
@@ -43,23 +43,16 @@ impl Store {
             }
         };
         for table in rows::tables() {
-            let mut rows = sqlite::rows(&self.readers, table.select(), values![]);
+            let mut rows = self.readers.rows(table.select(), values![]);
             while let Some(row) = rows.try_next().await? {
                 if !table.is_whole(&row) {
                     tell(owner(table, &row, &cells), table.name_row(&row));
                 }
             }
         }
-        // This index is what keeps a repeated batch from being made twice. The count makes SQLite
-        // read the outer rows from the table.
-        let unindexed: Vec<(String, i64)> = sqlx::query_as(
-            "SELECT cell, max(job_count) FROM batches AS batch NOT INDEXED WHERE NOT EXISTS (
-                 SELECT 1 FROM batches INDEXED BY batches_by_id
-                 WHERE cell = batch.cell AND id = batch.id AND +number = batch.number) GROUP BY cell",
-        )
-        .fetch_all(&self.readers)
-        .await?;
-        unindexed.into_iter().for_each(|(cell, _)| tell(cell, "the index of the batches".into()));
+        for cell in self.readers.cells_with_unindexed_batches().await? {
+            tell(cell, "the index of the batches".into());
+        }
         Ok(())
     }
 

@@ -12,7 +12,7 @@ impl Store {
     pub async fn shortfalls(&self, cell: &str, limit: usize) -> Result<Vec<Shortfall>> {
         let rest = "AND NOT EXISTS (SELECT 1 FROM job_index AS later
                  WHERE later.cell = ?1 AND later.job_id = shortfalls.job_id AND later.batch > shortfalls.batch)
-             ORDER BY since DESC LIMIT ?2";
+             ORDER BY since DESC, batch, job_index LIMIT ?2";
         let shortfall = |ShortfallRow { batch_id, job_id, missing_quantity, since, .. }| {
             Shortfall { batch_id, job_id, missing_quantity, since }
         };

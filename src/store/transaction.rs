@@ -2,11 +2,14 @@
 
 use std::sync::atomic::{AtomicI64, Ordering};
 
-use super::record::{self, Record, Statement};
+use super::record::{self, Record};
+use super::session::Statement;
 use super::value::{Value, json, values};
 use super::writer::{Fence, Refusal, Write};
 use super::{Blob, Store};
 use crate::error::Result;
+
+pub const INSERT_BLOB: &str = "INSERT INTO blobs (id, checksum, data) VALUES (?, ?, ?)";
 
 pub struct Transaction<'a> {
     pub cell: &'a str,
@@ -49,14 +52,14 @@ impl Transaction<'_> {
 
     /// The statement's first parameter is the cell, and `values` are the others.
     pub fn delete(&mut self, sql: &'static str, values: Vec<Value>) {
-        self.statements.push(Statement { sql, values: [values![self.cell], values].concat() });
+        self.statements.push(Statement::Sql(sql, [values![self.cell], values].concat()));
     }
 
     /// The ids must come from rows whose seals were checked. A damaged one could lead to another
     /// cell's blob.
     pub fn delete_blobs(&mut self, ids: impl Iterator<Item = i64>) {
-        let sql = "DELETE FROM blobs WHERE id IN (SELECT value FROM json_each(?))";
-        self.statements.push(Statement { sql, values: values![json(&ids.collect::<Vec<_>>())] });
+        let sql = "DELETE FROM blobs WHERE id IN (SELECT CAST(value AS BIGINT) FROM json_each(?))";
+        self.statements.push(Statement::Sql(sql, values![json(&ids.collect::<Vec<_>>())]));
     }
 
     /// Gives its id.
@@ -64,8 +67,7 @@ impl Transaction<'_> {
         let id = self.last_blob.fetch_add(1, Ordering::Relaxed) + 1;
         let mut values = values![id, checksum];
         values.push(Value::Bytes(blob.data));
-        let sql = "INSERT INTO blobs (id, checksum, data) VALUES (?, ?, ?)";
-        self.statements.push(Statement { sql, values });
+        self.statements.push(Statement::Sql(INSERT_BLOB, values));
         id
     }
 }

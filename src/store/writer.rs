@@ -2,15 +2,28 @@
 
 use std::time::Duration;
 
-use sqlx::{Connection, Executor, SqliteConnection};
+use futures_util::TryStreamExt;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use super::record::Statement;
-use super::sqlite::execute;
+use super::session::{Session, Statement};
+use super::value::values;
 use crate::error::{Error, Reason, Result};
 
 const MAX_GROUP: usize = 256;
-const PROBE_INTERVAL: Duration = Duration::from_millis(250);
+
+/// A back end's connection for writing.
+pub trait Committer: Send + 'static {
+    /// Stores the writes in one transaction. With none, it shows whether the database would take one.
+    fn commit(
+        &mut self,
+        writes: Vec<Write>,
+    ) -> impl Future<Output = Result<Vec<Option<Refusal>>>> + Send;
+
+    /// After so long with no write, it wants to commit all the same.
+    fn longest_rest(&self, is_failing: bool) -> Option<Duration>;
+
+    fn finish(self) -> impl Future<Output = sqlx::Result<()>> + Send;
+}
 
 pub struct Write {
     pub fence: Option<Fence>,
@@ -48,7 +61,7 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn start(connection: SqliteConnection) -> Self {
+    pub fn start(connection: impl Committer) -> Self {
         let (requests, inbox) = mpsc::unbounded_channel();
         let (health, writable) = watch::channel(true);
         tokio::spawn(run(connection, inbox, health));
@@ -70,7 +83,7 @@ impl Writer {
 }
 
 async fn run(
-    mut connection: SqliteConnection,
+    mut connection: impl Committer,
     mut inbox: mpsc::UnboundedReceiver<Request>,
     health: watch::Sender<bool>,
 ) {
@@ -78,9 +91,10 @@ async fn run(
     while open {
         let mut requests = Vec::new();
         let failing = !*health.borrow();
+        let rest = connection.longest_rest(failing);
         tokio::select! {
             received = inbox.recv_many(&mut requests, MAX_GROUP) => if received == 0 { break },
-            () = async { tokio::time::sleep(PROBE_INTERVAL).await }, if failing => {}
+            () = async { tokio::time::sleep(rest.unwrap_or_default()).await }, if rest.is_some() => {}
         }
         let (mut writes, mut replies) = (Vec::new(), Vec::new());
         for request in requests {
@@ -93,17 +107,15 @@ async fn run(
             }
         }
 
-        let outcome = commit(&mut connection, writes, failing).await.map_err(Error::from);
+        if !open && writes.is_empty() {
+            break;
+        }
+
+        let outcome = connection.commit(writes).await;
         match &outcome {
             Ok(_) if failing => tracing::info!("the database takes writes again"),
-            Ok(_) => {}
-            Err(error) => {
-                // SQLite may have rolled back already, so this may fail too.
-                connection.execute("ROLLBACK").await.ok();
-                if !failing {
-                    tracing::error!(%error, "a write failed");
-                }
-            }
+            Err(error) if !failing => tracing::error!(%error, "a write failed"),
+            _ => {}
         }
         health
             .send_if_modified(|writable| std::mem::replace(writable, outcome.is_ok()) != *writable);
@@ -111,36 +123,31 @@ async fn run(
             reply.send(outcome.as_ref().map(|refusals| refusals[index]).map_err(Error::clone)).ok();
         }
     }
-    if let Err(error) = connection.close().await {
+    if let Err(error) = connection.finish().await {
         tracing::warn!(%error, "the database did not close cleanly");
     }
 }
 
-/// The transaction is plain SQL because sqlx loses count of one that SQLite rolls back by itself.
-async fn commit(
-    connection: &mut SqliteConnection,
+/// Runs each write's fence, after whatever is `pending`. That is left with what has yet to be run.
+pub async fn pass_fences(
+    session: &mut impl Session,
     writes: Vec<Write>,
-    probe: bool,
+    pending: &mut Vec<Statement>,
 ) -> sqlx::Result<Vec<Option<Refusal>>> {
-    let plain = |sql| Statement { sql, values: Vec::new() };
-    let (mut pending, mut refusals) = (vec![plain("BEGIN IMMEDIATE")], Vec::new());
-    pending.extend(probe.then(|| plain("UPDATE meta SET probes = probes + 1")));
+    let mut refusals = Vec::new();
     for Write { fence, statements } in writes {
         if let Some(Fence { update, cell, version }) = fence {
             pending.push(update);
-            if execute(connection, std::mem::take(&mut pending)).await? != 1 {
-                let query = sqlx::query_scalar("SELECT version FROM positions WHERE cell = ?");
-                let stored = query.bind(cell).fetch_optional(&mut *connection).await?;
-                let refusal =
-                    if stored == Some(version) { Refusal::Exists } else { Refusal::Stale };
-                refusals.push(Some(refusal));
+            if session.apply(std::mem::take(pending)).await? != 1 {
+                let sql = "SELECT version FROM positions WHERE cell = ?".into();
+                let stored: Vec<_> = session.rows(sql, values![cell]).try_collect().await?;
+                let is_current = stored == [values![version]];
+                refusals.push(Some(if is_current { Refusal::Exists } else { Refusal::Stale }));
                 continue;
             }
         }
         pending.extend(statements);
         refusals.push(None);
     }
-    pending.push(plain("COMMIT"));
-    execute(connection, pending).await?;
     Ok(refusals)
 }

@@ -22,7 +22,7 @@ use crate::access::{Caller, Keyring, Refused, credentials, machines_named};
 use crate::engine::Engine;
 use crate::error::{Error, Reason, Result, quoted};
 
-const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; \
+pub const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; \
                               connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 /// A proxy that passes a request on says so in one of these.
 const PROXY_HEADERS: [&str; 5] =
@@ -148,6 +148,14 @@ impl Visitor {
             found.extend(names.into_iter().map(|name| (machine_link(cell, name), name.to_owned())));
         }
         (grant.role == Controller).then_some(found)
+    }
+
+    /// For what belongs to no cell.
+    pub fn require_viewer(&self) -> Result<()> {
+        self.caller
+            .as_ref()
+            .map_err(Error::clone)?
+            .require_role(&[Viewer, Planner], "see the board")
     }
 
     pub fn require(

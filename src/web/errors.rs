@@ -65,6 +65,7 @@ pub fn status(reason: Reason) -> (StatusCode, &'static str) {
         Busy | StorageFailed | ShuttingDown | Interrupted => {
             (StatusCode::SERVICE_UNAVAILABLE, "Try again soon")
         }
+        Standby => (StatusCode::SERVICE_UNAVAILABLE, "This is a standby"),
         Damaged | Internal => (StatusCode::INTERNAL_SERVER_ERROR, "Something is wrong"),
     }
 }

@@ -2,6 +2,7 @@
 //! small script keeps the pages live.
 
 mod access;
+mod assets;
 mod chart;
 mod condition;
 mod cookie;
@@ -11,6 +12,7 @@ mod notices;
 mod pages;
 pub mod report;
 mod shop;
+mod site;
 mod uploads;
 mod visit;
 
@@ -21,37 +23,22 @@ use axum::response::IntoResponse;
 use axum::routing::{MethodRouter, get, post};
 use axum::{Router, middleware};
 use http::header::CONTENT_TYPE;
+use tokio::sync::watch;
 
 pub use access::Policy;
 pub use chart::gantt::most_columns;
+pub use site::Site;
 
-use crate::engine::Engine;
+use crate::engine::{Engine, Peers};
 use crate::error::{Reason, Result};
 use access::Need;
+use assets::BASE_STYLE;
 use pages::{
     board, breakdown, compare, control, downtime, facts, improve, job, jobs, load, machine, manual,
     operator, orders, overview, preview, quote, results, shortfalls, sign_in, steps, what_if,
     work_list,
 };
 use shop::{settings, setup};
-
-/// All that a report needs.
-const BASE_STYLE: &str = concat!(include_str!("assets/base.css"), include_str!("assets/chart.css"));
-const STYLE: &str = concat!(
-    include_str!("assets/base.css"),
-    include_str!("assets/chart.css"),
-    include_str!("assets/board.css"),
-    include_str!("assets/shop.css"),
-    include_str!("assets/machine.css"),
-    include_str!("assets/print.css"),
-);
-const SCRIPT: &str = concat!(
-    include_str!("assets/live.js"),
-    include_str!("assets/chart.js"),
-    include_str!("assets/forms.js"),
-    include_str!("assets/taps.js"),
-);
-const ICON: &str = include_str!("assets/icon.svg");
 
 /// How the board differs in `taktd demo`.
 #[derive(Clone, Debug, PartialEq)]
@@ -66,6 +53,7 @@ struct Board {
     engine: Arc<Engine>,
     policy: Arc<Policy>,
     demo: Option<Demo>,
+    peers: watch::Receiver<Option<Peers>>,
     notices: notices::Notices,
     proposals: improve::Proposals,
     uploads: Arc<uploads::Uploads>,
@@ -73,15 +61,12 @@ struct Board {
 
 /// Every route, with what its visitor needs to be allowed.
 fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
-    let asset = |kind: &'static str, body: &'static str| {
-        get(move || async move { ([(CONTENT_TYPE, kind)], body) })
-    };
     // The handler holds the file to the reader's limit, with a message that says so.
     let large = || DefaultBodyLimit::max(uploads::MAX_BODY_BYTES);
     vec![
-        ("/board.css", Need::Nothing, asset("text/css; charset=utf-8", STYLE)),
-        ("/board.js", Need::Nothing, asset("text/javascript; charset=utf-8", SCRIPT)),
-        ("/icon.svg", Need::Nothing, asset("image/svg+xml", ICON)),
+        ("/board.css", Need::Nothing, get(assets::style)),
+        ("/board.js", Need::Nothing, get(assets::script)),
+        ("/icon.svg", Need::Nothing, get(assets::icon)),
         ("/sign-in", Need::Nothing, get(sign_in::page)),
         ("/sign-in", Need::Nothing, post(sign_in::sign_in)),
         ("/sign-out", Need::Nothing, post(sign_in::sign_out)),
@@ -138,8 +123,8 @@ fn routes() -> Vec<(&'static str, Need, MethodRouter<Arc<Board>>)> {
     ]
 }
 
-pub fn router(engine: Arc<Engine>, policy: Policy, demo: Option<Demo>) -> Router {
-    let policy = Arc::new(policy);
+/// The pages of a daemon that leads.
+fn pages(engine: Arc<Engine>, site: &Site) -> Router {
     let guarded = routes().into_iter().fold(Router::new(), |router, (path, need, route)| {
         router.route(
             path,
@@ -149,20 +134,24 @@ pub fn router(engine: Arc<Engine>, policy: Policy, demo: Option<Demo>) -> Router
             )),
         )
     });
-    guarded
-        .fallback(async || Reason::UnknownMethod.because("there is no such page"))
-        .layer(middleware::from_fn_with_state(policy.clone(), access::admit))
-        .with_state(Arc::new(Board {
+    guarded.fallback(async || Reason::UnknownMethod.because("there is no such page")).with_state(
+        Arc::new(Board {
             engine,
-            policy,
-            demo,
+            policy: site.policy.clone(),
+            demo: site.demo.clone(),
+            peers: site.peers.clone(),
             notices: Default::default(),
             proposals: Default::default(),
             uploads: Default::default(),
-        }))
+        }),
+    )
 }
 
 async fn metrics(State(board): State<Arc<Board>>) -> Result<impl IntoResponse> {
-    let text = board.engine.clone().metrics().await?;
-    Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
+    let peers = board.peers.borrow().clone();
+    Ok(exposition(board.engine.clone().metrics(peers).await?))
+}
+
+fn exposition(metrics: String) -> impl IntoResponse {
+    ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], metrics)
 }

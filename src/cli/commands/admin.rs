@@ -35,7 +35,7 @@ pub struct HealthArgs {
 pub async fn health(args: HealthArgs, out: Out<'_>) -> Result<()> {
     let ask = async {
         if args.local {
-            let is_serving = LocalHealth::is_serving(&args.storage.config()?.database).await?;
+            let is_serving = LocalHealth::is_serving(&args.storage.config()?.database()?).await?;
             return Ok(if is_serving { ServingStatus::Serving } else { ServingStatus::NotServing });
         }
         let mut client = HealthClient::new(args.connection.open()?.transport);
@@ -49,7 +49,7 @@ pub async fn health(args: HealthArgs, out: Out<'_>) -> Result<()> {
     }
     ensure!(
         status == ServingStatus::Serving,
-        "the daemon cannot write to its database, or is stopping"
+        "the daemon is a standby, cannot write to its database, or is stopping"
     );
     Ok(())
 }

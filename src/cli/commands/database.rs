@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use crate::cli::commands::serve::Storage;
 use crate::cli::print::output::{self, Out};
 use crate::engine;
-use crate::store::{self, IfDamaged};
+use crate::store::{self, Database, IfDamaged};
 
 #[derive(clap::Args)]
 pub struct CheckArgs {
@@ -18,10 +18,13 @@ pub struct CheckArgs {
 }
 
 pub async fn check(args: CheckArgs, out: Out<'_>) -> Result<()> {
-    let file = args.file.map_or_else(|| args.storage.config().map(|it| it.database), Ok)?;
-    let findings = store::check(&file, &std::env::temp_dir()).await?;
-    ensure!(findings.is_empty(), "{} is damaged:\n  {}", file.display(), findings.join("\n  "));
-    Ok(writeln!(out, "{} is whole.", file.display())?)
+    let database = match args.file {
+        Some(file) => Database::new(&file, None)?,
+        None => args.storage.config()?.database()?,
+    };
+    let findings = store::check(&database, &std::env::temp_dir()).await?;
+    ensure!(findings.is_empty(), "{database} is damaged:\n  {}", findings.join("\n  "));
+    Ok(writeln!(out, "{database} is whole.")?)
 }
 
 #[derive(clap::Args)]
@@ -52,9 +55,9 @@ pub struct BackupArgs {
 }
 
 pub async fn backup(args: BackupArgs, out: Out<'_>) -> Result<()> {
-    let database = args.storage.config()?.database;
-    note_damage(store::backup(&database, &args.file, args.leniency.if_damaged()).await?);
-    Ok(writeln!(out, "Copied {} to {}.", database.display(), args.file.display())?)
+    let (database, file) = (args.storage.config()?.database()?, Database::file(&args.file)?);
+    note_damage(store::backup(&database, file, args.leniency.if_damaged()).await?);
+    Ok(writeln!(out, "Copied {database} to {}.", file.display())?)
 }
 
 #[derive(clap::Args)]
@@ -71,16 +74,11 @@ pub struct RestoreArgs {
 }
 
 pub async fn restore(args: RestoreArgs, out: Out<'_>) -> Result<()> {
-    let database = args.storage.config()?.database;
+    let (database, file) = (args.storage.config()?.database()?, Database::file(&args.file)?);
     let (pause_at, if_damaged) = (args.pause.then(engine::now), args.leniency.if_damaged());
-    let (replaced, damage) = store::restore(&args.file, &database, pause_at, if_damaged).await?;
+    let (replaced, damage) = store::restore(file, &database, pause_at, if_damaged).await?;
     note_damage(damage);
-    writeln!(
-        out,
-        "Restored {} from {}, under a new log id.",
-        database.display(),
-        args.file.display()
-    )?;
+    writeln!(out, "Restored {database} from {}, under a new log id.", file.display())?;
     if let Some(replaced) = replaced {
         writeln!(out, "The database that was there is now {}.", replaced.display())?;
     }

@@ -18,7 +18,7 @@ pub struct Storage {
     /// A TOML configuration file
     #[arg(long, env = "TAKTD_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
-    /// The SQLite file [default: taktd.db]
+    /// The SQLite file, or a postgres:// address [default: taktd.db]
     #[arg(long, value_name = "PATH")]
     database: Option<PathBuf>,
 }
@@ -54,7 +54,7 @@ pub async fn run(args: Args) -> Result<()> {
     let stop = stop_signal()?;
 
     let scheme = if config.tls.is_some() { "https" } else { "http" };
-    let (database, insecure) = (config.database.display().to_string(), config.insecure);
+    let (database, insecure) = (config.database()?.to_string(), config.insecure);
     let server = Server::start(config, None).await?;
     if insecure {
         tracing::warn!("insecure is set: any address may be served without TLS or credentials");

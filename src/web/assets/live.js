@@ -62,6 +62,7 @@ async function fetchPage() {
     url.searchParams.set("fit", Math.round(innerWidth / rem / OPERATION_REM) + 1);
   }
   const { response, page } = await fetchWithin(TIMEOUT_MS, url);
+  noteOtherBoards(response);
   // The token has been withdrawn, and the same address now asks for another.
   if (response.status === 401) location.reload();
   if (!response.ok) throw new Error(response.statusText);
@@ -88,6 +89,7 @@ async function refresh() {
   const request = ++latestRequest;
   const page = document.hidden ? undefined : await fetchPage().catch(() => null);
   if (request !== latestRequest) return;
+  if (page === null) followLeader();
   if (page && !isHeld()) swap(page);
   if (page) lastUpdate = page.getElementById("connection")?.dataset.time;
   if (page !== undefined) {

@@ -12,12 +12,13 @@ use crate::cell::{
     OperationOut, Plan, Position, Progress, Revision, Sequence, Sequences, Time,
 };
 use crate::error::{Reason, Result};
-use crate::store::record::{self, Record, Statement};
+use crate::store::damaged;
+use crate::store::record::{self, Record};
 use crate::store::rows::{
     FactRow, JobProgressRow, PositionRow, ReleaseRow, ReportRow, RevisionRow,
 };
+use crate::store::session::{Session, Statement};
 use crate::store::value::{json, values};
-use crate::store::{damaged, sqlite};
 
 /// A damaged revision keeps its old rows, and a cell with a damaged position all of them. Whoever
 /// reads them later is told of the damage, as before.
@@ -84,7 +85,7 @@ impl Recorder<'_> {
                 &PositionRow { last_fact: Some(self.last_fact), ..row },
             ));
         }
-        sqlite::execute(self.reader.connection, statements).await?;
+        self.reader.connection.apply(statements).await?;
         Ok(())
     }
 
@@ -123,10 +124,10 @@ impl Recorder<'_> {
         ];
         let cell = self.reader.cell;
         let delete = |(machine, first, last)| {
-            deletions.map(|sql| Statement { sql, values: values![cell, machine, first, last] })
+            deletions.map(|sql| Statement::Sql(sql, values![cell, machine, first, last]))
         };
         let statements = spans.into_iter().flat_map(delete).collect();
-        sqlite::execute(self.reader.connection, statements).await?;
+        self.reader.connection.apply(statements).await?;
         Ok(is_latest.then_some(plan))
     }
 
@@ -214,7 +215,7 @@ impl Recorder<'_> {
             ));
         }
         self.reached = time;
-        sqlite::execute(self.reader.connection, statements).await?;
+        self.reader.connection.apply(statements).await?;
         Ok(())
     }
 }

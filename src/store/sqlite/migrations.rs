@@ -5,11 +5,14 @@ use sqlx::migrate::{Migration, MigrationType, Migrator};
 
 /// The first leads to format 1.
 const MIGRATIONS: [(&str, &str); 5] = [
-    ("cells batches revisions", include_str!("../../migrations/0001_cells_batches_revisions.sql")),
-    ("any machines", include_str!("../../migrations/0002_any_machines.sql")),
-    ("live shops", include_str!("../../migrations/0003_live_shops.sql")),
-    ("seals", include_str!("../../migrations/0004_seals.sql")),
-    ("facts", include_str!("../../migrations/0005_facts.sql")),
+    (
+        "cells batches revisions",
+        include_str!("../../../migrations/0001_cells_batches_revisions.sql"),
+    ),
+    ("any machines", include_str!("../../../migrations/0002_any_machines.sql")),
+    ("live shops", include_str!("../../../migrations/0003_live_shops.sql")),
+    ("seals", include_str!("../../../migrations/0004_seals.sql")),
+    ("facts", include_str!("../../../migrations/0005_facts.sql")),
 ];
 
 pub const LATEST_FORMAT: i64 = MIGRATIONS.len() as i64;

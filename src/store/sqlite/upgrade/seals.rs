@@ -4,6 +4,7 @@ use futures_util::TryStreamExt;
 use sqlx::{AssertSqlSafe, SqliteConnection};
 
 use crate::store::record::Table;
+use crate::store::session::Session;
 use crate::store::value::{Value, json, values};
 use crate::store::{log, rows, sqlite};
 
@@ -16,7 +17,7 @@ pub async fn seal_all(connection: &mut SqliteConnection) -> sqlx::Result<()> {
     // A log id that cannot be read stays unsealed, and is replaced when the database is opened.
     let log_id = sqlx::query_scalar::<_, String>("SELECT log_id FROM meta");
     if let Ok(log_id) = log_id.fetch_one(&mut *connection).await {
-        sqlite::execute(connection, log::set_id(&log_id)).await?;
+        connection.apply(log::set_id(&log_id)).await?;
     }
     Ok(())
 }
