@@ -1,6 +1,6 @@
 //! A machine's controller: `cargo run --example controller -- CELL MACHINE`.
 //!
-//! It runs each event once and reports it, through lost connections and restarts of the daemon.
+//! It runs each event once and reports it, through lost connections, restarts and takeovers.
 
 mod support;
 
@@ -34,12 +34,12 @@ async fn main() -> anyhow::Result<()> {
     else {
         anyhow::bail!("usage: controller CELL MACHINE");
     };
-    let mut client =
-        DispatchServiceClient::with_interceptor(support::channel()?, support::bearer()?);
+    let (mut next_channel, bearer) = (support::channels()?, support::bearer()?);
     // With no cursor yet, the stream starts after the machine's last report.
     let mut subscription = SubscribeRequest { cell_id, machine, ..Default::default() };
     let (mut owed, mut failures) = (None::<ReportRequest>, 0);
     loop {
+        let mut client = DispatchServiceClient::with_interceptor(next_channel(), bearer.clone());
         let session = async {
             // A report that got no answer is sent again, before the event could be received again.
             if let Some(report) = owed.clone() {

@@ -4,7 +4,11 @@ mod support;
 
 use anyhow::Context;
 use taktd::api::planning_service_client::PlanningServiceClient;
-use taktd::api::{GetCellRequest, Job, SubmitBatchRequest, job};
+use taktd::api::{GetCellRequest, Job, SubmitBatchRequest, SubmitBatchResponse, job};
+use tonic::Status;
+use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::Channel;
 
 #[tokio::main]
 async fn main() -> anyhow::Result<()> {
@@ -12,14 +16,28 @@ async fn main() -> anyhow::Result<()> {
     else {
         anyhow::bail!("usage: submitter CELL BATCH_ID");
     };
-    let mut client =
-        PlanningServiceClient::with_interceptor(support::channel()?, support::bearer()?);
-    let cell = client
-        .get_cell(GetCellRequest { cell_id: cell_id.clone() })
-        .await?
-        .into_inner()
-        .cell
-        .context("no cell")?;
+    let (mut next_channel, bearer, mut failures) = (support::channels()?, support::bearer()?, 0);
+    // The batch id makes it safe to send the same request until it is answered.
+    let answer = loop {
+        let client = PlanningServiceClient::with_interceptor(next_channel(), bearer.clone());
+        match submit(client, cell_id.clone(), batch_id.clone()).await {
+            Ok(answer) => break answer,
+            Err(status) => support::back_off(status, &mut failures).await?,
+        }
+    };
+    let schedule = answer.schedule.context("no schedule")?;
+    println!("revision {}: {}", schedule.revision, schedule.proof.unwrap_or_default().explanation);
+    Ok(())
+}
+
+async fn submit(
+    mut client: PlanningServiceClient<InterceptedService<Channel, impl Interceptor>>,
+    cell_id: String,
+    batch_id: String,
+) -> Result<SubmitBatchResponse, Status> {
+    let cell =
+        client.get_cell(GetCellRequest { cell_id: cell_id.clone() }).await?.into_inner().cell;
+    let cell = cell.ok_or_else(|| Status::not_found("no cell"))?;
     let job = |(id, machine, operation_count, due): (&str, usize, i64, i64)| Job {
         id: id.into(),
         first_machine: cell.machines[machine].clone(),
@@ -30,16 +48,5 @@ async fn main() -> anyhow::Result<()> {
     };
     let jobs = [("door", 0, 4, 4), ("hinge", 0, 2, 3), ("rim", 1, 3, 5)].map(job).into();
     let request = SubmitBatchRequest { cell_id, batch_id, jobs, wait: true, ..Default::default() };
-
-    // The batch id makes it safe to send the same request until it is answered.
-    let mut failures = 0;
-    let answer = loop {
-        match client.submit_batch(request.clone()).await {
-            Ok(answer) => break answer.into_inner(),
-            Err(status) => support::back_off(status, &mut failures).await?,
-        }
-    };
-    let schedule = answer.schedule.context("no schedule")?;
-    println!("revision {}: {}", schedule.revision, schedule.proof.unwrap_or_default().explanation);
-    Ok(())
+    Ok(client.submit_batch(request).await?.into_inner())
 }

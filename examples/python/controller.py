@@ -1,6 +1,6 @@
 """A machine's controller: `python controller.py CELL MACHINE`.
 
-It runs each event once and reports it, through lost connections and restarts of the daemon.
+It runs each event once and reports it, through lost connections, restarts and takeovers.
 """
 
 import sys
@@ -9,9 +9,10 @@ import threading
 import grpc
 from taktd.v1 import dispatch_pb2, dispatch_pb2_grpc
 
-from connection import back_off, bearer, channel
+from connection import back_off, bearer, channels
 
 CALL_TIMEOUT = 15.0
+Stub = dispatch_pb2_grpc.DispatchServiceStub
 
 
 def run(event: dispatch_pb2.DispatchEvent) -> dispatch_pb2.ReportRequest:
@@ -26,18 +27,17 @@ def run(event: dispatch_pb2.DispatchEvent) -> dispatch_pb2.ReportRequest:
 
 class Controller:
     def __init__(self, cell_id: str, machine: str) -> None:
-        self.stub = dispatch_pb2_grpc.DispatchServiceStub(channel())
         # With no cursor yet, the stream starts after the machine's last report.
         self.subscription = dispatch_pb2.SubscribeRequest(cell_id=cell_id, machine=machine)
         self.owed: dispatch_pb2.ReportRequest | None = None
         self.failures = 0
 
-    def report(self) -> None:
+    def report(self, stub: Stub) -> None:
         if self.owed is not None:
-            self.stub.Report(self.owed, timeout=CALL_TIMEOUT, metadata=bearer())
+            stub.Report(self.owed, timeout=CALL_TIMEOUT, metadata=bearer())
             self.owed = None
 
-    def handle(self, event: dispatch_pb2.DispatchEvent) -> None:
+    def handle(self, stub: Stub, event: dispatch_pb2.DispatchEvent) -> None:
         result = run(event)
         self.owed = dispatch_pb2.ReportRequest(
             cell_id=self.subscription.cell_id,
@@ -47,12 +47,12 @@ class Controller:
         )
         self.owed.MergeFrom(result)
         self.subscription.after_sequence = event.sequence
-        self.report()
+        self.report(stub)
 
-    def follow(self) -> None:
+    def follow(self, stub: Stub) -> None:
         # A report that got no answer is sent again, before the event could be received again.
-        self.report()
-        stream = self.stub.Subscribe(self.subscription, metadata=bearer())
+        self.report(stub)
+        stream = stub.Subscribe(self.subscription, metadata=bearer())
         silence = CALL_TIMEOUT
         try:
             while True:
@@ -67,16 +67,16 @@ class Controller:
                 silence = 3 * message.heartbeat_interval.ToTimedelta().total_seconds()
                 self.subscription.log_id, self.failures = message.log_id, 0
                 for event in message.events:
-                    self.handle(event)
+                    self.handle(stub, event)
         finally:
             stream.cancel()
 
 
 def main(cell_id: str, machine: str) -> None:
     controller = Controller(cell_id, machine)
-    while True:
+    for channel in channels():
         try:
-            controller.follow()
+            controller.follow(Stub(channel))
         except grpc.RpcError as error:
             back_off(error, controller.failures)
             controller.failures += 1

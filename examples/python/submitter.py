@@ -1,12 +1,11 @@
 """Submits a small batch: `python submitter.py CELL BATCH_ID`."""
 
-import itertools
 import sys
 
 import grpc
 from taktd.v1 import job_pb2, planning_pb2, planning_pb2_grpc
 
-from connection import back_off, bearer, channel
+from connection import back_off, bearer, channels
 
 
 def submit(stub: planning_pb2_grpc.PlanningServiceStub, cell_id: str, batch_id: str) -> None:
@@ -26,11 +25,10 @@ def submit(stub: planning_pb2_grpc.PlanningServiceStub, cell_id: str, batch_id: 
 
 
 def main(cell_id: str, batch_id: str) -> None:
-    stub = planning_pb2_grpc.PlanningServiceStub(channel())
     # The batch id makes it safe to send the same request until it is answered.
-    for failures in itertools.count():
+    for failures, channel in enumerate(channels()):
         try:
-            return submit(stub, cell_id, batch_id)
+            return submit(planning_pb2_grpc.PlanningServiceStub(channel), cell_id, batch_id)
         except grpc.RpcError as error:
             back_off(error, failures)
 

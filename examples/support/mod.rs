@@ -10,13 +10,24 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity
 use tonic::{Code, Request, Status};
 use tonic_types::StatusExt;
 
-pub fn channel() -> anyhow::Result<Channel> {
-    let server = env::var("TAKTD_SERVER").unwrap_or("127.0.0.1:50051".into());
+/// A channel for each attempt. `TAKTD_SERVER` may list a leader and its standbys, and they take turns.
+pub fn channels() -> anyhow::Result<impl FnMut() -> Channel> {
+    let servers = env::var("TAKTD_SERVER").unwrap_or("127.0.0.1:50051".into());
+    let mut channels: Vec<_> =
+        servers.split(',').map(|it| channel(it.trim())).collect::<Result<_, _>>()?;
+    Ok(move || {
+        let first = channels[0].clone();
+        channels.rotate_left(1);
+        first
+    })
+}
+
+fn channel(server: &str) -> anyhow::Result<Channel> {
     let file = |variable| env::var_os(variable).map(fs::read).transpose();
     let (ca, cert, key) =
         (file("TAKTD_CA")?, file("TAKTD_CLIENT_CERT")?, file("TAKTD_CLIENT_KEY")?);
     let secure = server.starts_with("https://") || ca.is_some();
-    let address = server.rsplit("://").next().unwrap_or(&server);
+    let address = server.rsplit("://").next().unwrap_or(server);
     let mut endpoint =
         Endpoint::from_shared(format!("{}://{address}", if secure { "https" } else { "http" }))?
             .connect_timeout(Duration::from_secs(10))
@@ -56,7 +67,7 @@ pub async fn back_off(status: Status, failures: &mut u32) -> Result<(), Status> 
         return Err(status);
     }
     eprintln!("trying again: {}", status.message());
-    tokio::time::sleep(Duration::from_millis(100 << (*failures).min(5))).await;
+    tokio::time::sleep(Duration::from_millis(100 << (*failures).min(3))).await;
     *failures += 1;
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 mod errors;
 pub mod follow;
+mod leader;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -11,7 +12,7 @@ use jiff::tz::TimeZone;
 use tonic::metadata::{Ascii, MetadataValue};
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Status};
 use tonic_types::StatusExt;
 
@@ -31,7 +32,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 #[derive(Clone, Default, clap::Args)]
 #[command(next_help_heading = "Connection")]
 pub struct Connection {
-    /// The daemon, as HOST:PORT, or https://HOST:PORT for TLS
+    /// The daemon, as HOST:PORT, or https://HOST:PORT for TLS; several, with commas, to follow the leader
     #[arg(long, env = "TAKTD_SERVER", default_value = "127.0.0.1:50051", value_name = "ADDR")]
     pub server: String,
     /// A bearer token; the variable keeps it out of process lists
@@ -70,7 +71,7 @@ impl Interceptor for Bearer {
     }
 }
 
-type Transport = InterceptedService<Channel, Bearer>;
+type Transport = InterceptedService<leader::Route, Bearer>;
 
 #[derive(Clone)]
 pub struct Client {
@@ -82,21 +83,8 @@ pub struct Client {
 impl Connection {
     /// Connects at the first call, and again after a loss.
     pub fn open(&self) -> Result<Client> {
-        let wants_tls = self.ca.is_some() || self.client_cert.is_some();
-        let url = match self.server.contains("://") {
-            true => self.server.clone(),
-            false => format!("{}://{}", if wants_tls { "https" } else { "http" }, self.server),
-        };
-        let mut endpoint = Endpoint::from_shared(url.clone())
-            .with_context(|| format!("--server: {:?} is not an address", self.server))?
-            .connect_timeout(PATIENCE)
-            .http2_keep_alive_interval(PATIENCE)
-            .keep_alive_timeout(PATIENCE);
-        if url.starts_with("https://") {
-            endpoint = endpoint.tls_config(self.tls()?).context("cannot set up TLS")?;
-        } else {
-            ensure!(!wants_tls, "certificates were given, but {url} is not an https:// address");
-        }
+        let endpoints = self.server.split(',').map(|server| self.endpoint(server.trim()));
+        let endpoints = endpoints.collect::<Result<_>>()?;
         let bearer = self
             .token
             .as_ref()
@@ -104,8 +92,27 @@ impl Connection {
         let mut bearer =
             bearer.transpose().context("the token has characters that no token has")?;
         bearer.iter_mut().for_each(|value| value.set_sensitive(true));
-        let transport = InterceptedService::new(endpoint.connect_lazy(), Bearer(bearer));
+        let bearer = Bearer(bearer);
+        let transport = InterceptedService::new(leader::Route::to(endpoints, &bearer), bearer);
         Ok(Client { transport, server: self.server.clone() })
+    }
+
+    fn endpoint(&self, server: &str) -> Result<Endpoint> {
+        let wants_tls = self.ca.is_some() || self.client_cert.is_some();
+        let url = match server.contains("://") {
+            true => server.into(),
+            false => format!("{}://{server}", if wants_tls { "https" } else { "http" }),
+        };
+        let endpoint = Endpoint::from_shared(url.clone())
+            .with_context(|| format!("--server: {server:?} is not an address"))?
+            .connect_timeout(PATIENCE)
+            .http2_keep_alive_interval(PATIENCE)
+            .keep_alive_timeout(PATIENCE);
+        if url.starts_with("https://") {
+            return endpoint.tls_config(self.tls()?).context("cannot set up TLS");
+        }
+        ensure!(!wants_tls, "certificates were given, but {url} is not an https:// address");
+        Ok(endpoint)
     }
 
     fn tls(&self) -> Result<ClientTlsConfig> {
