@@ -152,7 +152,7 @@ async fn an_immediate_cell_plans_each_batch_after_the_work_before_it() {
 
 #[tokio::test]
 async fn a_slot_that_a_slow_commit_held_up_still_gets_its_whole_length() {
-    let (daemon, slot) = (Daemon::start(), Duration::from_millis(400));
+    let (daemon, slot) = (Daemon::on_a_file(""), Duration::from_millis(400));
     let client = daemon.client();
     client.create(cell("c", Pacing::Clock, Some(slot))).await.unwrap();
     client

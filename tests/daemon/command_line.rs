@@ -196,7 +196,7 @@ async fn watch_resumes_by_itself_after_a_crash() {
 
 #[test]
 fn flags_beat_variables_and_a_mistaken_key_is_named() {
-    let shell = Daemon::stopped("database = 'file/db'");
+    let shell = Daemon::stopped_on_a_file("database = 'file/db'");
     let start = |line: &str| {
         String::from_utf8(
             shell.command(line).env("TAKTD_DATABASE", "variable/db").output().unwrap().stderr,

@@ -14,7 +14,7 @@ use crate::support::*;
 const FABRICATION: &str = "fabrication-flow";
 
 /// The planner and the controllers of one cell. They outlive every daemon.
-struct Plant {
+pub struct Plant {
     id: &'static str,
     machines: &'static [&'static str],
     record: RefCell<Record>,
@@ -83,13 +83,36 @@ impl Plant {
         }
     }
 
-    async fn work(&self, client: &Client) {
+    /// Until the connection fails, or the daemon refuses for one of the `reasons`.
+    pub async fn work(&self, client: &Client, reasons: &[&str]) {
         let controllers = (0..self.machines.len()).map(|side| self.control(client, side));
         let (plan, controllers) = join(self.plan(client), join_all(controllers)).await;
         for Err(status) in controllers.into_iter().chain([plan]) {
-            let from_the_daemon = tonic_types::StatusExt::get_details_error_info(&status).is_some();
-            assert!(!from_the_daemon, "only the connection may fail: {status}");
+            let reason =
+                tonic_types::StatusExt::get_details_error_info(&status).map(|it| it.reason);
+            let is_expected = reason.is_none_or(|reason| reasons.contains(&reason.as_str()));
+            assert!(is_expected, "only the connection may fail: {status}");
         }
+    }
+
+    /// Fails only if the daemon cannot be asked.
+    pub async fn nothing_is_forgotten(&self, client: &Client) -> Result<(), Status> {
+        let status = client.try_status(self.id).await?;
+        self.record.borrow().no_event_or_report_is_forgotten(&status);
+        let last = self.record.borrow().batches.len().checked_sub(1);
+        if let Some(last) = last {
+            let lost = |status: &Status| {
+                assert!(status.code() != Code::NotFound, "an acknowledged batch was lost")
+            };
+            client.batch(self.id, &format!("b{last}")).await.inspect_err(lost)?;
+        }
+        Ok(())
+    }
+
+    /// Those that each had to wait for a report, and so show that a daemon is at work.
+    pub fn paced_event_count(&self) -> usize {
+        let is_paced = self.id.ends_with("handshake") || self.id.ends_with("flow");
+        if is_paced { self.record.borrow().logs.iter().map(Vec::len).sum() } else { 0 }
     }
 
     async fn finish(self, client: &Client) -> Record {
@@ -122,7 +145,27 @@ async fn no_kill_loses_doubles_or_changes_anything() {
 
 /// `meanwhile` runs between each kill and the restart, and is given the kill's number.
 pub async fn survive(mut daemon: Daemon, kills: u64, mut meanwhile: impl FnMut(u64)) {
-    let (mut plants, mut rng) = (Vec::new(), fastrand::Rng::with_seed(5));
+    let (plants, mut rng) = (create_plants(&daemon).await, fastrand::Rng::with_seed(5));
+    for number in 0..kills {
+        let client = daemon.client();
+        for plant in &plants {
+            plant.nothing_is_forgotten(&client).await.unwrap();
+        }
+        let kill = async {
+            tokio::time::sleep(Duration::from_micros(rng.u64(..150_000))).await;
+            daemon.kill();
+        };
+        join(kill, join_all(plants.iter().map(|plant| plant.work(&client, &[])))).await;
+        meanwhile(number);
+        daemon.launch(&[]);
+        assert_eq!(daemon.times_logged("new log id"), 0, "a false alarm");
+    }
+    finish_and_check(plants, &daemon).await;
+}
+
+/// A two-machine cell and a shop for each pacing, and a fabrication shop.
+pub async fn create_plants(daemon: &Daemon) -> Vec<Plant> {
+    let mut plants = Vec::new();
     for (id, shop_id, pacing) in [
         ("immediate", "shop-immediate", Pacing::Immediate),
         ("handshake", "shop-handshake", Pacing::Handshake),
@@ -147,29 +190,10 @@ pub async fn survive(mut daemon: Daemon, kills: u64, mut meanwhile: impl FnMut(u
         .unwrap();
     let record = RefCell::new(Record { is_flow: true, ..Record::new(&SHOP_MACHINES) });
     plants.push(Plant { id: FABRICATION, machines: &SHOP_MACHINES, record });
-    for number in 0..kills {
-        let client = daemon.client();
-        for plant in &plants {
-            let status = client.status(plant.id).await;
-            plant.record.borrow().no_event_or_report_is_forgotten(&status);
-            let last = plant.record.borrow().batches.len().checked_sub(1);
-            if let Some(last) = last {
-                client
-                    .batch(plant.id, &format!("b{last}"))
-                    .await
-                    .expect("an acknowledged batch was lost");
-            }
-        }
-        let kill = async {
-            tokio::time::sleep(Duration::from_micros(rng.u64(..150_000))).await;
-            daemon.kill();
-        };
-        join(kill, join_all(plants.iter().map(|plant| plant.work(&client)))).await;
-        meanwhile(number);
-        daemon.launch(&[]);
-        assert!(!daemon.log.lock().unwrap().contains("new log id"), "a false alarm");
-    }
+    plants
+}
 
+pub async fn finish_and_check(plants: Vec<Plant>, daemon: &Daemon) {
     let client = daemon.client();
     for plant in plants {
         let (id, record) = (plant.id, plant.finish(&client).await);
@@ -179,7 +203,7 @@ pub async fn survive(mut daemon: Daemon, kills: u64, mut meanwhile: impl FnMut(u
         }
         let events = record.logs.iter().map(Vec::len).sum::<usize>();
         println!(
-            "{id}: {kills} kills, {} batches, {events} events, {} reports",
+            "{id}: {} batches, {events} events, {} reports",
             record.batches.len(),
             record.reports.len()
         );

@@ -7,7 +7,7 @@ use crate::support::*;
 
 /// Cell `h` has a value in every column, and the default cell has work beside it. The daemon is stopped.
 async fn with_every_kind_of_row() -> Daemon {
-    let mut daemon = Daemon::start();
+    let mut daemon = Daemon::on_a_file("");
     let client = daemon.client();
     client.submit("", "other", random_jobs(1, 3)).await;
     client.create(cell("h", Pacing::Handshake, Some(HOUR))).await.unwrap();
@@ -110,7 +110,7 @@ async fn a_change_to_any_column_faults_its_cell_alone_and_fails_the_check() {
 
 #[tokio::test]
 async fn damage_while_serving_stops_the_cell_and_its_streams_once_it_is_read() {
-    let daemon = Daemon::start();
+    let daemon = Daemon::on_a_file("");
     let client = handshake_cell(&daemon).await;
     client.submit("h", "b", vec![job("x", "A", 3, 3)]).await;
     client.confirm("h").await;
@@ -129,7 +129,7 @@ async fn damage_while_serving_stops_the_cell_and_its_streams_once_it_is_read() {
 
 #[tokio::test]
 async fn a_fact_that_is_no_longer_text_is_named_by_whatever_reads_it() {
-    let daemon = Daemon::start();
+    let daemon = Daemon::on_a_file("");
     let client = daemon.client();
     for id in ["listed", "summed"] {
         client.create(cell(id, Pacing::Flow, Some(HOUR))).await.unwrap();
@@ -145,7 +145,7 @@ async fn a_fact_that_is_no_longer_text_is_named_by_whatever_reads_it() {
 
 #[tokio::test]
 async fn a_flipped_bit_in_the_index_of_batches_cannot_double_one() {
-    let mut daemon = Daemon::start();
+    let mut daemon = Daemon::on_a_file("");
     daemon.client().submit("", "order-7", random_jobs(1, 3)).await;
     daemon.terminate().await;
     let page = "SELECT '', '', '' || ((rootpage - 1) * page_size) FROM sqlite_schema, pragma_page_size WHERE name = 'batches_by_id'";
@@ -162,7 +162,7 @@ async fn a_flipped_bit_in_the_index_of_batches_cannot_double_one() {
 #[tokio::test]
 async fn lost_commits_or_a_damaged_log_id_pause_every_cell_under_a_new_log_id() {
     for fault in ["frame", "last frame", "header", "cut short", "removed", "log id", "none"] {
-        let mut daemon = Daemon::start();
+        let mut daemon = Daemon::on_a_file("");
         daemon.terminate().await;
         let client = daemon.crash_and_restart();
         for batch in ["one", "two", "three"] {
@@ -212,7 +212,7 @@ async fn a_damaged_database_is_copied_only_on_purpose() {
     for damage in
         ["UPDATE positions SET frontier = 7", "UPDATE blobs SET checksum = 7 WHERE id = 1"]
     {
-        let mut daemon = Daemon::start();
+        let mut daemon = Daemon::on_a_file("");
         daemon.client().submit("", "batch", random_jobs(1, 3)).await;
         daemon.terminate().await;
         daemon.sql(damage).await;
@@ -227,7 +227,7 @@ async fn a_damaged_database_is_copied_only_on_purpose() {
 
 #[tokio::test]
 async fn a_backup_of_the_first_release_s_database_is_checked_and_keeps_its_format() {
-    let daemon = Daemon::stopped("");
+    let daemon = Daemon::stopped_on_a_file("");
     daemon.write("taktd.db", include_bytes!("../fixtures/release-0.1.db"));
     daemon.run("backup copy.db");
     daemon.sql("UPDATE blobs SET checksum = 7 WHERE id = 1; SELECT head_0 FROM positions").await;
@@ -238,12 +238,12 @@ async fn a_backup_of_the_first_release_s_database_is_checked_and_keeps_its_forma
 
 #[tokio::test]
 async fn a_restore_moves_a_hot_journal_aside() {
-    let mut daemon = Daemon::start();
+    let mut daemon = Daemon::on_a_file("");
     daemon.client().submit("", "kept", random_jobs(1, 3)).await;
     daemon.run("backup copy.db");
     daemon.terminate().await;
     // The journal of a database that was being created says that it should be empty.
-    let new = Daemon::stopped("");
+    let new = Daemon::stopped_on_a_file("");
     let _creating = new.sql_kept_open("PRAGMA synchronous = OFF; BEGIN; CREATE TABLE t (id)").await;
     std::fs::copy(new.path("taktd.db-journal"), daemon.path("taktd.db-journal")).unwrap();
     daemon.run("restore copy.db");
@@ -252,7 +252,7 @@ async fn a_restore_moves_a_hot_journal_aside() {
 
 #[tokio::test]
 async fn a_restore_that_runs_out_of_room_changes_nothing() {
-    let mut daemon = Daemon::stopped("");
+    let mut daemon = Daemon::stopped_on_a_file("");
     daemon.write("old.db", include_bytes!("../fixtures/release-0.1.db"));
     let before = log_id(&daemon.crash_and_restart()).await;
     daemon.terminate().await;
@@ -273,7 +273,7 @@ async fn a_restore_that_runs_out_of_room_changes_nothing() {
 
 #[tokio::test]
 async fn a_link_to_a_database_that_is_yet_to_be_made_shares_its_lock() {
-    let daemon = &mut Daemon::stopped("");
+    let daemon = &mut Daemon::stopped_on_a_file("");
     std::os::unix::fs::symlink("real.db", daemon.path("taktd.db")).unwrap();
     daemon.launch(&[]);
     daemon.run("backup copy.db");

@@ -13,7 +13,7 @@ const PREFACE_AND_SETTINGS: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04
 #[tokio::test]
 async fn a_failed_write_acknowledges_nothing_and_the_daemon_recovers() {
     use rustix::process::{Resource, Rlimit, prlimit};
-    let daemon = Daemon::start();
+    let daemon = Daemon::on_a_file("");
     let limit_files = |current| {
         prlimit(Some(daemon.pid()), Resource::Fsize, Rlimit { current, maximum: None }).unwrap()
     };
@@ -91,7 +91,7 @@ async fn a_client_that_gives_up_leaves_all_or_nothing() {
 #[tokio::test]
 async fn sigterm_ends_the_process_with_streams_and_silent_connections_open() {
     // Nothing but the shutdown itself would end these connections.
-    let mut daemon = Daemon::with("keepalive = '1h'");
+    let mut daemon = Daemon::on_a_file("keepalive = '1h'");
     let client = daemon.client();
     client.submit("", "b", vec![job("long", "A", 400_000, 0)]).await;
     let mut reading = client.subscribe("", "A", Some(200_000)).await.unwrap();

@@ -19,7 +19,7 @@ fn contains(now: &serde_json::Value, then: &serde_json::Value) -> bool {
     }
 }
 
-fn answers_as_then(daemon: &Daemon, answers: &str) {
+pub fn answers_as_then(daemon: &Daemon, answers: &str) {
     let answers: Vec<(String, serde_json::Value)> = serde_json::from_str(answers).unwrap();
     assert!(!answers.is_empty());
     for (command, then) in answers {
@@ -50,7 +50,7 @@ async fn run_to_the_end(client: &Client, cell: &str) -> i64 {
 /// It has rows in every table. What depends on the clock is left out of its answers.
 #[tokio::test]
 async fn a_database_of_format_4_opens_whole_and_goes_on() {
-    let mut daemon = Daemon::stopped("");
+    let mut daemon = Daemon::stopped_on_a_file("");
     daemon.write("taktd.db", include_bytes!("../fixtures/format-4.db"));
     daemon.launch(&[]);
     answers_as_then(&daemon, include_str!("../fixtures/format-4.json"));
@@ -68,7 +68,7 @@ async fn a_database_of_format_4_opens_whole_and_goes_on() {
 
 #[tokio::test]
 async fn the_first_release_s_database_opens_whole_and_goes_on() {
-    let mut daemon = Daemon::stopped("");
+    let mut daemon = Daemon::stopped_on_a_file("");
     daemon.write("taktd.db", include_bytes!("../fixtures/release-0.1.db"));
     let mut database = daemon.sql_kept_open("SELECT 1").await;
     let log_id: String =
@@ -110,7 +110,7 @@ async fn the_first_release_s_database_opens_whole_and_goes_on() {
 
 #[tokio::test]
 async fn a_migration_that_fails_leaves_the_first_release_s_database_as_it_was() {
-    let mut daemon = Daemon::stopped("");
+    let mut daemon = Daemon::stopped_on_a_file("");
     daemon.write("taktd.db", include_bytes!("../fixtures/release-0.1.db"));
     // In the way of the last table that any migration makes.
     daemon.sql("CREATE TABLE listed_finished_jobs (id)").await;
@@ -124,12 +124,14 @@ async fn a_migration_that_fails_leaves_the_first_release_s_database_as_it_was() 
 
 /// A daemon on the database, with its clock just after the database's last change.
 pub fn resumed_at(database: &[u8], last_change: &str) -> (Daemon, Client) {
-    let mut daemon = Daemon::stopped("");
+    let mut daemon = Daemon::stopped_on_a_file("");
     daemon.write("taktd.db", database);
-    let ahead =
-        timestamp(last_change).seconds - prost_types::Timestamp::from(SystemTime::now()).seconds;
-    let client = daemon.restart_with_clock_ahead(ahead + 60);
+    let client = daemon.restart_with_clock_ahead(seconds_until_after(last_change));
     (daemon, client)
+}
+
+pub fn seconds_until_after(time: &str) -> i64 {
+    timestamp(time).seconds - prost_types::Timestamp::from(SystemTime::now()).seconds + 60
 }
 
 /// The lathe has an operation of an earlier revision, and the saw one of the latest. B is finished,
@@ -185,4 +187,25 @@ async fn a_database_of_format_5_opens_whole_and_goes_on() {
     daemon.run("cancel C --cell floor");
     assert_eq!(run_to_the_end(&client, "floor").await, 2);
     daemon.run("check");
+}
+
+pub const FABRICATION_WRITTEN_AT: &str = "2027-03-01T07:01:00Z";
+
+/// It has a goal, priorities, a pin, extra hours, assemblies, and a welder who is sick.
+pub async fn the_fabrication_shop_is_whole(daemon: &Daemon) {
+    answers_as_then(daemon, include_str!("../fixtures/format-5-fabrication.json"));
+    let client = daemon.client();
+    let job = async |id| client.job("fab", "", id).await.unwrap();
+    assert!(job("R1").await.due_back_time.is_some());
+    assert!(job("S1").await.description.starts_with("is on hold, since its part S1-T"));
+    assert_eq!(job("P1").await.pins[0].machine, "bay-5");
+    daemon.run("cancel S1 --cell fab");
+    daemon.run("check");
+}
+
+#[tokio::test]
+async fn a_fabrication_shop_of_format_5_opens_whole() {
+    let (daemon, _) =
+        resumed_at(include_bytes!("../fixtures/format-5-fabrication.db"), FABRICATION_WRITTEN_AT);
+    the_fabrication_shop_is_whole(&daemon).await;
 }

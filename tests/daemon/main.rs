@@ -1,4 +1,7 @@
-//! The real binary, with a real SQLite file, driven by real clients on loopback.
+//! The real binary, with a real database, driven by real clients on loopback.
+//!
+//! That is a SQLite file, unless `TEST_POSTGRES` has a server's address, such as
+//! `postgres://taktd@127.0.0.1:5432`. Then each daemon gets a new database there.
 
 mod access;
 mod assemblies;
@@ -42,6 +45,7 @@ mod people;
 mod pieces;
 mod pins;
 mod planners;
+mod postgres;
 mod power_cuts;
 mod quotes;
 mod replanning;

@@ -240,7 +240,7 @@ async fn a_finished_job_is_remembered_for_as_long_as_it_stays_on_the_list() {
 
 #[tokio::test]
 async fn a_merge_reads_no_past_batch_that_cannot_change_its_answer() {
-    let mut daemon = Daemon::start();
+    let mut daemon = Daemon::on_a_file("");
     let client = daemon.client();
     let large = |prefix: &str| {
         Vec::from_iter((0..1001).map(|index| job(&format!("{prefix}{index}"), "A", 1, None)))

@@ -113,7 +113,7 @@ async fn refusals_fit_in_a_client_s_trailers_and_are_logged_at_a_limited_rate() 
 
 #[tokio::test]
 async fn only_its_owner_can_read_a_new_database() {
-    let daemon = Daemon::start();
+    let daemon = Daemon::on_a_file("");
     daemon.client().submit("", "b", vec![job("x", "A", 1, 1)]).await;
     for file in ["taktd.db", "taktd.db-wal", "taktd.db-shm", "taktd.db.lock"] {
         assert_eq!(

@@ -30,7 +30,7 @@ impl Disk {
 
     fn daemon(&self) -> Daemon {
         let database: PathBuf = self.folder.path().join("mounted/taktd.db");
-        Daemon::stopped(&format!("database = {database:?}"))
+        Daemon::stopped_on_a_file(&format!("database = {database:?}"))
     }
 
     fn cut_power(&self) {

@@ -412,7 +412,7 @@ async fn a_bad_shop_names_its_field() {
 
 #[tokio::test]
 async fn a_replay_needs_only_what_a_large_revision_released_and_retention_prunes_that_too() {
-    let mut daemon = Daemon::start();
+    let mut daemon = Daemon::on_a_file("");
     let client = daemon.client();
     client
         .create(Cell {

@@ -6,7 +6,7 @@ use crate::support::*;
 
 #[tokio::test]
 async fn damage_is_reported_and_never_dispatched() {
-    let mut daemon = Daemon::start();
+    let mut daemon = Daemon::on_a_file("");
     let client = handshake_cell(&daemon).await;
     client.submit("h", "b", vec![job("x", "A", 3, 3)]).await;
     for id in ["one", "two", "three", "four", "five"] {
@@ -81,7 +81,7 @@ async fn a_cell_outlives_its_zone_s_removal_from_the_system() {
 
 #[tokio::test]
 async fn a_busy_newer_or_foreign_database_is_refused_untouched() {
-    let mut daemon = Daemon::start();
+    let mut daemon = Daemon::on_a_file("");
     std::os::unix::fs::symlink("taktd.db", daemon.path("link.db")).unwrap();
     for database in ["taktd.db", "link.db"] {
         assert!(
@@ -100,7 +100,7 @@ async fn a_busy_newer_or_foreign_database_is_refused_untouched() {
     };
     daemon.sql("INSERT INTO _sqlx_migrations VALUES (9999, 'future', 0, 1, x'', 0)").await;
     refuses(&daemon, "a newer taktd wrote it");
-    let foreign = Daemon::stopped("");
+    let foreign = Daemon::stopped_on_a_file("");
     foreign.sql("CREATE TABLE invoices (id)").await;
     refuses(&foreign, "not a taktd database");
     foreign.write("taktd.db", "some notes that happen to have this name");
@@ -109,7 +109,7 @@ async fn a_busy_newer_or_foreign_database_is_refused_untouched() {
 
 #[tokio::test]
 async fn a_restore_brings_history_back_under_a_new_log_id() {
-    let mut daemon = Daemon::start();
+    let mut daemon = Daemon::on_a_file("");
     let client = daemon.client();
     client.submit("", "kept", random_jobs(1, 4)).await;
     let log_id =

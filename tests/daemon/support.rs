@@ -19,6 +19,7 @@ pub use tonic::{Code, Status, Streaming};
 use tonic_types::StatusExt;
 
 pub use crate::live::*;
+use crate::postgres::execute;
 pub use crate::routes::*;
 
 /// Only a hang takes this long.
@@ -29,7 +30,15 @@ pub struct Daemon {
     pub address: String,
     pub board: String,
     pub log: Arc<Mutex<String>>,
+    storage: Storage,
     child: Option<Child>,
+}
+
+enum Storage {
+    File,
+    /// On the server of `TEST_POSTGRES`, with the database's name.
+    OwnDatabase(String, String),
+    Shared(String),
 }
 
 impl Daemon {
@@ -44,11 +53,44 @@ impl Daemon {
     }
 
     pub fn stopped(config: &str) -> Self {
+        let Ok(server) = std::env::var("TEST_POSTGRES") else {
+            return Self::stopped_on_a_file(config);
+        };
+        let name = format!("test_{}", getrandom::u64().unwrap());
+        execute(&format!("{server}/postgres"), &format!("CREATE DATABASE {name}"));
+        Self::stopped_on(Storage::OwnDatabase(server, name), config)
+    }
+
+    /// For a test of what only SQLite has.
+    pub fn on_a_file(config: &str) -> Self {
+        let mut daemon = Self::stopped_on_a_file(config);
+        daemon.launch(&[]);
+        daemon
+    }
+
+    pub fn stopped_on_a_file(config: &str) -> Self {
+        Self::stopped_on(Storage::File, config)
+    }
+
+    pub fn stopped_sharing(database: &str, config: &str) -> Self {
+        Self::stopped_on(Storage::Shared(database.into()), config)
+    }
+
+    fn postgres(&self) -> Option<String> {
+        match &self.storage {
+            Storage::File => None,
+            Storage::OwnDatabase(server, name) => Some(format!("{server}/{name}")),
+            Storage::Shared(address) => Some(address.clone()),
+        }
+    }
+
+    fn stopped_on(storage: Storage, config: &str) -> Self {
         let (address, board) = Default::default();
         let daemon = Self {
             folder: TempDir::new().unwrap(),
             address,
             board,
+            storage,
             log: Arc::default(),
             child: None,
         };
@@ -77,6 +119,11 @@ impl Daemon {
             ("TAKTD_LOG_FORMAT", "json"),
         ]);
         command.envs([("TAKTD_LISTEN", "127.0.0.1:0"), ("TAKTD_HTTP_LISTEN", "127.0.0.1:0")]);
+        command.envs(self.postgres().map(|address| ("TAKTD_DATABASE", address)));
+        if matches!(self.storage, Storage::OwnDatabase(..)) {
+            // A busy machine must not cost the daemon its lease.
+            command.env("TAKTD_LEASE", "1m");
+        }
         // No result may depend on the server's own zone.
         command.env("TZ", "Pacific/Chatham").stdin(Stdio::null());
         command
@@ -125,6 +172,14 @@ impl Daemon {
         self.board = ready["board"].as_str().unwrap().split_once("//").unwrap().1.into();
     }
 
+    pub fn times_logged(&self, text: &str) -> usize {
+        self.log.lock().unwrap().matches(text).count()
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(self.pid(), signal).unwrap();
+    }
+
     pub fn pid(&self) -> Pid {
         Pid::from_child(self.child.as_ref().unwrap())
     }
@@ -133,6 +188,10 @@ impl Daemon {
         if let Some(mut child) = self.child.take() {
             child.kill().unwrap();
             child.wait().unwrap();
+            if let (Storage::OwnDatabase(..), Some(address)) = (&self.storage, self.postgres()) {
+                // So that the next start need not wait for the lease to run out.
+                execute(&address, "UPDATE lease SET holder = NULL");
+            }
         }
     }
 
@@ -150,7 +209,7 @@ impl Daemon {
     }
 
     pub async fn terminate(&mut self) {
-        kill_process(self.pid(), Signal::TERM).unwrap();
+        self.signal(Signal::TERM);
         let child = self.child.as_mut().unwrap();
         assert!(eventually(async || child.try_wait().unwrap()).await.success());
         self.child = None;
@@ -162,7 +221,10 @@ impl Daemon {
 
     /// Reaches into the database behind the daemon's back.
     pub async fn sql(&self, statement: &str) {
-        sqlx::Connection::close(self.sql_kept_open(statement).await).await.unwrap();
+        match self.postgres() {
+            Some(address) => execute(&address, statement),
+            None => sqlx::Connection::close(self.sql_kept_open(statement).await).await.unwrap(),
+        }
     }
 
     pub async fn sql_kept_open(&self, statement: &str) -> sqlx::SqliteConnection {
@@ -176,7 +238,11 @@ impl Daemon {
 
 impl Drop for Daemon {
     fn drop(&mut self) {
+        let storage = std::mem::replace(&mut self.storage, Storage::File);
         self.kill();
+        if let Storage::OwnDatabase(server, name) = storage {
+            execute(&format!("{server}/postgres"), &format!("DROP DATABASE {name} WITH (FORCE)"));
+        }
     }
 }
 

@@ -95,6 +95,8 @@ def test_each_alert_fires_for_its_own_metric_alone(floor):
     saw = '{cell="shop",machine="saw"}'
     for alert, metric, values in [
         ('"TaktdDown"', "up", "0+0x20"),
+        ('"TaktdNoLeader"', "taktd_leader", "0+0x20"),
+        ('"TaktdNoStandby"', "taktd_database_shared", "1+0x20"),
         ('"TaktdCannotWrite"', "taktd_database_writable", "0+0x20"),
         ('"TaktdCellFaulted"', "taktd_cell_faulted", "1+0x20"),
         ('"TaktdCellWaiting"', "taktd_cell_waiting_seconds", "700+60x20"),
