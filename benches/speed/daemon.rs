@@ -51,9 +51,13 @@ impl Daemon {
         Ok(Self { build: build.into(), folder, child, variables, address })
     }
 
+    pub fn signal(&self, signal: Signal) -> Result<()> {
+        Ok(kill_process(Pid::from_child(&self.child), signal)?)
+    }
+
     /// Gives the size of the database at rest.
     pub async fn stop(&mut self) -> Result<f64> {
-        kill_process(Pid::from_child(&self.child), Signal::TERM)?;
+        self.signal(Signal::TERM)?;
         // Clients in this process must go on answering while the daemon takes its leave.
         while self.child.try_wait()?.is_none() {
             tokio::time::sleep(Duration::from_millis(1)).await;

@@ -14,6 +14,7 @@ mod neighbours;
 mod order_books;
 mod other_build;
 mod peer;
+mod postgres;
 mod quotes;
 mod scale;
 mod search;
@@ -41,6 +42,7 @@ async fn main() -> Result<()> {
         ["search", folder, efforts, ref names @ ..] => {
             return search::compare(folder.as_ref(), efforts, names);
         }
+        ["on-postgres"] => return postgres::beside_sqlite().await,
         ["beside", build] => return other_build::compare(&std::path::absolute(build)?).await,
         ["board-of", build] => return board::large_shop(Some(&std::path::absolute(build)?)).await,
         ["calls-beside", build] => {
