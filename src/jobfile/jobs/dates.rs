@@ -8,6 +8,7 @@ use crate::jobfile::options::Options;
 use crate::jobfile::records::Record;
 use crate::jobfile::values::date::{Readings, caveat, is_far, midnight_caveat};
 use crate::jobfile::values::day::DateOrder;
+use crate::jobfile::values::number::DecimalMark;
 use crate::jobfile::values::placeholder;
 
 const NO_DUE: &str = "taken for no due date, and so for stock work";
@@ -32,6 +33,8 @@ pub struct Dates<'a> {
     swappable_cell: Option<Source>,
     /// The first with each caveat.
     doubts: Vec<(Source, &'static str)>,
+    /// A job's rows mostly repeat its due date.
+    last_due: Option<(String, Option<DecimalMark>, Readings)>,
 }
 
 struct Source {
@@ -53,13 +56,27 @@ impl<'a> Dates<'a> {
             has_padded_slots,
             swappable_cell,
             doubts,
+            last_due: None,
         }
+    }
+
+    fn readings(&mut self, text: &str, is_due: bool, mark: Option<DecimalMark>) -> Readings {
+        let repeated =
+            self.last_due.as_ref().filter(|last| is_due && last.0 == text && last.1 == mark);
+        if let Some(&(.., readings)) = repeated {
+            return readings;
+        }
+        let readings = Readings::of(text, &self.options.zone, is_due, mark);
+        if is_due && readings.is_date() {
+            self.last_due = Some((text.into(), mark, readings));
+        }
+        readings
     }
 
     /// A due date without a time is the end of its day, and a release the start.
     pub fn read(&mut self, record: &Record, field: Field, findings: &mut Findings) {
         let (row, text, is_due) = (record.number, record.get(field), field == Field::Due);
-        let readings = Readings::of(text, &self.options.zone, is_due, record.mark(field));
+        let readings = self.readings(text, is_due, record.mark(field));
         let reading = readings.under(None).or(readings.under(Some(DateOrder::Dmy))).ok();
         let position = self.values.len();
         let source = || Source { position, row, field, text: text.into() };

@@ -1,5 +1,6 @@
 //! A step's pieces, its duration and its wait.
 
+use super::marks::Marks;
 use crate::cell::{Due, Length};
 use crate::jobfile::findings::Findings;
 use crate::jobfile::header::Field;
@@ -12,7 +13,6 @@ use crate::jobfile::values::{folded, number, placeholder};
 
 const NO_TIME: &str = "has a duration of 0, which is taken as one slot";
 const NO_UNIT: &str = "has a time with no unit, which is taken as slots; --duration-unit gives one";
-const DOUBTFUL_POINT: &str = "read with a decimal point, unless you give --decimal-mark comma";
 const BARE_WAIT: &str = "has a timed duration and a wait with no unit, which is taken as slots";
 const BARE_REMAINING: &str = "has a remaining time with no unit, which is left aside; give the unit in the header or with --duration-unit";
 const MIXED: &str = "one of the step's times is in slots and another is not; give both a unit, or use --duration-unit";
@@ -45,33 +45,6 @@ pub struct Times {
     pub remaining_micros: Option<i64>,
     pub quantity: Option<f64>,
     pub done_quantity: f64,
-}
-
-/// What the times in a file show of its decimal mark.
-#[derive(Default)]
-pub struct Marks {
-    /// The first time such as `1.250`.
-    doubtful_point: Option<(usize, Field, String)>,
-    has_comma: bool,
-}
-
-impl Marks {
-    fn add(&mut self, row: usize, field: Field, text: &str) {
-        self.has_comma |= text.rfind(',') > text.rfind('.');
-        if self.doubtful_point.is_none() && length::has_doubtful_point(text) {
-            self.doubtful_point = Some((row, field, text.into()));
-        }
-    }
-
-    pub fn settle(&self, findings: &mut Findings) {
-        match &self.doubtful_point {
-            Some((row, field, text)) if self.has_comma => {
-                findings.problem(*row, field.name(), text, number::DOUBTFUL_MARK)
-            }
-            Some((row, _, text)) => findings.note_row(DOUBTFUL_POINT, *row, text),
-            None => {}
-        }
-    }
 }
 
 impl Lengths<'_> {

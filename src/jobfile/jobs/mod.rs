@@ -3,6 +3,7 @@
 mod dates;
 mod headway;
 mod lengths;
+mod marks;
 mod names;
 mod order;
 mod priorities;

@@ -11,7 +11,8 @@ use hashlink::LinkedHashMap;
 
 use super::dates::Dates;
 use super::headway::{self, Claim};
-use super::lengths::{Lengths, Marks, Times};
+use super::lengths::{Lengths, Times};
+use super::marks::Marks;
 use super::names::{Spellings, note_other_case};
 use super::order::{self, Mention};
 use super::ties::Ties;
