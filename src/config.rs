@@ -175,9 +175,10 @@ impl Config {
     }
 }
 
-/// A message about bad TOML quotes its line, which may be a database's address with a password.
-fn without_secrets(message: &str) -> String {
-    let is_secret = |line: &str| line.contains("://") || line.contains("password=");
+/// A message about bad TOML or a bad argument quotes it, and it may be an address with a password.
+pub fn without_secrets(message: &str) -> String {
+    let is_secret =
+        |line: &str| (line.contains("://") && line.contains('@')) || line.contains("password=");
     let lines =
         message.lines().map(|line| if is_secret(line) { "(an address, not shown)" } else { line });
     lines.collect::<Vec<_>>().join("\n")

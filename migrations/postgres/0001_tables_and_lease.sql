@@ -24,10 +24,12 @@ CREATE TABLE lease (
 
 INSERT INTO lease DEFAULT VALUES;
 
--- For the metrics and the boards. It decides nothing.
+-- A daemon writes its row only after it has compared the lease's commits with those that it has seen.
 CREATE TABLE daemons (
     id text PRIMARY KEY,
     board text,
+    -- The cluster and the timeline on which it last did so.
+    server text NOT NULL,
     seen_at timestamptz NOT NULL
 );
 

@@ -95,11 +95,24 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+fn exit_with(error: clap::Error) -> ! {
+    let message = error.to_string();
+    let shown = crate::config::without_secrets(&message);
+    if error.use_stderr() && shown.trim_end() != message.trim_end() {
+        clap::Error::raw(
+            error.kind(),
+            "an address with a password is not taken here; a database's goes after --database\n",
+        )
+        .exit();
+    }
+    error.exit()
+}
+
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     output::honour_no_color();
     let mut out = std::io::BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
-    let matches = Command::command().get_matches();
+    let matches = Command::command().try_get_matches().unwrap_or_else(|error| exit_with(error));
     let command = Command::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     match run(command, &mut out).and_then(|()| Ok(out.flush()?)) {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,7 +1,6 @@
 //! Health over a Unix socket beside the database's file, or else in the working directory, for a check
 //! that runs next to the daemon. It needs no address, certificate or token, so it works whatever those are.
 
-use std::io::ErrorKind;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -21,7 +20,7 @@ impl LocalHealth {
     pub fn bind(database: &Database) -> std::io::Result<Self> {
         let path = socket_of(database);
         if std::os::unix::net::UnixStream::connect(&path).is_ok() {
-            return Err(ErrorKind::AddrInUse.into());
+            return Err(std::io::Error::other("another daemon answers in this folder"));
         }
         std::fs::remove_file(&path).ok();
         Ok(Self { listener: UnixListener::bind(&path)?, path })

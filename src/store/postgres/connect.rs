@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use sqlx::postgres::PgConnectOptions;
-use sqlx::{ConnectOptions, Connection, Executor, PgConnection, Row};
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgConnection, Row};
 
 use super::address::place;
 use super::{Address, plainly, within};
@@ -14,14 +14,18 @@ use super::{Address, plainly, within};
 const PATIENCE: Duration = Duration::from_secs(5);
 /// Once a primary has answered, a host that is dead holds things up no longer than this.
 const PATIENCE_WITH_OTHERS: Duration = Duration::from_millis(300);
+const LOOKS_FOR_A_REPLICA: u32 = 50;
 const OLDEST_VERSION: i32 = 15;
 
-/// Every query is written for an index, which the planner would pass over while a table is new and
-/// small. `synchronous_commit` is pinned, so that a reload cannot turn it off unseen.
-pub const SETTINGS: &str = "SET enable_seqscan = off; SET jit = off;
+/// Every query is written for loops over indexes, which is all that SQLite has. The planner would often
+/// rather read a cell's whole history. `synchronous_commit` is pinned, so that a reload cannot turn it off unseen.
+pub const SETTINGS: &str = "SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off;
     SET default_transaction_isolation = 'read committed';
     SET lock_timeout = '500ms'; SET statement_timeout = 0; SET idle_session_timeout = 0;
     SELECT set_config('synchronous_commit', current_setting('synchronous_commit'), false)";
+
+/// Whether a commit returns only once a replica has it.
+pub const IS_REPLICATED: &str = "current_setting('synchronous_standby_names') <> '' AND current_setting('synchronous_commit') <> 'local'";
 
 pub struct Primary {
     pub connection: PgConnection,
@@ -50,6 +54,23 @@ impl Primary {
             bail!("both {one} and {other} are primaries; stop the one that was replaced");
         }
         Ok(primary)
+    }
+
+    /// A replica that has just started gets a moment to connect.
+    pub async fn require_its_replica(&mut self) -> Result<()> {
+        let sql =
+            format!("SELECT {IS_REPLICATED} AND NOT EXISTS (SELECT FROM pg_stat_replication)");
+        for _ in 0..LOOKS_FOR_A_REPLICA {
+            let is_missing = sqlx::query_scalar::<_, bool>(AssertSqlSafe(sql.as_str()))
+                .fetch_one(&mut self.connection);
+            if !within(PATIENCE, is_missing).await.map_err(plainly)? {
+                return Ok(());
+            }
+            tokio::time::sleep(PATIENCE / LOOKS_FOR_A_REPLICA).await;
+        }
+        bail!(
+            "its commits wait for a replica, and none is connected; start one, or clear synchronous_standby_names"
+        )
     }
 
     async fn at(host: &PgConnectOptions) -> Result<Self, (String, anyhow::Error)> {

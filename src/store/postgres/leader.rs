@@ -8,6 +8,7 @@ use sqlx::postgres::{PgDatabaseError, PgSeverity};
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection};
 use tokio::time::Instant;
 
+use super::connect::IS_REPLICATED;
 use super::within;
 use crate::error::{Reason, Result};
 use crate::store::session::Session;
@@ -19,14 +20,13 @@ const RENEWALS_PER_LEASE: u32 = 5;
 const SHARE_OF_LEASE_TRUSTED: f64 = 0.95;
 const PATIENCE_FOR_HANDING_OVER: Duration = Duration::from_secs(1);
 
-/// Whether a commit returns only once a replica has it.
-pub const IS_REPLICATED: &str = "current_setting('synchronous_standby_names') <> '' AND current_setting('synchronous_commit') <> 'local'";
-
 pub struct Leader {
     pub connection: PgConnection,
     /// Hexadecimal, so it is safe within SQL.
     pub token: String,
     pub lease: Duration,
+    /// From before the last renewal was sent, and so before any standby saw it.
+    pub renewed_at: Instant,
     pub tenure: Arc<Tenure>,
     /// The lease's count, as of our last commit.
     pub commits: i64,
@@ -40,10 +40,9 @@ fn is_fenced() -> bool {
 }
 
 impl Leader {
-    /// `sent_at` is from before the renewal was sent, and so before any standby saw it.
-    pub fn renewed(&self, sent_at: Instant) {
+    pub fn extend_tenure(&self) {
         let trusted = self.lease.mul_f64(if is_fenced() { SHARE_OF_LEASE_TRUSTED } else { 1e3 });
-        self.tenure.last_until(sent_at + trusted);
+        self.tenure.last_until(self.renewed_at + trusted);
     }
 
     async fn transact(&mut self, writes: Vec<Write>) -> Result<Vec<Option<Refusal>>> {
@@ -67,7 +66,8 @@ impl Leader {
         self.commits += count;
         self.commits_seen.fetch_max(self.commits, Ordering::SeqCst);
         self.tenure.require()?;
-        self.renewed(sent_at);
+        self.renewed_at = sent_at;
+        self.extend_tenure();
         Ok(refusals)
     }
 
@@ -108,8 +108,9 @@ impl Committer for Leader {
             .unwrap_or_else(|_| Err(tenure.run_out()))
     }
 
-    fn longest_rest(&self, _: bool) -> Option<Duration> {
-        Some(self.lease / RENEWALS_PER_LEASE)
+    fn longest_rest(&self, is_failing: bool) -> Option<Duration> {
+        let rested = if is_failing { Duration::ZERO } else { self.renewed_at.elapsed() };
+        Some((self.lease / RENEWALS_PER_LEASE).saturating_sub(rested))
     }
 
     /// Gives the lease up. One that has ended is left as it is, for the same daemon to take again.

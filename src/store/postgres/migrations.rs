@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use sqlx::migrate::{Migration, MigrationType, Migrator};
-use sqlx::{Executor, PgConnection, SqlStr};
+use sqlx::{Connection, Executor, PgConnection, SqlStr};
 
 use super::plainly;
 
@@ -34,7 +34,15 @@ pub async fn format_of(connection: &mut PgConnection) -> Result<i64> {
     Ok(format)
 }
 
-/// For the holder of the lease, or for an empty database, where sqlx lets one daemon in at a time.
+/// For the holder of the lease. The lock keeps any standby from taking over, however long it lasts.
+pub async fn upgrade(connection: &mut PgConnection) -> Result<()> {
+    let mut transaction = connection.begin().await.map_err(plainly)?;
+    transaction.execute("LOCK TABLE lease").await.map_err(plainly)?;
+    run(&mut transaction).await?;
+    transaction.commit().await.map_err(plainly)
+}
+
+/// On an empty database it needs no lease, since sqlx lets one daemon in at a time.
 pub async fn run(connection: &mut PgConnection) -> Result<()> {
     let migration = |(format, (name, sql)): (i64, (&'static str, _))| {
         Migration::new(format, name.into(), MigrationType::Simple, SqlStr::from_static(sql), false)

@@ -5,6 +5,7 @@ mod candidate;
 mod connect;
 mod dialect;
 mod leader;
+mod lease;
 mod migrations;
 mod pool;
 mod session;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{Executor, PgConnection, PgPool};
+use sqlx::{Connection, Executor, PgConnection, PgPool};
 use tokio::sync::mpsc;
 
 use super::connect::SETTINGS;
@@ -16,6 +16,7 @@ use crate::store::value::Value;
 
 const READERS: u32 = 4;
 const ROWS_AHEAD: usize = 256;
+const PATIENCE_FOR_A_PING: Duration = Duration::from_secs(2);
 const PATIENCE_FOR_A_ROW: Duration = Duration::from_secs(30);
 const PATIENCE_FOR_CLOSING: Duration = Duration::from_millis(500);
 
@@ -30,6 +31,10 @@ pub struct Pool {
 impl Pool {
     pub fn new(host: PgConnectOptions, token: String, tenure: Arc<Tenure>) -> Self {
         let options = PgPoolOptions::new().max_connections(READERS).test_before_acquire(false);
+        // The server may have ended it, or a firewall forgotten it. sqlx's own test would wait too long.
+        let options = options.before_acquire(|connection, _| {
+            Box::pin(async { within(PATIENCE_FOR_A_PING, connection.ping()).await.map(|()| true) })
+        });
         let options = options
             .after_connect(move |connection, _| Box::pin(prepare(connection, token.clone())));
         Self { pool: options.connect_lazy_with(host), tenure }

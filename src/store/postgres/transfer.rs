@@ -6,8 +6,8 @@ use anyhow::{Context, Result, ensure};
 use sqlx::{Executor, PgConnection};
 use tokio::time::Instant;
 
-use super::candidate::Lease;
 use super::connect::Primary;
+use super::lease::Lease;
 use super::{Address, migrations, plainly};
 use crate::store::copy;
 use crate::store::session::Session;
@@ -33,7 +33,9 @@ impl Vacancy {
     /// After a leader's crash, this waits for its lease to run out.
     pub async fn find(address: &Address) -> Result<Self> {
         let find = async {
-            let mut connection = Primary::find(address).await?.connection;
+            let mut primary = Primary::find(address).await?;
+            primary.require_its_replica().await?;
+            let mut connection = primary.connection;
             if migrations::format_of(&mut connection).await? == 0 {
                 migrations::run(&mut connection).await?;
             }
@@ -71,6 +73,9 @@ impl Vacancy {
         };
         stage.await.context("nothing was restored")?;
         let committed = connection.execute("COMMIT").await.map_err(plainly);
-        committed.map(drop).context("the restore may or may not have been stored; run it again")
+        committed.context("the restore may or may not have been stored; run it again")?;
+        // PostgreSQL would get round to it, but the first queries are planned now.
+        connection.execute("SET client_min_messages = error; ANALYZE").await.ok();
+        Ok(())
     }
 }

@@ -37,6 +37,9 @@ fn a_server_that_is_not_fit_is_refused_with_the_cause() {
     drop(daemon_on(&cluster.address(), ""));
     execute(&cluster.address(), "UPDATE _sqlx_migrations SET version = 99");
     is_refused(&cluster.address(), "a newer taktd wrote it (format 99");
+    cluster.configure("synchronous_standby_names = '*'");
+    cluster.control("restart");
+    is_refused(&cluster.address(), "wait for a replica, and none is connected");
 }
 
 #[tokio::test]
@@ -48,6 +51,9 @@ async fn the_password_may_be_in_a_file_and_is_shown_nowhere() {
     let with = |password: &str| cluster.address().replace("taktd@", &format!("taktd:{password}@"));
     is_refused(&with("open-sesame"), "password authentication failed");
     is_refused(&with("sesame").replace("postgres:", "postgress:"), "an address such as");
+
+    let misplaced = Daemon::stopped_on_a_file("").fails(&format!("serve {}", with("sesame")));
+    assert!(misplaced.contains("--database") && !misplaced.contains("sesame"), "{misplaced}");
 
     let mut from_file =
         Daemon::stopped_sharing(&cluster.address(), "database_password_file = 'password'");

@@ -104,3 +104,17 @@ async fn a_nul_in_a_name_is_not_found_as_on_sqlite() {
     assert_eq!(client.batch("", "b\0").await.unwrap_err().code(), Code::NotFound);
     assert_eq!(client.job("", "", "j\0").await.unwrap_err().code(), Code::NotFound);
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn an_idle_connection_that_the_server_has_ended_fails_no_call() {
+    let cluster = Cluster::start();
+    let daemon = daemon_on(&cluster.address(), "lease = '10m'");
+    let client = daemon.client();
+    client.submit("", "b", random_jobs(1, 2)).await;
+    let before = client.schedules("").await;
+    cluster.as_owner(
+        "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = 'plant' AND query <> 'COMMIT'",
+    );
+    assert_eq!(client.schedules("").await, before);
+}
