@@ -4,6 +4,7 @@ mod carry;
 mod intake;
 mod joined;
 mod objects;
+mod order_row;
 mod record;
 mod strays;
 mod table;

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::carry::Carry;
 use super::intake::Intake;
+use super::order_row;
 use super::strays::{self, Strays};
 use super::top::Top;
 use crate::jobfile::header::{Field, Form, Header, Mapping};
@@ -23,6 +24,8 @@ pub struct Table {
     header: Option<Header>,
     strays: Strays,
     carry: Carry,
+    /// The row below will show whether it is an order with a row to itself.
+    possible_order: Option<Row<'static>>,
 }
 
 impl Table {
@@ -43,6 +46,20 @@ impl Table {
                 Ok(())
             };
         };
+        let order = self.possible_order.take();
+        let unjoined =
+            order.filter(|order| !order_row::join(order, &mut row, header, &mut intake.findings));
+        let may_be_order = order_row::may_be_one(&row, header);
+        unjoined.into_iter().try_for_each(|above| self.take(above, intake))?;
+        if may_be_order {
+            self.possible_order = Some(row.into_owned());
+            return Ok(());
+        }
+        self.take(row, intake)
+    }
+
+    fn take(&mut self, mut row: Row, intake: &mut Intake) -> Result<()> {
+        let Some(header) = &self.header else { return Ok(()) };
         if row.is_hidden {
             let is_skipped = intake.options.skips_hidden;
             intake.findings.note_row(if is_skipped { SKIPPED } else { HIDDEN }, row.number, "");
@@ -69,6 +86,7 @@ impl Table {
         if !self.waiting.is_empty() {
             self.settle(intake)?;
         }
+        self.possible_order.take().into_iter().try_for_each(|row| self.take(row, intake))?;
         self.strays.finish(&mut intake.findings);
         Ok(())
     }

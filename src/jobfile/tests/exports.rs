@@ -322,3 +322,16 @@ fn the_steps_of_two_items_or_versions_never_make_one_job() {
     let refusal = pair("Order,Item\nA,X", versions, options()).unwrap_err().to_string();
     assert!(refusal.contains("more than one \"Version\""), "{refusal}");
 }
+
+#[test]
+fn an_order_may_have_a_row_to_itself() {
+    let header = "Order,Qty,Due,Step,Machine,Cycle Time (min)";
+    let file = gives(
+        &format!("{header}\nA,10,40,,,\n,,,10,saw,1\n,,,20,mill,2\nB,5,50,,,\nB,,,10,saw,1"),
+        &["saw 10, mill 20", "saw 5"],
+    );
+    assert!(file.notes.iter().any(|note| note.contains("has an order and no step")));
+    for without_steps in ["A,10,40,,,\nB,5,50,10,saw,1", "B,5,50,10,saw,1\nA,10,40,,,"] {
+        assert!(error(format!("{header}\n{without_steps}")).contains("must not be empty"));
+    }
+}
