@@ -164,13 +164,13 @@ impl StoredRouting {
     pub fn read(self) -> Option<Routing> {
         let listing = match self.listing {
             Some(StoredListing { quantity, steps, release }) => {
-                let steps = steps.into_iter().map(StoredStep::read).collect::<Option<_>>()?;
+                let steps = read_all(steps, StoredStep::read)?;
                 Some(Box::new(Listing { release: release.map(Amount::release), quantity, steps }))
             }
             None => None,
         };
         Some(Routing {
-            steps: self.steps.into_iter().map(StoredStep::read).collect::<Option<_>>()?,
+            steps: read_all(self.steps, StoredStep::read)?,
             release: self.release.map(Amount::release),
             is_held: self.is_held,
             resolved: self.names.into_iter().map(StoredName::read).collect::<Option<_>>()?,
@@ -259,7 +259,7 @@ impl StoredStep {
         };
         Some(Step {
             name: self.name,
-            alternatives: self.alternatives.into_iter().map(alternative).collect::<Option<_>>()?,
+            alternatives: read_all(self.alternatives, alternative)?,
             family: self.family,
             wait: self.wait.map(Amount::length),
             elapsed_wait: self.elapsed_wait.and_then(|it| it.amount).map(Amount::length),
@@ -270,6 +270,15 @@ impl StoredStep {
             headway: self.headway.map(headway).unwrap_or_default(),
         })
     }
+}
+
+/// A plain `collect` would keep the decoder's spare room, which the memory budget does not count.
+fn read_all<Stored, T>(stored: Vec<Stored>, read: impl Fn(Stored) -> Option<T>) -> Option<Vec<T>> {
+    let mut all = Vec::with_capacity(stored.len());
+    for item in stored {
+        all.push(read(item)?);
+    }
+    Some(all)
 }
 
 impl Amount {
