@@ -158,7 +158,11 @@ async fn survive(mut site: Site, faults: impl Iterator<Item = Fault>) {
             eventually(async || (events() > before + 40 || site.terms() != terms).then_some(()));
         working(&plants, client, goes_on).await;
         site.mend(fault, old, &plants).await;
-        assert!(site.daemons.iter().all(|it| it.times_logged("new log id") == 0), "a false alarm");
+        for daemon in &site.daemons {
+            // Emptied, since searching it would take longer with every fault.
+            let log = std::mem::take(&mut *daemon.log.lock().unwrap());
+            assert!(!log.contains("new log id") && !log.contains("panicked"), "{log}");
+        }
     }
     site.restart_both("1m").await;
     finish_and_check(plants, &site.daemons[0]).await;
