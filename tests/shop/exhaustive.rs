@@ -58,7 +58,7 @@ fn explore(shop: &Shop, state: &State, last_start: i64, best: &mut Option<Cost>)
     }
     let mut is_whole = true;
     for (index, job) in shop.jobs.iter().enumerate() {
-        let (done, end) = state.jobs[index];
+        let (done, _) = state.jobs[index];
         let Some(step) = job.steps.get(done) else { continue };
         is_whole = false;
         if step.after.iter().any(|&part| state.jobs[part].0 < shop.jobs[part].steps.len()) {
@@ -66,12 +66,14 @@ fn explore(shop: &Shop, state: &State, last_start: i64, best: &mut Option<Cost>)
         }
         let elapse =
             |end, length| if shop.has_nights { after_nights(end, length) } else { end + length };
-        let rested = |before: &Step| elapse(end, before.elapsed_wait) + before.wait;
-        let own = done.checked_sub(1).map_or(job.release, |before| rested(&job.steps[before]));
-        let ready = step
-            .after
-            .iter()
-            .fold(own.max(step.release).max(0), |ready, &it| ready.max(state.jobs[it].1));
+        let rested = |job: usize| {
+            let (done, end) = state.jobs[job];
+            let before = &shop.jobs[job].steps[done - 1];
+            elapse(end, before.elapsed_wait) + before.wait
+        };
+        let own = if done == 0 { job.release } else { rested(index) };
+        let ready =
+            step.after.iter().map(|&it| rested(it)).fold(own.max(step.release).max(0), i64::max);
         for alternative in &step.alternatives {
             let (machine, (free, family, unpinned)) =
                 (&shop.machines[alternative.machine], state.machines[alternative.machine]);

@@ -21,6 +21,19 @@ fn a_part_waits_for_its_release_and_rests_between_steps_but_not_after_the_last()
 }
 
 #[test]
+fn an_assembly_waits_for_the_rest_after_the_last_step_of_its_part() {
+    let (mut shop, mut assembly) = (Shop::with_machines(1), on(0, 1));
+    assembly.after = vec![0];
+    shop.add([then_wait(on(0, 2), 50)], 2);
+    shop.add([assembly], 50);
+    assert_eq!(placements(&shop), [(0, 0, 0, 2, 0), (1, 0, 52, 53, 0)]);
+    assert_eq!(shop.solve().proof(), Some(&Proof::new(3, Witness::LongJob { job: 1 })));
+
+    let too_soon = [Operation::new(0, 1, 0, 0..2, 0), Operation::new(1, 1, 0, 51..52, 0)];
+    assert_eq!(check(&shop.problem(), too_soon, None), Err(Violation::TooEarly(too_soon[1])));
+}
+
+#[test]
 fn an_operation_starts_in_a_working_slot_and_pauses_while_its_machine_is_off() {
     let mut shop = Shop::with_machines(1);
     shop.machines[0].off = vec![5..8, -3..2, 6..9, 11..20];

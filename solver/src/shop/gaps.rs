@@ -143,7 +143,7 @@ impl<'a> Board<'a> {
             self.idle[model.machine_of(place.pick)].take(&place, step.family);
         }
         self.usage.take(model, place.pick, place.slots.clone());
-        self.parts[step.job as usize] = model.rested(step, place.slots.end);
+        self.parts[step.job as usize] = model.rested(step.rest, place.slots.end);
         self.starts.push((place.slots.start, place.pick));
     }
 

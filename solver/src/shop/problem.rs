@@ -118,11 +118,11 @@ pub struct Step {
     pub alternatives: Vec<Alternative>,
     /// Without one the step needs no changeover, and leaves its machine's family as it was.
     pub family: Option<u32>,
-    /// The slots that the part rests before the job's next step, holding no machine.
+    /// The slots that the part rests, holding no machine, before the job's next step or an assembly.
     pub wait: i64,
     /// A further rest before that one, as a length of the problem's [`Clock`].
     pub elapsed_wait: i64,
-    /// The jobs that must be complete before it starts: its parts.
+    /// The jobs that must be complete, and have rested, before it starts: its parts.
     pub after: Vec<usize>,
     /// The resources that it needs, beside those of its machine.
     pub needs: Vec<usize>,

@@ -44,10 +44,11 @@ impl<'a> Slack<'a> {
             let (step, choice) =
                 (&model.steps[pick.step as usize], model.choices[pick.choice as usize]);
             let (idle, off) = (&mut idle[choice.machine], &model.machines[choice.machine].off);
-            let mut end = model.end_to_rest_by(step, needed[step.job as usize]);
+            let mut end = model.end_to_rest_by(step.rest, needed[step.job as usize]);
             let mut starts_at = |start: i64| {
-                for &job in step.parts.iter().chain([&step.job]) {
-                    needed[job as usize] = needed[job as usize].min(start);
+                let parts = step.parts.iter().map(|&it| (it, model.completion_for(it, start)));
+                for (job, slot) in parts.chain([(step.job, start)]) {
+                    needed[job as usize] = needed[job as usize].min(slot);
                 }
             };
             if let Some(start) = model.leave_for(step, end) {

@@ -96,7 +96,7 @@ impl Work {
         let (step, Choice { machine, duration, .. }) =
             (&model.steps[pick.step as usize], model.choices[pick.choice as usize]);
         let family = step.family.filter(|_| model.machines[machine].has_changeovers());
-        Self { job: step.job, machine: machine as u32, family, duration, wait: step.wait }
+        Self { job: step.job, machine: machine as u32, family, duration, wait: step.rest.wait }
     }
 }
 
@@ -153,7 +153,7 @@ impl Timing {
             let placed =
                 self.machines[model.machine_of(pick)].place(model, pick, ready, &self.usage);
             self.usage.take(model, pick, placed.0.clone());
-            self.parts[step.job as usize] = model.rested(step, placed.0.end);
+            self.parts[step.job as usize] = model.rested(step.rest, placed.0.end);
             placed
         };
         self.changeover_slots += changeover;
@@ -169,7 +169,7 @@ impl Timing {
         let holdup = if free > ready {
             Holdup::Machine(machine as u32)
         } else {
-            let part = step.parts.iter().find(|&&part| self.parts[part as usize] == ready);
+            let part = step.parts.iter().find(|&&part| model.arrival(part, &self.parts) == ready);
             Holdup::Job(*part.unwrap_or(&step.job))
         };
         let (slots, changeover) = self.run(model, pick);

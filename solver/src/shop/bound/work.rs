@@ -74,7 +74,7 @@ fn needed_by(model: &Model) -> Vec<Option<i64>> {
         let fed = job.feeds.iter().map(|&step| &model.steps[step as usize]);
         let starts =
             fed.filter_map(|step| Some(ends[step.job as usize]? - step.tail - step.shortest));
-        ends[index] = starts.chain(job.due).min();
+        ends[index] = starts.map(|start| start - job.rest.wait).chain(job.due).min();
     }
     ends
 }

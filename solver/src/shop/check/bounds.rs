@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::resources::Ledger;
-use super::{LAST_SLOT, Replayed, Violation, arrival, back_from_outside};
+use super::{LAST_SLOT, Replayed, Violation, arrival, back_from_outside, last_step, rested};
 use crate::shop::{Goal, GoalProof, Job, PricedLimit, Problem, Proof, Step, Witness};
 
 /// A problem in which each job has the shop to itself.
@@ -52,7 +52,8 @@ impl<'a> Unhindered<'a> {
             let Some(due) = shop.due_of(position, &job) else { continue };
             for Alone { step, shortest, left, .. } in shop.alone(&job)?.0 {
                 for &part in &step.after {
-                    let start = due - left - shortest;
+                    let start =
+                        due - left - shortest - shop.least_wait(last_step(&problem.job(part)));
                     shop.needed_by[part] =
                         Some(shop.needed_by[part].map_or(start, |it| it.min(start)));
                 }
@@ -69,7 +70,9 @@ impl<'a> Unhindered<'a> {
     fn alone<'job>(&self, job: &'job Job) -> Option<(Vec<Alone<'job>>, i64)> {
         let (problem, mut steps, mut end) = (self.problem, Vec::new(), 0);
         for (index, step) in job.steps().enumerate() {
-            let parts = step.after.iter().map(|&part| self.ends[part]);
+            let arrives =
+                |&part: &usize| rested(problem, last_step(&problem.job(part)), self.ends[part]);
+            let parts = step.after.iter().map(arrives);
             let ready = parts.fold(arrival(problem, job, index, end), i64::max);
             let mut shortest = step.alternatives.iter().map(|it| it.duration).min()?;
             if self.is_outside(step) {
@@ -84,11 +87,15 @@ impl<'a> Unhindered<'a> {
             steps.push(Alone { step, ready, shortest, left: 0 });
         }
         for index in (1..steps.len()).rev() {
-            let before = steps[index - 1].step;
-            let wait = before.wait + problem.clock().map_or(before.elapsed_wait, |_| 0);
+            let wait = self.least_wait(steps[index - 1].step);
             steps[index - 1].left = wait + steps[index].shortest + steps[index].left;
         }
         Some((steps, end))
+    }
+
+    /// A night can hold all of a wait by the clock.
+    fn least_wait(&self, step: &Step) -> i64 {
+        step.wait + self.problem.clock().map_or(step.elapsed_wait, |_| 0)
     }
 
     fn is_outside(&self, step: &Step) -> bool {

@@ -40,14 +40,15 @@ pub fn check(
             return Err(Violation::OutOfOrder(operation));
         }
         let (step, mut ready) = (job.step(done), arrival(problem, &job, done, last_end));
-        if start < ready {
-            return Err(Violation::TooEarly(operation));
-        }
         for &part in &step.after {
-            if jobs[part].0 < problem.job(part).step_count() || start < jobs[part].1 {
+            let ((done, end), of_part) = (jobs[part], problem.job(part));
+            if done < of_part.step_count() || start < end {
                 return Err(Violation::BeforeItsPart(operation, part));
             }
-            ready = ready.max(jobs[part].1);
+            ready = ready.max(rested(problem, last_step(&of_part), end));
+        }
+        if start < ready {
+            return Err(Violation::TooEarly(operation));
         }
         let alternative = step.alternatives.iter().find(|it| it.machine == operation.machine);
         let duration = alternative.ok_or(Violation::WrongMachine(operation))?.duration;
@@ -104,9 +105,16 @@ pub fn check(
 
 /// When the job's own part is there for a step, if the one before it ended at `last_end`.
 fn arrival(problem: &Problem, job: &Job, step: usize, last_end: i64) -> i64 {
-    let rested = |before: &Step| elapse(problem, last_end, before.elapsed_wait) + before.wait;
-    let own = step.checked_sub(1).map_or(job.release.max(0), |before| rested(job.step(before)));
-    own.max(job.step(step).release)
+    let before = step.checked_sub(1).map(|before| rested(problem, job.step(before), last_end));
+    before.unwrap_or(job.release.max(0)).max(job.step(step).release)
+}
+
+fn rested(problem: &Problem, step: &Step, end: i64) -> i64 {
+    elapse(problem, end, step.elapsed_wait) + step.wait
+}
+
+fn last_step(job: &Job) -> &Step {
+    job.step(job.step_count() - 1)
 }
 
 fn back_from_outside(problem: &Problem, job: &Job, step: usize, start: i64, length: i64) -> i64 {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Choice, Job, Machine, Model, Step};
+use super::{Choice, Job, Machine, Model, Rest, Step};
 use crate::shop::changeovers::Changeovers;
 use crate::shop::clock::Trip;
 use crate::shop::cost::{Criterion, Measure};
@@ -107,7 +107,7 @@ impl Model {
             for &part in &step.parts {
                 match self.jobs.binary_search_by_key(&(part as usize), |job| job.source) {
                     Ok(own) => parts.push(own as u32),
-                    Err(_) => release = release.max(ready[part as usize]),
+                    Err(_) => release = release.max(whole.arrival(part, ready)),
                 }
             }
             let choices = first_choice..self.choices.len() as u32;
@@ -120,15 +120,14 @@ impl Model {
 
     /// Adds the job whose steps were added last.
     fn finish(&mut self, job: Job) {
-        let last = &mut self.steps[job.steps.end - 1];
-        (last.wait, last.elapsed_wait) = (0, 0);
+        self.steps[job.steps.end - 1].rest = Rest::default();
         let mut after = 0;
         for index in job.steps.clone().rev() {
             let step = &mut self.steps[index];
             step.job = self.jobs.len() as u32;
             step.previous = (index > job.steps.start).then(|| index as u32 - 1);
             step.next = (index + 1 < job.steps.end).then(|| index as u32 + 1);
-            step.tail = after + step.wait;
+            step.tail = after + step.rest.wait;
             after = step.tail + step.shortest;
             let choices = &self.choices[step.choices.start as usize..step.choices.end as usize];
             self.is_plain &= !step.is_tied() && choices.iter().all(|choice| choice.needs == 0);
@@ -177,6 +176,7 @@ impl Builder<'_> {
             weight: job.weight,
             is_expedited,
             feeds: Vec::new(),
+            rest: self.model.steps[self.model.steps.len() - 1].rest,
         });
         Ok(())
     }
@@ -206,8 +206,7 @@ impl Builder<'_> {
             release: step.release.max(0),
             choices: first_choice as u32..choices.len() as u32,
             family: step.family,
-            wait: step.wait + (step.elapsed_wait - elapsed_wait),
-            elapsed_wait,
+            rest: Rest { wait: step.wait + (step.elapsed_wait - elapsed_wait), elapsed_wait },
             away,
             is_next: step.is_next,
             shortest: choices[first_choice..].iter().map(|it| it.duration).min().unwrap_or(0),

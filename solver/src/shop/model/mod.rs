@@ -69,6 +69,8 @@ pub struct Job {
     pub is_expedited: bool,
     /// The steps that wait for it, in rising order.
     pub feeds: Vec<u32>,
+    /// Between its completion and those steps.
+    pub rest: Rest,
 }
 
 #[derive(Clone)]
@@ -82,9 +84,8 @@ pub struct Step {
     pub release: i64,
     choices: Range<u32>,
     pub family: Option<u32>,
-    /// Both are 0 for a job's last step. Without a clock the second always is.
-    pub wait: i64,
-    elapsed_wait: i64,
+    /// Before the job's next step. That of a last step is the [job's](Job::rest).
+    pub rest: Rest,
     away: Option<super::clock::Trip>,
     /// See [`Step::is_next`](super::Step::is_next).
     pub is_next: bool,
@@ -92,6 +93,13 @@ pub struct Step {
     pub shortest: i64,
     /// The least work and waits between its end and its job's.
     pub tail: i64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Rest {
+    pub wait: i64,
+    /// Always 0 without a clock.
+    elapsed_wait: i64,
 }
 
 /// One alternative of a step.
@@ -250,7 +258,10 @@ impl Step {
 
     /// Whether it has parts or a release, or goes by the clock.
     pub fn is_tied(&self) -> bool {
-        !self.parts.is_empty() || self.release > 0 || self.elapsed_wait > 0 || self.is_outside()
+        !self.parts.is_empty()
+            || self.release > 0
+            || self.rest.elapsed_wait > 0
+            || self.is_outside()
     }
 }
 

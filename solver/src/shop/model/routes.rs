@@ -1,6 +1,6 @@
 //! Times along routes and assemblies, with no other work in the way.
 
-use super::{Choice, Model, Step};
+use super::{Choice, Model, Rest, Step};
 
 impl Model {
     /// When all that the step waits for is there. `parts` is as in [`Timing`](crate::shop::timing::Timing).
@@ -8,21 +8,38 @@ impl Model {
     pub fn ready(&self, step: usize, parts: &[i64]) -> i64 {
         let step = &self.steps[step];
         let own = parts[step.job as usize].max(step.release);
-        step.parts.iter().fold(own, |ready, &part| ready.max(parts[part as usize]))
+        step.parts.iter().fold(own, |ready, &part| ready.max(self.arrival(part, parts)))
+    }
+
+    /// When a job can go into an assembly, given the completions.
+    #[inline]
+    pub fn arrival(&self, part: u32, completions: &[i64]) -> i64 {
+        self.rested(self.jobs[part as usize].rest, completions[part as usize])
+    }
+
+    /// The latest completion of a job that lets an assembly start in `slot`.
+    pub fn completion_for(&self, part: u32, slot: i64) -> i64 {
+        self.end_to_rest_by(self.jobs[part as usize].rest, slot)
+    }
+
+    /// Between the step and [those after it](Self::steps_after).
+    pub fn rest_after(&self, step: u32) -> Rest {
+        let own = &self.steps[step as usize];
+        own.next.map_or_else(|| self.job_of(step as usize).rest, |_| own.rest)
     }
 
     /// When the part has rested after a step with this end.
     #[inline]
-    pub fn rested(&self, step: &Step, end: i64) -> i64 {
-        let clock = self.clock.as_ref().filter(|_| step.elapsed_wait > 0);
-        clock.map_or(end, |clock| clock.after(end, step.elapsed_wait)) + step.wait
+    pub fn rested(&self, rest: Rest, end: i64) -> i64 {
+        let clock = self.clock.as_ref().filter(|_| rest.elapsed_wait > 0);
+        clock.map_or(end, |clock| clock.after(end, rest.elapsed_wait)) + rest.wait
     }
 
     /// The latest end of a step after which its part has rested by `slot`.
-    pub fn end_to_rest_by(&self, step: &Step, slot: i64) -> i64 {
+    pub fn end_to_rest_by(&self, rest: Rest, slot: i64) -> i64 {
         let (slot, clock) =
-            (slot - step.wait, self.clock.as_ref().filter(|_| step.elapsed_wait > 0));
-        clock.map_or(slot, |clock| clock.before(slot, step.elapsed_wait))
+            (slot - rest.wait, self.clock.as_ref().filter(|_| rest.elapsed_wait > 0));
+        clock.map_or(slot, |clock| clock.before(slot, rest.elapsed_wait))
     }
 
     /// When a part that leaves in this slot is back, if the step is outside work.
@@ -47,7 +64,7 @@ impl Model {
             let end =
                 |(_, it): (_, Choice)| self.machines[it.machine].off.run(ready, it.duration).end;
             let end = self.back_from(step, ready).or_else(|| self.choices_of(index).map(end).min());
-            parts[step.job as usize] = self.rested(step, end.unwrap_or(ready));
+            parts[step.job as usize] = self.rested(step.rest, end.unwrap_or(ready));
             starts.push(ready);
         }
         (starts, parts)
@@ -63,11 +80,12 @@ impl Model {
                 self.leave_for(step, end).unwrap_or(end - step.shortest)
             };
             ends[index] = match step.next {
-                Some(next) => self.end_to_rest_by(step, start_of(next)),
+                Some(next) => self.end_to_rest_by(step.rest, start_of(next)),
                 None => {
                     let fed =
                         self.steps_after(index as u32).filter(|&it| (it as usize) < dated_steps);
-                    fed.map(start_of).chain(end_of(step.job as usize)).min().unwrap_or(0)
+                    let wanted = fed.map(|it| self.completion_for(step.job, start_of(it)));
+                    wanted.chain(end_of(step.job as usize)).min().unwrap_or(0)
                 }
             };
         }

@@ -77,11 +77,11 @@ impl<'a> Graph<'a> {
             let job = model.job_of(step);
             let (job_before, lag_before) = match model.steps[step].previous {
                 None => (no_job_step, job.release),
-                Some(previous) => (previous, model.steps[previous as usize].wait),
+                Some(previous) => (previous, model.steps[previous as usize].rest.wait),
             };
             let (job_after, lag_after) = match model.steps[step].next {
                 None => (no_job_step, -due_of(job)),
-                Some(next) => (next, model.steps[step].wait),
+                Some(next) => (next, model.steps[step].rest.wait),
             };
             let is_tied = !model.is_plain && {
                 let is_tied = |other: u32| model.steps[other as usize].is_tied();
@@ -350,7 +350,7 @@ impl<'a> Graph<'a> {
         let (model, own) = (self.model, &self.model.steps[step as usize]);
         let release = own.release.max(model.job_of(step as usize).release);
         let arrival =
-            |before: u32| (model.rested(&model.steps[before as usize], self[before].end), before);
+            |before: u32| (model.rested(model.rest_after(before), self[before].end), before);
         let arrivals = model.steps_before(step).map(arrival);
         let (ready, before) = arrivals
             .fold((release, self.no_job_step), |last, it| if it.0 >= last.0 { it } else { last });
@@ -364,7 +364,7 @@ impl<'a> Graph<'a> {
         let (model, own, end) = (self.model, &self.model.steps[step as usize], self[step].end);
         let due =
             own.next.is_none().then(|| (self.no_job_step, -due_of(model.job_of(step as usize))));
-        let rest = model.rested(own, end) - end;
+        let rest = model.rested(model.rest_after(step), end) - end;
         let later = model.steps_after(step).filter(|&it| self.is_step(it)).map(|it| (it, rest));
         if let Some((after, lag)) =
             later.chain(due).min_by_key(|&(it, lag)| self[it].latest_start - lag)

@@ -35,7 +35,7 @@ impl Needs {
             let (job, off) = (jobs[step.job as usize], &model.machines[choice.machine].off);
             let of_job = match step.next {
                 None => job.and(Need::at_end(criterion, step.job as usize, run.end, allowed)),
-                Some(_) => job.before(|end| model.end_to_rest_by(step, end)),
+                Some(_) => job.before(|end| model.end_to_rest_by(step.rest, end)),
             };
             let need = of_job.and(machines[choice.machine]).before(|end| {
                 let own = || off.latest_start(end, choice.duration + run.changeover);
@@ -45,7 +45,8 @@ impl Needs {
                 |holdup| if holdup == run.holdup { need } else { Need { waiting: 0, ..need } };
             jobs[step.job as usize] = need_of(Holdup::Job(step.job));
             for &part in &step.parts {
-                jobs[part as usize] = jobs[part as usize].and(need_of(Holdup::Job(part)));
+                let need = need_of(Holdup::Job(part)).before(|it| model.completion_for(part, it));
+                jobs[part as usize] = jobs[part as usize].and(need);
             }
             if !step.is_outside() {
                 machines[choice.machine] = need_of(Holdup::Machine(choice.machine as u32));

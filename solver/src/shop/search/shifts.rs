@@ -146,7 +146,7 @@ impl<'a> Shifts<'a> {
         let (model, first) = (self.model, self.moved.len());
         let gap_after = |step: u32| {
             let duration = model.choices[draft[step].choice as usize].duration;
-            (duration + model.steps[step as usize].wait) * i64::from(keeps_gaps)
+            (duration + model.steps[step as usize].rest.wait) * i64::from(keeps_gaps)
         };
         let (mut step, mut reached) = (pick.step, slot);
         while let Some(previous) = model.steps[step as usize].previous

@@ -137,7 +137,8 @@ impl<'a> Edges<'a> {
         // For each part and machine, what the rest needs of the end of its last operation.
         let last_step = |job: &Job| &self.whole.steps[steps[job.steps.end - 1] as usize];
         let parts = model.jobs.iter().map(|job| {
-            needs.jobs[job.source].before(|slot| self.whole.end_to_rest_by(last_step(job), slot))
+            needs.jobs[job.source]
+                .before(|slot| self.whole.end_to_rest_by(last_step(job).rest, slot))
         });
         let machines = needs.machines.iter().zip(&self.next_families);
         let machines =
