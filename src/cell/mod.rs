@@ -182,12 +182,14 @@ impl Cell {
         self.plan.as_ref().filter(|plan| plan.unreleased_count(&self.position.heads) > 0)
     }
 
-    /// The step of the job's operation `number`, unless that is its last, after which it does not rest.
+    /// The step of the job's operation `number`, if anything can wait for its rest. After the last step
+    /// only an assembly can, and only a flow cell has those.
     fn step_with_rest(&self, entry: &Entry, number: u32) -> Option<&Step> {
-        self.step_of(entry.job, number).filter(|_| number < entry.released + entry.remaining)
+        let is_last = number >= entry.released + entry.remaining;
+        self.step_of(entry.job, number).filter(|_| !is_last || self.settings.pacing == Pacing::Flow)
     }
 
-    /// The working slots that a job of the plan rests between this operation and its next.
+    /// The working slots that a job of the plan rests after this operation.
     fn wait_after(&self, entry: &Entry, number: u32, slot_micros: Option<i64>) -> i64 {
         let wait = self.step_with_rest(entry, number).and_then(|step| step.wait);
         wait.map_or(0, |wait| wait.slots(slot_micros))

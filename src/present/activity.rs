@@ -161,7 +161,13 @@ pub fn machine_activity(
             )
         }
         MachineState::AwaitingClock(time, holdup) => match holdup {
-            Some(Holdup::Rest) => format!("waits for {job}, which rests until {}", at(time)),
+            Some(Holdup::Rest) => {
+                let part = activity
+                    .operation
+                    .and_then(|(job, number)| cell.id_of_resting_part(job, number, time));
+                let resting = part.map_or(job.clone(), |id| format!("{id}, a part of {job}"));
+                format!("waits for {resting}, which rests until {}", at(time))
+            }
             Some(Holdup::Release) => {
                 format!("waits for {job}, which may not start before {}", at(time))
             }

@@ -50,6 +50,7 @@ mod power_cuts;
 mod quotes;
 mod replanning;
 mod resources;
+mod resting_parts;
 mod results;
 mod routes;
 mod routings;

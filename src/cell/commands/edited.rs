@@ -92,10 +92,10 @@ impl Replan<'_> {
     /// The part has moved to another step. It rests for what is left of the wait after the step that is `done`.
     pub(super) fn rest(&mut self, position: usize, done: Option<(&Step, Time)>) {
         let (cell, entry) = (&mut self.change.next, self.work.entries[position]);
-        let until = done.and_then(|(step, time)| cell.rest_until(step, time));
-        let until = until.filter(|&until| entry.remaining > 0 && until > self.now);
-        cell.position.floor.rests.retain(|(resting, _)| *resting != entry.job);
-        cell.position.floor.rests.extend(until.map(|until| (entry.job, until)));
+        let times = done.and_then(|(step, time)| Some(time..cell.rest_until(step, time)?));
+        let until = times.as_ref().map(|it| it.end).filter(|&until| until > self.now);
+        let is_last = entry.ending == Some(Ending::Done);
+        cell.position.floor.set_rest(entry.job, times.filter(|_| until.is_some()), is_last);
         let parts = &mut self.work.held_parts;
         parts.retain(|part| part.entry as usize != position || part.machine.is_some());
         let slots = until

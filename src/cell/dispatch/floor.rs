@@ -1,5 +1,7 @@
 //! What is going on at the machines of a cell that awaits their reports.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::flow::Trip;
@@ -17,6 +19,9 @@ pub struct Floor {
     /// For rests that seemed too long to be true, the ends that they had. The clock may have been right.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) latest_rest_ends: Vec<(JobRef, Time)>,
+    /// The whole length of each rest after a last step, since its job may leave the plan meanwhile.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) last_rest_micros: Vec<(JobRef, i64)>,
     /// In a flow cell, the jobs that are away, in order.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub trips: Vec<Trip>,
@@ -28,10 +33,33 @@ impl Floor {
         self.since[machine.index()] = now;
     }
 
+    /// Ends the job's rest, and begins the one for these times.
+    pub(in crate::cell) fn set_rest(
+        &mut self,
+        job: JobRef,
+        times: Option<Range<Time>>,
+        is_last: bool,
+    ) {
+        self.rests.retain(|rest| rest.0 != job);
+        let is_resting = |job: JobRef| self.rests.iter().any(|rest| rest.0 == job);
+        self.latest_rest_ends.retain(|it| is_resting(it.0));
+        self.last_rest_micros.retain(|it| is_resting(it.0));
+        if let Some(Range { start, end }) = times {
+            self.rests.push((job, end));
+            self.last_rest_micros.extend(is_last.then_some((job, end - start)));
+        }
+    }
+
+    pub fn rest_of(&self, job: JobRef) -> Option<Time> {
+        self.rests.iter().find(|rest| rest.0 == job).map(|rest| rest.1)
+    }
+
     /// Takes the rests and the trips of some jobs from `other`.
     pub(in crate::cell) fn take_over(&mut self, other: &Self, is_taken: impl Fn(JobRef) -> bool) {
         self.rests.retain(|rest| !is_taken(rest.0));
         self.rests.extend(other.rests.iter().filter(|rest| is_taken(rest.0)));
+        self.last_rest_micros.retain(|rest| !is_taken(rest.0));
+        self.last_rest_micros.extend(other.last_rest_micros.iter().filter(|rest| is_taken(rest.0)));
         self.trips.retain(|trip| !is_taken(trip.job));
         self.trips.extend(other.trips.iter().filter(|trip| is_taken(trip.job)));
         self.trips.sort_unstable_by_key(|trip| trip.job);

@@ -91,7 +91,7 @@ impl<'a> Retiming<'a> {
         // Working time stands still at night, and so cannot say when in it a part is ready.
         let worked = self.ruler.time_after(self.ready(Machine::OUTSIDE, operation));
         let by_the_clock = self.awaited(operation).filter_map(|entry| self.parts_ready_at[entry]);
-        let times = by_the_clock.chain(cell.release_time(plan, operation));
+        let times = by_the_clock.chain(self.earliest_time(operation));
         let start = times.fold(worked.max(self.now), Time::max);
         start..start + micros
     }
@@ -171,7 +171,13 @@ impl<'a> Retiming<'a> {
     }
 
     pub fn release(&mut self, operation: Operation) -> i64 {
-        self.cell.release_time(self.plan, operation).map_or(0, |time| self.ruler.micros_by(time))
+        self.earliest_time(operation).map_or(0, |time| self.ruler.micros_by(time))
+    }
+
+    /// By its job's release, and by the rests of finished parts, which the plan may no longer have.
+    fn earliest_time(&self, operation: Operation) -> Option<Time> {
+        let rest = self.cell.resting_part(self.plan.entry(&operation).job, operation.number);
+        self.cell.release_time(self.plan, operation).max(rest.map(|(_, until)| until))
     }
 
     pub fn finish(

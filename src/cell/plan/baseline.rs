@@ -113,8 +113,11 @@ impl Plan {
                 }
                 None => 0,
             };
-            let parts = self.work.entries_of_parts(job, operation.number).filter_map(|it| ends[it]);
-            let start = parts.fold(ready[entry].max(release), i64::max);
+            let parts = self.work.entries_of_parts(job, operation.number);
+            let open = parts.filter_map(|it| Some(ends[it]?.max(ready[it])));
+            let links = work.links_of(job).iter().filter(|it| it.operation == operation.number);
+            let start =
+                open.chain(links.map(|it| it.rest_slots)).fold(ready[entry].max(release), i64::max);
             let step = batch.and_then(|batch| batch.step(job.index, operation.number));
             let slot_micros = old.calendar.slot_micros;
             let end = if let Some(free) = free.get_mut(machine.index()) {

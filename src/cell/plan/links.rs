@@ -13,6 +13,8 @@ pub struct Link {
     pub part: Option<JobRef>,
     /// It was cancelled or scrapped.
     pub lost: Option<Ending>,
+    /// The plan's slots for which the part, which is finished, still rests.
+    pub rest_slots: i64,
 }
 
 /// A part, as it stands.

@@ -106,11 +106,19 @@ impl<'a> Linker<'a> {
                     let meaning =
                         meaning.map_or_else(|| self.find(entry, batch, operation, id), Ok)?;
                     let (part, lost) = self.brought_up_to_date(meaning, id);
-                    links.push(Link { assembly: entry.job, operation, part, lost });
+                    let rest_slots = part.and_then(|it| self.rest_slots(it)).unwrap_or(0);
+                    links.push(Link { assembly: entry.job, operation, part, lost, rest_slots });
                 }
             }
         }
         Ok(links)
+    }
+
+    fn rest_slots(&self, part: JobRef) -> Option<i64> {
+        let until = self.replan.cell().position.floor.rest_of(part)?;
+        let is_finished = self.entry(part).is_none_or(|it| it.remaining == 0);
+        let timeline = self.work().timeline.as_ref().filter(|_| is_finished)?;
+        Some(timeline.ruler().slots_begun_before(until).max(0))
     }
 
     fn known_meanings(&self, job: JobRef) -> HashMap<&'a str, Meaning> {

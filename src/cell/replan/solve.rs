@@ -113,12 +113,16 @@ impl Replan<'_> {
     fn ties(&self, entry: &Entry, ready: i64, open: &[u32]) -> Ties {
         let (work, mut ties) = (&self.work, Ties { ready, ..Ties::default() });
         for link in work.links_of(entry.job).iter().filter(|link| link.operation > entry.released) {
+            ties.part_arrivals
+                .extend((link.rest_slots > 0).then_some((link.operation, link.rest_slots)));
             let Some(part) = work.entry_of_part(link).map(|part| part as u32) else { continue };
             match open.binary_search(&part) {
                 Ok(position) => ties.parts.push((link.operation, position)),
                 Err(_) => {
                     let machine = work.machines.iter().find(|it| it.unreported == Some(part));
-                    ties.part_arrivals.extend(machine.map(|it| (link.operation, it.busy_until)));
+                    let rested = work.held_until(part as usize);
+                    ties.part_arrivals
+                        .extend(machine.map(|it| (link.operation, it.busy_until.max(rested))));
                 }
             }
         }

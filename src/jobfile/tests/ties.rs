@@ -28,6 +28,14 @@ fn parts_are_named_by_their_assembly_or_name_it_as_their_parent() {
 }
 
 #[test]
+fn a_wait_after_the_last_step_gets_a_note_unless_an_assembly_waits_for_it() {
+    let with_parent =
+        |id| read_text(&format!("id,machine,duration,wait,parent\nA,saw,1,5,{id}\ntop,saw,1,,"));
+    assert!(has_note(&with_parent(""), "last step"));
+    assert!(!has_note(&with_parent("top"), "last step"));
+}
+
+#[test]
 fn an_id_may_have_a_plus_and_a_part_on_no_list_gets_a_note() {
     let mut file =
         read_text("id,machine,duration,after\nA+B,saw,1,\ntop,saw,1,A+B\nend,saw,1,top+made+ghost");

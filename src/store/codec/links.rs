@@ -20,10 +20,12 @@ pub struct StoredLink {
     is_cancelled: bool,
     #[prost(bool, tag = "7")]
     is_scrapped: bool,
+    #[prost(int64, tag = "8")]
+    rest_slots: i64,
 }
 
 impl StoredLink {
-    pub fn of(&Link { assembly, operation, part, lost }: &Link) -> Self {
+    pub fn of(&Link { assembly, operation, part, lost, rest_slots }: &Link) -> Self {
         Self {
             batch: assembly.batch.0,
             index: assembly.index,
@@ -32,6 +34,7 @@ impl StoredLink {
             part_index: part.map_or(0, |part| part.index),
             is_cancelled: lost == Some(Ending::Cancelled),
             is_scrapped: lost == Some(Ending::Scrapped),
+            rest_slots,
         }
     }
 
@@ -43,6 +46,7 @@ impl StoredLink {
             operation: self.operation,
             part: self.part_batch.map(|batch| job(batch, self.part_index)),
             lost: scrapped.or(self.is_cancelled.then_some(Ending::Cancelled)),
+            rest_slots: self.rest_slots,
         })
     }
 }

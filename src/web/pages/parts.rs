@@ -57,6 +57,10 @@ pub async fn section(visit: &Visit, job: &JobView) -> Result<Markup> {
     let step = |view: &JobView, number| {
         present::step(Step::labels(view.batch.step(view.job.index, number)).0, number)
     };
+    let rest = |part: &Part| {
+        let until = visit.cell().position.floor.rest_of(part.link.part?)?;
+        (part.state == PartState::Complete && until > visit.now).then_some(until)
+    };
     Ok(html! {
         @if !relatives.parts.is_empty() {
             section.card { h2 { "Parts" } table {
@@ -67,7 +71,7 @@ pub async fn section(visit: &Visit, job: &JobView) -> Result<Markup> {
                         td.id { (view.map_or(html! { (part.id) }, name)) @if holding.is_some_and(|it| it.link == part.link) { " " span.badge.held { "holds it up" } } }
                         td { (step(job, part.link.operation)) }
                         @let missing = view.and_then(|it| it.batch.routing(it.job.index)).map_or(0, Routing::missing_quantity);
-                        td.over[part.state >= PartState::Held || missing > 0] { (present::part_state(part.state)) @if missing > 0 { ", short of " (words::count(missing, "piece")) } }
+                        td.over[part.state >= PartState::Held || missing > 0] { (present::part_state(part.state)) @if missing > 0 { ", short of " (words::count(missing, "piece")) } @if let Some(until) = rest(part) { ", and rests until " (visit.wording.moment(until)) } }
                         td { @if let Some(view) = view { (jobs::end(view, &visit.wording)) } }
                     }
                 }

@@ -65,8 +65,8 @@ impl Cell {
         if self.operation_after_trip(plan, job) != Some(operation.number) {
             return send::part_readiness(self, plan, operation, now);
         }
-        let release = self.release_time(plan, operation).filter(|&time| time > now);
-        let ready = release.map_or((now, None), |time| (time, Some(Holdup::Release)));
+        let rest = self.resting_part(job, operation.number).map(|(_, until)| until);
+        let ready = send::ready_after(rest, self.release_time(plan, operation), now);
         self.missing_part(plan, job, operation.number).is_none().then_some(ready)
     }
 
@@ -145,7 +145,12 @@ impl Cell {
             None => not_ready("the step before it is not done"),
             _ if entry.is_held => not_ready("the job is on hold"),
             _ if self.position.paused_since.is_some() => not_ready("the cell is paused"),
-            Some((_, Some(Holdup::Rest))) => not_ready("the part is still resting"),
+            Some((until, Some(Holdup::Rest))) => {
+                match self.id_of_resting_part(job, number, until) {
+                    Some(id) => not_ready(&format!("its part {} is still resting", quoted(id))),
+                    None => not_ready("the part is still resting"),
+                }
+            }
             Some((_, Some(_))) => not_ready("the job's release has not come"),
             _ if !self.can_run(plan, machine, job, number) => {
                 let problem =

@@ -68,8 +68,7 @@ impl Cell {
         let Some(due) =
             self.trip_of(job).filter(|it| it.operation == number).map(|it| self.due_back(it))
         else {
-            let rest =
-                self.position.floor.rests.iter().find(|rest| rest.0 == job).map(|rest| rest.1);
+            let rest = self.rested_for(job, number);
             let release = self.routed.get(&job.batch)?.release(job.index);
             let is_in_slots = matches!(release, Some(Release::Slots(_)));
             return (!is_in_slots).then(|| {

@@ -11,17 +11,15 @@ const MOST_KEPT_WHEN_OVER: usize = 200;
 
 /// The machine's operation was done at `time`, and its part starts to rest if its step says so.
 pub(super) fn start(cell: &mut Cell, machine: Machine, time: Time) {
-    let Some(OperationOut { job, number, .. }) = cell.progress.out_on(machine) else { return };
+    let Some(OperationOut { job, number, attempt }) = cell.progress.out_on(machine) else { return };
     let (mut rests, until) =
         (cell.position.floor.rests.clone(), cell.end_of_rest(job, number, time));
-    rests.retain(|&(other, until)| other != job && (until > time || cell.is_open(other)));
+    rests.retain(|&(other, until)| other != job && (until > time || cell.is_awaited(other)));
     rests.sort_by_key(|&(_, until)| Reverse(until));
     rests.truncate(rests.partition_point(|&(_, until)| until > time) + MOST_KEPT_WHEN_OVER);
 
-    let floor = &mut cell.position.floor;
-    floor.latest_rest_ends.retain(|(job, _)| rests.iter().any(|(resting, _)| resting == job));
-    rests.extend(until.map(|until| (job, until)));
-    floor.rests = rests;
+    cell.position.floor.rests = rests;
+    cell.position.floor.set_rest(job, until.map(|until| time..until), attempt.is_last_step);
 }
 
 /// The clock reads `now` after a restart, or a step of `by_micros`. It may have been wrong before, or
@@ -45,6 +43,9 @@ pub(in crate::cell::dispatch) fn after_clock_change(cell: &mut Cell, by_micros: 
 
 /// For the step that the job has done last.
 fn end_of_whole_rest(cell: &Cell, job: JobRef, from: Time) -> Option<Time> {
+    if let Some(&(_, micros)) = cell.position.floor.last_rest_micros.iter().find(|it| it.0 == job) {
+        return Some(from + micros);
+    }
     let plan = cell.plan.as_ref()?;
     cell.end_of_rest(job, cell.progress.done_count(&plan.work.entries[plan.entry_of(job)?]), from)
 }
@@ -52,8 +53,34 @@ fn end_of_whole_rest(cell: &Cell, job: JobRef, from: Time) -> Option<Time> {
 impl Cell {
     /// `None` if the job does not rest after its operation `number`.
     pub(super) fn end_of_rest(&self, job: JobRef, number: u32, from: Time) -> Option<Time> {
+        self.rest_until(self.step_of(job, number)?, from)
+    }
+
+    /// Whether a step of the job, or of an assembly, is to follow its rest.
+    fn is_awaited(&self, job: JobRef) -> bool {
+        self.is_open(job) || self.assemblies_of(job).any(|(assembly, _)| self.is_open(assembly))
+    }
+
+    /// Of the finished parts that the job's operation `number` needs, the one that rests longest: its
+    /// position among the job's links, and until when.
+    pub(in crate::cell) fn resting_part(&self, job: JobRef, number: u32) -> Option<(usize, Time)> {
         let plan = self.plan.as_ref()?;
-        self.rest_until(self.step_with_rest(&plan.work.entries[plan.entry_of(job)?], number)?, from)
+        let links = plan.work.links_of(job).iter().enumerate();
+        let finished = links.filter(|(_, it)| it.operation == number && self.is_complete(plan, it));
+        let rests =
+            finished.filter_map(|(at, it)| Some((at, self.position.floor.rest_of(it.part?)?)));
+        rests.max_by_key(|&(_, until)| until)
+    }
+
+    /// The id of that part, if its rest is the one that ends at `until`.
+    pub fn id_of_resting_part(&self, job: JobRef, number: u32, until: Time) -> Option<&str> {
+        let (link, _) = self.resting_part(job, number).filter(|it| it.1 == until)?;
+        Some(self.routed.get(&job.batch)?.part_ids(job.index).nth(link)?.1)
+    }
+
+    /// When the job and its finished parts have all rested for its next operation, `number`.
+    pub(in crate::cell) fn rested_for(&self, job: JobRef, number: u32) -> Option<Time> {
+        self.position.floor.rest_of(job).max(self.resting_part(job, number).map(|it| it.1))
     }
 
     /// When a part has rested after this step, if it needs to.

@@ -98,15 +98,20 @@ pub(super) fn part_readiness(
     {
         return None;
     }
-    let rest = cell.position.floor.rests.iter().find(|(resting, _)| *resting == entry.job);
-    let waits = [
-        (rest.map(|&(_, until)| until), Holdup::Rest),
-        (cell.release_time(plan, operation), Holdup::Release),
-    ];
+    let rest = cell.rested_for(entry.job, operation.number);
+    Some(ready_after(rest, cell.release_time(plan, operation), now))
+}
+
+/// The latest of the times, and what holds a part up until then.
+pub(super) fn ready_after(
+    rest: Option<Time>,
+    release: Option<Time>,
+    now: Time,
+) -> (Time, Option<Holdup>) {
     let later = |ready: (Time, _), (until, holdup): (Option<Time>, _)| {
         until.filter(|&until| until > ready.0).map_or(ready, |until| (until, Some(holdup)))
     };
-    Some(waits.into_iter().fold((now, None), later))
+    [(rest, Holdup::Rest), (release, Holdup::Release)].into_iter().fold((now, None), later)
 }
 
 /// When the first of these machines can have its next operation, if that waits only for the time.

@@ -6,7 +6,7 @@ mod names;
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use hashlink::LinkedHashMap;
 
 use super::dates::Dates;
@@ -26,7 +26,7 @@ use crate::jobfile::values::composed;
 use crate::jobfile::values::status::Status;
 use names::Names;
 
-const LAST_WAIT: &str = "has a wait after its job's last step, which delays nothing; to count it, make the due date earlier, or add a step after it if an assembly is to wait";
+const LAST_WAIT: &str = "has a wait after its job's last step, which only an assembly would wait for; to count it, make the due date earlier";
 const ALTERNATIVES: &str = "rows with the same id and step are alternatives; if these run one after another, give --same-step in-turn, and if they are other jobs, name more columns, as in --column id=Order+Line";
 const GUESSED_ALTERNATIVE: &str = "has the id and the step of an earlier row, so only one of the two will run; to run both, give --same-step in-turn";
 const NO_MACHINE: &str =
@@ -175,6 +175,7 @@ impl<'a> Rows<'a> {
         let mut batch = Batch::with_capacity(String::new(), self.jobs.len());
         let job = |id: &str| self.jobs.get(&*composed(id)).map(|(id, _)| id);
         self.ties.settle(job, findings);
+        let mut last_waits = Vec::new();
         for (key, (id, rows)) in &self.jobs {
             let by_step = self.steps(rows, findings);
             let steps = by_step.iter().enumerate().map(|(index, rows)| {
@@ -192,9 +193,7 @@ impl<'a> Rows<'a> {
                 (step, claims.collect())
             });
             let mut routing = headway::routing(steps.collect(), findings);
-            if let Some(row) = self.row_with_last_wait(rows, &routing.steps) {
-                findings.note_once(row, LAST_WAIT);
-            }
+            last_waits.extend(self.row_with_last_wait(rows, &routing.steps).map(|row| (id, row)));
             let attributes = take_shared_attributes(&mut routing.steps);
             let due = self.job_date(&by_step, Field::Due, findings);
             let release = self.release(&by_step, findings);
@@ -202,6 +201,10 @@ impl<'a> Rows<'a> {
             batch.route_last(Routing { release, ..routing });
         }
         findings.refuse_problems()?;
+        let parts: HashSet<_> = batch.all_part_ids().into_iter().collect();
+        for (_, row) in last_waits.into_iter().filter(|(id, _)| !parts.contains(id.as_str())) {
+            findings.note_once(row, LAST_WAIT);
+        }
         note_other_case(self.jobs.keys(), findings);
         Ok((batch, machines))
     }
