@@ -136,6 +136,26 @@ async fn time_away_is_never_lost_in_a_night() {
 }
 
 #[tokio::test]
+async fn an_export_ends_a_trip_when_the_part_is_back_even_if_the_shop_is_closed() {
+    let daemon = Daemon::start();
+    let [first, last] = [1, 3].map(|days| from_now(days * DAY).to_string()[..10].to_owned());
+    let cell = format!(
+        "machines = ['saw']\noutside = ['plater']\npacing = 'flow'\nslot_duration = '5m'\ntime_zone = 'UTC'\nclosed_dates = ['{first}..{last}']"
+    );
+    daemon.write("cell.toml", cell);
+    daemon.write("jobs.csv", "id,step,machine,duration\nj,1,plater,48h\nj,2,saw,1h");
+    daemon.run("cell apply c cell.toml");
+    daemon.run("submit jobs.csv --cell c");
+    for command in ["show --cell c", "solve jobs.csv --cell-file cell.toml"] {
+        let export = daemon.run(&format!("{command} --format csv"));
+        let trip = export.lines().find(|row| row.contains("plater")).unwrap();
+        let times: Vec<jiff::civil::DateTime> =
+            trip.split(',').filter_map(|it| it.parse().ok()).collect();
+        assert_eq!(times[1].duration_since(times[0]).as_mins(), 48 * 60, "{export}");
+    }
+}
+
+#[tokio::test]
 async fn the_forecast_adds_up_two_trips_that_meet_in_closed_hours() {
     let daemon = Daemon::start();
     let client = daemon.client();

@@ -1,6 +1,9 @@
 //! Time by the clock, among a timeline's slots.
 
+use std::ops::Range;
+
 use super::{Ruler, Timeline};
+use crate::cell::{Length, Time};
 use crate::solver::shop::Clock;
 
 /// A search asks millions of times, so this many stretches of work are looked up in a table.
@@ -11,6 +14,16 @@ impl Ruler<'_> {
     pub fn slot_after(&mut self, end: i64, micros: i64) -> i64 {
         let ended = if end > 0 { self.slot_end(end - 1) } else { self.start() };
         self.slots_begun_before(ended + micros).max(end)
+    }
+
+    /// When an operation in these slots begins and ends. Outside work, which has its length by the clock,
+    /// may come back in the night after its last slot.
+    pub fn times_of(&mut self, slots: Range<i64>, outside: Option<Length>) -> Range<Time> {
+        let (start, end) = (self.slot_start(slots.start), self.slot_end(slots.end - 1));
+        let slot_micros = self.micros_of(1);
+        let back =
+            outside.map(|it| (start + it.micros(slot_micros)).min(self.slot_start(slots.end)));
+        start..back.map_or(end, |back| back.max(end))
     }
 }
 
@@ -51,7 +64,7 @@ mod tests {
 
     use super::*;
     use crate::cell::calendar::Calendar;
-    use crate::cell::{Hours, Shift, Time};
+    use crate::cell::{Hours, Shift};
     use crate::solver::shop::{self, Effort, Job, Options, Problem, Step};
 
     const MINUTE: i64 = 60 * Time::SECOND;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Pin;
 use super::texts::{Texts, part};
 use super::{Release, Routing, Step};
-use crate::cell::{BatchNumber, Machine, Shop, Time};
+use crate::cell::{BatchNumber, Length, Machine, Shop, Time};
 use crate::error::{Error, Result, invalid, quoted};
 use crate::limits::{Limits, limit};
 
@@ -295,6 +295,12 @@ impl Batch {
     /// For a step of the job.
     pub fn is_outside(&self, index: u32, step: &Step) -> bool {
         step.alternatives.first().is_some_and(|it| self.machines(index, &it.machine).is_empty())
+    }
+
+    /// How long the job's operation `number` takes by the clock, if it is outside work.
+    pub fn outside_length(&self, index: u32, number: u32) -> Option<Length> {
+        let step = self.step(index, number).filter(|step| self.is_outside(index, step))?;
+        Some(step.length_on(step.alternatives.first()?, self.routing(index)?.pieces_of(number)))
     }
 
     /// The name of the machine, or for outside work that of the step's place, which may be empty.

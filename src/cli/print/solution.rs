@@ -234,18 +234,21 @@ impl<'a> Solution<'a> {
             (&self.instance.batch, self.instance.timeline.as_ref().map(Timeline::ruler));
         let is_wide = !self.instance.is_short_form();
         let row = |operation: Operation| {
+            let outside = batch.outside_length(operation.job as u32, operation.number);
+            let times =
+                ruler.as_mut().map(|it| it.times_of(operation.start..operation.end, outside));
             let mut row = vec![
                 export::text(self.id(operation.job)),
                 operation.number.to_string(),
                 export::text(self.place(operation)),
                 operation.start.to_string(),
-                self.local(ruler.as_mut().map(|ruler| ruler.slot_start(operation.start))),
+                self.local(times.as_ref().map(|times| times.start)),
                 or_blank(self.lateness(operation.job)),
             ];
             if is_wide {
                 let step = batch.step(operation.job as u32, operation.number);
                 let (name, family) = Step::labels(step);
-                row.push(self.local(ruler.as_mut().map(|ruler| ruler.slot_end(operation.end - 1))));
+                row.push(self.local(times.map(|times| times.end)));
                 row.extend(export::step(operation.end, operation.changeover, name, family));
             }
             row

@@ -162,16 +162,20 @@ impl History {
             } else {
                 Release::Replaced
             };
+            let batch = names.of(plan, job).await?.clone();
+            let is_outside = machine == Machine::OUTSIDE;
+            let outside =
+                is_outside.then(|| batch.outside_length(job.index, operation.number)).flatten();
             placed.push(Placed {
-                batch: names.of(plan, job).await?.clone(),
+                batch,
                 job,
                 number: operation.number,
                 machine,
                 slots: plan.slot(operation.start)..plan.slot(operation.end),
                 changeover: operation.changeover,
-                times: ruler.as_mut().map(|ruler| {
-                    ruler.slot_start(operation.start)..ruler.slot_end(operation.end - 1)
-                }),
+                times: ruler
+                    .as_mut()
+                    .map(|it| it.times_of(operation.start..operation.end, outside)),
                 release,
                 released_at: None,
             });

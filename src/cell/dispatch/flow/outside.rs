@@ -28,11 +28,7 @@ impl Cell {
 
     /// How long the job's operation `number` takes by the clock, if it is outside work.
     pub fn outside_micros(&self, job: JobRef, number: u32) -> Option<i64> {
-        let batch = self.routed.get(&job.batch)?;
-        let step =
-            batch.step(job.index, number).filter(|step| batch.is_outside(job.index, step))?;
-        let length =
-            step.length_on(step.alternatives.first()?, batch.routing(job.index)?.pieces_of(number));
+        let length = self.routed.get(&job.batch)?.outside_length(job.index, number)?;
         Some(length.micros(self.settings.hours.slot_micros?))
     }
 
