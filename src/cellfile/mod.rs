@@ -32,7 +32,7 @@ pub struct CellFile {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<String>,
     pub machines: Vec<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(deserialize_with = "names::in_any_case", skip_serializing_if = "Option::is_none")]
     pub pacing: Option<Pacing>,
     #[serde(skip_serializing_if = "Option::is_none")]
     slot_duration: Option<Written>,
@@ -52,9 +52,9 @@ pub struct CellFile {
     pub manual_machines: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub retired_machines: Option<Vec<String>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(deserialize_with = "names::in_any_case", skip_serializing_if = "Option::is_none")]
     pub order_lists: Option<OrderLists>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(deserialize_with = "names::in_any_case", skip_serializing_if = "Option::is_none")]
     pub goal: Option<Goal>,
     #[serde(skip_serializing_if = "Option::is_none")]
     late_limit: Option<Written>,

@@ -3,9 +3,18 @@
 use std::collections::HashMap;
 
 use anyhow::{Result, ensure};
+use serde::de::value::StringDeserializer;
+use serde::{Deserialize, Deserializer};
 
 use super::{CellFile, Changeover, Written};
 use crate::jobfile;
+
+/// One of an enum's lower-case names.
+pub fn in_any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    value: D,
+) -> Result<Option<T>, D::Error> {
+    T::deserialize(StringDeserializer::new(String::deserialize(value)?.to_lowercase())).map(Some)
+}
 
 impl CellFile {
     /// With one spelling for names that differ only in case or in Unicode normal form: the known one, or

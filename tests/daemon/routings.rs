@@ -22,6 +22,7 @@ fn a_cell_file_takes_names_in_any_case_and_dates_as_job_files_do() {
             "closed_dates = ['01.03.2027..02.03.2027']\n[machine_shifts]\nSaw = ['mon-fri 09:00-12:00']",
             "03-03 09:00",
         ),
+        ("pacing = 'FLOW'\ngoal = 'On-Time'\norder_lists = 'Open-Steps'", "03-01 06:00"),
         ("closed_hours = ['3/1/2027 06:00-07:00']\n[import]\ndate_order = 'mdy'", "03-01 07:00"),
     ] {
         daemon.write("cell.toml", format!("{CELL}{more}"));
