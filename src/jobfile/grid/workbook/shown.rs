@@ -17,8 +17,8 @@ pub fn cell(value: Data, format: &str) -> Cell<'static> {
     let shows_time = || pieces(format).iter().any(|piece| matches!(piece, Piece::Code('h' | 'H')));
     match value {
         Data::Empty => Cell::default(),
-        Data::Int(value) => number(value as f64, &formatted(value as f64, format)),
-        Data::Float(value) => number(value, &formatted(value, format)),
+        Data::Int(value) => number_in_format(value as f64, format),
+        Data::Float(value) => number_in_format(value, format),
         Data::String(text) => Cell::new(with_label(text, format), Kind::Text),
         Data::DurationIso(text) => Cell::new(text, Kind::Text),
         Data::DateTimeIso(text) => iso_date(&text, shows_time()),
@@ -31,6 +31,16 @@ pub fn cell(value: Data, format: &str) -> Cell<'static> {
             Some(text) => Cell::new(text, Kind::Date),
             None => Cell::new("#DATE!", Kind::Error),
         },
+    }
+}
+
+/// A format such as `00\.000` is for a code, though 12.045 looks like thousands.
+fn number_in_format(value: f64, format: &str) -> Cell<'static> {
+    let shown = formatted(value, format);
+    let is_code = format.starts_with('0') && value >= 0.0 && value.fract() == 0.0;
+    match is_code && shown.contains('.') {
+        true => Cell::new(value.to_string(), Kind::Labelled(shown.into())),
+        false => number(value, &shown),
     }
 }
 
