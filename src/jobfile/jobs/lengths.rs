@@ -21,6 +21,7 @@ const HOURS_AND_MINUTES: &str = "has a time such as 1:30 that is read as hours a
 const MINUTES_AND_SECONDS: &str =
     "has a time such as 1:30 that is read as minutes and seconds, since its unit is minutes";
 const START_TO_END: &str = "has no duration, so it takes the time from its start to its end, with any night or break in it";
+const LABOUR_FOR_ALL: &str = "has only a labour time, which is not multiplied by the quantity; if it is for one piece, say so in its header, as in \"Labour (min/pc)\"";
 const PIECES: [&str; 10] =
     ["pc", "pcs", "piece", "pieces", "ea", "each", "units", "st", "stk", "stück"];
 
@@ -55,6 +56,13 @@ impl Lengths<'_> {
         let basis = self.basis(field);
         let each = time.zip(basis).and_then(|(time, basis)| self.for_one_piece(field, time, basis));
         let (is_per_piece, quantity) = (basis.is_some(), self.pieces(Field::Quantity));
+        if field == Field::Labour
+            && !is_per_piece
+            && record.basis(field).is_none()
+            && record.has(Field::TimePerPiece)
+        {
+            self.findings.note_once(record.number, LABOUR_FOR_ALL);
+        }
         let quantity =
             if is_per_piece { self.checked(Field::Quantity, quantity) } else { quantity.ok() };
         let run = if is_per_piece { each.zip(quantity).map(for_all_pieces) } else { time };

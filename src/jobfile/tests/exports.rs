@@ -96,6 +96,22 @@ fn a_move_is_a_wait_and_any_other_time_gets_a_note() {
 }
 
 #[test]
+fn a_column_of_hours_and_minutes_gets_a_note_whatever_its_name() {
+    let text =
+        "Job,Machine,Duration,Inspection time,Curing,Planned Start\nj,saw,1h,0:30,1:30,08:00";
+    let file = gives(text, &["saw 60"]);
+    let is_noted = ["Inspection time", "Curing", "Planned Start"].map(|name| has_note(&file, name));
+    assert_eq!(is_noted, [true, true, false], "{:?}", file.notes);
+}
+
+#[test]
+fn labour_in_place_of_a_time_for_each_piece_gets_a_note_that_mends_it() {
+    let text = |labour| format!("Job,Machine,Qty,Cycle Time (min),{labour}\nj,saw,10,0,3");
+    assert!(has_note(&gives(&text("Labour (min)"), &["saw 3"]), "Labour (min/pc)"));
+    assert!(!has_note(&gives(&text("Labour (min/pc)"), &["saw 30"]), "only a labour time"));
+}
+
+#[test]
 fn a_flag_that_a_note_names_mends_the_file_and_ends_the_note() {
     for (rows, flag, options, before, after) in [
         (
