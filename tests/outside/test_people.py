@@ -84,6 +84,6 @@ def test_a_shop_runs_by_taps(daemon, open_page, tmp_path):
     page.locator("#short a").click()
     expect(page.locator("#steps")).to_contain_text("17 of 20")
     picture(page, "manual-job", full_page=True)
-    click(page, "It is done")
+    tap(page, "It is done", "is changed")
     tab(page, "Results")
     expect(figure(page, "Jobs finished")).to_have_text("1")

@@ -82,6 +82,7 @@ def test_accept_neither_overwrites_a_colleague_nor_claims_a_change_twice(floor, 
     twin.goto(preview)
     expect(twin.locator("main")).to_contain_text("due 21 Mar → 9 Mar")
     click(twin, "Accept")
+    expect(twin.locator("#notice")).to_contain_text("1 changed")
     open_job(twin, "B")
     expect(twin.get_by_label("Due", exact=True)).to_have_value("2031-03-09")
 
