@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 from conftest import picture
-from test_week import click, figure, tab, tap, upload
+from test_week import figure, tab, tap, upload
 
 CELL = """
 machines = ["laser", "brake", "weld"]
