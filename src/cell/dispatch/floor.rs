@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::flow::Trip;
@@ -41,9 +42,9 @@ impl Floor {
         is_last: bool,
     ) {
         self.rests.retain(|rest| rest.0 != job);
-        let is_resting = |job: JobRef| self.rests.iter().any(|rest| rest.0 == job);
-        self.latest_rest_ends.retain(|it| is_resting(it.0));
-        self.last_rest_micros.retain(|it| is_resting(it.0));
+        let resting: HashSet<_> = self.rests.iter().map(|rest| rest.0).collect();
+        self.latest_rest_ends.retain(|it| resting.contains(&it.0));
+        self.last_rest_micros.retain(|it| resting.contains(&it.0));
         if let Some(Range { start, end }) = times {
             self.rests.push((job, end));
             self.last_rest_micros.extend(is_last.then_some((job, end - start)));

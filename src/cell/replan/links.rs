@@ -115,9 +115,9 @@ impl<'a> Linker<'a> {
     }
 
     fn rest_slots(&self, part: JobRef) -> Option<i64> {
-        let until = self.replan.cell().position.floor.rest_of(part)?;
         let is_finished = self.entry(part).is_none_or(|it| it.remaining == 0);
         let timeline = self.work().timeline.as_ref().filter(|_| is_finished)?;
+        let until = self.replan.cell().position.floor.rest_of(part)?;
         Some(timeline.ruler().slots_begun_before(until).max(0))
     }
 

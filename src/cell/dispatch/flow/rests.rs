@@ -3,6 +3,8 @@
 
 use std::cmp::Reverse;
 
+use foldhash::HashSet;
+
 use crate::cell::{Cell, JobRef, Machine, OperationOut, Step, Time};
 
 /// A rest that is over is kept while its part waits, in case the clock is ahead. Every commit stores
@@ -14,12 +16,30 @@ pub(super) fn start(cell: &mut Cell, machine: Machine, time: Time) {
     let Some(OperationOut { job, number, attempt }) = cell.progress.out_on(machine) else { return };
     let (mut rests, until) =
         (cell.position.floor.rests.clone(), cell.end_of_rest(job, number, time));
-    rests.retain(|&(other, until)| other != job && (until > time || cell.is_awaited(other)));
+    let unneeded = unneeded_rests(cell, time);
+    rests.retain(|(other, _)| *other != job && !unneeded.contains(other));
     rests.sort_by_key(|&(_, until)| Reverse(until));
     rests.truncate(rests.partition_point(|&(_, until)| until > time) + MOST_KEPT_WHEN_OVER);
 
     cell.position.floor.rests = rests;
     cell.position.floor.set_rest(job, until.map(|until| time..until), attempt.is_last_step);
+}
+
+/// The jobs whose rests are over at `time`, and for which no step and no assembly still waits.
+fn unneeded_rests(cell: &Cell, time: Time) -> HashSet<JobRef> {
+    let over = cell.position.floor.rests.iter().filter(|&&(_, until)| until <= time);
+    let mut jobs: HashSet<_> =
+        over.map(|&(job, _)| job).filter(|&job| !cell.is_open(job)).collect();
+    if let Some(plan) = cell.plan.as_ref().filter(|_| !jobs.is_empty()) {
+        for link in &plan.work.links {
+            if let Some(part) =
+                link.part.filter(|it| jobs.contains(it) && cell.is_open(link.assembly))
+            {
+                jobs.remove(&part);
+            }
+        }
+    }
+    jobs
 }
 
 /// The clock reads `now` after a restart, or a step of `by_micros`. It may have been wrong before, or
@@ -54,11 +74,6 @@ impl Cell {
     /// `None` if the job does not rest after its operation `number`.
     pub(super) fn end_of_rest(&self, job: JobRef, number: u32, from: Time) -> Option<Time> {
         self.rest_until(self.step_of(job, number)?, from)
-    }
-
-    /// Whether a step of the job, or of an assembly, is to follow its rest.
-    fn is_awaited(&self, job: JobRef) -> bool {
-        self.is_open(job) || self.assemblies_of(job).any(|(assembly, _)| self.is_open(assembly))
     }
 
     /// Of the finished parts that the job's operation `number` needs, the one that rests longest: its
