@@ -130,7 +130,7 @@ impl Chart {
         let first = self.times.first()?;
         let stretch = self.times.iter().rfind(|it| it.slots.start <= slots.start).unwrap_or(first);
         let (mut ruler, first) = (stretch.timeline.ruler(), stretch.first_slot);
-        Some(ruler.slot_start(slots.start - first)..ruler.slot_end(slots.end - 1 - first))
+        Some(ruler.times_of(slots.start - first..slots.end - first, None))
     }
 
     pub fn slot_micros(&self) -> Option<i64> {

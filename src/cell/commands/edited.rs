@@ -93,9 +93,10 @@ impl Replan<'_> {
     pub(super) fn rest(&mut self, position: usize, done: Option<(&Step, Time)>) {
         let (cell, entry) = (&mut self.change.next, self.work.entries[position]);
         let times = done.and_then(|(step, time)| Some(time..cell.rest_until(step, time)?));
-        let until = times.as_ref().map(|it| it.end).filter(|&until| until > self.now);
+        let times = times.filter(|times| times.end > self.now);
+        let until = times.as_ref().map(|times| times.end);
         let is_last = entry.ending == Some(Ending::Done);
-        cell.position.floor.set_rest(entry.job, times.filter(|_| until.is_some()), is_last);
+        cell.position.floor.set_rest(entry.job, times, is_last);
         let parts = &mut self.work.held_parts;
         parts.retain(|part| part.entry as usize != position || part.machine.is_some());
         let slots = until

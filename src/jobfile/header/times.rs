@@ -112,16 +112,14 @@ impl Header {
             let (title, name) = (&self.titles[column], quoted(&self.names[column]));
             let has_unit = title.measure.unit.is_some() && !title.bare.ends_with('m');
             let is_named_so = has_unit || TIME_ENDINGS.iter().any(|it| title.stem.ends_with(it));
-            // Elsewhere 1:30 may be a time of day, which is no more planned than a length.
+            // In a column such as "Planned Start", 1:30 is a time of day and not a length.
             let is_moment =
                 [Field::Start, Field::End].iter().any(|&it| usual::likeness(title, it).is_some());
             let is_time = |text: &str| {
                 let has_own_unit =
                     text.ends_with(['h', 'H']) || text.to_lowercase().ends_with("min");
-                let is_length = has_own_unit
-                    || has_unit
-                    || if text.contains(':') { !is_moment } else { is_named_so };
-                is_length
+                let seems_a_length = if text.contains(':') { !is_moment } else { is_named_so };
+                (has_own_unit || has_unit || seems_a_length)
                     && matches!(Amount::parse(text, Unit::H, None), Ok(Amount::Millis(it)) if it > 0.0)
             };
             if !texts(column, sample).any(is_time) || self.meant_as(title).is_some() {

@@ -52,10 +52,9 @@ impl<'a> Unhindered<'a> {
             let Some(due) = shop.due_of(position, &job) else { continue };
             for Alone { step, shortest, left, .. } in shop.alone(&job)?.0 {
                 for &part in &step.after {
-                    let start =
-                        due - left - shortest - shop.least_wait(last_step(&problem.job(part)));
-                    shop.needed_by[part] =
-                        Some(shop.needed_by[part].map_or(start, |it| it.min(start)));
+                    let wait = shop.least_wait(last_step(&problem.job(part)));
+                    let end = due - left - shortest - wait;
+                    shop.needed_by[part] = Some(shop.needed_by[part].map_or(end, |it| it.min(end)));
                 }
             }
         }

@@ -41,11 +41,11 @@ pub fn check(
         }
         let (step, mut ready) = (job.step(done), arrival(problem, &job, done, last_end));
         for &part in &step.after {
-            let ((done, end), of_part) = (jobs[part], problem.job(part));
-            if done < of_part.step_count() || start < end {
+            let ((steps_done, completion), part_job) = (jobs[part], problem.job(part));
+            if steps_done < part_job.step_count() || start < completion {
                 return Err(Violation::BeforeItsPart(operation, part));
             }
-            ready = ready.max(rested(problem, last_step(&of_part), end));
+            ready = ready.max(rested(problem, last_step(&part_job), completion));
         }
         if start < ready {
             return Err(Violation::TooEarly(operation));

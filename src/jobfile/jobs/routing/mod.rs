@@ -6,7 +6,7 @@ mod names;
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use hashlink::LinkedHashMap;
 
 use super::dates::Dates;
@@ -201,7 +201,7 @@ impl<'a> Rows<'a> {
             batch.route_last(Routing { release, ..routing });
         }
         findings.refuse_problems()?;
-        let parts: HashSet<_> = batch.all_part_ids().into_iter().collect();
+        let parts = batch.all_part_ids();
         for (_, row) in last_waits.into_iter().filter(|(id, _)| !parts.contains(id.as_str())) {
             findings.note_once(row, LAST_WAIT);
         }
