@@ -182,8 +182,8 @@ impl Cell {
         self.plan.as_ref().filter(|plan| plan.unreleased_count(&self.position.heads) > 0)
     }
 
-    /// The step of the job's operation `number`, if anything can wait for its rest. After the last step
-    /// only an assembly can, and only a flow cell has those.
+    /// The step of the job's operation `number`, if its wait counts. The wait of a last step holds up
+    /// only assemblies, so it counts only in a flow cell.
     fn step_with_rest(&self, entry: &Entry, number: u32) -> Option<&Step> {
         let is_last = number >= entry.released + entry.remaining;
         self.step_of(entry.job, number).filter(|_| !is_last || self.settings.pacing == Pacing::Flow)

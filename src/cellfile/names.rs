@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer};
 use super::{CellFile, Changeover, Written};
 use crate::jobfile;
 
-/// One of an enum's lower-case names.
+/// Reads an enum whose names are in lower case, however the file writes them.
 pub fn in_any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     value: D,
 ) -> Result<Option<T>, D::Error> {

@@ -16,8 +16,8 @@ impl Ruler<'_> {
         self.slots_begun_before(ended + micros).max(end)
     }
 
-    /// When an operation in these slots begins and ends. Outside work, which has its length by the clock,
-    /// may come back in the night after its last slot.
+    /// When an operation in these slots begins and ends. For outside work, `outside` is its length by the
+    /// clock, since it can end while the cell is closed, between its last slot and the next.
     pub fn times_of(&mut self, slots: Range<i64>, outside: Option<Length>) -> Range<Time> {
         let (start, end) = (self.slot_start(slots.start), self.slot_end(slots.end - 1));
         let slot_micros = self.micros_of(1);

@@ -20,7 +20,8 @@ pub struct Floor {
     /// For rests that seemed too long to be true, the ends that they had. The clock may have been right.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) latest_rest_ends: Vec<(JobRef, Time)>,
-    /// The whole length of each rest after a last step, since its job may leave the plan meanwhile.
+    /// The length of each rest that follows a job's last step. A change of the clock needs it, and by
+    /// then the plan may have dropped the finished job and its route.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) last_rest_micros: Vec<(JobRef, i64)>,
     /// In a flow cell, the jobs that are away, in order.
@@ -34,7 +35,8 @@ impl Floor {
         self.since[machine.index()] = now;
     }
 
-    /// Ends the job's rest, and begins the one for these times.
+    /// Replaces the job's rest, or ends it if there are no `times`. `is_last` says that it follows the
+    /// job's last step.
     pub(in crate::cell) fn set_rest(
         &mut self,
         job: JobRef,

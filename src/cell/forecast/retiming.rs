@@ -174,7 +174,8 @@ impl<'a> Retiming<'a> {
         self.earliest_time(operation).map_or(0, |time| self.ruler.micros_by(time))
     }
 
-    /// By its job's release, and by the rests of finished parts, which the plan may no longer have.
+    /// The operation cannot start before its job's release, or while a finished part rests. Such a part
+    /// may have left the plan, and then `parts_ready` knows nothing of it.
     fn earliest_time(&self, operation: Operation) -> Option<Time> {
         let rest = self.cell.resting_part(self.plan.entry(&operation).job, operation.number);
         self.cell.release_time(self.plan, operation).max(rest.map(|(_, until)| until))

@@ -13,7 +13,7 @@ pub struct Link {
     pub part: Option<JobRef>,
     /// It was cancelled or scrapped.
     pub lost: Option<Ending>,
-    /// The plan's slots for which the part, which is finished, still rests.
+    /// If the part is finished but still rests: for how many slots, from the plan's first. Otherwise 0.
     pub rest_slots: i64,
 }
 

@@ -92,7 +92,7 @@ impl<'a> Unhindered<'a> {
         Some((steps, end))
     }
 
-    /// A night can hold all of a wait by the clock.
+    /// In slots. With a clock, an elapsed wait may pass wholly at night, and so counts as none.
     fn least_wait(&self, step: &Step) -> i64 {
         step.wait + self.problem.clock().map_or(step.elapsed_wait, |_| 0)
     }

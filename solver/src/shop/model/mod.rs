@@ -69,7 +69,7 @@ pub struct Job {
     pub is_expedited: bool,
     /// The steps that wait for it, in rising order.
     pub feeds: Vec<u32>,
-    /// Between its completion and those steps.
+    /// How long it rests after its completion, before the steps that it feeds can start.
     pub rest: Rest,
 }
 
@@ -84,7 +84,7 @@ pub struct Step {
     pub release: i64,
     choices: Range<u32>,
     pub family: Option<u32>,
-    /// Before the job's next step. That of a last step is the [job's](Job::rest).
+    /// Before the job's next step. It is zero for a last step, whose rest is kept in [`Job::rest`].
     pub rest: Rest,
     away: Option<super::clock::Trip>,
     /// See [`Step::is_next`](super::Step::is_next).

@@ -22,7 +22,7 @@ impl Model {
         self.end_to_rest_by(self.jobs[part as usize].rest, slot)
     }
 
-    /// Between the step and [those after it](Self::steps_after).
+    /// The rest between a step and what waits for it: its job's next step, or else an assembly.
     pub fn rest_after(&self, step: u32) -> Rest {
         let own = &self.steps[step as usize];
         own.next.map_or_else(|| self.job_of(step as usize).rest, |_| own.rest)

@@ -76,8 +76,8 @@ impl Cell {
         self.rest_until(self.step_of(job, number)?, from)
     }
 
-    /// Of the finished parts that the job's operation `number` needs, the one that rests longest: its
-    /// position among the job's links, and until when.
+    /// Finds the finished part whose rest ends last, among those that the job's operation `number` needs.
+    /// Gives its position among the job's links, and the end of its rest.
     pub(in crate::cell) fn resting_part(&self, job: JobRef, number: u32) -> Option<(usize, Time)> {
         let plan = self.plan.as_ref()?;
         let links = plan.work.links_of(job).iter().enumerate();
@@ -87,7 +87,8 @@ impl Cell {
         rests.max_by_key(|&(_, until)| until)
     }
 
-    /// The id of that part, if its rest is the one that ends at `until`.
+    /// For an operation that a rest holds up until `until`: the part that rests, or `None` if the job
+    /// itself does.
     pub fn id_of_resting_part(&self, job: JobRef, number: u32, until: Time) -> Option<&str> {
         let (link, _) = self.resting_part(job, number).filter(|it| it.1 == until)?;
         Some(self.routed.get(&job.batch)?.part_ids(job.index).nth(link)?.1)

@@ -12,7 +12,8 @@ pub struct Ties {
     /// For each part with work still to plan: the number of the operation that waits for it, and the
     /// part's position in the problem.
     pub parts: Vec<(u32, usize)>,
-    /// For each part that is in its last operation or rests after it: the same number, and when it is ready.
+    /// For each part that is in its last operation, or rests after it: the number of the operation that
+    /// waits for it, and the slot when it is ready.
     pub part_arrivals: Vec<(u32, i64)>,
     /// When it is expected back, if its next step is outside work and that is known.
     pub back: Option<Time>,

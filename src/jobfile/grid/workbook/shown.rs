@@ -34,7 +34,8 @@ pub fn cell(value: Data, format: &str) -> Cell<'static> {
     }
 }
 
-/// A format such as `00\.000` is for a code, though 12.045 looks like thousands.
+/// The format `00\.000` shows 12045 as 12.045. Only the format tells that this is a code, and not a number
+/// with a point between its thousands.
 fn number_in_format(value: f64, format: &str) -> Cell<'static> {
     let shown = formatted(value, format);
     let is_code = format.starts_with('0') && value >= 0.0 && value.fract() == 0.0;
