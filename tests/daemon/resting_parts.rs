@@ -3,6 +3,7 @@
 use crate::browsing::shows;
 use crate::fabrication::after;
 use crate::floor::*;
+use crate::formats::{resumed_at, seconds_until_after};
 use crate::support::*;
 
 const YEAR: i64 = 365 * 86_400;
@@ -91,4 +92,21 @@ async fn a_clock_that_was_far_ahead_keeps_a_finished_part_for_one_more_rest_and_
         let start = client.start(starting("saw", "cabinet", 1)).await;
         assert_eq!(start.is_ok(), is_ready, "{minutes}: {start:?}");
     }
+}
+
+/// The door was painted just before, and dries for two hours. The plan no longer has it.
+#[tokio::test]
+async fn a_part_that_rests_in_a_database_of_format_5_goes_on_resting() {
+    let last_change = "2027-01-01T06:38:59Z";
+    let (mut daemon, client) =
+        resumed_at(include_bytes!("../fixtures/format-5-resting.db"), last_change);
+    let saw = client.machine("c", "saw").await.description;
+    assert!(saw.starts_with("waits for door") && saw.ends_with("1 Jan 08:38"), "{saw}");
+    daemon.run("check");
+
+    // Under a clock that is set back, only the stored length can end the rest.
+    let a_year_before = seconds_until_after(last_change) - YEAR;
+    assert_eq!(daemon.restart_with_clock_ahead(a_year_before).running("c").await[0], "");
+    let client = daemon.restart_with_clock_ahead(a_year_before + 122 * 60);
+    eventually(async || (client.running("c").await[0] == "cabinet/1").then_some(())).await;
 }
