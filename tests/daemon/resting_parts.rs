@@ -89,6 +89,7 @@ async fn a_clock_that_was_far_ahead_keeps_a_finished_part_for_one_more_rest_and_
     replan(&client, "other").await;
     for (minutes, is_ready) in [(0, false), (118, false), (122, true)] {
         let client = daemon.restart_with_clock_ahead(minutes * 60);
+        replan(&client, &format!("at-{minutes}")).await;
         let start = client.start(starting("saw", "cabinet", 1)).await;
         assert_eq!(start.is_ok(), is_ready, "{minutes}: {start:?}");
     }
@@ -106,7 +107,10 @@ async fn a_part_that_rests_in_a_database_of_format_5_goes_on_resting() {
 
     // Under a clock that is set back, only the stored length can end the rest.
     let a_year_before = seconds_until_after(last_change) - YEAR;
-    assert_eq!(daemon.restart_with_clock_ahead(a_year_before).running("c").await[0], "");
+    let client = daemon.restart_with_clock_ahead(a_year_before);
+    // The rest's new end is stored with the next commit, which must come before the next kill.
+    replan(&client, "other").await;
+    assert_eq!(client.running("c").await[0], "");
     let client = daemon.restart_with_clock_ahead(a_year_before + 122 * 60);
     eventually(async || (client.running("c").await[0] == "cabinet/1").then_some(())).await;
 }
